@@ -1,0 +1,123 @@
+/*
+ * A network and the flows asked of it. Nodes, links and flows refer to each other by position.
+ * A zeroed problem is empty. It owns every string and array that it holds.
+ */
+#ifndef MODEL_PROBLEM_H
+#define MODEL_PROBLEM_H
+
+#include "control/model/match.h"
+#include "lib/index.h"
+#include "lib/nstime.h"
+#include "lib/vec.h"
+
+typedef VEC(char *) name_list;
+typedef VEC(uint32_t) position_list;
+
+struct node {
+    char *name;
+    ns_t processing;
+    char *agent;           /* where its agent listens, or NULL */
+    struct prefix address; /* where its sockets are reached, for flows that give no match */
+    name_list edges;       /* interfaces that unmodified hosts are attached to */
+};
+
+/* How one direction of a link leaves a real host. */
+struct wiring {
+    char *interface;      /* on the node that the link leaves */
+    char *peer_interface; /* on the node that it enters */
+    struct prefix via;    /* the first plain IPv6 router on the way, if there is one */
+    double line_rate;     /* bit/s of the interface, where above the link's rate; else 0 */
+};
+
+/* One direction. The k-th link from A to B and the k-th from B to A are one cable. */
+struct link {
+    uint32_t from, to;
+    ns_t delay;
+    double rate; /* bit/s */
+    double reliability;
+    uint32_t parallel;      /* k, from 0 */
+    uint32_t next_parallel; /* the next link with the same ends, or NO_INDEX */
+    uint32_t reverse;       /* the cable's other direction, or NO_INDEX */
+    struct wiring *wiring;  /* or NULL */
+};
+
+enum excess_policy {
+    EXCESS_SHAPE,
+    EXCESS_DROP,
+    EXCESS_DOWNGRADE
+};
+enum late_policy {
+    LATE_DOWNGRADE,
+    LATE_DROP
+};
+
+struct flow {
+    char *id;
+    uint32_t from, to;
+    double packet; /* bytes of the largest IP packet; a fact file can give a fraction */
+    uint32_t burst;
+    uint32_t replicas;
+    double rate;             /* bit/s of IP packets */
+    ns_t latency, tolerance; /* with `deadline`, latency is the deadline and tolerance is 0 */
+    bool deadline;
+    bool has_priority;
+    uint8_t priority; /* pinned for every hop */
+    double reliability;
+    double weight;
+    name_list avoid;          /* ids; one that the problem lacks constrains nothing */
+    VEC(position_list) paths; /* pinned: if any, routes are taken from these lists of nodes */
+    struct match match;
+    enum excess_policy excess;
+    enum late_policy late;
+    char *unsupported; /* why the flow must be refused as unsupported, or NULL */
+};
+
+/* A listed path. Its nodes are problem.candidate_nodes.at[first ...]. */
+struct candidate {
+    uint32_t first, length;
+    uint32_t next; /* the next candidate with the same ends, in file order, or NO_INDEX */
+};
+
+struct problem {
+    VEC(struct node) nodes;
+    VEC(struct link) links;
+    VEC(struct flow) flows;
+    VEC(struct candidate) candidates;
+    position_list candidate_nodes;
+    struct index node_index, link_index, flow_index, candidate_index;
+};
+
+/* Each takes over what its argument points to, and returns the position. Names must be new. */
+uint32_t problem_add_node(struct problem *problem, struct node node);
+uint32_t problem_add_flow(struct problem *problem, struct flow flow);
+/* Sets parallel, next_parallel and reverse. */
+uint32_t problem_add_link(struct problem *problem, struct link link);
+/* Copies the nodes. There must be a link between each one and the next. */
+void problem_add_candidate(struct problem *problem, const uint32_t *nodes, uint32_t length);
+
+/* Frees the flow. The last flow takes its position. */
+void problem_remove_flow(struct problem *problem, uint32_t flow);
+
+/* Each returns a position or NO_INDEX; for links and candidates, the first with those ends. */
+uint32_t problem_find_node(const struct problem *problem, const char *name);
+uint32_t problem_find_flow(const struct problem *problem, const char *id);
+uint32_t problem_find_link(const struct problem *problem, uint32_t from, uint32_t to);
+uint32_t problem_find_candidate(const struct problem *problem, uint32_t from, uint32_t to);
+
+void problem_free(struct problem *problem);
+
+struct flow flow_copy(const struct flow *flow);
+void flow_free(struct flow *flow);
+
+/* The ends of the flow's window. */
+static inline ns_t flow_earliest(const struct flow *flow)
+{
+    return flow->deadline || flow->tolerance > flow->latency ? 0 : flow->latency - flow->tolerance;
+}
+
+static inline ns_t flow_latest(const struct flow *flow)
+{
+    return flow->latency + flow->tolerance;
+}
+
+#endif

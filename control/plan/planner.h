@@ -1,0 +1,69 @@
+/* Places flows. Pure: a problem in, a plan out, and the same input always gives the same plan. */
+#ifndef PLAN_PLANNER_H
+#define PLAN_PLANNER_H
+
+#include "control/model/plan.h"
+
+enum plan_order {
+    ORDER_BEST,
+    ORDER_FILE
+};
+
+enum plan_ignore {
+    IGNORE_RELIABILITY = 1,
+    IGNORE_PROTECTION = 2,
+    IGNORE_ANTI_AFFINITY = 4,
+    IGNORE_CANDIDATES = 8,
+};
+
+/* Zeroed options are the defaults. */
+struct plan_options {
+    enum calculus calculus;
+    enum plan_order order;
+    unsigned ignore;
+    unsigned priorities;                         /* how many classes to use; 0 for the default */
+    void (*progress)(size_t done, size_t total); /* or NULL */
+};
+
+/* Places every flow that fits, and refuses the rest with a reason. */
+void plan_problem(const struct problem *problem, const struct plan_options *options,
+                  struct plan *out);
+
+/*
+ * The planner of the wire calculus, for changing a plan one flow at a time. It borrows the problem.
+ * Flows may be appended to the problem meanwhile; nodes and links must stay as they are.
+ */
+struct planner;
+
+/* No flow is placed yet. */
+struct planner *planner_new(struct problem *problem, const struct plan_options *options);
+void planner_free(struct planner *planner);
+
+/* The plan as it stands, with an entry for every flow. Valid until the next change. */
+const struct plan *planner_plan(struct planner *planner);
+
+/* Places the flows that are not yet placed, in the options' order. Placed ones keep their paths. */
+void planner_place_all(struct planner *planner);
+
+/*
+ * Places one flow, or records why not. Other flows keep their paths and stay in their windows, but
+ * their dwells may change.
+ */
+bool planner_add(struct planner *planner, uint32_t flow);
+
+/* Places a flow exactly as an earlier plan had it. Returns false if that is no longer valid. */
+bool planner_restore(struct planner *planner, uint32_t flow, const struct placement *placement);
+
+/* Frees a flow's capacity. It stays in the problem, unplaced. */
+void planner_release(struct planner *planner, uint32_t flow);
+
+/* Releases a flow and removes it from the problem and the plan, as problem_remove_flow() does. */
+void planner_remove(struct planner *planner, uint32_t flow);
+
+/* No new route uses a link that is down. Routes that already use it stay until released. */
+void planner_set_link_up(struct planner *planner, uint32_t link, bool up);
+
+/* Appends the flows whose placement has changed since the last call, each once. */
+void planner_take_changes(struct planner *planner, position_list *changed);
+
+#endif

@@ -1,0 +1,28 @@
+/* What the wire format and the port queues can express. The planner stays inside these. */
+#ifndef GLBF_LIMITS_H
+#define GLBF_LIMITS_H
+
+/* An SRH is at most 2,048 bytes long. */
+#define GLBF_MAX_HOPS 120
+#define GLBF_MAX_REPLICAS 32
+/* HTB has eight priorities. The lowest two carry late packets and best effort. */
+#define GLBF_PRIORITIES 6
+/* A damper is 32 bits of signed nanoseconds. */
+#define GLBF_MAX_DWELL_NS 2000000000
+/* Ports of one node are numbered from 1. Port 0 means "deliver here". */
+#define GLBF_MAX_PORT 1023
+/* The largest outer IPv6 packet that an agent carries. */
+#define GLBF_MAX_MTU 9216
+
+/* Preamble, Ethernet header, frame check sequence and inter-frame gap. */
+#define GLBF_FRAMING_BYTES 38
+/* A full best-effort frame with its framing. */
+#define GLBF_BEST_EFFORT_BYTES 1538
+
+/*
+ * The outer IPv6 header (40), the SRH (8), its TLV (16) and the segment list. The list leaves out
+ * the first SID, but RFC 8754 has no empty list, so one hop costs as much as two.
+ */
+#define GLBF_ENCAP_BYTES(hops) (64 + 16 * ((hops) > 1 ? (hops)-1 : 1))
+
+#endif

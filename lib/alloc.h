@@ -1,0 +1,48 @@
+/* Allocation that cannot fail: out of memory ends the program with STATUS_HOST. */
+#ifndef LIB_ALLOC_H
+#define LIB_ALLOC_H
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "lib/error.h"
+
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define NEVER_NULL __attribute__((returns_nonnull, warn_unused_result))
+
+_Noreturn void out_of_memory(void);
+
+NEVER_NULL void *xmalloc(size_t size);
+NEVER_NULL void *xcalloc(size_t count, size_t size);
+NEVER_NULL void *xreallocarray(void *old, size_t count, size_t size);
+NEVER_NULL void *xmemdup(const void *data, size_t size);
+NEVER_NULL char *xstrndup(const char *text, size_t length);
+NEVER_NULL PRINTF(1) char *xasprintf(const char *format, ...);
+/* NULL stays NULL. */
+char *xstrdup(const char *text);
+
+/* Clean-up at the end of a variable's scope. */
+#define CLEANUP(function) __attribute__((cleanup(function)))
+#define AUTO_FREE CLEANUP(free_pointer)
+#define AUTO_CLOSE CLEANUP(close_descriptor)
+
+static inline void free_pointer(void *pointer)
+{
+    free(*(void **)pointer);
+}
+
+static inline void close_descriptor(const int *fd)
+{
+    if (*fd >= 0)
+        close(*fd);
+}
+
+/* Moves a value out of a variable that has a clean-up, leaving `empty` there. */
+#define TAKE(variable, empty)                                                                      \
+    ({                                                                                             \
+        __auto_type taken_ = (variable);                                                           \
+        (variable) = (empty);                                                                      \
+        taken_;                                                                                    \
+    })
+
+#endif

@@ -1,0 +1,16 @@
+/* One-line messages on standard error, after the program's name. Control characters print as '?'.
+ */
+#ifndef LIB_LOG_H
+#define LIB_LOG_H
+
+#include "lib/error.h"
+
+PRINTF(1) void log_error(const char *format, ...);
+PRINTF(1) void log_warning(const char *format, ...);
+PRINTF(1) void log_note(const char *format, ...);
+
+/* Rewrites the progress line, on a terminal only. Any other message clears it first. */
+PRINTF(1) void log_progress(const char *format, ...);
+void log_progress_end(void);
+
+#endif

@@ -1,0 +1,169 @@
+#include "lib/netdev.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/ethtool.h>
+#include <linux/if.h>
+#include <linux/if_arp.h>
+#include <linux/sockios.h>
+#include <linux/veth.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/ioctl.h>
+
+static struct nl_msg *link_request(int type, int flags, struct ifinfomsg header)
+{
+    return rtnl_request(type, flags, &header, sizeof(header));
+}
+
+void netdev_parse(struct nlmsghdr *message, struct netdev *out)
+{
+    const struct ifinfomsg *header = nlmsg_data(message);
+    struct nlattr *attrs[IFLA_MAX + 1] = {0};
+    unsigned up = IFF_UP | IFF_LOWER_UP;
+
+    nlmsg_parse(message, sizeof(*header), attrs, IFLA_MAX, NULL);
+    *out = (struct netdev){
+        .index = header->ifi_index,
+        .ethernet = header->ifi_type == ARPHRD_ETHER,
+        .up = message->nlmsg_type == RTM_NEWLINK && (header->ifi_flags & up) == up,
+        .mtu = attrs[IFLA_MTU] ? nla_get_u32(attrs[IFLA_MTU]) : 0,
+    };
+    if (attrs[IFLA_IFNAME])
+        nla_strlcpy(out->name, attrs[IFLA_IFNAME], sizeof(out->name));
+    if (attrs[IFLA_IFALIAS])
+        nla_strlcpy(out->alias, attrs[IFLA_IFALIAS], sizeof(out->alias));
+    nla_memcpy(out->mac, attrs[IFLA_ADDRESS], sizeof(out->mac));
+}
+
+static void read_netdev(struct nlmsghdr *message, void *out)
+{
+    netdev_parse(message, out);
+}
+
+int netdev_get(struct rtnl *rtnl, const char *name, struct netdev *out)
+{
+    if (!*name || strlen(name) >= NETDEV_NAME_SIZE)
+        return -ENODEV;
+
+    struct nl_msg *request = link_request(RTM_GETLINK, 0, (struct ifinfomsg){0});
+
+    nla_put_string(request, IFLA_IFNAME, name);
+    return rtnl_ask(rtnl, request, read_netdev, out);
+}
+
+static void put_end(struct nl_msg *request, struct veth_end end, uint32_t mtu)
+{
+    nla_put_string(request, IFLA_IFNAME, end.name);
+    nla_put_u32(request, IFLA_MTU, mtu);
+    nla_put_u32(request, IFLA_NUM_TX_QUEUES, 1);
+    nla_put_u32(request, IFLA_NUM_RX_QUEUES, 1);
+    if (end.mac)
+        nla_put(request, IFLA_ADDRESS, ETH_ALEN, end.mac);
+    if (end.netns)
+        nla_put_u32(request, IFLA_NET_NS_FD, end.netns);
+}
+
+int netdev_add_veth(struct rtnl *rtnl, struct veth_end a, struct veth_end b, uint32_t mtu)
+{
+    struct nl_msg *request =
+        link_request(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL,
+                     (struct ifinfomsg){.ifi_flags = a.flags, .ifi_change = a.flags});
+    struct ifinfomsg peer_header = {.ifi_flags = b.flags, .ifi_change = b.flags};
+
+    put_end(request, a, mtu);
+
+    struct nlattr *info = nla_nest_start(request, IFLA_LINKINFO);
+
+    nla_put_string(request, IFLA_INFO_KIND, "veth");
+
+    struct nlattr *data = nla_nest_start(request, IFLA_INFO_DATA);
+    struct nlattr *peer = nla_nest_start(request, VETH_INFO_PEER);
+
+    nlmsg_append(request, &peer_header, sizeof(peer_header), NLMSG_ALIGNTO);
+    put_end(request, b, mtu);
+    nla_nest_end(request, peer);
+    nla_nest_end(request, data);
+    nla_nest_end(request, info);
+    return rtnl_do(rtnl, request);
+}
+
+int netdev_delete(struct rtnl *rtnl, int index)
+{
+    return rtnl_do(rtnl, link_request(RTM_DELLINK, 0, (struct ifinfomsg){.ifi_index = index}));
+}
+
+int netdev_set_up(struct rtnl *rtnl, int index, bool up)
+{
+    struct ifinfomsg header = {
+        .ifi_index = index, .ifi_flags = up ? IFF_UP : 0, .ifi_change = IFF_UP};
+
+    return rtnl_do(rtnl, link_request(RTM_SETLINK, 0, header));
+}
+
+int netdev_set_alias(struct rtnl *rtnl, int index, const char *alias)
+{
+    struct nl_msg *request = link_request(RTM_SETLINK, 0, (struct ifinfomsg){.ifi_index = index});
+
+    nla_put(request, IFLA_IFALIAS, strlen(alias), alias);
+    return rtnl_do(rtnl, request);
+}
+
+int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *address, int scope)
+{
+    struct ifaddrmsg header = {
+        .ifa_family = address->family,
+        .ifa_prefixlen = address->length,
+        .ifa_flags = address->family == AF_INET6 ? IFA_F_NODAD : 0,
+        .ifa_scope = scope,
+        .ifa_index = index,
+    };
+    struct nl_msg *request =
+        rtnl_request(RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, &header, sizeof(header));
+
+    nla_put(request, IFA_LOCAL, prefix_size(address), address->bytes);
+    return rtnl_do(rtnl, request);
+}
+
+static int ethtool(int fd, const char *name, void *command)
+{
+    struct ifreq request = {.ifr_data = command};
+
+    snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", name);
+    return ioctl(fd, SIOCETHTOOL, &request) < 0 ? -errno : 0;
+}
+
+int netdev_disable_offloads(const char *name)
+{
+    enum {
+        MAX_BLOCKS = 8
+    };
+    AUTO_CLOSE int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    AUTO_FREE struct ethtool_gfeatures *have =
+        xcalloc(1, sizeof(*have) + MAX_BLOCKS * sizeof(have->features[0]));
+    AUTO_FREE struct ethtool_sfeatures *want =
+        xcalloc(1, sizeof(*want) + MAX_BLOCKS * sizeof(want->features[0]));
+
+    if (fd < 0)
+        return -errno;
+    have->cmd = ETHTOOL_GFEATURES;
+    have->size = MAX_BLOCKS;
+
+    int code = ethtool(fd, name, have);
+
+    if (code)
+        return code;
+    want->cmd = ETHTOOL_SFEATURES;
+    want->size = have->size;
+    for (uint32_t i = 0; i < have->size && i < MAX_BLOCKS; i++)
+        want->features[i].valid = have->features[i].available;
+    return ethtool(fd, name, want);
+}
+
+int netdev_sysctl(const char *family, const char *device, const char *key, int value)
+{
+    AUTO_FREE char *path = xasprintf("/proc/sys/net/%s/conf/%s/%s", family, device, key);
+    AUTO_CLOSE int fd = open(path, O_WRONLY | O_CLOEXEC);
+
+    return fd < 0 || dprintf(fd, "%d", value) < 0 ? -errno : 0;
+}

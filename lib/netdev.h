@@ -1,0 +1,49 @@
+/* Network devices and their addresses. Every call returns 0 or a negative errno. */
+#ifndef LIB_NETDEV_H
+#define LIB_NETDEV_H
+
+#include <linux/if_ether.h>
+
+#include "lib/prefix.h"
+#include "lib/rtnl.h"
+
+#define NETDEV_NAME_SIZE 16
+
+struct netdev {
+    int index;
+    char name[NETDEV_NAME_SIZE];
+    char alias[64];
+    uint8_t mac[ETH_ALEN];
+    uint32_t mtu;
+    bool ethernet;
+    bool up; /* up, and with a carrier */
+};
+
+struct veth_end {
+    const char *name;
+    const uint8_t *mac; /* NULL for a random one */
+    unsigned flags;     /* such as IFF_NOARP */
+    int netns;          /* a descriptor of the namespace to create it in; 0 for the socket's own */
+};
+
+/* -ENODEV if there is none of that name. */
+int netdev_get(struct rtnl *rtnl, const char *name, struct netdev *out);
+/* Reads an RTM_NEWLINK or RTM_DELLINK message. */
+void netdev_parse(struct nlmsghdr *message, struct netdev *out);
+
+/* Both ends start down, with one queue. */
+int netdev_add_veth(struct rtnl *rtnl, struct veth_end a, struct veth_end b, uint32_t mtu);
+int netdev_delete(struct rtnl *rtnl, int index);
+int netdev_set_up(struct rtnl *rtnl, int index, bool up);
+int netdev_set_alias(struct rtnl *rtnl, int index, const char *alias);
+/* An IPv6 address is usable at once, without duplicate detection. `scope` is an RT_SCOPE_. */
+int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *address, int scope);
+
+/* These two act in the calling thread's namespace. */
+
+/* Makes the kernel segment and checksum every packet before the device gets it. */
+int netdev_disable_offloads(const char *name);
+/* Sets net.FAMILY.conf.DEVICE.KEY, where FAMILY is "ipv4" or "ipv6". */
+int netdev_sysctl(const char *family, const char *device, const char *key, int value);
+
+#endif

@@ -1,0 +1,39 @@
+/* Time, in signed nanoseconds. */
+#ifndef LIB_NSTIME_H
+#define LIB_NSTIME_H
+
+#include <stdint.h>
+#include <time.h>
+
+typedef int64_t ns_t;
+
+#define NS_PER_US INT64_C(1000)
+#define NS_PER_MS INT64_C(1000000)
+#define NS_PER_S INT64_C(1000000000)
+#define NS_NEVER INT64_MAX
+
+static inline ns_t ns_from_timespec(struct timespec time)
+{
+    return time.tv_sec * NS_PER_S + time.tv_nsec;
+}
+
+/* The time must not be negative. */
+static inline struct timespec ns_to_timespec(ns_t time)
+{
+    return (struct timespec){.tv_sec = time / NS_PER_S, .tv_nsec = time % NS_PER_S};
+}
+
+static inline ns_t ns_clock(clockid_t clock)
+{
+    struct timespec time;
+
+    clock_gettime(clock, &time);
+    return ns_from_timespec(time);
+}
+
+static inline ns_t ns_now(void)
+{
+    return ns_clock(CLOCK_MONOTONIC);
+}
+
+#endif

@@ -1,0 +1,89 @@
+#include "lib/rtnl.h"
+
+#include <errno.h>
+#include <netlink/netlink.h>
+#include <netlink/socket.h>
+
+/* The kernel fills at most 32 KiB with each part of a dump. */
+#define ANSWER_BYTES 32768
+
+struct rtnl {
+    struct nl_sock *socket;
+};
+
+int rtnl_open(struct rtnl **out, struct error *err)
+{
+    struct nl_sock *socket = nl_socket_alloc();
+    int code = socket ? nl_connect(socket, NETLINK_ROUTE) : -NLE_NOMEM;
+
+    if (code < 0) {
+        nl_socket_free(socket);
+        return error_host(err, "cannot open a netlink socket: %s", nl_geterror(code));
+    }
+    *out = xmemdup(&(struct rtnl){socket}, sizeof(**out));
+    return 0;
+}
+
+void rtnl_close(struct rtnl *rtnl)
+{
+    if (rtnl)
+        nl_socket_free(rtnl->socket);
+    free(rtnl);
+}
+
+struct nl_msg *rtnl_request(int type, int flags, const void *header, size_t size)
+{
+    struct nl_msg *request = nlmsg_alloc_simple(type, flags);
+
+    if (!request || nlmsg_append(request, (void *)header, size, NLMSG_ALIGNTO) < 0)
+        out_of_memory();
+    return request;
+}
+
+/* Reads one datagram. Returns 1 while more is to come, then 0 or the request's error. */
+static int receive(struct rtnl *rtnl, int flags, rtnl_reader *reader, void *context)
+{
+    char answer[ANSWER_BYTES] __attribute__((aligned(NLMSG_ALIGNTO)));
+    int left = TEMP_FAILURE_RETRY(recv(rtnl_fd(rtnl), answer, sizeof(answer), flags));
+
+    if (left < 0)
+        return -errno;
+    for (struct nlmsghdr *message = (void *)answer; nlmsg_ok(message, left);
+         message = nlmsg_next(message, &left)) {
+        if (message->nlmsg_type == NLMSG_ERROR || message->nlmsg_type == NLMSG_DONE)
+            return *(int *)nlmsg_data(message);
+        if (reader)
+            reader(message, context);
+    }
+    return 1;
+}
+
+int rtnl_ask(struct rtnl *rtnl, struct nl_msg *request, rtnl_reader *reader, void *context)
+{
+    int code = nl_send_auto(rtnl->socket, request) < 0 ? -EIO : 1;
+
+    nlmsg_free(request);
+    while (code > 0)
+        code = receive(rtnl, 0, reader, context);
+    return code;
+}
+
+int rtnl_subscribe(struct rtnl *rtnl, int group)
+{
+    return nl_socket_add_membership(rtnl->socket, group) < 0 ? -EIO : 0;
+}
+
+int rtnl_fd(const struct rtnl *rtnl)
+{
+    return nl_socket_get_fd(rtnl->socket);
+}
+
+int rtnl_read_notices(struct rtnl *rtnl, rtnl_reader *reader, void *context)
+{
+    int code;
+
+    do
+        code = receive(rtnl, MSG_DONTWAIT, reader, context);
+    while (code > 0);
+    return code == -EAGAIN ? 0 : code;
+}

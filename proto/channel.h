@@ -1,0 +1,64 @@
+/*
+ * A stream of protobuf messages, each after its length in four big-endian bytes. It runs over a
+ * Unix socket ("unix:PATH" or a path) or over TCP with mutual TLS ("HOST:PORT"). Only the calls
+ * that take a timeout ever block.
+ */
+#ifndef PROTO_CHANNEL_H
+#define PROTO_CHANNEL_H
+
+#include <protobuf-c/protobuf-c.h>
+#include <stdbool.h>
+
+#include "lib/error.h"
+#include "lib/nstime.h"
+
+#define PROTO_VERSION 1
+
+enum role {
+    ROLE_LOCAL, /* let in by a Unix socket's file permissions */
+    ROLE_CONTROLLER,
+    ROLE_OPERATOR,
+    ROLE_NODE,
+};
+
+struct identity {
+    enum role role;
+    const char *name; /* where one is expected, NULL accepts any */
+};
+
+struct credentials;
+struct channel;
+
+/* Loads ca.pem, cert.pem and key.pem from a folder that `glbf pki` wrote. */
+int credentials_load(const char *folder, struct credentials **out, struct error *err);
+void credentials_free(struct credentials *credentials);
+
+/* Starts to connect. Over TCP, credentials are required and the peer must prove to be `expected`.
+ */
+int channel_connect(const char *address, struct credentials *credentials, struct identity expected,
+                    struct channel **out, struct error *err);
+void channel_close(struct channel *channel);
+
+/* Poll this descriptor for these events, then call channel_receive() until it returns 0. */
+int channel_fd(const struct channel *channel);
+short channel_events(const struct channel *channel);
+
+/* Who the peer is. Known once a message has arrived. */
+struct identity channel_peer(const struct channel *channel);
+
+/* Queues a message and writes what it can. Fails if the peer has left too much unread. */
+int channel_send(struct channel *channel, const ProtobufCMessage *message, struct error *err);
+
+/*
+ * Moves the handshake and the queued output on, and reads. Returns 1 with a message for
+ * protobuf_c_message_free_unpacked(), 0 if none is complete, or a negative errno, after which the
+ * channel can only be closed.
+ */
+int channel_receive(struct channel *channel, const ProtobufCMessageDescriptor *type,
+                    ProtobufCMessage **out, struct error *err);
+
+/* Waits for the next message. Returns 0 or a negative errno. */
+int channel_wait(struct channel *channel, const ProtobufCMessageDescriptor *type, ns_t timeout,
+                 ProtobufCMessage **out, struct error *err);
+
+#endif

@@ -1,0 +1,36 @@
+/*
+ * Serves channels on any number of addresses from the caller's loop. It limits the number of
+ * peers and ends those that stall, so a slow or silent one blocks nobody.
+ */
+#ifndef PROTO_SERVER_H
+#define PROTO_SERVER_H
+
+#include "proto/channel.h"
+
+struct server;
+
+struct server_handlers {
+    const ProtobufCMessageDescriptor *request_type;
+    /* The request is freed afterwards. `peer` is a number that is never reused. */
+    void (*request)(void *context, uint64_t peer, struct identity who,
+                    const ProtobufCMessage *request);
+    void (*closed)(void *context, uint64_t peer); /* or NULL */
+    void *context;
+};
+
+struct server *server_new(const struct server_handlers *handlers);
+/* Closes every channel and removes the Unix sockets. */
+void server_free(struct server *server);
+
+/* TCP needs credentials. A Unix socket gets mode 0660, and replaces a dead one. */
+int server_listen(struct server *server, const char *address, struct credentials *credentials,
+                  struct error *err);
+
+/* Call server_run() whenever this descriptor is readable. An idle server never wakes its caller. */
+int server_fd(const struct server *server);
+void server_run(struct server *server);
+
+/* Does nothing if the peer has gone, and ends a peer that cannot take the message. */
+void server_send(struct server *server, uint64_t peer, const ProtobufCMessage *message);
+
+#endif
