@@ -1,0 +1,73 @@
+#include "lib/pacer.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <sys/param.h>
+#include <sys/prctl.h>
+
+/* Above ordinary work, and below threaded interrupts, which run at 50. */
+#define REALTIME_PRIORITY 40
+/* The most spinning that can be done at once. */
+#define MAX_DEBT (2 * NS_PER_MS)
+/* Closer to the deadline than this, another thread's turn would overshoot it. */
+#define YIELD_MARGIN (15 * NS_PER_US)
+
+int pacer_make_realtime(void)
+{
+    struct sched_param parameters = {.sched_priority = REALTIME_PRIORITY};
+
+    prctl(PR_SET_TIMERSLACK, 1UL);
+    return sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &parameters) < 0 ? -errno : 0;
+}
+
+ns_t pacer_track(ns_t estimate, ns_t sample, unsigned percentile)
+{
+    /* The steps balance where `percentile` samples in a hundred lie below the estimate. */
+    ns_t step = estimate / 8 + 500;
+
+    if (sample > estimate)
+        return MIN(sample, estimate + step * percentile / 100);
+    return MAX(sample, estimate - step * (100 - percentile) / 100);
+}
+
+static void settle(struct pacer *pacer, ns_t now)
+{
+    ns_t earned = MIN(now - pacer->settled_at, NS_PER_S) * pacer->spin_percent / 100;
+
+    pacer->debt = MAX(0, pacer->debt - earned);
+    pacer->settled_at = now;
+}
+
+ns_t pacer_wake_time(const struct pacer *pacer, ns_t deadline)
+{
+    if (deadline == NS_NEVER || !pacer->spin_percent || pacer->debt >= MAX_DEBT)
+        return deadline;
+    return deadline - pacer->lead;
+}
+
+bool pacer_sleep(struct pacer *pacer, struct pollfd *fds, nfds_t count, ns_t until)
+{
+    ns_t wait = MAX(0, until - ns_now());
+    struct timespec timeout = ns_to_timespec(wait);
+    int ready = ppoll(fds, count, until == NS_NEVER ? NULL : &timeout, NULL);
+    ns_t now = ns_now();
+
+    if (ready == 0 && wait)
+        pacer->lead = MIN(PACER_MAX_LEAD, pacer_track(pacer->lead, MAX(0, now - until), 90));
+    settle(pacer, now);
+    return ready > 0;
+}
+
+ns_t pacer_spin(struct pacer *pacer, ns_t deadline)
+{
+    ns_t start = ns_now(), now = start;
+
+    while (now < deadline) {
+        if (deadline - now > YIELD_MARGIN)
+            sched_yield();
+        now = ns_now();
+    }
+    pacer->debt += MAX(0, MIN(now, deadline) - start);
+    settle(pacer, now);
+    return now;
+}

@@ -1,0 +1,45 @@
+/* Frames that wait for a time. Equal times leave in the order that they came. */
+#ifndef LIB_TIMEQ_H
+#define LIB_TIMEQ_H
+
+#include <stdbool.h>
+
+#include "lib/nstime.h"
+#include "lib/vec.h"
+
+struct timed_frame {
+    ns_t time;
+    uint32_t tag; /* the caller's */
+    uint32_t size;
+    uint8_t data[];
+};
+
+struct timeq_entry {
+    ns_t time;
+    uint64_t order;
+    struct timed_frame *frame;
+};
+
+/* Zero it and set the limit. */
+struct timeq {
+    size_t limit; /* of bytes, bookkeeping included */
+    size_t bytes;
+    uint64_t pushed;
+    VEC(struct timeq_entry) heap;
+};
+
+/* Copies the frame. Returns false if that would pass the limit. */
+bool timeq_push(struct timeq *queue, ns_t time, uint32_t tag, const void *data, uint32_t size);
+
+/* Takes the earliest frame if it is due by `now`, else returns NULL. The caller frees it. */
+struct timed_frame *timeq_pop(struct timeq *queue, ns_t now);
+
+void timeq_free(struct timeq *queue);
+
+/* The earliest time, or NS_NEVER. */
+static inline ns_t timeq_next(const struct timeq *queue)
+{
+    return queue->heap.count ? queue->heap.at[0].time : NS_NEVER;
+}
+
+#endif

@@ -1,0 +1,77 @@
+#include "tests/unit/unit.h"
+
+#include "lib/pacer.h"
+#include "lib/rng.h"
+#include "lib/timeq.h"
+
+TEST(frames_leave_by_time_and_then_by_arrival)
+{
+    struct timeq queue = {.limit = 1 << 20};
+    struct rng rng = {2};
+    struct timed_frame *frame;
+    ns_t last_time = -1;
+    uint32_t last_tag = 0, count = 0;
+
+    for (uint32_t tag = 0; tag < 2000; tag++)
+        assert_true(timeq_push(&queue, rng_below(&rng, 50), tag, &tag, sizeof(tag)));
+    assert_null(timeq_pop(&queue, -1));
+    for (; (frame = timeq_pop(&queue, 50)); count++) {
+        assert_true(frame->time > last_time || (frame->time == last_time && frame->tag > last_tag));
+        assert_memory_equal(frame->data, &frame->tag, sizeof(frame->tag));
+        last_time = frame->time;
+        last_tag = frame->tag;
+        free(frame);
+    }
+    assert_int_equal(count, 2000);
+    assert_int_equal(timeq_next(&queue), NS_NEVER);
+    assert_int_equal(queue.bytes, 0);
+    timeq_free(&queue);
+}
+
+TEST(a_full_queue_refuses_until_a_frame_leaves)
+{
+    struct timeq queue = {.limit = 2500};
+    char data[1000] = "";
+
+    assert_true(timeq_push(&queue, 1, 0, data, sizeof(data)));
+    assert_true(timeq_push(&queue, 2, 0, data, sizeof(data)));
+    assert_false(timeq_push(&queue, 3, 0, data, sizeof(data)));
+    free(timeq_pop(&queue, 1));
+    assert_true(timeq_push(&queue, 3, 0, data, sizeof(data)));
+    timeq_free(&queue);
+}
+
+TEST(the_estimate_settles_near_its_percentile_despite_stalls)
+{
+    struct rng rng = {3};
+    ns_t estimate = 0, sum = 0;
+
+    for (int i = 0; i < 3000; i++) {
+        ns_t sample = i % 200 ? rng_below(&rng, 100000) : 5 * NS_PER_MS;
+
+        estimate = pacer_track(estimate, sample, 90);
+        sum += i >= 1000 ? estimate : 0;
+    }
+    assert_in_range(sum / 2000, 80000, 100000);
+}
+
+TEST(spinning_stops_when_its_ration_is_used)
+{
+    struct pacer pacer = {.spin_percent = 10, .lead = 100};
+
+    assert_int_equal(pacer_wake_time(&pacer, 1000), 900);
+    pacer.debt = NS_PER_S;
+    assert_int_equal(pacer_wake_time(&pacer, 1000), 1000);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(frames_leave_by_time_and_then_by_arrival),
+        cmocka_unit_test(a_full_queue_refuses_until_a_frame_leaves),
+        cmocka_unit_test(the_estimate_settles_near_its_percentile_despite_stalls),
+        cmocka_unit_test(spinning_stops_when_its_ration_is_used),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
