@@ -9,6 +9,13 @@ enum calculus {
     CALCULUS_PAPER
 };
 
+enum plan_ignore {
+    IGNORE_RELIABILITY = 1,
+    IGNORE_PROTECTION = 2,
+    IGNORE_ANTI_AFFINITY = 4,
+    IGNORE_CANDIDATES = 8,
+};
+
 enum refusal {
     REFUSAL_NONE,
     REFUSAL_UNREACHABLE,
@@ -35,23 +42,62 @@ struct route {
     double min_budget_ms, max_budget_ms, hop_delay_ms; /* the paper calculus only */
 };
 
+enum alternative_change {
+    CHANGE_LATENCY = 1,
+    CHANGE_RATE = 2,
+    CHANGE_BURST = 4,
+    CHANGE_REPLICAS = 8,
+    CHANGE_RELIABILITY = 16,
+    CHANGE_AVOID = 32, /* the flow avoids no other flow */
+};
+
+/* A request that would be admitted beside the admitted flows: the refused one, with changes. */
+struct alternative {
+    unsigned changes; /* which of the values below replace the flow's own */
+    ns_t latency;     /* the window's centre with the same tolerance, or the deadline */
+    double rate;      /* bit/s */
+    uint32_t burst, replicas;
+    double reliability;
+};
+
+/* A flow whose source is its destination has one route of no hops for each replica. */
 struct placement {
     bool admitted;
     ns_t latency;
     double reliability;
     struct route *routes;
     uint32_t route_count;
+
+    /* The rest describes a refusal. */
     enum refusal reason;
-    char *detail;
+    char *detail; /* one sentence with no full stop, which includes the alternatives */
+    bool has_binding_link;
+    uint32_t binding_link; /* the link that is responsible */
+    char *binding_flow;    /* the id of the flow that is responsible, or NULL */
+    struct alternative *alternatives;
+    uint32_t alternative_count;
 };
 
 struct plan {
     enum calculus calculus;
+    unsigned ignore;             /* the requirements that were left out, from enum plan_ignore */
+    bool gave_up;                /* the paper calculus only: its search reached its bound */
     VEC(struct placement) flows; /* in the order of the problem's flows */
 };
 
 /* The word for a reason in JSON. */
 const char *refusal_name(enum refusal reason);
+
+/* The reason that has this word, or REFUSAL_NONE. */
+enum refusal refusal_from_name(const char *name);
+
+/* The bytes that one of the flow's packets takes on the wire, on a route of so many hops. */
+uint32_t flow_wire_bytes(const struct flow *flow, uint32_t hops);
+/* The flow's bit/s on the wire, on a route with these wire bytes. */
+double flow_wire_rate(const struct flow *flow, uint32_t wire_bytes);
+
+/* Makes the alternative's changes to a flow that the caller owns. */
+void alternative_apply(const struct alternative *alternative, struct flow *flow);
 
 struct placement placement_copy(const struct placement *placement);
 void placement_free(struct placement *placement);

@@ -9,13 +9,6 @@ enum plan_order {
     ORDER_FILE
 };
 
-enum plan_ignore {
-    IGNORE_RELIABILITY = 1,
-    IGNORE_PROTECTION = 2,
-    IGNORE_ANTI_AFFINITY = 4,
-    IGNORE_CANDIDATES = 8,
-};
-
 /* Zeroed options are the defaults. */
 struct plan_options {
     enum calculus calculus;

@@ -1,0 +1,22 @@
+# `make bench` runs every benchmark, and `make bench-NAME` runs tests/bench/bench_NAME.py alone.
+
+BENCH_PYTHON := PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=tests GLBF_BUILD=$(abspath $(BUILD)) $(PYTHON)
+BENCHES := $(patsubst tests/bench/bench_%.py,bench-%,$(sort $(wildcard tests/bench/bench_*.py)))
+# A benchmark that must call the library has a C program beside it.
+BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/bench/*.c))
+
+.PHONY: bench bench-programs $(BENCHES)
+
+# One at a time, or they would measure each other.
+bench:
+	@scripts/install-deps build test bench
+	@$(MAKE) --no-print-directory -j$(JOBS) bench-programs
+	@$(MAKE) --no-print-directory -j1 --keep-going $(BENCHES)
+
+bench-programs: all $(BENCH_PROGRAMS)
+
+$(BENCH_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o $(BUILD)/obj/libglbf.a
+	$(call step,LINK) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
+
+$(BENCHES): bench-%: bench-programs
+	@$(BENCH_PYTHON) tests/bench/bench_$*.py
