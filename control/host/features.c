@@ -1,0 +1,288 @@
+#include "control/host/features.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <linux/fib_rules.h>
+#include <linux/pkt_cls.h>
+#include <linux/pkt_sched.h>
+#include <netinet/in.h>
+#include <pthread.h>
+#include <sched.h>
+#include <string.h>
+#include <sys/capability.h>
+#include <sys/utsname.h>
+
+#include "lib/netdev.h"
+
+#define BIT(feature) (1U << (feature))
+
+/* Loopback has this index in every namespace. */
+#define LOOPBACK 1
+
+/* What one probe leaves for the later ones. */
+struct trial {
+    struct features *features;
+    struct rtnl *rtnl; /* in the throw-away namespace */
+    int program;
+};
+
+static bool capable(cap_value_t capability)
+{
+    cap_t held = cap_get_proc();
+    cap_flag_value_t value = CAP_CLEAR;
+
+    if (held)
+        cap_get_flag(held, capability, CAP_EFFECTIVE, &value);
+    cap_free(held);
+    return value == CAP_SET;
+}
+
+static int try_privileges(struct trial *trial)
+{
+    (void)trial;
+    return capable(CAP_NET_ADMIN) && capable(CAP_NET_RAW) &&
+                   (capable(CAP_BPF) || capable(CAP_SYS_ADMIN))
+               ? 0
+               : -EPERM;
+}
+
+static int try_kernel(struct trial *trial)
+{
+    struct utsname host;
+
+    (void)trial;
+    return uname(&host) == 0 && strverscmp(host.release, "6.1") >= 0 ? 0 : -ENOTSUP;
+}
+
+static int try_namespaces(struct trial *trial)
+{
+    struct error err;
+
+    return unshare(CLONE_NEWNET) < 0 ? -errno : rtnl_open(&trial->rtnl, &err);
+}
+
+/* Closes what a call returned, which is a descriptor or a failure in errno. */
+static int opened(int fd)
+{
+    return fd < 0 ? -errno : close(fd);
+}
+
+static int try_bpf(struct trial *trial)
+{
+    const struct bpf_insn pass[] = {
+        {.code = BPF_ALU64 | BPF_MOV | BPF_K, .dst_reg = BPF_REG_0, .imm = TC_ACT_OK},
+        {.code = BPF_JMP | BPF_EXIT},
+    };
+
+    trial->program = bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, "glbf_trial", "Dual BSD/GPL", pass,
+                                   ARRAY_SIZE(pass), NULL);
+    return trial->program < 0 ? -errno : 0;
+}
+
+static int try_bpf_ring(struct trial *trial)
+{
+    (void)trial;
+    return opened(bpf_map_create(BPF_MAP_TYPE_RINGBUF, "glbf_trial", 0, 0, getpagesize(), NULL));
+}
+
+static int try_ipv6(struct trial *trial)
+{
+    (void)trial;
+    return opened(socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+}
+
+static int try_packet_sockets(struct trial *trial)
+{
+    (void)trial;
+    return opened(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0));
+}
+
+static int try_veth(struct trial *trial)
+{
+    return netdev_add_veth(trial->rtnl, (struct veth_end){.name = "a"},
+                           (struct veth_end){.name = "b"}, ETH_DATA_LEN);
+}
+
+static struct nl_msg *tc_request(int type, const char *kind, struct tcmsg header)
+{
+    header.tcm_ifindex = LOOPBACK;
+
+    struct nl_msg *request =
+        rtnl_request(type, NLM_F_CREATE | NLM_F_REPLACE, &header, sizeof(header));
+
+    nla_put_string(request, TCA_KIND, kind);
+    return request;
+}
+
+static int try_clsact(struct trial *trial)
+{
+    struct tcmsg qdisc = {.tcm_parent = TC_H_CLSACT, .tcm_handle = TC_H_MAJ(TC_H_CLSACT)};
+    struct tcmsg filter = {.tcm_parent = TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS),
+                           .tcm_info = htons(ETH_P_ALL)};
+    int code = rtnl_do(trial->rtnl, tc_request(RTM_NEWQDISC, "clsact", qdisc));
+
+    if (code)
+        return code;
+
+    struct nl_msg *request = tc_request(RTM_NEWTFILTER, "bpf", filter);
+    struct nlattr *options = nla_nest_start(request, TCA_OPTIONS);
+
+    nla_put_u32(request, TCA_BPF_FD, trial->program);
+    nla_put_u32(request, TCA_BPF_FLAGS, TCA_BPF_FLAG_ACT_DIRECT);
+    nla_nest_end(request, options);
+    return rtnl_do(trial->rtnl, request);
+}
+
+/* Each kind has a handle of its own, so that it replaces the last and does not try to change it. */
+static struct nl_msg *root_qdisc(const char *kind, enum feature feature)
+{
+    return tc_request(RTM_NEWQDISC, kind,
+                      (struct tcmsg){.tcm_parent = TC_H_ROOT, .tcm_handle = feature << 16});
+}
+
+static int try_htb(struct trial *trial)
+{
+    struct tc_htb_glob settings = {.version = TC_HTB_PROTOVER, .rate2quantum = 1};
+    struct nl_msg *request = root_qdisc("htb", FEATURE_HTB);
+    struct nlattr *options = nla_nest_start(request, TCA_OPTIONS);
+
+    nla_put(request, TCA_HTB_INIT, sizeof(settings), &settings);
+    nla_nest_end(request, options);
+    return rtnl_do(trial->rtnl, request);
+}
+
+static int try_fq(struct trial *trial)
+{
+    return rtnl_do(trial->rtnl, root_qdisc("fq", FEATURE_FQ));
+}
+
+static int try_netem(struct trial *trial)
+{
+    struct tc_netem_qopt settings = {.limit = 1};
+    struct nl_msg *request = root_qdisc("netem", FEATURE_NETEM);
+
+    nla_put(request, TCA_OPTIONS, sizeof(settings), &settings);
+    return rtnl_do(trial->rtnl, request);
+}
+
+static int try_rule(struct trial *trial, int family)
+{
+    struct fib_rule_hdr rule = {.family = family, .table = RT_TABLE_MAIN, .action = FR_ACT_TO_TBL};
+
+    return rtnl_do(trial->rtnl, rtnl_request(RTM_NEWRULE, NLM_F_CREATE, &rule, sizeof(rule)));
+}
+
+static int try_rules_ipv4(struct trial *trial)
+{
+    return try_rule(trial, AF_INET);
+}
+
+static int try_rules_ipv6(struct trial *trial)
+{
+    return try_rule(trial, AF_INET6);
+}
+
+#define PRIVILEGED BIT(FEATURE_PRIVILEGES)
+/* A probe that changes anything must never run in the host's own namespace. */
+#define ISOLATED BIT(FEATURE_NAMESPACES)
+#define MODULE(name, option) "run 'modprobe " name "', or use a kernel built with " option
+
+static const struct probe {
+    struct feature_info info;
+    int (*run)(struct trial *trial);
+    unsigned after; /* the features that it cannot be tried without */
+} probes[FEATURE_COUNT] = {
+    [FEATURE_PRIVILEGES] = {{"privileges", "root privileges",
+                             "run it with sudo; a container also needs --privileged"},
+                            try_privileges},
+    [FEATURE_KERNEL] = {{"kernel", "Linux 6.1 or later", "install a newer kernel"}, try_kernel},
+    [FEATURE_NAMESPACES] = {{"namespaces", "network namespaces",
+                             "grant CAP_SYS_ADMIN, raise the sysctl user.max_net_namespaces, or "
+                             "use a kernel built with CONFIG_NET_NS",
+                             NEEDED_BY_LAB},
+                            try_namespaces,
+                            PRIVILEGED},
+    [FEATURE_BPF] = {{"bpf", "BPF programs for TC",
+                      "run outside any user namespace or seccomp filter that forbids bpf(), on a "
+                      "kernel built with CONFIG_BPF_SYSCALL"},
+                     try_bpf,
+                     PRIVILEGED},
+    [FEATURE_BPF_RING] = {{"bpf-ring", "BPF ring buffers", "install a newer kernel"},
+                          try_bpf_ring,
+                          BIT(FEATURE_BPF)},
+    [FEATURE_IPV6] = {{"ipv6", "IPv6",
+                       "boot without ipv6.disable=1, on a kernel built with CONFIG_IPV6"},
+                      try_ipv6},
+    [FEATURE_PACKET_SOCKETS] = {{"packet-sockets", "packet sockets",
+                                 MODULE("af_packet", "CONFIG_PACKET")},
+                                try_packet_sockets,
+                                PRIVILEGED},
+    [FEATURE_VETH] = {{"veth", "veth devices", MODULE("veth", "CONFIG_VETH")}, try_veth, ISOLATED},
+    [FEATURE_CLSACT] = {{"clsact", "the clsact qdisc with BPF filters",
+                         MODULE("-a sch_ingress cls_bpf",
+                                "CONFIG_NET_SCH_INGRESS and CONFIG_NET_CLS_BPF")},
+                        try_clsact,
+                        ISOLATED | BIT(FEATURE_BPF)},
+    [FEATURE_HTB] = {{"htb", "the HTB qdisc", MODULE("sch_htb", "CONFIG_NET_SCH_HTB")},
+                     try_htb,
+                     ISOLATED},
+    [FEATURE_RULES_IPV4] = {{"rules-ipv4", "IPv4 policy routing",
+                             "use a kernel built with CONFIG_IP_MULTIPLE_TABLES"},
+                            try_rules_ipv4,
+                            ISOLATED},
+    [FEATURE_RULES_IPV6] = {{"rules-ipv6", "IPv6 policy routing",
+                             "use a kernel built with CONFIG_IPV6_MULTIPLE_TABLES"},
+                            try_rules_ipv6,
+                            ISOLATED | BIT(FEATURE_IPV6)},
+    [FEATURE_FQ] = {{"fq", "the fq qdisc, which holds packets in the kernel",
+                     MODULE("sch_fq", "CONFIG_NET_SCH_FQ"), NEEDED_BY_NOBODY},
+                    try_fq,
+                    ISOLATED},
+    [FEATURE_NETEM] = {{"netem", "the netem qdisc, which delays a lab's links in the kernel",
+                        MODULE("sch_netem", "CONFIG_NET_SCH_NETEM"), NEEDED_BY_NOBODY},
+                       try_netem,
+                       ISOLATED},
+};
+
+const struct feature_info *feature_info(enum feature feature)
+{
+    return &probes[feature].info;
+}
+
+static void *run_probes(void *features)
+{
+    struct trial trial = {.features = features, .program = -1};
+    unsigned have = 0;
+
+    for (int i = 0; i < FEATURE_COUNT; i++) {
+        trial.features->result[i] =
+            probes[i].after & ~have ? FEATURE_UNTRIED : probes[i].run(&trial);
+        if (features_have(trial.features, i))
+            have |= BIT(i);
+    }
+    close_descriptor(&trial.program);
+    rtnl_close(trial.rtnl);
+    return NULL;
+}
+
+void features_probe(struct features *out)
+{
+    pthread_t thread;
+
+    /* A namespace belongs to one thread, and ends with it. */
+    if (pthread_create(&thread, NULL, run_probes, out) != 0)
+        out_of_memory();
+    pthread_join(thread, NULL);
+}
+
+int features_require_lab(const struct features *features, struct error *err)
+{
+    for (int i = 0; i < FEATURE_COUNT; i++) {
+        const struct feature_info *info = feature_info(i);
+
+        if (info->need != NEEDED_BY_NOBODY && features->result[i] < 0)
+            return error_host(err, "a lab needs %s (%s): %s", info->what,
+                              strerror(-features->result[i]), info->mend);
+    }
+    return 0;
+}
