@@ -21,6 +21,9 @@ enum role {
     ROLE_NODE,
 };
 
+/* The word for a role, in certificates and messages. */
+const char *role_name(enum role role);
+
 struct identity {
     enum role role;
     const char *name; /* where one is expected, NULL accepts any */
@@ -33,15 +36,24 @@ struct channel;
 int credentials_load(const char *folder, struct credentials **out, struct error *err);
 void credentials_free(struct credentials *credentials);
 
-/* Starts to connect. Over TCP, credentials are required and the peer must prove to be `expected`.
- */
+/* Starts to connect. TCP needs credentials, and the peer must prove to be `expected`. */
 int channel_connect(const char *address, struct credentials *credentials, struct identity expected,
                     struct channel **out, struct error *err);
+/* Takes over a non-blocking socket from accept(). With credentials, it speaks TLS. */
+struct channel *channel_accept(int fd, struct credentials *credentials);
 void channel_close(struct channel *channel);
 
-/* Poll this descriptor for these events, then call channel_receive() until it returns 0. */
+/*
+ * Poll this descriptor for these events, then call channel_receive() until it returns 0. Ask again
+ * each time: the descriptor changes while channel_connect() tries a host's addresses.
+ */
 int channel_fd(const struct channel *channel);
 short channel_events(const struct channel *channel);
+
+/* Whether channel_receive() has something to give without reading. */
+bool channel_has_message(const struct channel *channel);
+/* Whether part of a message is on its way, in either direction. */
+bool channel_busy(const struct channel *channel);
 
 /* Who the peer is. Known once a message has arrived. */
 struct identity channel_peer(const struct channel *channel);

@@ -1,0 +1,21 @@
+/* A listening socket, Unix or TCP. */
+#ifndef PROTO_LISTENER_H
+#define PROTO_LISTENER_H
+
+#include <sys/types.h>
+
+#include "proto/channel.h"
+
+struct listener {
+    int fd;                          /* non-blocking */
+    struct credentials *credentials; /* borrowed; NULL for a Unix socket */
+    char *path;                      /* NULL for TCP */
+    ino_t inode;                     /* of the path, so that a successor's socket is left alone */
+};
+
+/* A Unix socket gets mode 0660 and any missing folders, and replaces a dead one. */
+int listener_open(const char *address, struct credentials *credentials, struct listener *out,
+                  struct error *err);
+void listener_close(struct listener *listener);
+
+#endif

@@ -1,0 +1,31 @@
+/*
+ * Mutual TLS 1.3 as a filter between byte queues. No I/O. A certificate's subject holds its role
+ * in OU and its name in CN.
+ */
+#ifndef PROTO_TLS_H
+#define PROTO_TLS_H
+
+#include "proto/channel.h"
+#include "proto/frame.h"
+
+struct tls;
+
+/* Both append all that must be sent to `wire`, which has to outlive them. */
+struct tls *tls_client(struct credentials *credentials, struct identity expected,
+                       struct byte_queue *wire);
+struct tls *tls_server(struct credentials *credentials, struct byte_queue *wire);
+void tls_free(struct tls *tls);
+
+/* Holds the message back until the peer has proved who it is. */
+int tls_send(struct tls *tls, const ProtobufCMessage *message, struct error *err);
+/* Takes bytes from the peer, and appends what they decrypt to. */
+int tls_receive(struct tls *tls, const void *data, size_t size, struct byte_queue *plain,
+                struct error *err);
+
+/* The peer's identity, or NULL during the handshake. */
+const struct identity *tls_peer(const struct tls *tls);
+
+/* A failure of the host or a peer, with the reason that OpenSSL has queued. Returns -EIO. */
+int tls_error(struct error *err, const char *what);
+
+#endif
