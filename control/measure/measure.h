@@ -1,0 +1,84 @@
+/*
+ * Measures every flow of a network whose nodes are namespaces of this host, and so share a clock.
+ *
+ *     measure_run(&network, &options, &measurement, &err);
+ *     measure_diagnose(measurement, &before, &after);
+ *     measure_print(measurement, stdout);    or    measure_add_json(measurement, root);
+ *     status = measure_met(measurement) ? STATUS_OK : STATUS_UNMET;
+ */
+#ifndef MEASURE_MEASURE_H
+#define MEASURE_MEASURE_H
+
+#include <jansson.h>
+#include <stdio.h>
+
+#include "control/measure/envelope.h"
+#include "control/measure/evidence.h"
+#include "control/model/plan.h"
+
+/* A measurement borrows all of this until it is freed. */
+struct measure_network {
+    const struct problem *problem; /* each admitted flow has the match that it is deployed with */
+    const struct plan *plan;
+    const int *netns;              /* for each node, a descriptor of its network namespace */
+    const char *const *interfaces; /* for each link, the port that it leaves; for cross traffic */
+};
+
+/* A cable that fails or is restored during the run. */
+struct measure_action {
+    ns_t at;       /* after the first packet */
+    uint32_t link; /* either direction of it */
+    bool mend;
+};
+
+struct measure_progress {
+    ns_t elapsed, duration;
+    uint64_t sent, received;
+};
+
+struct measure_options {
+    ns_t duration;
+    enum pattern pattern;
+    bool cross_traffic;
+    bool no_damper;                       /* how the network was deployed */
+    const struct measure_action *actions; /* in any order */
+    size_t action_count;
+
+    /* Both are called in the caller's thread, and may block without disturbing the traffic. */
+    int (*act)(void *context, const struct measure_action *action, struct error *err);
+    /* Ten times a second, if not NULL. Returning false ends the run with -EINTR. */
+    bool (*progress)(void *context, const struct measure_progress *progress);
+    void *context;
+};
+
+struct measurement;
+
+/*
+ * Sends duration / period packets of each admitted flow, never beyond its envelope, and waits for
+ * the last to arrive. Warns of any flow that it cannot send, or not at its full rate.
+ */
+int measure_run(const struct measure_network *network, const struct measure_options *options,
+                struct measurement **out, struct error *err);
+void measure_free(struct measurement *measurement);
+
+/* Finds where and why packets missed. `before` may be NULL if the counters started at zero. */
+void measure_diagnose(struct measurement *measurement, const struct evidence *before,
+                      const struct evidence *after);
+
+/* Whether no measured flow missed. Refused flows are the caller's to count. */
+bool measure_met(const struct measurement *measurement);
+
+/*
+ * Adds to the JSON of a plan or a status: "measured" to each admitted flow, and "run", which the
+ * caller completes with "command" and "hold".
+ */
+void measure_add_json(const struct measurement *measurement, json_t *root);
+/* Adds a second run of the same flows, without dampers, as each flow's "without_damper". */
+void measure_add_comparison_json(const struct measurement *without, json_t *root);
+
+/* A row for each admitted flow, then the causes of misses and the verdict. */
+void measure_print(const struct measurement *measurement, FILE *out);
+void measure_print_comparison(const struct measurement *with, const struct measurement *without,
+                              FILE *out);
+
+#endif
