@@ -153,6 +153,8 @@ int options_parse(const struct usage *usage, int argc, char **argv, struct error
 
         if (code)
             return error_wrap(err, code, "--%s", spec->name);
+        if (spec->given)
+            *spec->given = true;
     }
     argv[operands] = NULL;
     return operands;

@@ -32,6 +32,7 @@ struct option_spec {
     const char *value; /* what --help calls the value */
     const char *help;
     double min, max; /* a max of 0 sets no upper limit */
+    bool *given;     /* if not NULL, set when a value is given */
 };
 
 struct usage {

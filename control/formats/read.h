@@ -1,29 +1,60 @@
-/* Reads any mix of input files into one problem. */
+/* Reads any mix of input files into one problem. docs/input.md describes the formats. */
 #ifndef FORMATS_READ_H
 #define FORMATS_READ_H
 
+#include "control/formats/input.h"
 #include "control/model/problem.h"
-#include "lib/error.h"
+#include "lib/options.h"
 
-/* Zeroed options are the defaults. */
+#define DEFAULT_RATE 1e9
+#define DEFAULT_DELAY NS_PER_MS
+#define DEFAULT_PROCESSING (100 * NS_PER_US)
+
+/* How the edges of a graph file are taken. */
+enum link_direction {
+    DIRECTION_AUTO, /* as the file says, but two-way if no edge of a directed file has a reverse */
+    DIRECTION_FILE, /* as the file says */
+    DIRECTION_BOTH  /* two-way, whatever the file says */
+};
+
+/* Plain data. Zeroed options are the defaults. */
 struct read_options {
-    bool quiet; /* print no notes or warnings */
+    bool quiet;          /* print no notes or warnings */
+    double default_rate; /* bit/s; 0 for DEFAULT_RATE */
+    bool has_default_delay, has_default_processing;
+    ns_t default_delay, default_processing;
+    int direction; /* an enum link_direction */
 };
 
-/* A file's bytes, and the name that messages call it by. */
-struct input {
-    const char *name;
-    const char *data;
-    size_t size;
+/* The entry of a command's option table that fills a struct read_options. */
+#define READ_OPTIONS(options)                                                                      \
+    {                                                                                              \
+        .kind = OPTION_GROUP, .target = read_option_table(options)                                 \
+    }
+/* The table is static, so a program has one at a time. */
+struct option_spec *read_option_table(struct read_options *options);
+
+/* What a reader has to say about input that it accepts. */
+struct read_note {
+    bool warning;
+    char *text;
 };
+typedef VEC(struct read_note) read_notes;
+
+void read_notes_print(const read_notes *notes);
+void read_notes_free(read_notes *notes);
 
 /*
- * Each adds to `problem`, which may already hold a network for the inputs to refer to. After a
- * failure the problem is as it was. "-" is standard input.
+ * Each adds to `problem`, which may already hold a network for the inputs to refer to, at a cost
+ * that depends on the inputs alone. What the problem holds is never changed: to define a node or a
+ * flow of it again is an error. After a failure the problem is as it was. "-" is standard input.
  */
 int read_files(char *const *paths, size_t count, const struct read_options *options,
                struct problem *problem, struct error *err);
 int read_inputs(const struct input *inputs, size_t count, const struct read_options *options,
                 struct problem *problem, struct error *err);
+/* Appends the notes and warnings to `notes` and prints nothing. */
+int read_inputs_noting(const struct input *inputs, size_t count, const struct read_options *options,
+                       struct problem *problem, read_notes *notes, struct error *err);
 
 #endif

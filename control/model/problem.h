@@ -76,6 +76,7 @@ struct flow {
 struct candidate {
     uint32_t first, length;
     uint32_t next; /* the next candidate with the same ends, in file order, or NO_INDEX */
+    uint32_t last; /* in the first candidate of its ends: the last one */
 };
 
 struct problem {
@@ -104,7 +105,20 @@ uint32_t problem_find_flow(const struct problem *problem, const char *id);
 uint32_t problem_find_link(const struct problem *problem, uint32_t from, uint32_t to);
 uint32_t problem_find_candidate(const struct problem *problem, uint32_t from, uint32_t to);
 
+/* How much a problem holds. */
+struct problem_mark {
+    size_t nodes, links, flows, candidates;
+};
+
+struct problem_mark problem_mark(const struct problem *problem);
+/* Takes back everything that was added since the mark. */
+void problem_truncate(struct problem *problem, struct problem_mark mark);
+
 void problem_free(struct problem *problem);
+
+void name_list_free(name_list *names);
+void node_free(struct node *node);
+void wiring_free(struct wiring *wiring);
 
 struct flow flow_copy(const struct flow *flow);
 void flow_free(struct flow *flow);

@@ -1,0 +1,38 @@
+/*
+ * A plan as JSON. Besides the keys of every plan, a flow has "from", "to", "packet_bytes", "burst",
+ * "rate_bps" and "window_ns": [earliest, latest]. A route has "queue_bound_ns" for each hop and,
+ * if it uses any but the first of several parallel links, "parallel": each hop's link.parallel.
+ */
+#ifndef FORMATS_PLAN_JSON_H
+#define FORMATS_PLAN_JSON_H
+
+#include <jansson.h>
+#include <stdio.h>
+
+#include "control/formats/input.h"
+#include "control/model/plan.h"
+
+#define PLAN_JSON_FORMAT 1
+
+/* Each returns a new reference, for the caller to extend. */
+json_t *plan_json(const struct problem *problem, const struct plan *plan);
+json_t *plan_json_flow(const struct problem *problem, enum calculus calculus,
+                       const struct flow *flow, const struct placement *placement);
+/* The fields that are given, under the keys of the native format. */
+json_t *match_json(const struct match *match);
+
+/* Writes what plan_json() would hold, a flow a line, in constant memory. */
+void plan_json_write(const struct problem *problem, const struct plan *plan, FILE *out);
+/* Writes any object in the same layout, with a final newline. */
+void json_print(const json_t *object, FILE *out);
+
+/*
+ * Reads a plan of `problem`, with an entry for each of its flows. Fails on what is not a plan at
+ * all. What is well formed but does not fit the problem (a flow that is unknown, missing or listed
+ * twice, a hop with no link, a wrong number of dwells) is appended to `faults` as "id: sentence",
+ * and that flow is left not admitted, with REFUSAL_NONE.
+ */
+int plan_json_read(const struct input *input, const struct problem *problem, struct plan *out,
+                   name_list *faults, struct error *err);
+
+#endif

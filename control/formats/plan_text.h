@@ -1,0 +1,17 @@
+/* A plan for people and for spreadsheets. */
+#ifndef FORMATS_PLAN_TEXT_H
+#define FORMATS_PLAN_TEXT_H
+
+#include <stdio.h>
+
+#include "control/model/plan.h"
+
+/* A table of the admitted flows, one of the refused ones, and a count. */
+void plan_write_table(const struct problem *problem, const struct plan *plan, FILE *out);
+/* A row for each route, and for each refused flow. */
+void plan_write_csv(const struct problem *problem, const struct plan *plan, FILE *out);
+
+/* Writes one CSV cell of text, quoted where needed, and never the start of a formula. */
+void csv_write_text(const char *text, FILE *out);
+
+#endif

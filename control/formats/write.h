@@ -1,0 +1,21 @@
+/* Writes a problem. The caller checks the stream for errors. */
+#ifndef FORMATS_WRITE_H
+#define FORMATS_WRITE_H
+
+#include <stdio.h>
+
+#include "control/model/problem.h"
+
+/* The native format. Reading the text gives the same values at the same positions. */
+void write_native(const struct problem *problem, FILE *out);
+/* Only the nodes, links and candidates. The caller frees the text. */
+char *native_network_text(const struct problem *problem);
+/* One flow, as a whole file to be read after or beside its network. The caller frees the text. */
+char *native_flow_text(const struct problem *problem, const struct flow *flow);
+
+/* dgLBF facts. Warns of what they cannot express. */
+void write_facts(const struct problem *problem, FILE *out);
+/* The network, for Graphviz. */
+void write_dot(const struct problem *problem, FILE *out);
+
+#endif

@@ -1,0 +1,162 @@
+#include "lib/text.h"
+
+#include <ctype.h>
+#include <locale.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/param.h>
+#include <wchar.h>
+
+#define REPLACEMENT 0xfffd
+#define MAX_COMPARED 96
+
+static bool is_character(uint32_t number)
+{
+    return number <= 0x10ffff && (number < 0xd800 || number > 0xdfff);
+}
+
+size_t utf8_decode(const char *text, uint32_t *character)
+{
+    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
+    const unsigned char *bytes = (const unsigned char *)text;
+
+    *character = *bytes;
+    if (*bytes < 0x80)
+        return 1;
+    if (*bytes < 0xc0 || *bytes >= 0xf8)
+        return 0;
+
+    size_t length = *bytes < 0xe0 ? 2 : *bytes < 0xf0 ? 3 : 4;
+
+    *character &= 0x7f >> length;
+    for (size_t i = 1; i < length; i++) {
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
+        *character = *character << 6 | (bytes[i] & 0x3f);
+    }
+    return *character >= least[length] && is_character(*character) ? length : 0;
+}
+
+size_t utf8_encode(uint32_t character, char *out)
+{
+    if (!is_character(character))
+        character = REPLACEMENT;
+
+    size_t length = character < 0x80 ? 1 : character < 0x800 ? 2 : character < 0x10000 ? 3 : 4;
+
+    for (size_t i = length - 1; i > 0; i--, character >>= 6)
+        out[i] = (char)(0x80 | (character & 0x3f));
+    out[0] = (char)(length == 1 ? character : 0xff00 >> length | character);
+    return length;
+}
+
+bool text_is_control(uint32_t character)
+{
+    return character < ' ' || (character >= 0x7f && character < 0xa0) ||
+           (character >= 0x2028 && character <= 0x202e) ||
+           (character >= 0x2066 && character <= 0x2069);
+}
+
+size_t text_make_harmless(char *text)
+{
+    char *out = text;
+
+    for (const char *at = text; *at;) {
+        uint32_t character;
+        size_t length = utf8_decode(at, &character);
+
+        if (!length || text_is_control(character)) {
+            *out++ = '?';
+            at += MAX(length, 1);
+            continue;
+        }
+        while (length--)
+            *out++ = *at++;
+    }
+    *out = '\0';
+    return out - text;
+}
+
+static locale_t utf8_locale;
+
+static void open_utf8_locale(void)
+{
+    utf8_locale = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+}
+
+/* wcwidth() knows widths only under a UTF-8 locale, and the programs run in the C locale. */
+static size_t character_width(uint32_t character)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, open_utf8_locale);
+
+    locale_t before = uselocale(utf8_locale);
+    int width = wcwidth((wchar_t)character);
+
+    uselocale(before);
+    return width < 0 ? 1 : width;
+}
+
+size_t text_width(const char *text)
+{
+    size_t width = 0;
+
+    while (*text) {
+        uint32_t character;
+        size_t length = utf8_decode(text, &character);
+
+        width += length > 1 ? character_width(character) : 1;
+        text += MAX(length, 1);
+    }
+    return width;
+}
+
+/* Insertions, deletions, changes and swaps of neighbours, in any letter case. */
+static size_t edit_distance(const char *a, size_t a_length, const char *b, size_t b_length)
+{
+    uint8_t cost[MAX_COMPARED + 1][MAX_COMPARED + 1];
+
+    for (size_t i = 0; i <= a_length; i++) {
+        for (size_t j = 0; j <= b_length; j++) {
+            if (!i || !j) {
+                cost[i][j] = i + j;
+                continue;
+            }
+
+            bool differ = tolower((unsigned char)a[i - 1]) != tolower((unsigned char)b[j - 1]);
+            int best = MIN(cost[i - 1][j - 1] + differ, MIN(cost[i - 1][j], cost[i][j - 1]) + 1);
+
+            if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+                best = MIN(best, cost[i - 2][j - 2] + 1);
+            cost[i][j] = best;
+        }
+    }
+    return cost[a_length][b_length];
+}
+
+void suggestion_consider(struct suggestion *suggestion, const char *word)
+{
+    size_t typed = strlen(suggestion->typed), length = strlen(word);
+    size_t allowed = MIN((MAX(typed, length) + 1) / 3, 4), distance = SIZE_MAX;
+
+    if (MAX(typed, length) <= MAX_COMPARED && MAX(typed, length) - MIN(typed, length) <= allowed)
+        distance = edit_distance(suggestion->typed, typed, word, length);
+    /* The start of a longer name, such as "Paris" for "Paris#2", comes after any near miss. */
+    if (distance > allowed && typed >= 3 && strncasecmp(suggestion->typed, word, typed) == 0)
+        distance = allowed = 5;
+    if (distance <= allowed && (!suggestion->best || distance < suggestion->distance)) {
+        suggestion->best = word;
+        suggestion->distance = distance;
+    }
+}
+
+struct suggestion_text suggestion_text(const struct suggestion *suggestion)
+{
+    struct suggestion_text out = {""};
+
+    if (suggestion->best)
+        snprintf(out.text, sizeof(out.text), "; did you mean '%.120s'?", suggestion->best);
+    return out;
+}

@@ -1,0 +1,39 @@
+/* UTF-8 text that comes from users. */
+#ifndef LIB_TEXT_H
+#define LIB_TEXT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define UTF8_MAX 4
+
+/* Reads one character of a NUL-terminated text. Returns its length, or 0 if it is not UTF-8. */
+size_t utf8_decode(const char *text, uint32_t *character);
+/* Writes up to UTF8_MAX bytes, and returns how many. A number that is no character gives U+FFFD. */
+size_t utf8_encode(uint32_t character, char *out);
+
+/* Whether a character would command a terminal, or reorder or break the line that it is in. */
+bool text_is_control(uint32_t character);
+/* Replaces those characters, and bytes that are not UTF-8, by '?'. Returns the new length. */
+size_t text_make_harmless(char *text);
+/* The columns that the text takes on a terminal. */
+size_t text_width(const char *text);
+
+/* Finds the likeliest of several words for a mistyped one. Start with {.typed = word}. */
+struct suggestion {
+    const char *typed;
+    const char *best; /* NULL while none is near enough */
+    size_t distance;
+};
+
+void suggestion_consider(struct suggestion *suggestion, const char *word);
+
+struct suggestion_text {
+    char text[160];
+};
+
+/* "; did you mean 'word'?", or nothing. */
+struct suggestion_text suggestion_text(const struct suggestion *suggestion);
+
+#endif
