@@ -28,7 +28,7 @@
 
 /* Declares `item`, a pointer to each element in turn. */
 #define vec_each(item, vec)                                                                        \
-    for (__typeof__((vec)->at)(item) = (vec)->at; (item) && (item) < (vec)->at + (vec)->count;     \
+    for (__typeof__(*(vec)->at) *(item) = (vec)->at; (item) && (item) < (vec)->at + (vec)->count;  \
          (item)++)
 
 #define vec_free(vec)                                                                              \

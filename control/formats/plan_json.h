@@ -1,7 +1,6 @@
 /*
- * A plan as JSON. Besides the keys of every plan, a flow has "from", "to", "packet_bytes", "burst",
- * "rate_bps" and "window_ns": [earliest, latest]. A route has "queue_bound_ns" for each hop and,
- * if it uses any but the first of several parallel links, "parallel": each hop's link.parallel.
+ * A plan as JSON; docs/input.md lists the keys. "flows" and "nodes" are in the problem's order.
+ * "links" is too, and has every link, or in a network of over PLAN_JSON_ALL_LINKS the loaded ones.
  */
 #ifndef FORMATS_PLAN_JSON_H
 #define FORMATS_PLAN_JSON_H
@@ -13,11 +12,14 @@
 #include "control/model/plan.h"
 
 #define PLAN_JSON_FORMAT 1
+#define PLAN_JSON_ALL_LINKS 20000
 
 /* Each returns a new reference, for the caller to extend. */
 json_t *plan_json(const struct problem *problem, const struct plan *plan);
 json_t *plan_json_flow(const struct problem *problem, enum calculus calculus,
                        const struct flow *flow, const struct placement *placement);
+/* An entry of "links". The load is in bit/s on the wire. */
+json_t *plan_json_link(const struct problem *problem, const struct link *link, double load);
 /* The fields that are given, under the keys of the native format. */
 json_t *match_json(const struct match *match);
 
