@@ -24,6 +24,9 @@ struct read_options {
     bool has_default_delay, has_default_processing;
     ns_t default_delay, default_processing;
     int direction; /* an enum link_direction */
+    /* What a bare number stands for in a graph or a table, in bit/s and ns; 0 if not known. */
+    double rate_unit;
+    ns_t time_unit;
 };
 
 /* The entry of a command's option table that fills a struct read_options. */
