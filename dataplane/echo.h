@@ -1,0 +1,24 @@
+/*
+ * Times round trips over cables, with bare Ethernet frames, so that ports need no address. The
+ * kernel stamps each frame as it leaves and arrives, so this thread's own delays count for nothing.
+ */
+#ifndef DATAPLANE_ECHO_H
+#define DATAPLANE_ECHO_H
+
+#include "lib/error.h"
+#include "lib/nstime.h"
+#include "proto/agent.pb-c.h"
+
+struct echo;
+
+/* Opens the interfaces of a request. Each must exist and be Ethernet. */
+int echo_open(const Glbf__Calibrate *request, struct echo **out, struct error *err);
+void echo_close(struct echo *echo);
+
+/* Answers what has arrived, and asks what is due. Call it every millisecond or so. */
+void echo_step(struct echo *echo);
+
+/* Sets the result's ends, which last until echo_close(). */
+void echo_report(struct echo *echo, Glbf__Calibration *result);
+
+#endif

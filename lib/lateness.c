@@ -1,0 +1,59 @@
+#include "lib/lateness.h"
+
+#include <errno.h>
+#include <sys/param.h>
+
+#include "lib/pacer.h"
+#include "lib/samples.h"
+#include "lib/units.h"
+
+#define MIN_DURATION (100 * NS_PER_MS)
+#define MAX_DURATION (600 * NS_PER_S)
+/* A bare timer leaves out the packet's own way through the node. */
+#define FORWARDING_TIME (50 * NS_PER_US)
+#define ALLOWANCE_STEP (10 * NS_PER_US)
+
+int lateness_check_duration(ns_t duration, struct error *err)
+{
+    if (duration >= MIN_DURATION && duration <= MAX_DURATION)
+        return 0;
+    return error_input(err, "the duration is %s, expected %s to %s", units_time(duration).text,
+                       units_time(MIN_DURATION).text, units_time(MAX_DURATION).text);
+}
+
+static void sleep_until(ns_t deadline)
+{
+    struct timespec time = ns_to_timespec(deadline);
+
+    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, NULL) == EINTR)
+        continue;
+}
+
+struct lateness lateness_measure(ns_t duration, lateness_tick *tick, void *context)
+{
+    struct lateness result = {.realtime = pacer_make_realtime() == 0};
+    size_t wanted = MAX(1, duration / LATENESS_TICK);
+    sample_list samples = {0};
+
+    vec_reserve(&samples, wanted);
+    for (ns_t due = ns_now() + LATENESS_TICK; samples.count < wanted;) {
+        sleep_until(due);
+        for (ns_t now = ns_now(); due <= now && samples.count < wanted; due += LATENESS_TICK)
+            vec_push(&samples, now - due);
+        if (tick && !tick(context))
+            break;
+    }
+    samples_sort(&samples);
+    result.samples = samples.count;
+    result.p50 = samples_quantile(&samples, 0.5);
+    result.p99 = samples_quantile(&samples, 0.99);
+    result.p999 = samples_quantile(&samples, 0.999);
+    result.max = samples_quantile(&samples, 1);
+    vec_free(&samples);
+    return result;
+}
+
+ns_t lateness_allowance(ns_t lateness)
+{
+    return roundup(lateness + lateness / 2 + FORWARDING_TIME, ALLOWANCE_STEP);
+}
