@@ -33,6 +33,8 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out)
         nla_strlcpy(out->name, attrs[IFLA_IFNAME], sizeof(out->name));
     if (attrs[IFLA_IFALIAS])
         nla_strlcpy(out->alias, attrs[IFLA_IFALIAS], sizeof(out->alias));
+    if (attrs[IFLA_MASTER])
+        out->master = nla_get_u32(attrs[IFLA_MASTER]);
     nla_memcpy(out->mac, attrs[IFLA_ADDRESS], sizeof(out->mac));
 }
 
@@ -125,12 +127,13 @@ int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *addres
     return rtnl_do(rtnl, request);
 }
 
-static int ethtool(int fd, const char *name, void *command)
+int netdev_ethtool(const char *name, void *command)
 {
+    AUTO_CLOSE int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     struct ifreq request = {.ifr_data = command};
 
     snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", name);
-    return ioctl(fd, SIOCETHTOOL, &request) < 0 ? -errno : 0;
+    return fd < 0 || ioctl(fd, SIOCETHTOOL, &request) < 0 ? -errno : 0;
 }
 
 int netdev_disable_offloads(const char *name)
@@ -138,18 +141,15 @@ int netdev_disable_offloads(const char *name)
     enum {
         MAX_BLOCKS = 8
     };
-    AUTO_CLOSE int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     AUTO_FREE struct ethtool_gfeatures *have =
         xcalloc(1, sizeof(*have) + MAX_BLOCKS * sizeof(have->features[0]));
     AUTO_FREE struct ethtool_sfeatures *want =
         xcalloc(1, sizeof(*want) + MAX_BLOCKS * sizeof(want->features[0]));
 
-    if (fd < 0)
-        return -errno;
     have->cmd = ETHTOOL_GFEATURES;
     have->size = MAX_BLOCKS;
 
-    int code = ethtool(fd, name, have);
+    int code = netdev_ethtool(name, have);
 
     if (code)
         return code;
@@ -157,7 +157,7 @@ int netdev_disable_offloads(const char *name)
     want->size = have->size;
     for (uint32_t i = 0; i < have->size && i < MAX_BLOCKS; i++)
         want->features[i].valid = have->features[i].available;
-    return ethtool(fd, name, want);
+    return netdev_ethtool(name, want);
 }
 
 int netdev_sysctl(const char *family, const char *device, const char *key, int value)

@@ -15,6 +15,7 @@ struct netdev {
     char alias[64];
     uint8_t mac[ETH_ALEN];
     uint32_t mtu;
+    int master; /* the index of its bridge or bond, or 0 */
     bool ethernet;
     bool up; /* up, and with a carrier */
 };
@@ -39,8 +40,10 @@ int netdev_set_alias(struct rtnl *rtnl, int index, const char *alias);
 /* An IPv6 address is usable at once, without duplicate detection. `scope` is an RT_SCOPE_. */
 int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *address, int scope);
 
-/* These two act in the calling thread's namespace. */
+/* These act in the calling thread's namespace. */
 
+/* Runs a command of <linux/ethtool.h>, such as a struct ethtool_value. */
+int netdev_ethtool(const char *name, void *command);
 /* Makes the kernel segment and checksum every packet before the device gets it. */
 int netdev_disable_offloads(const char *name);
 /* Sets net.FAMILY.conf.DEVICE.KEY, where FAMILY is "ipv4" or "ipv6". */
