@@ -54,6 +54,12 @@ int netdev_get(struct rtnl *rtnl, const char *name, struct netdev *out)
     return rtnl_ask(rtnl, request, read_netdev, out);
 }
 
+static struct ifinfomsg end_header(struct veth_end end)
+{
+    return (struct ifinfomsg){
+        .ifi_index = end.index, .ifi_flags = end.flags, .ifi_change = end.flags};
+}
+
 static void put_end(struct nl_msg *request, struct veth_end end, uint32_t mtu)
 {
     nla_put_string(request, IFLA_IFNAME, end.name);
@@ -68,10 +74,8 @@ static void put_end(struct nl_msg *request, struct veth_end end, uint32_t mtu)
 
 int netdev_add_veth(struct rtnl *rtnl, struct veth_end a, struct veth_end b, uint32_t mtu)
 {
-    struct nl_msg *request =
-        link_request(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL,
-                     (struct ifinfomsg){.ifi_flags = a.flags, .ifi_change = a.flags});
-    struct ifinfomsg peer_header = {.ifi_flags = b.flags, .ifi_change = b.flags};
+    struct nl_msg *request = link_request(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, end_header(a));
+    struct ifinfomsg peer_header = end_header(b);
 
     put_end(request, a, mtu);
 

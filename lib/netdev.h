@@ -25,6 +25,7 @@ struct veth_end {
     const uint8_t *mac; /* NULL for a random one */
     unsigned flags;     /* such as IFF_NOARP */
     int netns;          /* a descriptor of the namespace to create it in; 0 for the socket's own */
+    int index;          /* 0 for the kernel's choice; give both ends one, or neither */
 };
 
 /* -ENODEV if there is none of that name. */

@@ -1,0 +1,19 @@
+/* Ctrl-C for a program that has something to undo: the signal is noted, and acted on later. */
+#ifndef LIB_INTERRUPT_H
+#define LIB_INTERRUPT_H
+
+#include <stdbool.h>
+
+#include "lib/error.h"
+
+/* From now on SIGINT, SIGTERM, SIGQUIT, SIGHUP and SIGPIPE are only noted. */
+void interrupt_defer(void);
+
+bool interrupt_pending(void);
+/* Fails with -EINTR if one has come. */
+int interrupt_check(struct error *err);
+
+/* If one has come, ends the program by it, as a shell expects. */
+void interrupt_deliver(void);
+
+#endif
