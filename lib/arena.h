@@ -1,0 +1,23 @@
+/* Many small allocations that are freed together. A zeroed arena is empty. */
+#ifndef LIB_ARENA_H
+#define LIB_ARENA_H
+
+#include "lib/alloc.h"
+
+struct arena {
+    struct arena_block *blocks;
+    char *next; /* the free part of the newest block */
+    size_t left;
+};
+
+/* Declares an arena that is freed at the end of its scope. */
+#define AUTO_ARENA CLEANUP(arena_free) struct arena
+
+/* Zeroed, and aligned for any type. */
+NEVER_NULL void *arena_array(struct arena *arena, size_t count, size_t size);
+NEVER_NULL void *arena_copy(struct arena *arena, const void *data, size_t size);
+NEVER_NULL char *arena_text(struct arena *arena, const char *text);
+
+void arena_free(struct arena *arena);
+
+#endif
