@@ -1,0 +1,1 @@
+"""Runs commands under Debian's stock kernels, in QEMU and in virtual time."""

@@ -1,0 +1,76 @@
+/*
+ * Keeps the guest's CPU busy while a 9p request is with the host.
+ *
+ * An idle guest's clock leaps to its next timer, again and again. Left idle while it reads the
+ * host's files, the guest would spend minutes on starting a program, and timeouts would expire by
+ * chance. This runs below every other task, and learns of requests from the 9p tracepoints.
+ */
+#include <err.h>
+#include <linux/perf_event.h>
+#include <poll.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "lib/nstime.h"
+
+/* A request that a signal interrupts has no response. */
+#define PATIENCE NS_PER_S
+
+static int open_tracepoint(const char *name, uint64_t sample_period)
+{
+    struct perf_event_attr event = {
+        .type = PERF_TYPE_TRACEPOINT,
+        .size = sizeof(event),
+        .sample_period = sample_period,
+        .wakeup_events = 1,
+    };
+    char path[128], id[32];
+
+    snprintf(path, sizeof(path), "/tracing/events/9p/%s/id", name);
+    FILE *file = fopen(path, "r");
+    if (!file || !fgets(id, sizeof(id), file))
+        err(1, "%s", path);
+    fclose(file);
+    event.config = strtoull(id, NULL, 10);
+
+    int fd = syscall(SYS_perf_event_open, &event, -1, 0, -1, 0);
+    if (fd < 0)
+        err(1, "cannot watch %s", name);
+    return fd;
+}
+
+static int64_t count(int tracepoint)
+{
+    int64_t value;
+
+    if (read(tracepoint, &value, sizeof(value)) != sizeof(value))
+        err(1, "cannot read a tracepoint");
+    return value;
+}
+
+int main(void)
+{
+    int requests = open_tracepoint("9p_client_req", 1);
+    int responses = open_tracepoint("9p_client_res", 0);
+    int64_t abandoned = 0;
+
+    if (daemon(1, 1) < 0 || sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){0}) < 0)
+        err(1, "cannot go into the background");
+    /* Only a mapped event wakes poll(). A read-only ring overwrites itself, so it never fills. */
+    if (mmap(NULL, 2 * (size_t)getpagesize(), PROT_READ, MAP_SHARED, requests, 0) == MAP_FAILED)
+        err(1, "cannot map the tracepoint");
+
+    while (poll(&(struct pollfd){.fd = requests, .events = POLLIN}, 1, -1) > 0) {
+        int64_t awaited = count(requests);
+        ns_t give_up = ns_now() + PATIENCE;
+
+        while (count(responses) + abandoned < awaited)
+            if (ns_now() > give_up)
+                abandoned++;
+    }
+    return 1;
+}

@@ -1,0 +1,19 @@
+"""The guest is what the other tests take it for."""
+
+import time
+
+from support.programs import run
+
+
+def test_a_sleep_ends_on_time():
+    for _ in range(50):
+        start = time.monotonic_ns()
+        time.sleep(0.01)
+        assert 0 <= time.monotonic_ns() - start - 10_000_000 < 300_000
+
+
+def test_the_clock_does_not_leap_while_the_host_is_read():
+    idle = lambda: float(open("/proc/uptime").read().split()[1])  # noqa: E731
+    before = idle()
+    run("ls", "-lR", "/usr/include/linux/netfilter")
+    assert idle() - before < 0.1
