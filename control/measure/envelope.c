@@ -8,6 +8,18 @@ const char *pattern_name(enum pattern pattern)
     return pattern == PATTERN_BURST ? "burst" : "steady";
 }
 
+size_t packet_size(const struct flow *flow)
+{
+    /* Converting from megabits can leave a whole number a hair too large. */
+    return (size_t)ceil(flow->packet - 1e-6);
+}
+
+struct envelope envelope_of(const struct flow *flow)
+{
+    return (struct envelope){.period = 8e9 * (double)packet_size(flow) / flow->rate,
+                             .burst = flow->burst};
+}
+
 uint32_t envelope_count(double period, ns_t duration)
 {
     /* A period that divides the duration must not gain a packet from rounding. */

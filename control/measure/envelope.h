@@ -6,7 +6,7 @@
 #ifndef MEASURE_ENVELOPE_H
 #define MEASURE_ENVELOPE_H
 
-#include "lib/nstime.h"
+#include "control/model/problem.h"
 
 enum pattern {
     PATTERN_STEADY, /* one packet each period */
@@ -27,6 +27,11 @@ struct envelope {
 };
 
 const char *pattern_name(enum pattern pattern);
+
+/* The size of a flow's largest packet, in whole bytes. */
+size_t packet_size(const struct flow *flow);
+/* A steady envelope that starts at time 0. */
+struct envelope envelope_of(const struct flow *flow);
 
 /* How many packets the flow sends in a time: at least one, and fewer than 2^32. */
 uint32_t envelope_count(double period, ns_t duration);

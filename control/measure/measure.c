@@ -1,0 +1,245 @@
+#include "control/measure/measure.h"
+
+#include <errno.h>
+#include <math.h>
+#include <sys/param.h>
+#include <sys/resource.h>
+
+#include "control/measure/measurement.h"
+#include "control/measure/summary.h"
+#include "control/measure/traffic.h"
+#include "lib/log.h"
+#include "lib/rng.h"
+
+#define TICK (100 * NS_PER_MS)
+/* The kernel switches receive timestamps on a little after it is asked to. */
+#define LEAD_IN (50 * NS_PER_MS)
+#define GOLDEN_RATIO 0.6180339887498949
+
+struct run {
+    struct measurement *measurement;
+    const struct measure_options *options;
+    ns_t start;
+    struct measure_action *actions; /* by time */
+    size_t next_action;
+};
+
+static struct measurement *measurement_new(const struct measure_network *network,
+                                           const struct measure_options *options)
+{
+    struct measurement *measurement = xmalloc(sizeof(*measurement));
+    size_t flows = network->plan->flows.count;
+    uint32_t first_tag = (uint32_t)rng_mix(ns_now());
+
+    *measurement = (struct measurement){
+        .problem = network->problem,
+        .duration = options->duration,
+        .pattern = options->pattern,
+        .cross_traffic = options->cross_traffic,
+        .no_damper = options->no_damper,
+        .streams = xcalloc(flows, sizeof(struct stream)),
+        .results = xcalloc(flows, sizeof(struct result)),
+    };
+    for (uint32_t flow = 0; flow < flows; flow++) {
+        const struct placement *placement = &network->plan->flows.at[flow];
+
+        if (!placement->admitted)
+            continue;
+
+        size_t i = measurement->count++;
+
+        stream_init(&measurement->streams[i], &network->problem->flows.at[flow], first_tag + i);
+        measurement->results[i] = (struct result){flow, placement, &measurement->streams[i]};
+    }
+    return measurement;
+}
+
+void measure_free(struct measurement *measurement)
+{
+    if (!measurement)
+        return;
+    for (size_t i = 0; i < measurement->count; i++) {
+        stream_free(&measurement->streams[i]);
+        misses_free(&measurement->results[i].misses);
+    }
+    free(measurement->streams);
+    free(measurement->results);
+    vec_free(&measurement->cuts);
+    vec_free(&measurement->cross_loads);
+    free(measurement->hold_lateness);
+    free(measurement->queue_wait);
+    free(measurement);
+}
+
+/* Each flow has two sockets. */
+static void allow_many_sockets(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
+}
+
+static int open_streams(struct measurement *measurement, const int *netns, struct error *err)
+{
+    struct stream *first = measurement->streams, *end = first + measurement->count;
+    int code = 0;
+
+    allow_many_sockets();
+    for (struct stream *stream = first; !code && stream < end; stream++)
+        code = stream_open_receiver(stream, netns[stream->flow->to], err);
+    for (struct stream *stream = first; !code && stream < end; stream++)
+        code = stream_open_sender(stream, netns[stream->flow->from], err);
+    return code;
+}
+
+static void schedule(struct measurement *measurement, ns_t start)
+{
+    ns_t interval = summary_interval(measurement->duration, measurement->count);
+
+    for (size_t i = 0; i < measurement->count; i++) {
+        struct stream *stream = &measurement->streams[i];
+        struct envelope *envelope = &stream->sender.envelope;
+        /* Steady flows are spread over their periods. Bursts start together, to collide. */
+        double phase = measurement->pattern == PATTERN_STEADY ? fmod(i * GOLDEN_RATIO, 1) : 0;
+
+        envelope->pattern = measurement->pattern;
+        envelope->start = start + (ns_t)(phase * fmin(envelope->period, measurement->duration));
+        if (!stream->unmeasured)
+            stream->sender.planned = envelope_count(envelope->period, measurement->duration);
+        stream->tally.start = start;
+        stream->tally.interval = interval;
+    }
+}
+
+static int act(struct run *run, const struct measure_action *action, struct error *err)
+{
+    struct measurement *measurement = run->measurement;
+    ns_t began = ns_now() - run->start;
+    int code = run->options->act(run->options->context, action, err);
+    ns_t done = ns_now() - run->start;
+
+    if (!action->mend)
+        vec_push(&measurement->cuts, (struct cut){action->link, began, done, NS_NEVER});
+    vec_each (cut, &measurement->cuts)
+        if (action->mend && same_cable(measurement->problem, cut->link, action->link))
+            cut->mended = MIN(cut->mended, done);
+    return code;
+}
+
+static ns_t next_action_at(const struct run *run)
+{
+    if (run->next_action == run->options->action_count)
+        return NS_NEVER;
+    return run->start + run->actions[run->next_action].at;
+}
+
+/* Takes the actions and reports progress until the traffic is over. */
+static int supervise(struct run *run, const struct traffic *traffic, struct error *err)
+{
+    const struct measure_options *options = run->options;
+    struct pacer pacer = {0};
+
+    for (;;) {
+        struct traffic_state state = traffic_state(traffic);
+        ns_t now = ns_now(), elapsed = MIN(MAX(now - run->start, 0), options->duration);
+        struct measure_progress progress = {elapsed, options->duration, state.sent, state.received};
+
+        if (state.over)
+            return 0;
+        if (options->progress && !options->progress(options->context, &progress))
+            return error_errno(err, EINTR, "the measurement was stopped");
+        pacer_sleep(&pacer, NULL, 0, MIN(now + TICK, next_action_at(run)));
+        while (next_action_at(run) <= ns_now()) {
+            int code = act(run, &run->actions[run->next_action++], err);
+
+            if (code)
+                return code;
+        }
+    }
+}
+
+static int by_time(const void *a, const void *b)
+{
+    const struct measure_action *first = a, *second = b;
+
+    return (first->at > second->at) - (first->at < second->at) ?: first->mend - second->mend;
+}
+
+static int send_flows(struct measurement *measurement, const struct measure_options *options,
+                      struct error *err)
+{
+    AUTO_FREE struct measure_action *actions = xcalloc(options->action_count, sizeof(*actions));
+    struct run run = {measurement, options, ns_now() + LEAD_IN, actions};
+    struct traffic *traffic;
+
+    for (size_t i = 0; i < options->action_count; i++)
+        actions[i] = options->actions[i];
+    qsort(actions, options->action_count, sizeof(*actions), by_time);
+    schedule(measurement, run.start);
+
+    int code = traffic_start(measurement->streams, measurement->count,
+                             run.start + sender_time_limit(options->duration), &traffic, err);
+
+    if (code)
+        return code;
+    code = supervise(&run, traffic, err);
+    traffic_stop(traffic);
+    return code;
+}
+
+static int send_everything(struct measurement *measurement, const struct measure_network *network,
+                           const struct measure_options *options, struct error *err)
+{
+    struct cross *cross = NULL;
+    int code = open_streams(measurement, network->netns, err);
+
+    if (!code && options->cross_traffic)
+        code = cross_start(network, &cross, err);
+    if (!code)
+        code = send_flows(measurement, options, err);
+    if (cross)
+        cross_stop(cross, &measurement->cross_loads);
+    return code;
+}
+
+static void warn_of_shortfalls(const struct measurement *measurement)
+{
+    size_t slow = 0;
+    double least = 1;
+
+    for (size_t i = 0; i < measurement->count; i++) {
+        const struct stream *stream = &measurement->streams[i];
+        double share = stream->unmeasured ? 1 : sender_rate_share(&stream->sender);
+
+        slow += share < SENDER_FAIR_SHARE;
+        least = fmin(least, share);
+    }
+    if (slow)
+        log_warning("this host sent %zu of %zu flows below their rates, the slowest at %.0f%%",
+                    slow, measurement->count, 100 * least);
+}
+
+int measure_run(const struct measure_network *network, const struct measure_options *options,
+                struct measurement **out, struct error *err)
+{
+    struct measurement *measurement = measurement_new(network, options);
+    ns_t wall_offset = stamp_clock_offset();
+
+    measurement->started = ns_clock(CLOCK_REALTIME);
+
+    int code = measurement->count ? send_everything(measurement, network, options, err) : 0;
+
+    if (code) {
+        measure_free(measurement);
+        return code;
+    }
+    log_progress_end();
+    stamp_warn_of_step(wall_offset);
+    for (size_t i = 0; i < measurement->count; i++)
+        stream_close(&measurement->streams[i]);
+    measurement_judge(measurement);
+    warn_of_shortfalls(measurement);
+    *out = measurement;
+    return 0;
+}

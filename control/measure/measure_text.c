@@ -1,0 +1,165 @@
+/* A measurement as tables for a terminal. */
+#include <inttypes.h>
+
+#include "control/measure/measurement.h"
+#include "control/measure/summary.h"
+#include "lib/table.h"
+#include "lib/units.h"
+
+#define MAX_REASONS 30
+
+static void time_cell(struct table *table, const struct tally *tally, ns_t time)
+{
+    table_text(table, tally->latency.count ? summary_time(time).text : "-");
+}
+
+static void window_cell(struct table *table, const struct tally *tally)
+{
+    table_cell(table, "%s to %s", units_time(tally->earliest).text, units_time(tally->latest).text);
+}
+
+static void in_window_cell(struct table *table, const struct tally *tally)
+{
+    table_text(table, summary_share(tally->in_window, tally->latency.count).text);
+}
+
+static void verdict_cell(struct table *table, enum verdict verdict)
+{
+    table_text(table, verdict == VERDICT_MISSED ? "MISSED" : verdict_name(verdict));
+}
+
+static void print_flows(const struct measurement *measurement, FILE *out)
+{
+    struct table *table =
+        table_new("flow|window|>planned|>median|>p99|>max|>sent|>lost|>in window|verdict");
+
+    for (size_t i = 0; i < measurement->count; i++) {
+        const struct result *result = &measurement->results[i];
+        const struct tally *tally = &result->stream->tally;
+
+        table_text(table, result->stream->flow->id);
+        window_cell(table, tally);
+        table_text(table, summary_time(result->placement->latency).text);
+        time_cell(table, tally, distribution_quantile(&tally->latency, 0.5));
+        time_cell(table, tally, distribution_quantile(&tally->latency, 0.99));
+        time_cell(table, tally, tally->latency.max);
+        table_cell(table, "%" PRIu32, tally->sent);
+        table_cell(table, "%" PRIu32, tally->sent - tally->received);
+        in_window_cell(table, tally);
+        verdict_cell(table, result->verdict);
+    }
+    table_finish(table, out);
+}
+
+static void miss_row(struct table *table, const struct problem *problem, const char *flow,
+                     const struct miss *miss)
+{
+    table_text(table, flow);
+    table_cell(table, "%" PRIu64 " %s", miss->packets, miss_kind_name(miss->kind));
+    table_text(table, cause_name(miss->cause));
+    if (miss->to != NO_INDEX)
+        table_cell(table, "%s > %s", problem->nodes.at[miss->node].name,
+                   problem->nodes.at[miss->to].name);
+    else
+        table_text(table, miss->node == NO_INDEX ? "-" : problem->nodes.at[miss->node].name);
+    table_text(table, miss->detail);
+}
+
+/* Adds the reasons of the flows with one verdict, and counts those that there is no room for. */
+static void reason_rows(struct table *table, const struct measurement *measurement,
+                        enum verdict verdict, size_t *rows)
+{
+    for (size_t i = 0; i < measurement->count; i++) {
+        const struct result *result = &measurement->results[i];
+        const char *id = result->stream->flow->id;
+
+        if (result->verdict != verdict)
+            continue;
+        if (verdict == VERDICT_UNMEASURED && (*rows)++ < MAX_REASONS) {
+            const char *cells[] = {id, "all", "-", "-"};
+
+            for (size_t cell = 0; cell < ARRAY_SIZE(cells); cell++)
+                table_text(table, cells[cell]);
+            table_cell(table, "not measured: %s", result_why_unmeasured(result));
+        }
+        vec_each (miss, &result->misses)
+            if ((*rows)++ < MAX_REASONS)
+                miss_row(table, measurement->problem, id, miss);
+    }
+}
+
+static void print_reasons(const struct measurement *measurement, FILE *out)
+{
+    static const enum verdict worst_first[] = {VERDICT_MISSED, VERDICT_UNMEASURED, VERDICT_CUT,
+                                               VERDICT_MET};
+    struct table *table = table_new("flow|packets|cause|where|why");
+    size_t rows = 0;
+
+    for (size_t i = 0; i < ARRAY_SIZE(worst_first); i++)
+        reason_rows(table, measurement, worst_first[i], &rows);
+    if (rows)
+        fputc('\n', out);
+    table_finish(table, out);
+    if (rows > MAX_REASONS)
+        fprintf(out, "and %zu more, which --json lists\n", rows - MAX_REASONS);
+}
+
+static void print_verdict(const struct measurement *measurement, const char *lead, FILE *out)
+{
+    static const char *const others[] = {[VERDICT_CUT] = "lost packets only to a cut",
+                                         [VERDICT_MISSED] = "missed",
+                                         [VERDICT_UNMEASURED] = "could not be measured"};
+
+    fprintf(out, "%s%zu of %zu %s", lead, measurement_count(measurement, VERDICT_MET),
+            measurement->count,
+            measurement->count == 1 ? "flow met its window" : "flows met their windows");
+    for (enum verdict verdict = VERDICT_CUT; verdict < ARRAY_SIZE(others); verdict++)
+        if (measurement_count(measurement, verdict))
+            fprintf(out, "; %zu %s", measurement_count(measurement, verdict), others[verdict]);
+    fputs(".\n", out);
+}
+
+void measure_print(const struct measurement *measurement, FILE *out)
+{
+    if (!measurement->count) {
+        fputs("No flow was admitted, so nothing was measured.\n", out);
+        return;
+    }
+    print_flows(measurement, out);
+    print_reasons(measurement, out);
+    print_verdict(measurement, "\n", out);
+}
+
+static void comparison_cells(struct table *table, const char *dampers, const struct result *result)
+{
+    const struct tally *tally = &result->stream->tally;
+    const struct distribution *latency = &tally->latency;
+
+    table_text(table, dampers);
+    time_cell(table, tally, distribution_quantile(latency, 0.5));
+    time_cell(table, tally,
+              distribution_quantile(latency, 0.99) - distribution_quantile(latency, 0.01));
+    time_cell(table, tally, tally_jitter(tally));
+    table_cell(table, "%" PRIu32, tally->sent - tally->received);
+    in_window_cell(table, tally);
+    verdict_cell(table, result->verdict);
+}
+
+void measure_print_comparison(const struct measurement *with, const struct measurement *without,
+                              FILE *out)
+{
+    struct table *table =
+        table_new("flow|window|gLBF|>median|>p99 - p1|>jitter|>lost|>in window|verdict");
+
+    for (size_t i = 0; i < with->count && i < without->count; i++) {
+        table_text(table, with->streams[i].flow->id);
+        window_cell(table, &with->streams[i].tally);
+        comparison_cells(table, "with", &with->results[i]);
+        table_text(table, "");
+        table_text(table, "");
+        comparison_cells(table, "without", &without->results[i]);
+    }
+    table_finish(table, out);
+    print_verdict(with, "\nWith gLBF, ", out);
+    print_verdict(without, "Without its dampers, ", out);
+}

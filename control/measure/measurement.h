@@ -1,0 +1,47 @@
+/* The inside of a measurement, for the files that make, explain and write one. */
+#ifndef MEASURE_MEASUREMENT_H
+#define MEASURE_MEASUREMENT_H
+
+#include "control/measure/cross.h"
+#include "control/measure/diagnosis.h"
+#include "control/measure/stream.h"
+#include "control/measure/verdict.h"
+
+/* One admitted flow. */
+struct result {
+    uint32_t flow;
+    const struct placement *placement;
+    const struct stream *stream;
+    uint32_t lost_to_cuts;
+    enum verdict verdict;
+    miss_list misses;
+};
+
+struct measurement {
+    const struct problem *problem;
+    ns_t duration;
+    enum pattern pattern;
+    bool cross_traffic, no_damper;
+
+    ns_t started; /* on CLOCK_REALTIME */
+    size_t count; /* of streams, and of results */
+    struct stream *streams;
+    struct result *results;
+    cut_list cuts;
+    cross_loads cross_loads;
+    struct histogram *hold_lateness; /* for each node, once diagnosed */
+    struct histogram *queue_wait;    /* for each link */
+};
+
+/* Gives each flow its verdict, once its stream is closed. */
+void measurement_judge(struct measurement *measurement);
+/* How many flows have a verdict. */
+size_t measurement_count(const struct measurement *measurement, enum verdict verdict);
+
+/* Why a flow's verdict is VERDICT_UNMEASURED. */
+static inline const char *result_why_unmeasured(const struct result *result)
+{
+    return result->stream->unmeasured ?: "the kernel gave its packets no timestamps";
+}
+
+#endif

@@ -1,0 +1,56 @@
+/* Sends the packets of one flow within its envelope, and enters each in a ledger. */
+#ifndef MEASURE_SENDER_H
+#define MEASURE_SENDER_H
+
+#include <stddef.h>
+
+#include "control/measure/envelope.h"
+#include "control/measure/ledger.h"
+#include "control/measure/stamp.h"
+#include "lib/pacer.h"
+
+/* Set the first four fields and zero the rest. */
+struct sender {
+    struct stamp_socket socket; /* connected */
+    struct envelope envelope;
+    uint32_t planned; /* how many packets to send */
+    size_t size;      /* of what the socket is given for each */
+
+    struct ledger ledger;
+    ns_t last_left;
+    uint32_t refused; /* packets that the kernel would not take; they count as lost */
+    int refusal;      /* the errno of the last */
+};
+
+/* How long a sender may go on for, to send what a stall has kept it from sending in time. */
+static inline ns_t sender_time_limit(ns_t duration)
+{
+    return duration + duration / 4 + NS_PER_S;
+}
+
+/* Has the calling thread woken promptly, where that is allowed, but not ahead of any agent. */
+void sender_prepare_thread(void);
+
+/* When to send the next packet, or NS_NEVER after the last. */
+ns_t sender_due(const struct sender *sender);
+
+/*
+ * Sleeps until a time, no later than the sender is due. It spins briefly if waking late would cost
+ * the flow some of its rate. Returns true if a descriptor is ready first.
+ */
+bool sender_wait(const struct sender *sender, struct pacer *pacer, struct pollfd *fds, nfds_t count,
+                 ns_t until);
+
+/* Sends packet number ledger.next: a head, and zeros for the rest. */
+void sender_send(struct sender *sender, const void *head, size_t head_size);
+
+/* Enters the send times that the kernel has ready. */
+void sender_read_departures(struct sender *sender);
+
+/* The share of the flow's rate that was sent. Less than SENDER_FAIR_SHARE is worth a warning. */
+#define SENDER_FAIR_SHARE 0.9
+double sender_rate_share(const struct sender *sender);
+
+void sender_free(struct sender *sender);
+
+#endif
