@@ -1,0 +1,26 @@
+/*
+ * Egress of a core port: sends all other traffic through the port's queue, below the flows. It
+ * would otherwise fill the interface's own queue, where the damper cannot see it.
+ */
+#include "bpf/queue.h"
+
+SEC("tc")
+int glbf_best_effort(struct __sk_buff *skb)
+{
+    const struct glbf_node *node = lookup(&glbf_node, 0);
+
+    if (!node || skb->ingress_ifindex == node->queue_peer_ifindex)
+        return NOT_OURS;
+    if (is_for_a_sid(skb, node))
+        return drop(GLBF_DROP_EDGE_HEADER);
+
+    const __u32 *port = lookup(&glbf_port_of, skb->ifindex);
+
+    if (!port)
+        return NOT_OURS;
+    if (!skb->gso_size)
+        return queue_best_effort(skb, node, *port);
+    /* 64 KB in one piece would block the link for 43 frames. The way to the intake segments it. */
+    skb->tc_index = *port;
+    return bpf_redirect(node->stack_ifindex, 0);
+}

@@ -1,0 +1,123 @@
+/* Ingress of a core port: checks a gLBF packet, works out when it is due, and holds it. */
+#include "bpf/deliver.h"
+#include "bpf/hold.h"
+#include "bpf/merge.h"
+#include "bpf/queue.h"
+
+INLINE bool is_consistent(const struct __sk_buff *skb, const struct packet *packet)
+{
+    const struct glbf_outer *outer = packet->outer;
+    __u32 length = skb->len - ETH_HLEN;
+    __u32 least_inner =
+        outer->inner_protocol == IPPROTO_IPIP ? sizeof(struct iphdr) : GLBF_IPV6_BYTES;
+
+    return bpf_ntohl(outer->version_class_label) >> 28 == 6 &&
+           bpf_ntohs(outer->payload_length) + (__u32)GLBF_IPV6_BYTES == length &&
+           outer->next_header == IPPROTO_ROUTING && outer->routing_type == GLBF_ROUTING_TYPE_SRH &&
+           (outer->srh_length + 1U) * 8 + GLBF_IPV6_BYTES == packet->header_bytes &&
+           outer->last_entry < GLBF_MAX_SEGMENTS && outer->segments_left <= outer->last_entry + 1 &&
+           (outer->inner_protocol == IPPROTO_IPIP || outer->inner_protocol == IPPROTO_IPV6) &&
+           length >= packet->header_bytes + least_inner && packet->tlv->type == GLBF_TLV_TYPE &&
+           packet->tlv->length == GLBF_TLV_LENGTH && packet->tlv->route < GLBF_MAX_REPLICAS;
+}
+
+/* Excess has no promise of timing, and must not fill the hold. */
+INLINE bool is_held(const struct glbf_node *node, const struct packet *packet)
+{
+    return !node->no_damper && !(packet->tlv->flags & GLBF_EXCESS);
+}
+
+INLINE int transit(struct __sk_buff *skb, struct glbf_node *node, const struct packet *packet,
+                   __u64 eligible, __u64 now)
+{
+    struct glbf_outer *outer = packet->outer;
+    struct glbf_sid sid = outer->sid;
+    const struct glbf_port *port = lookup(&glbf_ports, bpf_ntohs(sid.port));
+
+    if (!port || !port->ifindex)
+        return drop(GLBF_DROP_UNKNOWN_SID);
+    if (!outer->segments_left || sid.priority >= GLBF_PRIORITIES ||
+        bpf_ntohl(sid.dwell_ns) > GLBF_MAX_DWELL_NS)
+        return drop(GLBF_DROP_MALFORMED);
+    if (outer->hop_limit <= 1)
+        return drop(GLBF_DROP_HOP_LIMIT);
+
+    __u8 left = outer->segments_left - 1;
+    const struct glbf_sid *next = (struct glbf_sid *)(outer + 1) + left;
+
+    if ((void *)(next + 1) > packet->end)
+        return drop(GLBF_DROP_MALFORMED);
+
+    struct tag tag =
+        make_tag(eligible, now, bpf_ntohs(sid.port), class_of(packet->tlv->flags, sid.priority));
+
+    *packet->tag = tag;
+    outer->sid = *next;
+    outer->segments_left = left;
+    outer->hop_limit--;
+    packet->tlv->damper_ns = sid.dwell_ns;
+    if (!is_held(node, packet))
+        return queue_tagged(skb, node, tag, now, false);
+    return hold(skb, node, eligible, now, false, false);
+}
+
+INLINE int last_hop(struct __sk_buff *skb, struct glbf_node *node, const struct packet *packet,
+                    __u64 eligible, __u64 now)
+{
+    const struct glbf_tlv *tlv = packet->tlv;
+    __u32 id = bpf_ntohl(tlv->flow);
+    struct glbf_egress_state *state = lookup(&glbf_out_state, id);
+    struct glbf_history *history = NULL;
+
+    if (packet->outer->segments_left)
+        return drop(GLBF_DROP_MALFORMED);
+    if (!state)
+        return drop(GLBF_DROP_UNKNOWN_FLOW);
+    if (tlv->flags & GLBF_REPLICATED) {
+        history = lookup(&glbf_history, id);
+        if (!history)
+            return drop(GLBF_DROP_UNKNOWN_FLOW);
+    }
+    if (!(tlv->flags & GLBF_EXCESS)) {
+        enum arrival arrival = merge(state, history, packet->outer->source.epoch,
+                                     bpf_ntohl(tlv->sequence), tlv->route, now, &eligible);
+
+        if (arrival != ARRIVAL_FIRST)
+            return arrival == ARRIVAL_COPY ? TC_ACT_STOLEN : drop(GLBF_DROP_STALE);
+    }
+
+    bool held = is_held(node, packet);
+
+    *packet->tag = make_tag(held ? eligible : now, now, GLBF_PORT_DELIVER, 0);
+    return held ? hold(skb, node, eligible, now, true, false) : deliver(skb, node, packet, now, 0);
+}
+
+SEC("tc")
+int glbf_core(struct __sk_buff *skb)
+{
+    struct glbf_node *node = lookup(&glbf_node, 0);
+    struct packet packet;
+
+    if (!node || !is_for_a_sid(skb, node))
+        return NOT_OURS;
+
+    __u64 now = node_clock(node);
+
+    if (!view(skb, &packet) || !is_consistent(skb, &packet))
+        return drop(GLBF_DROP_MALFORMED);
+
+    const struct glbf_sid *sid = &packet.outer->sid;
+    __s64 damper = (__s32)bpf_ntohl(packet.tlv->damper_ns);
+
+    if (sid->locator.node_high != node->locator.node_high ||
+        sid->locator.node_low != node->locator.node_low)
+        return drop(GLBF_DROP_UNKNOWN_SID);
+    if (damper > GLBF_MAX_DWELL_NS || damper < -GLBF_MAX_DWELL_NS)
+        return drop(GLBF_DROP_BAD_DAMPER);
+
+    __u64 eligible = is_held(node, &packet) ? now + damper : now;
+
+    if (sid->port == bpf_htons(GLBF_PORT_DELIVER))
+        return last_hop(skb, node, &packet, eligible, now);
+    return transit(skb, node, &packet, eligible, now);
+}

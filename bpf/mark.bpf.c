@@ -1,0 +1,88 @@
+/*
+ * The far end of the port queues: writes the damper from the time that the packet really took, and
+ * sends it. A TC egress hook on the port would run before any qdisc, and could not see that time.
+ */
+#include "bpf/packet.h"
+
+/*
+ * When this frame's last bit will have left. The shaper may run a little ahead of the wire, and the
+ * frames then wait in the interface where no hook sees them, so that wait is modelled here.
+ */
+INLINE __u64 book_the_wire(struct glbf_port *port, __u64 bytes, __u64 now)
+{
+    __s64 ahead = port->wire_free - now;
+    __u64 leaves = now + MAX(ahead, 0) + (bytes * port->line_byte_time >> GLBF_BYTE_TIME_SHIFT);
+
+    port->wire_free = leaves;
+    return leaves;
+}
+
+INLINE int send_best_effort(struct __sk_buff *skb, const struct glbf_node *node)
+{
+    struct glbf_port *port = lookup(&glbf_ports, skb->tc_index);
+
+    if (!port || !port->ifindex)
+        return drop(GLBF_DROP_NO_ROUTE);
+    book_the_wire(port, wire_bytes(skb), node_clock(node));
+    __sync_fetch_and_add(&port->best_effort_packets, 1);
+    __sync_fetch_and_add(&port->best_effort_wire_bytes, wire_bytes(skb));
+    skb->tc_index = 0;
+    return bpf_redirect(port->ifindex, 0);
+}
+
+SEC("tc")
+int glbf_mark(struct __sk_buff *skb)
+{
+    struct glbf_node *node = lookup(&glbf_node, 0);
+    struct packet packet;
+
+    if (node && skb->tc_index)
+        return send_best_effort(skb, node);
+    if (!node || !view(skb, &packet))
+        return drop(GLBF_DROP_INTERNAL);
+
+    struct tag tag = *packet.tag;
+    struct glbf_tlv *tlv = packet.tlv;
+    struct glbf_port *port = lookup(&glbf_ports, tag.port);
+
+    if (!port || !port->ifindex)
+        return drop(GLBF_DROP_UNKNOWN_SID);
+    if (skb->len > ETH_HLEN + port->mtu)
+        return drop(GLBF_DROP_PORT_MTU);
+
+    __u64 now = node_clock(node), bytes = wire_bytes(skb), class = tag.class;
+    __s64 taken = tag_age(&tag, book_the_wire(port, bytes, now));
+    __s64 damper = bpf_ntohl(tlv->damper_ns) - MAX(taken, 0);
+    __u64 wait = MAX(taken - tag.lateness, 0);
+
+    barrier_var(class);
+    if (class < GLBF_PRIORITIES) {
+        __sync_fetch_and_add(&port->wait[histogram_bucket(wait)], 1);
+        raise_peak(&port->peak_wait[class], wait);
+    }
+    if (damper < 0 && !node->no_damper && !(tlv->flags & (GLBF_LATE | GLBF_EXCESS))) {
+        __sync_fetch_and_add(&port->late, 1);
+        log_late(node, (struct glbf_late_packet){
+                           .time = now,
+                           .late = -damper,
+                           .hold_lateness = tag.lateness,
+                           .queue_wait = wait,
+                           .flow = bpf_ntohl(tlv->flow),
+                           .sequence = bpf_ntohl(tlv->sequence),
+                           .port = tag.port,
+                       });
+        if (tlv->flags & GLBF_DROP_IF_LATE) {
+            port->wire_free -= bytes * port->line_byte_time >> GLBF_BYTE_TIME_SHIFT;
+            return drop(GLBF_DROP_LATE);
+        }
+        tlv->flags |= GLBF_LATE;
+    }
+    __sync_fetch_and_add(&port->packets, 1);
+    __sync_fetch_and_add(&port->wire_bytes, bytes);
+    tlv->damper_ns = bpf_htonl(MAX(damper, -GLBF_MAX_DWELL_NS));
+    __builtin_memcpy(packet.tag, __builtin_assume_aligned(port->macs, 4), sizeof(port->macs));
+    /* The port's own qdisc must not hold it again, nor spread a flow over several queues. */
+    skb->tstamp = 0;
+    bpf_set_hash(skb, tlv->flow);
+    return bpf_redirect(port->ifindex, 0);
+}

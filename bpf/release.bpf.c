@@ -1,0 +1,42 @@
+/* The far end of the hold: a packet whose time has come joins its port's queue, or is delivered. */
+#include "bpf/deliver.h"
+#include "bpf/queue.h"
+
+INLINE void count_lateness(struct glbf_node *node, struct glbf_counters *counters, bool delivery,
+                           __u64 lateness)
+{
+    __u64 *buckets = delivery ? counters->lateness[1] : counters->lateness[0];
+
+    buckets[histogram_bucket(lateness)]++;
+    raise_peak(delivery ? &node->peak_lateness[1] : &node->peak_lateness[0], lateness);
+}
+
+SEC("tc")
+int glbf_release(struct __sk_buff *skb)
+{
+    struct glbf_node *node = lookup(&glbf_node, 0);
+    struct glbf_counters *counters = lookup(&glbf_counters, 0);
+    struct packet packet;
+
+    if (!node || !counters || !view(skb, &packet))
+        return drop(GLBF_DROP_INTERNAL);
+
+    __u64 now = node_clock(node);
+    struct tag tag = *packet.tag;
+    __s64 age = tag_age(&tag, now);
+    /* The hold is not to blame for the lateness that a packet came with. */
+    __u64 own = MAX(age - tag.lateness, 0);
+    bool delivery = tag.port == GLBF_PORT_DELIVER;
+
+    count_lateness(node, counters, delivery, own);
+    if (delivery) {
+        node->last_delivery = now - node->clock_offset;
+        return deliver(skb, node, &packet, now, own);
+    }
+    /* One that has used up its dwell already must not delay those that are on time. */
+    if (age > bpf_ntohl(packet.tlv->damper_ns) && tag.class < GLBF_PRIORITIES)
+        tag.class = GLBF_CLASS_LATE;
+    tag.lateness = tag_lateness(age);
+    *packet.tag = tag;
+    return queue_tagged(skb, node, tag, now, false);
+}

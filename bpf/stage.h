@@ -1,0 +1,108 @@
+/* What every stage needs: the node, its clock and its counters. */
+#ifndef BPF_STAGE_H
+#define BPF_STAGE_H
+
+#include <linux/if_ether.h>
+#include <linux/in.h>
+#include <linux/in6.h>
+#include <linux/pkt_cls.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "bpf/maps.h"
+
+#include <bpf/bpf_endian.h>
+
+#define INLINE static __always_inline
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+
+/* Leaves the packet to other tools' filters, which TC_ACT_OK would skip. */
+#define NOT_OURS TC_ACT_UNSPEC
+
+char glbf_license[] __weak SEC("license") = "Dual BSD/GPL";
+
+INLINE void *lookup(void *map, __u32 key)
+{
+    return bpf_map_lookup_elem(map, &key);
+}
+
+INLINE __u64 node_clock(const struct glbf_node *node)
+{
+    return (node->clock_frozen ? node->clock_frozen : bpf_ktime_get_ns()) + node->clock_offset;
+}
+
+INLINE int drop(enum glbf_drop reason)
+{
+    struct glbf_counters *counters = lookup(&glbf_counters, 0);
+
+    if (counters && reason < GLBF_DROP_COUNT)
+        counters->drops[reason]++;
+    return TC_ACT_SHOT;
+}
+
+/* Bucket 0 is below 1,024 ns, and each further one is twice as wide as the last. */
+INLINE __u64 histogram_bucket(__u64 ns)
+{
+    __u64 value = ns >> 10, bucket = 0;
+
+    /* A binary search for the top bit, in arithmetic, as branches multiply the verifier's work. */
+#pragma unroll
+    for (int width = 32; width; width /= 2) {
+        __u64 above = -(value >> width);
+
+        barrier_var(above);
+        above = (above >> 63) * width;
+        value >>= above;
+        bucket += above;
+    }
+    bucket += value;
+    barrier_var(bucket);
+    return MIN(bucket, GLBF_HISTOGRAM_BUCKETS - 1);
+}
+
+/* Two CPUs that raise a peak at once may keep the lower value, which a statistic can bear. */
+INLINE void raise_peak(__u64 *peak, __u64 value)
+{
+    if (value > *peak)
+        *peak = value;
+}
+
+INLINE void log_late(struct glbf_node *node, struct glbf_late_packet packet)
+{
+    node->late_log[__sync_fetch_and_add(&node->late_count, 1) % GLBF_LATE_LOG_SIZE] = packet;
+}
+
+/* Sends the packet out of a device, or with `copy` a clone of it, leaving the original to us. */
+INLINE int send_to(struct __sk_buff *skb, __u32 ifindex, bool copy)
+{
+    if (!copy)
+        return bpf_redirect(ifindex, 0);
+    /* A positive result is a full qdisc, which counts that drop itself. */
+    return bpf_clone_redirect(skb, ifindex, 0) < 0 ? drop(GLBF_DROP_INTERNAL) : TC_ACT_STOLEN;
+}
+
+/* Hands an IP packet to this node's stack. Crossing the veth also resets skb->protocol. */
+INLINE int send_to_stack(struct __sk_buff *skb, const struct glbf_node *node, __u16 protocol)
+{
+    struct ethhdr ethernet = {.h_dest = GLBF_STACK_MAC, .h_proto = bpf_htons(protocol)};
+
+    if (bpf_skb_store_bytes(skb, 0, &ethernet, sizeof(ethernet), 0))
+        return drop(GLBF_DROP_INTERNAL);
+    /* The receiving socket must see the time of delivery and the inner packet's hash. */
+    skb->tstamp = 0;
+    bpf_set_hash_invalid(skb);
+    return bpf_redirect(node->stack_peer_ifindex, 0);
+}
+
+/* Whether the packet is addressed to a SID, which only a core port may bring. */
+INLINE bool is_for_a_sid(struct __sk_buff *skb, const struct glbf_node *node)
+{
+    __be16 block;
+
+    return skb->protocol == bpf_htons(ETH_P_IPV6) &&
+           !bpf_skb_load_bytes(skb, ETH_HLEN + offsetof(struct glbf_outer, sid), &block, 2) &&
+           block == node->locator.block;
+}
+
+#endif

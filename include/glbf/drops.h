@@ -1,0 +1,29 @@
+/* Every reason to drop a packet. docs/dataplane.md explains them. */
+#ifndef GLBF_DROPS_H
+#define GLBF_DROPS_H
+
+#define GLBF_DROPS(X)                                                                              \
+    X(EDGE_HEADER, "edge_header")                                                                  \
+    X(MALFORMED, "malformed")                                                                      \
+    X(UNKNOWN_SID, "unknown_sid")                                                                  \
+    X(BAD_DAMPER, "bad_damper")                                                                    \
+    X(HOP_LIMIT, "hop_limit")                                                                      \
+    X(UNKNOWN_FLOW, "unknown_flow")                                                                \
+    X(STALE, "stale")                                                                              \
+    X(TOO_BIG, "too_big")                                                                          \
+    X(EXCESS, "excess")                                                                            \
+    X(BACKLOG, "backlog")                                                                          \
+    X(LATE, "late")                                                                                \
+    X(HOLD_FULL, "hold_full")                                                                      \
+    X(QUEUE_FULL, "queue_full")                                                                    \
+    X(PORT_MTU, "port_mtu")                                                                        \
+    X(NO_ROUTE, "no_route")                                                                        \
+    X(INTERNAL, "internal")
+
+#define GLBF_DROP_ENUM(id, name) GLBF_DROP_##id,
+enum glbf_drop {
+    GLBF_DROPS(GLBF_DROP_ENUM) GLBF_DROP_COUNT
+};
+#undef GLBF_DROP_ENUM
+
+#endif

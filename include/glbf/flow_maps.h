@@ -1,0 +1,116 @@
+/* What a flow's first and last nodes keep about it. Times are nanoseconds. */
+#ifndef GLBF_FLOW_MAPS_H
+#define GLBF_FLOW_MAPS_H
+
+#include <linux/bpf.h>
+
+#include "glbf/wire.h"
+
+/* For each node, and for each direction. */
+#define GLBF_MAX_FLOWS 131072
+#define GLBF_MAX_SHAPES 64
+
+/* The fields that flows match on. An IPv4 address takes the first word. */
+union glbf_fields {
+    struct {
+        __be32 src[4], dst[4];
+        __be16 src_port, dst_port;
+        __u8 protocol, dscp, ip_version, reserved;
+    };
+    __u64 words[5];
+};
+
+/* A choice of fields and prefix lengths. A packet costs one look-up for each shape in use. */
+struct glbf_shape {
+    union glbf_fields mask;
+    __u32 id;
+    __u32 ip_version;
+};
+
+/* Most specific first. */
+struct glbf_shapes {
+    __u64 count;
+    struct glbf_shape at[GLBF_MAX_SHAPES];
+};
+
+struct glbf_match_key {
+    union glbf_fields fields; /* masked */
+    __u64 shape;
+};
+
+enum glbf_excess {
+    GLBF_EXCESS_SHAPE,
+    GLBF_EXCESS_DROP,
+    GLBF_EXCESS_DOWNGRADE
+};
+
+/* Replaced whole, so a packet sees the old flow or the new one. */
+struct glbf_ingress {
+    __u64 period_ps; /* what a packet of packet_bytes takes from the bucket */
+    __u64 depth;     /* of the bucket */
+    __u64 max_backlog;
+    __u32 packet_bytes, mtu;
+    __u32 least_overhead, most_overhead; /* of its routes, with framing */
+    __u32 revision;                      /* picks its routes */
+    __u8 route_count, excess, flags, reserved;
+};
+
+struct glbf_ingress_state {
+    struct bpf_spin_lock lock;
+    __be32 epoch;
+    __u32 sequence;
+    __u32 remainder_ps;
+    __u64 full_at; /* when the bucket will be full again */
+    __u64 packets, bytes, shaped, downgraded, dropped, too_big;
+};
+
+struct glbf_route_key {
+    __u32 flow, revision, route;
+};
+
+struct glbf_route {
+    __u32 header_bytes;
+    __u32 port, priority, dwell; /* of the first hop */
+    __u8 header[GLBF_MAX_ENCAP_BYTES];
+};
+
+struct glbf_egress {
+    __u64 margin; /* from the planned latency to the end of the window */
+};
+
+/* A packet and the time that it is released, which its neighbours must respect. */
+struct glbf_anchor {
+    __u64 release;
+    __u32 sequence, valid;
+};
+
+#define GLBF_ANCHORS 4
+
+struct glbf_egress_state {
+    struct bpf_spin_lock lock;
+    __be32 epoch, previous_epoch;
+    __u32 run; /* counts the times that the sequence numbers started again */
+    __u64 last_arrival;
+    struct glbf_anchor newest;
+    struct glbf_anchor gap_ends[GLBF_ANCHORS];   /* packets that overtook others */
+    struct glbf_anchor gap_starts[GLBF_ANCHORS]; /* packets inside a gap or just before it */
+    __u32 gap_end_count, gap_start_count;
+    __u64 delivered, eliminated, downgraded, late;
+    __u64 route_packets[GLBF_MAX_REPLICAS];
+};
+
+/* The last 8,192 sequence numbers of a flow with replicas, in blocks of 64. */
+#define GLBF_HISTORY_BLOCKS 128
+
+struct glbf_history {
+    struct glbf_history_block {
+        __u32 run;
+        __u32 first; /* the sequence number of bit 0 */
+        __u64 seen;
+    } blocks[GLBF_HISTORY_BLOCKS];
+};
+
+_Static_assert(sizeof(union glbf_fields) == 40 && sizeof(struct glbf_match_key) == 48,
+               "a key has no padding");
+
+#endif

@@ -1,0 +1,103 @@
+/* What the agent and the TC programs share about a node and its ports. Times are nanoseconds. */
+#ifndef GLBF_NODE_MAPS_H
+#define GLBF_NODE_MAPS_H
+
+#include "glbf/drops.h"
+#include "glbf/wire.h"
+
+/* Raise this when a layout changes its meaning, so that a new agent does not adopt old maps. */
+#define GLBF_LAYOUT_VERSION 1
+
+#define GLBF_HISTOGRAM_BUCKETS 24
+#define GLBF_LATE_LOG_SIZE 256
+#define GLBF_HOLD_RING_BYTES (2 << 20)
+
+/* The queues of a port: one for each priority, and then these. */
+enum glbf_class {
+    GLBF_CLASS_LATE = GLBF_PRIORITIES,
+    GLBF_CLASS_EXCESS,
+    GLBF_CLASS_BEST_EFFORT,
+    GLBF_CLASS_COUNT,
+    GLBF_CLASS_PORT = 15, /* their parent, which has the link's rate */
+};
+
+#define GLBF_QUEUE_HANDLE 0x10000U
+#define GLBF_CLASS_ID(port, class) (GLBF_QUEUE_HANDLE | (port) << 4 | (class))
+
+/* Frames inside a node are addressed to glbf0 only when they are for its own stack. */
+#define GLBF_STACK_MAC                                                                             \
+    {                                                                                              \
+        0x02, 'g', 'l', 'b', 'f', 0                                                                \
+    }
+
+enum glbf_hold_kind {
+    GLBF_HOLD_USER,
+    GLBF_HOLD_EDT
+};
+
+struct glbf_late_packet {
+    __u64 time;
+    __u64 late, hold_lateness, queue_wait;
+    __u32 flow, sequence, port, reserved;
+};
+
+/* The only entry of its map, which the agent has in memory. */
+struct glbf_node {
+    __u32 layout_version;
+    struct glbf_locator locator;
+    __u8 no_damper;
+    __u8 hold_kind;
+    __u32 stack_ifindex, stack_peer_ifindex;
+    __u32 hold_ifindex;
+    __u32 queue_ifindex, queue_peer_ifindex;
+    __s64 clock_offset; /* this node's clock less CLOCK_MONOTONIC */
+    __u64 clock_frozen; /* if not 0, stands in for CLOCK_MONOTONIC */
+
+    /* The user hold. Its times are CLOCK_MONOTONIC. */
+    __u64 wake_before __attribute__((aligned(64))); /* wake it for a packet due before this */
+    __u64 last_delivery;
+    __u64 hold_drops; /* counted by the agent, and kept here for the next one */
+
+    __u64 peak_lateness[2] __attribute__((aligned(64))); /* in transit, and at delivery */
+    __u64 late_count;
+    struct glbf_late_packet late_log[GLBF_LATE_LOG_SIZE];
+};
+
+/* One for each CPU. */
+struct glbf_counters {
+    __u64 drops[GLBF_DROP_COUNT];
+    __u64 unparsed;
+    __u64 lateness[2][GLBF_HISTOGRAM_BUCKETS];
+};
+
+/* Serialization times are nanoseconds for each 2^16 bytes. */
+#define GLBF_BYTE_TIME_SHIFT 16
+
+/* Indexed by port number. The agent has the whole map in memory. */
+struct glbf_port {
+    __u32 ifindex; /* 0: no link leaves by this port */
+    __u32 mtu;
+    __u8 macs[12];        /* the peer's, then its own */
+    __u64 byte_time;      /* at the link's rate */
+    __u64 line_byte_time; /* at the interface's own rate */
+
+    __u64 wire_free;    /* when the last frame sent will have left */
+    __u64 backlog_free; /* when an ideal link would have sent every guaranteed packet */
+    __u64 peak_backlog; /* as a time */
+    __u64 packets, wire_bytes, best_effort_packets, best_effort_wire_bytes, late;
+    __u64 peak_wait[GLBF_PRIORITIES];
+    __u64 wait[GLBF_HISTOGRAM_BUCKETS];
+};
+
+/* A record in the user hold's ring. */
+struct glbf_held {
+    __u64 release;  /* CLOCK_MONOTONIC */
+    __u32 delivery; /* the packet ends here, so no later damper absorbs an error */
+    __u32 reserved;
+    __u8 frame[14 + GLBF_MAX_MTU];
+};
+
+_Static_assert(sizeof(struct glbf_port) % 8 == 0, "array maps pad their entries to 8 bytes");
+_Static_assert((1ULL << (GLBF_HISTOGRAM_BUCKETS + 8)) > GLBF_MAX_DWELL_NS, "buckets");
+
+#endif

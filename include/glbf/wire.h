@@ -1,0 +1,82 @@
+/* The headers that gLBF puts around a packet. docs/wire-format.md draws them. */
+#ifndef GLBF_WIRE_H
+#define GLBF_WIRE_H
+
+#include <linux/types.h>
+
+#include "glbf/limits.h"
+
+#define GLBF_DEFAULT_SID_BLOCK 0x5f00
+#define GLBF_PORT_DELIVER 0
+#define GLBF_HOP_LIMIT 255
+#define GLBF_ROUTING_TYPE_SRH 4
+/* Experimental, and may change en route (RFC 8754, section 8.2). */
+#define GLBF_TLV_TYPE 252
+#define GLBF_MAX_SEGMENTS (GLBF_MAX_HOPS - 1)
+
+struct glbf_locator {
+    __be16 block;
+    __be16 node_high, node_low;
+};
+
+/* Addresses a node, and describes the hop that leaves it. */
+struct glbf_sid {
+    struct glbf_locator locator;
+    __be16 port;
+    __u8 priority;
+    __u8 reserved[3];
+    __be32 dwell_ns;
+};
+
+struct glbf_source {
+    struct glbf_locator locator;
+    __u8 reserved[6];
+    __be32 epoch; /* new each time that a flow's sequence numbers start again */
+};
+
+/* The IPv6 header and the fixed part of the SRH. The segment list and the TLV follow. */
+struct glbf_outer {
+    __be32 version_class_label;
+    __be16 payload_length;
+    __u8 next_header;
+    __u8 hop_limit;
+    struct glbf_source source;
+    struct glbf_sid sid;
+
+    __u8 inner_protocol;
+    __u8 srh_length; /* in units of 8 bytes, less one */
+    __u8 routing_type;
+    __u8 segments_left;
+    __u8 last_entry;
+    __u8 srh_flags;
+    __be16 srh_tag;
+};
+
+#define GLBF_IPV6_BYTES 40
+
+enum glbf_flag {
+    GLBF_DROP_IF_LATE = 1,
+    GLBF_LATE = 2,   /* downgraded, because it ran out of dwell at some hop */
+    GLBF_EXCESS = 4, /* downgraded, because it was beyond its flow's envelope */
+    GLBF_REPLICATED = 8,
+};
+
+struct glbf_tlv {
+    __u8 type;
+    __u8 length; /* of what follows */
+    __u8 flags;
+    __u8 route;
+    __be32 damper_ns; /* signed */
+    __be32 flow;
+    __be32 sequence;
+};
+
+#define GLBF_TLV_LENGTH (sizeof(struct glbf_tlv) - 2)
+#define GLBF_MAX_ENCAP_BYTES GLBF_ENCAP_BYTES(GLBF_MAX_HOPS)
+
+_Static_assert(sizeof(struct glbf_sid) == 16 && sizeof(struct glbf_source) == 16, "addresses");
+_Static_assert(sizeof(struct glbf_outer) + sizeof(struct glbf_sid) + sizeof(struct glbf_tlv) ==
+                   GLBF_ENCAP_BYTES(1),
+               "the planner counts these bytes");
+
+#endif
