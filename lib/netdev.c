@@ -20,6 +20,7 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out)
 {
     const struct ifinfomsg *header = nlmsg_data(message);
     struct nlattr *attrs[IFLA_MAX + 1] = {0};
+    struct rtnl_link_stats64 stats = {0};
     unsigned up = IFF_UP | IFF_LOWER_UP;
 
     nlmsg_parse(message, sizeof(*header), attrs, IFLA_MAX, NULL);
@@ -36,6 +37,8 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out)
     if (attrs[IFLA_MASTER])
         out->master = nla_get_u32(attrs[IFLA_MASTER]);
     nla_memcpy(out->mac, attrs[IFLA_ADDRESS], sizeof(out->mac));
+    nla_memcpy(&stats, attrs[IFLA_STATS64], sizeof(stats));
+    out->tx_dropped = stats.tx_dropped;
 }
 
 static void read_netdev(struct nlmsghdr *message, void *out)
@@ -58,6 +61,12 @@ static struct ifinfomsg end_header(struct veth_end end)
 {
     return (struct ifinfomsg){
         .ifi_index = end.index, .ifi_flags = end.flags, .ifi_change = end.flags};
+}
+
+int netdev_get_index(struct rtnl *rtnl, int index, struct netdev *out)
+{
+    return rtnl_ask(rtnl, link_request(RTM_GETLINK, 0, (struct ifinfomsg){.ifi_index = index}),
+                    read_netdev, out);
 }
 
 static void put_end(struct nl_msg *request, struct veth_end end, uint32_t mtu)

@@ -16,6 +16,7 @@ struct netdev {
     uint8_t mac[ETH_ALEN];
     uint32_t mtu;
     int master; /* the index of its bridge or bond, or 0 */
+    uint64_t tx_dropped;
     bool ethernet;
     bool up; /* up, and with a carrier */
 };
@@ -30,6 +31,7 @@ struct veth_end {
 
 /* -ENODEV if there is none of that name. */
 int netdev_get(struct rtnl *rtnl, const char *name, struct netdev *out);
+int netdev_get_index(struct rtnl *rtnl, int index, struct netdev *out);
 /* Reads an RTM_NEWLINK or RTM_DELLINK message. */
 void netdev_parse(struct nlmsghdr *message, struct netdev *out);
 

@@ -1,0 +1,196 @@
+#include "dataplane/agent.h"
+
+#include <errno.h>
+#include <sys/un.h>
+
+#include "dataplane/devices.h"
+#include "dataplane/encode.h"
+#include "dataplane/flows.h"
+#include "dataplane/nexthop.h"
+#include "lib/log.h"
+#include "lib/netdev.h"
+
+/* An abstract socket belongs to its network namespace, and goes when its owner dies. */
+static int lock_namespace(struct error *err)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX, .sun_path = "\0glbf-agent"};
+    AUTO_CLOSE int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    if (fd >= 0 && bind(fd, (struct sockaddr *)&address, sizeof(address)) == 0)
+        return TAKE(fd, -1);
+    if (errno == EADDRINUSE)
+        return error_host(err, "another agent is running in this network namespace");
+    return error_errno(err, errno, "cannot lock this network namespace");
+}
+
+static int remove_all(struct rtnl *rtnl, struct error *err)
+{
+    return steering_remove_all(rtnl, err)
+               ?: ports_prune(rtnl, NULL, NULL, err) ?: devices_remove(rtnl, err);
+}
+
+int agent_remove_all(struct error *err)
+{
+    AUTO_CLOSE int lock = lock_namespace(err);
+    struct rtnl *rtnl = NULL;
+    int code = lock < 0 ? lock : rtnl_open(&rtnl, err) ?: remove_all(rtnl, err);
+
+    rtnl_close(rtnl);
+    return code;
+}
+
+static int take_over(struct agent *agent, struct error *err)
+{
+    struct datapath *datapath = &agent->datapath;
+    uint32_t running = devices_running(agent->rtnl);
+    int code = loader_open(agent->options->max_flows, running, datapath, err);
+
+    if (!code && running && !datapath->adopted) {
+        log_warning("the running data plane has other maps, so it is replaced");
+        code = remove_all(agent->rtnl, err);
+    }
+    if (code)
+        return code;
+    /* Packets and buckets of an adopted data plane count on its clock. */
+    if (!datapath->adopted)
+        datapath->node->clock_offset = agent->options->clock_offset;
+    return devices_create(agent->rtnl, datapath, err);
+}
+
+int agent_open(const struct agent_options *options, struct agent *out, struct error *err)
+{
+    *out = (struct agent){.options = options, .lock = lock_namespace(err)};
+
+    int code = out->lock < 0 ? out->lock : rtnl_open(&out->rtnl, err) ?: take_over(out, err);
+
+    if (code)
+        agent_close(out);
+    return code;
+}
+
+int agent_start_hold(struct agent *agent, struct error *err)
+{
+    return hold_start(agent->rtnl, &agent->datapath, &agent->options->hold, &agent->hold, err);
+}
+
+void agent_close(struct agent *agent)
+{
+    struct error err;
+
+    if (agent->hold.ops)
+        agent->hold.ops->stop(&agent->hold);
+    if (agent->datapath.object && !agent->datapath.adopted && !agent->wanted.generation &&
+        remove_all(agent->rtnl, &err))
+        error_report(&err);
+    wanted_free(&agent->wanted);
+    steering_forget(&agent->steering);
+    loader_close(&agent->datapath);
+    rtnl_close(agent->rtnl);
+    close_descriptor(&agent->lock);
+}
+
+static int check_mtus(struct agent *agent, const struct wanted *next, struct error *err)
+{
+    const Glbf__Node *node = next->node->node;
+    const Glbf__Port *ports[GLBF_MAX_PORT + 1] = {0};
+    uint32_t mtus[GLBF_MAX_PORT + 1] = {0};
+
+    for (size_t i = 0; i < node->n_ports; i++)
+        ports[node->ports[i]->number] = node->ports[i];
+    vec_each (item, &next->ingress.items) {
+        const Glbf__IngressFlow *flow = (*item)->ingress;
+
+        if (agent->wanted.node == next->node &&
+            wanted_flow(&agent->wanted.ingress, flow->id) == *item)
+            continue;
+        for (size_t i = 0; i < flow->n_routes; i++) {
+            uint32_t port = flow->routes[i]->hops[0]->port;
+            uint32_t header = GLBF_ENCAP_BYTES(flow->routes[i]->n_hops);
+            struct netdev device;
+
+            if (!mtus[port] && netdev_get(agent->rtnl, ports[port]->interface, &device) == 0)
+                mtus[port] = device.mtu;
+            if (mtus[port] && flow->packet_bytes + header > mtus[port])
+                return error_input(err,
+                                   "flow %u needs an MTU of %u on %s (%u bytes of packet and %u of "
+                                   "header), which has %u",
+                                   flow->id, flow->packet_bytes + header, ports[port]->interface,
+                                   flow->packet_bytes, header, mtus[port]);
+        }
+    }
+    return 0;
+}
+
+/* So that a flow's first packet to an attached host does not wait for ARP or ND. */
+static void resolve_destinations(struct agent *agent, const struct wanted *next)
+{
+    vec_each (item, &next->egress.items) {
+        struct prefix dst = encode_prefix((*item)->egress->dst);
+        uint8_t mac[ETH_ALEN];
+
+        if (!prefix_is_host(&dst) || wanted_flow(&agent->wanted.egress, (*item)->id) == *item)
+            continue;
+
+        struct nexthop hop = nexthop_route(agent->rtnl, &dst);
+
+        if (hop.type == RTN_UNICAST)
+            nexthop_resolve(agent->rtnl, hop.ifindex, &hop.neighbour, mac);
+    }
+}
+
+/* Adds and changes first, and removes last. Works from any state between the two. */
+static int move(struct agent *agent, const struct wanted *from, const struct wanted *to,
+                bool with_ports, struct error *err)
+{
+    const struct datapath *datapath = &agent->datapath;
+    const Glbf__Node *node = to->node ? to->node->node : NULL;
+    int code = 0;
+
+    if (node && with_ports) {
+        datapath->node->locator = encode_locator(node, node->id);
+        datapath->node->no_damper = node->no_damper;
+        code = ports_apply(agent->rtnl, datapath, &agent->options->ports, node, err);
+    }
+    code = code ?: flows_write(datapath, from, to, err)
+                ?: steering_apply(&agent->steering, agent->rtnl, datapath, to, err);
+    if (code)
+        return code;
+    flows_prune(datapath, from, to);
+    return with_ports ? ports_prune(agent->rtnl, datapath, node, err) : 0;
+}
+
+int agent_configure(struct agent *agent, const Glbf__Configure *configure, struct error *err)
+{
+    struct wanted next, *old = &agent->wanted;
+    int code = wanted_next(old, configure, agent->datapath.max_flows, &next, err);
+
+    if (code)
+        return code;
+
+    bool whole = !configure->base_generation, with_ports = whole || next.node != old->node;
+    bool old_is_unknown = agent->datapath.adopted && !old->generation;
+
+    if (with_ports)
+        code = ports_check(agent->rtnl, &agent->options->ports, next.node->node, err);
+    code = code ?: check_mtus(agent, &next, err);
+    if (!code) {
+        struct error undo;
+
+        /* A whole state also mends rules that someone has removed. */
+        if (whole)
+            steering_forget(&agent->steering);
+        resolve_destinations(agent, &next);
+        code = move(agent, old, &next, with_ports, err);
+        if (code && !old_is_unknown && move(agent, &next, old, with_ports, &undo))
+            log_error("cannot go back to the last state: %s", undo.text);
+    }
+    if (code) {
+        wanted_free(&next);
+        return code;
+    }
+    if (old_is_unknown)
+        flows_sweep(&agent->datapath, &next);
+    wanted_free(old);
+    *old = next;
+    return 0;
+}

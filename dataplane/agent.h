@@ -1,0 +1,40 @@
+/* One node's data plane: what is wanted of it, and the kernel state that is kept in line. */
+#ifndef DATAPLANE_AGENT_H
+#define DATAPLANE_AGENT_H
+
+#include "dataplane/hold.h"
+#include "dataplane/ports.h"
+#include "dataplane/steering.h"
+#include "lib/nstime.h"
+
+struct agent_options {
+    struct hold_options hold;
+    struct port_policy ports;
+    uint64_t max_flows;
+    ns_t clock_offset;
+};
+
+struct agent {
+    const struct agent_options *options;
+    int lock;
+    struct rtnl *rtnl;
+    struct datapath datapath;
+    struct hold hold;
+    struct steering steering;
+    struct wanted wanted;
+};
+
+/* Adopts the data plane that an earlier agent left, or makes one. The hold is not yet started. */
+int agent_open(const struct agent_options *options, struct agent *out, struct error *err);
+int agent_start_hold(struct agent *agent, struct error *err);
+
+/* The data plane stays, unless this agent made it and it was never configured. */
+void agent_close(struct agent *agent);
+
+/* Takes a validated Configure. After a failure, the state before it is in force. */
+int agent_configure(struct agent *agent, const Glbf__Configure *configure, struct error *err);
+
+/* Removes all that any agent has made in this network namespace. Fails while one is running. */
+int agent_remove_all(struct error *err);
+
+#endif

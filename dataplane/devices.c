@@ -1,0 +1,196 @@
+#include "dataplane/devices.h"
+
+#include <errno.h>
+#include <net/if.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "dataplane/filters.h"
+#include "dataplane/queues.h"
+#include "lib/netdev.h"
+
+enum {
+    STACK,
+    STACK_PEER,
+    HOLD,
+    HOLD_PEER,
+    QUEUE,
+    QUEUE_PEER,
+    DEVICE_COUNT
+};
+
+static const char *const names[DEVICE_COUNT] = {
+    "glbf0", "glbf0p", "glbf-hold", "glbf-holdp", "glbf-queue", "glbf-queuep",
+};
+
+#define STRICT_RP_FILTER 1
+#define LOOSE_RP_FILTER 2
+#define NO_GENERATED_ADDRESS 1
+
+struct mac {
+    uint8_t bytes[ETH_ALEN];
+};
+
+/* A fixed address tells our devices from another's of the same name. */
+static struct mac mac_of(int device)
+{
+    struct mac mac = {GLBF_STACK_MAC};
+
+    mac.bytes[ETH_ALEN - 1] = device;
+    return mac;
+}
+
+static int find(struct rtnl *rtnl, int device, struct netdev *out)
+{
+    int code = netdev_get(rtnl, names[device], out);
+
+    return code ?: memcmp(out->mac, mac_of(device).bytes, ETH_ALEN) != 0 ? -EEXIST : 0;
+}
+
+uint32_t devices_running(struct rtnl *rtnl)
+{
+    struct netdev device;
+
+    return find(rtnl, STACK_PEER, &device) ? 0 : filters_running(rtnl, device.index);
+}
+
+static int read_sysctl(const char *path)
+{
+    FILE *file = fopen(path, "re");
+    int digit = file ? fgetc(file) : '0';
+
+    if (file)
+        fclose(file);
+    return digit - '0';
+}
+
+static int add_pair(struct rtnl *rtnl, int first)
+{
+    struct mac near = mac_of(first), far = mac_of(first + 1);
+
+    return netdev_add_veth(rtnl, (struct veth_end){names[first], near.bytes, IFF_NOARP},
+                           (struct veth_end){names[first + 1], far.bytes, IFF_NOARP}, ETH_MAX_MTU);
+}
+
+/*
+ * The intake looks up routes as glbf0, which needs IPv6 forwarding on that device. Turning it on
+ * directly makes the kernel forget every default route that it learned from a router, so the
+ * device inherits the setting.
+ */
+static int add_stack_pair(struct rtnl *rtnl)
+{
+    int before = read_sysctl("/proc/sys/net/ipv6/conf/default/forwarding");
+    int code = netdev_sysctl("ipv6", "default", "forwarding", 1);
+
+    if (code)
+        return code;
+    code = add_pair(rtnl, STACK);
+    netdev_sysctl("ipv6", "default", "forwarding", before);
+    return code;
+}
+
+/* Delivered packets come in on glbf0, which no route back to their source uses. */
+static int admit_any_source(struct rtnl *rtnl, int ifindex)
+{
+    /* The higher of the two settings counts, and a loose check fails on a device with no address.
+     */
+    bool strict = read_sysctl("/proc/sys/net/ipv4/conf/all/rp_filter") == STRICT_RP_FILTER;
+    /* The dummy address of RFC 7600. */
+    struct prefix dummy = prefix_from_bytes(AF_INET, (uint8_t[]){192, 0, 0, 8});
+
+    return netdev_sysctl("ipv4", names[STACK], "rp_filter", strict ? LOOSE_RP_FILTER : 0)
+               ?: netdev_add_address(rtnl, ifindex, &dummy, RT_SCOPE_HOST);
+}
+
+static int prepare(struct rtnl *rtnl, int device, int ifindex)
+{
+    const char *name = names[device];
+
+    if (device != STACK)
+        return netdev_sysctl("ipv6", name, "disable_ipv6", 1);
+    return netdev_disable_offloads(name)
+               ?: netdev_sysctl("ipv6", name, "addr_gen_mode", NO_GENERATED_ADDRESS)
+               ?: netdev_sysctl("ipv6", name, "disable_ipv6", 0)
+               ?: netdev_sysctl("ipv4", name, "forwarding", 1) ?: admit_any_source(rtnl, ifindex);
+}
+
+static int find_or_add(struct rtnl *rtnl, int device, int *ifindex, struct error *err)
+{
+    struct netdev found = {0};
+    int code = find(rtnl, device, &found);
+
+    if (code == -ENODEV && device % 2 == 0)
+        code = (device == STACK ? add_stack_pair(rtnl) : add_pair(rtnl, device))
+                   ?: find(rtnl, device, &found);
+    if (!code)
+        code = prepare(rtnl, device, found.index);
+    *ifindex = found.index;
+    return code ? error_errno(err, code, "cannot make the device %s", names[device]) : 0;
+}
+
+int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct error *err)
+{
+    const int stages[DEVICE_COUNT] = {
+        [STACK_PEER] = datapath->programs.intake,
+        [HOLD_PEER] = datapath->programs.release,
+        [QUEUE_PEER] = datapath->programs.mark,
+    };
+    struct glbf_node *node = datapath->node;
+    int ifindex[DEVICE_COUNT], code;
+
+    for (int device = 0; device < DEVICE_COUNT; device++) {
+        code = find_or_add(rtnl, device, &ifindex[device], err);
+        if (code)
+            return code;
+    }
+    node->stack_ifindex = ifindex[STACK];
+    node->stack_peer_ifindex = ifindex[STACK_PEER];
+    node->hold_ifindex = ifindex[HOLD];
+    node->queue_ifindex = ifindex[QUEUE];
+    node->queue_peer_ifindex = ifindex[QUEUE_PEER];
+
+    code = queues_create(rtnl, ifindex[QUEUE]);
+    if (code)
+        return error_errno(err, code, "cannot make an HTB qdisc");
+    /* Far ends first, so that each near end has a carrier as it comes up. */
+    for (int device = DEVICE_COUNT - 1; device >= 0; device--) {
+        if (device % 2)
+            code = filters_set(rtnl, ifindex[device], stages[device], NO_PROGRAM);
+        code = code ?: netdev_set_up(rtnl, ifindex[device], true);
+        if (code)
+            return error_errno(err, code, "cannot start the device %s", names[device]);
+    }
+    return 0;
+}
+
+int devices_remove(struct rtnl *rtnl, struct error *err)
+{
+    for (int device = 0; device < DEVICE_COUNT; device += 2) {
+        struct netdev found;
+        int code = find(rtnl, device, &found) ? 0 : netdev_delete(rtnl, found.index);
+
+        if (code)
+            return error_errno(err, code, "cannot remove the device %s", names[device]);
+    }
+    return 0;
+}
+
+bool devices_include(const char *name)
+{
+    for (int device = 0; device < DEVICE_COUNT; device++)
+        if (strcmp(name, names[device]) == 0)
+            return true;
+    return false;
+}
+
+uint64_t devices_drops(struct rtnl *rtnl)
+{
+    uint64_t drops = 0;
+
+    for (int device = 0; device < DEVICE_COUNT; device++) {
+        struct netdev found;
+
+        drops += find(rtnl, device, &found) ? 0 : found.tx_dropped;
+    }
+    return drops;
+}

@@ -1,0 +1,26 @@
+/*
+ * The three veth pairs inside a node. What is sent into one end reaches a stage at the other:
+ *
+ *     glbf0       -> glbf0p       intake; the other way, delivery to the stack
+ *     glbf-hold   -> glbf-holdp   release
+ *     glbf-queue  -> glbf-queuep  mark
+ */
+#ifndef DATAPLANE_DEVICES_H
+#define DATAPLANE_DEVICES_H
+
+#include "dataplane/loader.h"
+#include "lib/rtnl.h"
+
+/* The id of the intake program that an earlier agent left, or 0. */
+uint32_t devices_running(struct rtnl *rtnl);
+
+/* Makes the devices that are missing, and attaches the stages to them. */
+int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct error *err);
+int devices_remove(struct rtnl *rtnl, struct error *err);
+
+bool devices_include(const char *name);
+
+/* Packets that the kernel had no room for on their way through one of them. */
+uint64_t devices_drops(struct rtnl *rtnl);
+
+#endif

@@ -1,0 +1,146 @@
+#include "dataplane/flows.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <stdlib.h>
+
+#include "dataplane/encode.h"
+
+/* Close to the wrap, so that every flow soon passes it and a fault there cannot hide. */
+#define FIRST_SEQUENCE (UINT32_MAX - 63)
+
+static int put(int map, const void *key, const void *value)
+{
+    return bpf_map_update_elem(map, key, value, BPF_ANY);
+}
+
+static int put_if_absent(int map, const void *key, const void *value)
+{
+    int code = bpf_map_update_elem(map, key, value, BPF_NOEXIST);
+
+    return code == -EEXIST ? 0 : code;
+}
+
+static void remove_routes(const struct datapath *datapath, struct glbf_route_key from)
+{
+    while (bpf_map_delete_elem(datapath->maps.routes, &from) == 0)
+        from.route++;
+}
+
+/*
+ * New routes go beside the old ones, under the other revision, and one write switches over. The
+ * old ones stay for a packet that is between the two look-ups.
+ */
+static int write_ingress(const struct datapath *datapath, const Glbf__Node *node,
+                         const struct wanted_item *item)
+{
+    const Glbf__IngressFlow *flow = item->ingress;
+    struct glbf_ingress entry = encode_ingress(flow, datapath->ports), running;
+    struct glbf_ingress_state fresh = {.epoch = arc4random() | 1, .sequence = FIRST_SEQUENCE};
+    int code = put_if_absent(datapath->maps.in_state, &item->id, &fresh);
+
+    if (bpf_map_lookup_elem(datapath->maps.ingress, &item->id, &running) == 0)
+        entry.revision = !running.revision;
+
+    struct glbf_route_key key = {.flow = item->id, .revision = entry.revision};
+
+    for (; !code && key.route < flow->n_routes; key.route++) {
+        struct glbf_route route;
+
+        encode_route(node, flow, key.route, &route);
+        code = put(datapath->maps.routes, &key, &route);
+    }
+    if (code)
+        return code;
+    remove_routes(datapath, key);
+    return put(datapath->maps.ingress, &item->id, &entry)
+               ?: put(datapath->maps.matches, &item->key, &item->id);
+}
+
+static int write_egress(const struct datapath *datapath, const Glbf__EgressFlow *flow)
+{
+    static const struct glbf_history no_history;
+    static const struct glbf_egress_state fresh;
+    int code = put(datapath->maps.egress, &flow->id, &(struct glbf_egress){flow->margin_ns});
+
+    if (!code && flow->replicas > 1)
+        code = put_if_absent(datapath->maps.history, &flow->id, &no_history);
+    return code ?: put_if_absent(datapath->maps.out_state, &flow->id, &fresh);
+}
+
+int flows_write(const struct datapath *datapath, const struct wanted *old,
+                const struct wanted *next, struct error *err)
+{
+    int code = 0;
+
+    vec_each (item, &next->egress.items)
+        if (!code && wanted_flow(&old->egress, (*item)->id) != *item)
+            code = write_egress(datapath, (*item)->egress);
+    /* Every route has the node's locator in it. */
+    vec_each (item, &next->ingress.items)
+        if (!code && (old->node != next->node || wanted_flow(&old->ingress, (*item)->id) != *item))
+            code = write_ingress(datapath, next->node->node, *item);
+    code = code ?: put(datapath->maps.shapes, &(uint32_t){0}, &next->shapes);
+    if (code == -E2BIG)
+        return error_host(err, "the flows have too many routes; raise the agent's --max-flows");
+    return code ? error_errno(err, code, "cannot write a flow into the BPF maps") : 0;
+}
+
+static void remove_ingress(const struct datapath *datapath, uint32_t id)
+{
+    bpf_map_delete_elem(datapath->maps.ingress, &id);
+    for (uint32_t revision = 0; revision < 2; revision++)
+        remove_routes(datapath, (struct glbf_route_key){.flow = id, .revision = revision});
+    bpf_map_delete_elem(datapath->maps.in_state, &id);
+}
+
+static void remove_egress(const struct datapath *datapath, uint32_t id)
+{
+    bpf_map_delete_elem(datapath->maps.out_state, &id);
+    bpf_map_delete_elem(datapath->maps.history, &id);
+    bpf_map_delete_elem(datapath->maps.egress, &id);
+}
+
+void flows_prune(const struct datapath *datapath, const struct wanted *old,
+                 const struct wanted *next)
+{
+    vec_each (item, &old->ingress.items) {
+        if (!wanted_match(next, &(*item)->key))
+            bpf_map_delete_elem(datapath->maps.matches, &(*item)->key);
+        if (!wanted_flow(&next->ingress, (*item)->id))
+            remove_ingress(datapath, (*item)->id);
+    }
+    vec_each (item, &old->egress.items)
+        if (!wanted_flow(&next->egress, (*item)->id))
+            remove_egress(datapath, (*item)->id);
+}
+
+/* Each loop fetches the next key before it deletes the present one. */
+static void sweep_ids(const struct datapath *datapath, int map, const struct wanted_flows *flows,
+                      void (*remove_flow)(const struct datapath *, uint32_t))
+{
+    uint32_t id, next;
+
+    for (bool more = !bpf_map_get_next_key(map, NULL, &next); more;) {
+        id = next;
+        more = !bpf_map_get_next_key(map, &id, &next);
+        if (!wanted_flow(flows, id))
+            remove_flow(datapath, id);
+    }
+}
+
+void flows_sweep(const struct datapath *datapath, const struct wanted *wanted)
+{
+    int map = datapath->maps.matches;
+    struct glbf_match_key key, next;
+
+    for (bool more = !bpf_map_get_next_key(map, NULL, &next); more;) {
+        key = next;
+        more = !bpf_map_get_next_key(map, &key, &next);
+        if (!wanted_match(wanted, &key))
+            bpf_map_delete_elem(map, &key);
+    }
+    /* These two maps get a flow's first entry and lose its last. */
+    sweep_ids(datapath, datapath->maps.in_state, &wanted->ingress, remove_ingress);
+    sweep_ids(datapath, datapath->maps.egress, &wanted->egress, remove_egress);
+}

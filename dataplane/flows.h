@@ -1,0 +1,19 @@
+/* Writes flows into the BPF maps, in an order that loses no packet of a flow that stays. */
+#ifndef DATAPLANE_FLOWS_H
+#define DATAPLANE_FLOWS_H
+
+#include "dataplane/loader.h"
+#include "dataplane/wanted.h"
+
+/* Writes the flows of `next` that `old` lacks or has otherwise. Counters and numbering go on. */
+int flows_write(const struct datapath *datapath, const struct wanted *old,
+                const struct wanted *next, struct error *err);
+
+/* Removes the flows and matches of `old` that `next` lacks. */
+void flows_prune(const struct datapath *datapath, const struct wanted *old,
+                 const struct wanted *next);
+
+/* Removes whatever else the maps hold, for when they were adopted and `old` is not known. */
+void flows_sweep(const struct datapath *datapath, const struct wanted *wanted);
+
+#endif

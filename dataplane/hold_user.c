@@ -1,0 +1,251 @@
+/*
+ * The hold in the agent, for kernels without fq. BPF copies each packet into a ring, and wakes this
+ * thread only if it would otherwise sleep past that packet. All that is due leaves in one call.
+ */
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <linux/if_packet.h>
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+#include <stddef.h>
+#include <sys/eventfd.h>
+#include <sys/param.h>
+#include <sys/socket.h>
+
+#include "dataplane/hold.h"
+#include "lib/log.h"
+#include "lib/pacer.h"
+#include "lib/timeq.h"
+
+#define BATCH 64
+/* Records to take from the ring before looking at the clock again. */
+#define TAKE_AT_ONCE 256
+#define SPIN_PERCENT 20
+/* Frames count against the socket until their receiver has them. The queues set the real limits. */
+#define SEND_BUFFER_BYTES (1 << 29)
+#define MAX_SEND_TIME (50 * NS_PER_US)
+
+/* Wake-ups are dear. Past a burst of them they are kept this far apart, and packets share them. */
+#define WAKE_INTERVAL (50 * NS_PER_US)
+#define WAKE_BURST 64
+
+struct keeper {
+    struct glbf_node *node;
+    struct ring_buffer *ring;
+    int ring_fd, socket, stop_fd;
+    pthread_t thread;
+    atomic_bool stopping;
+    bool busy_poll;
+
+    /* A later damper absorbs a transit packet's lateness, so only a delivery is worth a spin. */
+    struct timeq transit, deliveries;
+    size_t memory;
+    struct pacer pacer;
+    ns_t send_time; /* from the call until the release stage, which a delivery starts early by */
+    ns_t wakes_paid_until;
+    ns_t now;
+    unsigned taken;
+};
+
+static int take(void *context, void *record, size_t size)
+{
+    struct keeper *keeper = context;
+    const struct glbf_held *held = record;
+    struct timeq *queue = held->delivery ? &keeper->deliveries : &keeper->transit;
+    const struct timeq *other = held->delivery ? &keeper->transit : &keeper->deliveries;
+    /* Left in the ring while no agent ran, and later than a damper can say. */
+    bool abandoned = keeper->now - (ns_t)held->release > GLBF_MAX_DWELL_NS;
+
+    queue->limit = keeper->memory - other->bytes;
+    if (abandoned ||
+        !timeq_push(queue, held->release, 0, held->frame, size - offsetof(struct glbf_held, frame)))
+        keeper->node->hold_drops++;
+    return ++keeper->taken < TAKE_AT_ONCE ? 0 : -EAGAIN;
+}
+
+static unsigned send_due(struct keeper *keeper, struct timeq *queue, ns_t due_by)
+{
+    struct timed_frame *frames[BATCH];
+    struct iovec parts[BATCH];
+    struct mmsghdr messages[BATCH];
+    unsigned count = 0;
+
+    for (; count < BATCH && (frames[count] = timeq_pop(queue, due_by)); count++) {
+        parts[count] = (struct iovec){frames[count]->data, frames[count]->size};
+        messages[count].msg_hdr = (struct msghdr){.msg_iov = &parts[count], .msg_iovlen = 1};
+    }
+    for (unsigned done = 0; done < count;) {
+        int sent = sendmmsg(keeper->socket, messages + done, count - done, MSG_DONTWAIT);
+
+        /* The device counts what it refuses itself. */
+        if (sent < 1 && errno != ENOBUFS)
+            keeper->node->hold_drops++;
+        done += MAX(sent, 1);
+    }
+    for (unsigned i = 0; i < count; i++)
+        free(frames[i]);
+    return count;
+}
+
+static ns_t delivery_time(const struct keeper *keeper)
+{
+    ns_t next = timeq_next(&keeper->deliveries);
+
+    return next == NS_NEVER ? next : next - keeper->send_time;
+}
+
+static void release_due(struct keeper *keeper)
+{
+    ns_t now = ns_now(), deadline = delivery_time(keeper);
+
+    if (now < deadline && now >= pacer_wake_time(&keeper->pacer, deadline))
+        now = pacer_spin(&keeper->pacer, MIN(deadline, timeq_next(&keeper->transit)));
+    if (send_due(keeper, &keeper->deliveries, now + keeper->send_time) == 1) {
+        ns_t took = (ns_t)__atomic_load_n(&keeper->node->last_delivery, __ATOMIC_RELAXED) - now;
+
+        /* A low percentile, because it is better for a packet to be late than early. */
+        if (took > 0)
+            keeper->send_time = MIN(MAX_SEND_TIME, pacer_track(keeper->send_time, took, 25));
+    }
+    send_due(keeper, &keeper->transit, now);
+}
+
+static void sleep_until_due(struct keeper *keeper, bool listening)
+{
+    struct pollfd fds[] = {{keeper->ring_fd, POLLIN}, {keeper->stop_fd, POLLIN}};
+    ns_t until =
+        MIN(pacer_wake_time(&keeper->pacer, delivery_time(keeper)), timeq_next(&keeper->transit));
+    ns_t now = ns_now();
+
+    if (until <= now)
+        return;
+    keeper->wakes_paid_until =
+        MAX(keeper->wakes_paid_until, now - WAKE_BURST * WAKE_INTERVAL) + WAKE_INTERVAL;
+    if (keeper->wakes_paid_until > now) {
+        keeper->wakes_paid_until = now;
+        pacer_sleep(&keeper->pacer, NULL, 0, now + WAKE_INTERVAL);
+        return;
+    }
+
+    /* The poll looks at the ring after this store, so no record can slip between the two. */
+    ns_t head_start = until == NS_NEVER ? 0 : keeper->pacer.lead + keeper->send_time;
+
+    __atomic_store_n(&keeper->node->wake_before, until + head_start, __ATOMIC_SEQ_CST);
+    pacer_sleep(&keeper->pacer, fds, listening ? ARRAY_SIZE(fds) : 0, until);
+    __atomic_store_n(&keeper->node->wake_before, 0, __ATOMIC_RELAXED);
+}
+
+static void *run(void *context)
+{
+    struct keeper *keeper = context;
+
+    /* A thread that never sleeps would be throttled if it were real-time. */
+    if (!keeper->busy_poll && pacer_make_realtime() < 0)
+        log_warning("real-time scheduling was refused, so packets will be released less precisely");
+    while (!keeper->stopping) {
+        keeper->taken = 0;
+        keeper->now = ns_now();
+        ring_buffer__consume(keeper->ring);
+        release_due(keeper);
+        if (!keeper->busy_poll && keeper->taken < TAKE_AT_ONCE)
+            sleep_until_due(keeper, true);
+    }
+    /* New packets wait in the ring for the next agent. */
+    while (keeper->transit.bytes || keeper->deliveries.bytes) {
+        sleep_until_due(keeper, false);
+        release_due(keeper);
+    }
+    return NULL;
+}
+
+static int open_socket(int ifindex)
+{
+    AUTO_CLOSE int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
+    struct sockaddr_ll address = {.sll_family = AF_PACKET, .sll_ifindex = ifindex};
+
+    if (fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)) < 0 ||
+        setsockopt(fd, SOL_PACKET, PACKET_QDISC_BYPASS, &(int){1}, sizeof(int)) < 0 ||
+        setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &(int){SEND_BUFFER_BYTES}, sizeof(int)) < 0)
+        return -errno;
+    return TAKE(fd, -1);
+}
+
+static int start_thread(struct keeper *keeper, uint64_t cpu)
+{
+    pthread_attr_t attributes;
+    cpu_set_t cpus;
+
+    pthread_attr_init(&attributes);
+    if (keeper->busy_poll) {
+        CPU_ZERO(&cpus);
+        CPU_SET(cpu, &cpus);
+        pthread_attr_setaffinity_np(&attributes, sizeof(cpus), &cpus);
+    }
+
+    int code = pthread_create(&keeper->thread, &attributes, run, keeper);
+
+    pthread_attr_destroy(&attributes);
+    return -code;
+}
+
+static void free_keeper(struct keeper *keeper)
+{
+    ring_buffer__free(keeper->ring);
+    close_descriptor(&keeper->socket);
+    close_descriptor(&keeper->stop_fd);
+    timeq_free(&keeper->transit);
+    timeq_free(&keeper->deliveries);
+    free(keeper);
+}
+
+static int start(struct hold *hold, const struct hold_options *options, struct error *err)
+{
+    const struct datapath *datapath = hold->datapath;
+    struct keeper *keeper = xmalloc(sizeof(*keeper));
+
+    *keeper = (struct keeper){
+        .node = datapath->node,
+        .ring_fd = datapath->maps.hold_ring,
+        .socket = open_socket(datapath->node->hold_ifindex),
+        .stop_fd = eventfd(0, EFD_CLOEXEC),
+        .ring = ring_buffer__new(datapath->maps.hold_ring, take, keeper, NULL),
+        .busy_poll = options->busy_poll_cpu != NO_BUSY_POLL,
+        .memory = options->memory,
+        .pacer.spin_percent = SPIN_PERCENT,
+    };
+    datapath->node->wake_before = 0;
+
+    int code = keeper->socket < 0 ? keeper->socket
+               : keeper->stop_fd < 0 || !keeper->ring
+                   ? -ENOMEM
+                   : start_thread(keeper, options->busy_poll_cpu);
+
+    if (code) {
+        bool pinned = keeper->busy_poll && code == -EINVAL;
+
+        free_keeper(keeper);
+        if (pinned)
+            return error_input(err, "--busy-poll names a CPU that this process cannot use");
+        return error_errno(err, code, "cannot start the hold");
+    }
+    hold->own = keeper;
+    return 0;
+}
+
+static void stop(struct hold *hold)
+{
+    struct keeper *keeper = hold->own;
+
+    keeper->stopping = true;
+    eventfd_write(keeper->stop_fd, 1);
+    pthread_join(keeper->thread, NULL);
+    free_keeper(keeper);
+}
+
+static uint64_t drops(const struct hold *hold)
+{
+    return __atomic_load_n(&hold->datapath->node->hold_drops, __ATOMIC_RELAXED);
+}
+
+const struct hold_ops hold_user = {"user", GLBF_HOLD_USER, start, stop, drops};

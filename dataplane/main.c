@@ -1,0 +1,144 @@
+#include <errno.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/signalfd.h>
+
+#include "dataplane/privileges.h"
+#include "dataplane/service.h"
+#include "glbf/flow_maps.h"
+#include "lib/log.h"
+
+#define DEFAULT_ADDRESS "unix:/run/glbf/agent.sock"
+#define DEFAULT_MAX_FLOWS 8192
+#define DEFAULT_HOLD_MEMORY 64e6
+#define LEAST_HOLD_MEMORY 64e3
+#define MOST_HOLD_MEMORY 64e9
+
+struct settings {
+    struct agent_options agent;
+    option_list addresses;
+    const char *credentials;
+    bool remove, version;
+};
+
+static int parse(int argc, char **argv, struct settings *settings, struct error *err)
+{
+    struct agent_options *agent = &settings->agent;
+    const struct option_spec options[] = {
+        {"listen", OPTION_LIST, &settings->addresses, "ADDRESS",
+         "unix:PATH, or HOST:PORT with TLS (default " DEFAULT_ADDRESS ")"},
+        {"credentials", OPTION_TEXT, &settings->credentials, "FOLDER",
+         "this node's certificate, from 'glbf pki'"},
+        {"interface", OPTION_LIST, &agent->ports.allowed, "NAME",
+         "accept only the interfaces named so (default: any)"},
+        {"replace-qdisc", OPTION_FLAG, &agent->ports.replace_qdisc, NULL,
+         "remove a root qdisc that someone configured on a port"},
+        {"keep-qdisc", OPTION_FLAG, &agent->ports.keep_qdisc, NULL,
+         "keep such a qdisc, as a part of the link"},
+        {"hold", OPTION_CHOICE, &agent->hold.choice, HOLD_CHOICES,
+         "where packets wait (default: edt if the kernel has fq)"},
+        {"hold-memory", OPTION_SIZE, &agent->hold.memory, "SIZE",
+         "the most that the user hold keeps (default 64MB)"},
+        {"busy-poll", OPTION_COUNT, &agent->hold.busy_poll_cpu, "CPU",
+         "give the user hold this core, and never let it sleep", 0, CPU_SETSIZE - 1},
+        {"max-flows", OPTION_COUNT, &agent->max_flows, "COUNT",
+         "how many flows may start, and end, here (default 8192)", 1, GLBF_MAX_FLOWS},
+        {"clock-offset", OPTION_TIME, &agent->clock_offset, "TIME",
+         "run the data plane's clock this far ahead, for tests"},
+        {"remove", OPTION_FLAG, &settings->remove, NULL,
+         "remove all that an agent has made here, and exit"},
+        {"version", OPTION_FLAG, &settings->version, NULL, "print the version"},
+        {0},
+    };
+    const struct usage usage = {
+        "glbf-agent [OPTION...]",
+        "Runs this host's gLBF data plane for a controller. When it is stopped the data plane\n"
+        "stays, and the next agent adopts it.",
+        options,
+    };
+    int operands = options_parse(&usage, argc, argv, err);
+
+    if (operands)
+        return operands < 0 ? operands : error_input(err, "unexpected '%s'; see --help", argv[0]);
+    if (agent->ports.replace_qdisc && agent->ports.keep_qdisc)
+        return error_input(err, "give --replace-qdisc or --keep-qdisc, not both");
+    if (agent->hold.choice == HOLD_EDT && agent->hold.busy_poll_cpu != NO_BUSY_POLL)
+        return error_input(err, "--busy-poll is for --hold user");
+    if (agent->hold.memory < LEAST_HOLD_MEMORY || agent->hold.memory > MOST_HOLD_MEMORY)
+        return error_input(err, "--hold-memory must be from 64kB to 64GB");
+    if (!settings->addresses.count)
+        vec_push(&settings->addresses, DEFAULT_ADDRESS);
+    return 0;
+}
+
+static int catch_signals(struct error *err)
+{
+    sigset_t signals;
+
+    signal(SIGPIPE, SIG_IGN);
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+
+    int fd = signalfd(-1, &signals, SFD_CLOEXEC);
+
+    return fd < 0 ? error_errno(err, errno, "cannot catch signals") : fd;
+}
+
+static int serve(const struct settings *settings, struct credentials *credentials,
+                 struct error *err)
+{
+    AUTO_CLOSE int stop_fd = catch_signals(err);
+    struct service *service = NULL;
+    struct agent agent;
+    int code = stop_fd < 0 ? stop_fd : agent_open(&settings->agent, &agent, err);
+
+    if (code)
+        return code;
+    code = service_open(&agent, &settings->addresses, credentials, &service, err)
+               ?: privileges_drop(err) ?: agent_start_hold(&agent, err);
+    if (!code) {
+        log_note("ready, with the %s hold%s", agent.hold.ops->name,
+                 agent.datapath.adopted ? "; adopted the running data plane" : "");
+        service_run(service, stop_fd);
+    }
+    service_close(service);
+    agent_close(&agent);
+    return code;
+}
+
+static int run(const struct settings *settings, struct error *err)
+{
+    struct credentials *credentials = NULL;
+
+    if (settings->version) {
+        puts("glbf-agent " GLBF_VERSION);
+        return 0;
+    }
+
+    int code = privileges_check(err);
+
+    if (!code && settings->remove)
+        return agent_remove_all(err);
+    if (!code && settings->credentials)
+        code = credentials_load(settings->credentials, &credentials, err);
+    code = code ?: serve(settings, credentials, err);
+    if (credentials)
+        credentials_free(credentials);
+    return code;
+}
+
+int main(int argc, char **argv)
+{
+    struct settings settings = {
+        .agent.max_flows = DEFAULT_MAX_FLOWS,
+        .agent.hold = {.memory = DEFAULT_HOLD_MEMORY, .busy_poll_cpu = NO_BUSY_POLL},
+    };
+    struct error err;
+    int code = parse(argc, argv, &settings, &err) ?: run(&settings, &err);
+
+    vec_free(&settings.addresses);
+    vec_free(&settings.agent.ports.allowed);
+    return code ? error_report(&err) : STATUS_OK;
+}

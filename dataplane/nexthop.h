@@ -1,0 +1,23 @@
+/* What the kernel's routing and neighbour tables say about an address. */
+#ifndef DATAPLANE_NEXTHOP_H
+#define DATAPLANE_NEXTHOP_H
+
+#include <linux/if_ether.h>
+
+#include "lib/prefix.h"
+#include "lib/rtnl.h"
+
+struct nexthop {
+    int type; /* RTN_LOCAL, RTN_UNICAST and so on; RTN_UNSPEC if there is no route */
+    int ifindex;
+    struct prefix neighbour; /* the gateway, or the address itself */
+    struct prefix source;    /* that an unbound socket would get */
+};
+
+struct nexthop nexthop_route(struct rtnl *rtnl, const struct prefix *address);
+
+/* Gives a neighbour's MAC address if it is known, and otherwise has the kernel ask for it. */
+bool nexthop_resolve(struct rtnl *rtnl, int ifindex, const struct prefix *neighbour,
+                     uint8_t mac[ETH_ALEN]);
+
+#endif

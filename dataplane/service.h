@@ -1,0 +1,17 @@
+/* Answers controllers, and tells them when a link goes down or comes back. */
+#ifndef DATAPLANE_SERVICE_H
+#define DATAPLANE_SERVICE_H
+
+#include "dataplane/agent.h"
+#include "proto/channel.h"
+
+struct service;
+
+int service_open(struct agent *agent, const option_list *addresses, struct credentials *credentials,
+                 struct service **out, struct error *err);
+void service_close(struct service *service);
+
+/* Serves until `stop_fd` is readable. */
+void service_run(struct service *service, int stop_fd);
+
+#endif

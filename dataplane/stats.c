@@ -1,0 +1,178 @@
+#include "dataplane/stats.h"
+
+#include <bpf/bpf.h>
+#include <string.h>
+#include <sys/param.h>
+
+#include "dataplane/devices.h"
+#include "dataplane/queues.h"
+
+#define DROP_NAME(id, name) name,
+static char *const drop_names[] = {GLBF_DROPS(DROP_NAME)};
+
+static Glbf__Histogram *histogram(arena *memory, const __u64 *buckets, uint64_t max)
+{
+    Glbf__Histogram *out = arena_message(memory, &glbf__histogram__descriptor);
+
+    out->n_buckets = GLBF_HISTOGRAM_BUCKETS;
+    out->buckets = arena_copy(memory, buckets, GLBF_HISTOGRAM_BUCKETS * sizeof(*buckets));
+    out->max_ns = max;
+    return out;
+}
+
+static Glbf__PortStats *port_stats(arena *memory, const struct glbf_port *port,
+                                   const struct queue_drops *drops)
+{
+    Glbf__PortStats *out = arena_message(memory, &glbf__port_stats__descriptor);
+    uint64_t longest = 0;
+
+    out->packets = port->packets;
+    out->wire_bytes = port->wire_bytes;
+    out->best_effort_packets = port->best_effort_packets;
+    out->best_effort_wire_bytes = port->best_effort_wire_bytes;
+    out->late = port->late;
+    out->n_peak_wait_ns = GLBF_PRIORITIES;
+    out->peak_wait_ns = arena_copy(memory, port->peak_wait, sizeof(port->peak_wait));
+    for (size_t i = 0; i < GLBF_PRIORITIES; i++)
+        longest = MAX(longest, out->peak_wait_ns[i]);
+    out->queue_wait = histogram(memory, port->wait, longest);
+    if (port->byte_time)
+        out->peak_backlog_bytes =
+            ((port->peak_backlog << GLBF_BYTE_TIME_SHIFT) + port->byte_time / 2) / port->byte_time;
+    out->queue_drops = drops->flows;
+    out->best_effort_drops = drops->best_effort;
+    return out;
+}
+
+static Glbf__IngressStats *ingress_stats(arena *memory, const struct datapath *datapath,
+                                         uint32_t id)
+{
+    Glbf__IngressStats *out = arena_message(memory, &glbf__ingress_stats__descriptor);
+    struct glbf_ingress_state state = {0};
+    struct glbf_ingress flow = {0};
+
+    bpf_map_lookup_elem(datapath->maps.in_state, &id, &state);
+    bpf_map_lookup_elem(datapath->maps.ingress, &id, &flow);
+    out->id = id;
+    out->packets = state.packets;
+    out->bytes = state.bytes;
+    out->shaped = state.shaped;
+    out->downgraded = state.downgraded;
+    out->dropped = state.dropped;
+    out->too_big = state.too_big;
+    out->mtu = flow.mtu;
+    return out;
+}
+
+static Glbf__EgressStats *egress_stats(arena *memory, const struct datapath *datapath,
+                                       const Glbf__EgressFlow *flow)
+{
+    Glbf__EgressStats *out = arena_message(memory, &glbf__egress_stats__descriptor);
+    struct glbf_egress_state state = {0};
+
+    bpf_map_lookup_elem(datapath->maps.out_state, &flow->id, &state);
+    out->id = flow->id;
+    out->delivered = state.delivered;
+    out->eliminated = state.eliminated;
+    out->downgraded = state.downgraded;
+    out->late = state.late;
+    out->n_route_packets = MAX(flow->replicas, 1);
+    out->route_packets =
+        arena_copy(memory, state.route_packets, out->n_route_packets * sizeof(uint64_t));
+    return out;
+}
+
+static void add_flows(arena *memory, const struct agent *agent, Glbf__NodeStats *out)
+{
+    out->ingress = arena_list(memory, agent->wanted.ingress.items.count);
+    vec_each (item, &agent->wanted.ingress.items)
+        out->ingress[out->n_ingress++] = ingress_stats(memory, &agent->datapath, (*item)->id);
+    out->egress = arena_list(memory, agent->wanted.egress.items.count);
+    vec_each (item, &agent->wanted.egress.items)
+        out->egress[out->n_egress++] = egress_stats(memory, &agent->datapath, (*item)->egress);
+}
+
+static void add_late_packets(arena *memory, const struct glbf_node *node, Glbf__NodeStats *out)
+{
+    uint64_t count = __atomic_load_n(&node->late_count, __ATOMIC_RELAXED);
+
+    out->late_packet_count = count;
+    out->late_packets = arena_list(memory, GLBF_LATE_LOG_SIZE);
+    for (uint64_t i = count - MIN(count, GLBF_LATE_LOG_SIZE); i < count; i++) {
+        const struct glbf_late_packet *logged = &node->late_log[i % GLBF_LATE_LOG_SIZE];
+        Glbf__LatePacket *packet = arena_message(memory, &glbf__late_packet__descriptor);
+
+        packet->flow = logged->flow;
+        packet->sequence = logged->sequence;
+        packet->port = logged->port;
+        packet->late_ns = logged->late;
+        packet->hold_lateness_ns = logged->hold_lateness;
+        packet->queue_wait_ns = logged->queue_wait;
+        packet->clock_ns = logged->time;
+        out->late_packets[out->n_late_packets++] = packet;
+    }
+}
+
+static void add_drops(arena *memory, const struct glbf_counters *counters, Glbf__NodeStats *out)
+{
+    out->drops = arena_list(memory, GLBF_DROP_COUNT);
+    for (size_t i = 0; i < GLBF_DROP_COUNT; i++) {
+        Glbf__Counter *counter = arena_message(memory, &glbf__counter__descriptor);
+
+        counter->name = drop_names[i];
+        counter->value = counters->drops[i];
+        out->drops[out->n_drops++] = counter;
+    }
+}
+
+static void reset_peaks(const struct datapath *datapath)
+{
+    memset(datapath->node->peak_lateness, 0, sizeof(datapath->node->peak_lateness));
+    for (struct glbf_port *port = datapath->ports; port <= &datapath->ports[GLBF_MAX_PORT];
+         port++) {
+        port->peak_backlog = 0;
+        memset(port->peak_wait, 0, sizeof(port->peak_wait));
+    }
+}
+
+int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *request,
+                  arena *memory, Glbf__NodeStats **out, struct error *err)
+{
+    const struct datapath *datapath = &agent->datapath;
+    const struct glbf_node *node = datapath->node;
+    const Glbf__Node *wanted = agent->wanted.node ? agent->wanted.node->node : NULL;
+    AUTO_FREE struct queue_drops *queues = xcalloc(GLBF_MAX_PORT + 1, sizeof(*queues));
+    struct glbf_counters counters;
+    int code = loader_read_counters(datapath, &counters)
+                   ?: queues_read_drops(agent->rtnl, node->queue_ifindex, queues);
+
+    if (code)
+        return error_errno(err, code, "cannot read the counters");
+
+    Glbf__NodeStats *stats = arena_message(memory, &glbf__node_stats__descriptor);
+
+    stats->ports = arena_list(memory, wanted ? wanted->n_ports : 0);
+    for (size_t i = 0; wanted && i < wanted->n_ports; i++) {
+        uint32_t number = wanted->ports[i]->number;
+        Glbf__PortStats *port = port_stats(memory, &datapath->ports[number], &queues[number]);
+
+        port->number = number;
+        port->up = !down[number];
+        stats->ports[stats->n_ports++] = port;
+        counters.drops[GLBF_DROP_QUEUE_FULL] += port->queue_drops;
+    }
+    counters.drops[GLBF_DROP_HOLD_FULL] += agent->hold.ops->drops(&agent->hold);
+    counters.drops[GLBF_DROP_INTERNAL] += devices_drops(agent->rtnl);
+    add_drops(memory, &counters, stats);
+    stats->unparsed = counters.unparsed;
+    stats->transit_lateness = histogram(memory, counters.lateness[0], node->peak_lateness[0]);
+    stats->delivery_lateness = histogram(memory, counters.lateness[1], node->peak_lateness[1]);
+    stats->clock_ns = ns_now() + node->clock_offset;
+    add_late_packets(memory, node, stats);
+    if (request->flows)
+        add_flows(memory, agent, stats);
+    if (request->reset_peaks)
+        reset_peaks(datapath);
+    *out = stats;
+    return 0;
+}

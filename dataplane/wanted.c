@@ -1,0 +1,230 @@
+#include "dataplane/wanted.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "dataplane/encode.h"
+#include "lib/rng.h"
+
+static struct wanted_item *share(const struct wanted_item *item)
+{
+    struct wanted_item *shared = (struct wanted_item *)item;
+
+    shared->users++;
+    return shared;
+}
+
+static void release(struct wanted_item *item)
+{
+    if (!item || --item->users)
+        return;
+    protobuf_c_message_free_unpacked(item->message, NULL);
+    free(item);
+}
+
+/* A copy of the message, or `old` if that says the same. */
+static struct wanted_item *keep(const ProtobufCMessage *message, uint32_t id,
+                                const struct wanted_item *old)
+{
+    size_t size = protobuf_c_message_get_packed_size(message);
+    struct wanted_item *item = xcalloc(1, sizeof(*item) + size);
+
+    protobuf_c_message_pack(message, item->packed);
+    if (old && old->size == size && memcmp(old->packed, item->packed, size) == 0) {
+        free(item);
+        return share(old);
+    }
+    item->id = id;
+    item->users = 1;
+    item->size = size;
+    item->message = protobuf_c_message_unpack(message->descriptor, NULL, size, item->packed);
+    if (!item->message)
+        out_of_memory();
+    return item;
+}
+
+const struct wanted_item *wanted_flow(const struct wanted_flows *flows, uint32_t id)
+{
+    uint32_t at = index_get(&flows->by_id, id);
+
+    return at == NO_INDEX ? NULL : flows->items.at[at];
+}
+
+static void append(struct wanted_flows *flows, struct wanted_item *item)
+{
+    index_put(&flows->by_id, item->id, flows->items.count);
+    vec_push(&flows->items, item);
+}
+
+static int add(struct wanted_flows *flows, const struct wanted_flows *old,
+               const ProtobufCMessage *message, uint32_t id, struct error *err)
+{
+    if (wanted_flow(flows, id))
+        return error_input(err, "flow %u is given twice", id);
+    append(flows, keep(message, id, wanted_flow(old, id)));
+    return 0;
+}
+
+static void carry_over(struct wanted_flows *flows, const struct wanted_flows *old,
+                       const uint32_t *removed, size_t count)
+{
+    struct index gone = {0};
+
+    for (size_t i = 0; i < count; i++)
+        index_put(&gone, removed[i], 0);
+    vec_each (item, &old->items)
+        if (!wanted_flow(flows, (*item)->id) && index_get(&gone, (*item)->id) == NO_INDEX)
+            append(flows, share(*item));
+    index_free(&gone);
+}
+
+/* Keys that share a hash take the hashes after it. Returns the key's own, or the first free one. */
+static uint64_t match_slot(const struct wanted *wanted, const struct glbf_match_key *key)
+{
+    uint64_t hash = key->shape;
+    uint32_t at;
+
+    for (size_t i = 0; i < ARRAY_SIZE(key->fields.words); i++)
+        hash = rng_mix(hash ^ key->fields.words[i]);
+    while ((at = index_get(&wanted->by_match, hash)) != NO_INDEX) {
+        const struct glbf_match_key *other = &wanted->ingress.items.at[at]->key;
+
+        if (other->shape == key->shape &&
+            memcmp(other->fields.words, key->fields.words, sizeof(key->fields.words)) == 0)
+            break;
+        hash++;
+    }
+    return hash;
+}
+
+const struct wanted_item *wanted_match(const struct wanted *wanted,
+                                       const struct glbf_match_key *key)
+{
+    uint32_t at = index_get(&wanted->by_match, match_slot(wanted, key));
+
+    return at == NO_INDEX ? NULL : wanted->ingress.items.at[at];
+}
+
+static int compare_shapes(const void *left, const void *right)
+{
+    const struct glbf_shape *a = left, *b = right;
+    int by_bits = (int)shape_specificity(b) - (int)shape_specificity(a);
+
+    return by_bits ? by_bits : (b->id > a->id) - (b->id < a->id);
+}
+
+static int add_shape(struct glbf_shapes *shapes, const struct wanted_item *item, struct error *err)
+{
+    for (size_t i = 0; i < shapes->count; i++)
+        if (shapes->at[i].id == item->key.shape)
+            return 0;
+    if (shapes->count == GLBF_MAX_SHAPES)
+        return error_input(err,
+                           "the matches of one node may use at most %d combinations of fields and "
+                           "prefix lengths",
+                           GLBF_MAX_SHAPES);
+    shapes->at[shapes->count++] = encode_shape(item->ingress->match);
+    return 0;
+}
+
+static int index_matches(struct wanted *wanted, struct error *err)
+{
+    for (size_t i = 0; i < wanted->ingress.items.count; i++) {
+        struct wanted_item *item = wanted->ingress.items.at[i];
+
+        if (!item->key.shape)
+            item->key = encode_match(item->ingress->match);
+
+        const struct wanted_item *twin = wanted_match(wanted, &item->key);
+
+        if (twin)
+            return error_input(err, "flows %u and %u have the same match", twin->id, item->id);
+        index_put(&wanted->by_match, match_slot(wanted, &item->key), i);
+
+        int code = add_shape(&wanted->shapes, item, err);
+
+        if (code)
+            return code;
+    }
+    qsort(wanted->shapes.at, wanted->shapes.count, sizeof(wanted->shapes.at[0]), compare_shapes);
+    return 0;
+}
+
+static int check_first_hops(const struct wanted *wanted, struct error *err)
+{
+    const Glbf__Node *node = wanted->node->node;
+    bool leaves[GLBF_MAX_PORT + 1] = {0};
+
+    for (size_t i = 0; i < node->n_ports; i++)
+        leaves[node->ports[i]->number] = node->ports[i]->rate_bps > 0;
+    vec_each (item, &wanted->ingress.items) {
+        const Glbf__IngressFlow *flow = (*item)->ingress;
+
+        for (size_t i = 0; i < flow->n_routes; i++)
+            if (!leaves[flow->routes[i]->hops[0]->port])
+                return error_input(err, "flow %u starts on port %u, which no link leaves by",
+                                   flow->id, flow->routes[i]->hops[0]->port);
+    }
+    return 0;
+}
+
+static int build(const struct wanted *old, const Glbf__Configure *change, uint32_t max_flows,
+                 struct wanted *out, struct error *err)
+{
+    int code = 0;
+
+    out->node = change->node ? keep(&change->node->base, 0, old->node) : share(old->node);
+    for (size_t i = 0; !code && i < change->n_ingress; i++)
+        code = add(&out->ingress, &old->ingress, &change->ingress[i]->base, change->ingress[i]->id,
+                   err);
+    for (size_t i = 0; !code && i < change->n_egress; i++)
+        code =
+            add(&out->egress, &old->egress, &change->egress[i]->base, change->egress[i]->id, err);
+    if (code)
+        return code;
+    if (change->base_generation) {
+        carry_over(&out->ingress, &old->ingress, change->remove_ingress, change->n_remove_ingress);
+        carry_over(&out->egress, &old->egress, change->remove_egress, change->n_remove_egress);
+    }
+    if (out->ingress.items.count > max_flows || out->egress.items.count > max_flows)
+        return error_input(err,
+                           "more than %u flows would start or end on this node; raise the agent's "
+                           "--max-flows",
+                           max_flows);
+    return check_first_hops(out, err) ?: index_matches(out, err);
+}
+
+int wanted_next(const struct wanted *old, const Glbf__Configure *configure, uint32_t max_flows,
+                struct wanted *out, struct error *err)
+{
+    if (configure->base_generation && configure->base_generation != old->generation)
+        return error_input(err,
+                           "the change is to generation %" PRIu64 ", and the agent has %" PRIu64,
+                           configure->base_generation, old->generation);
+
+    struct wanted next = {.generation = configure->generation};
+    int code = build(old, configure, max_flows, &next, err);
+
+    if (code)
+        wanted_free(&next);
+    else
+        *out = next;
+    return code;
+}
+
+static void free_flows(struct wanted_flows *flows)
+{
+    vec_each (item, &flows->items)
+        release(*item);
+    vec_free(&flows->items);
+    index_free(&flows->by_id);
+}
+
+void wanted_free(struct wanted *wanted)
+{
+    release(wanted->node);
+    free_flows(&wanted->ingress);
+    free_flows(&wanted->egress);
+    index_free(&wanted->by_match);
+    *wanted = (struct wanted){0};
+}

@@ -1,0 +1,102 @@
+#include "dataplane/watch.h"
+
+#include <errno.h>
+#include <linux/neighbour.h>
+
+#include "dataplane/filters.h"
+#include "lib/log.h"
+#include "lib/netdev.h"
+
+int watch_open(struct watch *watch, struct error *err)
+{
+    int code = rtnl_open(&watch->notices, err);
+
+    if (!code && rtnl_subscribe(watch->notices, RTNLGRP_LINK))
+        code = error_host(err, "cannot follow the state of links");
+    return code;
+}
+
+void watch_close(struct watch *watch)
+{
+    rtnl_close(TAKE(watch->notices, NULL));
+}
+
+static bool lacks_filter(struct rtnl *rtnl, const char *interface)
+{
+    struct netdev device;
+
+    return netdev_get(rtnl, interface, &device) == 0 && !filters_running(rtnl, device.index);
+}
+
+/* An interface that was made anew, as when its driver is reloaded, has lost our filters. */
+static void restore_filters(struct agent *agent, const Glbf__Node *node)
+{
+    bool lacking = false;
+    struct error err;
+
+    for (size_t i = 0; i < node->n_ports; i++)
+        lacking |= lacks_filter(agent->rtnl, node->ports[i]->interface);
+    for (size_t i = 0; i < node->n_edges; i++)
+        lacking |= lacks_filter(agent->rtnl, node->edges[i]);
+    if (lacking &&
+        (ports_apply(agent->rtnl, &agent->datapath, &agent->options->ports, node, &err) ||
+         ports_prune(agent->rtnl, &agent->datapath, node, &err)))
+        log_warning("%s", err.text);
+}
+
+void watch_survey(struct watch *watch, struct agent *agent)
+{
+    if (!agent->wanted.node)
+        return;
+
+    const Glbf__Node *node = agent->wanted.node->node;
+
+    restore_filters(agent, node);
+    for (size_t i = 0; i < node->n_ports; i++) {
+        const Glbf__Port *port = node->ports[i];
+
+        /* Only when needed: a busy network's neighbours would keep an idle agent awake. */
+        if (port->via.len && !watch->follows_neighbours)
+            watch->follows_neighbours = !rtnl_subscribe(watch->notices, RTNLGRP_NEIGH);
+
+        bool up = ports_refresh(agent->rtnl, &agent->datapath, port);
+
+        if (TAKE(watch->down[port->number], !up) == up) {
+            log_note("%s is %s", port->interface, up ? "up" : "down");
+            watch->changed(watch->context, port->number, up);
+        }
+    }
+}
+
+struct reading {
+    const Glbf__Node *node;
+    bool concerns_us;
+};
+
+static bool is_about_a_router(struct nlmsghdr *message, const Glbf__Node *node)
+{
+    struct nlattr *address = nlmsg_find_attr(message, sizeof(struct ndmsg), NDA_DST);
+
+    for (size_t i = 0; address && i < node->n_ports; i++)
+        if (nla_memcmp(address, node->ports[i]->via.data, node->ports[i]->via.len) == 0)
+            return true;
+    return false;
+}
+
+static void read_notice(struct nlmsghdr *message, void *context)
+{
+    struct reading *reading = context;
+
+    if (message->nlmsg_type == RTM_NEWLINK || message->nlmsg_type == RTM_DELLINK)
+        reading->concerns_us = true;
+    else if (reading->node)
+        reading->concerns_us |= is_about_a_router(message, reading->node);
+}
+
+void watch_read(struct watch *watch, struct agent *agent)
+{
+    struct reading reading = {agent->wanted.node ? agent->wanted.node->node : NULL};
+
+    if (rtnl_read_notices(watch->notices, read_notice, &reading) == -ENOBUFS || reading.concerns_us)
+        watch_survey(watch, agent);
+}

@@ -1,0 +1,25 @@
+/* Follows the kernel's notices about links and neighbours, and keeps the ports in line. */
+#ifndef DATAPLANE_WATCH_H
+#define DATAPLANE_WATCH_H
+
+#include "dataplane/agent.h"
+
+struct watch {
+    struct rtnl *notices;
+    bool follows_neighbours;
+    bool down[GLBF_MAX_PORT + 1]; /* by port number */
+    void (*changed)(void *context, uint32_t port, bool up);
+    void *context;
+};
+
+/* Set `changed` and `context` first. */
+int watch_open(struct watch *watch, struct error *err);
+void watch_close(struct watch *watch);
+
+/* Call this whenever rtnl_fd(watch->notices) is readable. */
+void watch_read(struct watch *watch, struct agent *agent);
+
+/* Looks at every port now, as after a change to them. */
+void watch_survey(struct watch *watch, struct agent *agent);
+
+#endif
