@@ -40,12 +40,22 @@ void planner_place_all(struct planner *planner);
 
 /*
  * Places one flow, or records why not. Other flows keep their paths and stay in their windows, but
- * their dwells may change.
+ * their dwells may change. That happens only where a dwell no longer covers its queue bound, and a
+ * latency changes only when no other split will do. It never falls, and no priority changes.
  */
 bool planner_add(struct planner *planner, uint32_t flow);
 
-/* Places a flow exactly as an earlier plan had it. Returns false if that is no longer valid. */
+/*
+ * Places an unplaced flow exactly as an earlier plan had it, even over a link that is down. Returns
+ * false, and changes nothing, if that is no longer valid.
+ */
 bool planner_restore(struct planner *planner, uint32_t flow, const struct placement *placement);
+
+/*
+ * Replaces those of a placed flow's routes that cross a link that is down, and keeps the others in
+ * their positions. Its latency stays if it can, and never falls. On failure nothing changes.
+ */
+bool planner_repair(struct planner *planner, uint32_t flow);
 
 /* Frees a flow's capacity. It stays in the problem, unplaced. */
 void planner_release(struct planner *planner, uint32_t flow);
@@ -56,7 +66,10 @@ void planner_remove(struct planner *planner, uint32_t flow);
 /* No new route uses a link that is down. Routes that already use it stay until released. */
 void planner_set_link_up(struct planner *planner, uint32_t link, bool up);
 
-/* Appends the flows whose placement has changed since the last call, each once. */
+/*
+ * Appends, each once, the flows that were placed, released or given other routes or dwells since
+ * the last call. A new queue_bound alone is not such a change.
+ */
 void planner_take_changes(struct planner *planner, position_list *changed);
 
 #endif

@@ -1,0 +1,345 @@
+#include "control/plan/check.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "control/plan/listed.h"
+#include "control/plan/path.h"
+#include "lib/units.h"
+
+/* Another program may round differently. */
+#define ROUNDING_NS 2
+#define ROUNDING_SHARE 1e-9
+/* A plan may state a reliability to six decimals. */
+#define STATED_RELIABILITY_ERROR 1e-6
+
+struct checker {
+    const struct problem *problem;
+    unsigned ignore;
+    fault_list *faults;
+    uint32_t position; /* of the flow in hand, or NO_INDEX */
+    struct flow flow;
+};
+
+/* What the plan puts on one link, by priority. */
+struct tally {
+    double rate[GLBF_PRIORITIES], burst[GLBF_PRIORITIES], frame[GLBF_PRIORITIES];
+};
+
+const char *check_rule_name(enum check_rule rule)
+{
+    static const char *const names[] = {
+        [CHECK_PATH] = "path",
+        [CHECK_SIZE] = "size",
+        [CHECK_BANDWIDTH] = "bandwidth",
+        [CHECK_PRIORITY] = "priority",
+        [CHECK_DWELL] = "dwell",
+        [CHECK_LATENCY] = "latency",
+        [CHECK_RELIABILITY] = "reliability",
+        [CHECK_PROTECTION] = "protection",
+        [CHECK_ANTI_AFFINITY] = "anti-affinity",
+        [CHECK_CANDIDATES] = "candidates",
+        [CHECK_REFUSAL] = "refusal",
+    };
+
+    return names[rule];
+}
+
+void fault_list_free(fault_list *faults)
+{
+    vec_each (fault, faults)
+        free(fault->text);
+    vec_free(faults);
+}
+
+/* Returns false, for a check to pass on. */
+PRINTF(3)
+static bool broken(const struct checker *checker, enum check_rule rule, const char *format, ...)
+{
+    struct fault fault = {.rule = rule, .flow = checker->position};
+    va_list arguments;
+
+    va_start(arguments, format);
+    if (vasprintf(&fault.text, format, arguments) < 0)
+        out_of_memory();
+    va_end(arguments);
+    vec_push(checker->faults, fault);
+    return false;
+}
+
+static void turn_to(struct checker *checker, uint32_t flow)
+{
+    checker->position = flow;
+    checker->flow = flow_as_planned(&checker->problem->flows.at[flow], checker->ignore);
+}
+
+static const char *node_name(const struct checker *checker, uint32_t node)
+{
+    return checker->problem->nodes.at[node].name;
+}
+
+static bool is_simple_path(const struct checker *checker, const struct route *route)
+{
+    const struct link *links = checker->problem->links.at;
+    uint32_t node = checker->flow.from;
+
+    for (uint32_t i = 0; i < route->hop_count; i++) {
+        if (links[route->hops[i].link].from != node)
+            return false;
+        node = links[route->hops[i].link].to;
+        for (uint32_t j = 0; j <= i; j++)
+            if (links[route->hops[j].link].from == node)
+                return false;
+    }
+    return node == checker->flow.to;
+}
+
+static bool is_allowed(const struct checker *checker, const struct route *route)
+{
+    struct listed listed;
+
+    if (route->hop_count == 0 ||
+        !listed_start(&listed, checker->problem, &checker->flow, checker->ignore))
+        return true;
+    while (listed_next(&listed)) {
+        bool same = listed.length == route->hop_count + 1;
+
+        for (uint32_t i = 0; same && i < route->hop_count; i++)
+            same = listed.nodes[i + 1] == checker->problem->links.at[route->hops[i].link].to;
+        if (same)
+            return true;
+    }
+    return false;
+}
+
+/* Returns whether the route is sound enough for the other rules to apply. */
+static bool check_shape(const struct checker *checker, const struct route *route, uint32_t number)
+{
+    const struct flow *flow = &checker->flow;
+
+    if (route->hop_count > flow_max_hops(flow) || flow_max_hops(flow) == 0)
+        return broken(checker, CHECK_SIZE, "route %u: its packet and %u hops do not fit a frame",
+                      number, route->hop_count);
+    if (!is_simple_path(checker, route))
+        return broken(checker, CHECK_PATH, "route %u is not a path without loops from %s to %s",
+                      number, node_name(checker, flow->from), node_name(checker, flow->to));
+    for (uint32_t i = 0; i < route->hop_count; i++) {
+        uint8_t priority = route->hops[i].priority;
+
+        if (priority >= GLBF_PRIORITIES)
+            return broken(checker, CHECK_PRIORITY, "route %u has priority %d, not from 0 to %d",
+                          number, priority, GLBF_PRIORITIES - 1);
+        if (flow->has_priority && priority != flow->priority)
+            return broken(checker, CHECK_PRIORITY, "route %u has priority %d, not the pinned %d",
+                          number, priority, flow->priority);
+    }
+    return true;
+}
+
+static void check_times(const struct checker *checker, const struct route *route, uint32_t number,
+                        ns_t latency)
+{
+    ns_t total = 0;
+
+    for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
+        if (hop->dwell < 0 || hop->dwell > GLBF_MAX_DWELL_NS) {
+            broken(checker, CHECK_DWELL, "route %u has a dwell of %ld ns, not from 0 to %s", number,
+                   hop->dwell, units_time(GLBF_MAX_DWELL_NS).text);
+            return;
+        }
+        total += hop->dwell + checker->problem->links.at[hop->link].delay;
+    }
+    if (fabs((double)total - (double)latency) > ROUNDING_NS * route->hop_count)
+        broken(checker, CHECK_LATENCY, "route %u adds up to %ld ns, not the planned %ld ns", number,
+               total, latency);
+}
+
+/* Returns the route's reliability. */
+static double check_route(const struct checker *checker, const struct route *route, uint32_t number,
+                          const struct path *path)
+{
+    const struct flow *flow = &checker->flow;
+    uint32_t bytes = flow_wire_bytes(flow, route->hop_count);
+    double reliability = path_reliability(checker->problem, path);
+
+    if (!is_allowed(checker, route))
+        broken(checker, CHECK_CANDIDATES, "route %u is not a %s path", number,
+               flow->paths.count ? "pinned" : "candidate");
+    if (route->wire_bytes < bytes)
+        broken(checker, CHECK_SIZE, "route %u has %u wire bytes, but needs %u", number,
+               route->wire_bytes, bytes);
+    if (!reliability_meets(reliability, flow->reliability))
+        broken(checker, CHECK_RELIABILITY, "route %u has reliability %.9g, below the %.9g required",
+               number, reliability, flow->reliability);
+    else if (fabs(route->reliability - reliability) > STATED_RELIABILITY_ERROR)
+        broken(checker, CHECK_RELIABILITY, "route %u has reliability %.9g, not the stated %.9g",
+               number, reliability, route->reliability);
+    return reliability;
+}
+
+/* Returns whether the placement is sound enough to count against other flows. */
+static bool check_flow(const struct checker *checker, const struct placement *placement)
+{
+    const struct flow *flow = &checker->flow;
+    struct path paths[GLBF_MAX_REPLICAS];
+    double failure = 1;
+
+    if (flow->unsupported)
+        return broken(checker, CHECK_REFUSAL, "it is admitted, but %s", flow->unsupported);
+    if (placement->route_count != flow->replicas || placement->route_count > GLBF_MAX_REPLICAS)
+        return broken(checker, CHECK_PROTECTION, "it has %u routes for %u replicas",
+                      placement->route_count, flow->replicas);
+    if (placement->latency < flow_earliest(flow) || placement->latency > flow_latest(flow))
+        broken(checker, CHECK_LATENCY, "its latency of %ld ns is outside its window of %ld to %ld",
+               placement->latency, flow_earliest(flow), flow_latest(flow));
+    for (uint32_t i = 0; i < placement->route_count; i++) {
+        if (!check_shape(checker, &placement->routes[i], i + 1))
+            return false;
+        path_from_route(&placement->routes[i], &paths[i]);
+        check_times(checker, &placement->routes[i], i + 1, placement->latency);
+        failure *= 1 - check_route(checker, &placement->routes[i], i + 1, &paths[i]);
+        for (uint32_t j = 0; j < i; j++)
+            if (paths_share_fate(checker->problem, flow, &paths[j], flow, &paths[i]))
+                broken(checker, CHECK_PROTECTION, "routes %u and %u share fate", j + 1, i + 1);
+    }
+    if (fabs(placement->reliability - (1 - failure)) > STATED_RELIABILITY_ERROR)
+        broken(checker, CHECK_RELIABILITY, "its reliability is %.9g, not the stated %.9g",
+               1 - failure, placement->reliability);
+    return true;
+}
+
+bool check_placement(const struct problem *problem, uint32_t flow,
+                     const struct placement *placement, unsigned ignore)
+{
+    fault_list faults CLEANUP(fault_list_free) = {0};
+    struct checker checker = {.problem = problem, .ignore = ignore, .faults = &faults};
+
+    turn_to(&checker, flow);
+    check_flow(&checker, placement);
+    return faults.count == 0;
+}
+
+static bool share_fate(const struct checker *checker, const struct plan *plan, uint32_t other)
+{
+    const struct placement *ours = &plan->flows.at[checker->position];
+    const struct placement *theirs = &plan->flows.at[other];
+    struct path a, b;
+
+    for (uint32_t i = 0; i < ours->route_count; i++) {
+        path_from_route(&ours->routes[i], &a);
+        for (uint32_t j = 0; j < theirs->route_count; j++) {
+            path_from_route(&theirs->routes[j], &b);
+            if (paths_share_fate(checker->problem, &checker->flow, &a,
+                                 &checker->problem->flows.at[other], &b))
+                return true;
+        }
+    }
+    return false;
+}
+
+static void check_avoided(const struct checker *checker, const struct plan *plan, const bool *sound)
+{
+    vec_each (id, &checker->flow.avoid) {
+        uint32_t other = problem_find_flow(checker->problem, *id);
+
+        if (other != NO_INDEX && other != checker->position && sound[other] &&
+            share_fate(checker, plan, other))
+            broken(checker, CHECK_ANTI_AFFINITY, "it shares fate with flow %s", *id);
+    }
+}
+
+static void add_to_tallies(const struct flow *flow, const struct route *route,
+                           struct tally **tallies)
+{
+    double frame = 8.0 * route->wire_bytes;
+
+    for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
+        struct tally *tally = tallies[hop->link];
+
+        if (!tally)
+            tally = tallies[hop->link] = xcalloc(1, sizeof(*tally));
+        tally->rate[hop->priority] += flow_wire_rate(flow, route->wire_bytes);
+        tally->burst[hop->priority] += frame * flow->burst;
+        tally->frame[hop->priority] = MAX(tally->frame[hop->priority], frame);
+    }
+}
+
+static bool check_load(const struct checker *checker, const struct link *link,
+                       const struct tally *tally)
+{
+    double load = 0;
+
+    for (int p = 0; p < GLBF_PRIORITIES; p++)
+        load += tally->rate[p];
+    if (load <= link->rate * (1 + ROUNDING_SHARE))
+        return true;
+    return broken(checker, CHECK_BANDWIDTH, "link %s -> %s carries %s, which is %s over its rate",
+                  node_name(checker, link->from), node_name(checker, link->to),
+                  units_rate(load).text, units_rate(load - link->rate).text);
+}
+
+static double queue_bound(const struct link *link, const struct tally *tally, int priority)
+{
+    double bursts = 0, blocking = 8 * GLBF_BEST_EFFORT_BYTES, rate = link->rate;
+
+    for (int p = 0; p <= priority; p++)
+        bursts += tally->burst[p];
+    for (int p = 0; p < priority; p++)
+        rate -= tally->rate[p];
+    for (int p = priority + 1; p < GLBF_PRIORITIES; p++)
+        blocking = MAX(blocking, tally->frame[p]);
+    return rate > 0 ? (bursts + blocking) / rate * NS_PER_S : INFINITY;
+}
+
+static void check_dwells(const struct checker *checker, const struct route *route,
+                         struct tally *const *tallies)
+{
+    for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
+        const struct link *link = &checker->problem->links.at[hop->link];
+
+        if (!tallies[hop->link])
+            continue;
+
+        double needed = queue_bound(link, tallies[hop->link], hop->priority) +
+                        (double)checker->problem->nodes.at[link->to].processing;
+
+        if ((double)hop->dwell < needed * (1 - ROUNDING_SHARE) - ROUNDING_NS)
+            broken(checker, CHECK_DWELL, "its dwell on link %s -> %s is %ld ns, but needs %.0f ns",
+                   node_name(checker, link->from), node_name(checker, link->to), hop->dwell,
+                   ceil(needed));
+    }
+}
+
+void check_plan(const struct problem *problem, const struct plan *plan, fault_list *faults)
+{
+    struct checker checker = {.problem = problem, .ignore = plan->ignore, .faults = faults};
+    AUTO_FREE bool *sound = xcalloc(problem->flows.count, sizeof(*sound));
+    AUTO_FREE struct tally **tallies = xcalloc(problem->links.count, sizeof(*tallies));
+
+    for (uint32_t i = 0; i < problem->flows.count; i++) {
+        const struct placement *placement = &plan->flows.at[i];
+
+        turn_to(&checker, i);
+        if (!placement->admitted && placement->reason == REFUSAL_NONE)
+            broken(&checker, CHECK_REFUSAL, "it is refused without a reason");
+        sound[i] = placement->admitted && check_flow(&checker, placement);
+        for (uint32_t r = 0; sound[i] && r < placement->route_count; r++)
+            add_to_tallies(&checker.flow, &placement->routes[r], tallies);
+    }
+    /* An overfull link has no queue bound, so its flows' dwells are not looked at. */
+    checker.position = NO_INDEX;
+    for (size_t i = 0; i < problem->links.count; i++)
+        if (tallies[i] && !check_load(&checker, &problem->links.at[i], tallies[i]))
+            free(TAKE(tallies[i], NULL));
+    for (uint32_t i = 0; i < problem->flows.count; i++) {
+        if (!sound[i])
+            continue;
+        turn_to(&checker, i);
+        check_avoided(&checker, plan, sound);
+        for (uint32_t r = 0; r < plan->flows.at[i].route_count; r++)
+            check_dwells(&checker, &plan->flows.at[i].routes[r], tallies);
+    }
+    for (size_t i = 0; i < problem->links.count; i++)
+        free(tallies[i]);
+}

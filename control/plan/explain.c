@@ -1,0 +1,241 @@
+/*
+ * Says why a flow does not fit. The rules form a ladder. The lowest rung that the flow cannot reach
+ * is the reason, and the paths that reach the rung below it show what is responsible.
+ */
+#include "control/plan/listed.h"
+#include "control/plan/state.h"
+#include "lib/units.h"
+
+static const struct rung {
+    enum refusal reason;
+    unsigned rules;
+    enum metric metric; /* by which paths come nearest to the rung above */
+} ladder[] = {
+    {REFUSAL_UNREACHABLE, 0, METRIC_FEWEST}, /* with one replica */
+    {REFUSAL_PROTECTION, 0, METRIC_SUREST},
+    {REFUSAL_RELIABILITY, RULE_RELIABILITY, METRIC_BALANCED},
+    {REFUSAL_BANDWIDTH, RULE_RELIABILITY | RULE_CAPACITY, METRIC_FASTEST},
+    {REFUSAL_LATENCY, RULES_ALONE, METRIC_BALANCED},
+    {REFUSAL_ANTI_AFFINITY, RULES_ALONE | RULE_RIVALS, METRIC_BALANCED},
+    {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_RIVALS | RULE_LOAD, METRIC_BALANCED},
+    {REFUSAL_LATENCY, RULES_ALL, METRIC_BALANCED},
+};
+
+struct inquiry {
+    struct planner *planner;
+    uint32_t position;
+    struct flow flow;
+    struct path_set paths; /* that reach the rung below */
+    struct placement *refusal;
+};
+
+bool explain_unsupported(struct planner *planner, uint32_t position)
+{
+    struct flow flow = planner_flow(planner, position);
+    struct placement *refusal = &planner->plan.flows.at[position];
+    char *detail = NULL;
+
+    if (flow.unsupported)
+        detail = xstrdup(flow.unsupported);
+    else if (flow_max_hops(&flow) == 0)
+        detail = xasprintf("a packet of %s is over the limit of %d B", units_size(flow.packet).text,
+                           GLBF_MAX_MTU - GLBF_ENCAP_BYTES(1));
+    else if (flow.replicas > GLBF_MAX_REPLICAS)
+        detail =
+            xasprintf("%u replicas are over the limit of %d", flow.replicas, GLBF_MAX_REPLICAS);
+    else if (flow.has_priority && flow.priority >= GLBF_PRIORITIES)
+        detail = xasprintf("priority %d is not from 0 to %d", flow.priority, GLBF_PRIORITIES - 1);
+    if (detail) {
+        placement_free(refusal);
+        *refusal = (struct placement){.reason = REFUSAL_UNSUPPORTED, .detail = detail};
+    }
+    return detail;
+}
+
+static bool reaches(const struct inquiry *inquiry, size_t rung, uint32_t replicas,
+                    struct path_set *out)
+{
+    struct flow flow = inquiry->flow;
+    struct query query = {inquiry->position, &flow, ladder[rung].rules, ladder[rung].metric,
+                          .thorough = true};
+
+    flow.replicas = replicas;
+    return router_find(&inquiry->planner->router, &query, out);
+}
+
+static const char *node_name(const struct inquiry *inquiry, uint32_t node)
+{
+    return inquiry->planner->problem->nodes.at[node].name;
+}
+
+/* Records the link as responsible, and returns its name for the caller to free. */
+static char *blame_link(const struct inquiry *inquiry, uint32_t position)
+{
+    const struct link *link = &inquiry->planner->problem->links.at[position];
+
+    inquiry->refusal->has_binding_link = true;
+    inquiry->refusal->binding_link = position;
+    return xasprintf("%s -> %s", node_name(inquiry, link->from), node_name(inquiry, link->to));
+}
+
+static const char *blame_flow(const struct inquiry *inquiry, uint32_t flow)
+{
+    return inquiry->refusal->binding_flow = xstrdup(inquiry->planner->problem->flows.at[flow].id);
+}
+
+static const char *kind_of_path(const struct inquiry *inquiry)
+{
+    struct listed listed;
+
+    if (!listed_start(&listed, inquiry->planner->problem, &inquiry->flow,
+                      inquiry->planner->options.ignore))
+        return "path";
+    return inquiry->flow.paths.count ? "pinned path" : "candidate path";
+}
+
+static char *say_unreachable(const struct inquiry *inquiry)
+{
+    const char *from = node_name(inquiry, inquiry->flow.from);
+    const char *to = node_name(inquiry, inquiry->flow.to);
+
+    if (!inquiry->planner->router.met_long_path)
+        return xasprintf("no working %s leads from %s to %s", kind_of_path(inquiry), from, to);
+    inquiry->refusal->reason = REFUSAL_UNSUPPORTED;
+    return xasprintf("every %s from %s to %s has more than the %u hops that its header can hold",
+                     kind_of_path(inquiry), from, to, flow_max_hops(&inquiry->flow));
+}
+
+/* A link that every path needs, or NO_INDEX. */
+static uint32_t find_bridge(const struct inquiry *inquiry)
+{
+    const struct path *path = &inquiry->paths.at[0];
+    struct path_set detour;
+
+    for (uint32_t hop = 0; hop < path->hop_count; hop++) {
+        planner_set_link_up(inquiry->planner, path->links[hop], false);
+
+        bool bridge = !reaches(inquiry, 0, 1, &detour);
+
+        planner_set_link_up(inquiry->planner, path->links[hop], true);
+        if (bridge)
+            return path->links[hop];
+    }
+    return NO_INDEX;
+}
+
+static char *say_unprotected(const struct inquiry *inquiry)
+{
+    uint32_t bridge = find_bridge(inquiry), most = 1;
+    struct path_set paths;
+
+    if (bridge != NO_INDEX) {
+        AUTO_FREE char *link = blame_link(inquiry, bridge);
+
+        return xasprintf("%u replicas need disjoint paths, but every %s crosses link %s",
+                         inquiry->flow.replicas, kind_of_path(inquiry), link);
+    }
+    while (most + 1 < inquiry->flow.replicas && reaches(inquiry, 0, most + 1, &paths))
+        most++;
+    return xasprintf("%u replicas need disjoint paths, but any %u %ss from %s to %s meet",
+                     inquiry->flow.replicas, most + 1, kind_of_path(inquiry),
+                     node_name(inquiry, inquiry->flow.from), node_name(inquiry, inquiry->flow.to));
+}
+
+static char *say_full(const struct inquiry *inquiry, const struct rung *rung, const char *link,
+                      struct obstacle obstacle)
+{
+    const struct port *port = inquiry->planner->loads.ports[obstacle.link];
+    double rate = inquiry->planner->problem->links.at[obstacle.link].rate;
+
+    if (!port || !(rung->rules & RULE_LOAD))
+        return xasprintf("it needs %s on the wire, but link %s carries only %s",
+                         units_rate(obstacle.amount).text, link, units_rate(rate).text);
+    return xasprintf("it needs %s on the wire, but link %s has only %s of its %s left",
+                     units_rate(obstacle.amount).text, link,
+                     units_rate(MAX(rate - port->load, 0)).text, units_rate(rate).text);
+}
+
+static char *say_early(const struct inquiry *inquiry, struct obstacle obstacle)
+{
+    struct units_text earliest = units_time(flow_earliest(&inquiry->flow));
+
+    if (inquiry->flow.from == inquiry->flow.to)
+        return xasprintf("it never leaves %s, so nothing holds it until its window opens at %s",
+                         node_name(inquiry, inquiry->flow.from), earliest.text);
+    return xasprintf("a hop holds a packet for at most %s, so one of its routes cannot take more "
+                     "than %s",
+                     units_time(GLBF_MAX_DWELL_NS).text, units_time((ns_t)obstacle.amount).text);
+}
+
+static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung,
+                          struct obstacle obstacle)
+{
+    const struct flow *flow = &inquiry->flow;
+    AUTO_FREE char *link = obstacle.link == NO_INDEX ? NULL : blame_link(inquiry, obstacle.link);
+    const char *other = obstacle.flow == NO_INDEX ? NULL : blame_flow(inquiry, obstacle.flow);
+    const char *route = flow->replicas > 1 ? "one of its best routes" : "its best route";
+    struct units_text latest = units_time(flow_latest(flow));
+
+    switch (obstacle.kind) {
+    case OBSTACLE_UNRELIABLE:
+        return xasprintf("%s has reliability %.9g, below the %.9g required; the weakest link is %s",
+                         route, obstacle.amount, flow->reliability, link);
+    case OBSTACLE_FULL:
+        return say_full(inquiry, rung, link, obstacle);
+    case OBSTACLE_SLOW:
+        return xasprintf("%s takes at least %s, over the %s allowed; the slowest link is %s", route,
+                         units_time((ns_t)obstacle.amount).text, latest.text, link);
+    case OBSTACLE_LONG_DWELL:
+        return xasprintf("link %s needs a dwell over the limit of %s", link,
+                         units_time(GLBF_MAX_DWELL_NS).text);
+    case OBSTACLE_EARLY:
+        return say_early(inquiry, obstacle);
+    case OBSTACLE_QUEUED:
+        return xasprintf("behind other flows it would take %s, over the %s allowed; the longest "
+                         "queue is on link %s",
+                         units_time((ns_t)obstacle.amount).text, latest.text, link);
+    case OBSTACLE_DELAYS:
+        return xasprintf("its burst on link %s would push flow %s out of its window", link, other);
+    case OBSTACLE_RIVAL:
+        return xasprintf("it must share no node or link with flow %s, which leaves it no route",
+                         other);
+    default:
+        return xstrdup("the search for its routes reached its bound");
+    }
+}
+
+static char *say_why(struct inquiry *inquiry, const struct rung *rung)
+{
+    struct planner *planner = inquiry->planner;
+    struct query query = {inquiry->position, &inquiry->flow, rung->rules};
+    size_t mark = planner->loads.journal.count;
+
+    if (rung->reason == REFUSAL_UNREACHABLE)
+        return say_unreachable(inquiry);
+    if (rung->reason == REFUSAL_PROTECTION)
+        return say_unprotected(inquiry);
+
+    struct obstacle obstacle = router_try(&planner->router, &query, &inquiry->paths);
+
+    loads_undo(&planner->loads, mark);
+    return say_obstacle(inquiry, rung, obstacle);
+}
+
+void explain_refusal(struct planner *planner, uint32_t position)
+{
+    struct inquiry inquiry = {.planner = planner,
+                              .position = position,
+                              .flow = planner_flow(planner, position),
+                              .refusal = &planner->plan.flows.at[position]};
+    size_t rung = ARRAY_SIZE(ladder) - 1;
+
+    planner->router.met_long_path = false;
+    while (rung > 0 &&
+           !reaches(&inquiry, rung - 1, rung > 1 ? inquiry.flow.replicas : 1, &inquiry.paths))
+        rung--;
+    placement_free(inquiry.refusal);
+    inquiry.refusal->reason = ladder[rung].reason;
+    inquiry.refusal->detail = say_why(&inquiry, &ladder[rung]);
+    if (rung > 0)
+        negotiate(planner, position, inquiry.refusal);
+}

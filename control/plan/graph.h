@@ -1,0 +1,55 @@
+/*
+ * The links at each node, quickest first. Ties go by the nodes' names, so that no search depends on
+ * the order in which the input listed nodes and links.
+ */
+#ifndef PLAN_GRAPH_H
+#define PLAN_GRAPH_H
+
+#include "control/model/problem.h"
+
+enum direction {
+    FORWARD,
+    BACKWARD
+};
+
+struct arc {
+    uint32_t node; /* at the far end */
+    uint32_t link;
+    double transit; /* ns: the link's delay, and the processing time of the node that it enters */
+};
+
+struct arcs {
+    const struct arc *at;
+    uint32_t count;
+};
+
+/* The lists are made when first needed: a problem with candidate paths needs none. */
+struct graph {
+    const struct problem *problem;
+    uint32_t *rank;      /* by node: its place in the order of names */
+    double mean_transit; /* ns, at least 1 */
+    struct {
+        uint32_t *first; /* by node, and one more */
+        bool *sorted;
+        struct arc *arcs;
+    } sides[2];
+};
+
+void graph_init(struct graph *graph, const struct problem *problem);
+void graph_free(struct graph *graph);
+
+/* The links that leave a node, or with BACKWARD those that enter it. */
+struct arcs graph_arcs(struct graph *graph, enum direction direction, uint32_t node);
+
+static inline ns_t link_transit(const struct problem *problem, const struct link *link)
+{
+    return link->delay + problem->nodes.at[link->to].processing;
+}
+
+/* The node that a walk in this direction leaves by the link. */
+static inline uint32_t link_tail(const struct link *link, enum direction direction)
+{
+    return direction == FORWARD ? link->from : link->to;
+}
+
+#endif

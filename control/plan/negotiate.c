@@ -1,0 +1,260 @@
+/*
+ * Finds the nearest requests that would fit. One term at a time is loosened as far as it goes and,
+ * if the flow then fits, tightened again by bisection. Each value that is offered has been booked
+ * and undone, so nothing rests on the bisection's premise that looser is always easier.
+ */
+#include <stdio.h>
+#include <string.h>
+
+#include "control/plan/state.h"
+#include "lib/units.h"
+
+/* Less than this part of the rate is no longer the same flow. */
+#define LEAST_RATE_SHARE 1e-3
+#define RELIABILITY_STEPS 1000000
+
+struct talk {
+    struct planner *planner;
+    uint32_t position;
+    struct flow asked;
+    struct alternative offer;
+    ns_t least_latency, longest_latency; /* of the last offer that fitted */
+};
+
+/* A term's values are numbered in order, and `loosest` may lie on either side of `asked`. */
+struct range {
+    int64_t asked, loosest;
+};
+
+/* Numbers with so many significant digits, in order: 99, 100, 110, 120 with two. */
+static double round_value(int64_t step, int digits)
+{
+    int64_t first = digits == 2 ? 10 : 100;
+
+    if (step < 10 * first)
+        return (double)step;
+
+    double value = (double)(first + (step - first) % (9 * first));
+
+    for (int64_t decade = (step - first) / (9 * first); decade > 0; decade--)
+        value *= 10;
+    return value;
+}
+
+/* The step of the first round number that is at least the value. */
+static int64_t round_step(double value, int digits)
+{
+    int64_t first = digits == 2 ? 10 : 100, step = 0;
+
+    for (; value > (double)(10 * first); step += 9 * first)
+        value /= 10;
+    return step + (int64_t)ceil(value - 1e-9);
+}
+
+static void set_term(struct talk *talk, enum alternative_change term, int64_t step)
+{
+    struct alternative *offer = &talk->offer;
+
+    offer->changes |= term;
+    if (term == CHANGE_LATENCY)
+        offer->latency = (ns_t)round_value(step, 3);
+    else if (term == CHANGE_RATE)
+        offer->rate = round_value(step, 2);
+    else if (term == CHANGE_BURST)
+        offer->burst = step;
+    else if (term == CHANGE_REPLICAS)
+        offer->replicas = step;
+    else if (term == CHANGE_RELIABILITY)
+        offer->reliability = (double)step / RELIABILITY_STEPS;
+}
+
+static bool fits_flow(struct talk *talk, const struct flow *flow)
+{
+    struct loads *loads = &talk->planner->loads;
+    struct query query = {.position = talk->position, .flow = flow, .rules = RULES_ALL};
+    size_t mark = loads->journal.count;
+    struct path_set paths;
+
+    if (!router_find(&talk->planner->router, &query, &paths))
+        return false;
+    talk->least_latency = booking_latency(loads->bookings.at[talk->position]);
+    talk->longest_latency = loads->bookings.at[talk->position]->longest;
+    loads_undo(loads, mark);
+    return true;
+}
+
+/* It borrows from the flow as asked. */
+static struct flow offered_flow(const struct talk *talk)
+{
+    struct flow flow = talk->asked;
+
+    if (talk->offer.changes & CHANGE_AVOID)
+        flow.avoid = (name_list){0};
+    alternative_apply(&talk->offer, &flow);
+    return flow;
+}
+
+static bool fits(struct talk *talk)
+{
+    struct flow flow = offered_flow(talk);
+
+    return fits_flow(talk, &flow);
+}
+
+/* A trial with no window at all shows where the window would have to be. */
+static struct range latency_range(struct talk *talk)
+{
+    struct flow flow = offered_flow(talk);
+    int64_t asked = round_step((double)flow.latency + 1, 3) - 1;
+
+    flow.deadline = true;
+    flow.latency = UNITS_MAX_TIME;
+    if (!fits_flow(talk, &flow))
+        return (struct range){asked, asked};
+    if (flow_earliest(&talk->asked) > talk->longest_latency)
+        return (struct range){
+            asked + 1, round_step((double)(talk->longest_latency + flow.tolerance + 1), 3) - 1};
+    return (struct range){asked, MAX(round_step(1.5 * (double)talk->least_latency, 3), asked)};
+}
+
+static struct range term_range(struct talk *talk, enum alternative_change term)
+{
+    const struct flow *asked = &talk->asked;
+
+    switch (term) {
+    case CHANGE_LATENCY:
+        return latency_range(talk);
+    case CHANGE_RATE:
+        return (struct range){round_step(asked->rate, 2),
+                              MAX(round_step(asked->rate * LEAST_RATE_SHARE, 2), 1)};
+    case CHANGE_BURST:
+        return (struct range){asked->burst, 1};
+    case CHANGE_REPLICAS:
+        return (struct range){asked->replicas, 1};
+    case CHANGE_RELIABILITY:
+        return (struct range){(int64_t)ceil(asked->reliability * RELIABILITY_STEPS - 1e-6), 0};
+    case CHANGE_AVOID:
+        break;
+    }
+    return (struct range){asked->avoid.count > 0, 0};
+}
+
+/* The offer fits at the loosest value. Leaves it at the nearest to the asked one that fits. */
+static void tighten(struct talk *talk, enum alternative_change term, struct range range)
+{
+    while (llabs(range.loosest - range.asked) > 1) {
+        int64_t middle = (range.loosest + range.asked) / 2;
+
+        set_term(talk, term, middle);
+        if (fits(talk))
+            range.loosest = middle;
+        else
+            range.asked = middle;
+    }
+    set_term(talk, term, range.loosest);
+}
+
+static bool loosen(struct talk *talk, enum alternative_change term, struct range *range)
+{
+    *range = term_range(talk, term);
+    if (range->asked != range->loosest)
+        set_term(talk, term, range->loosest);
+    return range->asked != range->loosest;
+}
+
+/* The latency comes first here and last when loosening all: its range depends on the others. */
+static const enum alternative_change terms[] = {
+    CHANGE_LATENCY, CHANGE_RATE, CHANGE_BURST, CHANGE_REPLICAS, CHANGE_RELIABILITY, CHANGE_AVOID,
+};
+
+static bool change_one(struct talk *talk, enum alternative_change term)
+{
+    struct range range;
+
+    talk->offer = (struct alternative){0};
+    if (!loosen(talk, term, &range) || !fits(talk))
+        return false;
+    tighten(talk, term, range);
+    return true;
+}
+
+/* Loosens every term, and then takes back all that it can. */
+static bool change_several(struct talk *talk)
+{
+    struct range ranges[ARRAY_SIZE(terms)];
+
+    talk->offer = (struct alternative){0};
+    for (size_t i = ARRAY_SIZE(terms); i-- > 0;)
+        loosen(talk, terms[i], &ranges[i]);
+    if (!fits(talk))
+        return false;
+    for (size_t i = ARRAY_SIZE(terms); i-- > 0;) {
+        if (!(talk->offer.changes & terms[i]))
+            continue;
+        talk->offer.changes &= ~terms[i];
+        if (!fits(talk))
+            tighten(talk, terms[i], ranges[i]);
+    }
+    return talk->offer.changes;
+}
+
+static void write_term(FILE *out, const struct talk *talk, const struct alternative *offer,
+                       enum alternative_change term)
+{
+    if (term == CHANGE_LATENCY)
+        fprintf(out, talk->asked.deadline ? "with a deadline of %s" : "at %s",
+                units_time(offer->latency).text);
+    else if (term == CHANGE_RATE)
+        fprintf(out, "at %s", units_rate(offer->rate).text);
+    else if (term == CHANGE_BURST)
+        fprintf(out, "with a burst of %u", offer->burst);
+    else if (term == CHANGE_REPLICAS && offer->replicas == 1)
+        fputs("with one replica", out);
+    else if (term == CHANGE_REPLICAS)
+        fprintf(out, "with %u replicas", offer->replicas);
+    else if (term == CHANGE_RELIABILITY)
+        fprintf(out, "with reliability %.6g", offer->reliability);
+    else
+        fputs("if it avoids no flow", out);
+}
+
+static void extend_detail(const struct talk *talk, struct placement *refusal)
+{
+    AUTO_FREE char *cause = refusal->detail;
+    size_t size;
+    FILE *out = open_memstream(&refusal->detail, &size);
+
+    if (!out)
+        out_of_memory();
+    fputs(cause, out);
+    for (uint32_t i = 0; i < refusal->alternative_count; i++) {
+        const char *joint = i ? ", or " : "; it fits ";
+
+        for (size_t t = 0; t < ARRAY_SIZE(terms); t++) {
+            if (refusal->alternatives[i].changes & terms[t]) {
+                fputs(TAKE(joint, " and "), out);
+                write_term(out, talk, &refusal->alternatives[i], terms[t]);
+            }
+        }
+    }
+    if (fclose(out) != 0)
+        out_of_memory();
+}
+
+void negotiate(struct planner *planner, uint32_t flow, struct placement *refusal)
+{
+    struct talk talk = {.planner = planner, .position = flow, .asked = planner_flow(planner, flow)};
+    struct alternative offers[ARRAY_SIZE(terms)];
+    uint32_t count = 0;
+
+    for (size_t i = 0; i < ARRAY_SIZE(terms); i++)
+        if (change_one(&talk, terms[i]))
+            offers[count++] = talk.offer;
+    if (count == 0 && change_several(&talk))
+        offers[count++] = talk.offer;
+    if (count == 0)
+        return;
+    refusal->alternatives = xmemdup(offers, count * sizeof(*offers));
+    refusal->alternative_count = count;
+    extend_detail(&talk, refusal);
+}

@@ -1,0 +1,297 @@
+#include "control/plan/search.h"
+
+#include <string.h>
+
+#include "control/plan/admit.h"
+#include "lib/rng.h"
+
+/* Small enough to decide only ties, and large enough to keep cycles out of a cheapest path. */
+#define TIE_NS 1e-3
+#define TIE_RISK 1e-12
+
+static void lift_bans(struct router *router)
+{
+    if (++router->ban != 0)
+        return;
+    router->ban = 1;
+    memset(router->node_bans, 0, router->problem->nodes.count * sizeof(*router->node_bans));
+    for (size_t i = 0; i < router->problem->links.count; i++)
+        router->links[i].ban = 0;
+}
+
+/* Bans the path's cables, and its nodes but for the ends. */
+static void ban_inside(const struct search *search, const struct path *path)
+{
+    for (uint32_t hop = 0; hop < path->hop_count; hop++) {
+        const struct link *link = &search->problem->links.at[path->links[hop]];
+
+        if (hop > 0)
+            search_ban_node(search, link->from, true);
+        search_ban_link(search, path->links[hop]);
+        if (link->reverse != NO_INDEX)
+            search_ban_link(search, link->reverse);
+    }
+}
+
+static bool ban_rival(const struct search *search, const struct booking *rival)
+{
+    const struct flow *flow = search->flow, *other = &search->problem->flows.at[rival->flow];
+    const uint32_t ends[] = {other->from, other->to};
+    struct path_set paths;
+
+    for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
+        if (ends[i] != flow->from && ends[i] != flow->to)
+            search_ban_node(search, ends[i], true);
+    booking_paths(rival, &paths);
+    for (uint32_t i = 0; i < paths.count; i++)
+        ban_inside(search, &paths.at[i]);
+    return !search_node_banned(search, flow->from) && !search_node_banned(search, flow->to);
+}
+
+static void ban_kept(const struct search *search)
+{
+    struct path path;
+
+    for (uint32_t i = 0; i < search->query->kept_count; i++) {
+        if (search->query->kept[i]) {
+            path_from_route(search->query->kept[i], &path);
+            ban_inside(search, &path);
+        }
+    }
+}
+
+bool search_start(struct search *search, struct router *router, const struct query *query)
+{
+    *search = (struct search){
+        .router = router,
+        .problem = router->problem,
+        .query = query,
+        .flow = query->flow,
+        .least = traffic_of(query->flow, 1),
+    };
+    search_set_metric(search, query->metric);
+    lift_bans(router);
+    ban_kept(search);
+    if (!(query->rules & RULE_RIVALS))
+        return true;
+    vec_each (rival, &router->rivals->of.at[query->position]) {
+        const struct booking *booking = router->loads->bookings.at[rival->flow];
+
+        if (booking && rival_binds(rival, query->flow) && !ban_rival(search, booking))
+            return false;
+    }
+    return true;
+}
+
+static double risk_of(double reliability)
+{
+    return -log(MAX(reliability, 1e-300));
+}
+
+void search_set_metric(struct search *search, enum metric metric)
+{
+    unsigned rules = search->query->rules;
+    double transit = search->router->graph.mean_transit;
+    double latest = (double)flow_latest(search->flow) + 1;
+    struct weights weights = {.hop = 1, .limit = INFINITY};
+
+    switch (metric) {
+    case METRIC_BALANCED:
+    case METRIC_BRISK:
+        weights.load = 1;
+        weights.time = metric == METRIC_BRISK ? 32 / latest : 0.5 / MAX(transit, latest / 16);
+        break;
+    case METRIC_MIXED:
+        weights.hop = 1e-3;
+        weights.time = 1 / latest;
+        weights.risk = 1 / (risk_of(search->flow->reliability) + TIE_RISK);
+        break;
+    case METRIC_FASTEST:
+        weights.hop = TIE_NS;
+        weights.time = 1;
+        if (rules & RULE_WINDOW)
+            weights.limit = latest;
+        break;
+    case METRIC_SUREST:
+        weights.hop = TIE_RISK;
+        weights.risk = 1;
+        if ((rules & RULE_RELIABILITY) && search->flow->reliability > 0)
+            weights.limit = risk_of(search->flow->reliability) + 2 * GLBF_MAX_HOPS * TIE_RISK;
+        break;
+    case METRIC_FEWEST:
+        break;
+    }
+    search->weights = weights;
+}
+
+/* The port as the rules see it: NULL if the link is unused or other flows do not count. */
+static const struct port *port_seen(const struct search *search, uint32_t link, enum rule rule)
+{
+    return search->query->rules & rule ? search->router->loads->ports[link] : NULL;
+}
+
+static bool has_room(const struct search *search, uint32_t link, double rate)
+{
+    const struct port *port = port_seen(search, link, RULE_LOAD);
+
+    if (port && !rate_fits(port->load + rate, port->rate)) {
+        search->router->met_full_link = true;
+        return false;
+    }
+    return !(search->query->rules & RULE_CAPACITY) ||
+           rate_fits(rate, search->problem->links.at[link].rate);
+}
+
+/* The bound in the best class that the flow may have. */
+static ns_t least_queue(const struct search *search, uint32_t link, const struct traffic *traffic)
+{
+    return port_bound_with(port_seen(search, link, RULE_QUEUES),
+                           search->problem->links.at[link].rate, traffic,
+                           search->flow->has_priority ? search->flow->priority : 0);
+}
+
+/* In hops. It rises steeply as the link fills, and with the queue as a share of the window. */
+static double load_cost(const struct search *search, uint32_t link)
+{
+    const struct router *router = search->router;
+    const struct port *port = router->loads->ports[link];
+    double rate = search->problem->links.at[link].rate;
+    double used = MIN(((port ? port->load : 0) + search->least.rate) / rate, 1);
+    double queue = ((port ? port->backlog : 0) + search->least.burst) * NS_PER_S / rate;
+    double wait = MIN(queue / ((double)flow_latest(search->flow) + 1), 2);
+
+    return 4 * used * used * used + 2 * wait +
+           (router->prices ? router->prices[link] * router->hops_a_price : 0);
+}
+
+/* From 1 to 9, mostly near 1. */
+static double distortion(const struct search *search, const struct link *link)
+{
+    const uint32_t *rank = search->router->graph.rank;
+    struct rng rng = {(search->query->noise + link->parallel) ^
+                      rng_mix(index_pair(rank[link->from], rank[link->to]))};
+    double unit = rng_unit(&rng);
+
+    return 1 + 8 * unit * unit * unit;
+}
+
+double search_link_cost(const struct search *search, uint32_t position)
+{
+    const struct link_marks *marks = &search->router->links[position];
+    const struct link *link = &search->problem->links.at[position];
+    const struct weights *weights = &search->weights;
+
+    if (marks->down || marks->ban == search->router->ban ||
+        (search->skip_direct && link->from == search->flow->from && link->to == search->flow->to) ||
+        !has_room(search, position, search->least.rate))
+        return INFINITY;
+
+    double cost = weights->hop + weights->time * (double)link_transit(search->problem, link);
+
+    if (weights->risk > 0)
+        cost += weights->risk * risk_of(link->reliability);
+    if (weights->load == 0)
+        return cost + weights->time * (double)least_queue(search, position, &search->least);
+    cost += weights->load * load_cost(search, position);
+    return search->query->noise ? cost * distortion(search, link) : cost;
+}
+
+static struct obstacle judge_reliability(const struct search *search, const struct path *path)
+{
+    const struct link *links = search->problem->links.at;
+    double reliability = path_reliability(search->problem, path);
+    uint32_t worst = NO_INDEX;
+
+    if (reliability_meets(reliability, search->flow->reliability))
+        return obstacle_of(OBSTACLE_NONE);
+    for (uint32_t i = 0; i < path->hop_count; i++)
+        if (worst == NO_INDEX || links[path->links[i]].reliability < links[worst].reliability)
+            worst = path->links[i];
+    return obstacle_at(OBSTACLE_UNRELIABLE, worst, reliability);
+}
+
+/* `amount` is the path's least latency, even when nothing is in the way. */
+static struct obstacle judge_window(const struct search *search, const struct path *path,
+                                    const struct traffic *traffic)
+{
+    ns_t latency = 0, worst_time = -1, longest = path_longest(search->problem, path);
+    uint32_t worst = NO_INDEX, overlong = NO_INDEX;
+
+    for (uint32_t i = 0; i < path->hop_count; i++) {
+        const struct link *link = &search->problem->links.at[path->links[i]];
+        ns_t time =
+            link_transit(search->problem, link) + least_queue(search, path->links[i], traffic);
+
+        if (time - link->delay > GLBF_MAX_DWELL_NS)
+            overlong = path->links[i];
+        if (time > worst_time) {
+            worst_time = time;
+            worst = path->links[i];
+        }
+        latency += time;
+    }
+    if (latency > flow_latest(search->flow))
+        return obstacle_at(OBSTACLE_SLOW, worst, (double)latency);
+    if (overlong != NO_INDEX)
+        return obstacle_at(OBSTACLE_LONG_DWELL, overlong, (double)latency);
+    if (longest < flow_earliest(search->flow))
+        return obstacle_at(OBSTACLE_EARLY, NO_INDEX, (double)longest);
+    return obstacle_at(OBSTACLE_NONE, NO_INDEX, (double)latency);
+}
+
+struct obstacle search_judge(const struct search *search, const struct path *path)
+{
+    struct traffic traffic = traffic_of(search->flow, path->hop_count);
+    struct obstacle obstacle = obstacle_of(OBSTACLE_NONE);
+
+    search->router->loads->work += 4 * path->hop_count;
+    if (path->hop_count > flow_max_hops(search->flow))
+        return obstacle_of(OBSTACLE_TOO_MANY_HOPS);
+    for (uint32_t i = 0; i < path->hop_count; i++)
+        if (!has_room(search, path->links[i], traffic.rate))
+            return obstacle_at(OBSTACLE_FULL, path->links[i], traffic.rate);
+    if (search->query->rules & RULE_RELIABILITY)
+        obstacle = judge_reliability(search, path);
+    if (!obstacle.kind && (search->query->rules & RULE_WINDOW))
+        obstacle = judge_window(search, path, &traffic);
+    return obstacle;
+}
+
+static struct obstacle accept_all(const struct search *search, const struct path_set *paths)
+{
+    const struct query *query = search->query;
+    double slowest = 0, longest = INFINITY;
+
+    for (uint32_t i = 0; i < paths->count; i++) {
+        struct obstacle obstacle = search_judge(search, &paths->at[i]);
+
+        if (obstacle.kind)
+            return obstacle;
+        slowest = MAX(slowest, obstacle.amount);
+        longest = MIN(longest, (double)path_longest(search->problem, &paths->at[i]));
+    }
+    /* The quickest replica must be able to wait for the slowest. */
+    if (slowest > longest)
+        return obstacle_at(OBSTACLE_EARLY, NO_INDEX, longest);
+    if (query->rules & RULE_QUEUES)
+        return admit_flow(search->router->loads, query->position, query->flow, paths, query->kept);
+    return obstacle_of(OBSTACLE_NONE);
+}
+
+struct obstacle search_accept(const struct search *search, const struct path_set *paths)
+{
+    const struct query *query = search->query;
+    const struct path *found = paths->at;
+    struct path_set all;
+
+    if (!query->kept)
+        return accept_all(search, paths);
+    all.count = query->kept_count;
+    for (uint32_t i = 0; i < all.count; i++) {
+        if (query->kept[i])
+            path_from_route(query->kept[i], &all.at[i]);
+        else
+            all.at[i] = *found++;
+    }
+    return accept_all(search, &all);
+}

@@ -1,0 +1,45 @@
+/* Problems for the planner's tests, and what every plan must satisfy. */
+#ifndef TESTS_PLANNING_H
+#define TESTS_PLANNING_H
+
+#include "control/plan/planner.h"
+#include "lib/rng.h"
+
+#define MS NS_PER_MS
+#define US NS_PER_US
+#define AUTO_PROBLEM CLEANUP(problem_free) struct problem
+#define AUTO_PLAN CLEANUP(plan_free) struct plan
+
+/* Nodes are named by one letter, and are added with no processing time when first named. */
+uint32_t node_named(struct problem *problem, char name);
+
+/* Adds both directions of cables written as "ab bc", with the values of `like`. */
+void add_cables(struct problem *problem, const char *cables, struct link like);
+/* 1 ms and 100 Mbit/s, and never fails. */
+extern const struct link plain_link;
+
+/*
+ * Adds a flow between ends written as "ac". What `like` leaves at 0 becomes one replica of weight 1
+ * with single packets of 882 B (1,000 B on the wire for up to two hops) at 1 Mbit/s.
+ */
+uint32_t add_flow(struct problem *problem, const char *id, const char *ends, struct flow like);
+void add_avoid(struct problem *problem, uint32_t flow, const char *id);
+/* Paths are written as "abc". */
+void add_candidate(struct problem *problem, const char *path);
+void pin_path(struct problem *problem, uint32_t flow, const char *path);
+
+/* The route's nodes, as "abc". The text lasts until the next call. */
+const char *route_text(const struct problem *problem, const struct route *route);
+
+/* Fails the test if the checker finds a fault. */
+void assert_valid(const struct problem *problem, const struct plan *plan);
+/* Plans, and asserts that the plan is valid. */
+struct plan valid_plan(const struct problem *problem, struct plan_options options);
+double admitted_weight(const struct problem *problem, const struct plan *plan);
+
+/* A problem where every rule binds now and then. */
+struct problem random_problem(struct rng *rng, uint32_t nodes, uint32_t cables, uint32_t flows);
+/* Appends one more such flow. */
+uint32_t add_random_flow(struct problem *problem, struct rng *rng, uint32_t number);
+
+#endif
