@@ -19,7 +19,8 @@
 #define LEAF_RATE 1
 #define LEAF_CEILING (UINT64_C(1) << 44)
 
-#define GUARANTEED_QUEUE_PACKETS 65536
+/* Some kernels refuse a longer device queue. */
+#define GUARANTEED_QUEUE_PACKETS INT16_MAX
 /* Best effort and excess may queue for this long, but always a whole offloaded packet or two. */
 #define SPARE_QUEUE_TIME (10 * NS_PER_MS)
 #define LEAST_SPARE_QUEUE_BYTES (128 << 10)
