@@ -1,0 +1,122 @@
+/* A flow's last node: each packet once, and in order. */
+#include "tests/bpf/chain.h"
+
+#include "lib/rng.h"
+#include "tests/bpf/groups.h"
+
+#define NOT_HELD (-1)
+
+/* Returns the copy's release time from the start. */
+static ns_t offer(uint32_t epoch, uint32_t sequence, uint8_t route, ns_t arrival, ns_t due)
+{
+    struct frame frame = frame_for_delivery(2, epoch, sequence, GLBF_REPLICATED, due - arrival);
+
+    frame_tlv(&frame)->route = route;
+    rig_set_clock(second, RIG_START + arrival);
+    RUN(second, core, &frame);
+    return rig_take_held(second, &frame) ? frame.tstamp - RIG_START : NOT_HELD;
+}
+
+/*
+ * Packets are 10 us apart and the routes 0, 3 and 6 ms long, with errors of up to 100 us. The two
+ * shorter ones are cut and mended at different times, and the numbers wrap.
+ */
+TEST(three_unequal_routes_deliver_once_and_in_order_across_cuts)
+{
+    enum {
+        COUNT = 2000,
+        LAG = 300
+    };
+    static ns_t released[COUNT];
+    const uint32_t start = UINT32_MAX - COUNT / 2;
+    const int cut[3][2] = {{200, 1100}, {400, 700}, {0, 0}};
+    struct rng rng = {4};
+
+    rig_add_egress(second, 1, 1, 3, MS);
+    for (int tick = 0; tick < COUNT + 2 * LAG; tick++) {
+        for (int route = 0; route < 3; route++) {
+            int i = tick - route * LAG;
+
+            if (i < 0 || i >= COUNT || (i >= cut[route][0] && i < cut[route][1]))
+                continue;
+
+            ns_t due = 8 * MS + i * 10 * US + rng_below(&rng, 100 * US);
+            ns_t release = offer(1, start + i, route, tick * 10 * US, due);
+
+            if (release != NOT_HELD) {
+                assert_int_equal(released[i], 0);
+                released[i] = release;
+            }
+        }
+    }
+    for (int i = 0; i < COUNT; i++) {
+        assert_in_range(released[i] - i * 10 * US, 8 * MS, 8 * MS + 101 * US);
+        assert_true(i == 0 || released[i] > released[i - 1]);
+    }
+
+    struct glbf_egress_state counts = rig_egress_state(second, 1);
+
+    assert_int_equal(counts.route_packets[0], COUNT - 900);
+    assert_int_equal(counts.route_packets[1], COUNT - 300);
+    assert_int_equal(counts.route_packets[2], COUNT);
+    assert_int_equal(counts.eliminated, 2 * COUNT - 1200);
+    assert_int_equal(rig_all_drops(second), 0);
+}
+
+TEST(a_burst_that_arrives_backwards_leaves_forwards)
+{
+    ns_t later = NS_NEVER;
+
+    rig_add_egress(second, 1, 1, 2, MS);
+    assert_int_equal(offer(1, 0, 0, 0, MS), MS);
+    for (uint32_t sequence = 20; sequence > 0; sequence--) {
+        ns_t release = offer(1, sequence, 0, 0, 5 * MS - sequence * US);
+
+        assert_in_range(release, 4 * MS, later - 1);
+        later = release;
+    }
+}
+
+TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out)
+{
+    rig_add_egress(second, 1, 1, 2, MS);
+    assert_int_not_equal(offer(1, 500, 0, 0, MS), NOT_HELD);
+    assert_int_not_equal(offer(2, 7, 0, 0, MS), NOT_HELD);
+    assert_int_equal(offer(1, 500, 1, 0, MS), NOT_HELD);
+    assert_int_not_equal(offer(1, 501, 1, 0, MS), NOT_HELD); /* lost on the other route */
+    assert_int_not_equal(offer(2, 500, 0, 0, MS), NOT_HELD);
+    assert_int_equal(offer(2, 7, 1, 0, MS), NOT_HELD);
+    assert_int_equal(offer(1, 501, 0, 0, MS), NOT_HELD);
+}
+
+TEST(a_last_node_that_restarts_takes_any_number)
+{
+    for (uint32_t sequence = 1U << 31; sequence; sequence /= 256) {
+        rig_remove(second, 1);
+        rig_add_egress(second, 1, 1, 2, MS);
+        assert_int_equal(offer(9, sequence, 0, 0, MS), MS);
+        assert_int_equal(offer(9, sequence, 1, 0, MS), NOT_HELD);
+    }
+}
+
+TEST(a_copy_older_than_the_history_is_stale_until_the_flow_has_been_silent)
+{
+    rig_add_egress(second, 1, 1, 2, MS);
+    offer(1, 64 * GLBF_HISTORY_BLOCKS, 0, 0, MS);
+    assert_int_equal(offer(1, 0, 1, 0, MS), NOT_HELD);
+    assert_int_equal(DROPS(second, STALE), 1);
+    assert_int_equal(offer(1, 0, 1, 5 * NS_PER_S, 5001 * MS), 5001 * MS);
+}
+
+int run_merge_tests(void)
+{
+    const struct CMUnitTest tests[] = {
+        CHAIN_TEST(three_unequal_routes_deliver_once_and_in_order_across_cuts),
+        CHAIN_TEST(a_burst_that_arrives_backwards_leaves_forwards),
+        CHAIN_TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out),
+        CHAIN_TEST(a_last_node_that_restarts_takes_any_number),
+        CHAIN_TEST(a_copy_older_than_the_history_is_stale_until_the_flow_has_been_silent),
+    };
+
+    return cmocka_run_group_tests_name("merge", tests, NULL, NULL);
+}

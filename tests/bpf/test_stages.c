@@ -1,0 +1,13 @@
+/* One program for every group, because verifying the TC programs is slow in virtual time. */
+#include "tests/bpf/chain.h"
+#include "tests/bpf/groups.h"
+
+int main(void)
+{
+    chain_load();
+
+    int failed = run_damper_tests() + run_intake_tests() + run_merge_tests() + run_trust_tests();
+
+    chain_unload();
+    return failed != 0;
+}
