@@ -45,7 +45,8 @@ INLINE int transit(struct __sk_buff *skb, struct glbf_node *node, const struct p
     __u8 left = outer->segments_left - 1;
     const struct glbf_sid *next = (struct glbf_sid *)(outer + 1) + left;
 
-    if ((void *)(next + 1) > packet->end)
+    /* The next node would take any other address for ordinary traffic, and might route it on. */
+    if ((void *)(next + 1) > packet->end || next->locator.block != sid.locator.block)
         return drop(GLBF_DROP_MALFORMED);
 
     struct tag tag =
