@@ -149,7 +149,7 @@ int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct er
     node->queue_ifindex = ifindex[QUEUE];
     node->queue_peer_ifindex = ifindex[QUEUE_PEER];
 
-    code = queues_create(rtnl, ifindex[QUEUE]);
+    code = queues_create(rtnl, ifindex[QUEUE], datapath->programs.sort);
     if (code)
         return error_errno(err, code, "cannot make an HTB qdisc");
     /* Far ends first, so that each near end has a carrier as it comes up. */

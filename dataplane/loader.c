@@ -113,6 +113,7 @@ static void take_descriptors(struct datapath *datapath)
     PROGRAM(intake);
     PROGRAM(core);
     PROGRAM(release);
+    PROGRAM(sort);
     PROGRAM(mark);
     PROGRAM(best_effort);
     MAP(counters);

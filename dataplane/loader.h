@@ -11,7 +11,7 @@
 /* Each int is a descriptor. */
 struct datapath {
     struct {
-        int edge, intake, core, release, mark, best_effort;
+        int edge, intake, core, release, sort, mark, best_effort;
     } programs;
     struct {
         int counters, port_of, hold_ring;

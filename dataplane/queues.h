@@ -1,6 +1,9 @@
 /*
- * The port queues: one HTB qdisc, with a root class at each link's rate and strict priority among
- * its leaves. Calls return 0 or a negative errno.
+ * The port queues. An outer HTB has a class at each link's rate, and in that class an inner HTB
+ * with no limit gives strict priority. Calls return 0 or a negative errno.
+ *
+ * One HTB whose leaves borrow from a port's class would not do: a leaf must have some rate of its
+ * own, and however small that is, it sends a frame out of turn when it is new and once a minute.
  */
 #ifndef DATAPLANE_QUEUES_H
 #define DATAPLANE_QUEUES_H
@@ -12,8 +15,8 @@ struct queue_drops {
     uint64_t flows, best_effort;
 };
 
-/* Leaves a qdisc that is already there as it is. */
-int queues_create(struct rtnl *rtnl, int ifindex);
+/* Keeps a qdisc that is already there, and its packets. */
+int queues_create(struct rtnl *rtnl, int ifindex, int sort_program);
 
 /* Adds a port, or changes it and keeps its packets. `slack` is Port.slack_ns of the schema. */
 int queues_set_port(struct rtnl *rtnl, int ifindex, uint32_t port, uint64_t rate_bps, ns_t slack);

@@ -18,11 +18,14 @@ enum glbf_class {
     GLBF_CLASS_EXCESS,
     GLBF_CLASS_BEST_EFFORT,
     GLBF_CLASS_COUNT,
-    GLBF_CLASS_PORT = 15, /* their parent, which has the link's rate */
 };
 
+/* The outer qdisc has a class for each port, and in it a qdisc with a class for each queue. */
 #define GLBF_QUEUE_HANDLE 0x10000U
-#define GLBF_CLASS_ID(port, class) (GLBF_QUEUE_HANDLE | (port) << 4 | (class))
+#define GLBF_PORT_CLASS(port) (GLBF_QUEUE_HANDLE | (port))
+#define GLBF_PORT_QDISC(port) ((__u32)(port) << 20)
+#define GLBF_CLASS_ID(port, class) (GLBF_PORT_QDISC(port) | ((class) + 1))
+#define GLBF_PORT_OF_CLASS(id) ((id) >> 20)
 
 /* Frames inside a node are addressed to glbf0 only when they are for its own stack. */
 #define GLBF_STACK_MAC                                                                             \
