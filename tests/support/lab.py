@@ -8,7 +8,6 @@
 """
 
 import contextlib
-import ctypes
 import itertools
 import json
 import os
@@ -19,22 +18,17 @@ import struct
 import subprocess
 import time
 from pathlib import Path
-from typing import Any, Iterator, Optional
+from typing import Any, ContextManager, Optional
 
+from support.netns import visit
 from support.programs import GLBF, glbf, run
 
 LABS = Path("/run/glbf/lab")
-CLONE_NEWNET = 0x40000000
 _numbers = itertools.count(1)
 
 
 def unique_name() -> str:
     return f"test-{os.getpid()}-{next(_numbers)}"
-
-
-def _enter(descriptor: int) -> None:
-    if ctypes.CDLL(None, use_errno=True).setns(descriptor, CLONE_NEWNET) != 0:
-        raise OSError(ctypes.get_errno(), "setns")
 
 
 class Daemon:
@@ -177,15 +171,9 @@ class Lab:
         self._children.append(child)
         return child
 
-    @contextlib.contextmanager
-    def inside(self, node: str) -> Iterator[None]:
+    def inside(self, node: str) -> ContextManager[None]:
         """Moves this thread to a node. Sockets that are opened meanwhile stay there."""
-        with open("/proc/thread-self/ns/net") as home, open(self.node(node)["netns"]) as there:
-            _enter(there.fileno())
-            try:
-                yield
-            finally:
-                _enter(home.fileno())
+        return visit(self.node(node)["netns"])
 
     def _daemon(self, entry: Any) -> Daemon:
         daemon = Daemon(entry["netns"], entry["socket"], entry["log"])

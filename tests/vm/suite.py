@@ -13,7 +13,7 @@ from typing import Sequence
 from vm import bytecode, guest, kernel
 
 HOLDS = ["edt", "user"]
-FOLDERS = ["tests/vm"]
+FOLDERS = ["tests/e2e/dataplane", "tests/vm"]
 
 
 def run_guest(stock: kernel.Kernel, hold: str, commands: Sequence[Sequence[str]]) -> bool:

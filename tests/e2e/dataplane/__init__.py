@@ -1,0 +1,1 @@
+"""The data plane from socket to socket, on this kernel and again in the guest of tests/vm."""

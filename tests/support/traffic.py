@@ -1,0 +1,152 @@
+"""Sends UDP streams through a hand-wired network, and judges their one-way latencies."""
+
+import socket
+import struct
+import subprocess
+import tempfile
+from dataclasses import dataclass, field
+from typing import Any, Optional
+
+from support.hosts import FAMILY
+from support.programs import BUILD
+from support.timing import MS, US, VIRTUAL_TIME
+from support.wired import SO_TIMESTAMPNS, Flow
+
+SO_SNDBUFFORCE, SO_RCVBUFFORCE = 32, 33
+BUFFER_BYTES = 64 << 20
+UDP_HEADERS = {4: 28, 6: 48}
+# struct stream and struct arrival of tests/tools/traffic.c
+STREAM, ARRIVAL = struct.Struct("11q"), struct.Struct("4q")
+
+PRECISION = 100 * US  # of every packet, in virtual time
+REAL_PRECISION = 5 * MS  # of the median, in real time
+
+
+@dataclass
+class Stream:
+    """What to send. After the run it also holds what arrived, in the order of arrival."""
+
+    sender: socket.socket
+    receiver: socket.socket
+    payload: int
+    planned: int
+    interval: int  # between bursts
+    count: int = 40
+    burst: int = 1
+    offset: int = 0
+    txtime: int = 0
+    lossy: bool = False
+    sent: int = 0
+    sequences: list[int] = field(default_factory=list, repr=False)
+    latencies: list[int] = field(default_factory=list, repr=False)
+    arrivals: list[int] = field(default_factory=list, repr=False)  # in CLOCK_REALTIME
+
+    @property
+    def median(self) -> int:
+        return sorted(self.latencies)[len(self.latencies) // 2]
+
+    @property
+    def spread(self) -> int:
+        return max(self.latencies) - min(self.latencies)
+
+    def assert_whole(self) -> None:
+        """Every packet arrived once, and in order."""
+        assert self.sent > 0
+        assert self.sequences == list(range(self.sent)), (
+            f"sent {self.sent}, lost {sorted(set(range(self.sent)) - set(self.sequences))[:20]}, "
+            f"received {len(self.sequences)}: {self.sequences[:60]}"
+        )
+
+    def assert_punctual(self) -> None:
+        """What arrived took the planned time, as exactly as this clock can tell."""
+        errors = sorted(latency - self.planned for latency in self.latencies)
+        assert errors, "nothing arrived"
+        median = errors[len(errors) // 2]
+        summary = f"errors in ns: least {errors[0]}, median {median}, greatest {errors[-5:]}"
+        if VIRTUAL_TIME:
+            assert -PRECISION <= errors[0] and errors[-1] <= PRECISION, summary
+        else:
+            assert -MS <= errors[0] and median <= REAL_PRECISION, summary
+
+    def assert_on_time(self) -> None:
+        self.assert_whole()
+        self.assert_punctual()
+
+    def assert_not_held(self) -> None:
+        """It arrived as ordinary traffic would, long before the flow's planned latency."""
+        assert sorted(self.sequences) == list(range(self.sent))
+        assert self.median < self.planned // 2
+
+
+def sender(flow: Flow, port: int = 0) -> socket.socket:
+    made = flow.source.socket(FAMILY[flow.version], socket.SOCK_DGRAM)
+    made.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, BUFFER_BYTES)
+    made.bind((flow.source.address[flow.version], port))
+    return made
+
+
+def receiver(flow: Flow, port: Optional[int] = None) -> socket.socket:
+    made = flow.sink.socket(FAMILY[flow.version], socket.SOCK_DGRAM)
+    made.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_BYTES)
+    made.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+    made.bind((flow.destination[0], flow.port if port is None else port))
+    return made
+
+
+def stream(flow: Flow, size: int = 0, **fields: Any) -> Stream:
+    """By default, the flow's largest packets at half of its rate. `size` is the IP packet's."""
+    fields.setdefault("interval", 2 * flow.period * fields.get("burst", 1))
+    fields["sender"] = fields.get("sender") or sender(flow)
+    fields["receiver"] = fields.get("receiver") or receiver(flow)
+    payload = (size or flow.packet) - UDP_HEADERS[flow.version]
+    return Stream(payload=payload, planned=flow.latency, **fields)
+
+
+def best_effort(flow: Flow, size: int = 0, **fields: Any) -> Stream:
+    """A stream between the flow's ends that does not match it."""
+    return stream(flow, size, receiver=receiver(flow, 0), **fields)
+
+
+class Sending:
+    """Sends during a `with` block. At its end, stops if `endless`, and collects what arrived."""
+
+    def __init__(self, *streams: Stream, endless: bool = False) -> None:
+        self._streams, self._endless = streams, endless
+
+    def __enter__(self) -> None:
+        descriptors = {end.fileno() for s in self._streams for end in (s.sender, s.receiver)}
+        with tempfile.TemporaryFile() as specification:
+            for s in self._streams:
+                specification.write(STREAM.pack(
+                    s.sender.fileno(), s.receiver.fileno(), s.payload,
+                    100_000 if self._endless else s.count, s.burst, s.offset, s.interval,
+                    s.txtime, s.planned, s.lossy, 0,
+                ))
+            specification.seek(0)
+            self._tool = subprocess.Popen(
+                [BUILD / "tests/tools/traffic"], stdin=specification, stdout=subprocess.PIPE,
+                pass_fds=sorted(descriptors),
+            )
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if self._endless or failure:
+            self._tool.terminate()
+        output, _errors = self._tool.communicate()
+        if failure:
+            return
+        assert self._tool.returncode == 0, "the traffic tool failed"
+        split = STREAM.size * len(self._streams)
+        for s, fields in zip(self._streams, STREAM.iter_unpack(output[:split])):
+            s.sent, s.sequences, s.latencies, s.arrivals = fields[-1], [], [], []
+        for index, sequence, sent_at, latency in ARRIVAL.iter_unpack(output[split:]):
+            s = self._streams[index]
+            s.sequences.append(sequence)
+            s.latencies.append(latency)
+            s.arrivals.append(sent_at + latency)
+
+
+def send(*streams: Stream) -> Stream:
+    """Sends the streams side by side. Returns the first."""
+    with Sending(*streams):
+        pass
+    return streams[0]

@@ -1,0 +1,209 @@
+/*
+ * Paces UDP streams over sockets that it inherits, for tests/support/traffic.py. It reads the
+ * receivers only at the end, so it takes no CPU from the nodes while their packets are on the way.
+ *
+ * Standard input holds a struct stream for each. Standard output gets the same structs with `sent`
+ * filled in, and then a struct arrival for each packet, in the order of arrival at its socket.
+ * SIGTERM ends the sending early.
+ */
+#include <err.h>
+#include <errno.h>
+#include <linux/net_tstamp.h>
+#include <netinet/in.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/param.h>
+
+#include "lib/nstime.h"
+#include "lib/vec.h"
+
+/* After a longer stall the schedule slips, as catching up would break the flows' envelopes. */
+#define MAX_CATCH_UP NS_PER_MS
+/* The end comes after this much silence, or the longer one while packets are still owed. */
+#define QUIET (60 * NS_PER_MS)
+#define PATIENCE (5 * NS_PER_S)
+
+struct stream {
+    int64_t sender, receiver; /* descriptors; the receiver's address is the destination */
+    int64_t payload_bytes, count, burst;
+    ns_t offset, interval; /* of the first burst, and between bursts */
+    ns_t txtime;           /* if not 0, SO_TXTIME is set this far ahead of the socket's clock */
+    ns_t planned;          /* latency */
+    int64_t lossy;         /* its packets are awaited only for that long */
+    int64_t sent;
+};
+
+struct arrival {
+    int64_t stream, sequence;
+    ns_t sent_at, latency;
+};
+
+struct payload {
+    uint32_t stream, sequence;
+    ns_t sent_at;
+    uint8_t filler[65536];
+};
+
+/* What is looked up before the clock starts. */
+struct path {
+    struct sockaddr_in6 to;
+    socklen_t to_length; /* 0 for a connected socket */
+    clockid_t txtime_clock;
+    ns_t due;
+};
+
+static VEC(struct stream) streams;
+static struct payload outgoing;
+static volatile sig_atomic_t stopped;
+
+static void stop(int signal)
+{
+    stopped = signal;
+}
+
+static struct path find_path(const struct stream *stream)
+{
+    struct path path = {.to_length = sizeof(path.to), .due = stream->offset};
+    struct sock_txtime txtime = {0};
+
+    if (getpeername(stream->sender, &path.to, &path.to_length) == 0)
+        path.to_length = 0;
+    else if (getsockname(stream->receiver, &path.to, &path.to_length))
+        err(1, "a receiver has no address");
+    getsockopt(stream->sender, SOL_SOCKET, SO_TXTIME, &txtime, &(socklen_t){sizeof(txtime)});
+    path.txtime_clock = txtime.clockid;
+    return path;
+}
+
+static void send_one(struct stream *stream, struct path *path)
+{
+    union {
+        struct cmsghdr header;
+        char space[CMSG_SPACE(sizeof(ns_t))];
+    } control = {{CMSG_LEN(sizeof(ns_t)), SOL_SOCKET, SCM_TXTIME}};
+    struct msghdr message = {
+        .msg_name = path->to_length ? &path->to : NULL,
+        .msg_namelen = path->to_length,
+        .msg_iov = &(struct iovec){&outgoing, stream->payload_bytes},
+        .msg_iovlen = 1,
+    };
+
+    if (stream->txtime) {
+        ns_t when = ns_clock(path->txtime_clock) + stream->txtime;
+
+        memcpy(CMSG_DATA(&control.header), &when, sizeof(when));
+        message.msg_control = &control;
+        message.msg_controllen = sizeof(control);
+    }
+    outgoing.stream = stream - streams.at;
+    outgoing.sequence = stream->sent++;
+    outgoing.sent_at = ns_clock(CLOCK_REALTIME);
+    if (sendmsg(stream->sender, &message, 0) < 0 && errno != ENOBUFS)
+        err(1, "stream %u cannot send", outgoing.stream);
+}
+
+static void send_all(struct path *paths)
+{
+    ns_t start = ns_now() + 5 * NS_PER_MS;
+
+    while (!stopped) {
+        struct path *next = paths;
+
+        for (struct path *path = paths; path < paths + streams.count; path++)
+            if (path->due < next->due)
+                next = path;
+        if (next->due == NS_NEVER)
+            return;
+
+        struct stream *stream = &streams.at[next - paths];
+        struct timespec due = ns_to_timespec(start + next->due);
+
+        if (start + next->due > ns_now())
+            clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+        if (ns_now() - start - next->due > MAX_CATCH_UP)
+            start = ns_now() - next->due;
+        for (int64_t i = 0; i < stream->burst && stream->sent < stream->count && !stopped; i++)
+            send_one(stream, next);
+        next->due = stream->sent < stream->count ? next->due + stream->interval : NS_NEVER;
+    }
+}
+
+static bool receive_one(int receiver, struct arrival *arrival)
+{
+    static struct payload incoming;
+    union {
+        struct cmsghdr header;
+        char space[CMSG_SPACE(sizeof(struct timespec))];
+    } control = {0};
+    struct msghdr message = {
+        .msg_iov = &(struct iovec){&incoming, sizeof(incoming)},
+        .msg_iovlen = 1,
+        .msg_control = &control,
+        .msg_controllen = sizeof(control),
+    };
+    ssize_t size = recvmsg(receiver, &message, MSG_DONTWAIT);
+    struct timespec stamp;
+
+    if (size < 0)
+        return false;
+    if (incoming.stream >= streams.count || size != streams.at[incoming.stream].payload_bytes ||
+        memcmp(incoming.filler, outgoing.filler, size - offsetof(struct payload, filler)) != 0)
+        errx(1, "a packet arrived damaged, with %zd bytes", size);
+    if (control.header.cmsg_type != SCM_TIMESTAMPNS)
+        errx(1, "a receiver has no timestamps");
+    memcpy(&stamp, CMSG_DATA(&control.header), sizeof(stamp));
+    *arrival = (struct arrival){incoming.stream, incoming.sequence, incoming.sent_at,
+                                ns_from_timespec(stamp) - incoming.sent_at};
+    return true;
+}
+
+static void receive_all(void)
+{
+    struct timespec pause = ns_to_timespec(QUIET / 4);
+    struct arrival arrival;
+    ns_t end = ns_clock(CLOCK_REALTIME), last = end;
+    int64_t owed = 0;
+
+    vec_each (stream, &streams) {
+        owed += stream->lossy ? 0 : stream->sent;
+        last = MAX(last, end + stream->planned);
+    }
+    for (ns_t now = end; now - last < (owed > 0 ? PATIENCE : QUIET);) {
+        now = ns_clock(CLOCK_REALTIME);
+        nanosleep(&pause, NULL);
+        vec_each (stream, &streams)
+            while (receive_one(stream->receiver, &arrival)) {
+                fwrite(&arrival, sizeof(arrival), 1, stdout);
+                owed -= !streams.at[arrival.stream].lossy;
+                last = MAX(last, arrival.sent_at + arrival.latency);
+            }
+    }
+}
+
+int main(void)
+{
+    VEC(struct path) paths = {0};
+    struct stream stream;
+
+    sigaction(SIGTERM, &(struct sigaction){.sa_handler = stop}, NULL);
+    while (fread(&stream, sizeof(stream), 1, stdin) == 1) {
+        vec_push(&streams, stream);
+        vec_push(&paths, find_path(&stream));
+    }
+    if (!paths.count)
+        errx(1, "no streams");
+    for (size_t i = 0; i < sizeof(outgoing.filler); i++)
+        outgoing.filler[i] = i * 7 + (i >> 8);
+
+    /* Above the test, and below the agents' hold threads. A host may refuse, which is no fault. */
+    sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){1});
+    send_all(paths.at);
+    sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
+    fwrite(streams.at, sizeof(stream), streams.count, stdout);
+    receive_all();
+    return 0;
+}

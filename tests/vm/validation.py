@@ -1,0 +1,74 @@
+"""The network of gLBF's published validation (Eckert, Clemm and Bryant, CNSM 2021).
+
+    three flows -> r1 --.
+    three flows -> r2 ---+-> merge -> end      every link has 30 Mbit/s, every flow 10
+    three flows -> r3 --'
+
+The last flow of each router goes on to `end`. The queue under test is the one from `merge` to it.
+"""
+
+from dataclasses import dataclass
+
+from support.timing import SECOND, US
+from support.traffic import Stream, send, stream
+from support.wired import MBIT, Wired, wire_bytes
+
+WIRE_SIZES = {"r1": (900, 1000, 1100), "r2": (930, 1030, 1130), "r3": (1370, 1170, 970)}
+LINK_RATE, FLOW_RATE, BURST = 30 * MBIT, 10 * MBIT, 3
+BEST_EFFORT_BYTES = 1538
+PROCESSING = 500 * US
+
+
+def duration(size: int, rate: int) -> int:
+    return -(-size * 8 * SECOND // rate)
+
+
+BOUND_BYTES = BURST * sum(sizes[-1] for sizes in WIRE_SIZES.values())
+BOUND = duration(BOUND_BYTES, LINK_RATE)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    peak_bytes: int
+    peak_wait: int  # until the last bit has left
+    late: int  # packets that ran out of dwell at any port
+    through: list[Stream]  # the flows that cross the queue
+    others: list[Stream]
+
+
+def build(net: Wired) -> None:
+    merge = net.node("merge")
+    for name in [*WIRE_SIZES, "end"]:
+        net.link(net.node(name), merge, rate=LINK_RATE, serialize=True)
+    net.start()
+
+
+def _dwell(burst_bytes: int) -> int:
+    return duration(burst_bytes + BEST_EFFORT_BYTES, LINK_RATE) + PROCESSING
+
+
+def _late(net: Wired) -> int:
+    return sum(port.late for node in net.nodes.values() for port in node.stats().ports)
+
+
+def measure(net: Wired, dampers: bool, length: int) -> Outcome:
+    """Sends every flow's worst case, a whole burst as often as its rate allows, for a time."""
+    net.reset()
+    net.use_dampers(dampers)
+    through, others = [], []
+    for router, sizes in WIRE_SIZES.items():
+        for size in sizes:
+            onward = size == sizes[-1]
+            dwells = [_dwell(BURST * sum(sizes))] + [_dwell(BOUND_BYTES)] * onward
+            flow = net.plan(
+                f"{router} merge" + " end" * onward, dwells=dwells, burst=BURST,
+                packet=size - wire_bytes(0, len(dwells)), period=duration(size, FLOW_RATE),
+            )
+            interval = BURST * flow.period
+            bursts = stream(flow, burst=BURST, interval=interval, count=length // interval * BURST)
+            (through if onward else others).append(bursts)
+    net.deploy()
+    late = _late(net)
+    send(*others, *through)
+    port = net.nodes["merge"].port_stats("end")
+    return Outcome(port.peak_backlog_bytes, port.peak_wait_ns[0], _late(net) - late, through, others)
