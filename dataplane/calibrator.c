@@ -60,14 +60,16 @@ static void *measure(void *context)
     return NULL;
 }
 
-int calibrator_start(struct calibrator *calibrator, uint64_t peer,
+int calibrator_start(struct calibrator *calibrator, const struct agent *agent, uint64_t peer,
                      const Glbf__AgentRequest *request, struct error *err)
 {
     if (calibrator->echo)
         return error_host(err, "another calibration is running");
 
-    int code = lateness_check_duration(request->calibrate->duration_ns, err)
-                   ?: echo_open(request->calibrate, &calibrator->echo, err);
+    const Glbf__Node *node = agent->wanted.node ? agent->wanted.node->node : NULL;
+    int code =
+        lateness_check_duration(request->calibrate->duration_ns, err)
+            ?: echo_open(request->calibrate, &agent->options->ports, node, &calibrator->echo, err);
 
     if (code)
         return code;

@@ -2,8 +2,7 @@
 #ifndef DATAPLANE_CALIBRATOR_H
 #define DATAPLANE_CALIBRATOR_H
 
-#include "lib/error.h"
-#include "proto/agent.pb-c.h"
+#include "dataplane/agent.h"
 #include "proto/server.h"
 
 struct calibrator;
@@ -12,7 +11,7 @@ int calibrator_new(struct calibrator **out, struct error *err);
 void calibrator_free(struct calibrator *calibrator);
 
 /* Starts to measure, or fails at once. The reply is sent by calibrator_finish(). */
-int calibrator_start(struct calibrator *calibrator, uint64_t peer,
+int calibrator_start(struct calibrator *calibrator, const struct agent *agent, uint64_t peer,
                      const Glbf__AgentRequest *request, struct error *err);
 /* Cuts the measurement short, if it is this peer's. */
 void calibrator_forget(struct calibrator *calibrator, uint64_t peer);

@@ -11,6 +11,7 @@
 #include "glbf/limits.h"
 #include "lib/index.h"
 #include "lib/netdev.h"
+#include "lib/nstime.h"
 
 /* The second of IEEE 802's two EtherTypes for local experiments. */
 #define ECHO_ETHERTYPE 0x88b6
@@ -20,6 +21,11 @@
 /* A step reads at most this many frames for each end, so that a flood cannot hold the core. */
 #define FRAMES_PER_STEP 16
 #define SOCKET_BYTES (4 << 20)
+/*
+ * A frame is stamped at each device. On a running port it is best effort, and passes the port, the
+ * port's queue and the port again. Its wait in that queue is no part of the link.
+ */
+#define STAMP_AFTER_QUEUE 3
 
 /* Big-endian, and padded to Ethernet's least size so that its time on the wire is known. */
 struct frame {
@@ -36,6 +42,8 @@ struct end {
     uint32_t cable;
     bool asks;
     uint8_t peer[ETH_ALEN]; /* broadcast until the peer is heard */
+    unsigned leaving_stamp; /* which of a frame's stamps tells when it left, from 1 */
+    uint8_t stamps[MAX_QUESTIONS];
     ns_t left[MAX_QUESTIONS], arrived[MAX_QUESTIONS];
     uint64_t elapsed[MAX_QUESTIONS];
     Glbf__CableTimes times;
@@ -69,8 +77,16 @@ static int open_socket(struct echo *echo, struct error *err)
     return 0;
 }
 
-static int add_end(struct echo *echo, struct rtnl *rtnl, const Glbf__CableEnd *wanted,
-                   struct error *err)
+static bool has_queue(const Glbf__Node *node, const char *interface)
+{
+    for (size_t i = 0; node && i < node->n_ports; i++)
+        if (node->ports[i]->rate_bps && strcmp(node->ports[i]->interface, interface) == 0)
+            return true;
+    return false;
+}
+
+static int add_end(struct echo *echo, struct rtnl *rtnl, const Glbf__Node *node,
+                   const Glbf__CableEnd *wanted, struct error *err)
 {
     struct end *end = &echo->ends[echo->count];
     int code = netdev_get(rtnl, wanted->interface, &end->device);
@@ -86,6 +102,7 @@ static int add_end(struct echo *echo, struct rtnl *rtnl, const Glbf__CableEnd *w
 
     end->cable = wanted->cable;
     end->asks = wanted->asks;
+    end->leaving_stamp = has_queue(node, wanted->interface) ? STAMP_AFTER_QUEUE : 1;
     end->times = (Glbf__CableTimes)GLBF__CABLE_TIMES__INIT;
     end->times.down = !end->device.up;
     memset(end->peer, 0xff, ETH_ALEN);
@@ -95,7 +112,8 @@ static int add_end(struct echo *echo, struct rtnl *rtnl, const Glbf__CableEnd *w
     return 0;
 }
 
-int echo_open(const Glbf__Calibrate *request, struct echo **out, struct error *err)
+int echo_open(const Glbf__Calibrate *request, const struct port_policy *policy,
+              const Glbf__Node *node, struct echo **out, struct error *err)
 {
     if (request->n_ends > GLBF_MAX_PORT)
         return error_input(err, "got %zu cables, expected at most %d", request->n_ends,
@@ -110,7 +128,8 @@ int echo_open(const Glbf__Calibrate *request, struct echo **out, struct error *e
     echo->ends = xcalloc(request->n_ends, sizeof(*echo->ends));
     echo->times = xcalloc(request->n_ends, sizeof(*echo->times));
     for (size_t i = 0; !code && i < request->n_ends; i++)
-        code = add_end(echo, rtnl, request->ends[i], err);
+        code = ports_check_given(policy, request->ends[i]->interface, err)
+                   ?: add_end(echo, rtnl, node, request->ends[i], err);
     rtnl_close(rtnl);
     if (code)
         echo_close(echo);
@@ -202,7 +221,7 @@ static void note_departure(struct echo *echo, const struct stamped *got)
     struct end *end = find_end(echo, &echo->by_cable, ntohl(got->frame.cable));
     unsigned question = ntohs(got->frame.question);
 
-    if (end && !end->left[question])
+    if (end && ++end->stamps[question] == end->leaving_stamp)
         end->left[question] = got->time;
 }
 

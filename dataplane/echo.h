@@ -5,14 +5,13 @@
 #ifndef DATAPLANE_ECHO_H
 #define DATAPLANE_ECHO_H
 
-#include "lib/error.h"
-#include "lib/nstime.h"
-#include "proto/agent.pb-c.h"
+#include "dataplane/ports.h"
 
 struct echo;
 
-/* Opens the interfaces of a request. Each must exist and be Ethernet. */
-int echo_open(const Glbf__Calibrate *request, struct echo **out, struct error *err);
+/* Each interface must be allowed, exist and be Ethernet. `node` is what runs, or NULL. */
+int echo_open(const Glbf__Calibrate *request, const struct port_policy *policy,
+              const Glbf__Node *node, struct echo **out, struct error *err);
 void echo_close(struct echo *echo);
 
 /* Answers what has arrived, and asks what is due. Call it every millisecond or so. */

@@ -26,14 +26,21 @@ static bool is_allowed(const struct port_policy *policy, const char *name)
     return policy->allowed.count == 0;
 }
 
+int ports_check_given(const struct port_policy *policy, const char *name, struct error *err)
+{
+    if (!is_allowed(policy, name) || devices_include(name))
+        return error_input(err, "the agent was not given the interface %s", name);
+    return 0;
+}
+
 static int check_interface(struct rtnl *rtnl, const struct port_policy *policy, const char *name,
                            bool sends, struct error *err)
 {
     struct netdev device;
     struct qdiscs qdiscs;
 
-    if (!is_allowed(policy, name) || devices_include(name))
-        return error_input(err, "the agent was not given the interface %s", name);
+    if (ports_check_given(policy, name, err))
+        return -EINVAL;
 
     int code = netdev_get(rtnl, name, &device) ?: qdiscs_get(rtnl, device.index, &qdiscs);
 

@@ -12,6 +12,9 @@ struct port_policy {
     bool replace_qdisc, keep_qdisc;
 };
 
+/* Fails unless the agent may use this interface. */
+int ports_check_given(const struct port_policy *policy, const char *name, struct error *err);
+
 /* Finds what would keep ports_apply() from working, and changes nothing. */
 int ports_check(struct rtnl *rtnl, const struct port_policy *policy, const Glbf__Node *node,
                 struct error *err);

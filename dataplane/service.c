@@ -100,7 +100,7 @@ static int answer(struct service *service, uint64_t peer, const Glbf__AgentReque
         return stats_collect(agent, service->watch.down, request->get_stats, memory, &reply->stats,
                              err);
     default:
-        return calibrator_start(service->calibrator, peer, request, err);
+        return calibrator_start(service->calibrator, agent, peer, request, err);
     }
 }
 
