@@ -62,3 +62,14 @@ char *xasprintf(const char *format, ...)
     va_end(args);
     return checked(text);
 }
+
+FILE *memory_stream(char **text, size_t *size)
+{
+    return checked(open_memstream(text, size));
+}
+
+void memory_stream_close(FILE *stream)
+{
+    if (ferror(stream) || fclose(stream) != 0)
+        out_of_memory();
+}

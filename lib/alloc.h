@@ -2,6 +2,7 @@
 #ifndef LIB_ALLOC_H
 #define LIB_ALLOC_H
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -20,6 +21,10 @@ NEVER_NULL char *xstrndup(const char *text, size_t length);
 NEVER_NULL PRINTF(1) char *xasprintf(const char *format, ...);
 /* NULL stays NULL. */
 char *xstrdup(const char *text);
+
+/* A stream that writes to new memory. `text` and `size` are set once it is closed. */
+NEVER_NULL FILE *memory_stream(char **text, size_t *size);
+void memory_stream_close(FILE *stream);
 
 /* Clean-up at the end of a variable's scope. */
 #define CLEANUP(function) __attribute__((cleanup(function)))

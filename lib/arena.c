@@ -11,13 +11,10 @@ struct arena_block {
     max_align_t data[];
 };
 
-void *arena_array(struct arena *arena, size_t count, size_t size)
+void *arena_bytes(struct arena *arena, size_t size)
 {
-    size_t bytes;
+    size_t bytes = (size + _Alignof(max_align_t) - 1) & ~(_Alignof(max_align_t) - 1);
 
-    if (__builtin_mul_overflow(count, size, &bytes) || bytes > SIZE_MAX / 2)
-        out_of_memory();
-    bytes = (bytes + _Alignof(max_align_t) - 1) & ~(_Alignof(max_align_t) - 1);
     if (!arena->blocks || bytes > arena->left) {
         size_t room = bytes > BLOCK_BYTES ? bytes : BLOCK_BYTES;
         struct arena_block *block = xmalloc(sizeof(*block) + room);
@@ -27,17 +24,46 @@ void *arena_array(struct arena *arena, size_t count, size_t size)
     }
     arena->next += bytes;
     arena->left -= bytes;
-    return memset(arena->next - bytes, 0, bytes);
+    return arena->next - bytes;
+}
+
+void *arena_array(struct arena *arena, size_t count, size_t size)
+{
+    size_t bytes;
+
+    if (__builtin_mul_overflow(count, size, &bytes) || bytes > SIZE_MAX / 2)
+        out_of_memory();
+    return memset(arena_bytes(arena, bytes), 0, bytes);
 }
 
 void *arena_copy(struct arena *arena, const void *data, size_t size)
 {
-    return memcpy(arena_array(arena, size, 1), data, size);
+    return memcpy(arena_bytes(arena, size), data, size);
 }
 
 char *arena_text(struct arena *arena, const char *text)
 {
     return arena_copy(arena, text, strlen(text) + 1);
+}
+
+char *arena_text_part(struct arena *arena, const char *text, size_t length)
+{
+    char *copy = memcpy(arena_bytes(arena, length + 1), text, length);
+
+    copy[length] = '\0';
+    return copy;
+}
+
+void arena_reset(struct arena *arena)
+{
+    struct arena_block *newest = arena->blocks;
+
+    if (!newest)
+        return;
+    while (newest->older)
+        free(TAKE(newest->older, newest->older->older));
+    arena->left += arena->next - (char *)newest->data;
+    arena->next = (char *)newest->data;
 }
 
 void arena_free(struct arena *arena)

@@ -17,7 +17,13 @@ struct arena {
 NEVER_NULL void *arena_array(struct arena *arena, size_t count, size_t size);
 NEVER_NULL void *arena_copy(struct arena *arena, const void *data, size_t size);
 NEVER_NULL char *arena_text(struct arena *arena, const char *text);
+/* A copy of so many bytes, with a NUL after them. */
+NEVER_NULL char *arena_text_part(struct arena *arena, const char *text, size_t length);
+/* Aligned for any type, and not cleared. */
+NEVER_NULL void *arena_bytes(struct arena *arena, size_t size);
 
+/* Frees all allocations, but keeps a block for the next ones. */
+void arena_reset(struct arena *arena);
 void arena_free(struct arena *arena);
 
 #endif

@@ -5,6 +5,7 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "lib/text.h"
 #include "lib/units.h"
 
 #define HELP_COLUMN 30
@@ -52,18 +53,12 @@ static const struct option_spec *find(const struct option_spec *spec, const char
 
 static int set_choice(const struct option_spec *spec, const char *text, struct error *err)
 {
-    const char *word = spec->value;
+    int position = words_find(spec->value, text, strlen(text));
 
-    for (int position = 0; *word; position++) {
-        size_t length = strcspn(word, "|");
-
-        if (strlen(text) == length && strncmp(word, text, length) == 0) {
-            *(int *)spec->target = position;
-            return 0;
-        }
-        word += length + (word[length] == '|');
-    }
-    return error_input(err, "got '%s', expected one of %s", text, spec->value);
+    if (position < 0)
+        return error_input(err, "got '%s', expected one of %s", text, spec->value);
+    *(int *)spec->target = position;
+    return 0;
 }
 
 static int set_number(const struct option_spec *spec, const char *text, struct error *err)
@@ -90,6 +85,15 @@ static int set_number(const struct option_spec *spec, const char *text, struct e
     return 0;
 }
 
+static int set_rate(const struct option_spec *spec, const char *text, struct error *err)
+{
+    int code = units_parse_rate(text, spec->target, err);
+
+    if (!code && *(double *)spec->target < spec->min)
+        return error_input(err, "got '%s', expected at least %s", text, units_rate(spec->min).text);
+    return code;
+}
+
 static int set_value(const struct option_spec *spec, const char *text, struct error *err)
 {
     switch (spec->kind) {
@@ -107,7 +111,7 @@ static int set_value(const struct option_spec *spec, const char *text, struct er
     case OPTION_TIME:
         return units_parse_time(text, spec->target, err);
     case OPTION_RATE:
-        return units_parse_rate(text, spec->target, err);
+        return set_rate(spec, text, err);
     case OPTION_SIZE:
         return units_parse_size(text, spec->target, err);
     default:

@@ -113,6 +113,61 @@ size_t text_width(const char *text)
     return width;
 }
 
+/* The length of the white space character at the start, or 0. */
+static inline size_t space_length(const char *text)
+{
+    uint32_t character;
+
+    if (!(*text & 0x80))
+        return *text == ' ' || (*text >= '\t' && *text <= '\r');
+
+    size_t length = utf8_decode(text, &character);
+
+    return character == 0xa0 || (character >= 0x2000 && character <= 0x200b) ||
+                   character == 0x202f || character == 0x3000
+               ? length
+               : 0;
+}
+
+const char *text_skip_space(const char *text)
+{
+    for (size_t length; (length = space_length(text));)
+        text += length;
+    return text;
+}
+
+char *text_trim(char *text)
+{
+    char *start = (char *)text_skip_space(text), *end = start;
+
+    for (char *at = start; *at; at = (char *)text_skip_space(at))
+        end = ++at;
+    *end = '\0';
+    return start;
+}
+
+int words_find(const char *words, const char *word, size_t length)
+{
+    for (int position = 0; *words; position++) {
+        size_t next = strcspn(words, "|");
+
+        if (next == length && strncasecmp(words, word, length) == 0)
+            return position;
+        words += next + (words[next] == '|');
+    }
+    return -1;
+}
+
+struct word words_at(const char *words, int position)
+{
+    struct word word;
+
+    while (position--)
+        words += strcspn(words, "|") + 1;
+    snprintf(word.text, sizeof(word.text), "%.*s", (int)strcspn(words, "|"), words);
+    return word;
+}
+
 /* Insertions, deletions, changes and swaps of neighbours, in any letter case. */
 static size_t edit_distance(const char *a, size_t a_length, const char *b, size_t b_length)
 {

@@ -20,6 +20,21 @@ size_t text_make_harmless(char *text);
 /* The columns that the text takes on a terminal. */
 size_t text_width(const char *text);
 
+/* Moves past white space, of which no-break and zero-width spaces are a part. */
+const char *text_skip_space(const char *text);
+/* Cuts the white space off the end, and returns the text after that at the start. */
+char *text_trim(char *text);
+
+/* In words such as "shape|drop": the position of a word in any letter case, or -1. */
+int words_find(const char *words, const char *word, size_t length);
+
+struct word {
+    char text[32];
+};
+
+/* The word at a position, which must be there. */
+struct word words_at(const char *words, int position);
+
 /* Finds the likeliest of several words for a mistyped one. Start with {.typed = word}. */
 struct suggestion {
     const char *typed;

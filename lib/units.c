@@ -7,6 +7,7 @@
 #include <strings.h>
 
 #include "lib/alloc.h"
+#include "lib/text.h"
 
 struct named_unit {
     const char *name;
@@ -129,23 +130,13 @@ static int find_data_unit(enum quantity quantity, const char *name, struct unit 
     return 0;
 }
 
-/* Moves past ordinary and no-break spaces. */
-static const char *skip_spaces(const char *text)
-{
-    while (
-        *text == ' ' || *text == '\t' ||
-        (*text & 0x80 && (skip(&text, "\u00a0") || skip(&text, "\u202f") || skip(&text, "\u2009"))))
-        text += *text == ' ' || *text == '\t';
-    return text;
-}
-
 int units_parse_unit(enum quantity quantity, const char *name, struct unit *out, struct error *err)
 {
     char word[32] = "";
     size_t length = 0;
 
-    for (const char *at = skip_spaces(name); *at && length < sizeof(word) - 1;
-         at = skip_spaces(at + 1))
+    for (const char *at = text_skip_space(name); *at && length < sizeof(word) - 1;
+         at = text_skip_space(at + 1))
         word[length++] = *at;
 
     int code =
@@ -168,7 +159,7 @@ int units_parse(enum quantity quantity, const char *text, struct unit implied,
     struct unit unit = implied;
     struct decimal number;
 
-    text = skip_spaces(text);
+    text = text_skip_space(text);
     if (!strpbrk(text, "0123456789"))
         return error_input(err, "got '%.60s', expected a %s such as 10%s", text, what, example);
     if (number_scan_typed(text, mark, &number, &end, err))
@@ -176,7 +167,7 @@ int units_parse(enum quantity quantity, const char *text, struct unit implied,
     if (number.negative && number.digits)
         return error_input(err, "'%.60s' is negative; expected a %s such as 10%s", text, what,
                            example);
-    if (*skip_spaces(end) && units_parse_unit(quantity, end, &unit, err))
+    if (*text_skip_space(end) && units_parse_unit(quantity, end, &unit, err))
         return error_wrap(err, -EINVAL, "'%.60s'", text);
     if (unit.factor == 0)
         return error_input(err, "'%.60s' has no unit; write it like %.*s%s, in %s", text,

@@ -8,7 +8,7 @@
 
 /* A table of the admitted flows, one of the refused ones, and a count. */
 void plan_write_table(const struct problem *problem, const struct plan *plan, FILE *out);
-/* A row for each route, and for each refused flow. */
+/* A row for each flow. */
 void plan_write_csv(const struct problem *problem, const struct plan *plan, FILE *out);
 
 /* Writes one CSV cell of text, quoted where needed, and never the start of a formula. */

@@ -3,6 +3,7 @@
 #define FORMATS_READ_H
 
 #include "control/formats/input.h"
+#include "control/formats/notes.h"
 #include "control/model/problem.h"
 #include "lib/options.h"
 
@@ -36,16 +37,6 @@ struct read_options {
     }
 /* The table is static, so a program has one at a time. */
 struct option_spec *read_option_table(struct read_options *options);
-
-/* What a reader has to say about input that it accepts. */
-struct read_note {
-    bool warning;
-    char *text;
-};
-typedef VEC(struct read_note) read_notes;
-
-void read_notes_print(const read_notes *notes);
-void read_notes_free(read_notes *notes);
 
 /*
  * Each adds to `problem`, which may already hold a network for the inputs to refer to, at a cost

@@ -6,8 +6,12 @@
 
 #include "control/model/problem.h"
 
-/* The native format. Reading the text gives the same values at the same positions. */
+#define NATIVE_FORMAT 1
+
+/* The native format, as YAML or JSON. Reading the text gives the same values at the same positions.
+ */
 void write_native(const struct problem *problem, FILE *out);
+void write_native_json(const struct problem *problem, FILE *out);
 /* Only the nodes, links and candidates. The caller frees the text. */
 char *native_network_text(const struct problem *problem);
 /* One flow, as a whole file to be read after or beside its network. The caller frees the text. */

@@ -12,4 +12,16 @@ struct match {
     uint8_t dscp;
 };
 
+#define MATCH_MAX_DSCP 63
+
+/* Why no packet could be matched so, or NULL. */
+const char *match_fault(const struct match *match);
+bool match_is_given(const struct match *match);
+
+/* Each takes a name in any letter case, and returns -1 for one that it does not know. */
+int match_protocol_number(const char *name);
+int match_dscp_number(const char *name);
+/* NULL for a protocol that is known by its number alone. */
+const char *match_protocol_name(uint8_t protocol);
+
 #endif

@@ -16,6 +16,10 @@ enum plan_ignore {
     IGNORE_CANDIDATES = 8,
 };
 
+/* The words of the two enums above, in their order. */
+#define CALCULUS_WORDS "wire|paper"
+#define IGNORE_WORDS "reliability|protection|anti-affinity|candidates"
+
 enum refusal {
     REFUSAL_NONE,
     REFUSAL_UNREACHABLE,

@@ -51,6 +51,10 @@ enum late_policy {
     LATE_DROP
 };
 
+/* Their words in files, in the same order. */
+#define EXCESS_WORDS "shape|drop|downgrade"
+#define LATE_WORDS "downgrade|drop"
+
 struct flow {
     char *id;
     uint32_t from, to;
@@ -122,6 +126,12 @@ void wiring_free(struct wiring *wiring);
 
 struct flow flow_copy(const struct flow *flow);
 void flow_free(struct flow *flow);
+
+/* Whether two directions have the same delay, rate and reliability. */
+static inline bool link_mirrors(const struct link *a, const struct link *b)
+{
+    return a->delay == b->delay && a->rate == b->rate && a->reliability == b->reliability;
+}
 
 /* The ends of the flow's window. */
 static inline ns_t flow_earliest(const struct flow *flow)

@@ -1,0 +1,57 @@
+#include "control/cli/commands.h"
+#include "control/cli/planning.h"
+#include "control/formats/plan_json.h"
+#include "control/formats/plan_text.h"
+#include "control/formats/read.h"
+#include "lib/log.h"
+
+static const char about[] =
+    "Places flows on a network, and prints each one's routes and latency, or why it is refused.\n"
+    "The files make one problem, in any order: YAML, JSON, dgLBF facts, GML, GraphML, node-link\n"
+    "JSON, CSV or TSV. '-' is standard input. The exit status is 1 if a flow is refused.";
+
+static bool all_admitted(const struct plan *plan)
+{
+    vec_each (placement, &plan->flows)
+        if (!placement->admitted)
+            return false;
+    return true;
+}
+
+int command_plan(int argc, char **argv)
+{
+    struct read_options reading = {0};
+    struct planning_flags flags = {0};
+    bool json = false, csv = false;
+    int calculus = CALCULUS_WIRE;
+    const struct option_spec specs[] = {
+        {"json", OPTION_FLAG, &json, NULL, "print the plan as JSON"},
+        {"csv", OPTION_FLAG, &csv, NULL, "print the plan as CSV, a row for each flow"},
+        {"calculus", OPTION_CHOICE, &calculus, CALCULUS_WORDS,
+         "'paper' is the dgLBF paper's arithmetic (wire)"},
+        PLANNING_OPTIONS(&flags),
+        READ_OPTIONS(&reading),
+        {0},
+    };
+    CLEANUP(problem_free) struct problem problem = {0};
+    CLEANUP(plan_free) struct plan plan = {0};
+    struct plan_options options;
+    struct error err;
+    int count = options_parse(&(struct usage){"glbf plan FILE... [OPTION...]", about, specs}, argc,
+                              argv, &err);
+
+    if (count >= 0 && json && csv)
+        count = error_input(&err, "give either --json or --csv, not both");
+    if (count < 0 || planning_options(&flags, &options, &err) ||
+        read_files(argv, count, &reading, &problem, &err))
+        return error_report(&err);
+
+    options.calculus = calculus;
+    plan_problem(&problem, &options, &plan);
+    log_progress_end();
+    if (plan.gave_up)
+        log_warning(
+            "the search reached its bound and gave up, so a plan for every flow may still exist");
+    (json ? plan_json_write : csv ? plan_write_csv : plan_write_table)(&problem, &plan, stdout);
+    return all_admitted(&plan) ? STATUS_OK : STATUS_UNMET;
+}

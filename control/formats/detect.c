@@ -1,0 +1,164 @@
+#include "control/formats/detect.h"
+
+#include <string.h>
+
+#include "control/formats/readers/header.h"
+#include "control/formats/syntax/events.h"
+
+#define LINES_SEARCHED 200
+#define WORD_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
+
+static const struct {
+    const char *endings;
+    enum format format;
+} names[] = {{"yaml|yml", FORMAT_YAML},     {"json", FORMAT_JSON}, {"pl|pro|prolog", FORMAT_FACTS},
+             {"csv|tsv|tab", FORMAT_SHEET}, {"gml", FORMAT_GML},   {"graphml|xml", FORMAT_GRAPHML}};
+
+static enum format format_by_name(const char *name)
+{
+    const char *dot = strrchr(name, '.');
+
+    for (size_t i = 0; dot && i < ARRAY_SIZE(names); i++)
+        if (words_find(names[i].endings, dot + 1, strlen(dot + 1)) >= 0)
+            return names[i].format;
+    return FORMAT_EMPTY;
+}
+
+/* Moves past white space, and the comments of every format. */
+static const char *skip_comments(const char *at)
+{
+    for (;;) {
+        at = text_skip_space(at);
+        if (*at == '#' || *at == '%' || strncmp(at, "//", 2) == 0)
+            at = strchrnul(at, '\n');
+        else if (strncmp(at, "/*", 2) == 0 && strstr(at + 2, "*/"))
+            at = strstr(at + 2, "*/") + 2;
+        else
+            return at;
+    }
+}
+
+/* Whether the text starts with one of the words, or with any if NULL, and then the punctuation. */
+static bool starts_with(const char *at, const char *words, char punctuation)
+{
+    size_t length = strspn(at, WORD_LETTERS);
+
+    return length && (!words || words_find(words, at, length) >= 0) &&
+           *text_skip_space(at + length) == punctuation;
+}
+
+static bool a_line_starts_with(const char *at, const char *words, char punctuation)
+{
+    for (unsigned line = 0; *at && line < LINES_SEARCHED;
+         line++, at = text_skip_space(strchrnul(at, '\n')))
+        if (starts_with(at, words, punctuation))
+            return true;
+    return false;
+}
+
+static bool starts_with_fact(const char *at)
+{
+    const char *close = strchr(at, ')');
+
+    return strncmp(at, ":-", 2) == 0 || (starts_with(at, NULL, '(') && close && close[1] == '.');
+}
+
+static bool first_item_has_source(struct events *events)
+{
+    for (int level = 0; level < 2; level++)
+        if (events_next(events).kind != (level ? EVENT_MAP : EVENT_LIST))
+            return false;
+    for (struct event key; (key = events_next(events)).kind != EVENT_END; events_skip_next(events))
+        if (event_is(&key, "source"))
+            return true;
+    return false;
+}
+
+/* Reads as far as the first key that only one of the two kinds of JSON has. */
+static bool is_node_link(struct events *events)
+{
+    events_next(events);
+    for (struct event key; (key = events_next(events)).kind != EVENT_END;
+         events_skip_next(events)) {
+        if (words_find("directed|multigraph|graph|adjacency|elements", key.text, key.length) >= 0)
+            return true;
+        if (event_is(&key, "format") || event_is(&key, "flows"))
+            return false;
+        if (event_is(&key, "links") || event_is(&key, "edges"))
+            return first_item_has_source(events);
+    }
+    return false;
+}
+
+/* A file that starts with '{' is JSON, or YAML written on the same lines. */
+static enum format braced_format(const struct source *source, const char *brace)
+{
+    /* These readings are trials, so their errors go nowhere. */
+    struct error err;
+    struct source trial = {"", source->text, source->size, .messages = &(struct messages){&err}};
+    enum format named = format_by_name(source->name);
+
+    if (named != FORMAT_JSON && *skip_comments(brace + 1) != '"')
+        return FORMAT_YAML;
+    if (named == FORMAT_YAML) {
+        AUTO_EVENTS struct events *whole = json_events(&trial);
+
+        events_skip_next(whole);
+        events_next(whole);
+        if (source_failed(&trial))
+            return FORMAT_YAML;
+    }
+
+    AUTO_EVENTS struct events *events = json_events(&trial);
+
+    return is_node_link(events) ? FORMAT_NODE_LINK : FORMAT_JSON;
+}
+
+static enum format format_by_content(const struct source *source, const char *start)
+{
+    if (*start == '{')
+        return braced_format(source, start);
+    if (*start == '<')
+        return FORMAT_GRAPHML;
+    if (starts_with_fact(start))
+        return FORMAT_FACTS;
+    if (starts_with(start, "graph", '['))
+        return FORMAT_GML;
+    if (starts_with(start, "format", ':') || (starts_with(start, "nodes|links|flows", ':') &&
+                                              format_by_name(source->name) == FORMAT_YAML))
+        return FORMAT_YAML;
+
+    enum sheet_kind sheet = header_find(source).kind;
+
+    if (sheet != SHEET_NONE)
+        return sheet == SHEET_LINKS          ? FORMAT_LINK_SHEET
+               : sheet == SHEET_TSNKIT_LINKS ? FORMAT_TSNKIT_LINKS
+                                             : FORMAT_SHEET;
+    if (a_line_starts_with(start, "nodes|links|flows|candidates", ':'))
+        return FORMAT_YAML;
+    if (a_line_starts_with(start, "graph", '[') ||
+        (starts_with(start, "Creator", '"') && strchr(start, '[')))
+        return FORMAT_GML;
+    return FORMAT_EMPTY;
+}
+
+enum format detect_format(struct source *source)
+{
+    const char *start = skip_comments(source->text);
+
+    if (!*start)
+        return FORMAT_EMPTY;
+
+    enum format format = format_by_content(source, start) ?: format_by_name(source->name);
+
+    if (format)
+        return format;
+    if (starts_with(start, NULL, '('))
+        return FORMAT_FACTS;
+    if (starts_with(start, NULL, ':') || *start == '"' || strncmp(start, "---", 3) == 0)
+        return FORMAT_YAML;
+    source_expected(source, 1 + count_lines(source->text, start), start,
+                    "YAML, JSON, dgLBF facts, GML, GraphML, or a table with a header such as "
+                    "id,from,to,packet");
+    return FORMAT_EMPTY;
+}

@@ -1,0 +1,23 @@
+/* Recognises a file's format by its content and, where that does not tell, by its name. */
+#ifndef FORMATS_DETECT_H
+#define FORMATS_DETECT_H
+
+#include "control/formats/syntax/source.h"
+
+enum format {
+    FORMAT_EMPTY,
+    FORMAT_YAML,
+    FORMAT_JSON,
+    FORMAT_FACTS,
+    FORMAT_SHEET,
+    FORMAT_LINK_SHEET,
+    FORMAT_TSNKIT_LINKS,
+    FORMAT_GML,
+    FORMAT_GRAPHML,
+    FORMAT_NODE_LINK,
+};
+
+/* Fails if the format is none of these. */
+enum format detect_format(struct source *source);
+
+#endif

@@ -1,0 +1,57 @@
+/*
+ * Writes nested values as JSON text, as YAML text, or into Jansson's objects, so that a format is
+ * described once for all three. `key` is the value's key in a mapping, and NULL elsewhere.
+ */
+#ifndef FORMATS_EMIT_H
+#define FORMATS_EMIT_H
+
+#include <jansson.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#include "control/model/match.h"
+#include "lib/vec.h"
+
+enum emit_style {
+    EMIT_JSON,
+    EMIT_YAML,
+    EMIT_OBJECTS
+};
+
+enum emit_layout {
+    ON_ONE_LINE,
+    ON_LINES /* a member a line; only within others that are */
+};
+
+struct emit_frame {
+    bool is_map;
+    enum emit_layout layout;
+    size_t count;
+    json_t *object;
+};
+
+/* Start with {style, out}. Closing the outermost value frees what the emitter holds. */
+struct emitter {
+    enum emit_style style;
+    FILE *out;
+    json_t *root; /* the result of EMIT_OBJECTS, for the caller to release */
+    VEC(struct emit_frame) open;
+};
+
+void emit_map(struct emitter *emitter, const char *key, enum emit_layout layout);
+void emit_list(struct emitter *emitter, const char *key, enum emit_layout layout);
+void emit_close(struct emitter *emitter);
+
+/* NULL is written as null. */
+void emit_text(struct emitter *emitter, const char *key, const char *text);
+/* Text of our own that YAML takes without quotes, such as "1.5ms". */
+void emit_word(struct emitter *emitter, const char *key, const char *word);
+void emit_integer(struct emitter *emitter, const char *key, int64_t number);
+/* In the fewest digits that read back exactly. */
+void emit_number(struct emitter *emitter, const char *key, double number);
+void emit_bool(struct emitter *emitter, const char *key, bool value);
+
+/* The fields that are given, under the keys of the native format. */
+void emit_match(struct emitter *emitter, const char *key, const struct match *match);
+
+#endif

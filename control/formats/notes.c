@@ -1,0 +1,16 @@
+#include "control/formats/notes.h"
+
+#include "lib/log.h"
+
+void read_notes_print(const read_notes *notes)
+{
+    vec_each (note, notes)
+        (note->warning ? log_warning : log_note)("%s", note->text);
+}
+
+void read_notes_free(read_notes *notes)
+{
+    vec_each (note, notes)
+        free(note->text);
+    vec_free(notes);
+}

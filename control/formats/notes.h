@@ -1,0 +1,18 @@
+/* What the readers have to say about input that they accept. */
+#ifndef FORMATS_NOTES_H
+#define FORMATS_NOTES_H
+
+#include <stdbool.h>
+
+#include "lib/vec.h"
+
+struct read_note {
+    bool warning;
+    char *text;
+};
+typedef VEC(struct read_note) read_notes;
+
+void read_notes_print(const read_notes *notes);
+void read_notes_free(read_notes *notes);
+
+#endif

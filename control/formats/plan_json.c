@@ -1,0 +1,284 @@
+#include "control/formats/plan_json.h"
+
+#include <math.h>
+
+#include "control/formats/emit.h"
+#include "lib/text.h"
+
+static const char *node_name(const struct problem *problem, uint32_t node)
+{
+    return problem->nodes.at[node].name;
+}
+
+enum hop_fact {
+    HOP_DWELL,
+    HOP_PRIORITY,
+    HOP_DELAY,
+    HOP_QUEUE_BOUND,
+    HOP_PARALLEL
+};
+
+static void emit_hops(struct emitter *out, const char *key, const struct problem *problem,
+                      const struct route *route, enum hop_fact fact)
+{
+    emit_list(out, key, ON_ONE_LINE);
+    for (uint32_t i = 0; i < route->hop_count; i++) {
+        const struct hop *hop = &route->hops[i];
+        const struct link *link = &problem->links.at[hop->link];
+
+        emit_integer(out, NULL,
+                     (int64_t[]){hop->dwell, hop->priority, link->delay, hop->queue_bound,
+                                 link->parallel}[fact]);
+    }
+    emit_close(out);
+}
+
+static void emit_route(struct emitter *out, const struct problem *problem, enum calculus calculus,
+                       uint32_t source, const struct route *route)
+{
+    bool parallel = false;
+
+    emit_map(out, NULL, ON_ONE_LINE);
+    emit_list(out, "path", ON_ONE_LINE);
+    emit_text(out, NULL, node_name(problem, source));
+    for (uint32_t i = 0; i < route->hop_count; i++) {
+        const struct link *link = &problem->links.at[route->hops[i].link];
+
+        emit_text(out, NULL, node_name(problem, link->to));
+        parallel |= link->parallel;
+    }
+    emit_close(out);
+    if (parallel)
+        emit_hops(out, "parallel", problem, route, HOP_PARALLEL);
+    emit_number(out, "reliability", route->reliability);
+    emit_integer(out, "wire_bytes", route->wire_bytes);
+    emit_hops(out, "dwell_ns", problem, route, HOP_DWELL);
+    emit_hops(out, "priority", problem, route, HOP_PRIORITY);
+    emit_hops(out, "delay_ns", problem, route, HOP_DELAY);
+    emit_hops(out, "queue_bound_ns", problem, route, HOP_QUEUE_BOUND);
+    if (calculus == CALCULUS_PAPER) {
+        emit_number(out, "min_budget_ms", route->min_budget_ms);
+        emit_number(out, "max_budget_ms", route->max_budget_ms);
+        emit_number(out, "hop_delay_ms", route->hop_delay_ms);
+    }
+    emit_close(out);
+}
+
+static void emit_link_ends(struct emitter *out, const struct problem *problem,
+                           const struct link *link)
+{
+    emit_text(out, "from", node_name(problem, link->from));
+    emit_text(out, "to", node_name(problem, link->to));
+    if (link->parallel)
+        emit_integer(out, "parallel", link->parallel);
+}
+
+static void emit_alternative(struct emitter *out, const struct flow *flow,
+                             const struct alternative *alternative)
+{
+    emit_map(out, NULL, ON_ONE_LINE);
+    if (alternative->changes & CHANGE_LATENCY)
+        emit_integer(out, flow->deadline ? "deadline_ns" : "latency_ns", alternative->latency);
+    if (alternative->changes & CHANGE_RATE)
+        emit_number(out, "rate_bps", alternative->rate);
+    if (alternative->changes & CHANGE_BURST)
+        emit_integer(out, "burst", alternative->burst);
+    if (alternative->changes & CHANGE_REPLICAS)
+        emit_integer(out, "replicas", alternative->replicas);
+    if (alternative->changes & CHANGE_RELIABILITY)
+        emit_number(out, "reliability", alternative->reliability);
+    if (alternative->changes & CHANGE_AVOID) {
+        emit_list(out, "avoid", ON_ONE_LINE);
+        emit_close(out);
+    }
+    emit_close(out);
+}
+
+static void emit_refusal(struct emitter *out, const struct problem *problem,
+                         const struct flow *flow, const struct placement *placement)
+{
+    emit_text(out, "reason", refusal_name(placement->reason));
+    emit_text(out, "detail", placement->detail ?: "");
+    if (placement->has_binding_link) {
+        emit_map(out, "link", ON_ONE_LINE);
+        emit_link_ends(out, problem, &problem->links.at[placement->binding_link]);
+        emit_close(out);
+    }
+    if (placement->binding_flow)
+        emit_text(out, "flow", placement->binding_flow);
+    emit_list(out, "alternatives", ON_ONE_LINE);
+    for (uint32_t i = 0; i < placement->alternative_count; i++)
+        emit_alternative(out, flow, &placement->alternatives[i]);
+    emit_close(out);
+}
+
+static void emit_request(struct emitter *out, const struct problem *problem,
+                         const struct flow *flow)
+{
+    emit_text(out, "from", node_name(problem, flow->from));
+    emit_text(out, "to", node_name(problem, flow->to));
+    emit_number(out, "packet_bytes", flow->packet);
+    emit_integer(out, "burst", flow->burst);
+    emit_number(out, "rate_bps", flow->rate);
+    emit_map(out, "window_ns", ON_ONE_LINE);
+    emit_integer(out, "min", flow_earliest(flow));
+    emit_integer(out, "max", flow_latest(flow));
+    emit_close(out);
+}
+
+static void emit_flow(struct emitter *out, const struct problem *problem, enum calculus calculus,
+                      const struct flow *flow, const struct placement *placement)
+{
+    emit_map(out, NULL, ON_ONE_LINE);
+    emit_text(out, "id", flow->id);
+    emit_bool(out, "admitted", placement->admitted);
+    if (placement->admitted) {
+        emit_integer(out, "latency_ns", placement->latency);
+        emit_number(out, "reliability", placement->reliability);
+        emit_list(out, "routes", ON_ONE_LINE);
+        for (uint32_t i = 0; i < placement->route_count; i++)
+            emit_route(out, problem, calculus, flow->from, &placement->routes[i]);
+        emit_close(out);
+    } else {
+        emit_refusal(out, problem, flow, placement);
+    }
+    emit_request(out, problem, flow);
+    emit_close(out);
+}
+
+static void emit_link(struct emitter *out, const struct problem *problem, const struct link *link,
+                      double load)
+{
+    emit_map(out, NULL, ON_ONE_LINE);
+    emit_link_ends(out, problem, link);
+    emit_integer(out, "delay_ns", link->delay);
+    emit_number(out, "rate_bps", link->rate);
+    emit_number(out, "load_bps", round(load));
+    emit_close(out);
+}
+
+static void emit_network(struct emitter *out, const struct problem *problem,
+                         const struct plan *plan)
+{
+    AUTO_FREE double *loads = xcalloc(problem->links.count, sizeof(*loads));
+
+    for (size_t i = 0; i < plan->flows.count; i++) {
+        const struct placement *placement = &plan->flows.at[i];
+
+        for (uint32_t r = 0; placement->admitted && r < placement->route_count; r++)
+            for (uint32_t hop = 0; hop < placement->routes[r].hop_count; hop++)
+                loads[placement->routes[r].hops[hop].link] +=
+                    flow_wire_rate(&problem->flows.at[i], placement->routes[r].wire_bytes);
+    }
+    emit_list(out, "nodes", ON_LINES);
+    vec_each (node, &problem->nodes) {
+        emit_map(out, NULL, ON_ONE_LINE);
+        emit_text(out, "name", node->name);
+        emit_integer(out, "processing_ns", node->processing);
+        emit_close(out);
+    }
+    emit_close(out);
+    emit_list(out, "links", ON_LINES);
+    for (size_t i = 0; i < problem->links.count; i++)
+        if (loads[i] > 0 || problem->links.count <= PLAN_JSON_ALL_LINKS)
+            emit_link(out, problem, &problem->links.at[i], loads[i]);
+    emit_close(out);
+}
+
+static void emit_plan(struct emitter *out, const struct problem *problem, const struct plan *plan)
+{
+    emit_map(out, NULL, ON_LINES);
+    emit_integer(out, "format", PLAN_JSON_FORMAT);
+    emit_text(out, "calculus", words_at(CALCULUS_WORDS, plan->calculus).text);
+    if (plan->ignore) {
+        emit_list(out, "ignore", ON_ONE_LINE);
+        for (int bit = 0; plan->ignore >> bit; bit++)
+            if (plan->ignore >> bit & 1)
+                emit_text(out, NULL, words_at(IGNORE_WORDS, bit).text);
+        emit_close(out);
+    }
+    if (plan->gave_up)
+        emit_bool(out, "gave_up", true);
+    emit_map(out, "network", ON_ONE_LINE);
+    emit_integer(out, "nodes", (int64_t)problem->nodes.count);
+    emit_integer(out, "links", (int64_t)problem->links.count);
+    emit_close(out);
+    emit_list(out, "flows", ON_LINES);
+    for (size_t i = 0; i < plan->flows.count; i++)
+        emit_flow(out, problem, plan->calculus, &problem->flows.at[i], &plan->flows.at[i]);
+    emit_close(out);
+    emit_network(out, problem, plan);
+    emit_close(out);
+}
+
+void plan_json_write(const struct problem *problem, const struct plan *plan, FILE *out)
+{
+    emit_plan(&(struct emitter){EMIT_JSON, out}, problem, plan);
+}
+
+json_t *plan_json(const struct problem *problem, const struct plan *plan)
+{
+    struct emitter out = {EMIT_OBJECTS};
+
+    emit_plan(&out, problem, plan);
+    return out.root;
+}
+
+json_t *plan_json_flow(const struct problem *problem, enum calculus calculus,
+                       const struct flow *flow, const struct placement *placement)
+{
+    struct emitter out = {EMIT_OBJECTS};
+
+    emit_flow(&out, problem, calculus, flow, placement);
+    return out.root;
+}
+
+json_t *plan_json_link(const struct problem *problem, const struct link *link, double load)
+{
+    struct emitter out = {EMIT_OBJECTS};
+
+    emit_link(&out, problem, link, load);
+    return out.root;
+}
+
+json_t *match_json(const struct match *match)
+{
+    struct emitter out = {EMIT_OBJECTS};
+
+    emit_match(&out, NULL, match);
+    return out.root;
+}
+
+static void emit_object(struct emitter *out, const char *key, json_t *value)
+{
+    bool records = out->open.count == 1 && json_is_object(json_array_get(value, 0));
+    enum emit_layout layout = !out->open.count || records ? ON_LINES : ON_ONE_LINE;
+    const char *name;
+    json_t *member;
+
+    if (json_is_object(value)) {
+        emit_map(out, key, layout);
+        json_object_foreach (value, name, member)
+            emit_object(out, name, member);
+        emit_close(out);
+    } else if (json_is_array(value)) {
+        emit_list(out, key, layout);
+        for (size_t i = 0; i < json_array_size(value); i++)
+            emit_object(out, NULL, json_array_get(value, i));
+        emit_close(out);
+    } else if (json_is_integer(value)) {
+        emit_integer(out, key, json_integer_value(value));
+    } else if (json_is_real(value)) {
+        emit_number(out, key, json_real_value(value));
+    } else if (json_is_boolean(value)) {
+        emit_bool(out, key, json_is_true(value));
+    } else {
+        emit_text(out, key, json_string_value(value));
+    }
+}
+
+void json_print(const json_t *object, FILE *out)
+{
+    /* Jansson's iterators take no constant object. */
+    emit_object(&(struct emitter){EMIT_JSON, out}, NULL, (json_t *)object);
+}

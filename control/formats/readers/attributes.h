@@ -1,0 +1,46 @@
+/* The meanings of the attributes that graph files give their nodes and edges. */
+#ifndef READERS_ATTRIBUTES_H
+#define READERS_ATTRIBUTES_H
+
+#include "control/formats/readers/draft.h"
+#include "control/formats/syntax/value.h"
+#include "lib/units.h"
+
+struct node_attributes {
+    double longitude, latitude; /* degrees, or NAN */
+    bool from_pos;              /* which may as well be a place in a drawing */
+    ns_t processing;            /* or NOT_GIVEN */
+};
+
+/* Each may be NOT_GIVEN, but the reliability. */
+struct edge_attributes {
+    double rate;
+    ns_t delay;
+    double reliability;
+};
+
+struct attribute_key {
+    int meaning;
+    struct unit unit; /* of a bare number */
+    bool warned;
+};
+
+/* Remembers what each key of one file means. */
+struct attribute_reader {
+    struct draft *draft;
+    struct source *source;
+    VEC(struct attribute_key) keys;
+    struct index key_index;
+    struct arena names;
+};
+
+struct node_attributes attributes_of_node(struct attribute_reader *reader,
+                                          const struct value *node);
+struct edge_attributes attributes_of_edge(struct attribute_reader *reader,
+                                          const struct value *edge);
+void attribute_reader_free(struct attribute_reader *reader);
+
+/* The time that light takes along fibre. */
+ns_t delay_of_distance(double kilometres);
+
+#endif

@@ -1,0 +1,13 @@
+/* The text of a table's cell as the value that the native format would have in its place. */
+#ifndef READERS_CELL_H
+#define READERS_CELL_H
+
+#include "control/formats/readers/fields.h"
+#include "control/formats/syntax/value.h"
+
+struct value *cell_value(const char *cell, enum field field, struct place place,
+                         struct arena *arena);
+/* A list such as "a, b", "a; b", "a > b", "[a, b]" or "(0, 1)". */
+struct value *cell_list(const char *cell, uint32_t line, struct arena *arena);
+
+#endif

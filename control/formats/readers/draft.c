@@ -1,0 +1,216 @@
+#include "control/formats/readers/draft.h"
+
+#include <string.h>
+
+#include "control/formats/limits.h"
+#include "control/formats/readers/resolve.h"
+#include "glbf/limits.h"
+
+struct draft draft_start(struct problem *problem, const struct read_options *options,
+                         struct messages *messages)
+{
+    struct draft draft = {problem, *options, messages, .before = problem_mark(problem)};
+
+    if (!(options->default_rate > 0))
+        draft.options.default_rate = DEFAULT_RATE;
+    if (!options->has_default_delay)
+        draft.options.default_delay = DEFAULT_DELAY;
+    if (!options->has_default_processing)
+        draft.options.default_processing = DEFAULT_PROCESSING;
+    return draft;
+}
+
+void draft_end(struct draft *draft)
+{
+    if (draft_failed(draft))
+        problem_truncate(draft->problem, draft->before);
+    vec_each (waiting, &draft->links)
+        wiring_free(waiting->link.wiring);
+    vec_free(&draft->nodes);
+    vec_free(&draft->flows);
+    vec_free(&draft->forward);
+    vec_free(&draft->links);
+    vec_free(&draft->candidates);
+    vec_free(&draft->candidate_nodes);
+    vec_free(&draft->facts);
+    index_free(&draft->forward_index);
+    index_free(&draft->node_ids);
+    arena_free(&draft->names);
+}
+
+bool draft_check_name(const char *name, size_t length, struct place place)
+{
+    if (!length)
+        place_error(place, "a name is empty");
+    else if (length > MAX_NAME_BYTES)
+        place_error(place, "the name '%.40s...' is longer than the limit of %d bytes", name,
+                    MAX_NAME_BYTES);
+    return length && length <= MAX_NAME_BYTES;
+}
+
+bool draft_check_path_length(size_t nodes, struct place place)
+{
+    if (nodes > GLBF_MAX_HOPS + 1)
+        place_error(place, "the path has %zu hops, past the limit of %d", nodes - 1, GLBF_MAX_HOPS);
+    return nodes <= GLBF_MAX_HOPS + 1;
+}
+
+bool draft_check_room(size_t count, size_t limit, const char *what, struct place place)
+{
+    if (count >= limit)
+        place_error(place, "there are more %s than the limit of %zu", what, limit);
+    return count < limit;
+}
+
+uint32_t draft_node(struct draft *draft, const char *name, size_t length, struct place place)
+{
+    uint32_t found = index_get_name(&draft->problem->node_index, name, length);
+
+    if (found != NO_INDEX)
+        return found;
+    found = index_get_name(&draft->forward_index, name, length);
+    if (found != NO_INDEX)
+        return FORWARD_NODE | found;
+
+    const char *copy = arena_text_part(&draft->names, name, length);
+
+    draft_check_name(copy, length, place);
+    draft_check_room(draft->forward.count, MAX_NODES, "nodes", place);
+    index_put_name(&draft->forward_index, copy, draft->forward.count);
+    vec_push(&draft->forward, (struct forward_node){copy, place});
+    return FORWARD_NODE | (draft->forward.count - 1);
+}
+
+void draft_add_node_id(struct draft *draft, const char *id, uint32_t node)
+{
+    bool taken = index_get_name(&draft->node_ids, id, strlen(id)) != NO_INDEX;
+
+    /* An id that two files use names neither node. */
+    index_put_name(&draft->node_ids, arena_text(&draft->names, id), taken ? FORWARD_NODE : node);
+}
+
+static void report_repeat(const char *what, const char *name, struct place place,
+                          const struct place *first)
+{
+    if (first)
+        place_error(place, "%s '%.200s' is repeated: it is already defined at %s:%u", what, name,
+                    first->source->name, first->line);
+    else
+        place_error(place, "%s '%.200s' exists already", what, name);
+}
+
+static uint32_t add_to_graph_node(struct draft *draft, uint32_t position, struct node node,
+                                  struct node_origin origin)
+{
+    struct node *old = &draft->problem->nodes.at[position];
+    struct node_origin *first =
+        position < draft->before.nodes ? NULL : &draft->nodes.at[position - draft->before.nodes];
+
+    if (!first || !first->from_graph || origin.from_graph) {
+        report_repeat("node", node.name, origin.place, first ? &first->place : NULL);
+        node_free(&node);
+        return NO_INDEX;
+    }
+    free(node.name);
+    node.name = old->name;
+    if (node.processing == NOT_GIVEN)
+        node.processing = old->processing;
+    *old = node;
+    *first = origin;
+    return position;
+}
+
+uint32_t draft_add_node(struct draft *draft, struct node node, struct node_origin origin)
+{
+    if (draft_failed(draft) || !draft_check_name(node.name, strlen(node.name), origin.place) ||
+        !draft_check_room(draft->problem->nodes.count, MAX_NODES, "nodes", origin.place)) {
+        node_free(&node);
+        return NO_INDEX;
+    }
+
+    uint32_t position = problem_find_node(draft->problem, node.name);
+
+    if (position != NO_INDEX)
+        return add_to_graph_node(draft, position, node, origin);
+    vec_push(&draft->nodes, origin);
+    return problem_add_node(draft->problem, node);
+}
+
+void draft_add_flow(struct draft *draft, struct flow flow, struct flow_origin origin)
+{
+    if (!draft_failed(draft) && draft_check_name(flow.id, strlen(flow.id), origin.place) &&
+        draft_check_room(draft->problem->flows.count, MAX_FLOWS, "flows", origin.place)) {
+        uint32_t first = problem_find_flow(draft->problem, flow.id);
+
+        if (first == NO_INDEX) {
+            vec_push(&draft->flows, origin);
+            problem_add_flow(draft->problem, flow);
+            return;
+        }
+        report_repeat("flow", flow.id, origin.place,
+                      first < draft->before.flows
+                          ? NULL
+                          : &draft->flows.at[first - draft->before.flows].place);
+    }
+    flow_free(&flow);
+}
+
+static const char *name_of(const struct draft *draft, uint32_t node)
+{
+    return node & FORWARD_NODE ? draft->forward.at[node & ~FORWARD_NODE].name
+                               : draft->problem->nodes.at[node].name;
+}
+
+static void add_direction(struct draft *draft, const struct link *link, struct place place)
+{
+    if (!draft_check_room(draft->problem->links.count + draft->links.count, MAX_LINKS, "links",
+                          place))
+        wiring_free(link->wiring);
+    else if (draft->links.count || (link->from | link->to) & FORWARD_NODE)
+        vec_push(&draft->links, (struct waiting_link){*link, place});
+    else
+        resolve_link(draft, link, place);
+}
+
+void draft_add_link(struct draft *draft, struct link link, bool both_ways, struct wiring *back,
+                    struct place place)
+{
+    if (draft_failed(draft) || link.from == link.to) {
+        if (!draft_failed(draft))
+            place_note(place, "dropped a self-loop at '%.200s'", name_of(draft, link.from));
+        wiring_free(link.wiring);
+        wiring_free(back);
+        return;
+    }
+    if (link.rate == NOT_GIVEN) {
+        link.rate = draft->options.default_rate;
+        draft->assumed_rates++;
+    }
+    if (link.delay == NOT_GIVEN) {
+        link.delay = draft->options.default_delay;
+        draft->assumed_delays++;
+    }
+    add_direction(draft, &link, place);
+    if (both_ways) {
+        link.from = TAKE(link.to, link.from);
+        link.wiring = back;
+        add_direction(draft, &link, place);
+    }
+}
+
+void draft_add_candidate(struct draft *draft, const uint32_t *nodes, size_t length,
+                         struct place place)
+{
+    if (draft_failed(draft) || !draft_check_path_length(length, place) ||
+        !draft_check_room(draft->problem->candidates.count + draft->candidates.count,
+                          MAX_CANDIDATES, "candidates", place))
+        return;
+    if (!draft->candidates.count && path_is_sound(draft->problem, nodes, length, NULL)) {
+        problem_add_candidate(draft->problem, nodes, length);
+        return;
+    }
+    vec_push(&draft->candidates,
+             (struct waiting_candidate){draft->candidate_nodes.count, length, place});
+    for (size_t i = 0; i < length; i++)
+        vec_push(&draft->candidate_nodes, nodes[i]);
+}

@@ -1,0 +1,113 @@
+/*
+ * A problem while its files are being read. Files come in any order, so a name may be used before
+ * it is defined: what uses it waits here until resolve_all(). Errors go to the place's source.
+ */
+#ifndef READERS_DRAFT_H
+#define READERS_DRAFT_H
+
+#include "control/formats/read.h"
+#include "control/formats/syntax/prolog.h"
+#include "lib/arena.h"
+
+/* In place of a processing time, delay or rate that the file does not give. */
+#define NOT_GIVEN (-1)
+
+/* Marks a reference to a node that is not defined yet. The other bits index draft.forward. */
+#define FORWARD_NODE (UINT32_C(1) << 31)
+
+struct node_origin {
+    struct place place;
+    bool from_graph; /* so one other file may add to it */
+};
+
+struct flow_origin {
+    struct place place;
+    bool lacks_data, lacks_reliability; /* these come in facts of their own */
+    bool may_avoid_absent;
+};
+
+struct forward_node {
+    const char *name;
+    struct place first_use;
+    uint32_t node;
+};
+
+struct waiting_link {
+    struct link link;
+    struct place place;
+};
+
+struct waiting_candidate {
+    uint32_t first, length;
+    struct place place;
+};
+
+/* A fact about a flow that is not defined yet. */
+struct waiting_fact {
+    struct source *source;
+    struct clause clause; /* its terms are in draft.names */
+};
+
+struct draft {
+    struct problem *problem;
+    struct read_options options; /* with the defaults filled in */
+    struct messages *messages;
+    struct problem_mark before;
+
+    VEC(struct node_origin) nodes; /* of the nodes and flows since `before` */
+    VEC(struct flow_origin) flows;
+
+    VEC(struct forward_node) forward;
+    struct index forward_index;
+    struct index node_ids; /* other names of nodes */
+    struct arena names;
+    VEC(struct waiting_link) links;
+    VEC(struct waiting_candidate) candidates;
+    position_list candidate_nodes;
+    VEC(struct waiting_fact) facts;
+
+    struct source *link_source; /* the file of the latest link, and the first link from it */
+    uint32_t link_source_start;
+    size_t assumed_rates, assumed_delays;
+};
+
+struct draft draft_start(struct problem *problem, const struct read_options *options,
+                         struct messages *messages);
+/* After a failure, also takes back what was added to the problem. */
+void draft_end(struct draft *draft);
+
+/* A reference to a node, for the functions below. */
+uint32_t draft_node(struct draft *draft, const char *name, size_t length, struct place place);
+
+/* Each takes over what its argument points to, also on failure. */
+
+/* Returns the node's position, or NO_INDEX. */
+uint32_t draft_add_node(struct draft *draft, struct node node, struct node_origin origin);
+/* `back` is the other direction's wiring, of a link that goes both ways. */
+void draft_add_link(struct draft *draft, struct link link, bool both_ways, struct wiring *back,
+                    struct place place);
+void draft_add_flow(struct draft *draft, struct flow flow, struct flow_origin origin);
+
+/* Copies the nodes. */
+void draft_add_candidate(struct draft *draft, const uint32_t *nodes, size_t length,
+                         struct place place);
+/* Lets flows use `id` for a node, where no node has that name. */
+void draft_add_node_id(struct draft *draft, const char *id, uint32_t node);
+
+/* Each fails if its subject is past the limit. A name must also not be empty. */
+bool draft_check_name(const char *name, size_t length, struct place place);
+bool draft_check_path_length(size_t nodes, struct place place);
+bool draft_check_room(size_t count, size_t limit, const char *what, struct place place);
+
+/* A flow with the values that apply where a file gives none. */
+static inline struct flow flow_defaults(void)
+{
+    return (struct flow){.burst = 1, .replicas = 1, .weight = 1};
+}
+
+static inline bool draft_failed(const struct draft *draft)
+{
+    return draft->messages->failed;
+}
+
+#endif

@@ -1,0 +1,173 @@
+#include "control/formats/readers/fields.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/param.h>
+
+#define NODE RECORD_NODE
+#define LINK RECORD_LINK
+#define FLOW RECORD_FLOW
+#define MATCH RECORD_MATCH
+
+static const struct {
+    const char *name;
+    unsigned kinds;
+    int quantity;
+    const char *synonyms; /* each between spaces */
+} fields[FIELD_COUNT] = {
+    [FIELD_ID] = {"id", NODE | FLOW, NO_QUANTITY,
+                  " name flow flow_id flow_name stream stream_id node "},
+    [FIELD_FROM] = {"from", LINK | FLOW, NO_QUANTITY, " source src talker "},
+    [FIELD_TO] = {"to", LINK | FLOW, NO_QUANTITY, " destination dest dst target listener "},
+    [FIELD_BETWEEN] = {"between", LINK, NO_QUANTITY},
+    [FIELD_DELAY] = {"delay", LINK, QUANTITY_TIME, " latency propagation "},
+    [FIELD_RATE] = {"rate", LINK | FLOW, QUANTITY_RATE,
+                    " bandwidth bw bitrate bit_rate capacity speed "},
+    [FIELD_RELIABILITY] = {"reliability", LINK | FLOW, NO_QUANTITY},
+    [FIELD_INTERFACES] = {"interfaces", LINK, NO_QUANTITY},
+    [FIELD_VIA] = {"via", LINK, NO_QUANTITY},
+    [FIELD_LINE_RATE] = {"line_rate", LINK, QUANTITY_RATE},
+    [FIELD_PROCESSING] = {"processing", NODE, QUANTITY_TIME},
+    [FIELD_AGENT] = {"agent", NODE, NO_QUANTITY},
+    [FIELD_ADDRESS] = {"address", NODE, NO_QUANTITY},
+    [FIELD_EDGES] = {"edges", NODE, NO_QUANTITY},
+    [FIELD_PACKET] = {"packet", FLOW, QUANTITY_SIZE, " size packet_size "},
+    [FIELD_BURST] = {"burst", FLOW, NO_QUANTITY, " burst_size "},
+    [FIELD_PERIOD] = {"period", FLOW, QUANTITY_TIME, " interval "},
+    [FIELD_LATENCY] = {"latency", FLOW, QUANTITY_TIME},
+    [FIELD_TOLERANCE] = {"tolerance", FLOW, QUANTITY_TIME},
+    [FIELD_DEADLINE] = {"deadline", FLOW, QUANTITY_TIME},
+    [FIELD_REPLICAS] = {"replicas", FLOW, NO_QUANTITY},
+    [FIELD_AVOID] = {"avoid", FLOW, NO_QUANTITY},
+    [FIELD_WEIGHT] = {"weight", FLOW, NO_QUANTITY},
+    [FIELD_PRIORITY] = {"priority", FLOW, NO_QUANTITY},
+    [FIELD_PATH] = {"path", FLOW, NO_QUANTITY},
+    [FIELD_PATHS] = {"paths", FLOW, NO_QUANTITY},
+    [FIELD_EXCESS] = {"excess", FLOW, NO_QUANTITY},
+    [FIELD_LATE] = {"late", FLOW, NO_QUANTITY},
+    [FIELD_UNSUPPORTED] = {"unsupported", FLOW, NO_QUANTITY},
+    [FIELD_MATCH] = {"match", FLOW, NO_QUANTITY},
+    [FIELD_PROTOCOL] = {"protocol", MATCH, NO_QUANTITY, " match_protocol "},
+    [FIELD_SRC] = {"src", MATCH, NO_QUANTITY, " match_src "},
+    [FIELD_DST] = {"dst", MATCH, NO_QUANTITY, " match_dst "},
+    [FIELD_SRC_PORT] = {"src_port", MATCH, NO_QUANTITY, " match_src_port "},
+    [FIELD_DST_PORT] = {"dst_port", MATCH, NO_QUANTITY, " match_dst_port "},
+    [FIELD_DSCP] = {"dscp", MATCH, NO_QUANTITY, " match_dscp "},
+    [FIELD_COMMENT] = {"comment", NODE | LINK | FLOW, NO_QUANTITY,
+                       " comments description note notes "},
+};
+
+const char *field_name(enum field field)
+{
+    return fields[field].name;
+}
+
+int field_quantity(enum field field)
+{
+    return fields[field].quantity;
+}
+
+enum field field_find(const char *key, unsigned kinds)
+{
+    enum field field = 0;
+
+    while (field < FIELD_COUNT &&
+           !(*fields[field].name == (*key | 0x20) && fields[field].kinds & kinds &&
+             strcasecmp(fields[field].name, key) == 0))
+        field++;
+    return field;
+}
+
+enum field field_find_loosely(const char *key, unsigned kinds)
+{
+    char word[64];
+
+    if (field_find(key, kinds) != FIELD_COUNT)
+        return field_find(key, kinds);
+    snprintf(word, sizeof(word), " %s ", key);
+    for (enum field field = 0; field < FIELD_COUNT; field++)
+        if (fields[field].kinds & kinds && fields[field].synonyms &&
+            strcasestr(fields[field].synonyms, word))
+            return field;
+    return FIELD_COUNT;
+}
+
+struct suggestion field_suggest(const char *key, unsigned kinds)
+{
+    struct suggestion suggestion = {.typed = key};
+    enum field synonym = field_find_loosely(key, kinds);
+
+    if (synonym != FIELD_COUNT)
+        return (struct suggestion){key, fields[synonym].name};
+    for (enum field field = 0; field < FIELD_COUNT; field++)
+        if (fields[field].kinds & kinds)
+            suggestion_consider(&suggestion, fields[field].name);
+    return suggestion;
+}
+
+struct field_list field_list(unsigned kinds)
+{
+    struct field_list list = {""};
+
+    for (enum field field = 0; field < FIELD_COUNT; field++) {
+        size_t length = strlen(list.text);
+
+        if (fields[field].kinds & kinds && field != FIELD_UNSUPPORTED)
+            snprintf(list.text + length, sizeof(list.text) - length, "%s%s", length ? ", " : "",
+                     fields[field].name);
+    }
+    return list;
+}
+
+static bool is_unit(const char *word)
+{
+    struct unit unit;
+    struct error err;
+
+    return strcmp(word, "%") == 0 || strcasecmp(word, "km") == 0 || strcmp(word, "m") == 0 ||
+           !units_parse_unit(QUANTITY_TIME, word, &unit, &err) ||
+           !units_parse_unit(QUANTITY_RATE, word, &unit, &err) ||
+           !units_parse_unit(QUANTITY_SIZE, word, &unit, &err);
+}
+
+/* Cuts the unit off the end of a heading, and returns it. */
+static char *cut_unit(char *text)
+{
+    char *bracket = strpbrk(text, "([");
+
+    if (bracket) {
+        bracket[strcspn(bracket, ")]")] = '\0';
+        *bracket = '\0';
+        bracket = text_trim(bracket + 1);
+        return strncasecmp(bracket, "in ", 3) == 0 ? bracket + 3 : bracket;
+    }
+    for (char *at = text; (at = strpbrk(at, " _/,\n")); at++) {
+        char *unit = at + (strncasecmp(at, " in ", 4) == 0 ? 4 : 1);
+
+        if (is_unit(unit)) {
+            *at = '\0';
+            return text_trim(unit);
+        }
+    }
+    return strchr(text, '\0');
+}
+
+struct heading heading_parse(const char *text)
+{
+    struct heading heading = {""};
+    char copy[sizeof(heading.key)] = "", *key = heading.key;
+
+    memcpy(copy, text, strnlen(text, sizeof(copy) - 1));
+    snprintf(heading.unit, sizeof(heading.unit), "%s", cut_unit(text_trim(copy)));
+    for (const char *at = text_skip_space(copy), *next; *at; at = MAX(next, at + 1)) {
+        next = text_skip_space(at);
+        if (next == at && !strchr("-_.:#*", *at))
+            *key++ = (char)tolower((unsigned char)*at);
+        else if (key > heading.key && key[-1] != '_')
+            *key++ = '_';
+    }
+    if (key > heading.key && key[-1] == '_')
+        key[-1] = '\0';
+    return heading;
+}

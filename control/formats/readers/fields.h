@@ -1,0 +1,85 @@
+/* The keys of the native format, which are also the headers of tables. */
+#ifndef READERS_FIELDS_H
+#define READERS_FIELDS_H
+
+#include <stddef.h>
+
+#include "lib/text.h"
+#include "lib/units.h"
+
+enum record_kind {
+    RECORD_NODE = 1,
+    RECORD_LINK = 2,
+    RECORD_FLOW = 4,
+    RECORD_MATCH = 8
+};
+
+enum field {
+    FIELD_FROM,
+    FIELD_TO,
+    FIELD_RATE,
+    FIELD_RELIABILITY,
+    FIELD_BETWEEN,
+    FIELD_DELAY,
+    FIELD_PACKET,
+    FIELD_BURST,
+    FIELD_LATENCY,
+    FIELD_TOLERANCE,
+    FIELD_REPLICAS,
+    FIELD_PROCESSING,
+    FIELD_ID,
+    FIELD_PERIOD,
+    FIELD_DEADLINE,
+    FIELD_AVOID,
+    FIELD_WEIGHT,
+    FIELD_PRIORITY,
+    FIELD_PATH,
+    FIELD_PATHS,
+    FIELD_EXCESS,
+    FIELD_LATE,
+    FIELD_UNSUPPORTED,
+    FIELD_MATCH,
+    FIELD_PROTOCOL,
+    FIELD_SRC,
+    FIELD_DST,
+    FIELD_SRC_PORT,
+    FIELD_DST_PORT,
+    FIELD_DSCP,
+    FIELD_AGENT,
+    FIELD_ADDRESS,
+    FIELD_EDGES,
+    FIELD_INTERFACES,
+    FIELD_VIA,
+    FIELD_LINE_RATE,
+    FIELD_COMMENT,
+    FIELD_COUNT /* also "no such field" */
+};
+
+#define NO_QUANTITY (-1)
+
+const char *field_name(enum field field);
+/* An enum quantity, or NO_QUANTITY. */
+int field_quantity(enum field field);
+
+/* The field that has this key, in records of any of the kinds. */
+enum field field_find(const char *key, unsigned kinds);
+/* Also knows the other words that tables use for a field, such as "source" and "bandwidth". */
+enum field field_find_loosely(const char *key, unsigned kinds);
+/* The key that was probably meant. */
+struct suggestion field_suggest(const char *key, unsigned kinds);
+
+struct field_list {
+    char text[256];
+};
+struct field_list field_list(unsigned kinds);
+
+/* A header, or an attribute of a graph, cut into a key and a unit. Long ones are cut short. */
+struct heading {
+    char key[48]; /* in lower case, with '_' between its words */
+    char unit[32];
+};
+
+/* Reads "Latency (ms)", "latency [ms]", "latency in ms", "latency/ms" or "latency_ms". */
+struct heading heading_parse(const char *text);
+
+#endif

@@ -1,0 +1,44 @@
+/* What GML, GraphML and node-link JSON have in common: nodes and edges with free attributes. */
+#ifndef READERS_GRAPH_H
+#define READERS_GRAPH_H
+
+#include "control/formats/readers/attributes.h"
+
+struct graph_node {
+    const char *id, *label;
+    uint32_t line;
+    struct node_attributes attributes;
+};
+
+struct graph_edge {
+    const char *ends[2]; /* ids */
+    uint32_t nodes[2];
+    uint32_t line;
+    int directed; /* 0 or 1, or NOT_GIVEN for the graph's own setting */
+    struct edge_attributes attributes;
+};
+
+struct graph {
+    struct attribute_reader reader;
+    bool directed;
+    bool
+        ends_may_count; /* an edge's end may be a node's position in the file, in place of its id */
+    VEC(struct graph_node) nodes;
+    VEC(struct graph_edge) edges;
+    struct index ids;
+    struct arena texts;
+};
+
+struct graph graph_start(struct draft *draft, struct source *source);
+
+/* Each takes a mapping of attributes, among them "id", or "source" and "target". */
+void graph_add_node(struct graph *graph, const struct value *node);
+void graph_add_edge(struct graph *graph, const struct value *edge, int directed);
+
+/* Adds the graph to the draft, unless there was an error, and frees it. */
+void graph_finish(struct graph *graph);
+
+/* Reads 1, true or yes. */
+bool graph_is_true(const char *text);
+
+#endif

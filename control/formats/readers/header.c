@@ -1,0 +1,226 @@
+#include "control/formats/readers/header.h"
+
+#include <string.h>
+
+#define MAX_LINES_ABOVE 50
+#define MAX_HEADER_BYTES 65536
+#define MAX_COLUMNS 1000
+
+struct tsnkit_column {
+    const char *name;
+    enum field field;
+    struct unit unit;
+};
+
+/* A delivery at a fixed latency meets any bound on jitter, and the planner picks the queues. */
+static const struct tsnkit_column tsnkit_streams[] = {
+    {"stream", FIELD_ID},
+    {"id", FIELD_ID},
+    {"src", FIELD_FROM},
+    {"dst", FIELD_TO},
+    {"size", FIELD_PACKET, {1, 0}},
+    {"period", FIELD_PERIOD, {1, 0}},
+    {"deadline", FIELD_DEADLINE, {1, 0}},
+    {"jitter", FIELD_COMMENT},
+    {0},
+};
+static const struct tsnkit_column tsnkit_links[] = {
+    {"link", FIELD_BETWEEN},
+    {"rate", FIELD_RATE, {1, 9}},
+    {"t_proc", FIELD_PROCESSING, {1, 0}},
+    {"t_prop", FIELD_DELAY, {1, 0}},
+    {"q_num", FIELD_COMMENT},
+    {0},
+};
+
+static const struct tsnkit_column *find_tsnkit(const struct tsnkit_column *column, const char *key)
+{
+    while (column->name && strcmp(column->name, key) != 0)
+        column++;
+    return column->name ? column : NULL;
+}
+
+/* How many cells of a row are headers of each kind. */
+struct tally {
+    unsigned known, flow_only, link_only, node_only, ends, tsnkit_stream, tsnkit_link;
+};
+
+static struct tally tally_row(const struct csv *csv)
+{
+    struct tally tally = {0};
+
+    vec_each (cell, &csv->cells) {
+        struct heading heading = heading_parse(*cell);
+        enum field flow = field_find_loosely(heading.key, RECORD_FLOW);
+        enum field link = field_find_loosely(heading.key, RECORD_LINK);
+        enum field node = field_find_loosely(heading.key, RECORD_NODE);
+        const struct tsnkit_column *stream = find_tsnkit(tsnkit_streams, heading.key);
+
+        tally.known += flow != FIELD_COUNT || link != FIELD_COUNT || node != FIELD_COUNT;
+        tally.flow_only += flow != FIELD_COUNT && link == FIELD_COUNT && node == FIELD_COUNT &&
+                           flow != FIELD_WEIGHT;
+        tally.link_only += link != FIELD_COUNT && flow == FIELD_COUNT;
+        tally.node_only += node != FIELD_COUNT && flow == FIELD_COUNT;
+        tally.ends += link == FIELD_BETWEEN ? 2 : link == FIELD_FROM || link == FIELD_TO;
+        tally.tsnkit_stream += stream && stream->field != FIELD_COMMENT;
+        tally.tsnkit_link += find_tsnkit(tsnkit_links, heading.key) != NULL;
+    }
+    return tally;
+}
+
+static bool has_header(const struct csv *csv, const char *key)
+{
+    vec_each (cell, &csv->cells)
+        if (strcmp(heading_parse(*cell).key, key) == 0)
+            return true;
+    return false;
+}
+
+static enum sheet_kind classify(const struct csv *csv)
+{
+    struct tally tally = tally_row(csv);
+
+    /* Words of a title, or of another format, are no header. */
+    if (csv->separator == ' ' && tally.known < csv->cells.count &&
+        tally.tsnkit_link < csv->cells.count && tally.tsnkit_stream < 6)
+        return SHEET_NONE;
+    if (tally.tsnkit_link >= 3 && has_header(csv, "link"))
+        return SHEET_TSNKIT_LINKS;
+    if (tally.tsnkit_stream >= 5 && has_header(csv, "size") && has_header(csv, "src") &&
+        !has_header(csv, "from"))
+        return SHEET_TSNKIT_STREAMS;
+    if (tally.known >= 3 && (tally.flow_only || (has_header(csv, "id") && !tally.link_only &&
+                                                 has_header(csv, "latency"))))
+        return SHEET_FLOWS;
+    if (tally.ends >= 2)
+        return has_header(csv, "id") && has_header(csv, "from") && !tally.link_only ? SHEET_FLOWS
+                                                                                    : SHEET_LINKS;
+    return tally.known >= 2 && tally.node_only ? SHEET_NODES : SHEET_NONE;
+}
+
+static enum sheet_kind try_line(const char *line, char separator)
+{
+    /* The line is only being tried, so its errors go nowhere. A copy bounds the work. */
+    struct error err;
+    struct source trial = {"", .messages = &(struct messages){&err}};
+    AUTO_FREE char *start = xstrndup(line, MAX_HEADER_BYTES);
+    struct csv csv = csv_open(&trial, start, 1, separator);
+    enum sheet_kind kind = csv_next_row(&csv) && csv.line == 1 && csv.cells.count <= MAX_COLUMNS
+                               ? classify(&csv)
+                               : SHEET_NONE;
+
+    csv_close(&csv);
+    return kind;
+}
+
+struct header header_find(const struct source *source)
+{
+    struct header header = {.start = source->text, .line = 1};
+
+    for (unsigned tried = 0; *header.start && tried < MAX_LINES_ABOVE; header.line++) {
+        size_t length = strcspn(header.start, "\n");
+
+        tried += strspn(header.start, ",;\t ") < length || header.line > 100 * MAX_LINES_ABOVE;
+        for (const char *separator = "\t;,| "; *separator; separator++) {
+            header.separator = *separator;
+            if (memchr(header.start, *separator, length) &&
+                (header.kind = try_line(header.start, *separator)))
+                return header;
+        }
+        header.start += length + (header.start[length] == '\n');
+    }
+    return header;
+}
+
+enum record_kind sheet_record_kind(enum sheet_kind kind)
+{
+    return kind == SHEET_NODES                                 ? RECORD_NODE
+           : kind == SHEET_LINKS || kind == SHEET_TSNKIT_LINKS ? RECORD_LINK
+                                                               : RECORD_FLOW;
+}
+
+static enum field find_column(struct columns *columns, enum sheet_kind kind, const char *key,
+                              const struct csv *csv)
+{
+    const struct tsnkit_column *tsnkit =
+        kind == SHEET_TSNKIT_STREAMS ? find_tsnkit(tsnkit_streams, key)
+        : kind == SHEET_TSNKIT_LINKS ? find_tsnkit(tsnkit_links, key)
+                                     : NULL;
+    unsigned kinds = sheet_record_kind(kind);
+    enum field field = field_find_loosely(key, kinds);
+
+    if (tsnkit) {
+        columns->units[tsnkit->field] = tsnkit->unit;
+        return tsnkit->field;
+    }
+    /* A synonym yields to the key itself: beside "from", "src" is the address to match. */
+    if ((field == FIELD_FROM || field == FIELD_TO || field == FIELD_ID) &&
+        strcmp(key, field_name(field)) != 0 && has_header(csv, field_name(field)))
+        field = FIELD_COUNT;
+    return field == FIELD_COUNT && kinds == RECORD_FLOW ? field_find_loosely(key, RECORD_MATCH)
+                                                        : field;
+}
+
+static void read_unit(struct columns *columns, enum field field, const char *unit, const char *cell,
+                      const struct csv *csv)
+{
+    struct error err;
+
+    if (field_quantity(field) != NO_QUANTITY) {
+        if (units_parse_unit(field_quantity(field), unit, &columns->units[field], &err))
+            source_error(csv->source, csv->line, "column '%.60s': %s", cell, err.text);
+    } else if (field == FIELD_RELIABILITY &&
+               (strcmp(unit, "%") == 0 || strcasecmp(unit, "percent") == 0)) {
+        columns->units[field] = (struct unit){1, -2};
+    } else if (field == FIELD_BURST && !strcasestr(unit, "p") && !strcasestr(unit, "frame") &&
+               *unit != '#') {
+        source_error(csv->source, csv->line, "column '%.60s': a burst is counted in packets", cell);
+    }
+}
+
+static void report_unknown(const char *cell, const char *key, unsigned kinds,
+                           const struct columns *columns, const struct csv *csv)
+{
+    struct suggestion suggestion =
+        field_suggest(key, kinds == RECORD_FLOW ? kinds | RECORD_MATCH : kinds);
+
+    /* Beside the right header, a similar one is a column of the user's own. */
+    if (suggestion.best && !columns->has[field_find(suggestion.best, ~0U)])
+        source_error(csv->source, csv->line, "unknown column '%.60s'%s", cell,
+                     suggestion_text(&suggestion).text);
+    else
+        source_warn(csv->source, csv->line, "ignoring the unknown column '%.60s'", cell);
+}
+
+void columns_read(struct columns *columns, enum sheet_kind kind, const struct csv *csv)
+{
+    if (csv->cells.count > MAX_COLUMNS) {
+        source_error(csv->source, csv->line, "the header has more than the limit of %d columns",
+                     MAX_COLUMNS);
+        return;
+    }
+    vec_each (cell, &csv->cells) {
+        struct heading heading = heading_parse(*cell);
+        enum field field = find_column(columns, kind, heading.key, csv);
+
+        vec_push(&columns->fields, field);
+        vec_push(&columns->named, **cell != '\0');
+        if (field == FIELD_COUNT || field == FIELD_COMMENT)
+            continue;
+        if (TAKE(columns->has[field], true))
+            source_error(csv->source, csv->line, "column '%.60s' repeats the key '%s'", *cell,
+                         field_name(field));
+        if (*heading.unit)
+            read_unit(columns, field, heading.unit, *cell, csv);
+    }
+    for (size_t i = 0; i < columns->fields.count; i++)
+        if (columns->fields.at[i] == FIELD_COUNT && columns->named.at[i])
+            report_unknown(csv->cells.at[i], heading_parse(csv->cells.at[i]).key,
+                           sheet_record_kind(kind), columns, csv);
+}
+
+void columns_free(struct columns *columns)
+{
+    vec_free(&columns->fields);
+    vec_free(&columns->named);
+}

@@ -1,0 +1,19 @@
+/* The reader of each format. Each adds what its source holds to the draft, or fails. */
+#ifndef READERS_READERS_H
+#define READERS_READERS_H
+
+#include "control/formats/readers/draft.h"
+
+#define TWO_WAY_WARNING                                                                            \
+    "the links are directed, but none is listed in both directions; taking each as two-way "       \
+    "(--direction file keeps them one-way)"
+
+typedef void format_reader(struct draft *draft, struct source *source);
+
+format_reader read_native_yaml, read_native_json, read_facts, read_sheet, read_gml, read_graphml,
+    read_node_link;
+
+/* Applies the facts that came before their flows. Call it once, after the last source. */
+void finish_facts(struct draft *draft);
+
+#endif

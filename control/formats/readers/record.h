@@ -1,0 +1,70 @@
+/*
+ * The fields of one node, link or flow, from a mapping of the native format or a row of a table.
+ * A getter returns its fallback where the field is absent, and fails where it is wrong.
+ */
+#ifndef READERS_RECORD_H
+#define READERS_RECORD_H
+
+#include "control/formats/readers/draft.h"
+#include "control/formats/readers/fields.h"
+#include "control/formats/syntax/value.h"
+
+struct record {
+    struct draft *draft;
+    struct place place;
+    struct arena *arena;
+    enum record_kind kind;
+    const struct value *values[FIELD_COUNT];
+    const struct unit *units; /* for each field, the unit of a bare number; or NULL */
+    enum decimal_mark mark;
+};
+
+/* Takes the members of a mapping whose keys belong to the kinds. */
+void record_fill(struct record *record, const struct value *map, unsigned kinds);
+
+/* Says "file:line: flow 'id': key: " before the text. FIELD_COUNT speaks of the whole record. */
+PRINTF(3) void record_error(const struct record *record, enum field field, const char *format, ...);
+/* Says "got VALUE, expected ...". */
+void record_expected(const struct record *record, enum field field, const struct value *value,
+                     const char *expected);
+
+static inline bool record_has(const struct record *record, enum field field)
+{
+    return record->values[field] && !record->values[field]->null;
+}
+
+void record_require(const struct record *record, enum field field, const char *example);
+/* Fails if both are there. */
+void record_exclude(const struct record *record, enum field one, enum field other);
+
+/* NULL if absent. */
+const char *record_text(const struct record *record, enum field field);
+double record_quantity(const struct record *record, enum field field, double fallback);
+/* A quantity that may not be zero. */
+double record_positive(const struct record *record, enum field field, double fallback);
+double record_number(const struct record *record, enum field field, double min, double max,
+                     double fallback);
+uint32_t record_whole(const struct record *record, enum field field, uint32_t min, uint32_t max,
+                      uint32_t fallback);
+/* The position of the value in words such as "drop|shape"; 0 if absent. */
+int record_choice(const struct record *record, enum field field, const char *words);
+
+/* The field as a list. One value is a list of one, and an absent one is an empty list. */
+const struct value *record_list(const struct record *record, enum field field);
+
+/* These take the field's value or one item of it. */
+const char *record_item_text(const struct record *record, enum field field,
+                             const struct value *item);
+uint32_t record_node(const struct record *record, enum field field, const struct value *item);
+struct prefix record_prefix(const struct record *record, enum field field,
+                            const struct value *item);
+/* Appends the nodes of a list. */
+void record_path(const struct record *record, enum field field, const struct value *list,
+                 position_list *out);
+
+/* Each checks the record and adds it to the draft. */
+void record_add_node(const struct record *record);
+void record_add_link(const struct record *record, bool both_ways);
+void record_add_flow(struct record *record, bool may_avoid_absent);
+
+#endif

@@ -1,0 +1,263 @@
+/* Tables of flows, links or nodes, with the native keys or tsnkit's as their headers. */
+#include <ctype.h>
+#include <string.h>
+#include <sys/param.h>
+
+#include "control/formats/readers/cell.h"
+#include "control/formats/readers/header.h"
+#include "control/formats/readers/readers.h"
+#include "control/formats/readers/record.h"
+#include "control/formats/readers/resolve.h"
+
+struct sheet {
+    struct draft *draft;
+    struct source *source;
+    struct header header;
+    struct columns columns;
+    enum decimal_mark mark;
+    bool both_ways;
+    size_t nodes_before;
+    bool warned_of_node, warned_of_cell;
+};
+
+/* Opens the table and reads its header. */
+static struct csv open_rows(const struct sheet *sheet)
+{
+    struct csv csv =
+        csv_open(sheet->source, sheet->header.start, sheet->header.line, sheet->header.separator);
+
+    csv_next_row(&csv);
+    return csv;
+}
+
+static enum field field_at(const struct sheet *sheet, size_t column)
+{
+    return column < sheet->columns.fields.count ? sheet->columns.fields.at[column] : FIELD_COUNT;
+}
+
+static bool is_numeric(enum field field)
+{
+    return field == FIELD_RELIABILITY || field == FIELD_WEIGHT ||
+           (field < FIELD_COUNT && field_quantity(field) != NO_QUANTITY);
+}
+
+/* Whether 1,250 is a fraction depends on how the table writes its other numbers. */
+static enum decimal_mark find_decimal_mark(const struct sheet *sheet)
+{
+    struct csv csv = open_rows(sheet);
+    bool points = false, commas = false, thousands = false;
+
+    while (csv_next_row(&csv)) {
+        for (size_t i = 0; i < csv.cells.count; i++) {
+            const char *cell = csv.cells.at[i], *mark = cell + strspn(cell, "0123456789");
+
+            if (!is_numeric(field_at(sheet, i)) || (*mark != '.' && *mark != ',') ||
+                !isdigit((unsigned char)mark[1]))
+                continue;
+            if (mark > cell && mark - cell <= 3 && *cell != '0' &&
+                strspn(mark + 1, "0123456789") == 3)
+                thousands |= *mark == '.' || mark[3] == '0' || mark[4] == ',' || mark[4] == '.';
+            else
+                *(*mark == ',' ? &commas : &points) = true;
+        }
+    }
+    csv_close(&csv);
+    /* Spreadsheets separate by semicolons where the comma marks decimals, and drop final zeros. */
+    return !points && (commas || (sheet->header.separator == ';' && !thousands)) ? DECIMAL_COMMA
+                                                                                 : DECIMAL_POINT;
+}
+
+static void fill_record(struct sheet *sheet, struct csv *csv, struct record *record)
+{
+    for (size_t i = 0; i < csv->cells.count; i++) {
+        enum field field = field_at(sheet, i);
+        const char *cell = csv->cells.at[i];
+
+        if (!*cell)
+            continue;
+        if (field != FIELD_COUNT)
+            record->values[field] = cell_value(cell, field, record->place, &csv->arena);
+        else if (i >= sheet->columns.named.count)
+            place_error(record->place,
+                        "the row has %zu cells, but the header has %zu; a cell that holds the "
+                        "separator, such as a decimal comma, goes in double quotes",
+                        csv->cells.count, sheet->columns.named.count);
+        else if (!sheet->columns.named.at[i] && !TAKE(sheet->warned_of_cell, true))
+            place_warn(record->place, "ignoring column %zu, which has no header", i + 1);
+    }
+}
+
+/* A table of links needs no list of nodes. Returns the node's position, or NO_INDEX. */
+static uint32_t imply_node(struct sheet *sheet, const struct value *name)
+{
+    struct place place = {sheet->source, name->line};
+    uint32_t node = problem_find_node(sheet->draft->problem, name->text);
+
+    if (node != NO_INDEX || name->kind != EVENT_TEXT)
+        return node;
+    if (sheet->nodes_before && !TAKE(sheet->warned_of_node, true))
+        place_warn(place, "adding the node '%.200s', which no other file lists%s", name->text,
+                   suggest_node(sheet->draft->problem, name->text).text);
+    return draft_add_node(sheet->draft, (struct node){xstrdup(name->text), .processing = NOT_GIVEN},
+                          (struct node_origin){place, .from_graph = true});
+}
+
+static void add_link(struct sheet *sheet, const struct record *record)
+{
+    static const enum field ends[] = {FIELD_BETWEEN, FIELD_FROM, FIELD_TO};
+
+    for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
+        value_each (name, record_list(record, ends[i]))
+            imply_node(sheet, name);
+    record_add_link(record, sheet->both_ways);
+}
+
+/* tsnkit gives a processing time for each link. A node takes the largest of those that enter it. */
+static void add_tsnkit_link(struct sheet *sheet, struct record *record)
+{
+    const struct value *ends = record_list(record, FIELD_BETWEEN);
+    ns_t processing = (ns_t)record_quantity(record, FIELD_PROCESSING, NOT_GIVEN);
+
+    if (ends->count != 2) {
+        place_error(record->place, "link: expected a pair of nodes such as \"(0, 1)\"");
+        return;
+    }
+    record->values[FIELD_BETWEEN] = NULL;
+    record->values[FIELD_FROM] = ends->first;
+    record->values[FIELD_TO] = ends->last;
+    add_link(sheet, record);
+
+    uint32_t entered = problem_find_node(sheet->draft->problem, ends->last->text);
+
+    if (entered != NO_INDEX && entered >= sheet->draft->before.nodes) {
+        struct node *node = &sheet->draft->problem->nodes.at[entered];
+
+        node->processing = MAX(node->processing, processing);
+    }
+}
+
+static void add_row(struct sheet *sheet, struct csv *csv)
+{
+    enum sheet_kind kind = sheet->header.kind;
+    struct record record = {sheet->draft,
+                            {sheet->source, csv->line},
+                            &csv->arena,
+                            .units = sheet->columns.units,
+                            .mark = sheet->mark};
+
+    record.kind = sheet_record_kind(kind);
+    fill_record(sheet, csv, &record);
+    if (kind == SHEET_NODES)
+        record_add_node(&record);
+    else if (kind == SHEET_LINKS)
+        add_link(sheet, &record);
+    else if (kind == SHEET_TSNKIT_LINKS)
+        add_tsnkit_link(sheet, &record);
+    else
+        record_add_flow(&record, false);
+}
+
+/* Whether some row of a table of links goes back along another. */
+static bool lists_both_directions(const struct sheet *sheet)
+{
+    struct csv csv = open_rows(sheet);
+    struct arena names = {0};
+    struct index pairs = {0};
+    bool found = false;
+
+    while (!found && csv_next_row(&csv)) {
+        const char *from = "", *to = "";
+
+        for (size_t i = 0; i < csv.cells.count; i++) {
+            from = field_at(sheet, i) == FIELD_FROM ? csv.cells.at[i] : from;
+            to = field_at(sheet, i) == FIELD_TO ? csv.cells.at[i] : to;
+        }
+
+        AUTO_FREE char *forth = xasprintf("%s\n%s", from, to),
+                       *back = xasprintf("%s\n%s", to, from);
+
+        found = strcmp(from, to) != 0 && index_get_name(&pairs, back, strlen(back)) != NO_INDEX;
+        index_put_name(&pairs, arena_text(&names, forth), 0);
+    }
+    index_free(&pairs);
+    arena_free(&names);
+    csv_close(&csv);
+    return found;
+}
+
+static void choose_direction(struct sheet *sheet)
+{
+    enum link_direction direction = sheet->draft->options.direction;
+
+    sheet->both_ways = direction != DIRECTION_FILE && !lists_both_directions(sheet);
+    if (sheet->both_ways && direction == DIRECTION_AUTO)
+        source_warn(sheet->source, 0, TWO_WAY_WARNING);
+}
+
+static void apply_unit_options(struct sheet *sheet)
+{
+    const struct read_options *options = &sheet->draft->options;
+
+    for (enum field field = 0; field < FIELD_COUNT; field++)
+        if (sheet->columns.units[field].factor == 0)
+            sheet->columns.units[field].factor =
+                field_quantity(field) == QUANTITY_RATE   ? options->rate_unit
+                : field_quantity(field) == QUANTITY_TIME ? (double)options->time_unit
+                                                         : 0;
+}
+
+/* Tables that are joined repeat their header. */
+static bool repeats_header(const struct csv *row, const struct csv *header)
+{
+    for (size_t i = 0; i < row->cells.count; i++)
+        if (row->cells.count != header->cells.count ||
+            strcmp(row->cells.at[i], header->cells.at[i]) != 0)
+            return false;
+    return true;
+}
+
+static void read_rows(struct sheet *sheet, const struct csv *header)
+{
+    struct csv csv = open_rows(sheet);
+
+    while (csv_next_row(&csv)) {
+        if (csv.cells.count == 1 && sheet->header.kind != SHEET_NODES && *csv.cells.at[0] == '#')
+            continue;
+        if (!repeats_header(&csv, header))
+            add_row(sheet, &csv);
+    }
+    csv_close(&csv);
+}
+
+static void note_title(const struct sheet *sheet)
+{
+    const char *title = sheet->source->text + strspn(sheet->source->text, ",;\t \n\"");
+
+    if (title < sheet->header.start && *title != '#' && strncasecmp(title, "sep=", 4) != 0)
+        source_note(sheet->source, sheet->header.line,
+                    "taking this line as the header, and those above it as a title");
+}
+
+void read_sheet(struct draft *draft, struct source *source)
+{
+    struct sheet sheet = {draft, source, header_find(source),
+                          .nodes_before = draft->problem->nodes.count};
+
+    if (sheet.header.kind == SHEET_NONE) {
+        source_expected(source, 1, source->text,
+                        "a header such as id,from,to,packet,rate,latency,tolerance");
+        return;
+    }
+
+    struct csv header = open_rows(&sheet);
+
+    note_title(&sheet);
+    columns_read(&sheet.columns, sheet.header.kind, &header);
+    apply_unit_options(&sheet);
+    sheet.mark = find_decimal_mark(&sheet);
+    if (sheet.header.kind == SHEET_LINKS && !sheet.columns.has[FIELD_BETWEEN])
+        choose_direction(&sheet);
+    read_rows(&sheet, &header);
+    columns_free(&sheet.columns);
+    csv_close(&header);
+}

@@ -1,0 +1,113 @@
+#include "control/formats/syntax/source.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "control/formats/syntax/encoding.h"
+#include "lib/text.h"
+
+#define MAX_NOTES 12
+#define QUOTED_BYTES 30
+
+enum severity {
+    NOTE,
+    WARNING,
+    ERROR
+};
+
+void source_open(struct source *source, const struct input *input, struct messages *messages)
+{
+    *source = (struct source){.name = input->name, .text = "", .messages = messages};
+    if (!messages->failed && input_check_size(input->name, input->size, messages->err))
+        messages->failed = true;
+    if (!messages->failed && input->size)
+        encoding_decode(input, source);
+}
+
+void source_close(struct source *source)
+{
+    free(TAKE(source->owned, NULL));
+    source->text = "";
+    source->size = 0;
+}
+
+bool source_takes_notes(const struct source *source)
+{
+    return source->messages->notes && source->note_count <= MAX_NOTES;
+}
+
+__attribute__((format(printf, 4, 0))) static void
+say(struct source *source, enum severity severity, uint32_t line, const char *format, va_list args)
+{
+    struct messages *messages = source->messages;
+    char text[sizeof(messages->err->text)];
+
+    if (messages->failed || (severity != ERROR && !source_takes_notes(source)))
+        return;
+    if (severity != ERROR && source->note_count++ == MAX_NOTES) {
+        line = 0;
+        snprintf(text, sizeof(text), "further notes and warnings are not shown");
+    } else {
+        vsnprintf(text, sizeof(text), format, args);
+    }
+
+    char *message = line ? xasprintf("%s:%u: %s", source->name, line, text)
+                         : xasprintf("%s: %s", source->name, text);
+
+    /* Quoted input may hold anything, and may have been cut inside a character. */
+    text_make_harmless(message);
+    if (severity == ERROR) {
+        messages->failed = true;
+        error_input(messages->err, "%s", message);
+        free(message);
+    } else {
+        vec_push(messages->notes, (struct read_note){severity == WARNING, message});
+    }
+}
+
+#define SAY(severity)                                                                              \
+    do {                                                                                           \
+        va_list args;                                                                              \
+        va_start(args, format);                                                                    \
+        say(source, severity, line, format, args);                                                 \
+        va_end(args);                                                                              \
+    } while (0)
+
+void source_error(struct source *source, uint32_t line, const char *format, ...)
+{
+    SAY(ERROR);
+}
+
+void source_warn(struct source *source, uint32_t line, const char *format, ...)
+{
+    SAY(WARNING);
+}
+
+void source_note(struct source *source, uint32_t line, const char *format, ...)
+{
+    SAY(NOTE);
+}
+
+void source_expected(struct source *source, uint32_t line, const char *at, const char *expected)
+{
+    int length = 0;
+
+    while (at[length] && at[length] != '\n' &&
+           (length < QUOTED_BYTES || (at[length] & 0xc0) == 0x80))
+        length++;
+    if (length)
+        source_error(source, line, "got '%.*s', expected %s", length, at, expected);
+    else
+        source_error(source, line, "the %s ends too early; expected %s", *at ? "line" : "file",
+                     expected);
+}
+
+uint32_t count_lines(const char *from, const char *to)
+{
+    uint32_t lines = 0;
+
+    for (; from < to; from++)
+        lines += *from == '\n';
+    return lines;
+}

@@ -1,0 +1,63 @@
+/*
+ * One input as clean text, and the messages about it.
+ *
+ * The first error of a reading sticks, and later ones are dropped. So a reader need not check each
+ * step: it tests source_failed() in its loops, and before it relies on what it has read.
+ */
+#ifndef SYNTAX_SOURCE_H
+#define SYNTAX_SOURCE_H
+
+#include <stdint.h>
+
+#include "control/formats/input.h"
+#include "control/formats/notes.h"
+
+/* Shared by the sources of one reading. */
+struct messages {
+    struct error *err;
+    bool failed;
+    read_notes *notes; /* or NULL, to drop them */
+};
+
+struct source {
+    const char *name;
+    const char *text; /* UTF-8 with '\n' for line ends, and a NUL at the end and nowhere else */
+    size_t size;
+    char *owned; /* the text, if it is a copy */
+    unsigned note_count;
+    struct messages *messages;
+};
+
+/* Decodes the input, which must outlive the source. After a failure the text is empty. */
+void source_open(struct source *source, const struct input *input, struct messages *messages);
+/* Frees the text. Messages about the source can still be made. */
+void source_close(struct source *source);
+
+/* Each puts "name:line: " before the text, or "name: " for line 0. */
+PRINTF(3) void source_error(struct source *source, uint32_t line, const char *format, ...);
+PRINTF(3) void source_warn(struct source *source, uint32_t line, const char *format, ...);
+PRINTF(3) void source_note(struct source *source, uint32_t line, const char *format, ...);
+/* Whether another note would be shown. Each source has a few, so that they stay readable. */
+bool source_takes_notes(const struct source *source);
+
+static inline bool source_failed(const struct source *source)
+{
+    return source->messages->failed;
+}
+
+/* An error that quotes the text at `at`, and says what was expected in its place. */
+void source_expected(struct source *source, uint32_t line, const char *at, const char *expected);
+
+/* The number of line ends from `from` up to `to`. */
+uint32_t count_lines(const char *from, const char *to);
+
+struct place {
+    struct source *source;
+    uint32_t line;
+};
+
+#define place_error(place, ...) source_error((place).source, (place).line, __VA_ARGS__)
+#define place_warn(place, ...) source_warn((place).source, (place).line, __VA_ARGS__)
+#define place_note(place, ...) source_note((place).source, (place).line, __VA_ARGS__)
+
+#endif
