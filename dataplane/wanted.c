@@ -47,7 +47,7 @@ const struct wanted_item *wanted_flow(const struct wanted_flows *flows, uint32_t
 {
     uint32_t at = index_get(&flows->by_id, id);
 
-    return at == NO_INDEX ? NULL : flows->items.at[at];
+    return at < flows->items.count ? flows->items.at[at] : NULL;
 }
 
 static void append(struct wanted_flows *flows, struct wanted_item *item)
@@ -102,7 +102,7 @@ const struct wanted_item *wanted_match(const struct wanted *wanted,
 {
     uint32_t at = index_get(&wanted->by_match, match_slot(wanted, key));
 
-    return at == NO_INDEX ? NULL : wanted->ingress.items.at[at];
+    return at < wanted->ingress.items.count ? wanted->ingress.items.at[at] : NULL;
 }
 
 static int compare_shapes(const void *left, const void *right)
