@@ -52,7 +52,7 @@ static void blame_node(struct blame *blame, uint32_t node)
         const char *name = after->drops[i]->name;
         uint64_t drops = counted_since(drops_named(before, name), after->drops[i]->value);
 
-        /* This one includes best effort. The ports count their own drops of flows. */
+        /* The ports count these too, and say which hop it was. */
         if (strcmp(name, "queue_full") == 0)
             continue;
         total += drops;

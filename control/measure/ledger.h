@@ -20,7 +20,11 @@ struct record {
     bool reordered;  /* it first arrived after a later packet */
     ns_t handed;     /* when the kernel was given it, on CLOCK_MONOTONIC */
     ns_t sent, arrived;
-    ns_t echoed, returned; /* when a reflector's reply left it, and when that came back */
+
+    /* Only with a reflector. */
+    uint32_t number; /* how many packets it had counted with this one */
+    ns_t turnaround; /* from the packet's arrival until the reply left */
+    ns_t returned;   /* when the reply came back */
 };
 
 struct ledger {

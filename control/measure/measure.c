@@ -210,7 +210,7 @@ static void warn_of_shortfalls(const struct measurement *measurement)
 
     for (size_t i = 0; i < measurement->count; i++) {
         const struct stream *stream = &measurement->streams[i];
-        double share = stream->unmeasured ? 1 : sender_rate_share(&stream->sender);
+        double share = stream->unmeasured ? 1 : sender_summarise(&stream->sender).rate_share;
 
         slow += share < SENDER_FAIR_SHARE;
         least = fmin(least, share);

@@ -23,7 +23,7 @@ static json_t *misses_json(const struct measurement *measurement, const miss_lis
 static json_t *measured_json(const struct measurement *measurement, const struct result *result)
 {
     const struct tally *tally = &result->stream->tally;
-    json_t *object = summary_counts(tally, &result->stream->sender);
+    json_t *object = summary_counts(tally, sender_summarise(&result->stream->sender));
 
     json_object_set_new(object, "lost_to_cuts", json_integer(result->lost_to_cuts));
     json_object_set_new(object, "verdict", json_string(verdict_name(result->verdict)));

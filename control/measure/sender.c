@@ -35,19 +35,16 @@ ns_t sender_due(const struct sender *sender)
     return leeway(&sender->envelope) >= 4 * WAKE_GRID ? roundup(due, WAKE_GRID) : due;
 }
 
-bool sender_wait(const struct sender *sender, struct pacer *pacer, struct pollfd *fds, nfds_t count,
-                 ns_t until)
+void sender_wait(const struct sender *sender, struct pacer *pacer, ns_t until)
 {
     const struct envelope *envelope = &sender->envelope;
     bool precise = until == sender_due(sender) && leeway(envelope) < PACER_MAX_LEAD &&
                    envelope->burst * envelope->period < SPIN_PERIOD;
     ns_t wake = precise ? pacer_wake_time(pacer, until) : until;
 
-    if (pacer_sleep(pacer, fds, count, wake))
-        return true;
+    pacer_sleep(pacer, NULL, 0, wake);
     if (wake < until && ns_now() >= wake)
         pacer_spin(pacer, until);
-    return false;
 }
 
 void sender_read_departures(struct sender *sender)
@@ -106,13 +103,14 @@ void sender_send(struct sender *sender, const void *head, size_t head_size)
     sender->last_left = left;
 }
 
-double sender_rate_share(const struct sender *sender)
+struct sender_summary sender_summarise(const struct sender *sender)
 {
     const struct envelope *envelope = &sender->envelope;
     double taken = (double)(sender->last_left - envelope->start) + envelope->period;
     double allowed = fmax(taken, sender->planned * envelope->period);
+    double share = sender->ledger.next ? sender->ledger.next * envelope->period / allowed : 0;
 
-    return sender->ledger.next * envelope->period / allowed;
+    return (struct sender_summary){envelope->pattern, sender->planned, share};
 }
 
 void sender_free(struct sender *sender)

@@ -34,12 +34,9 @@ void sender_prepare_thread(void);
 /* When to send the next packet, or NS_NEVER after the last. */
 ns_t sender_due(const struct sender *sender);
 
-/*
- * Sleeps until a time, no later than the sender is due. It spins briefly if waking late would cost
- * the flow some of its rate. Returns true if a descriptor is ready first.
+/* Sleeps until a time. If the sender is due then, and waking late would cost it rate, it spins too.
  */
-bool sender_wait(const struct sender *sender, struct pacer *pacer, struct pollfd *fds, nfds_t count,
-                 ns_t until);
+void sender_wait(const struct sender *sender, struct pacer *pacer, ns_t until);
 
 /* Sends packet number ledger.next: a head, and zeros for the rest. */
 void sender_send(struct sender *sender, const void *head, size_t head_size);
@@ -47,9 +44,16 @@ void sender_send(struct sender *sender, const void *head, size_t head_size);
 /* Enters the send times that the kernel has ready. */
 void sender_read_departures(struct sender *sender);
 
-/* The share of the flow's rate that was sent. Less than SENDER_FAIR_SHARE is worth a warning. */
+/* A smaller share of a flow's rate is worth a warning. */
 #define SENDER_FAIR_SHARE 0.9
-double sender_rate_share(const struct sender *sender);
+
+struct sender_summary {
+    enum pattern pattern;
+    uint32_t planned;
+    double rate_share; /* of the flow's rate, that was sent */
+};
+
+struct sender_summary sender_summarise(const struct sender *sender);
 
 void sender_free(struct sender *sender);
 

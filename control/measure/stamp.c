@@ -41,11 +41,6 @@ struct prefix endpoint_address(const union endpoint *endpoint)
     return prefix_from_bytes(AF_INET6, &endpoint->v6.sin6_addr);
 }
 
-uint16_t endpoint_port(const union endpoint *endpoint)
-{
-    return ntohs(endpoint->v4.sin_port);
-}
-
 int stamp_set_option(const struct stamp_socket *socket, int level, int name, int value)
 {
     return setsockopt(socket->fd, level, name, &value, sizeof(value)) < 0 ? -errno : 0;
@@ -84,12 +79,36 @@ int stamp_bind(const struct stamp_socket *socket, const struct prefix *address, 
     return bind(socket->fd, &local.any, sizeof(local)) < 0 ? -errno : 0;
 }
 
-uint16_t stamp_local_port(const struct stamp_socket *socket)
+union endpoint stamp_local_end(const struct stamp_socket *socket)
 {
     union endpoint local = {0};
 
     getsockname(socket->fd, &local.any, &(socklen_t){sizeof(local)});
-    return endpoint_port(&local);
+    return local;
+}
+
+uint16_t stamp_local_port(const struct stamp_socket *socket)
+{
+    return ntohs(stamp_local_end(socket).v4.sin_port);
+}
+
+static int get_option(const struct stamp_socket *socket, int level, int name)
+{
+    int value = 0;
+
+    getsockopt(socket->fd, level, name, &value, &(socklen_t){sizeof(value)});
+    return value;
+}
+
+size_t stamp_mtu(const struct stamp_socket *socket, int family)
+{
+    return family == AF_INET ? get_option(socket, SOL_IP, IP_MTU)
+                             : get_option(socket, SOL_IPV6, IPV6_MTU);
+}
+
+int stamp_take_error(const struct stamp_socket *socket)
+{
+    return -get_option(socket, SOL_SOCKET, SO_ERROR);
 }
 
 int stamp_set_class(const struct stamp_socket *socket, int family, uint8_t dscp)
@@ -211,6 +230,33 @@ size_t stamp_receive(const struct stamp_socket *socket, struct datagram *out)
         stamp_parse_arrival(socket, &messages[i].msg_hdr, &out[i]);
     }
     return count < 0 ? 0 : count;
+}
+
+static void write_control(struct msghdr *message, int level, int type, const void *data,
+                          size_t size)
+{
+    struct cmsghdr *header = CMSG_FIRSTHDR(message);
+
+    *header = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
+    memcpy(CMSG_DATA(header), data, size);
+    message->msg_controllen = CMSG_SPACE(size);
+}
+
+int stamp_reply(const struct stamp_socket *socket, const struct datagram *request, const void *data,
+                size_t size)
+{
+    union control control = {0};
+    union endpoint to = request->from, from = endpoint_from(&request->to, 0);
+    struct msghdr message = {&to, sizeof(to), &(struct iovec){(void *)data, size},
+                             1,   &control,   sizeof(control)};
+    struct in_pktinfo v4 = {.ipi_spec_dst = from.v4.sin_addr};
+    struct in6_pktinfo v6 = {.ipi6_addr = from.v6.sin6_addr};
+
+    if (request->to.family == AF_INET)
+        write_control(&message, SOL_IP, IP_PKTINFO, &v4, sizeof(v4));
+    else
+        write_control(&message, SOL_IPV6, IPV6_PKTINFO, &v6, sizeof(v6));
+    return sendmsg(socket->fd, &message, 0) < 0 ? -errno : 0;
 }
 
 uint32_t stamp_drops(const struct stamp_socket *socket)

@@ -22,7 +22,6 @@ union endpoint {
 
 union endpoint endpoint_from(const struct prefix *address, uint16_t port);
 struct prefix endpoint_address(const union endpoint *endpoint);
-uint16_t endpoint_port(const union endpoint *endpoint);
 
 struct stamp_socket {
     int fd; /* -1 when closed */
@@ -50,7 +49,12 @@ void stamp_close(struct stamp_socket *socket);
 int stamp_set_option(const struct stamp_socket *socket, int level, int name, int value);
 /* With port 0, the kernel chooses one. Any other may be shared by several of these sockets. */
 int stamp_bind(const struct stamp_socket *socket, const struct prefix *address, uint16_t port);
+union endpoint stamp_local_end(const struct stamp_socket *socket);
 uint16_t stamp_local_port(const struct stamp_socket *socket);
+/* The largest IP packet that a connected socket's route carries. */
+size_t stamp_mtu(const struct stamp_socket *socket, int family);
+/* The negative errno of an ICMP error that has come since the last call, or 0. */
+int stamp_take_error(const struct stamp_socket *socket);
 /* Marks what it sends with a DSCP, and refuses to fragment it. */
 int stamp_set_class(const struct stamp_socket *socket, int family, uint8_t dscp);
 
@@ -67,6 +71,10 @@ int stamp_restart(struct stamp_socket *socket, uint32_t next_key);
  */
 size_t stamp_read_departures(const struct stamp_socket *socket, struct departure *out);
 size_t stamp_receive(const struct stamp_socket *socket, struct datagram *out);
+
+/* Answers a datagram, from the address that it came to. */
+int stamp_reply(const struct stamp_socket *socket, const struct datagram *request, const void *data,
+                size_t size);
 
 /* The packets that the socket had no room for. */
 uint32_t stamp_drops(const struct stamp_socket *socket);

@@ -10,8 +10,6 @@
 #include "control/measure/addresses.h"
 #include "lib/netns.h"
 
-/* The agent's device for local traffic. */
-#define FLOW_DEVICE "glbf0"
 /* The discard service, for a match that leaves the port open. */
 #define ANY_PORT 9
 #define SHORT_HEADER 8

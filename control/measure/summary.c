@@ -33,15 +33,13 @@ json_t *summary_figures(const struct distribution *distribution)
                      (json_int_t)distribution_mean(distribution));
 }
 
-json_t *summary_counts(const struct tally *tally, const struct sender *sender)
+json_t *summary_counts(const struct tally *tally, struct sender_summary sent)
 {
-    double share = tally->sent ? fmin(sender_rate_share(sender), 1) : 0;
-
-    return json_pack("{sI sI sI sI sI sI sf}", "planned", (json_int_t)sender->planned, "sent",
+    return json_pack("{sI sI sI sI sI sI sf}", "planned", (json_int_t)sent.planned, "sent",
                      (json_int_t)tally->sent, "received", (json_int_t)tally->received, "lost",
                      (json_int_t)(tally->sent - tally->received), "duplicates",
                      (json_int_t)tally->duplicates, "reordered", (json_int_t)tally->reordered,
-                     "rate_share", round(share * 1000) / 1000);
+                     "rate_share", round(sent.rate_share * 1000) / 1000);
 }
 
 void summary_add_latency(json_t *object, const struct tally *tally)

@@ -12,7 +12,7 @@
 ns_t summary_interval(ns_t duration, size_t flows);
 
 /* A new object with the numbers of packets. */
-json_t *summary_counts(const struct tally *tally, const struct sender *sender);
+json_t *summary_counts(const struct tally *tally, struct sender_summary sent);
 /* Adds "latency_ns", "jitter_ns" and the numbers of packets in and out of the window. */
 void summary_add_latency(json_t *object, const struct tally *tally);
 /* Adds "series" and "quantiles". */

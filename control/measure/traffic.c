@@ -112,7 +112,7 @@ static void send_all(struct traffic *traffic)
         ns_t read_at = traffic->read_until + READ_INTERVAL, until = MIN(next->due, read_at);
 
         if (ns_now() < until)
-            sender_wait(&next->stream->sender, &traffic->pacer, NULL, 0, until);
+            sender_wait(&next->stream->sender, &traffic->pacer, until);
         send_due(traffic);
         if (ns_now() >= read_at)
             read_all(traffic);

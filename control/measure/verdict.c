@@ -5,7 +5,7 @@
 
 const char *verdict_name(enum verdict verdict)
 {
-    static const char *const names[] = {"met", "cut", "missed", "unmeasured"};
+    static const char *const names[] = {"met", "cut", "missed", "unmeasured", "inconclusive"};
 
     return names[verdict];
 }

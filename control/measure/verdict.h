@@ -6,10 +6,11 @@
 #include "control/model/plan.h"
 
 enum verdict {
-    VERDICT_MET,        /* no loss, no duplicate, and at least 99.9% of packets in the window */
-    VERDICT_CUT,        /* the same, but for packets lost while every route was cut */
-    VERDICT_MISSED,     /* anything else that was measured */
-    VERDICT_UNMEASURED, /* no packet could be sent, or timed */
+    VERDICT_MET,          /* no loss, no duplicate, and at least 99.9% of packets in the window */
+    VERDICT_CUT,          /* the same, but for packets lost while every route was cut */
+    VERDICT_MISSED,       /* anything else that was measured */
+    VERDICT_UNMEASURED,   /* no packet could be sent, or timed */
+    VERDICT_INCONCLUSIVE, /* the error of separate clocks leaves it open */
 };
 
 /* A cable's failure. Times are from the start of the run. */

@@ -1,0 +1,203 @@
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#include "control/cli/commands.h"
+#include "control/cli/probe_flow.h"
+#include "control/formats/plan_json.h"
+#include "control/measure/probe/probe.h"
+#include "control/measure/probe/reflector.h"
+#include "lib/interrupt.h"
+#include "lib/log.h"
+
+#define MAX_DURATION (365 * 86400 * NS_PER_S)
+
+/* What both ends take. */
+struct end {
+    struct flow_flags flags;
+    ns_t duration;
+    int timestamps;
+    struct flow flow;
+    bool any_port;
+};
+
+static int parse_end(struct usage usage, struct end *end, int argc, char **argv, struct error *err)
+{
+    struct flow_flags *flags = &end->flags;
+    const struct option_spec options[] = {
+        {"flow", OPTION_TEXT, &flags->id, "ID", "a flow of the files, or else of the controller"},
+        {"address", OPTION_TEXT, &flags->address, "HOST", "the destination, if not the flow's"},
+        {"port", OPTION_COUNT, &flags->port, "PORT", "its UDP port (default: the flow's, or 5862)",
+         1, UINT16_MAX},
+        {.kind = OPTION_GROUP, .target = (void *)usage.options},
+        {"timestamps", OPTION_CHOICE, &end->timestamps, TIMESTAMPS_WORDS,
+         "the NIC's where it has them, or the kernel's (default auto)"},
+        READ_OPTIONS(&flags->read),
+        {0},
+    };
+
+    usage.options = options;
+
+    int count = options_parse(&usage, argc, argv, err);
+
+    if (count < 0)
+        return count;
+    if (!end->duration || (end->duration != NS_NEVER && end->duration > MAX_DURATION))
+        return error_input(err, "--duration must be more than zero, and at most a year");
+    return probe_flow(flags, argv, count, &end->flow, &end->any_port, err);
+}
+
+static int close_csv(FILE *csv, const char *path, struct error *err)
+{
+    bool failed = ferror(csv);
+
+    if (csv == stdout || !(fclose(csv) || failed))
+        return 0;
+    return error_errno(err, errno ?: EIO, "cannot write %s", path);
+}
+
+static int send_and_print(struct probe_options *options, const char *csv_path, bool json)
+{
+    struct readings readings;
+    struct error err;
+
+    if (csv_path)
+        options->csv = strcmp(csv_path, "-") == 0 ? stdout : fopen(csv_path, "we");
+    if (csv_path && !options->csv) {
+        error_input(&err, "cannot write %s: %s", csv_path, strerror(errno));
+        return error_report(&err);
+    }
+    interrupt_defer();
+    if (probe_run(options, &readings, &err)) {
+        if (options->csv && options->csv != stdout)
+            fclose(options->csv);
+        return error_report(&err);
+    }
+
+    FILE *out = options->csv == stdout ? stderr : stdout;
+    int status = readings.verdict == VERDICT_MISSED ? STATUS_UNMET : STATUS_OK;
+
+    if (json) {
+        json_t *root = readings_json(&readings);
+
+        json_print(root, out);
+        json_decref(root);
+    } else {
+        readings_print(&readings, out);
+    }
+    readings_free(&readings);
+    return options->csv && close_csv(options->csv, csv_path, &err) ? error_report(&err) : status;
+}
+
+static int probe_send(int argc, char **argv)
+{
+    struct end end = {flow_flags_none(), 10 * NS_PER_S};
+    struct flow_flags *flags = &end.flags;
+    ns_t clock_error = NS_NEVER;
+    int pattern = PATTERN_STEADY;
+    bool json = false, no_clock_packets = false;
+    const char *csv = NULL;
+    const struct option_spec options[] = {
+        {"source", OPTION_TEXT, &flags->source, "ADDRESS", "the address to send from"},
+        {"source-port", OPTION_COUNT, &flags->source_port, "PORT", "the port to send from", 1,
+         UINT16_MAX},
+        {"dscp", OPTION_COUNT, &flags->dscp, "N", "the packets' DSCP", 0, 63},
+        {"packet", OPTION_SIZE, &flags->packet, "SIZE", "of each IP packet (default 200B)"},
+        {"rate", OPTION_RATE, &flags->rate, "RATE", "of IP packets"},
+        {"period", OPTION_TIME, &flags->period, "TIME", "in place of a rate (default 10ms)"},
+        {"burst", OPTION_COUNT, &flags->burst, "N", "packets in a burst (default 1)", 1, 1000000},
+        {"latency", OPTION_TIME, &flags->latency, "TIME", "the centre of the window"},
+        {"tolerance", OPTION_TIME, &flags->tolerance, "TIME", "how far it reaches to each side"},
+        {"deadline", OPTION_TIME, &flags->deadline, "TIME", "in place of those two"},
+        {"duration", OPTION_TIME, &end.duration, "TIME", "how long to send (default 10s)"},
+        {"pattern", OPTION_CHOICE, &pattern, PATTERN_WORDS,
+         "a packet each period, or whole bursts (default steady)"},
+        {"clock-error", OPTION_TIME, &clock_error, "TIME",
+         "the most that the two hosts' clocks differ by"},
+        {"no-clock-packets", OPTION_FLAG, &no_clock_packets, NULL,
+         "send no best effort to compare the clocks"},
+        {"csv", OPTION_TEXT, &csv, "FILE", "write a row for each packet; - for standard output"},
+        {"json", OPTION_FLAG, &json, NULL, "print JSON"},
+        {0},
+    };
+    const struct usage usage = {
+        "glbf probe send HOST [OPTION...]\n"
+        "       glbf probe send --flow ID [FILE...] [OPTION...]",
+        "Sends a flow to 'glbf probe reflect' on its destination, and prints its latency, spread,\n"
+        "round trip, loss, duplicates and reordering. One-way figures come with the bound on the\n"
+        "error of the two clocks. Ctrl-C ends it early. Exits with 1 if the flow missed.",
+        options};
+    struct error err;
+
+    if (parse_end(usage, &end, argc, argv, &err))
+        return error_report(&err);
+
+    struct probe_options probe = {
+        .flow = &end.flow,
+        .has_window = end.flow.latency != NOT_GIVEN,
+        .duration = end.duration,
+        .pattern = pattern,
+        .timestamps = end.timestamps,
+        .clock_error = clock_error > MAX_DURATION ? NS_NEVER : clock_error,
+        /* They would travel as the flow, and take it beyond its envelope. */
+        .clock_packets = !no_clock_packets && !end.any_port,
+    };
+    int status = send_and_print(&probe, csv, json);
+
+    flow_free(&end.flow);
+    return status;
+}
+
+static int probe_reflect(int argc, char **argv)
+{
+    struct end end = {flow_flags_none(), NS_NEVER};
+    const struct option_spec options[] = {
+        {"duration", OPTION_TIME, &end.duration, "TIME", "how long to run (default: until Ctrl-C)"},
+        {0},
+    };
+    const struct usage usage = {
+        "glbf probe reflect ADDRESS [OPTION...]\n"
+        "       glbf probe reflect --flow ID [FILE...] [OPTION...]",
+        "Answers 'glbf probe send' on one address of this host, or with 0.0.0.0 or :: on all.\n"
+        "It answers anyone who can reach it, with no more bytes than they sent.",
+        options};
+    struct reflector *reflector;
+    struct error err;
+
+    if (parse_end(usage, &end, argc, argv, &err))
+        return error_report(&err);
+
+    struct match match = end.flow.match;
+
+    flow_free(&end.flow);
+    interrupt_defer();
+    if (reflector_open(&match.dst, match.dst_port, end.timestamps, &reflector, &err))
+        return error_report(&err);
+    log_note("reflecting on %s port %u, with %s timestamps", prefix_format(&match.dst).text,
+             match.dst_port, reflector_uses_hardware(reflector) ? "hardware" : "software");
+    reflector_serve(reflector, end.duration == NS_NEVER ? NS_NEVER : ns_now() + end.duration);
+
+    struct reflector_counts counts = reflector_close(reflector);
+
+    log_note("answered %" PRIu64 " packets, and ignored %" PRIu64 " that were not a probe's",
+             counts.packets, counts.ignored);
+    if (counts.dropped)
+        log_warning("%" PRIu64
+                    " packets overflowed the reflector's socket, and their senders count "
+                    "them as lost; raise net.core.rmem_max",
+                    counts.dropped);
+    return STATUS_OK;
+}
+
+int command_probe(int argc, char **argv)
+{
+    static const struct command commands[] = {
+        {"send", "Send a flow to a reflector, and say what became of it", probe_send},
+        {"reflect", "Answer probes at a flow's destination", probe_reflect},
+    };
+
+    return command_dispatch("glbf probe",
+                            "Measures a flow between two hosts, from the kernel's or the NIC's "
+                            "timestamps.",
+                            commands, ARRAY_SIZE(commands), argc, argv);
+}

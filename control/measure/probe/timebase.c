@@ -1,0 +1,95 @@
+#include "control/measure/probe/timebase.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/ethtool.h>
+#include <linux/sockios.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/timex.h>
+
+#include "control/measure/addresses.h"
+#include "lib/alloc.h"
+#include "lib/rng.h"
+
+static int ask_device(const struct timebase *timebase, unsigned long request, void *data)
+{
+    AUTO_CLOSE int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    struct ifreq question = {.ifr_data = data};
+
+    memcpy(question.ifr_name, timebase->device, sizeof(question.ifr_name));
+    return fd < 0 || ioctl(fd, request, &question) < 0 ? -errno : 0;
+}
+
+static bool stamps_every_packet(const struct timebase *timebase)
+{
+    struct ethtool_ts_info info = {.cmd = ETHTOOL_GET_TS_INFO};
+
+    return !ask_device(timebase, SIOCETHTOOL, &info) && info.tx_types & 1 << HWTSTAMP_TX_ON &&
+           info.rx_filters & 1 << HWTSTAMP_FILTER_ALL;
+}
+
+static int use_hardware(struct timebase *timebase, const struct prefix *local, struct error *err)
+{
+    if (if_nametoindex(FLOW_DEVICE))
+        return error_host(err, "a gLBF node queues and holds packets between its sockets and its "
+                               "NICs; use hardware timestamps on hosts attached to its edge");
+    if (!address_device(local, timebase->device))
+        return error_host(err, "no one interface has the address %s", prefix_format(local).text);
+    if (!stamps_every_packet(timebase))
+        return error_host(err, "%s cannot timestamp every packet", timebase->device);
+
+    /* A driver that cannot say how it is set has timestamps off, for all that we know. */
+    ask_device(timebase, SIOCGHWTSTAMP, &timebase->before);
+
+    /* This only ever stamps more packets, so a PTP daemon on the same NIC keeps working. */
+    struct hwtstamp_config wanted = {
+        timebase->before.flags, timebase->before.tx_type ?: HWTSTAMP_TX_ON, HWTSTAMP_FILTER_ALL};
+    bool change = memcmp(&wanted, &timebase->before, sizeof(wanted)) != 0;
+    int code = change ? ask_device(timebase, SIOCSHWTSTAMP, &wanted) : 0;
+
+    if (code)
+        return error_errno(err, code, "cannot switch on the timestamps of %s", timebase->device);
+    timebase->hardware = true;
+    timebase->changed = change;
+    return 0;
+}
+
+int timebase_open(struct timebase *out, enum timestamps wanted, const struct prefix *local,
+                  struct error *err)
+{
+    *out = (struct timebase){0};
+
+    int code = wanted == TIMESTAMPS_SOFTWARE ? 0 : use_hardware(out, local, err);
+
+    return code && wanted == TIMESTAMPS_HARDWARE ? error_wrap(err, code, "no hardware timestamps")
+                                                 : 0;
+}
+
+void timebase_close(struct timebase *timebase)
+{
+    if (TAKE(timebase->changed, false))
+        ask_device(timebase, SIOCSHWTSTAMP, &timebase->before);
+}
+
+uint32_t timebase_id(const struct timebase *timebase, uint32_t session)
+{
+    /* Namespaces share their kernel's CLOCK_REALTIME. */
+    AUTO_CLOSE int fd = open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC);
+    uint64_t boot[4], hash = session;
+
+    if (timebase->hardware || fd < 0 || read(fd, boot, sizeof(boot)) != sizeof(boot))
+        return 0;
+    for (size_t i = 0; i < ARRAY_SIZE(boot); i++)
+        hash = rng_mix(hash ^ boot[i]);
+    return (uint32_t)hash | 1;
+}
+
+ns_t timebase_error(const struct timebase *timebase)
+{
+    struct timex state = {0};
+
+    if (timebase->hardware || adjtimex(&state) < 0 || state.status & STA_UNSYNC)
+        return NS_NEVER;
+    return state.maxerror * NS_PER_US;
+}
