@@ -26,6 +26,24 @@ ProtobufCBinaryData message_pack(const void *message, struct arena *arena)
     return (ProtobufCBinaryData){protobuf_c_message_pack(message, data), data};
 }
 
+static void *allocate(void *arena, size_t size)
+{
+    return arena_array(arena, size, 1);
+}
+
+static void keep(void *arena, void *pointer)
+{
+    (void)arena;
+    (void)pointer;
+}
+
+void *message_unpack(const ProtobufCMessageDescriptor *type, ProtobufCBinaryData bytes,
+                     struct arena *arena)
+{
+    return protobuf_c_message_unpack(type, &(ProtobufCAllocator){allocate, keep, arena}, bytes.len,
+                                     bytes.data);
+}
+
 void *message_copy(const void *message)
 {
     if (!message)

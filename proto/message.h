@@ -23,6 +23,9 @@ NEVER_NULL void *message_list(struct arena *arena, const ProtobufCMessageDescrip
 
 /* The encoded bytes, in the arena. */
 ProtobufCBinaryData message_pack(const void *message, struct arena *arena);
+/* A message in the arena, or NULL if the bytes are not one. */
+void *message_unpack(const ProtobufCMessageDescriptor *type, ProtobufCBinaryData bytes,
+                     struct arena *arena);
 
 /* A deep copy, for message_free(). NULL stays NULL in all three. */
 void *message_copy(const void *message);

@@ -1,0 +1,51 @@
+/* One way in which a flow is set up in the agents: its routes, dwells, envelope and match. */
+#ifndef CONTROLLER_FORM_H
+#define CONTROLLER_FORM_H
+
+#include "lib/nstime.h"
+#include "proto/control.pb-c.h"
+#include "proto/message.h"
+
+/* Shared by counting references, and never changed. NULL is "not set up" in every call. */
+struct form {
+    unsigned references;
+    Glbf__Control__Form *is;
+};
+
+struct form *form_new(const Glbf__Control__Form *message);
+/* Points `*slot` at `form`, and releases what it pointed at. */
+void form_set(struct form **slot, struct form *form);
+
+/* Whether a stored message has all the parts that the other calls rely on. */
+bool form_is_complete(const Glbf__Control__Form *message);
+
+/* A hop, with the link that it takes as index_pair(node, port). */
+struct form_hop {
+    uint64_t link;
+    uint32_t priority, dwell, route_length;
+    uint32_t next_node;
+    size_t route, position;
+};
+
+/* Steps through every hop of every route. Start with a zeroed hop. */
+bool form_next_hop(const struct form *form, struct form_hop *hop);
+/* A flow's routes share no link, so there is at most one. */
+bool form_find_hop(const struct form *form, uint64_t link, struct form_hop *out);
+
+/* Whether the load that `small` puts on a link by this hop is within that of `large`. */
+bool form_covers(const struct form *large, const struct form *small, const struct form_hop *hop,
+                 struct form_hop *large_hop);
+bool form_same_match(const struct form *a, const struct form *b);
+
+/*
+ * What two forms have in common: the routes that both take, under the smaller envelope. It has the
+ * dwells of `timed`. NULL if that leaves nothing.
+ */
+struct form *form_common(const struct form *timed, const struct form *other);
+
+/* How long packets may still be on their way after the ingress has stopped using the form. */
+ns_t form_flight_time(const struct form *form);
+/* The same for a sender beyond its envelope, whose packets wait at the ingress first. */
+ns_t form_drain_time(const struct form *form);
+
+#endif

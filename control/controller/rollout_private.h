@@ -1,0 +1,92 @@
+/* What the parts of the rollout share: its records, its order and its messages. */
+#ifndef CONTROLLER_ROLLOUT_PRIVATE_H
+#define CONTROLLER_ROLLOUT_PRIVATE_H
+
+#include "control/controller/form.h"
+#include "control/controller/rollout.h"
+#include "lib/index.h"
+#include "lib/vec.h"
+
+/* One end of a flow, as its agent has it. */
+struct end {
+    uint32_t node;
+    struct form *has;
+    struct form *sent; /* while `sending`, the agent may have either */
+    bool sending;
+    struct form *next; /* what the order allows now */
+};
+
+/* A form that the ingress has stopped using, but whose packets may still be on their way. */
+struct leaving {
+    struct form *form;
+    ns_t since;
+};
+
+enum entry_state {
+    ENTRY_MOVING,
+    ENTRY_BLOCKED, /* by another flow's claim */
+    ENTRY_HELD,
+};
+
+struct entry {
+    uint32_t id;
+    struct form *wanted;
+    struct end ingress, egress;
+    VEC(struct leaving) leaving;
+    bool unsettled; /* it is in that list */
+    enum entry_state state;
+    uint32_t held_by;
+};
+typedef VEC(struct entry *) entry_list;
+
+/* A node's ports and edges. */
+struct layout {
+    Glbf__Node *node;
+    uint64_t version; /* of the wanted layout that it serves; 0 if none */
+    bool exact;       /* or else it also has what outgoing forms need */
+};
+
+struct site {
+    uint32_t id;
+    struct layout wanted, has, sent;
+    uint64_t generation;      /* the agent's; 0 if it must be sent its whole state */
+    uint64_t sent_generation; /* 0 unless a Configure is unanswered */
+    bool sent_whole, reset;
+    entry_list batch; /* the flows in that Configure, or in the one being made */
+    bool connected, absent;
+    char *refusal;
+    bool resting;    /* after a refusal, until the next greeting or change */
+    bool old_forms;  /* outgoing forms use its ports */
+    bool flows_left; /* one of its own flows is unsettled */
+};
+
+struct rollout {
+    struct rollout_handlers handlers;
+    VEC(struct site *) sites;
+    entry_list entries, unsettled;
+    struct index site_index, entry_index;
+    uint64_t counter; /* for generations and versions */
+    bool changed;
+    ns_t next_step;
+};
+
+/* NULL for an unknown id. */
+struct site *rollout_site(const struct rollout *rollout, uint32_t node);
+
+static inline bool site_is_current(const struct site *site)
+{
+    return site->generation && site->has.version == site->wanted.version;
+}
+
+static inline bool site_is_held(const struct site *site)
+{
+    return site->absent || site->resting;
+}
+
+/* Sets `next` at both ends of every unsettled flow, and its state. */
+void order_decide(struct rollout *rollout, ns_t now);
+
+/* Sends each idle agent what it lacks of the decided forms. */
+void dispatch_configures(struct rollout *rollout);
+
+#endif
