@@ -1,0 +1,45 @@
+/* The interfaces that a network's links use, their port numbers, and what agents say of them. */
+#ifndef CONTROLLER_PORTS_H
+#define CONTROLLER_PORTS_H
+
+#include "control/controller/deployment.h"
+
+struct port {
+    uint32_t node, number;
+    const char *interface;      /* the problem's string */
+    uint32_t out_link, in_link; /* either may be NO_INDEX */
+    bool down, missing;         /* a port is taken to be up until its agent says otherwise */
+    uint32_t mtu;               /* 0 while unknown */
+};
+
+/* A zeroed one is empty. */
+struct ports {
+    VEC(struct port) all;      /* by node, then by interface */
+    position_list first;       /* for each node its first port, and then their count */
+    position_list out_of, into; /* for each link, the port that it leaves by and enters by */
+};
+
+/* Declares `port`, a pointer to each of a node's ports in turn. */
+#define ports_each(port, ports, node)                                                              \
+    for (__typeof__((ports)->all.at)(port) = (ports)->all.at + (ports)->first.at[node];            \
+         (port) < (ports)->all.at + (ports)->first.at[(node) + 1]; (port)++)
+
+/* Fails unless every link has its interfaces to itself. The numbers come from the wires, if any. */
+int ports_gather(const struct deployment *deployment, struct ports *out, struct error *err);
+void ports_free(struct ports *ports);
+
+/* NULL if there is none. */
+struct port *ports_find(const struct ports *ports, uint32_t node, const char *interface);
+
+/* Numbers the ports and makes the wires. An interface that `old` has keeps its number. */
+int ports_number(struct ports *ports, struct deployment *deployment, const struct ports *old_ports,
+                 const struct deployment *old, struct error *err);
+
+/* The interfaces of a node's ports and edges, for the caller to free. */
+name_list ports_interfaces(const struct ports *ports, const struct problem *problem, uint32_t node);
+
+bool ports_link_up(const struct ports *ports, uint32_t link);
+/* The smaller MTU of a link's two ends. One that is unknown counts as the most an agent carries. */
+uint32_t ports_link_mtu(const struct ports *ports, uint32_t link);
+
+#endif
