@@ -80,6 +80,17 @@ void address_resolve(const struct address *address, bool use_dns, struct endpoin
     freeaddrinfo(found);
 }
 
+bool endpoint_is_loopback(const struct endpoint *endpoint)
+{
+    const struct sockaddr_in *v4 = (const struct sockaddr_in *)&endpoint->socket;
+    const struct sockaddr_in6 *v6 = (const struct sockaddr_in6 *)&endpoint->socket;
+
+    if (endpoint->socket.ss_family == AF_INET6)
+        return IN6_IS_ADDR_LOOPBACK(&v6->sin6_addr);
+    return endpoint->socket.ss_family == AF_INET &&
+           ntohl(v4->sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+}
+
 struct lookup {
     struct address address;
     int answer_fd;

@@ -30,6 +30,8 @@ int address_parse(const char *text, struct address *out, struct error *err);
 /* Blocks only with `use_dns`. Without, a host name gives no endpoint. */
 void address_resolve(const struct address *address, bool use_dns, struct endpoints *out);
 
+bool endpoint_is_loopback(const struct endpoint *endpoint);
+
 /* Resolves in the background. Returns a socket that will yield a struct endpoints, or -errno. */
 int address_resolve_later(const struct address *address);
 

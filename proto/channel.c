@@ -208,19 +208,36 @@ static int flush(struct channel *channel)
     return 0;
 }
 
-int channel_send(struct channel *channel, const ProtobufCMessage *message, struct error *err)
+/* Sends a message, or else the bytes. */
+static int send_either(struct channel *channel, const ProtobufCMessage *message, const void *data,
+                       size_t size, struct error *err)
 {
+    struct byte_queue *plain = channel->tls ? tls_outbox(channel->tls) : &channel->out;
+    int result = 0;
+
     if (byte_queue_size(&channel->out) > MAX_UNREAD_BYTES)
         return error_errno(err, ENOBUFS, "the peer does not read its messages");
-
-    int result = channel->tls ? tls_send(channel->tls, message, err)
-                              : frame_write(&channel->out, message, err);
-
+    if (message)
+        result = frame_write(plain, message, err);
+    else if (data)
+        byte_queue_append(plain, data, size);
+    if (result == 0 && channel->tls)
+        result = tls_send(channel->tls, err);
     if (result == 0)
         result = advance_phase(channel, err);
     if (result == 0 && (result = flush(channel)) < 0)
         return error_errno(err, result, "cannot send");
     return result;
+}
+
+int channel_send(struct channel *channel, const ProtobufCMessage *message, struct error *err)
+{
+    return send_either(channel, message, NULL, 0, err);
+}
+
+int channel_send_bytes(struct channel *channel, const void *data, size_t size, struct error *err)
+{
+    return send_either(channel, NULL, data, size, err);
 }
 
 /* Returns 1 if it read something, 0 if nothing is waiting, or a negative errno. */
@@ -260,6 +277,16 @@ int channel_receive(struct channel *channel, const ProtobufCMessageDescriptor *t
     if (flushed < 0 && !frame_ready(&channel->in))
         return error_errno(err, flushed, "cannot send");
     return frame_read(&channel->in, type, out, err);
+}
+
+int channel_receive_bytes(struct channel *channel, struct byte_queue **received, struct error *err)
+{
+    int result = read_some(channel, err), flushed = flush(channel);
+
+    *received = &channel->in;
+    if (result >= 0 && flushed < 0)
+        return error_errno(err, flushed, "cannot send");
+    return result < 0 ? result : 0;
 }
 
 int channel_wait(struct channel *channel, const ProtobufCMessageDescriptor *type, ns_t timeout,

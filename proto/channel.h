@@ -11,6 +11,7 @@
 
 #include "lib/error.h"
 #include "lib/nstime.h"
+#include "proto/frame.h"
 
 #define PROTO_VERSION 1
 
@@ -72,5 +73,9 @@ int channel_receive(struct channel *channel, const ProtobufCMessageDescriptor *t
 /* Waits for the next message. Returns 0 or a negative errno. */
 int channel_wait(struct channel *channel, const ProtobufCMessageDescriptor *type, ns_t timeout,
                  ProtobufCMessage **out, struct error *err);
+
+/* For an accepted channel that speaks another protocol. The caller consumes what is received. */
+int channel_send_bytes(struct channel *channel, const void *data, size_t size, struct error *err);
+int channel_receive_bytes(struct channel *channel, struct byte_queue **received, struct error *err);
 
 #endif

@@ -37,7 +37,7 @@ static int bind_to(int fd, const struct address *address, const struct endpoint 
     return address->tcp ? 0 : chmod(address->name, SOCKET_MODE);
 }
 
-int listener_open(const char *text, struct credentials *credentials, struct listener *out,
+int listener_open(const char *text, struct credentials *credentials, bool plain_loopback, struct listener *out,
                   struct error *err)
 {
     struct address address;
@@ -47,13 +47,16 @@ int listener_open(const char *text, struct credentials *credentials, struct list
 
     if (result < 0)
         return result;
-    if (address.tcp && !credentials)
-        return error_input(err, "listening on %s needs --credentials (see glbf pki)", text);
     if (!address.tcp && (result = folder_make_parent(address.name, 0755, err)) < 0)
         return result;
     address_resolve(&address, true, &endpoints);
     if (endpoints.count == 0)
         return error_host(err, "cannot listen on %s: %s", text, gai_strerror(endpoints.failure));
+
+    bool tls = address.tcp && !(plain_loopback && endpoint_is_loopback(&endpoints.at[0]));
+
+    if (tls && !credentials)
+        return error_input(err, "listening on %s needs --credentials (see glbf pki)", text);
 
     AUTO_CLOSE int fd = socket(endpoints.at[0].socket.ss_family, STREAM, 0);
 
@@ -61,7 +64,7 @@ int listener_open(const char *text, struct credentials *credentials, struct list
         (!address.tcp && stat(address.name, &file) < 0))
         return error_errno(err, errno, "cannot listen on %s", text);
     *out = (struct listener){.fd = TAKE(fd, -1),
-                             .credentials = address.tcp ? credentials : NULL,
+                             .credentials = tls ? credentials : NULL,
                              .path = address.tcp ? NULL : xstrdup(address.name),
                              .inode = file.st_ino};
     return 0;

@@ -8,13 +8,13 @@
 
 struct listener {
     int fd;                          /* non-blocking */
-    struct credentials *credentials; /* borrowed; NULL for a Unix socket */
+    struct credentials *credentials; /* borrowed; NULL unless it speaks TLS */
     char *path;                      /* NULL for TCP */
     ino_t inode;                     /* of the path, so that a successor's socket is left alone */
 };
 
 /* A Unix socket gets mode 0660 and any missing folders, and replaces a dead one. */
-int listener_open(const char *address, struct credentials *credentials, struct listener *out,
+int listener_open(const char *address, struct credentials *credentials, bool plain_loopback, struct listener *out,
                   struct error *err);
 void listener_close(struct listener *listener);
 

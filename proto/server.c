@@ -24,7 +24,7 @@ struct peer {
     struct channel *channel;
     ns_t deadline;
     uint32_t events; /* as registered */
-    bool spoke, ended;
+    bool spoke, answered, ended;
 };
 
 struct server {
@@ -73,7 +73,7 @@ int server_listen(struct server *server, const char *address, struct credentials
 {
     struct listener listener;
     uint64_t key = LISTENER_KEY | server->listeners.count;
-    int result = listener_open(address, credentials, &listener, err);
+    int result = listener_open(address, credentials, server->handlers.plain_loopback, &listener, err);
 
     if (result < 0)
         return result;
@@ -112,7 +112,7 @@ static void review(struct server *server, struct peer *peer)
     if (events != peer->events)
         watch(server, EPOLL_CTL_MOD, channel_fd(peer->channel), events, peer->number);
     peer->events = events;
-    if (peer->ended)
+    if (peer->ended || (peer->answered && !(events & EPOLLOUT)))
         peer->deadline = ns_now();
     else if (peer->spoke && !channel_busy(peer->channel))
         peer->deadline = NS_NEVER;
@@ -163,7 +163,29 @@ static void admit(struct server *server, const struct listener *listener)
     review(server, peer);
 }
 
-static void serve(struct server *server, struct peer *peer)
+static void end_peer(struct peer *peer, int failure, const struct error *err)
+{
+    if (failure != -ECONNRESET && failure != -EPIPE)
+        log_warning("dropped a peer: %s", err->text);
+    peer->ended = true;
+}
+
+static void serve_bytes(struct server *server, struct peer *peer)
+{
+    const struct server_handlers *handlers = &server->handlers;
+    struct byte_queue *received;
+    struct error err;
+    int result = channel_receive_bytes(peer->channel, &received, &err);
+
+    if (result < 0)
+        end_peer(peer, result, &err);
+    else if (peer->answered)
+        byte_queue_free(received);
+    else if (byte_queue_size(received) > 0)
+        handlers->bytes(handlers->context, peer->number, channel_peer(peer->channel), received);
+}
+
+static void serve_messages(struct server *server, struct peer *peer)
 {
     const struct server_handlers *handlers = &server->handlers;
 
@@ -174,9 +196,8 @@ static void serve(struct server *server, struct peer *peer)
         struct error err;
         int result = channel_receive(peer->channel, handlers->request_type, &request, &err);
 
-        if (result < 0 && result != -ECONNRESET && result != -EPIPE)
-            log_warning("dropped a peer: %s", err.text);
-        peer->ended = result < 0;
+        if (result < 0)
+            end_peer(peer, result, &err);
         if (result <= 0)
             break;
         peer->spoke = true;
@@ -184,6 +205,14 @@ static void serve(struct server *server, struct peer *peer)
         handlers->request(handlers->context, peer->number, channel_peer(peer->channel), request);
         protobuf_c_message_free_unpacked(request, NULL);
     }
+}
+
+static void serve(struct server *server, struct peer *peer)
+{
+    if (server->handlers.bytes)
+        serve_bytes(server, peer);
+    else
+        serve_messages(server, peer);
     if (peer->ended)
         drop(server, peer);
     else
@@ -230,5 +259,17 @@ void server_send(struct server *server, uint64_t number, const ProtobufCMessage 
         return;
     /* The peer may be the one being served, so it is only marked here. */
     peer->ended = channel_send(peer->channel, message, &err) < 0;
+    review(server, peer);
+}
+
+void server_send_last(struct server *server, uint64_t number, const void *data, size_t size)
+{
+    struct peer *peer = number ? find_peer(server, number) : NULL;
+    struct error err;
+
+    if (!peer || peer->ended || peer->answered)
+        return;
+    peer->answered = true;
+    peer->ended = channel_send_bytes(peer->channel, data, size, &err) < 0;
     review(server, peer);
 }

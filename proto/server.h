@@ -16,6 +16,9 @@ struct server_handlers {
                     const ProtobufCMessage *request);
     void (*closed)(void *context, uint64_t peer); /* or NULL */
     void *context;
+    /* In place of `request`, for another protocol. It consumes what it can use. */
+    void (*bytes)(void *context, uint64_t peer, struct identity who, struct byte_queue *received);
+    bool plain_loopback; /* for what any local user may read: no TLS on a loopback address */
 };
 
 struct server *server_new(const struct server_handlers *handlers);
@@ -32,5 +35,7 @@ void server_run(struct server *server);
 
 /* Does nothing if the peer has gone, and ends a peer that cannot take the message. */
 void server_send(struct server *server, uint64_t peer, const ProtobufCMessage *message);
+/* Sends the bytes of another protocol, and ends the peer once it has taken them. */
+void server_send_last(struct server *server, uint64_t peer, const void *data, size_t size);
 
 #endif

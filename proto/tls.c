@@ -199,7 +199,12 @@ static int check_stop(struct tls *tls, int result, struct error *err)
                       X509_verify_cert_error_string(verdict));
 }
 
-static int encrypt_held(struct tls *tls, struct error *err)
+struct byte_queue *tls_outbox(struct tls *tls)
+{
+    return &tls->held;
+}
+
+int tls_send(struct tls *tls, struct error *err)
 {
     while (tls->proven && byte_queue_size(&tls->held) > 0) {
         size_t size = byte_queue_size(&tls->held);
@@ -214,11 +219,6 @@ static int encrypt_held(struct tls *tls, struct error *err)
     return 0;
 }
 
-int tls_send(struct tls *tls, const ProtobufCMessage *message, struct error *err)
-{
-    return frame_write(&tls->held, message, err) ?: encrypt_held(tls, err);
-}
-
 static int decrypt(struct tls *tls, struct byte_queue *plain, struct error *err)
 {
     int result;
@@ -227,7 +227,7 @@ static int decrypt(struct tls *tls, struct byte_queue *plain, struct error *err)
         result = SSL_do_handshake(tls->ssl);
         if (result <= 0)
             return check_stop(tls, result, err);
-        result = identify(tls, err) ?: encrypt_held(tls, err);
+        result = identify(tls, err) ?: tls_send(tls, err);
         if (result < 0)
             return result;
     }

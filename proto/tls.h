@@ -16,8 +16,9 @@ struct tls *tls_client(struct credentials *credentials, struct identity expected
 struct tls *tls_server(struct credentials *credentials, struct byte_queue *wire);
 void tls_free(struct tls *tls);
 
-/* Holds the message back until the peer has proved who it is. */
-int tls_send(struct tls *tls, const ProtobufCMessage *message, struct error *err);
+/* Append to this, then call tls_send(). It is held back until the peer has proved who it is. */
+struct byte_queue *tls_outbox(struct tls *tls);
+int tls_send(struct tls *tls, struct error *err);
 /* Takes bytes from the peer, and appends what they decrypt to. */
 int tls_receive(struct tls *tls, const void *data, size_t size, struct byte_queue *plain,
                 struct error *err);

@@ -175,11 +175,17 @@ void agents_hurry(struct agents *agents)
     }
 }
 
-static void break_session(struct session *session, const char *why)
+static void set_trouble(struct agents *agents, struct agent *agent, const char *trouble)
 {
-    if (!session->broken)
-        free(TAKE(session->agent.trouble, xstrdup(why)));
-    session->broken = true;
+    if (agents->handlers.trouble && strcmp(agent->trouble ?: "", trouble ?: "") != 0)
+        agents->handlers.trouble(agents->handlers.context, agent, trouble);
+    free(TAKE(agent->trouble, xstrdup(trouble)));
+}
+
+static void break_session(struct agents *agents, struct session *session, const char *why)
+{
+    if (!TAKE(session->broken, true))
+        set_trouble(agents, &session->agent, why);
 }
 
 static uint64_t send_request(struct agents *agents, struct session *session,
@@ -190,7 +196,7 @@ static uint64_t send_request(struct agents *agents, struct session *session,
     request->version = PROTO_VERSION;
     request->id = ++agents->last_id;
     if (!session->broken && channel_send(session->channel, &request->base, &err) < 0)
-        break_session(session, err.text);
+        break_session(agents, session, err.text);
     return request->id;
 }
 
@@ -218,7 +224,7 @@ static void greet(struct agents *agents, struct session *session, ns_t now)
     if (!session->channel &&
         channel_connect(agent->address, agents->credentials,
                         (struct identity){ROLE_NODE, agent->name}, &session->channel, &err) < 0) {
-        break_session(session, err.text);
+        break_session(agents, session, err.text);
         return;
     }
     hello.interfaces = agent->interfaces.at;
@@ -234,7 +240,7 @@ static void take_greeting(struct agents *agents, struct session *session,
     struct agent *agent = &session->agent;
 
     if (reply->body_case != GLBF__AGENT_REPLY__BODY_INFO) {
-        break_session(session, reply->body_case == GLBF__AGENT_REPLY__BODY_FAILURE
+        break_session(agents, session, reply->body_case == GLBF__AGENT_REPLY__BODY_FAILURE
                                    ? reply->failure->text
                                    : "it does not answer as an agent");
         return;
@@ -243,7 +249,7 @@ static void take_greeting(struct agents *agents, struct session *session,
     session->greeting = 0;
     session->due = ns_now() + GREETING_INTERVAL;
     set_presence(agents, session, AGENT_PRESENT);
-    free(TAKE(agent->trouble, NULL));
+    set_trouble(agents, agent, NULL);
     if (agents->handlers.greeted)
         agents->handlers.greeted(agents->handlers.context, agent);
 }
@@ -280,7 +286,7 @@ static void receive(struct agents *agents, struct session *session)
             channel_receive(session->channel, &glbf__agent_reply__descriptor, &reply, &err);
 
         if (result < 0)
-            break_session(session, err.text);
+            break_session(agents, session, err.text);
         if (result <= 0)
             return;
         take_reply(agents, session, (const Glbf__AgentReply *)reply);
@@ -305,7 +311,7 @@ static void keep_time(struct agents *agents, struct session *session, ns_t now)
         if (session->calls.at[i].deadline <= now)
             finish_call(session, i, NULL);
     if (session->due <= now && session->greeting)
-        break_session(session, "it does not answer");
+        break_session(agents, session, "it does not answer");
     else if (session->due <= now && !session->broken)
         greet(agents, session, now);
     if (session->broken) {

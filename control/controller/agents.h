@@ -29,6 +29,8 @@ struct agent {
 struct agent_handlers {
     void (*greeted)(void *context, const struct agent *agent); /* again every few seconds */
     void (*presence)(void *context, const struct agent *agent);
+    /* When it fails for a new reason, and with NULL when it is back. */
+    void (*trouble)(void *context, const struct agent *agent, const char *trouble);
     void (*port_event)(void *context, const struct agent *agent, const Glbf__PortEvent *event);
     void *context;
 };

@@ -21,7 +21,7 @@ struct ports {
 
 /* Declares `port`, a pointer to each of a node's ports in turn. */
 #define ports_each(port, ports, node)                                                              \
-    for (__typeof__((ports)->all.at)(port) = (ports)->all.at + (ports)->first.at[node];            \
+    for (struct port *(port) = (ports)->all.at + (ports)->first.at[node];            \
          (port) < (ports)->all.at + (ports)->first.at[(node) + 1]; (port)++)
 
 /* Fails unless every link has its interfaces to itself. The numbers come from the wires, if any. */

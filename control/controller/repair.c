@@ -77,8 +77,8 @@ static void place_on_more(struct state *state, uint32_t flow, uint32_t most, uin
     for (request->replicas = most; !placed && request->replicas > working; request->replicas--)
         placed = planner_add(state->planner, flow);
     request->replicas = replicas;
-    if (!placed && !state_restore(state, flow, &before))
-        planner_add(state->planner, flow);
+    if (!placed && !state_restore(state, flow, &before) && !planner_add(state->planner, flow))
+        state->counters.awaiting_links = true;
     placement_free(&before);
 }
 
@@ -86,9 +86,15 @@ static void repair_flow(struct state *state, uint32_t flow, bool retry)
 {
     const struct placement *placement = &state->wanted.plan.flows.at[flow];
     uint32_t working = repair_working_routes(state, placement);
+    uint32_t routes = placement->route_count, wanted = repair_wanted_routes(state, flow);
 
-    if (working < placement->route_count || retry)
-        place_on_more(state, flow, repair_wanted_routes(state, flow), working);
+    if (working < routes && planner_repair(state->planner, flow))
+        working = routes;
+    /* Failing that, fewer replicas may fit where all do not. */
+    if (working < routes)
+        place_on_more(state, flow, working > 0 ? routes - 1 : wanted, working);
+    else if (retry)
+        place_on_more(state, flow, wanted, working);
 }
 
 void repair_flows(struct state *state, const bool *reachable, bool retry, struct delta *delta)

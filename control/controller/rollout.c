@@ -409,3 +409,15 @@ bool rollout_node_settled(const struct rollout *rollout, uint32_t node)
 
     return !site || (site_is_current(site) && site->has.exact && !site->flows_left);
 }
+
+bool rollout_next_unsettled(const struct rollout *rollout, size_t *cursor,
+                            struct unsettled_flow *out)
+{
+    if (*cursor >= rollout->unsettled.count)
+        return false;
+
+    const struct entry *entry = rollout->unsettled.at[(*cursor)++];
+
+    *out = (struct unsettled_flow){entry->id, entry->ingress.node, entry->egress.node};
+    return true;
+}

@@ -6,10 +6,10 @@
 #ifndef CONTROLLER_ROLLOUT_H
 #define CONTROLLER_ROLLOUT_H
 
+#include <stdbool.h>
+
 #include "lib/nstime.h"
 #include "proto/control.pb-c.h"
-
-#include <stdbool.h>
 
 struct rollout;
 
@@ -70,5 +70,13 @@ struct flow_progress rollout_flow_progress(const struct rollout *rollout, uint32
 const char *rollout_node_refusal(const struct rollout *rollout, uint32_t node);
 /* Whether the node has exactly what is wanted, with nothing left to clear away. */
 bool rollout_node_settled(const struct rollout *rollout, uint32_t node);
+
+struct unsettled_flow {
+    uint32_t id, source, destination;
+};
+
+/* Steps through the flows, wanted or not, that have anything left to do. Start the cursor at 0. */
+bool rollout_next_unsettled(const struct rollout *rollout, size_t *cursor,
+                            struct unsettled_flow *out);
 
 #endif

@@ -1,0 +1,26 @@
+/* Collects the counters of every agent that answers within a short time. */
+#ifndef CONTROLLER_CENSUS_H
+#define CONTROLLER_CENSUS_H
+
+#include "control/controller/controller.h"
+
+struct census;
+
+/* The census is freed afterwards. */
+typedef void census_done(struct controller *controller, struct caller caller,
+                         const Glbf__Control__GetStatus *request, const struct census *census);
+
+/* Calls `done` once, possibly before it returns. */
+void census_take(struct controller *controller, struct caller caller,
+                 const Glbf__Control__GetStatus *request, census_done *done);
+
+/* Each takes an id, and returns NULL if the agent gave no such counters. */
+const Glbf__NodeStats *census_node(const struct census *census, uint32_t node);
+const Glbf__PortStats *census_port(const struct census *census, uint32_t node, uint32_t port);
+const Glbf__IngressStats *census_ingress(const struct census *census, uint32_t node, uint32_t flow);
+const Glbf__EgressStats *census_egress(const struct census *census, uint32_t node, uint32_t flow);
+
+/* Whether the agent was asked and did not answer. */
+bool census_missed(const struct census *census, uint32_t node);
+
+#endif

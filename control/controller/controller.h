@@ -1,0 +1,44 @@
+/* The controller: one thread that keeps the agents in step with the stored state. */
+#ifndef CONTROLLER_CONTROLLER_H
+#define CONTROLLER_CONTROLLER_H
+
+#include "control/controller/agents.h"
+#include "control/controller/rollout.h"
+#include "control/controller/state.h"
+#include "proto/server.h"
+
+struct change;
+
+struct controller {
+    struct credentials *credentials; /* or NULL */
+    struct store *store;
+    char *store_trouble; /* why the latest write failed, or NULL */
+    struct state *state; /* always what the store holds; any change may replace the pointer */
+    struct rollout *rollout;
+    struct agents *agents;
+    struct server *clients, *scrapers;
+
+    VEC(struct change *) changes; /* unanswered, oldest first */
+    const struct change *latest;  /* the one that was stored last, while it is unanswered */
+
+    struct index in_transition; /* the flows whose earlier form is stored */
+    position_list settled;      /* those of them that no longer need it */
+    position_list retiring;     /* the ids of removed nodes that are still to be emptied */
+    bool macs_unsaved;
+    ns_t repair_at;
+    bool retry_wanted;
+};
+
+/* Whom to answer. It stays valid for ever: an answer to a client that has gone is dropped. */
+struct caller {
+    uint64_t peer, request;
+};
+
+void controller_reply(struct controller *controller, struct caller caller,
+                      Glbf__Control__Reply *reply);
+void controller_fail(struct controller *controller, struct caller caller, const struct error *err);
+
+/* The server of clients' requests. It does not listen yet. */
+struct server *requests_server(struct controller *controller);
+
+#endif

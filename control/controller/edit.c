@@ -1,0 +1,216 @@
+#include "control/controller/edit.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "control/controller/reconcile.h"
+#include "control/controller/request_inputs.h"
+#include "control/controller/status_json.h"
+#include "control/controller/succession.h"
+#include "control/controller/survey.h"
+#include "control/formats/write.h"
+#include "lib/text.h"
+
+const Glbf__Control__ChangeOptions *request_options(const Glbf__Control__Request *request)
+{
+    static const Glbf__Control__ChangeOptions defaults = GLBF__CONTROL__CHANGE_OPTIONS__INIT;
+
+    switch (request->body_case) {
+    case GLBF__CONTROL__REQUEST__BODY_APPLY:
+        return request->apply->options ?: &defaults;
+    case GLBF__CONTROL__REQUEST__BODY_ADD:
+        return request->add->options ?: &defaults;
+    case GLBF__CONTROL__REQUEST__BODY_REMOVE:
+        return request->remove->options ?: &defaults;
+    default:
+        return &defaults;
+    }
+}
+
+void edit_free(struct edit *edit)
+{
+    delta_free(&edit->delta);
+    json_decref(edit->flows);
+    read_notes_free(&edit->notes);
+    state_free(edit->successor);
+    agents_free(edit->survey);
+    *edit = (struct edit){0};
+}
+
+static json_t *describe_flows(const struct deployment *wanted, uint32_t first, uint32_t end)
+{
+    json_t *flows = json_array();
+
+    for (uint32_t flow = first; flow < end; flow++)
+        json_array_append_new(flows, deployed_flow_json(wanted, flow));
+    return flows;
+}
+
+static int begin_succession(struct controller *controller, const struct state *old,
+                            struct deployment *given, struct edit *edit, struct error *err)
+{
+    return succession_begin(old, given, &edit->successor, err)
+               ?: survey_begin(controller, edit->successor, &edit->survey, err);
+}
+
+static int begin_apply(struct controller *controller, const struct state *old,
+                       const Glbf__Control__Apply *apply, struct edit *edit, struct error *err)
+{
+    CLEANUP(deployment_free) struct deployment given = {0};
+    int result = settings_decode(apply->settings, &given, err)
+                     ?: request_read_inputs(apply->inputs, &given.problem, &edit->notes, err);
+
+    edit->given = given.problem.flows.count;
+    return result ?: begin_succession(controller, old, &given, edit, err);
+}
+
+/* Reads the inputs beside the network alone, and then adds the flows that they do not name. */
+static int read_over(const struct deployment *old, const Glbf__Control__AddFlows *add,
+                     struct problem *problem, struct edit *edit, struct error *err)
+{
+    AUTO_FREE char *text = native_network_text(&old->problem);
+    int result = read_inputs(&(struct input){"network.json", text, strlen(text)}, 1,
+                             &(struct read_options){.quiet = true}, problem, err)
+                     ?: request_read_inputs(add->inputs, problem, &edit->notes, err);
+
+    edit->given = problem->flows.count;
+    for (uint32_t i = 0; result == 0 && i < old->problem.flows.count; i++) {
+        const struct flow *flow = &old->problem.flows.at[i];
+
+        if (problem_find_flow(problem, flow->id) == NO_INDEX)
+            problem_add_flow(problem, flow_copy(flow));
+        else if (old->plan.flows.at[i].admitted && !add->replace)
+            return -EEXIST;
+    }
+    return result;
+}
+
+static bool same_network(struct problem_mark a, struct problem_mark b)
+{
+    return a.nodes == b.nodes && a.links == b.links && a.candidates == b.candidates;
+}
+
+/* A flow that `flow add` could not place is reported, but not kept. */
+static void drop_refused(struct state *state, uint32_t first, uint32_t end, const struct state *old)
+{
+    for (uint32_t flow = end; flow-- > first;)
+        if (!state->wanted.plan.flows.at[flow].admitted &&
+            !(old && deployment_earlier_flow(&old->wanted, &state->wanted, flow) != NO_INDEX))
+            state_remove_flow(state, flow, NULL);
+}
+
+static int add_in_place(struct state *state, uint32_t first, struct edit *edit, struct error *err)
+{
+    uint32_t end = state->wanted.problem.flows.count;
+
+    if (first == end)
+        return error_input(err, "the input has no flows");
+    if (state_add_flows(state, first, &edit->delta, err) < 0)
+        return -EINVAL;
+    edit->flows = describe_flows(&state->wanted, first, end);
+    drop_refused(state, first, end, NULL);
+    return 0;
+}
+
+static int begin_add(struct controller *controller, struct state *state,
+                     const Glbf__Control__AddFlows *add, struct edit *edit, struct error *err)
+{
+    struct problem *problem = &state->wanted.problem;
+    struct problem_mark mark = problem_mark(problem);
+    struct error repeated = {0};
+
+    if (mark.nodes == 0)
+        return error_input(err, "the controller has no network yet; give it one with glbf apply");
+    if (request_read_inputs(add->inputs, problem, &edit->notes, &repeated) == 0 &&
+        same_network(mark, problem_mark(problem)))
+        return add_in_place(state, mark.flows, edit, err);
+
+    /* The inputs replace a flow, add to the network, or are wrong. */
+    CLEANUP(deployment_free)
+    struct deployment given = {.options = state->wanted.options,
+                               .plan.ignore = state->wanted.plan.ignore,
+                               .no_damper = state->wanted.no_damper};
+
+    problem_truncate(problem, mark);
+    read_notes_free(&edit->notes);
+
+    int result = read_over(&state->wanted, add, &given.problem, edit, err);
+
+    if (result == -EEXIST)
+        return error_input(err, "%s; --replace changes a running flow", repeated.text);
+    return result ?: begin_succession(controller, state, &given, edit, err);
+}
+
+static int remove_in_place(struct state *state, const Glbf__Control__RemoveFlows *remove,
+                           struct edit *edit, struct error *err)
+{
+    const struct problem *problem = &state->wanted.problem;
+
+    for (size_t i = 0; i < remove->n_ids; i++) {
+        struct suggestion nearest = {.typed = remove->ids[i]};
+
+        if (problem_find_flow(problem, remove->ids[i]) != NO_INDEX)
+            continue;
+        vec_each(flow, &problem->flows)
+            suggestion_consider(&nearest, flow->id);
+        return error_input(err, "there is no flow '%.200s'%s", remove->ids[i],
+                           suggestion_text(&nearest).text);
+    }
+    for (size_t i = 0; i < remove->n_ids; i++) {
+        uint32_t flow = problem_find_flow(problem, remove->ids[i]);
+
+        if (flow != NO_INDEX)
+            state_remove_flow(state, flow, &edit->delta);
+    }
+    edit->flows = json_array();
+    return 0;
+}
+
+int edit_begin(struct controller *controller, struct state *state,
+               const Glbf__Control__Request *request, struct edit *edit, struct error *err)
+{
+    if (request->body_case == GLBF__CONTROL__REQUEST__BODY_APPLY)
+        return begin_apply(controller, state, request->apply, edit, err);
+    if (request->body_case == GLBF__CONTROL__REQUEST__BODY_ADD)
+        return begin_add(controller, state, request->add, edit, err);
+    return remove_in_place(state, request->remove, edit, err);
+}
+
+/* Refused flows are worth another try only if something has happened since they had one. */
+static bool is_repetition(const struct state *old, const struct state *new)
+{
+    struct delta asked = delta_between(&old->wanted, &new->wanted, false);
+    bool same = asked.items.count == 0;
+
+    delta_free(&asked);
+    return same && old->counters.revision == old->counters.applied_revision;
+}
+
+int edit_finish(struct controller *controller, const Glbf__Control__Request *request,
+                struct edit *edit, struct error *err)
+{
+    struct state *old = controller->state, *new = edit->successor;
+    bool apply = request->body_case == GLBF__CONTROL__REQUEST__BODY_APPLY;
+    bool afresh = apply && request->apply->replan;
+    int result = survey_check(old, new, edit->survey, err);
+
+    if (result < 0)
+        return result;
+    reconcile_observe(controller, new, edit->survey);
+    agents_free(TAKE(edit->survey, NULL));
+    if (apply && !afresh && is_repetition(old, new)) {
+        state_refresh_bounds(old);
+        edit->flows = describe_flows(&old->wanted, 0, edit->given);
+        return 0;
+    }
+    succession_place(old, new, afresh);
+    if (!request_options(request)->force && (result = succession_check(old, new, err)) < 0)
+        return result;
+    edit->flows = describe_flows(&new->wanted, 0, edit->given);
+    if (apply)
+        new->counters.applied_revision = old->counters.revision + 1;
+    else
+        drop_refused(new, 0, edit->given, old);
+    edit->delta = delta_between(&old->wanted, &new->wanted, true);
+    return 0;
+}

@@ -1,0 +1,170 @@
+#include <errno.h>
+#include <signal.h>
+#include <sys/param.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+
+#include "control/controller/changes.h"
+#include "control/controller/client.h"
+#include "control/controller/reconcile.h"
+#include "control/controller/scrape.h"
+#include "lib/options.h"
+
+#define DEFAULT_STATE "/var/lib/glbf/controller.db"
+
+struct arguments {
+    option_list listen, metrics;
+    const char *state, *credentials;
+    bool version;
+};
+
+static int parse(int argc, char **argv, struct arguments *out, struct error *err)
+{
+    const struct option_spec options[] = {
+        {"listen", OPTION_LIST, &out->listen, "ADDRESS",
+         "serve clients at unix:PATH or HOST:PORT (default " CONTROLLER_DEFAULT_ADDRESS ")"},
+        {"state", OPTION_TEXT, &out->state, "FILE", "the database (default " DEFAULT_STATE ")"},
+        {"credentials", OPTION_TEXT, &out->credentials, "DIR",
+         "the controller's folder from glbf pki, needed for any use of TCP"},
+        {"metrics", OPTION_LIST, &out->metrics, "ADDRESS",
+         "serve Prometheus at /metrics: plain on loopback (:PORT), mutual TLS elsewhere"},
+        {"version", OPTION_FLAG, &out->version, NULL, "print the version"},
+        {0},
+    };
+    const struct usage usage = {
+        "glbf-controller [OPTION...]",
+        "Keeps the wanted network in a database, and every node's agent in step with it. It runs "
+        "in the foreground. The nodes go on forwarding when it stops.",
+        options};
+    int operands = options_parse(&usage, argc, argv, err);
+
+    if (operands > 0)
+        return error_input(err, "unexpected argument '%s'; see 'glbf-controller --help'", argv[0]);
+    if (out->listen.count == 0)
+        vec_push(&out->listen, CONTROLLER_DEFAULT_ADDRESS);
+    return operands;
+}
+
+/* Returns a descriptor that is readable once the controller should stop. */
+static int prepare_process(struct error *err)
+{
+    struct rlimit files;
+    sigset_t stop;
+
+    /* Each agent takes a descriptor. */
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    /* A write that fails is reported where it is made. */
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGPIPE, SIG_IGN);
+    sigemptyset(&stop);
+    sigaddset(&stop, SIGINT);
+    sigaddset(&stop, SIGTERM);
+    sigprocmask(SIG_BLOCK, &stop, NULL);
+
+    int fd = signalfd(-1, &stop, SFD_CLOEXEC);
+
+    return fd < 0 ? error_errno(err, errno, "cannot wait for signals") : fd;
+}
+
+static int listen_all(struct server *server, const option_list *addresses,
+                      struct credentials *credentials, struct error *err)
+{
+    int result = 0;
+
+    for (size_t i = 0; result == 0 && i < addresses->count; i++)
+        result = server_listen(server, addresses->at[i], credentials, err);
+    return result;
+}
+
+static int start(struct controller *controller, const struct arguments *arguments,
+                 struct error *err)
+{
+    controller->clients = requests_server(controller);
+    controller->scrapers = scrape_server(controller);
+    if (arguments->credentials &&
+        credentials_load(arguments->credentials, &controller->credentials, err) < 0)
+        return -EINVAL;
+    return store_open(arguments->state, &controller->store, err)
+               ?: reconcile_start(controller, err)
+               ?: listen_all(controller->scrapers, &arguments->metrics, controller->credentials, err)
+               ?: listen_all(controller->clients, &arguments->listen, controller->credentials, err);
+}
+
+static void stop(struct controller *controller)
+{
+    server_free(TAKE(controller->clients, NULL));
+    server_free(TAKE(controller->scrapers, NULL));
+    changes_free(controller);
+    reconcile_stop(controller);
+    store_close(controller->store);
+    credentials_free(controller->credentials);
+}
+
+enum slot {
+    SLOT_STOP,
+    SLOT_CLIENTS,
+    SLOT_SCRAPERS,
+};
+
+static void wait_for_work(struct controller *controller, int stop_fd, ns_t deadline,
+                          poll_list *polled)
+{
+    polled->count = 0;
+    vec_push(polled, (struct pollfd){stop_fd, POLLIN});
+    vec_push(polled, (struct pollfd){server_fd(controller->clients), POLLIN});
+    vec_push(polled, (struct pollfd){server_fd(controller->scrapers), POLLIN});
+    agents_watch(controller->agents, polled, &deadline);
+    changes_watch(controller, polled, &deadline);
+
+    ns_t left = deadline - ns_now();
+    struct timespec pause = ns_to_timespec(MAX(left, 0));
+
+    ppoll(polled->at, polled->count, deadline == NS_NEVER ? NULL : &pause, NULL);
+}
+
+static void serve(struct controller *controller, int stop_fd)
+{
+    poll_list polled = {0};
+
+    do {
+        ns_t rollout_due = reconcile_step(controller);
+        ns_t changes_due = changes_step(controller);
+
+        wait_for_work(controller, stop_fd, MIN(rollout_due, changes_due), &polled);
+        agents_run(controller->agents, &polled);
+        changes_run(controller, &polled);
+        if (polled.at[SLOT_CLIENTS].revents)
+            server_run(controller->clients);
+        if (polled.at[SLOT_SCRAPERS].revents)
+            server_run(controller->scrapers);
+    } while (!polled.at[SLOT_STOP].revents);
+    vec_free(&polled);
+}
+
+static int run(const struct arguments *arguments, struct error *err)
+{
+    AUTO_CLOSE int stop_fd = prepare_process(err);
+    struct controller controller = {0};
+    int result = stop_fd < 0 ? stop_fd : start(&controller, arguments, err);
+
+    if (result == 0)
+        serve(&controller, stop_fd);
+    stop(&controller);
+    return result;
+}
+
+int main(int argc, char **argv)
+{
+    struct arguments arguments = {.state = DEFAULT_STATE};
+    struct error err;
+    int result = parse(argc, argv, &arguments, &err);
+
+    if (result == 0 && arguments.version)
+        puts("glbf-controller " GLBF_VERSION);
+    else if (result == 0)
+        result = run(&arguments, &err);
+    vec_free(&arguments.listen);
+    vec_free(&arguments.metrics);
+    return result < 0 ? error_report(&err) : STATUS_OK;
+}
