@@ -24,6 +24,8 @@ enum role {
 
 /* The word for a role, in certificates and messages. */
 const char *role_name(enum role role);
+/* ROLE_LOCAL unless a certificate can have a role of that name. */
+enum role role_from_name(const char *name);
 
 struct identity {
     enum role role;

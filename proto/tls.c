@@ -30,6 +30,15 @@ const char *role_name(enum role role)
     return names[role];
 }
 
+enum role role_from_name(const char *name)
+{
+    enum role role = ROLE_NODE;
+
+    while (role != ROLE_LOCAL && strcmp(name, role_name(role)) != 0)
+        role--;
+    return role;
+}
+
 int tls_error(struct error *err, const char *what)
 {
     unsigned long code = ERR_peek_error();
@@ -167,12 +176,10 @@ static int identify(struct tls *tls, struct error *err)
 {
     const X509_NAME *subject = X509_get_subject_name(SSL_get0_peer_certificate(tls->ssl));
     AUTO_FREE char *unit = subject_field(subject, NID_organizationalUnitName);
-    enum role role = ROLE_CONTROLLER;
+    enum role role = role_from_name(unit ?: "");
 
     tls->peer_name = subject_field(subject, NID_commonName);
-    while (unit && role <= ROLE_NODE && strcmp(unit, role_name(role)) != 0)
-        role++;
-    if (!unit || role > ROLE_NODE || !tls->peer_name)
+    if (role == ROLE_LOCAL || !tls->peer_name)
         return error_host(err, "the peer's certificate names no glbf role");
     if (tls->client && role != tls->expected_role)
         return error_host(err, "the peer's certificate is that of %s '%s', not of a %s",

@@ -19,10 +19,10 @@ struct ports {
     position_list out_of, into; /* for each link, the port that it leaves by and enters by */
 };
 
-/* Declares `port`, a pointer to each of a node's ports in turn. */
-#define ports_each(port, ports, node)                                                              \
-    for (struct port *(port) = (ports)->all.at + (ports)->first.at[node];            \
-         (port) < (ports)->all.at + (ports)->first.at[(node) + 1]; (port)++)
+/* Declares `each`, a pointer to each of a node's ports in turn. */
+#define ports_each(each, ports, node)                                                              \
+    for (struct port *(each) = (ports)->all.at + (ports)->first.at[node];            \
+         (each) < (ports)->all.at + (ports)->first.at[(node) + 1]; (each)++)
 
 /* Fails unless every link has its interfaces to itself. The numbers come from the wires, if any. */
 int ports_gather(const struct deployment *deployment, struct ports *out, struct error *err);

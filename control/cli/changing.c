@@ -1,0 +1,54 @@
+#include "control/cli/changing.h"
+
+#include <string.h>
+
+#include "control/controller/status_text.h"
+#include "control/formats/plan_json.h"
+
+struct option_spec *change_option_table(struct change_flags *flags)
+{
+    const struct option_spec specs[] = {
+        {"dry-run", OPTION_FLAG, &flags->options.dry_run, NULL,
+         "show the difference, and change nothing"},
+        {"json", OPTION_FLAG, &flags->json, NULL, "print the outcome as JSON"},
+        {"wait", OPTION_TIME, &flags->options.wait, "TIME", "how long to wait for agents (30s)"},
+        CONTROLLER_OPTIONS(&flags->target),
+        {0},
+    };
+    static struct option_spec table[ARRAY_SIZE(specs)];
+
+    return memcpy(table, specs, sizeof(specs));
+}
+
+int change_finish(json_t *outcome, const struct change_flags *flags)
+{
+    int status = STATUS_OK;
+    const json_t *flow;
+    struct error err;
+    size_t i;
+
+    (flags->json ? json_print : outcome_print)(outcome, stdout);
+    fflush(stdout);
+    json_array_foreach (json_object_get(outcome, "flows"), i, flow)
+        if (!json_is_true(json_object_get(flow, "admitted")))
+            status = STATUS_UNMET;
+    if (outcome_check_nodes(outcome, &err) < 0)
+        status = error_report(&err);
+    json_decref(outcome);
+    return status;
+}
+
+int change_with_files(change_call *call, char *const *paths, size_t count,
+                      const struct change_flags *flags)
+{
+    CLEANUP(inputs_free) input_list inputs = {0};
+    struct client *client = NULL;
+    json_t *outcome = NULL;
+    struct error err;
+    int result = inputs_load(paths, count, &inputs, &err)
+                     ?: controller_connect(&flags->target, &client, &err)
+                     ?: call(client, inputs.at, inputs.count, &flags->options, &outcome, &err);
+
+    client_close(client);
+    return result < 0 ? error_report(&err) : change_finish(outcome, flags);
+}

@@ -1,0 +1,61 @@
+#include "control/cli/connect.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "control/lab/home.h"
+
+struct option_spec *controller_option_table(struct controller_target *target)
+{
+    const struct option_spec specs[] = {
+        {"controller", OPTION_TEXT, &target->address, "ADDRESS",
+         "unix:PATH or HOST:PORT ($GLBF_CONTROLLER, or this host's)"},
+        {"credentials", OPTION_TEXT, &target->credentials, "DIR",
+         "an operator's folder from glbf pki, for TCP ($GLBF_CREDENTIALS)"},
+        {"lab", OPTION_FLAG, &target->lab, NULL, "talk to a lab's controller"},
+        {"name", OPTION_TEXT, &target->lab_name, "NAME", "which lab (" LAB_DEFAULT_NAME ")"},
+        {0},
+    };
+    static struct option_spec table[ARRAY_SIZE(specs)];
+
+    return memcpy(table, specs, sizeof(specs));
+}
+
+static const char *from_environment(const char *name)
+{
+    const char *value = getenv(name);
+
+    return value && *value ? value : NULL;
+}
+
+static int connect_to_lab(const char *name, struct client **out, struct error *err)
+{
+    if (lab_check_name(name, err) < 0)
+        return -EINVAL;
+
+    AUTO_FREE char *address = lab_controller_address(name);
+    int result = client_connect(address, NULL, out, err);
+
+    if (result == -ENOENT)
+        return error_host(err, "the lab '%s' is not up, or has no controller; see glbf lab up",
+                          name ?: LAB_DEFAULT_NAME);
+    return result;
+}
+
+int controller_connect(const struct controller_target *target, struct client **out,
+                       struct error *err)
+{
+    if ((target->lab || target->lab_name) && target->address)
+        return error_input(err, "give either --controller or --lab, not both");
+    if (target->lab || target->lab_name)
+        return connect_to_lab(target->lab_name, out, err);
+
+    const char *address = target->address ?: from_environment("GLBF_CONTROLLER");
+    int result = client_connect(address ?: CONTROLLER_DEFAULT_ADDRESS,
+                                target->credentials ?: from_environment("GLBF_CREDENTIALS"), out, err);
+
+    if (result == -ENOENT && !address)
+        return error_host(err, "no controller runs at " CONTROLLER_DEFAULT_ADDRESS
+                               "; start glbf-controller, or give --controller ADDRESS or --lab");
+    return result;
+}

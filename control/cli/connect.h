@@ -1,0 +1,26 @@
+/* The options of every command that talks to a controller. */
+#ifndef CLI_CONNECT_H
+#define CLI_CONNECT_H
+
+#include "control/controller/client.h"
+#include "lib/options.h"
+
+/* Starts zeroed. */
+struct controller_target {
+    const char *address, *credentials, *lab_name;
+    bool lab;
+};
+
+/* The entry of a command's option table that fills a struct controller_target. */
+#define CONTROLLER_OPTIONS(target_)                                                                \
+    {                                                                                              \
+        .kind = OPTION_GROUP, .target = controller_option_table(target_)                           \
+    }
+/* The table is static, so a program has one at a time. */
+struct option_spec *controller_option_table(struct controller_target *target);
+
+/* What the options leave open comes from GLBF_CONTROLLER and GLBF_CREDENTIALS. */
+int controller_connect(const struct controller_target *target, struct client **out,
+                       struct error *err);
+
+#endif

@@ -1,0 +1,310 @@
+#include "control/controller/status_text.h"
+
+#include <string.h>
+
+#include "lib/alloc.h"
+#include "lib/table.h"
+#include "lib/text.h"
+#include "lib/units.h"
+
+#define MAX_NAMED_NODES 12
+
+static const char *text_of(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key)) ?: "";
+}
+
+static double number_of(const json_t *object, const char *key)
+{
+    return json_number_value(json_object_get(object, key));
+}
+
+static bool flag_of(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
+static void count_cell(struct table *table, const json_t *object, const char *key)
+{
+    if (json_object_get(object, key))
+        table_cell(table, "%.0f", number_of(object, key));
+    else
+        table_text(table, object ? "-" : "");
+}
+
+static void time_cell(struct table *table, const json_t *object, const char *key)
+{
+    table_text(table, json_object_get(object, key) ? units_time(number_of(object, key)).text : "-");
+}
+
+static void append(char **text, const char *separator, const char *more)
+{
+    free(TAKE(*text, xasprintf("%s%s%s", *text ?: "", *text ? separator : "", more)));
+}
+
+/* An empty line follows each table that has rows. */
+static void finish(struct table *table, size_t rows, FILE *out)
+{
+    table_finish(table, out);
+    fputs(rows > 0 ? "\n" : "", out);
+}
+
+static void match_cell(struct table *table, const json_t *match)
+{
+    const json_t *protocol = json_object_get(match, "protocol");
+    AUTO_FREE char *text = xstrdup(json_string_value(protocol));
+    const char *dst = text_of(match, "dst");
+    bool port = json_object_get(match, "dst_port"), brackets = port && strchr(dst, ':');
+    char part[80];
+
+    snprintf(part, sizeof(part), "protocol %.0f", json_number_value(protocol));
+    if (json_is_number(protocol))
+        append(&text, " ", part);
+    snprintf(part, sizeof(part), "%s%s%s", brackets ? "[" : "", dst, brackets ? "]" : "");
+    append(&text, " ", part);
+    snprintf(part, sizeof(part), "%.0f", number_of(match, "dst_port"));
+    if (port)
+        append(&text, ":", part);
+    table_text(table, text);
+}
+
+static void route_cell(struct table *table, const json_t *route)
+{
+    AUTO_FREE char *text = NULL;
+    const json_t *node;
+    size_t i;
+
+    json_array_foreach (json_object_get(route, "path"), i, node)
+        append(&text, " > ", json_string_value(node) ?: "");
+    if (json_is_false(json_object_get(route, "up")))
+        append(&text, " ", "(down)");
+    table_text(table, text ?: "");
+}
+
+static void add_routes(struct table *table, const json_t *flow, bool counters)
+{
+    const json_t *route, *counts = json_object_get(flow, "counters") ?: flow;
+    size_t i;
+
+    json_array_foreach (json_object_get(flow, "routes"), i, route) {
+        table_text(table, i ? "" : text_of(flow, "id"));
+        if (counters)
+            table_text(table, i ? "" : text_of(flow, "state"));
+        table_text(table, i ? "" : units_time(number_of(flow, "latency_ns")).text);
+        if (i == 0)
+            match_cell(table, json_object_get(flow, "match"));
+        else
+            table_text(table, "");
+        if (counters) {
+            count_cell(table, i ? NULL : counts, "sent");
+            count_cell(table, i ? NULL : counts, "delivered");
+            count_cell(table, i ? NULL : counts, "late");
+            count_cell(table, route, "packets");
+        }
+        route_cell(table, route);
+    }
+}
+
+static void print_flows(const json_t *object, bool counters, FILE *out)
+{
+    struct table *placed = table_new(
+        counters ? "flow|state|>latency|send to|>sent|>delivered|>late|>by route|route"
+                 : "flow|>latency|send to|route");
+    struct table *troubled = table_new("flow|trouble|detail");
+    size_t i, routed = 0, troubles = 0;
+    const json_t *flow;
+
+    json_array_foreach (json_object_get(object, "flows"), i, flow) {
+        bool refused = !json_object_get(flow, "routes");
+
+        routed += !refused;
+        add_routes(placed, flow, counters);
+        if (!json_object_get(flow, "detail"))
+            continue;
+        troubles++;
+        table_text(troubled, text_of(flow, "id"));
+        table_cell(troubled, "%s%s", refused ? "refused: " : "",
+                   text_of(flow, refused ? "reason" : "state"));
+        table_text(troubled, text_of(flow, "detail"));
+    }
+    finish(placed, routed, out);
+    finish(troubled, troubles, out);
+}
+
+void status_print_flows(const json_t *status, FILE *out)
+{
+    print_flows(status, false, out);
+}
+
+/* A row for each priority in use, since each has a bound of its own. */
+static void add_link(struct table *table, const json_t *link)
+{
+    const json_t *queues = json_object_get(link, "priorities");
+
+    for (size_t i = 0; i == 0 || i < json_array_size(queues); i++) {
+        const json_t *queue = json_array_get(queues, i);
+        double load = number_of(link, "load_bps");
+
+        if (i == 0) {
+            table_cell(table, "%s > %s", text_of(link, "from"), text_of(link, "to"));
+            table_cell(table, "%s%s", text_of(link, "interface"), flag_of(link, "up") ? "" : " (down)");
+            table_text(table, units_rate(load).text);
+            table_cell(table, "%.1f%%", 100 * load / number_of(link, "rate_bps"));
+        }
+        for (int column = 0; i > 0 && column < 4; column++)
+            table_text(table, "");
+        count_cell(table, queue, "priority");
+        time_cell(table, queue, "peak_wait_ns");
+        time_cell(table, queue, "queue_bound_ns");
+        count_cell(table, i ? NULL : link, "packets");
+        count_cell(table, i ? NULL : link, "late");
+        count_cell(table, i ? NULL : link, "queue_drops");
+    }
+}
+
+static void print_links(const json_t *status, FILE *out)
+{
+    struct table *table = table_new("link|interface|>reserved|>load|>priority|>peak wait|>bound|"
+                                    ">packets|>late|>dropped");
+    const json_t *link;
+    size_t i, rows = 0;
+
+    json_array_foreach (json_object_get(status, "links"), i, link) {
+        if (number_of(link, "load_bps") == 0 && flag_of(link, "up"))
+            continue;
+        add_link(table, link);
+        rows++;
+    }
+    finish(table, rows, out);
+}
+
+static void drops_cell(struct table *table, const json_t *node)
+{
+    json_t *drops = json_object_get(node, "drops"), *count;
+    AUTO_FREE char *text = NULL;
+    const char *reason;
+
+    json_object_foreach (drops, reason, count) {
+        AUTO_FREE char *part = xasprintf("%s %.0f", reason, json_number_value(count));
+
+        if (json_number_value(count) > 0)
+            append(&text, ", ", part);
+    }
+    table_text(table, text ?: drops ? "none" : "-");
+}
+
+static const char *node_state(const json_t *node)
+{
+    return !flag_of(node, "reachable") ? "unreachable" : flag_of(node, "configured") ? "ok" : "behind";
+}
+
+static void print_node_details(const json_t *object, FILE *out)
+{
+    struct table *table = table_new("node|trouble|detail");
+    const json_t *node;
+    size_t i, rows = 0;
+
+    json_array_foreach (json_object_get(object, "nodes"), i, node) {
+        if (!json_object_get(node, "detail"))
+            continue;
+        table_text(table, text_of(node, "name"));
+        table_text(table, node_state(node));
+        table_text(table, text_of(node, "detail"));
+        rows++;
+    }
+    finish(table, rows, out);
+}
+
+static void print_nodes(const json_t *status, FILE *out)
+{
+    struct table *table = table_new("node|state|address|hold|drops");
+    const json_t *nodes = json_object_get(status, "nodes"), *node;
+    size_t i;
+
+    json_array_foreach (nodes, i, node) {
+        table_text(table, text_of(node, "name"));
+        table_text(table, node_state(node));
+        table_text(table, text_of(node, "address"));
+        table_text(table, text_of(node, "hold"));
+        drops_cell(table, node);
+    }
+    finish(table, json_array_size(nodes), out);
+    print_node_details(status, out);
+}
+
+static void print_share(const json_t *object, const char *list, const char *key, FILE *out)
+{
+    const json_t *entries = json_object_get(object, list), *entry;
+    size_t i, count = 0;
+
+    json_array_foreach (entries, i, entry)
+        count += flag_of(entry, key);
+    fprintf(out, "%zu of %zu %s %s", count, json_array_size(entries), list, key);
+}
+
+void status_print(const json_t *status, FILE *out)
+{
+    AUTO_FREE char *trouble = xstrdup(text_of(status, "storage_error"));
+
+    print_flows(status, true, out);
+    print_links(status, out);
+    print_nodes(status, out);
+    fprintf(out, "Revision %.0f: ", number_of(status, "revision"));
+    print_share(status, "flows", "admitted", out);
+    fputs(", ", out);
+    print_share(status, "nodes", "reachable", out);
+    fputs(flag_of(status, "damper") ? ".\n" : ". The dampers are off.\n", out);
+    if (text_make_harmless(trouble) > 0)
+        fprintf(out, "No change can be stored: %s.\n", trouble);
+}
+
+/* A first apply adds everything, and its flows are listed anyway. */
+static void print_changes(const json_t *outcome, FILE *out)
+{
+    struct table *table = table_new("change|kind|name");
+    const json_t *change;
+    size_t i, rows = 0;
+
+    json_array_foreach (json_object_get(outcome, "changes"), i, change) {
+        if (!flag_of(outcome, "dry_run") && strcmp(text_of(change, "change"), "added") == 0)
+            continue;
+        table_text(table, text_of(change, "change"));
+        table_text(table, text_of(change, "kind"));
+        table_text(table, text_of(change, "id"));
+        rows++;
+    }
+    finish(table, rows, out);
+}
+
+static void print_holders(const json_t *outcome, FILE *out)
+{
+    AUTO_FREE char *names = NULL;
+    const json_t *nodes = json_object_get(outcome, "nodes"), *node;
+    size_t i, count = 0;
+
+    json_array_foreach (nodes, i, node)
+        if (flag_of(node, "configured") && count++ < MAX_NAMED_NODES)
+            append(&names, ", ", text_of(node, "name"));
+    if (!names)
+        return;
+    text_make_harmless(names);
+    fprintf(out, " In force on %zu of %zu nodes concerned: %s%s", count, json_array_size(nodes), names,
+            count > MAX_NAMED_NODES ? ", ..." : ".");
+}
+
+void outcome_print(const json_t *outcome, FILE *out)
+{
+    size_t changes = json_array_size(json_object_get(outcome, "changes"));
+
+    print_flows(outcome, false, out);
+    print_changes(outcome, out);
+    print_node_details(outcome, out);
+    if (changes == 0)
+        fputs(flag_of(outcome, "dry_run") ? "Nothing would change." : "Nothing has changed.", out);
+    else if (flag_of(outcome, "dry_run"))
+        fputs("This was a dry run: nothing has changed.", out);
+    else
+        fprintf(out, "Stored as revision %.0f.", number_of(outcome, "revision"));
+    print_holders(outcome, out);
+    fputs("\n", out);
+}
