@@ -212,21 +212,18 @@ int client_deploy(struct client *client, const struct problem *problem,
 {
     AUTO_FREE char *text = NULL;
     size_t size = 0;
-    FILE *stream = open_memstream(&text, &size);
+    FILE *stream = memory_stream(&text, &size);
     json_t *outcome;
 
-    if (!stream)
-        out_of_memory();
-    write_native(problem, stream);
-    if (fclose(stream) != 0)
-        out_of_memory();
+    write_native_json(problem, stream);
+    memory_stream_close(stream);
 
     struct change_options quiet = *options;
 
     quiet.read = (struct read_options){.quiet = true};
 
     int result =
-        client_apply(client, &(struct input){"problem.yaml", text, size}, 1, &quiet, &outcome, err);
+        client_apply(client, &(struct input){"problem.json", text, size}, 1, &quiet, &outcome, err);
 
     if (result < 0)
         return result;

@@ -12,8 +12,8 @@
 
 static uint64_t mix_prefix(uint64_t key, const struct prefix *prefix)
 {
-    struct prefix network = prefix->family && prefix->length ? prefix_network(prefix)
-                                                             : (struct prefix){0};
+    struct prefix network =
+        prefix->family && prefix->length ? prefix_network(prefix) : (struct prefix){0};
     uint64_t words[2] = {0};
 
     memcpy(words, network.bytes, network.family ? prefix_size(&network) : 0);
@@ -23,9 +23,11 @@ static uint64_t mix_prefix(uint64_t key, const struct prefix *prefix)
 static uint64_t match_key(const struct flow *flow)
 {
     const struct match *match = &flow->match;
-    uint64_t key = rng_mix(index_pair(flow->from, match->src_port | (uint32_t)match->dst_port << 16));
+    uint64_t key =
+        rng_mix(index_pair(flow->from, match->src_port | (uint32_t)match->dst_port << 16));
 
-    key += match->dst.family << 16 | match->protocol << 8 | (match->has_dscp ? 64 + match->dscp : 0);
+    key +=
+        match->dst.family << 16 | match->protocol << 8 | (match->has_dscp ? 64 + match->dscp : 0);
     return mix_prefix(mix_prefix(rng_mix(key), &match->src), &match->dst);
 }
 
@@ -61,12 +63,6 @@ void matches_free(struct matches *matches)
     index_free(&matches->ports);
 }
 
-static bool is_given(const struct match *match)
-{
-    return match->src.family || match->dst.family || match->src_port || match->dst_port ||
-           match->protocol || match->has_dscp;
-}
-
 static struct prefix host_address(const struct node *node)
 {
     return node->address.family ? prefix_from_bytes(node->address.family, node->address.bytes)
@@ -78,7 +74,7 @@ static int fill_addresses(const struct problem *problem, struct flow *flow, stru
     const struct node *from = &problem->nodes.at[flow->from], *to = &problem->nodes.at[flow->to];
     struct prefix source = host_address(from), destination = host_address(to);
     struct match *match = &flow->match;
-    bool given = is_given(match);
+    bool given = match_is_given(match);
 
     if (!match->dst.family) {
         if (!destination.family || (match->src.family && match->src.family != destination.family))
@@ -157,7 +153,7 @@ static int take(struct matches *matches, struct problem *problem, struct flow *f
     if (pass == PASS_FREE)
         return take_free_port(matches, problem, flow, err) ?: 1;
     if (pass == PASS_GIVEN)
-        return is_given(&flow->match) ? take_given(matches, problem, flow, err) ?: 1 : 0;
+        return match_is_given(&flow->match) ? take_given(matches, problem, flow, err) ?: 1 : 0;
 
     int result = fill_addresses(problem, flow, err);
 

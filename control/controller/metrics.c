@@ -12,12 +12,12 @@
 #define FIRST_BUCKET_SHIFT 10
 
 enum shape {
-    PLAIN,     /* a number or a truth value */
-    WORD,      /* a text, which becomes the label `inner` of the value 1 */
-    MEMBER,    /* the member `inner` of an object */
-    BY_KEY,    /* an object of numbers, whose keys become the label `inner` */
-    ROUTES,    /* the member `inner` of each route */
-    QUEUES,    /* the member `inner` of each priority */
+    PLAIN,  /* a number or a truth value */
+    WORD,   /* a text, which becomes the label `inner` of the value 1 */
+    MEMBER, /* the member `inner` of an object */
+    BY_KEY, /* an object of numbers, whose keys become the label `inner` */
+    ROUTES, /* the member `inner` of each route */
+    QUEUES, /* the member `inner` of each priority */
     HISTOGRAM,
 };
 
@@ -64,7 +64,8 @@ static const struct metric {
     {"link_wire_bytes_total", "links", "wire_bytes", PLAIN, NULL, "Bytes of flows, on the wire"},
     {"link_late_packets_total", "links", "late", PLAIN, NULL, "Ran out of dwell at the port"},
     {"link_queue_drops_total", "links", "queue_drops", PLAIN, NULL, "Dropped packets of flows"},
-    {"link_best_effort_packets_total", "links", "best_effort_packets", PLAIN, NULL, "Other packets"},
+    {"link_best_effort_packets_total", "links", "best_effort_packets", PLAIN, NULL,
+     "Other packets"},
     {"link_best_effort_wire_bytes_total", "links", "best_effort_wire_bytes", PLAIN, NULL,
      "Other bytes, on the wire"},
     {"link_best_effort_drops_total", "links", "best_effort_drops", PLAIN, NULL, "Other drops"},
@@ -144,7 +145,7 @@ static void write_histogram(const struct sample *sample, const json_t *buckets)
     char end[32];
     size_t i;
 
-    json_array_foreach(buckets, i, bucket) {
+    json_array_foreach (buckets, i, bucket) {
         total += json_number_value(bucket);
         snprintf(end, sizeof(end), "%.12g", ldexp(SECONDS, FIRST_BUCKET_SHIFT + (int)i));
         if (i + 1 < json_array_size(buckets))
@@ -161,7 +162,7 @@ static void write_list(const struct sample *sample, const json_t *list)
     char number[24];
     size_t i;
 
-    json_array_foreach(list, i, item) {
+    json_array_foreach (list, i, item) {
         snprintf(number, sizeof(number), "%lld",
                  routes ? (long long)i : json_integer_value(json_object_get(item, "priority")));
         write_value(sample, routes ? "route" : "priority", number,
@@ -182,7 +183,7 @@ static void write_entry(const struct sample *sample)
     else if (metric->shape == MEMBER)
         write_value(sample, NULL, NULL, json_object_get(json, metric->inner));
     else if (metric->shape == BY_KEY)
-        json_object_foreach(json, key, item)
+        json_object_foreach (json, key, item)
             write_value(sample, metric->inner, key, item);
     else if (metric->shape != HISTOGRAM)
         write_list(sample, json);
@@ -203,7 +204,7 @@ static void write_metric(const struct metric *metric, const json_t *status, FILE
     if (!metric->list)
         write_entry(&sample);
     else
-        json_array_foreach(json_object_get(status, metric->list), i, sample.entry)
+        json_array_foreach (json_object_get(status, metric->list), i, sample.entry)
             write_entry(&sample);
 }
 
@@ -211,13 +212,10 @@ char *metrics_text(const json_t *status)
 {
     char *text = NULL;
     size_t size;
-    FILE *out = open_memstream(&text, &size);
+    FILE *out = memory_stream(&text, &size);
 
-    if (!out)
-        out_of_memory();
     for (size_t i = 0; i < ARRAY_SIZE(metrics); i++)
         write_metric(&metrics[i], status, out);
-    if (fclose(out) != 0)
-        out_of_memory();
+    memory_stream_close(out);
     return text;
 }
