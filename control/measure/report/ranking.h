@@ -1,0 +1,19 @@
+/* Things in the order that the report shows them. */
+#ifndef REPORT_RANKING_H
+#define REPORT_RANKING_H
+
+#include "lib/vec.h"
+
+struct ranked {
+    const void *item; /* all of one ranking point into one array */
+    double score;
+};
+
+typedef VEC(struct ranked) ranking;
+
+/* NAN ranks last. */
+void ranking_add(ranking *list, const void *item, double score);
+/* Puts the highest score first. Equal ones keep the order of their array. */
+void ranking_sort(ranking *list);
+
+#endif
