@@ -34,9 +34,16 @@ struct cable_direction {
     struct cable_figures figures;
 };
 
+enum line_state {
+    LINE_ABSENT,
+    LINE_REALTIME,
+    LINE_ORDINARY, /* the host refused it real-time scheduling */
+};
+
 struct cables {
     uint32_t format;
     uint32_t count;
+    _Atomic uint32_t line_state;
     uint64_t overruns; /* frames lost before the line could see which link they were on */
     struct cable_direction directions[];
 };

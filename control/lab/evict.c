@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdbool.h>
 #include <stdio.h>
 #include <sys/pidfd.h>
 #include <sys/stat.h>
@@ -15,7 +14,8 @@
 #include "lib/vec.h"
 
 #define GRACE (1 * NS_PER_S)
-#define KILL_PATIENCE (10 * NS_PER_S)
+#define KILL_PATIENCE (5 * NS_PER_S)
+#define INIT_PATIENCE (2500 * NS_PER_MS)
 /* A process may fork while it is being ended, so the search repeats until it finds nobody. */
 #define MAX_ROUNDS 8
 
@@ -80,28 +80,29 @@ static void await_exits(const pidfd_list *pidfds, ns_t limit)
     }
 }
 
-static void reap(const pidfd_list *pidfds)
+static void collect(const pidfd_list *pidfds, ns_t limit)
 {
     vec_each (pidfd, pidfds) {
         waitid(P_PIDFD, *pidfd, &(siginfo_t){0}, WEXITED | WNOHANG);
+        while (pidfd_send_signal(*pidfd, 0, NULL, 0) == 0 && ns_now() < limit)
+            usleep(5000);
         close(*pidfd);
     }
 }
 
-int evict_processes(const char *folder, struct error *err)
+int evict_processes(const char *folder, bool until_gone, struct error *err)
 {
     struct index inodes = {0};
+    pidfd_list pidfds = {0};
     size_t found = 1;
 
     find_namespaces(folder, &inodes);
     for (int round = 0; round < MAX_ROUNDS && found; round++) {
-        pidfd_list pidfds = {0};
-
         found = signal_all(&inodes, round ? SIGKILL : SIGTERM, &pidfds);
         await_exits(&pidfds, ns_now() + (round ? KILL_PATIENCE : GRACE));
-        reap(&pidfds);
-        vec_free(&pidfds);
     }
+    collect(&pidfds, until_gone ? ns_now() + INIT_PATIENCE : 0);
+    vec_free(&pidfds);
     index_free(&inodes);
     return found ? error_host(err, "%zu of the lab's processes will not end", found) : 0;
 }

@@ -36,11 +36,11 @@ int lab_check_name(const char *name, struct error *err)
     bool valid = *name && *name != '.' && strlen(name) <= MAX_NAME;
 
     for (const unsigned char *c = (const void *)name; *c; c++)
-        valid &= *c != '/' && !iscntrl(*c);
+        valid &= isascii(*c) && (isalnum(*c) || strchr("-_.+@", *c));
     if (valid)
         return 0;
-    return error_input(err, "a lab cannot be called '%s': expected 1 to %d bytes, %s", name,
-                       MAX_NAME, "with no '/' and no leading '.'");
+    return error_input(err, "a lab cannot be called '%s': expected 1 to %d letters, digits %s",
+                       name, MAX_NAME, "and '-_.+@', with no leading '.'");
 }
 
 char *lab_path(const char *name, const char *format, ...)
@@ -100,7 +100,7 @@ int home_claim(const char *name, struct error *err)
     int owner = -ENOENT;
 
     name = or_default(name);
-    home_remove_abandoned();
+    home_remove_abandoned(false);
     /* The last lab to go removes the folders above it, perhaps just after they were made here. */
     for (int tries = 0; tries < 100 && owner == -ENOENT; tries++)
         owner = make_folder(name);
@@ -155,7 +155,7 @@ static void remove_empty_parents(void)
         rmdir(RUN_FOLDER);
 }
 
-int home_release(const char *name, int owner, struct error *err)
+static int dismantle(const char *name, int owner, bool until_gone, struct error *err)
 {
     AUTO_FREE char *folder = xasprintf(LABS_FOLDER "/%s", or_default(name));
     AUTO_FREE char *nodes = lab_path(name, LAB_NODES);
@@ -163,7 +163,7 @@ int home_release(const char *name, int owner, struct error *err)
     /* From here on, a removal that is itself killed leaves a lab that the next one finishes. */
     unlinkat(owner, KEPT_FILE, 0);
 
-    int code = evict_processes(nodes, err);
+    int code = evict_processes(nodes, until_gone, err);
 
     if (!code && umount2(nodes, MNT_DETACH | UMOUNT_NOFOLLOW) && errno != EINVAL && errno != ENOENT)
         code = error_errno(err, errno, "cannot unmount %s", nodes);
@@ -174,7 +174,12 @@ int home_release(const char *name, int owner, struct error *err)
     return code;
 }
 
-int home_remove(const char *name, struct error *err)
+int home_release(const char *name, int owner, struct error *err)
+{
+    return dismantle(name, owner, false, err);
+}
+
+int home_remove(const char *name, bool until_gone, struct error *err)
 {
     ns_t limit = ns_now() + OWNER_PATIENCE;
     int owner;
@@ -189,13 +194,14 @@ int home_remove(const char *name, struct error *err)
     if (owner < 0)
         return error_errno(err, owner, "cannot open lab '%s'", or_default(name));
 
-    int code = home_release(name, owner, err);
+    int code = dismantle(name, owner, until_gone, err);
 
     return code ? code : 1;
 }
 
-void home_remove_abandoned(void)
+size_t home_remove_abandoned(bool until_gone)
 {
+    size_t removed = 0;
     name_list names = {0};
     struct error err;
 
@@ -205,11 +211,14 @@ void home_remove_abandoned(void)
 
         if (owner >= 0 && faccessat(owner, KEPT_FILE, F_OK, 0) == 0)
             close(owner);
-        else if (owner >= 0 && home_release(*name, owner, &err) < 0)
+        else if (owner >= 0 && dismantle(*name, owner, until_gone, &err) < 0)
             log_warning("%s", err.text);
+        else
+            removed += owner >= 0;
         free(*name);
     }
     vec_free(&names);
+    return removed;
 }
 
 void home_list(name_list *names)

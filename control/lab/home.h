@@ -34,9 +34,12 @@ int home_add_namespace(const char *path, struct error *err);
 /* Ends the lab's processes, removes all that it has, and closes the owning descriptor. */
 int home_release(const char *name, int owner, struct error *err);
 
-/* The same for a lab that another process made. Returns 1, or 0 if there was no such lab. */
-int home_remove(const char *name, struct error *err);
-void home_remove_abandoned(void);
+/*
+ * The same for labs that other processes made. Each returns how many it removed. `until_gone` is
+ * that of evict_processes().
+ */
+int home_remove(const char *name, bool until_gone, struct error *err);
+size_t home_remove_abandoned(bool until_gone);
 
 /* Appends the names of this host's labs in order. The caller frees them. */
 void home_list(name_list *names);

@@ -7,6 +7,7 @@
 #include <sys/mman.h>
 #include <sys/param.h>
 
+#include "control/measure/stamp.h"
 #include "lib/index.h"
 #include "lib/pacer.h"
 #include "lib/timeq.h"
@@ -130,17 +131,6 @@ static struct tpacket2_hdr *filled_slot(const struct line *line)
     return __atomic_load_n(&slot->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER ? slot : NULL;
 }
 
-/* The ring's timestamps are of the wall clock. An interrupt between two readings would skew all. */
-static ns_t wall_clock_offset(void)
-{
-    for (int tries = 0;; tries++) {
-        ns_t before = ns_now(), wall = ns_clock(CLOCK_REALTIME), after = ns_now();
-
-        if (after - before < 2 * NS_PER_US || tries == 3)
-            return wall - (before + after) / 2;
-    }
-}
-
 static void count_overruns(struct line *line)
 {
     struct tpacket_stats stats;
@@ -153,7 +143,7 @@ static void count_overruns(struct line *line)
 static void collect(struct line *line)
 {
     struct tpacket2_hdr *slot = filled_slot(line);
-    ns_t offset = slot ? wall_clock_offset() : 0, started = ns_now();
+    ns_t offset = slot ? stamp_clock_offset() : 0, started = ns_now();
     uint32_t taken = 0, statuses = 0;
 
     for (; slot && taken < line->slot_count; slot = filled_slot(line), taken++) {
@@ -219,7 +209,7 @@ void line_run(struct line *line)
 {
     ns_t slice = MIN(MAX(line->min_delay, MIN_SPIN_SLICE), PACER_MAX_LEAD);
 
-    pacer_make_realtime();
+    line->cables->line_state = pacer_make_realtime() == 0 ? LINE_REALTIME : LINE_ORDINARY;
     for (;;) {
         collect(line);
 

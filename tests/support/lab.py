@@ -112,7 +112,7 @@ class Lab:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.lab("down")
+        self.lab("down", "--quick")
         for child in self._children:
             with child:
                 child.kill()

@@ -1,0 +1,16 @@
+/* The addresses of a lab's nodes, from the ranges that are set aside for benchmarks. */
+#ifndef LAB_ADDRESSES_H
+#define LAB_ADDRESSES_H
+
+#include "control/lab/layout.h"
+
+/* 198.18.0.0/15 or 2001:2::/48. */
+struct prefix addresses_range(int family);
+
+/*
+ * Numbers the nodes from 1 in each range, and makes an alias of each further address that the
+ * problem names. A node whose number the problem gives to another gets one past the last node's.
+ */
+int addresses_assign(struct layout *layout, const struct problem *problem, struct error *err);
+
+#endif

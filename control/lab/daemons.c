@@ -1,0 +1,256 @@
+#include "control/lab/daemons.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/param.h>
+#include <sys/prctl.h>
+#include <sys/sysinfo.h>
+#include <sys/un.h>
+#include <sys/wait.h>
+
+#include "control/lab/cabling.h"
+#include "control/lab/home.h"
+#include "control/lab/line.h"
+#include "lib/interrupt.h"
+#include "lib/log.h"
+#include "lib/netns.h"
+
+#define AGENT "glbf-agent"
+#define CONTROLLER "glbf-controller"
+#define START_PATIENCE (60 * NS_PER_S)
+#define POLL_US 2000
+/* A starting agent spends part of its time waiting for the kernel. */
+#define STARTS_PER_CPU 4
+
+struct daemon {
+    pid_t pid;
+    char *what, *log;
+    char *socket; /* NULL for the delay line */
+};
+
+static char *program_in(const char *folder, size_t length, const char *program)
+{
+    AUTO_FREE char *path = xasprintf("%.*s/%s", (int)length, folder, program);
+
+    return access(path, X_OK) == 0 ? realpath(path, NULL) : NULL;
+}
+
+static char *find_program(const char *program)
+{
+    AUTO_FREE char *self = realpath("/proc/self/exe", NULL);
+    char *found = self ? program_in(self, strrchr(self, '/') - self, program) : NULL;
+
+    for (const char *path = getenv("PATH"); !found && path && *path;) {
+        size_t length = strcspn(path, ":");
+
+        found = program_in(path, length, program);
+        path += length + (path[length] == ':');
+    }
+    return found;
+}
+
+int daemons_check(struct error *err)
+{
+    AUTO_FREE char *agent = find_program(AGENT), *controller = find_program(CONTROLLER);
+
+    if (agent && controller)
+        return 0;
+    return error_host(err, "cannot find %s beside this program or on the PATH",
+                      agent ? CONTROLLER : AGENT);
+}
+
+static void detach(int log, pid_t parent, bool transient)
+{
+    int nothing = open("/dev/null", O_RDONLY);
+    sigset_t none;
+
+    /* Out of the terminal's reach: after Ctrl-C the lab ends its processes itself. */
+    setsid();
+    if (transient)
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+    if ((transient && getppid() != parent) || chdir("/") < 0)
+        _exit(STATUS_HOST);
+    dup2(log, STDOUT_FILENO);
+    dup2(log, STDERR_FILENO);
+    dup2(nothing, STDIN_FILENO);
+    closefrom(STDERR_FILENO + 1);
+    for (int number = 1; number < NSIG; number++)
+        signal(number, SIG_DFL);
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+}
+
+/* As fork(). The child is born in the namespace, so at no time could it be missed by a removal. */
+static pid_t fork_into(int netns, const char *log_path, bool transient)
+{
+    AUTO_CLOSE int log = open(log_path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
+
+    if (log < 0)
+        return -errno;
+
+    NETNS_VISIT int home = netns_visit(netns);
+    pid_t parent = getpid(), child = home < 0 ? home : fork();
+
+    if (child == 0) {
+        home = -1;
+        detach(TAKE(log, -1), parent, transient);
+    }
+    return child == -1 && home >= 0 ? -errno : child;
+}
+
+static int launch(struct daemon *daemon, int netns, const char **command, bool transient,
+                  struct error *err)
+{
+    AUTO_FREE char *path = find_program(command[0]);
+
+    command[0] = path;
+    daemon->pid = path ? fork_into(netns, daemon->log, transient) : -ENOENT;
+    if (daemon->pid == 0) {
+        execv(path, (char *const *)command);
+        log_error("cannot run %s: %s", path, strerror(errno));
+        _exit(STATUS_HOST);
+    }
+    return daemon->pid < 0 ? error_errno(err, daemon->pid, "cannot start %s", daemon->what) : 0;
+}
+
+static bool is_listening(const char *path)
+{
+    AUTO_CLOSE int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    struct sockaddr_un address = {AF_UNIX};
+
+    snprintf(address.sun_path, sizeof(address.sun_path), "%s", path);
+    return connect(fd, (struct sockaddr *)&address, sizeof(address)) == 0;
+}
+
+/* The log goes with the lab, so its last line is quoted. */
+static int explain_exit(const struct daemon *daemon, int status, struct error *err)
+{
+    FILE *log = fopen(daemon->log, "re");
+    char line[512], last[sizeof(line)] = "it gave no reason";
+
+    while (log && fgets(line, sizeof(line), log))
+        snprintf(last, sizeof(last), "%.*s", (int)strcspn(line, "\n"), line);
+    if (log)
+        fclose(log);
+    return error_host(err, "%s did not start: %s", daemon->what,
+                      WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : last);
+}
+
+static bool is_ready(const struct lab *lab, const struct daemon *daemon)
+{
+    return daemon->socket ? is_listening(daemon->socket) : lab->cables->line_state != LINE_ABSENT;
+}
+
+static int await_ready(const struct lab *lab, const struct daemon *daemon, struct error *err)
+{
+    ns_t limit = ns_now() + START_PATIENCE;
+    int status;
+
+    while (!is_ready(lab, daemon)) {
+        if (waitpid(daemon->pid, &status, WNOHANG) == daemon->pid)
+            return explain_exit(daemon, status, err);
+        if (ns_now() > limit)
+            return error_host(err, "%s did not start within a minute", daemon->what);
+        if (interrupt_pending())
+            return interrupt_check(err);
+        usleep(POLL_US);
+    }
+    return 0;
+}
+
+static int launch_controller(const struct lab *lab, const struct lab_options *options,
+                             struct daemon *daemon, struct error *err)
+{
+    AUTO_FREE char *address = lab_controller_address(lab->name);
+    AUTO_FREE char *state = lab_path(lab->name, "controller.db");
+    const char *command[] = {CONTROLLER, "--listen", address, "--state", state, NULL};
+
+    *daemon = (struct daemon){.what = xstrdup("the controller"),
+                              .socket = lab_path(lab->name, "controller.sock"),
+                              .log = lab_path(lab->name, "controller.log")};
+    return launch(daemon, lab->wire, command, options->transient, err);
+}
+
+static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_options *options,
+                        struct daemon *daemon, struct error *err)
+{
+    AUTO_FREE char *address = lab_agent_address(lab, node);
+    /* From 0 to 22 hours, and far apart for nodes that are listed together. */
+    AUTO_FREE char *offset = xasprintf("%us", options->clock_offsets ? node * 7 % 23 * 3600 : 0);
+    const char *command[] = {AGENT,         "--listen",       address, "--hold",
+                             options->hold, "--clock-offset", offset,  NULL};
+
+    *daemon = (struct daemon){
+        .what = xasprintf("the agent of node '%s'", lab->layout.nodes.at[node].name),
+        .socket = lab_node_path(lab, node, "sock"),
+        .log = lab_node_path(lab, node, "log"),
+    };
+    return launch(daemon, lab->netns[node], command, options->transient, err);
+}
+
+int daemons_start_control(const struct lab *lab, const struct lab_options *options,
+                          struct error *err)
+{
+    size_t nodes = lab->layout.nodes.count, at_once = STARTS_PER_CPU * get_nprocs(), launched = 0;
+    AUTO_FREE struct daemon *daemons = xcalloc(nodes + 1, sizeof(*daemons));
+    int code = launch_controller(lab, options, &daemons[nodes], err);
+
+    for (size_t ready = 0; ready <= nodes && !code; ready++) {
+        for (; launched < MIN(nodes, ready + at_once) && !code; launched++)
+            code = launch_agent(lab, launched, options, &daemons[launched], err);
+        log_progress("starting the agents: %zu of %zu", ready, nodes);
+        code = code ?: await_ready(lab, &daemons[ready], err);
+    }
+    for (size_t i = 0; i <= nodes; i++) {
+        free(daemons[i].what);
+        free(daemons[i].socket);
+        free(daemons[i].log);
+    }
+    return code;
+}
+
+static bool needs_line(const struct layout *layout)
+{
+    vec_each (end, &layout->ends)
+        if (end->emulation == EMULATION_LINE)
+            return true;
+    return false;
+}
+
+static _Noreturn void be_the_line(const struct lab *lab)
+{
+    VEC(struct line_direction) directions = {0};
+    struct error err;
+    struct line *line;
+
+    prctl(PR_SET_NAME, "glbf-line");
+    for (uint32_t end = 0; end < lab->layout.ends.count; end++) {
+        const struct lab_end *at = &lab->layout.ends.at[end];
+
+        if (at->emulation == EMULATION_LINE)
+            vec_push(&directions, (struct line_direction){wire_index(end), wire_index(far_end(end)),
+                                                          at->delay, at->rate, end});
+    }
+    if (line_open(directions.at, directions.count, lab->layout.mtu, lab->cables, &line, &err) < 0)
+        _exit(error_report(&err));
+    line_run(line);
+}
+
+int daemons_start_line(const struct lab *lab, const struct lab_options *options, struct error *err)
+{
+    AUTO_FREE char *log = lab_path(lab->name, "line.log");
+    struct daemon line = {.what = "the delay line", .log = log};
+
+    if (!needs_line(&lab->layout))
+        return 0;
+    line.pid = fork_into(lab->wire, log, options->transient);
+    if (line.pid == 0)
+        be_the_line(lab);
+    if (line.pid < 0)
+        return error_errno(err, line.pid, "cannot start the delay line");
+    return await_ready(lab, &line, err);
+}

@@ -1,0 +1,16 @@
+/* What a program needs to feel at home on a lab's node. */
+#ifndef LAB_ENTER_H
+#define LAB_ENTER_H
+
+#include "control/lab/lab.h"
+
+/* Writes the lab's hosts file: its nodes, then the host's own entries. */
+int enter_write_hosts(const struct lab *lab, struct error *err);
+
+/*
+ * Moves this process to a node for good. In a private view of the file system, /sys then shows the
+ * node's interfaces and /etc/hosts has the nodes' names.
+ */
+int enter_node(const struct lab *lab, uint32_t node, struct error *err);
+
+#endif

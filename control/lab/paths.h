@@ -1,0 +1,13 @@
+/* Where best effort goes: over the fewest hops, and against a one-way link only where it must. */
+#ifndef LAB_PATHS_H
+#define LAB_PATHS_H
+
+#include "control/lab/layout.h"
+
+/*
+ * `cut` has an entry for each end. Returns a table for the caller to free: entry [from * nodes +
+ * to] is the end by which `from` sends to `to`, or NO_INDEX if there is none.
+ */
+NEVER_NULL uint32_t *paths_find(const struct layout *layout, const bool *cut);
+
+#endif

@@ -1,0 +1,12 @@
+/* The ordinary routes and neighbours that let every node of a lab reach every other. */
+#ifndef LAB_ROUTES_H
+#define LAB_ROUTES_H
+
+#include "control/lab/lab.h"
+
+int routes_create(const struct lab *lab, struct error *err);
+
+/* Changes the routes that differ now that an end's cable has been cut or mended. */
+int routes_update(const struct lab *lab, uint32_t end, struct error *err);
+
+#endif
