@@ -30,6 +30,7 @@ struct tally {
 const char *check_rule_name(enum check_rule rule)
 {
     static const char *const names[] = {
+        [CHECK_INPUT] = "input",
         [CHECK_PATH] = "path",
         [CHECK_SIZE] = "size",
         [CHECK_BANDWIDTH] = "bandwidth",
@@ -40,7 +41,6 @@ const char *check_rule_name(enum check_rule rule)
         [CHECK_PROTECTION] = "protection",
         [CHECK_ANTI_AFFINITY] = "anti-affinity",
         [CHECK_CANDIDATES] = "candidates",
-        [CHECK_REFUSAL] = "refusal",
     };
 
     return names[rule];
@@ -186,7 +186,7 @@ static bool check_flow(const struct checker *checker, const struct placement *pl
     double failure = 1;
 
     if (flow->unsupported)
-        return broken(checker, CHECK_REFUSAL, "it is admitted, but %s", flow->unsupported);
+        return broken(checker, CHECK_INPUT, "it is admitted, but %s", flow->unsupported);
     if (placement->route_count != flow->replicas || placement->route_count > GLBF_MAX_REPLICAS)
         return broken(checker, CHECK_PROTECTION, "it has %u routes for %u replicas",
                       placement->route_count, flow->replicas);
@@ -321,8 +321,6 @@ void check_plan(const struct problem *problem, const struct plan *plan, fault_li
         const struct placement *placement = &plan->flows.at[i];
 
         turn_to(&checker, i);
-        if (!placement->admitted && placement->reason == REFUSAL_NONE)
-            broken(&checker, CHECK_REFUSAL, "it is refused without a reason");
         sound[i] = placement->admitted && check_flow(&checker, placement);
         for (uint32_t r = 0; sound[i] && r < placement->route_count; r++)
             add_to_tallies(&checker.flow, &placement->routes[r], tallies);

@@ -5,6 +5,7 @@
 #include "control/model/plan.h"
 
 enum check_rule {
+    CHECK_INPUT, /* the plan is of other flows or links: its reader finds this */
     CHECK_PATH,
     CHECK_SIZE,
     CHECK_BANDWIDTH,
@@ -15,7 +16,6 @@ enum check_rule {
     CHECK_PROTECTION,
     CHECK_ANTI_AFFINITY,
     CHECK_CANDIDATES,
-    CHECK_REFUSAL,
 };
 
 struct fault {

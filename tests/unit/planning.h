@@ -7,6 +7,7 @@
 
 #define MS NS_PER_MS
 #define US NS_PER_US
+#define LAX .latency = 50 * MS, .tolerance = 10 * MS
 #define AUTO_PROBLEM CLEANUP(problem_free) struct problem
 #define AUTO_PLAN CLEANUP(plan_free) struct plan
 
