@@ -1,11 +1,17 @@
 /*
  * --order best. A greedy pass places the flows that give most weight for their load first, which
- * settles any problem that is not overloaded. Otherwise the links are priced, the flows are placed
- * again by those prices, and the better of the two plans is improved by exchanges.
+ * settles any problem that is not overloaded. Otherwise it starts again with a truer measure of
+ * load, and again with prices on the links, and the best of the three is improved by exchanges.
  */
 #include <string.h>
 
 #include "control/plan/contest.h"
+
+/* With fewer than one flow in so many unplaced, exchanges alone do as well as a fresh start. */
+#define FEW_UNPLACED 500
+/* The work of a pass over all flows, above which it is too dear to do twice more, or many times. */
+#define MAX_PASS_TO_REPEAT 500000000
+#define MAX_PASS_TO_PRICE 150000000
 
 struct ranked {
     double cost;
@@ -23,26 +29,36 @@ static int compare_ranked(const void *left, const void *right)
 }
 
 /* A burst that must drain within a short window takes as much of a link as a high rate does. */
-static double load_for_weight(const struct flow *flow)
+static double rough_demand(const struct flow *flow)
 {
     struct traffic traffic = traffic_of(flow, 1);
     double draining = traffic.burst * NS_PER_S / ((double)flow_latest(flow) + 1);
 
-    return flow->weight > 0 ? flow->replicas * (traffic.rate + draining) / flow->weight : INFINITY;
+    return flow->replicas * (traffic.rate + draining);
 }
 
-static void sort_by_merit(const struct planner *planner, position_list *flows)
+static struct ranked rank(const struct flow *flow, double demand, uint32_t index)
+{
+    return (struct ranked){flow->weight > 0 ? demand / flow->weight : INFINITY, flow->id, index};
+}
+
+static void sort_by_rank(position_list *flows, struct ranked *order)
+{
+    qsort(order, flows->count, sizeof(*order), compare_ranked);
+    for (size_t i = 0; i < flows->count; i++)
+        flows->at[i] = order[i].index;
+}
+
+static void sort_roughly(const struct planner *planner, position_list *flows)
 {
     AUTO_FREE struct ranked *order = xcalloc(flows->count, sizeof(*order));
 
     for (size_t i = 0; i < flows->count; i++) {
         struct flow flow = planner_flow(planner, flows->at[i]);
 
-        order[i] = (struct ranked){load_for_weight(&flow), flow.id, flows->at[i]};
+        order[i] = rank(&flow, rough_demand(&flow), flows->at[i]);
     }
-    qsort(order, flows->count, sizeof(*order), compare_ranked);
-    for (size_t i = 0; i < flows->count; i++)
-        flows->at[i] = order[i].index;
+    sort_by_rank(flows, order);
 }
 
 static void book_the_rest(struct planner *planner, const position_list *flows, bool thorough)
@@ -124,7 +140,31 @@ static void book_by_price(struct contest *contest)
     }
 }
 
-static void try_prices(struct contest *contest)
+/* As the first pass, but in the order of what each flow would take of an empty network. */
+static void book_by_footprint(struct contest *contest)
+{
+    struct planner *planner = contest->planner;
+    AUTO_FREE struct ranked *order = xcalloc(contest->flows.count, sizeof(*order));
+    struct path_set paths;
+
+    for (size_t i = 0; i < contest->flows.count; i++) {
+        uint32_t position = contest->flows.at[i];
+        struct flow flow = planner_flow(planner, position);
+        size_t mark = planner->loads.journal.count;
+        double demand = INFINITY;
+
+        if (planner_find(planner, position, (struct query){.rules = RULES_ALONE}, &paths))
+            demand = footprint(contest, loads_book(&planner->loads, position, &flow, &paths));
+        loads_undo(&planner->loads, mark);
+        order[i] = rank(&flow, demand, position);
+    }
+    sort_by_rank(&contest->flows, order);
+    vec_each (flow, &contest->flows)
+        planner_book(planner, *flow, false);
+}
+
+/* Starts afresh by another method, and keeps the better result. */
+static void try_again(struct contest *contest, void (*book)(struct contest *))
 {
     struct loads *loads = &contest->planner->loads;
     double before = booked_weight(contest);
@@ -132,26 +172,41 @@ static void try_prices(struct contest *contest)
     vec_each (flow, &contest->flows)
         if (planner_booking(contest->planner, *flow))
             loads_cancel(loads, *flow);
-    book_by_price(contest);
+    book(contest);
     if (booked_weight(contest) < before)
         loads_undo(loads, 0);
     loads_commit(loads);
 }
 
+/* `pass` is the work that the first pass took. */
+static void resolve(struct contest *contest, size_t unplaced, uint64_t pass)
+{
+    struct router *router = &contest->planner->router;
+    bool worthwhile = unplaced * FEW_UNPLACED >= contest->flows.count;
+
+    if (worthwhile && pass <= MAX_PASS_TO_REPEAT)
+        try_again(contest, book_by_footprint);
+    if (worthwhile && pass <= MAX_PASS_TO_PRICE && router->met_full_link)
+        try_again(contest, book_by_price);
+    exchange_flows(contest);
+    router->prices = NULL;
+    book_the_rest(contest->planner, &contest->flows, true);
+}
+
 void book_best(struct planner *planner, position_list *flows)
 {
     struct contest contest = {.planner = planner};
+    uint64_t start = planner->loads.work;
 
-    sort_by_merit(planner, flows);
+    sort_roughly(planner, flows);
     planner->router.met_full_link = false;
     book_the_rest(planner, flows, false);
-    if (enter_flows(&contest, flows) > 0) {
-        if (planner->router.met_full_link)
-            try_prices(&contest);
-        exchange_flows(&contest);
-        planner->router.prices = NULL;
-        book_the_rest(planner, &contest.flows, true);
-    }
+
+    uint64_t pass = planner->loads.work - start;
+    size_t unplaced = enter_flows(&contest, flows);
+
+    if (unplaced > 0)
+        resolve(&contest, unplaced, pass);
     vec_free(&contest.flows);
     free(contest.scarcity);
 }

@@ -5,7 +5,7 @@
 #include "control/plan/search.h"
 
 /* A list of nodes stands for several paths where links are parallel. */
-#define MAX_VARIANTS 256
+#define MAX_VARIANT_STEPS 1024
 #define MAX_STEPS 200000
 #define MAX_OFFERS 6
 #define MAX_THOROUGH_OFFERS 64
@@ -29,36 +29,61 @@ struct choice {
     int steps_left;
 };
 
-/* Adds each way to continue the path along the nodes. Returns how many more may be added. */
-static int add_variants(const struct search *search, const struct listed *listed, struct path *path,
-                        double cost, int room)
+/* The paths that are being made into options. */
+struct listing {
+    const struct search *search;
+    struct listed listed;
+    struct path path;
+    int room;       /* for variants of the present list of nodes */
+    bool shortlist; /* leave out what is dearer than an option before it */
+    double limit;   /* of an option's cost */
+};
+
+static void add_option(struct listing *listing, uint32_t hops, double cost)
 {
-    struct router *router = search->router;
-    uint32_t hop = path->hop_count;
+    struct router *router = listing->search->router;
 
-    if (hop + 1 == listed->length) {
-        vec_push(&router->options,
-                 (struct path_option){.cost = cost, .first = router->option_links.count, hop});
-        for (uint32_t i = 0; i < hop; i++)
-            vec_push(&router->option_links, path->links[i]);
-        return room - 1;
+    vec_push(&router->options, (struct path_option){cost, router->option_links.count, hops});
+    for (uint32_t i = 0; i < hops; i++)
+        vec_push(&router->option_links, listing->path.links[i]);
+    if (listing->shortlist)
+        listing->limit = cost;
+}
+
+/* The least that the hops from this one on can cost, without looking up their links. */
+static double least_cost(const struct listing *listing, uint32_t hop)
+{
+    const struct search *search = listing->search;
+    double cost = 0;
+
+    for (uint32_t i = hop + 1; i < listing->listed.length; i++)
+        cost += search->weights.hop +
+                search->weights.time *
+                    (double)search->problem->nodes.at[listing->listed.nodes[i]].processing;
+    return cost;
+}
+
+/* Adds each way to continue the path along the nodes. */
+static void add_variants(struct listing *listing, uint32_t hop, double cost)
+{
+    const struct search *search = listing->search;
+    const uint32_t *nodes = listing->listed.nodes;
+
+    if (cost + least_cost(listing, hop) > listing->limit || isinf(cost))
+        return;
+    if (hop + 1 == listing->listed.length) {
+        add_option(listing, hop, cost);
+        return;
     }
-    if (search_node_banned(search, listed->nodes[hop + 1]))
-        return room - 1;
-
-    uint32_t link = problem_find_link(search->problem, listed->nodes[hop], listed->nodes[hop + 1]);
-    int before = room;
-
-    for (; link != NO_INDEX && room > 0; link = search->problem->links.at[link].next_parallel) {
-        double link_cost = search_link_cost(search, link);
-
-        path->links[hop] = link;
-        path->hop_count = hop + 1;
-        if (!isinf(link_cost))
-            room = add_variants(search, listed, path, cost + link_cost, room);
+    if (search_node_banned(search, nodes[hop + 1]))
+        return;
+    search->router->loads->work += 8;
+    for (uint32_t link = problem_find_link(search->problem, nodes[hop], nodes[hop + 1]);
+         link != NO_INDEX && listing->room-- > 0;
+         link = search->problem->links.at[link].next_parallel) {
+        listing->path.links[hop] = link;
+        add_variants(listing, hop + 1, cost + search_link_cost(search, link));
     }
-    router->loads->work += 4;
-    return MIN(room, before - 1);
 }
 
 static int compare_options(const void *left, const void *right, void *context)
@@ -80,17 +105,16 @@ static int compare_options(const void *left, const void *right, void *context)
     return 0;
 }
 
-static void list_options(const struct search *search)
+static void list_options(const struct search *search, bool shortlist)
 {
     struct router *router = search->router;
-    struct listed listed;
-    struct path path;
+    struct listing listing = {.search = search, .shortlist = shortlist, .limit = INFINITY};
 
     router->options.count = router->option_links.count = 0;
-    listed_start(&listed, search->problem, search->flow, router->ignore);
-    while (listed_next(&listed)) {
-        path.hop_count = 0;
-        add_variants(search, &listed, &path, 0, MAX_VARIANTS);
+    listed_start(&listing.listed, search->problem, search->flow, router->ignore);
+    while (listed_next(&listing.listed)) {
+        listing.room = MAX_VARIANT_STEPS;
+        add_variants(&listing, 0, 0);
     }
     if (router->options.count > 1)
         qsort_r(router->options.at, router->options.count, sizeof(struct path_option),
@@ -156,13 +180,12 @@ static struct path_option *option_at_fault(const struct choice *choice, uint32_t
     return &options[choice->best[0]];
 }
 
-bool choose_paths(const struct search *search, struct path_set *out)
+static bool offer_options(const struct search *search, int offers, struct path_set *out)
 {
     struct choice choice = {.search = search, .paths = out, .steps_left = MAX_STEPS};
 
-    list_options(search);
     out->count = search->flow->replicas;
-    for (int left = search->query->thorough ? MAX_THOROUGH_OFFERS : MAX_OFFERS; left > 0; left--) {
+    for (; offers > 0; offers--) {
         choice.best_cost = INFINITY;
         choose(&choice, 0, 0, 0);
         if (isinf(choice.best_cost))
@@ -177,4 +200,18 @@ bool choose_paths(const struct search *search, struct path_set *out)
         option_at_fault(&choice, obstacle.link)->verdict = BAD;
     }
     return false;
+}
+
+bool choose_paths(const struct search *search, struct path_set *out)
+{
+    /* The cheapest path usually fits, and finding it takes a look at only a few of the links. */
+    if (search->flow->replicas == 1) {
+        list_options(search, true);
+        if (search->router->options.count == 0)
+            return false;
+        if (offer_options(search, 1, out))
+            return true;
+    }
+    list_options(search, false);
+    return offer_options(search, search->query->thorough ? MAX_THOROUGH_OFFERS : MAX_OFFERS, out);
 }

@@ -19,7 +19,13 @@ struct bid {
 /* prices.c: sets the scarcity, and fills in one zeroed bid for each of the contest's flows. */
 void price_links(struct contest *contest, struct bid *bids);
 
-/* exchange.c: improves the bookings by giving some up for others. */
+/* exchange.c */
+
+/* How much a booking keeps others out: its shares of its links' rates and queues, and their price.
+ */
+double footprint(const struct contest *contest, const struct booking *booking);
+
+/* Improves the bookings by giving some up for others. */
 void exchange_flows(struct contest *contest);
 
 #endif

@@ -13,13 +13,16 @@
 #define PATIENCE_A_FLOW 20
 #define FREE_EVICTIONS 4 /* beyond these, the evicted must weigh less than the newcomer */
 #define REFILLS 2
+#define HEAT 4
+#define LONGEST_EXCURSION 30
 #define VICTIM_SAMPLES 3
 
 struct exchange {
     struct contest *contest;
     struct planner *planner;
     struct rng rng;
-    double heat;
+    uint64_t moves;
+    double tie; /* weights that differ by less are equal */
     position_list unplaced;
     /* The move in progress. */
     position_list evicted;
@@ -31,20 +34,22 @@ static double weight_of(const struct exchange *exchange, uint32_t flow)
     return exchange->planner->problem->flows.at[flow].weight;
 }
 
-/* Roughly how much other weight the booking keeps out, in flows like itself. */
-static double footprint(const struct exchange *exchange, const struct booking *booking)
+double footprint(const struct contest *contest, const struct booking *booking)
 {
-    const double *scarcity = exchange->contest->scarcity;
     double sum = 0;
 
     booking_each (lane, booking) {
+        double draining = 0, blocking = 0;
+
         for (const struct leg *leg = lane->legs; leg < lane->legs + lane->hop_count; leg++) {
-            sum += lane->traffic.burst * NS_PER_S * lane->hop_count / leg->port->rate /
-                   (double)(lane->budget + 1);
+            draining += lane->traffic.burst * NS_PER_S / leg->port->rate;
+            blocking += 8.0 * GLBF_BEST_EFFORT_BYTES * NS_PER_S / leg->port->rate;
             sum += lane->traffic.rate / leg->port->rate;
-            if (scarcity)
-                sum += lane->traffic.rate * scarcity[leg->port->link];
+            if (contest->scarcity)
+                sum += lane->traffic.rate * contest->scarcity[leg->port->link];
         }
+        /* On each link, the share of the queue that its own class can bear. */
+        sum += lane->hop_count * draining / MAX((double)lane->budget - blocking, 1);
     }
     return sum;
 }
@@ -52,7 +57,7 @@ static double footprint(const struct exchange *exchange, const struct booking *b
 static void count_booking(struct exchange *exchange, uint32_t flow, double sign)
 {
     exchange->gain += sign * weight_of(exchange, flow);
-    exchange->room -= sign * footprint(exchange, planner_booking(exchange->planner, flow));
+    exchange->room -= sign * footprint(exchange->contest, planner_booking(exchange->planner, flow));
 }
 
 static void place(struct exchange *exchange, uint32_t flow)
@@ -71,7 +76,8 @@ static uint32_t pick_user(struct exchange *exchange, uint32_t link)
     for (uint32_t i = 0; port && port->users.count && i < samples; i++) {
         const struct booking *booking =
             port->users.at[rng_below(&exchange->rng, port->users.count)].lane->booking;
-        double cost = footprint(exchange, booking) / (weight_of(exchange, booking->flow) + 1e-12);
+        double cost =
+            footprint(exchange->contest, booking) / (weight_of(exchange, booking->flow) + 1e-12);
 
         if (!booking->published && cost > worst) {
             worst = cost;
@@ -151,38 +157,44 @@ static void update_unplaced(struct exchange *exchange, uint32_t *indices, size_t
             unplaced->at[indices[i]] = unplaced->at[--unplaced->count];
 }
 
-/* Returns whether the weight rose. */
-static bool move(struct exchange *exchange)
+/* The fewer flows compete, the more a single move matters, and the more a worse one may lead to. */
+static bool worth_keeping(struct exchange *exchange, uint32_t flow)
 {
+    double weight = weight_of(exchange, flow);
+    double luck = -log(rng_unit(&exchange->rng) + 1e-12) * HEAT / exchange->contest->flows.count;
+
+    if (fabs(exchange->gain) > exchange->tie)
+        return exchange->gain >= -luck * weight;
+    return exchange->room >=
+           -luck * footprint(exchange->contest, planner_booking(exchange->planner, flow));
+}
+
+/* Returns the change in weight. */
+static double move(struct exchange *exchange)
+{
+    size_t mark = exchange->planner->loads.journal.count;
     uint32_t picks[1 + REFILLS];
 
     for (size_t i = 0; i < ARRAY_SIZE(picks); i++)
         picks[i] = rng_below(&exchange->rng, exchange->unplaced.count);
 
     uint32_t flow = exchange->unplaced.at[picks[0]];
-    double tie = 1e-9 * weight_of(exchange, flow);
-    bool stands = false;
 
     exchange->evicted.count = 0;
     exchange->gain = exchange->room = 0;
     if (force_in(exchange, flow)) {
-        double size = footprint(exchange, planner_booking(exchange->planner, flow));
-
         shuffle(&exchange->rng, &exchange->evicted);
         vec_each (evicted, &exchange->evicted)
             place(exchange, *evicted);
-        for (size_t i = 1; i < ARRAY_SIZE(picks) && exchange->gain <= tie; i++)
+        for (size_t i = 1; i < ARRAY_SIZE(picks) && exchange->gain <= 0; i++)
             place(exchange, exchange->unplaced.at[picks[i]]);
-        stands = exchange->gain > tie ||
-                 (exchange->gain >= -tie &&
-                  exchange->room >= size * log(rng_unit(&exchange->rng) + 1e-12) * exchange->heat);
+        if (worth_keeping(exchange, flow)) {
+            update_unplaced(exchange, picks, ARRAY_SIZE(picks));
+            return exchange->gain;
+        }
     }
-    if (stands)
-        update_unplaced(exchange, picks, ARRAY_SIZE(picks));
-    else
-        loads_undo(&exchange->planner->loads, 0);
-    loads_commit(&exchange->planner->loads);
-    return stands && exchange->gain > tie;
+    loads_undo(&exchange->planner->loads, mark);
+    return 0;
 }
 
 /* Evictions leave flows in higher classes than they still need. */
@@ -195,22 +207,50 @@ static void sink_all(const struct exchange *exchange)
     }
 }
 
+/* Goes back to the best bookings so far. */
+static void restart(struct exchange *exchange)
+{
+    loads_undo(&exchange->planner->loads, 0);
+    exchange->unplaced.count = 0;
+    vec_each (flow, &exchange->contest->flows)
+        if (!planner_booking(exchange->planner, *flow))
+            vec_push(&exchange->unplaced, *flow);
+}
+
+/* Makes moves until the weight is no less than before them. Returns whether it is more. */
+static bool excursion(struct exchange *exchange)
+{
+    double gain = 0;
+
+    for (int i = 0; i < LONGEST_EXCURSION; i++) {
+        gain += move(exchange);
+        exchange->moves++;
+        if (gain >= -exchange->tie) {
+            loads_commit(&exchange->planner->loads);
+            return gain > exchange->tie;
+        }
+    }
+    restart(exchange);
+    return false;
+}
+
 void exchange_flows(struct contest *contest)
 {
     struct exchange exchange = {.contest = contest, .planner = contest->planner};
     const struct loads *loads = &contest->planner->loads;
-    uint64_t start = loads->work, idle = 0;
+    uint64_t limit = loads->work + MAX_WORK, last_gain = 0, last_sink = 0;
 
     vec_each (flow, &contest->flows)
-        if (!planner_booking(contest->planner, *flow))
-            vec_push(&exchange.unplaced, *flow);
-    for (uint64_t moves = 1; exchange.unplaced.count && loads->work - start < MAX_WORK &&
-                             idle < PATIENCE + PATIENCE_A_FLOW * exchange.unplaced.count;
-         moves++) {
-        exchange.heat = 1.0 / (double)contest->flows.count * 4;
-        idle = move(&exchange) ? 0 : idle + 1;
-        if (moves % contest->flows.count == 0)
+        exchange.tie += 1e-12 * weight_of(&exchange, *flow);
+    restart(&exchange);
+    while (exchange.unplaced.count && loads->work < limit &&
+           exchange.moves - last_gain < PATIENCE + PATIENCE_A_FLOW * exchange.unplaced.count) {
+        if (excursion(&exchange))
+            last_gain = exchange.moves;
+        if (exchange.moves - last_sink > contest->flows.count) {
             sink_all(&exchange);
+            last_sink = exchange.moves;
+        }
     }
     vec_free(&exchange.unplaced);
     vec_free(&exchange.evicted);

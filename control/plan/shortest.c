@@ -1,11 +1,33 @@
 /* Cheapest paths by Dijkstra's algorithm. */
 #include "control/plan/search.h"
 
+#define LOOK_AHEAD 8
+/*
+ * Most of a long search goes in proving a path the cheapest. Where cost is only a preference, one
+ * that has looked at so many links settles for a path within so many hops of the cheapest.
+ */
+#define LONG_SEARCH 256
+#define NEAR_ENOUGH 0.5
+
 /* The best path so far runs through `node`. */
 struct meeting {
     double cost;
     uint32_t node;
 };
+
+/* On a large network the time goes in waiting for memory. A port is found through its link. */
+static inline __attribute__((always_inline)) void prefetch(const struct search *search,
+                                                           uint32_t later, uint32_t sooner)
+{
+    struct port *const *ports = search->router->loads->ports;
+
+    __builtin_prefetch(&search->problem->links.at[later]);
+    __builtin_prefetch(&search->problem->links.at[later].rate);
+    __builtin_prefetch(&search->router->links[later]);
+    __builtin_prefetch(&ports[later]);
+    if (ports[sooner])
+        __builtin_prefetch(ports[sooner]);
+}
 
 /*
  * Follows the links of the nearest node on one side. `beyond` is the least that the rest of a path
@@ -25,6 +47,8 @@ static uint32_t expand(const struct search *search, enum direction direction, st
 
         if (least + beyond >= meeting->cost)
             break;
+        if (i + LOOK_AHEAD < arcs.count)
+            prefetch(search, arc[LOOK_AHEAD].link, arc[LOOK_AHEAD / 2].link);
         if (least >= known || search_node_banned(search, arc->node))
             continue;
 
@@ -74,10 +98,13 @@ enum obstacle_kind shortest_path(const struct search *search, struct path *out)
     for (;;) {
         double nearest[] = {frontier_nearest(&sides[FORWARD]), frontier_nearest(&sides[BACKWARD])};
         enum direction side = effort[FORWARD] <= effort[BACKWARD] ? FORWARD : BACKWARD;
+        bool hurry = search->weights.load > 0 && effort[FORWARD] + effort[BACKWARD] > LONG_SEARCH;
+        double margin = hurry ? NEAR_ENOUGH : 0;
 
-        if (nearest[FORWARD] + nearest[BACKWARD] >= meeting.cost)
+        if (nearest[FORWARD] + nearest[BACKWARD] + margin >= meeting.cost)
             break;
-        effort[side] += expand(search, side, &sides[side], &sides[!side], nearest[!side], &meeting);
+        effort[side] +=
+            expand(search, side, &sides[side], &sides[!side], nearest[!side] + margin, &meeting);
     }
     return meeting.node == NO_INDEX ? OBSTACLE_NO_PATH : trace(search, meeting.node, out);
 }

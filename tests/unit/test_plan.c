@@ -203,7 +203,7 @@ TEST(a_tight_flow_does_not_wait_behind_a_lax_one)
     assert_true(tight->priority < lax->priority);
     /* It may find one jumbo frame on the wire, and the lax flow gets what its rate leaves. */
     assert_int_equal(tight->queue_bound, (1000 + 9000) * 80);
-    assert_int_equal(lax->queue_bound, 14770666);
+    assert_int_equal(lax->queue_bound, 14770507);
     assert_true(admitted_weight(&problem, &flat) == 1);
 }
 
@@ -253,7 +253,7 @@ TEST(each_refusal_names_its_cause_and_what_would_fit)
         {"ac",
          {.latency = 7 * MS, .deadline = true},
          REFUSAL_LATENCY,
-         "its best route takes at least 8.23 ms, over the 7 ms allowed; the slowest link is b -> c;"
+         "its best route takes at least 8.233 ms, over the 7 ms allowed; the slowest link is b -> c;"
          " it fits with a deadline of 8.24 ms"},
         {"ac",
          {.latency = 7 * MS, .tolerance = MS, .replicas = 3},
