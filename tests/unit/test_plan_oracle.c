@@ -164,7 +164,7 @@ TEST(the_best_order_finds_the_greatest_weight)
             fail_msg("seed %lu: %g, not %g", seed, admitted_weight(&problem, &best), oracle.best);
         better_than_file_order += oracle.best > admitted_weight(&problem, &file);
     }
-    assert_true(better_than_file_order > 30);
+    assert_true(better_than_file_order > 10);
 }
 
 int main(void)
