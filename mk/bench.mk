@@ -16,7 +16,9 @@ bench:
 bench-programs: all $(BENCH_PROGRAMS)
 
 $(BENCH_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o $(BUILD)/obj/libglbf.a
-	$(call step,LINK) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
+	$(call step,LINK) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS)
 
 $(BENCHES): bench-%: bench-programs
 	@$(BENCH_PYTHON) tests/bench/bench_$*.py
+
+$(BUILD)/tests/bench/stages: $(BUILD)/obj/tests/bpf/rig.o $(BUILD)/obj/tests/bpf/frames.o

@@ -1,0 +1,90 @@
+"""The time that the TC programs take, from BPF_PROG_TEST_RUN.
+
+GLBF_PEER_XDPFRER is the command of xdpfrer, if it is installed.
+"""
+
+import json
+import shlex
+from typing import Optional
+
+from support import bench
+from support.hosts import Host
+from support.programs import BUILD, run
+from support.timing import until
+from support.wired import Wired
+
+STAGES = BUILD / "tests/bench/stages"
+TRANSIT = "core", "release", "sort", "mark"
+FLOW_LABEL = 10
+
+
+def times(*arguments: object) -> dict[str, float]:
+    lines = run(STAGES, *arguments).stdout.splitlines()
+    found = {name: float(value) for name, value in map(str.split, lines)}
+    assert not found.get("drops"), "the packets did not take the path that is to be timed"
+    assert found.get("eliminated", 2001) > 1990, "the copies were not eliminated"
+    return found
+
+
+def transit() -> None:
+    bench.heading("BPF time for a transit packet (edt)")
+    few, many = times("transit", 10), times("transit", 100_000)
+    for stage in TRANSIT:
+        bench.figure(stage, few[stage], "ns")
+    total, crowded = (sum(found[stage] for stage in TRANSIT) for found in (few, many))
+    bench.figure("all stages, with 10 flows on the node", total, "ns", at_most=150)
+    bench.figure("all stages, with 100,000 flows on the node", crowded, "ns", at_most=150)
+    bench.figure("the second against the first", crowded / total, "times", at_most=1.1)
+
+
+def start_xdpfrer(host: Host, command: list[str], interface: str, options: str) -> int:
+    """Returns the id of its program. It pins its maps, so it gets a file system of its own."""
+    script = f"mount -t bpf bpf /sys/fs/bpf && exec {shlex.join(command)} -q {options}"
+    host.start("unshare", "--mount", "sh", "-c", script)
+
+    def program() -> Optional[int]:
+        [link] = json.loads(host.run("ip", "-json", "link", "show", interface).stdout)
+        return int(link["xdp"]["prog"]["id"]) if "xdp" in link else None
+
+    until(lambda: program() is not None, "xdpfrer's program")
+    return program() or 0
+
+
+def xdpfrer_times(command: list[str]) -> dict[str, float]:
+    with Wired() as net:
+        first, last, other = net.host("first"), net.host("last"), net.host("other")
+        net.cable(other, first)
+        net.cable(first, last)
+        net.cable(last, other)
+        net.wire()
+        replicate = start_xdpfrer(
+            first, command, "to-other", f"-m prf -i to-other:fl:{FLOW_LABEL} -e to-last:5f00::"
+        )
+        eliminate = start_xdpfrer(
+            last, command, "to-first", f"-m pef -i to-first:fl:{FLOW_LABEL} -e to-other:::"
+        )
+        return times("xdp", replicate, eliminate)
+
+
+def protection() -> None:
+    bench.heading("BPF time to replicate and to eliminate (single runs, timer included)")
+    ours, command = times("protection"), bench.peer("GLBF_PEER_XDPFRER")
+    theirs = xdpfrer_times(command) if command else None
+    # XDP makes the further copies after its program has returned, so each side is timed for one.
+    for name, work in (
+        ("replicate", "classify, number and encapsulate a copy"),
+        ("first", "accept a first copy"),
+        ("copy", "eliminate a further copy"),
+    ):
+        bench.figure(work, ours[name], "ns")
+        if theirs:
+            bench.figure("  xdpfrer", theirs[name], "ns")
+            bench.figure("  against xdpfrer", ours[name] / theirs[name], "times", at_most=1)
+    bench.figure("decapsulate and deliver, after the hold", ours["deliver"], "ns")
+    if not theirs:
+        bench.skipped("against xdpfrer", "GLBF_PEER_XDPFRER is not set")
+
+
+if __name__ == "__main__":
+    transit()
+    protection()
