@@ -13,7 +13,7 @@ bench:
 	@$(MAKE) --no-print-directory -j$(JOBS) bench-programs
 	@$(MAKE) --no-print-directory -j1 --keep-going $(BENCHES)
 
-bench-programs: all $(BENCH_PROGRAMS)
+bench-programs: all test-tools $(BENCH_PROGRAMS)
 
 $(BENCH_PROGRAMS): $(BUILD)/%: $(BUILD)/obj/%.o $(BUILD)/obj/libglbf.a
 	$(call step,LINK) $(CC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LIBS)
