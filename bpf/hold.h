@@ -20,8 +20,14 @@ INLINE int hold_in_fq(struct __sk_buff *skb, const struct glbf_node *node, __u64
     bpf_skb_set_tstamp(skb, release, BPF_SKB_TSTAMP_DELIVERY_MONO);
     bpf_set_hash(skb, release >> SLOT_SHIFT & SLOT_MASK);
     skb->priority = 0;
-    /* fq groups by socket where there is one. A clone has none. */
-    return send_to(skb, node->hold_ifindex, copy || skb->sk);
+
+    /*
+     * fq would group an application's packets by their socket, and the socket would stall on its
+     * send buffer while they wait. A clone has no socket.
+     */
+    const struct bpf_sock *owner = skb->sk;
+
+    return send_to(skb, node->hold_ifindex, copy || (owner && owner->src_port));
 }
 
 INLINE int hold_in_agent(struct __sk_buff *skb, struct glbf_node *node, __u64 release,

@@ -29,9 +29,7 @@ struct packet {
 
 INLINE bool view_linear(struct __sk_buff *skb, struct packet *packet)
 {
-    /* NOLINTBEGIN(performance-no-int-to-ptr) */
     void *data = (void *)(long)skb->data, *end = (void *)(long)skb->data_end;
-    /* NOLINTEND(performance-no-int-to-ptr) */
 
     if (data + SEGMENTS_OFFSET > end)
         return false;

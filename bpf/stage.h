@@ -98,11 +98,15 @@ INLINE int send_to_stack(struct __sk_buff *skb, const struct glbf_node *node, __
 /* Whether the packet is addressed to a SID, which only a core port may bring. */
 INLINE bool is_for_a_sid(struct __sk_buff *skb, const struct glbf_node *node)
 {
+    const __u32 offset = ETH_HLEN + offsetof(struct glbf_outer, sid);
+    const __be16 *linear = (void *)(long)skb->data + offset;
     __be16 block;
 
-    return skb->protocol == bpf_htons(ETH_P_IPV6) &&
-           !bpf_skb_load_bytes(skb, ETH_HLEN + offsetof(struct glbf_outer, sid), &block, 2) &&
-           block == node->locator.block;
+    if (skb->protocol != bpf_htons(ETH_P_IPV6))
+        return false;
+    if ((void *)(linear + 1) <= (void *)(long)skb->data_end)
+        return *linear == node->locator.block;
+    return !bpf_skb_load_bytes(skb, offset, &block, sizeof(block)) && block == node->locator.block;
 }
 
 #endif
