@@ -32,6 +32,7 @@ static int parse_end(struct usage usage, struct end *end, int argc, char **argv,
         {.kind = OPTION_GROUP, .target = (void *)usage.options},
         {"timestamps", OPTION_CHOICE, &end->timestamps, TIMESTAMPS_WORDS,
          "the NIC's where it has them, or the kernel's (default auto)"},
+        CONTROLLER_OPTIONS(&flags->controller),
         READ_OPTIONS(&flags->read),
         {0},
     };

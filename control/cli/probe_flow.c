@@ -46,6 +46,30 @@ static int flow_from_files(const struct flow_flags *flags, char *const *paths, s
                ?: copy_named(&problem, flags->id, out, err);
 }
 
+static int flow_from_controller(const struct flow_flags *flags, struct flow *out, struct error *err)
+{
+    struct network_status status;
+    struct client *client;
+    int code = controller_connect(&flags->controller, &client, err);
+
+    if (code)
+        return code;
+    code = client_status(client, STATUS_DEPLOYMENT | STATUS_NO_COUNTERS, &status, err);
+    client_close(client);
+    if (code)
+        return code;
+
+    const struct deployment *deployment = &status.deployment;
+    uint32_t position = problem_find_flow(&deployment->problem, flags->id);
+
+    if (position != NO_INDEX && !deployment->plan.flows.at[position].admitted)
+        code = error_input(err, "flow '%s' is not admitted; see 'glbf status'", flags->id);
+    else
+        code = copy_named(&deployment->problem, flags->id, out, err);
+    network_status_free(&status);
+    return code;
+}
+
 static int resolve(const char *name, struct prefix *out, struct error *err)
 {
     struct addrinfo hints = {.ai_socktype = SOCK_DGRAM}, *found;
@@ -145,7 +169,8 @@ int probe_flow(const struct flow_flags *flags, char *const *operands, size_t cou
     if (!flags->id && count + !!flags->address > 1)
         return error_input(err, "give one address, or name a flow of the files with --flow");
     if (flags->id)
-        code = flow_from_files(flags, operands, count, &flow, err);
+        code = count ? flow_from_files(flags, operands, count, &flow, err)
+                     : flow_from_controller(flags, &flow, err);
     *any_port = flags->id && flow.match.dst.family && !flow.match.dst_port;
     code = code ?: set_match(flags, address, &flow.match, err);
     code = code ?: set_envelope(flags, &flow, err);

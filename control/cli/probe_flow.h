@@ -2,6 +2,7 @@
 #ifndef CLI_PROBE_FLOW_H
 #define CLI_PROBE_FLOW_H
 
+#include "control/cli/connect.h"
 #include "control/formats/read.h"
 
 #define PROBE_DEFAULT_PORT 5862
@@ -15,6 +16,7 @@ struct flow_flags {
     double packet, rate;
     ns_t period, latency, tolerance, deadline;
     struct read_options read;
+    struct controller_target controller; /* is asked for the flow if no file is given */
 };
 
 struct flow_flags flow_flags_none(void);

@@ -16,8 +16,7 @@ size_t packet_size(const struct flow *flow)
 
 struct envelope envelope_of(const struct flow *flow)
 {
-    return (struct envelope){.period = 8e9 * (double)packet_size(flow) / flow->rate,
-                             .burst = flow->burst};
+    return (struct envelope){.period = 8e9 * flow->packet / flow->rate, .burst = flow->burst};
 }
 
 uint32_t envelope_count(double period, ns_t duration)
