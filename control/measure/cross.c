@@ -79,6 +79,7 @@ static void *run(void *argument)
     struct pacer pacer = {0};
     struct rng rng = {0};
 
+    pthread_setname_np(pthread_self(), "glbf-cross");
     vec_each (port, &cross->ports)
         port->due = cross->started + (ns_t)(port->gap * rng_unit(&rng));
     while (!cross->stop) {

@@ -203,21 +203,20 @@ static int send_everything(struct measurement *measurement, const struct measure
     return code;
 }
 
-static void warn_of_shortfalls(const struct measurement *measurement)
+static void count_slow_flows(struct measurement *measurement)
 {
-    size_t slow = 0;
     double least = 1;
 
     for (size_t i = 0; i < measurement->count; i++) {
         const struct stream *stream = &measurement->streams[i];
         double share = stream->unmeasured ? 1 : sender_summarise(&stream->sender).rate_share;
 
-        slow += share < SENDER_FAIR_SHARE;
+        measurement->slow += share < SENDER_FAIR_SHARE;
         least = fmin(least, share);
     }
-    if (slow)
+    if (measurement->slow)
         log_warning("this host sent %zu of %zu flows below their rates, the slowest at %.0f%%",
-                    slow, measurement->count, 100 * least);
+                    measurement->slow, measurement->count, 100 * least);
 }
 
 int measure_run(const struct measure_network *network, const struct measure_options *options,
@@ -239,7 +238,7 @@ int measure_run(const struct measure_network *network, const struct measure_opti
     for (size_t i = 0; i < measurement->count; i++)
         stream_close(&measurement->streams[i]);
     measurement_judge(measurement);
-    warn_of_shortfalls(measurement);
+    count_slow_flows(measurement);
     *out = measurement;
     return 0;
 }

@@ -55,7 +55,7 @@ struct measurement;
 
 /*
  * Sends duration / period packets of each admitted flow, never beyond its envelope, and waits for
- * the last to arrive. Warns of any flow that it cannot send, or not at its full rate.
+ * the last to arrive. Warns if the host could not send them at their full rates.
  */
 int measure_run(const struct measure_network *network, const struct measure_options *options,
                 struct measurement **out, struct error *err);

@@ -116,6 +116,8 @@ static void print_verdict(const struct measurement *measurement, const char *lea
     for (enum verdict verdict = VERDICT_CUT; verdict < ARRAY_SIZE(others); verdict++)
         if (measurement_count(measurement, verdict))
             fprintf(out, "; %zu %s", measurement_count(measurement, verdict), others[verdict]);
+    if (measurement->slow)
+        fprintf(out, "; this host could not send %zu at the full rate", measurement->slow);
     fputs(".\n", out);
 }
 

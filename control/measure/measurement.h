@@ -27,6 +27,7 @@ struct measurement {
     size_t count; /* of streams, and of results */
     struct stream *streams;
     struct result *results;
+    size_t slow; /* flows that were sent well below their rates */
     cut_list cuts;
     cross_loads cross_loads;
     struct histogram *hold_lateness; /* for each node, once diagnosed */
@@ -41,7 +42,10 @@ size_t measurement_count(const struct measurement *measurement, enum verdict ver
 /* Why a flow's verdict is VERDICT_UNMEASURED. */
 static inline const char *result_why_unmeasured(const struct result *result)
 {
-    return result->stream->unmeasured ?: "the kernel gave its packets no timestamps";
+    if (result->stream->unmeasured)
+        return result->stream->unmeasured;
+    return result->stream->tally.sent ? "the kernel did not timestamp its packets"
+                                      : "this host was too busy to send it";
 }
 
 #endif

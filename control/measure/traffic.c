@@ -140,6 +140,7 @@ static void *run(void *argument)
 {
     struct traffic *traffic = argument;
 
+    pthread_setname_np(pthread_self(), "glbf-traffic");
     sender_prepare_thread();
     send_all(traffic);
     while (!traffic->stop && any_awaited(traffic))

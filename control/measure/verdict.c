@@ -61,7 +61,7 @@ enum verdict verdict_of(const struct tally *tally, uint32_t lost_to_cuts)
 
     if (lost > lost_to_cuts || tally->duplicates)
         return VERDICT_MISSED;
-    if (!tally->latency.count && !lost)
+    if (!tally->sent || !nearly_all(tally->latency.count, tally->received))
         return VERDICT_UNMEASURED;
     if (!nearly_all(tally->in_window, tally->latency.count))
         return VERDICT_MISSED;

@@ -9,7 +9,7 @@ enum verdict {
     VERDICT_MET,          /* no loss, no duplicate, and at least 99.9% of packets in the window */
     VERDICT_CUT,          /* the same, but for packets lost while every route was cut */
     VERDICT_MISSED,       /* anything else that was measured */
-    VERDICT_UNMEASURED,   /* no packet could be sent, or timed */
+    VERDICT_UNMEASURED,   /* it could not be sent, or its packets were not timed */
     VERDICT_INCONCLUSIVE, /* the error of separate clocks leaves it open */
 };
 

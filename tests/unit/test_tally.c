@@ -114,6 +114,16 @@ TEST(one_packet_in_a_thousand_may_miss_but_none_be_lost_or_doubled)
     tally_free(&tally);
 }
 
+TEST(packets_without_timestamps_prove_nothing)
+{
+    struct tally tally = new_tally();
+
+    add(&tally, 10, 1, 10 * MS);
+    tally_add(&tally, &(struct record){.copies = 1}, NULL);
+    assert_int_equal(verdict_of(&tally, 0), VERDICT_UNMEASURED);
+    tally_free(&tally);
+}
+
 TEST(a_cut_explains_only_the_outage_that_it_began)
 {
     struct problem problem = {0};
@@ -150,6 +160,7 @@ int main(void)
         cmocka_unit_test(memory_does_not_grow_with_the_run),
         cmocka_unit_test(the_series_shows_when_packets_were_late_or_lost),
         cmocka_unit_test(one_packet_in_a_thousand_may_miss_but_none_be_lost_or_doubled),
+        cmocka_unit_test(packets_without_timestamps_prove_nothing),
         cmocka_unit_test(a_cut_explains_only_the_outage_that_it_began),
     };
 
