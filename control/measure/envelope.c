@@ -16,7 +16,11 @@ size_t packet_size(const struct flow *flow)
 
 struct envelope envelope_of(const struct flow *flow)
 {
-    return (struct envelope){.period = 8e9 * flow->packet / flow->rate, .burst = flow->burst};
+    /* Decades, and so longer than any run, but safe to count with in whole nanoseconds. */
+    double longest = 0x1p60 / flow->burst;
+
+    return (struct envelope){.period = fmin(8e9 * flow->packet / flow->rate, longest),
+                             .burst = flow->burst};
 }
 
 uint32_t envelope_count(double period, ns_t duration)
