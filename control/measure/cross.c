@@ -6,10 +6,10 @@
 #include <math.h>
 #include <net/if.h>
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <sys/param.h>
 
+#include "control/measure/sender.h"
 #include "glbf/limits.h"
 #include "lib/netns.h"
 #include "lib/pacer.h"
@@ -133,14 +133,12 @@ static void find_ports(struct cross *cross, const struct measure_network *networ
 static void share_out(struct cross *cross, const struct problem *problem)
 {
     AUTO_FREE double *demands = xcalloc(cross->ports.count, sizeof(*demands));
-    cpu_set_t cores;
-    int core_count = sched_getaffinity(0, sizeof(cores), &cores) ? 1 : CPU_COUNT(&cores);
 
     for (size_t i = 0; i < cross->ports.count; i++)
         demands[i] = LOAD * problem->links.at[cross->ports.at[i].link].rate / FRAME_BITS;
 
-    double share =
-        cross_fair_share(demands, cross->ports.count, FRAMES_PER_CORE * MIN(core_count, MAX_CORES));
+    double share = cross_fair_share(demands, cross->ports.count,
+                                    FRAMES_PER_CORE * MIN(usable_cores(), MAX_CORES));
 
     for (size_t i = 0; i < cross->ports.count; i++) {
         struct port *port = &cross->ports.at[i];

@@ -166,6 +166,21 @@ static int by_time(const void *a, const void *b)
     return (first->at > second->at) - (first->at < second->at) ?: first->mend - second->mend;
 }
 
+static double hops_per_second(const struct measurement *measurement)
+{
+    double total = 0;
+
+    for (size_t i = 0; i < measurement->count; i++) {
+        const struct placement *placement = measurement->results[i].placement;
+        double packets = NS_PER_S / measurement->streams[i].sender.envelope.period;
+
+        total += packets;
+        for (uint32_t route = 0; route < placement->route_count; route++)
+            total += packets * placement->routes[route].hop_count;
+    }
+    return total;
+}
+
 static int send_flows(struct measurement *measurement, const struct measure_options *options,
                       struct error *err)
 {
@@ -179,7 +194,8 @@ static int send_flows(struct measurement *measurement, const struct measure_opti
     schedule(measurement, run.start);
 
     int code = traffic_start(measurement->streams, measurement->count,
-                             run.start + sender_time_limit(options->duration), &traffic, err);
+                             run.start + sender_time_limit(options->duration),
+                             hops_per_second(measurement), &traffic, err);
 
     if (code)
         return code;

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <sched.h>
 #include <sys/param.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -11,12 +12,25 @@
 #define WAKE_GRID (200 * NS_PER_US)
 /* A late wake-up is a small part of any longer period. */
 #define SPIN_PERIOD (5 * NS_PER_MS)
+#define REALTIME_LOAD_PER_CORE 10000
 
-void sender_prepare_thread(void)
+unsigned usable_cores(void)
 {
-    /* Not SCHED_FIFO: a sender that saturated its core would have the agents throttled with it. */
-    setpriority(PRIO_PROCESS, gettid(), PRIO_MIN);
+    cpu_set_t cores;
+
+    return sched_getaffinity(0, sizeof(cores), &cores) ? 1 : CPU_COUNT(&cores);
+}
+
+void sender_prepare_thread(double load)
+{
     prctl(PR_SET_TIMERSLACK, 1UL);
+    setpriority(PRIO_PROCESS, gettid(), PRIO_MIN);
+    /*
+     * A real-time sender that filled the cores would have the agents throttled with it. An ordinary
+     * one falls behind instead.
+     */
+    if (load <= REALTIME_LOAD_PER_CORE * usable_cores())
+        sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){.sched_priority = 1});
 }
 
 /* How late a packet may go without holding back the ones after it. */

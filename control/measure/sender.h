@@ -28,8 +28,14 @@ static inline ns_t sender_time_limit(ns_t duration)
     return duration + duration / 4 + NS_PER_S;
 }
 
-/* Has the calling thread woken promptly, where that is allowed, but not ahead of any agent. */
-void sender_prepare_thread(void);
+/* The cores that the calling thread may run on. */
+unsigned usable_cores(void);
+
+/*
+ * Has the calling thread woken promptly, where that is allowed, but never ahead of an agent. The
+ * load is how many times a second this host will forward one of the thread's packets.
+ */
+void sender_prepare_thread(double load);
 
 /* When to send the next packet, or NS_NEVER after the last. */
 ns_t sender_due(const struct sender *sender);

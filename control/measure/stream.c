@@ -102,8 +102,9 @@ int stream_open_receiver(struct stream *stream, int netns, struct error *err)
     if (!match->dst.family)
         return give_up(stream, xstrdup("its match has no destination address"));
     if (packet < least || packet > UINT16_MAX)
-        return give_up(stream, xasprintf("a test packet has %zu to %d bytes, and its packets %zu",
-                                         least, UINT16_MAX, packet));
+        return give_up(stream,
+                       xasprintf("its packets have %zu bytes, but a test packet has %zu to %d",
+                                 packet, least, UINT16_MAX));
     stream->sender.size = packet - headers + label_offset(stream);
     stream->destination = address_within(&match->dst);
 

@@ -22,6 +22,7 @@ struct traffic {
     struct stream *streams;
     size_t count;
     ns_t limit;
+    double load;
     struct turn *turns; /* a heap, the earliest first */
     int epoll;
     struct epoll_event *events;
@@ -141,7 +142,7 @@ static void *run(void *argument)
     struct traffic *traffic = argument;
 
     pthread_setname_np(pthread_self(), "glbf-traffic");
-    sender_prepare_thread();
+    sender_prepare_thread(traffic->load);
     send_all(traffic);
     while (!traffic->stop && any_awaited(traffic))
         read_after(traffic, READ_INTERVAL);
@@ -183,8 +184,8 @@ static void traffic_free(struct traffic *traffic)
     free(traffic);
 }
 
-int traffic_start(struct stream *streams, size_t count, ns_t limit, struct traffic **out,
-                  struct error *err)
+int traffic_start(struct stream *streams, size_t count, ns_t limit, double load,
+                  struct traffic **out, struct error *err)
 {
     struct traffic *traffic = xmalloc(sizeof(*traffic));
 
@@ -192,6 +193,7 @@ int traffic_start(struct stream *streams, size_t count, ns_t limit, struct traff
         .streams = streams,
         .count = count,
         .limit = limit,
+        .load = load,
         .turns = xcalloc(count, sizeof(*traffic->turns)),
         .events = xcalloc(2 * count, sizeof(*traffic->events)),
         .pacer.spin_percent = SPIN_PERCENT,

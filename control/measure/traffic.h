@@ -16,10 +16,10 @@ struct traffic_state {
 
 /*
  * The streams must be open, with consecutive tags, and belong to the thread until traffic_stop().
- * Nothing is sent after `limit`.
+ * Nothing is sent after `limit`. The load is that of sender_prepare_thread().
  */
-int traffic_start(struct stream *streams, size_t count, ns_t limit, struct traffic **out,
-                  struct error *err);
+int traffic_start(struct stream *streams, size_t count, ns_t limit, double load,
+                  struct traffic **out, struct error *err);
 struct traffic_state traffic_state(const struct traffic *traffic);
 void traffic_stop(struct traffic *traffic);
 

@@ -234,8 +234,8 @@ static int run(struct probe *probe, struct error *err)
     readings_init(probe->readings, probe->options->flow, probe->options->has_window,
                   probe->options->duration, probe->options->csv);
     choose_basis(probe);
-    sender_prepare_thread();
     start_flow(probe);
+    sender_prepare_thread(NS_PER_S / probe->flow.sender.envelope.period);
     start_clock_packets(probe, ns_now());
     send_all(probe);
     finish(probe);
