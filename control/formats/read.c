@@ -87,6 +87,8 @@ static void read_all(struct draft *draft, struct file *files, size_t count)
     }
     finish_facts(draft);
     resolve_all(draft);
+    if (count && !draft->problem->nodes.count && !draft->lists_nodes)
+        source_error(&files->source, 0, "found no nodes, links or flows");
 }
 
 int read_inputs_noting(const struct input *inputs, size_t count, const struct read_options *options,

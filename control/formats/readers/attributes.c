@@ -87,7 +87,7 @@ static bool find_plain_unit(enum meaning meaning, const char *name, struct unit 
     if (distance && (strcasecmp(name, "km") == 0 || strcmp(name, "m") == 0))
         *unit = (struct unit){1, name[1] ? 0 : -3};
     else if (meaning == MEANS_RELIABILITY && strcmp(name, "%") == 0)
-        *unit = (struct unit){1, -2};
+        *unit = PERCENT;
     else
         return !*name;
     return true;
@@ -149,8 +149,9 @@ static struct attribute_key *key_of(struct attribute_reader *reader, const struc
 
 static bool is_given(const struct value *member)
 {
-    return !member->null && *member->text && strcasecmp(member->text, "nan") != 0 &&
-           strcasecmp(member->text, "none") != 0;
+    return !member->null && *member->text &&
+           words_find("nan|none|n/a|unknown|inf|+inf|infinity", member->text,
+                      strlen(member->text)) < 0;
 }
 
 /* NAN unless the text is one number, with at most a unit of `meaning` after it. */

@@ -69,6 +69,7 @@ struct draft {
     struct source *link_source; /* the file of the latest link, and the first link from it */
     uint32_t link_source_start;
     size_t assumed_rates, assumed_delays;
+    bool lists_nodes; /* a native file does, even if the list is empty */
 };
 
 struct draft draft_start(struct problem *problem, const struct read_options *options,

@@ -203,7 +203,7 @@ static void pass_over(const struct clause *clause, struct place place)
         place_warn(place, "skipped a rule for '%.60s': only facts are read", typed);
     else if (!clause->is_fact)
         place_note(place, "skipped a directive: only facts are read");
-    else if (suggestion.best)
+    else if (suggestion.best && suggestion.distance <= 2)
         place_error(place, "unknown fact '%.60s'%s", typed, suggestion_text(&suggestion).text);
     else
         place_warn(place, "skipped the unknown fact %.60s/%u", typed, clause->arity);

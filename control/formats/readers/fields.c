@@ -3,7 +3,8 @@
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/param.h>
+
+#include "lib/fold.h"
 
 #define NODE RECORD_NODE
 #define LINK RECORD_LINK
@@ -142,7 +143,7 @@ static char *cut_unit(char *text)
         bracket = text_trim(bracket + 1);
         return strncasecmp(bracket, "in ", 3) == 0 ? bracket + 3 : bracket;
     }
-    for (char *at = text; (at = strpbrk(at, " _/,\n")); at++) {
+    for (char *at = text; (at = strpbrk(at, " _/,")); at++) {
         char *unit = at + (strncasecmp(at, " in ", 4) == 0 ? 4 : 1);
 
         if (is_unit(unit)) {
@@ -156,13 +157,13 @@ static char *cut_unit(char *text)
 struct heading heading_parse(const char *text)
 {
     struct heading heading = {""};
-    char copy[sizeof(heading.key)] = "", *key = heading.key;
+    AUTO_FREE char *start = xstrndup(text, sizeof(heading.key) - 1);
+    AUTO_FREE char *copy = text_fold(start);
+    char *key = heading.key;
 
-    memcpy(copy, text, strnlen(text, sizeof(copy) - 1));
-    snprintf(heading.unit, sizeof(heading.unit), "%s", cut_unit(text_trim(copy)));
-    for (const char *at = text_skip_space(copy), *next; *at; at = MAX(next, at + 1)) {
-        next = text_skip_space(at);
-        if (next == at && !strchr("-_.:#*", *at))
+    snprintf(heading.unit, sizeof(heading.unit), "%s", cut_unit(copy));
+    for (const char *at = copy; *at; at++) {
+        if (!strchr(" -_.:#*", *at))
             *key++ = (char)tolower((unsigned char)*at);
         else if (key > heading.key && key[-1] != '_')
             *key++ = '_';

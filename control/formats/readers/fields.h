@@ -56,6 +56,7 @@ enum field {
 };
 
 #define NO_QUANTITY (-1)
+#define PERCENT ((struct unit){1, -2})
 
 const char *field_name(enum field field);
 /* An enum quantity, or NO_QUANTITY. */

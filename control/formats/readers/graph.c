@@ -39,6 +39,10 @@ static const char *keep(struct graph *graph, const struct value *map, const char
     AUTO_FREE char *tuple = NULL;
     size_t size;
 
+    /* Python writes a missing label as NaN. */
+    if (value && !value->quoted && strcasecmp(value->text, "nan") == 0)
+        return NULL;
+
     if (value && value->kind == EVENT_LIST) {
         FILE *out = memory_stream(&tuple, &size);
 

@@ -71,9 +71,11 @@ static void set(struct graphml *xml, struct value *item, const char *key, const 
 {
     if (text && *text &&
         draft_check_room(item->count, MAX_ITEM_VALUES, "values in one entry",
-                         (struct place){xml->source, item->line}))
+                         (struct place){xml->source, item->line})) {
         value_append(item, key,
                      value_new(&xml->items, EVENT_TEXT, line_of(xml), text, strlen(text)));
+        item->last->quoted = true;
+    }
 }
 
 /* Ids of keys differ from file to file, so a key is known by its name and what it is for. */

@@ -86,8 +86,7 @@ static enum sheet_kind classify(const struct csv *csv)
         return SHEET_NONE;
     if (tally.tsnkit_link >= 3 && has_header(csv, "link"))
         return SHEET_TSNKIT_LINKS;
-    if (tally.tsnkit_stream >= 5 && has_header(csv, "size") && has_header(csv, "src") &&
-        !has_header(csv, "from"))
+    if (tally.tsnkit_stream >= 6 && !has_header(csv, "from"))
         return SHEET_TSNKIT_STREAMS;
     if (tally.known >= 3 && (tally.flow_only || (has_header(csv, "id") && !tally.link_only &&
                                                  has_header(csv, "latency"))))
@@ -171,7 +170,7 @@ static void read_unit(struct columns *columns, enum field field, const char *uni
             source_error(csv->source, csv->line, "column '%.60s': %s", cell, err.text);
     } else if (field == FIELD_RELIABILITY &&
                (strcmp(unit, "%") == 0 || strcasecmp(unit, "percent") == 0)) {
-        columns->units[field] = (struct unit){1, -2};
+        columns->units[field] = PERCENT;
     } else if (field == FIELD_BURST && !strcasestr(unit, "p") && !strcasestr(unit, "frame") &&
                *unit != '#') {
         source_error(csv->source, csv->line, "column '%.60s': a burst is counted in packets", cell);
@@ -217,6 +216,33 @@ void columns_read(struct columns *columns, enum sheet_kind kind, const struct cs
         if (columns->fields.at[i] == FIELD_COUNT && columns->named.at[i])
             report_unknown(csv->cells.at[i], heading_parse(csv->cells.at[i]).key,
                            sheet_record_kind(kind), columns, csv);
+}
+
+bool columns_read_units(struct columns *columns, const struct csv *csv)
+{
+    struct columns read = *columns;
+    bool any = false;
+    struct error err;
+
+    for (size_t i = 0; i < csv->cells.count; i++) {
+        enum field field = i < columns->fields.count ? columns->fields.at[i] : FIELD_COUNT;
+        const char *cell = csv->cells.at[i];
+        struct heading bracketed = heading_parse(cell);
+        const char *unit = *cell == '(' || *cell == '[' ? bracketed.unit : cell;
+
+        if (strpbrk(cell, "0123456789"))
+            return false;
+        if (field == FIELD_RELIABILITY && strcmp(unit, "%") == 0)
+            read.units[field] = PERCENT;
+        if (field == FIELD_COUNT || field_quantity(field) == NO_QUANTITY || !*unit || *unit == '-')
+            continue;
+        if (units_parse_unit(field_quantity(field), unit, &read.units[field], &err))
+            return false;
+        any = true;
+    }
+    if (any)
+        *columns = read;
+    return any;
 }
 
 void columns_free(struct columns *columns)

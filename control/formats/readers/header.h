@@ -36,6 +36,8 @@ struct columns {
 
 /* Reads the row at which `csv` stands as a header. */
 void columns_read(struct columns *columns, enum sheet_kind kind, const struct csv *csv);
+/* Reads the row as the units of the columns above it. Returns false if it is not that. */
+bool columns_read_units(struct columns *columns, const struct csv *csv);
 void columns_free(struct columns *columns);
 
 #endif

@@ -95,7 +95,10 @@ static void read_entries(struct native *native, enum section section, const stru
 
 static void read_setting(struct native *native, enum section section, const struct value *value)
 {
-    if (section == SECTION_FORMAT && strcmp(value->text, number_exact(NATIVE_FORMAT).text) != 0)
+    struct decimal number = {0};
+    const char *end = number_scan(value->text, &number);
+
+    if (section == SECTION_FORMAT && (!end || *end || number_value(number, 0) != NATIVE_FORMAT))
         source_error(native->source, value->line,
                      "format: got %s, but this version of glbf reads only format %d",
                      value_describe(value).text, NATIVE_FORMAT);
@@ -152,6 +155,7 @@ static void read_document(struct native *native)
                          "the key '%s' is repeated: it is already on line %u",
                          section_names[section], seen[section]);
         seen[section] = key->line;
+        native->draft->lists_nodes |= section == SECTION_NODES;
         if (section <= SECTION_CANDIDATES)
             read_entries(native, section, &event);
         else

@@ -7,6 +7,7 @@
 #include "glbf/limits.h"
 
 #define MAX_WEIGHT 1e12
+#define IP_HEADER_BYTES 20
 
 static void read_ends(const struct record *record, struct flow *flow)
 {
@@ -38,6 +39,12 @@ static void read_envelope(const struct record *record, struct flow *flow)
     if (flow->packet > MAX_PACKET_BYTES)
         record_error(record, FIELD_PACKET, "got '%.60s', expected at most %s",
                      record_text(record, FIELD_PACKET), units_size(MAX_PACKET_BYTES).text);
+    if (record->mark == DECIMAL_COMMA && flow->packet < IP_HEADER_BYTES &&
+        strchr(record_text(record, FIELD_PACKET) ?: "", ','))
+        record_error(record, FIELD_PACKET,
+                     "'%.60s' is ambiguous: with decimals it is less than an IP header; write "
+                     "thousands with no mark",
+                     record_text(record, FIELD_PACKET));
     flow->burst = record_whole(record, FIELD_BURST, 1, MAX_BURST, flow->burst);
 
     record_exclude(record, FIELD_RATE, FIELD_PERIOD);

@@ -45,7 +45,7 @@ static bool is_numeric(enum field field)
 static enum decimal_mark find_decimal_mark(const struct sheet *sheet)
 {
     struct csv csv = open_rows(sheet);
-    bool points = false, commas = false, thousands = false;
+    bool points = false, commas = false, doubtful_point = false, round_thousands = false;
 
     while (csv_next_row(&csv)) {
         for (size_t i = 0; i < csv.cells.count; i++) {
@@ -54,17 +54,24 @@ static enum decimal_mark find_decimal_mark(const struct sheet *sheet)
             if (!is_numeric(field_at(sheet, i)) || (*mark != '.' && *mark != ',') ||
                 !isdigit((unsigned char)mark[1]))
                 continue;
-            if (mark > cell && mark - cell <= 3 && *cell != '0' &&
-                strspn(mark + 1, "0123456789") == 3)
-                thousands |= *mark == '.' || mark[3] == '0' || mark[4] == ',' || mark[4] == '.';
-            else
+            if (mark == cell || mark - cell > 3 || *cell == '0' ||
+                strspn(mark + 1, "0123456789") != 3)
                 *(*mark == ',' ? &commas : &points) = true;
+            else if (*mark == '.')
+                doubtful_point = true;
+            else
+                round_thousands |= mark[3] == '0' || mark[4] == ',' || mark[4] == '.';
         }
     }
     csv_close(&csv);
-    /* Spreadsheets separate by semicolons where the comma marks decimals, and drop final zeros. */
-    return !points && (commas || (sheet->header.separator == ';' && !thousands)) ? DECIMAL_COMMA
-                                                                                 : DECIMAL_POINT;
+    if (points || commas)
+        return points ? DECIMAL_POINT : DECIMAL_COMMA;
+    /*
+     * Spreadsheets separate by semicolons where the comma marks decimals, and drop final zeros. So
+     * there 1,125 is a fraction, while 1.125 and 1,000 get the mark under which they are refused.
+     */
+    return sheet->header.separator == ';' && (doubtful_point || !round_thousands) ? DECIMAL_COMMA
+                                                                                  : DECIMAL_POINT;
 }
 
 static void fill_record(struct sheet *sheet, struct csv *csv, struct record *record)
@@ -219,23 +226,35 @@ static bool repeats_header(const struct csv *row, const struct csv *header)
 static void read_rows(struct sheet *sheet, const struct csv *header)
 {
     struct csv csv = open_rows(sheet);
+    size_t rows = 0;
 
     while (csv_next_row(&csv)) {
-        if (csv.cells.count == 1 && sheet->header.kind != SHEET_NODES && *csv.cells.at[0] == '#')
+        bool comment = csv.cells.count == 1 && *csv.cells.at[0] == '#';
+
+        if (comment || repeats_header(&csv, header) ||
+            (!rows && columns_read_units(&sheet->columns, &csv)))
             continue;
-        if (!repeats_header(&csv, header))
-            add_row(sheet, &csv);
+        add_row(sheet, &csv);
+        rows++;
     }
+    if (!rows)
+        source_warn(sheet->source, header->line, "the table has a header but no rows");
     csv_close(&csv);
 }
 
-static void note_title(const struct sheet *sheet)
+static void note_header(const struct sheet *sheet)
 {
     const char *title = sheet->source->text + strspn(sheet->source->text, ",;\t \n\"");
 
     if (title < sheet->header.start && *title != '#' && strncasecmp(title, "sep=", 4) != 0)
         source_note(sheet->source, sheet->header.line,
                     "taking this line as the header, and those above it as a title");
+    if (sheet->header.kind == SHEET_TSNKIT_STREAMS)
+        source_note(sheet->source, 0,
+                    "read as tsnkit streams, in bytes and ns; a fixed latency meets any 'jitter'");
+    if (sheet->header.kind == SHEET_TSNKIT_LINKS)
+        source_note(sheet->source, 0,
+                    "read as tsnkit links, in bit/ns and ns; the planner does not use 'q_num'");
 }
 
 void read_sheet(struct draft *draft, struct source *source)
@@ -251,7 +270,7 @@ void read_sheet(struct draft *draft, struct source *source)
 
     struct csv header = open_rows(&sheet);
 
-    note_title(&sheet);
+    note_header(&sheet);
     columns_read(&sheet.columns, sheet.header.kind, &header);
     apply_unit_options(&sheet);
     sheet.mark = find_decimal_mark(&sheet);

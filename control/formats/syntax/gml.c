@@ -106,7 +106,7 @@ static void read_word(struct gml *gml, struct event *out)
     *out = (struct event){EVENT_TEXT, gml->line, gml->at, end - gml->at};
     if (!out->length)
         source_expected(gml->events.source, gml->line, gml->at, "a value after the key");
-    out->null = gml->after_key && event_is(out, "nan");
+
     gml->at = end;
 }
 

@@ -122,7 +122,7 @@ static void read_literal(struct json *json, struct event *out)
     for (size_t i = 0; !end && i < ARRAY_SIZE(words); i++) {
         if (strncmp(json->at, words[i], strlen(words[i])) == 0) {
             end = json->at + strlen(words[i]);
-            out->null = *words[i] == 'n' || *words[i] == 'N';
+            out->null = *words[i] == 'n';
         }
     }
     if (!end || !strchr(" \t\n,]}/", *end)) {

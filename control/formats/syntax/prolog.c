@@ -205,7 +205,7 @@ static bool skip_program(struct prolog *prolog)
         }
         if (next == '\'' || next == '"')
             prolog->at = closing_quote(at, &escapes) ?: strchrnul(at, '\n') - 1;
-        program |= (next == ':' || next == '?') && at[1] == '-';
+        program |= next == '|' || ((next == ':' || next == '?') && at[1] == '-');
     }
     return false;
 }
