@@ -1,5 +1,6 @@
 #include "lib/number.h"
 
+#include <float.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -133,6 +134,25 @@ double number_value(struct decimal number, int shift)
     return number.negative && number.digits ? -value : value;
 }
 
+/*
+ * For a value from 2^-10 to 1, such as a product of reliabilities: the fewest places, from 16, at
+ * which a decimal lies within half a step between doubles. Whole numbers keep this exact.
+ */
+static struct decimal long_fraction(double value)
+{
+    int exponent;
+    uint64_t mantissa = (uint64_t)ldexp(frexp(value, &exponent), DBL_MANT_DIG);
+    int shift = DBL_MANT_DIG - exponent;
+
+    for (int places = 16;; places++) {
+        unsigned __int128 power = (unsigned __int128)powers[places], scaled = mantissa * power;
+        unsigned __int128 digits = ((scaled >> (shift - 1)) + 1) >> 1, nearest = digits << shift;
+
+        if (2 * (nearest > scaled ? nearest - scaled : scaled - nearest) < power)
+            return (struct decimal){(uint64_t)digits, -places};
+    }
+}
+
 struct decimal number_shortest(double value)
 {
     struct decimal number = {.negative = value < 0};
@@ -145,6 +165,8 @@ struct decimal number_shortest(double value)
         if ((double)number.digits / powers[places] == size)
             return number;
     }
+    if (value >= 0x1p-10 && value < 1)
+        return long_fraction(value);
     for (int places = size > 1e-7 && size < 1e15 ? 15 : 14; places <= 16; places++) {
         char text[40];
 

@@ -43,7 +43,7 @@ static const struct {
     [QUANTITY_RATE] = {"rate",
                        "bit/s, kbit/s, Mbit/s or Gbit/s",
                        "Mbit/s",
-                       1e18,
+                       UNITS_MAX_RATE,
                        {{"bit/s", {1, 0}},
                         {"kbit/s", {1, 3}},
                         {"Mbit/s", {1, 6}},

@@ -20,6 +20,7 @@ struct unit {
 
 /* The longest time that is read, about 11 days. Sums of many such times fit an ns_t. */
 #define UNITS_MAX_TIME (1000000 * NS_PER_S)
+#define UNITS_MAX_RATE 1e18
 
 /* Reads the name of a unit in any usual spelling. Refuses one that could mean bits or bytes. */
 int units_parse_unit(enum quantity quantity, const char *name, struct unit *out, struct error *err);

@@ -9,40 +9,73 @@
 
 /* YAML allows a key 1,024 characters unless it has a "? " before it. An escape takes six. */
 #define LONGEST_PLAIN_KEY 160
+#define PIECE 64
 #define LARGEST_EXACT_INTEGER 0x1p53
 
-/* Most texts are a few bytes, for which this is faster than a call of fputs(). */
-static inline void put(struct emitter *emitter, const char *text)
+/* The bytes that stand for themselves between double quotes. */
+static const bool is_literal[256] = {
+    [' ' ... '!'] = true, ['#' ... '['] = true, [']' ... '~'] = true};
+
+static void flush(struct emitter *emitter)
 {
-    for (FILE *out = emitter->out; *text; text++)
-        putc_unlocked(*text, out);
+    fwrite_unlocked(emitter->buffer, 1, TAKE(emitter->buffered, 0), emitter->out);
 }
 
-static void put_quoted(struct emitter *emitter, const char *text)
+/* Where the next bytes go. There is room for at least PIECE of them. */
+static inline char *cursor(struct emitter *emitter)
 {
-    FILE *out = emitter->out;
+    if (emitter->buffered > sizeof(emitter->buffer) - PIECE)
+        flush(emitter);
+    return emitter->buffer + emitter->buffered;
+}
 
-    putc_unlocked('"', out);
-    while (*text) {
-        uint32_t character;
+/* At most PIECE bytes. */
+static inline void put_bytes(struct emitter *emitter, const char *bytes, size_t count)
+{
+    memcpy(cursor(emitter), bytes, count);
+    emitter->buffered += count;
+}
 
-        if (*text >= ' ' && *text <= '~') {
-            if (*text == '"' || *text == '\\')
-                putc_unlocked('\\', out);
-            putc_unlocked(*text++, out);
-            continue;
-        }
+static inline void put(struct emitter *emitter, const char *word)
+{
+    put_bytes(emitter, word, strlen(word));
+}
 
-        size_t length = utf8_decode(text, &character);
+/* Returns how many bytes of the text the character takes. */
+static size_t put_escaped(struct emitter *emitter, const char *text)
+{
+    uint32_t character;
+    size_t length = utf8_decode(text, &character);
 
-        if (!length || text_is_control(character) || character == 0xfeff ||
-            character >> 1 == 0xfffe >> 1)
-            fprintf(out, "\\u%04x", length ? character : 0xfffd);
-        else
-            fwrite_unlocked(text, 1, length, out);
-        text += length ?: 1;
+    if (!length || text_is_control(character) || character == 0xfeff ||
+        character >> 1 == 0xfffe >> 1) {
+        char escape[8];
+
+        put_bytes(emitter, escape,
+                  snprintf(escape, sizeof(escape), "\\u%04x", length ? character : 0xfffd));
+        return length ?: 1;
     }
-    putc_unlocked('"', out);
+    if (*text == '"' || *text == '\\')
+        put(emitter, "\\");
+    put_bytes(emitter, text, length);
+    return length;
+}
+
+static inline void put_quoted(struct emitter *emitter, const char *text)
+{
+    put(emitter, "\"");
+    while (*text) {
+        char *out = emitter->buffer + emitter->buffered;
+        size_t count = 0, room = sizeof(emitter->buffer) - emitter->buffered;
+
+        for (unsigned char byte; count < room && is_literal[byte = text[count]]; count++)
+            out[count] = (char)byte;
+        emitter->buffered += count;
+        text += count;
+        if (*text)
+            text += put_escaped(emitter, text);
+    }
+    put(emitter, "\"");
 }
 
 /* Whether every YAML reader takes the text as it stands, and as text. */
@@ -52,14 +85,17 @@ static bool is_plain(const char *text)
 
     while (isalnum((unsigned char)*end) || *end == '_' || *end == '-' || *end == '.')
         end++;
-    return !*end && isalpha((unsigned char)*text) &&
+    return !*end && end - text <= PIECE && isalpha((unsigned char)*text) &&
            (end - text > 5 ||
             words_find("y|n|yes|no|on|off|true|false|null", text, end - text) < 0);
 }
 
 static void put_text(struct emitter *emitter, const char *text)
 {
-    (emitter->style == EMIT_YAML && is_plain(text) ? put : put_quoted)(emitter, text);
+    if (emitter->style == EMIT_YAML && is_plain(text))
+        put(emitter, text);
+    else
+        put_quoted(emitter, text);
 }
 
 static void put_line(struct emitter *emitter, size_t depth)
@@ -69,33 +105,46 @@ static void put_line(struct emitter *emitter, size_t depth)
         put(emitter, "  ");
 }
 
+/* Starts a member that has a line of its own. */
+static void put_line_start(struct emitter *emitter, const struct emit_frame *frame, const char *key)
+{
+    size_t depth = emitter->open.count;
+    bool yaml = emitter->style == EMIT_YAML,
+         long_key = yaml && key && strlen(key) > LONGEST_PLAIN_KEY;
+
+    if (frame->count && !yaml)
+        put(emitter, ",");
+    if (frame->count || !yaml || depth > 1)
+        put_line(emitter, depth - yaml);
+    if (yaml && (long_key || !frame->is_map))
+        put(emitter, long_key ? "? " : "- ");
+    if (frame->is_map)
+        put_text(emitter, key);
+    if (long_key)
+        put_line(emitter, depth - 1);
+}
+
 /* Writes what comes before a value. A value that has lines of its own in YAML gets no space. */
 static void put_place(struct emitter *emitter, const char *key, bool space)
 {
-    size_t depth = emitter->open.count;
-
-    if (!depth)
+    if (!emitter->open.count)
         return;
 
-    struct emit_frame *frame = &emitter->open.at[depth - 1];
-    bool yaml_lines = frame->layout == ON_LINES && emitter->style == EMIT_YAML;
+    struct emit_frame *frame = &emitter->open.at[emitter->open.count - 1];
 
-    if (frame->count++ && !yaml_lines)
-        put(emitter, frame->layout == ON_LINES ? "," : ", ");
-    if (frame->layout == ON_LINES && !(yaml_lines && depth == 1 && frame->count == 1))
-        put_line(emitter, depth - yaml_lines);
-    if (!frame->is_map) {
-        put(emitter, yaml_lines ? "- " : "");
-        return;
+    if (frame->layout == ON_LINES) {
+        put_line_start(emitter, frame, key);
+    } else {
+        if (frame->count)
+            put(emitter, ", ");
+        if (frame->is_map)
+            put_text(emitter, key);
     }
-
-    bool long_key = yaml_lines && strlen(key) > LONGEST_PLAIN_KEY;
-
-    put(emitter, long_key ? "? " : "");
-    put_text(emitter, key);
-    if (long_key)
-        put_line(emitter, depth - 1);
-    put(emitter, space ? ": " : ":");
+    frame->count++;
+    if (frame->is_map) {
+        put(emitter, ": ");
+        emitter->buffered -= !space;
+    }
 }
 
 static void attach(struct emitter *emitter, const char *key, json_t *value)
@@ -119,7 +168,8 @@ static void open_frame(struct emitter *emitter, const char *key, struct emit_fra
         attach(emitter, key, frame.object);
     } else {
         put_place(emitter, key, brackets);
-        put(emitter, !brackets ? "" : frame.is_map ? "{" : "[");
+        if (brackets)
+            put_bytes(emitter, frame.is_map ? "{" : "[", 1);
     }
     vec_push(&emitter->open, frame);
 }
@@ -141,9 +191,12 @@ static void put_end(struct emitter *emitter, const struct emit_frame *frame)
     } else {
         if (frame->layout == ON_LINES && frame->count)
             put_line(emitter, emitter->open.count);
-        put(emitter, frame->is_map ? "}" : "]");
+        put_bytes(emitter, frame->is_map ? "}" : "]", 1);
     }
-    put(emitter, emitter->open.count ? "" : "\n");
+    if (!emitter->open.count) {
+        put(emitter, "\n");
+        flush(emitter);
+    }
 }
 
 void emit_close(struct emitter *emitter)
@@ -194,15 +247,21 @@ void emit_integer(struct emitter *emitter, const char *key, int64_t number)
         return;
     }
 
-    char text[24] = "", *at = text + sizeof(text) - 1;
     uint64_t size = number < 0 ? -(uint64_t)number : (uint64_t)number;
+    size_t length = 1 + (number < 0);
 
+    for (uint64_t power = 10; power <= size; power *= 10)
+        length++;
+    put_place(emitter, key, true);
+
+    char *at = cursor(emitter);
+
+    *at = '-';
+    at += length;
     do
         *--at = (char)('0' + size % 10);
     while (size /= 10);
-    if (number < 0)
-        *--at = '-';
-    put_literal(emitter, key, at);
+    emitter->buffered += length;
 }
 
 void emit_number(struct emitter *emitter, const char *key, double number)

@@ -36,6 +36,8 @@ struct emitter {
     FILE *out;
     json_t *root; /* the result of EMIT_OBJECTS, for the caller to release */
     VEC(struct emit_frame) open;
+    size_t buffered;
+    char buffer[2048];
 };
 
 void emit_map(struct emitter *emitter, const char *key, enum emit_layout layout);
@@ -44,7 +46,7 @@ void emit_close(struct emitter *emitter);
 
 /* NULL is written as null. */
 void emit_text(struct emitter *emitter, const char *key, const char *text);
-/* Text of our own that YAML takes without quotes, such as "1.5ms". */
+/* A few bytes of our own that YAML takes without quotes, such as "1.5ms". */
 void emit_word(struct emitter *emitter, const char *key, const char *word);
 void emit_integer(struct emitter *emitter, const char *key, int64_t number);
 /* In the fewest digits that read back exactly. */

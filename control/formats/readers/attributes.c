@@ -187,7 +187,8 @@ static double quantity(struct attribute_reader *reader, const struct value *memb
     struct error err;
 
     if (key->unit.factor == 0 && bare >= 0) {
-        if (bare == 0 || (kind == QUANTITY_RATE && bare >= EVIDENTLY_BITS && bare <= 1e18))
+        if (bare == 0 ||
+            (kind == QUANTITY_RATE && bare >= EVIDENTLY_BITS && bare <= UNITS_MAX_RATE))
             return bare;
         if (!TAKE(key->warned, true))
             source_warn(reader->source, member->line,

@@ -34,6 +34,7 @@ void draft_end(struct draft *draft)
     vec_free(&draft->candidate_nodes);
     vec_free(&draft->facts);
     index_free(&draft->forward_index);
+    index_free(&draft->short_names);
     index_free(&draft->node_ids);
     arena_free(&draft->names);
 }
@@ -62,7 +63,7 @@ bool draft_check_room(size_t count, size_t limit, const char *what, struct place
     return count < limit;
 }
 
-uint32_t draft_node(struct draft *draft, const char *name, size_t length, struct place place)
+static uint32_t find_node(struct draft *draft, const char *name, size_t length, struct place place)
 {
     uint32_t found = index_get_name(&draft->problem->node_index, name, length);
 
@@ -79,6 +80,26 @@ uint32_t draft_node(struct draft *draft, const char *name, size_t length, struct
     index_put_name(&draft->forward_index, copy, draft->forward.count);
     vec_push(&draft->forward, (struct forward_node){copy, place});
     return FORWARD_NODE | (draft->forward.count - 1);
+}
+
+/* Most of a large file is short names of nodes. As numbers they need no comparison of text. */
+uint32_t draft_node(struct draft *draft, const char *name, size_t length, struct place place)
+{
+    uint64_t packed = 0;
+
+    if (length > sizeof(packed))
+        return find_node(draft, name, length, place);
+    for (size_t i = 0; i < length; i++)
+        packed = packed << 8 | (unsigned char)name[i];
+
+    uint32_t node = index_get(&draft->short_names, packed);
+
+    if (node == NO_INDEX) {
+        node = find_node(draft, name, length, place);
+        if (!(node & FORWARD_NODE))
+            index_put(&draft->short_names, packed, node);
+    }
+    return node;
 }
 
 void draft_add_node_id(struct draft *draft, const char *id, uint32_t node)

@@ -59,7 +59,8 @@ struct draft {
 
     VEC(struct forward_node) forward;
     struct index forward_index;
-    struct index node_ids; /* other names of nodes */
+    struct index short_names; /* of nodes, each packed into a number */
+    struct index node_ids;    /* other names of nodes */
     struct arena names;
     VEC(struct waiting_link) links;
     VEC(struct waiting_candidate) candidates;

@@ -21,20 +21,20 @@ struct fact {
     uint32_t flow; /* the one that a requirement is about */
 };
 
-/* Limits are in the file's own unit. */
+/* The term times 10^shift, which must lie from min to max. */
 static double number(const struct fact *fact, unsigned which, const char *what, double min,
                      double max, int shift)
 {
     const struct term *term = &fact->terms[which];
     struct decimal decimal = {0};
     bool numeric = number_scan(term->text, &decimal) == term->text + term->length;
-    double value = number_value(decimal, 0);
+    double value = number_value(decimal, shift);
 
     if (numeric && value >= min && value <= max)
-        return shift ? number_value(decimal, shift) : value;
+        return value;
     if (numeric && value > max)
         place_error(fact->place, "got '%.*s', expected %s of at most %.15g", SHOWN(term), what,
-                    max);
+                    number_value(number_shortest(max), -shift));
     else
         place_error(fact->place, "got '%.*s', expected %s, as a number %s", SHOWN(term), what,
                     min > 0 ? "above zero" : "that is not negative");
@@ -43,12 +43,12 @@ static double number(const struct fact *fact, unsigned which, const char *what, 
 
 static ns_t milliseconds(const struct fact *fact, unsigned which, const char *what)
 {
-    return (ns_t)round(number(fact, which, what, 0, (double)UNITS_MAX_TIME / NS_PER_MS, MEGA));
+    return (ns_t)round(number(fact, which, what, 0, UNITS_MAX_TIME, MEGA));
 }
 
 static double rate(const struct fact *fact, unsigned which)
 {
-    return number(fact, which, "a rate in Mbit/s", MIN_QUANTITY / 1e6, 1e12, MEGA);
+    return number(fact, which, "a rate in Mbit/s", MIN_QUANTITY, UNITS_MAX_RATE, MEGA);
 }
 
 static uint32_t whole(const struct fact *fact, unsigned which, const char *what, uint32_t max)
@@ -113,9 +113,8 @@ static void add_data(const struct fact *fact)
 
     if (!TAKE(origin_of(fact)->lacks_data, false))
         place_error(fact->place, "the dataReqs of flow '%.200s' are repeated", flow->id);
-    flow->packet = number(fact, 1, "a packet size in Mb", MIN_QUANTITY * 8 / 1e6,
-                          MAX_PACKET_BYTES * 8 / 1e6, MEGA) /
-                   8;
+    flow->packet =
+        number(fact, 1, "a packet size in Mb", MIN_QUANTITY * 8, MAX_PACKET_BYTES * 8, MEGA) / 8;
     flow->burst = whole(fact, 2, "a burst in packets", MAX_BURST);
     flow->rate = rate(fact, 3);
     flow->latency = milliseconds(fact, 4, "a latency in ms");
@@ -175,10 +174,14 @@ static const struct predicate {
 static const struct predicate *find_predicate(const struct term *term)
 {
     for (const struct predicate *each = predicates; each < predicates + ARRAY_SIZE(predicates);
-         each++)
-        if (*each->name == *term->text && strncmp(each->name, term->text, term->length) == 0 &&
-            !each->name[term->length])
+         each++) {
+        uint32_t same = 0;
+
+        while (same < term->length && each->name[same] == term->text[same])
+            same++;
+        if (same == term->length && !each->name[same])
             return each;
+    }
     return NULL;
 }
 

@@ -50,8 +50,9 @@ static void read_envelope(const struct record *record, struct flow *flow)
     record_exclude(record, FIELD_RATE, FIELD_PERIOD);
     if (record_has(record, FIELD_PERIOD)) {
         flow->rate = flow->packet * 8 * NS_PER_S / record_positive(record, FIELD_PERIOD, 1);
-        if (flow->rate < MIN_QUANTITY)
-            record_error(record, FIELD_PERIOD, "it is so long that the rate is zero");
+        if (flow->rate < MIN_QUANTITY || flow->rate > UNITS_MAX_RATE)
+            record_error(record, FIELD_PERIOD, "it gives a rate of %g bit/s, which is out of range",
+                         flow->rate);
     } else {
         record_require(record, FIELD_RATE, "a rate such as 2Mbit/s, or a 'period' such as 1ms");
         flow->rate = record_positive(record, FIELD_RATE, 0);

@@ -6,6 +6,8 @@
 #include "control/formats/limits.h"
 #include "lib/text.h"
 
+#define USUAL_TERMS 128
+
 /* The bytes that end an unquoted name or number. A table, because most of a large file is these. */
 static const bool ends_word[256] = {
     [0 ... ' '] = true, [','] = true, ['('] = true,  [')'] = true, ['['] = true, [']'] = true,
@@ -13,7 +15,10 @@ static const bool ends_word[256] = {
 
 struct prolog prolog_open(struct source *source)
 {
-    return (struct prolog){.source = source, .at = source->text, .line = 1};
+    struct prolog prolog = {.source = source, .at = source->text, .line = 1};
+
+    vec_reserve(&prolog.clause.terms, USUAL_TERMS);
+    return prolog;
 }
 
 void prolog_close(struct prolog *prolog)
@@ -171,6 +176,47 @@ static const char *push_list(struct prolog *prolog)
     return take(prolog, ']') ? NULL : "',' or ']'";
 }
 
+/*
+ * Reads the arguments in one pass if they are as programs write them: unquoted, on one line, and
+ * with no comment. Otherwise it leaves the cursor where it was, for the general code.
+ */
+static bool read_plain_arguments(struct prolog *prolog)
+{
+    struct clause *clause = &prolog->clause;
+    struct term *term = clause->terms.at, *list = NULL;
+    const char *at = prolog->at;
+    unsigned arity = 0;
+
+    for (; term + 2 <= clause->terms.at + clause->terms.capacity; at += 1 + (at[1] == ' ')) {
+        arity += !list;
+        if (*at == '[' && !list) {
+            list = term++;
+            at++;
+        }
+
+        const char *start = at;
+
+        while (!ends_word[(unsigned char)*at])
+            at++;
+        if (at == start || *start & 0x80)
+            return false;
+        *term++ = (struct term){start, at - start};
+        if (*at == ']' && list) {
+            *list = (struct term){NULL, term - list - 1};
+            list = NULL;
+            at++;
+        }
+        if (*at != ',')
+            break;
+    }
+    if (*at != ')' || at[1] != '.' || at[-1] == ',' || at[-1] == ' ' || list || !arity)
+        return false;
+    clause->arity = arity;
+    clause->terms.count = term - clause->terms.at;
+    prolog->at = at + 2;
+    return true;
+}
+
 static const char *read_fact(struct prolog *prolog)
 {
     struct clause *clause = &prolog->clause;
@@ -179,6 +225,8 @@ static const char *read_fact(struct prolog *prolog)
     if (*prolog->at == ':' || *prolog->at == '?' || !read_atom(prolog, &clause->name) ||
         !take(prolog, '('))
         return "a fact such as node(a, 1)";
+    if (read_plain_arguments(prolog))
+        return NULL;
     do {
         clause->arity++;
         if ((missing = take(prolog, '[') ? push_list(prolog) : push_atom(prolog)))

@@ -1,0 +1,17 @@
+/* What the targets for the readers share. */
+#ifndef FUZZ_READING_H
+#define FUZZ_READING_H
+
+#include <stdint.h>
+
+#include "control/formats/read.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+/* Reads the nodes a, b and c, their links and two flows. */
+void read_triangle(struct problem *problem);
+
+/* Aborts, with the reason, unless the claim holds. */
+void insist(bool claim, const char *reason);
+
+#endif
