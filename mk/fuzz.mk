@@ -3,7 +3,7 @@
 # Inputs that it finds stay in $(BUILD)/fuzz/corpus, and those that fail in $(BUILD)/fuzz/failures.
 
 FUZZ_SECONDS ?= 60
-FUZZ_FLAGS := $(SANITIZE) -fsanitize=fuzzer-no-link
+FUZZ_FLAGS := $(SANITIZE) -fsanitize=fuzzer-no-link -Wno-unknown-warning-option
 FUZZ_NAMES := $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_HELPERS := $(filter-out tests/fuzz/fuzz_% tests/fuzz/mutate.c,$(wildcard tests/fuzz/*.c))
 fuzz_seeds = $(wildcard tests/fuzz/seeds/$(1))

@@ -1,16 +1,12 @@
 #include "control/formats/readers/graph.h"
 
-#include <math.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "control/formats/limits.h"
 #include "control/formats/readers/readers.h"
 #include "lib/text.h"
-
-#define EARTH_RADIUS_KM 6371.0
-/* NetworkX lays its drawings out within this distance of the origin. */
-#define LAYOUT_EXTENT 1.5
 
 struct graph graph_start(struct draft *draft, struct source *source)
 {
@@ -93,6 +89,7 @@ void graph_add_edge(struct graph *graph, const struct value *edge, int directed)
     struct place place = {graph->reader.source, edge->line};
     struct graph_edge added = {{keep(graph, edge, "source"), keep(graph, edge, "target")},
                                .line = edge->line,
+                               .number = graph->edges.count,
                                .directed = directed};
 
     if (!added.ends[0] || !added.ends[1])
@@ -185,62 +182,6 @@ static void add_nodes(struct graph *graph)
     index_free(&uses);
 }
 
-/* Whether the nodes' coordinates are places on the Earth. */
-static bool on_the_globe(const struct graph *graph)
-{
-    bool any = false, drawn = true;
-
-    vec_each (node, &graph->nodes) {
-        const struct node_attributes *at = &node->attributes;
-
-        if (isnan(at->longitude) || isnan(at->latitude))
-            continue;
-        if (fabs(at->latitude) > 90 || fabs(at->longitude) > 360) {
-            source_warn(graph->reader.source, node->line,
-                        "%g, %g is not a longitude and latitude, so no delay is "
-                        "taken from this file's coordinates",
-                        at->longitude, at->latitude);
-            return false;
-        }
-        any = true;
-        drawn &= at->from_pos && fmax(fabs(at->longitude), fabs(at->latitude)) <= LAYOUT_EXTENT;
-    }
-    if (any && graph->nodes.at->attributes.from_pos)
-        source_note(graph->reader.source, 0, "taking 'pos' as %s",
-                    drawn ? "a drawing, with no distances" : "longitude and latitude");
-    return any && !drawn;
-}
-
-/* Along the great circle. NAN if either place is not known. */
-static double kilometres_between(const struct node_attributes *a, const struct node_attributes *b)
-{
-    double radian = M_PI / 180;
-    double north = sin((b->latitude - a->latitude) * radian / 2),
-           east = sin((b->longitude - a->longitude) * radian / 2);
-    double haversine =
-        north * north + cos(a->latitude * radian) * cos(b->latitude * radian) * east * east;
-
-    return 2 * EARTH_RADIUS_KM * asin(sqrt(haversine > 1 ? 1 : haversine));
-}
-
-static void derive_delays(struct graph *graph)
-{
-    bool checked = false;
-
-    vec_each (edge, &graph->edges) {
-        if (edge->attributes.delay != NOT_GIVEN)
-            continue;
-        if (!TAKE(checked, true) && !on_the_globe(graph))
-            return;
-
-        double kilometres = kilometres_between(&graph->nodes.at[edge->nodes[0]].attributes,
-                                               &graph->nodes.at[edge->nodes[1]].attributes);
-
-        if (!isnan(kilometres))
-            edge->attributes.delay = delay_of_distance(kilometres);
-    }
-}
-
 /* Settles each edge's direction. Unless the file's word is final, edges that are alone go both
  * ways. */
 static void choose_directions(struct graph *graph)
@@ -273,6 +214,29 @@ static void choose_directions(struct graph *graph)
         edge->directed = false;
 }
 
+static uint64_t pair_of(const struct graph_edge *edge)
+{
+    return index_pair(MIN(edge->nodes[0], edge->nodes[1]), MAX(edge->nodes[0], edge->nodes[1]));
+}
+
+static int compare_edges(const void *left, const void *right)
+{
+    const struct graph_edge *a = left, *b = right;
+
+    return pair_of(a) != pair_of(b) ? (pair_of(a) > pair_of(b)) - (pair_of(a) < pair_of(b))
+                                    : (a->number > b->number) - (a->number < b->number);
+}
+
+/* Programs write the edges of one graph in different orders, which should not change its plan. */
+static void sort_edges(struct graph *graph)
+{
+    vec_each (edge, &graph->edges)
+        if (!edge->directed && edge->nodes[0] > edge->nodes[1])
+            edge->nodes[0] = TAKE(edge->nodes[1], edge->nodes[0]);
+    if (graph->edges.count)
+        qsort(graph->edges.at, graph->edges.count, sizeof(*graph->edges.at), compare_edges);
+}
+
 static void add_links(struct graph *graph, uint32_t first_node)
 {
     vec_each (edge, &graph->edges) {
@@ -295,9 +259,10 @@ void graph_finish(struct graph *graph)
     add_nodes(graph);
     if (!graph->nodes.count)
         source_warn(graph->reader.source, 0, "the graph has no nodes");
-    else if (!draft_failed(draft)) {
-        derive_delays(graph);
+    if (!draft_failed(draft)) {
+        graph_derive_delays(graph);
         choose_directions(graph);
+        sort_edges(graph);
         add_links(graph, first_node);
     }
     attribute_reader_free(&graph->reader);

@@ -13,8 +13,8 @@ struct graph_node {
 struct graph_edge {
     const char *ends[2]; /* ids */
     uint32_t nodes[2];
-    uint32_t line;
-    int directed; /* 0 or 1, or NOT_GIVEN for the graph's own setting */
+    uint32_t line, number; /* in the file */
+    int directed;          /* 0 or 1, or NOT_GIVEN for the graph's own setting */
     struct edge_attributes attributes;
 };
 
@@ -37,6 +37,9 @@ void graph_add_edge(struct graph *graph, const struct value *edge, int directed)
 
 /* Adds the graph to the draft, unless there was an error, and frees it. */
 void graph_finish(struct graph *graph);
+
+/* Gives each edge with no delay that of the great circle between its ends, if they have places. */
+void graph_derive_delays(struct graph *graph);
 
 /* Reads 1, true or yes. */
 bool graph_is_true(const char *text);
