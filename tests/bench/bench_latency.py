@@ -83,6 +83,11 @@ def timer_round() -> Error:
     return Error(lateness["p50"] / US, lateness["p99"] / US)
 
 
+def typical(rounds: list[Error]) -> Error:
+    medians, tails = [error.median for error in rounds], [error.p99 for error in rounds]
+    return Error(statistics.median(medians), statistics.median(tails))
+
+
 def measure() -> dict[tuple[str, int], Error]:
     """The medians over the rounds, by the contender's name and its hops."""
     peer = dnt.installed()
@@ -93,7 +98,7 @@ def measure() -> dict[tuple[str, int], Error]:
             rounds["glbf", hops].append(glbf_round(hops))
             if peer:
                 rounds["DNT", hops].append(dnt_round(peer, hops))
-    return {key: Error(*map(statistics.median, zip(*errors))) for key, errors in rounds.items()}
+    return {key: typical(errors) for key, errors in rounds.items()}
 
 
 def main() -> None:
