@@ -22,3 +22,10 @@ $(BENCHES): bench-%: bench-programs
 	@$(BENCH_PYTHON) tests/bench/bench_$*.py
 
 $(BUILD)/tests/bench/stages: $(BUILD)/obj/tests/bpf/rig.o $(BUILD)/obj/tests/bpf/frames.o
+
+# Repeats the dgLBF paper's experiments into $(BUILD)/paper. PAPER_ARGS=--help lists the options.
+.PHONY: paper
+paper:
+	@scripts/install-deps build test bench
+	@$(MAKE) --no-print-directory -j$(JOBS) all
+	@$(BENCH_PYTHON) tests/bench/paper.py $(PAPER_ARGS)
