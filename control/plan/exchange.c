@@ -13,7 +13,7 @@
 #define PATIENCE_A_FLOW 20
 #define FREE_EVICTIONS 4 /* beyond these, the evicted must weigh less than the newcomer */
 #define REFILLS 2
-#define HEAT 4
+#define HEAT 25
 #define LONGEST_EXCURSION 30
 #define VICTIM_SAMPLES 3
 
@@ -161,7 +161,8 @@ static void update_unplaced(struct exchange *exchange, uint32_t *indices, size_t
 static bool worth_keeping(struct exchange *exchange, uint32_t flow)
 {
     double weight = weight_of(exchange, flow);
-    double luck = -log(rng_unit(&exchange->rng) + 1e-12) * HEAT / exchange->contest->flows.count;
+    double luck =
+        -log(rng_unit(&exchange->rng) + 1e-12) * HEAT / (HEAT + exchange->contest->flows.count);
 
     if (fabs(exchange->gain) > exchange->tie)
         return exchange->gain >= -luck * weight;

@@ -21,7 +21,7 @@ struct planner *planner_new(struct problem *problem, const struct plan_options *
 {
     struct planner *planner = create(problem, options);
 
-    planner->editable = problem;
+    planner->running = problem;
     return planner;
 }
 
@@ -96,16 +96,22 @@ static void place_in_file_order(struct planner *planner, const position_list *fl
     publish_all(planner, flows);
 }
 
+/*
+ * A running planner is asked for an alternative through planner_add(), when the others' priorities
+ * are fixed. Otherwise it takes a new plan, where they can change and far more alternatives fit.
+ */
 static void place_in_best_order(struct planner *planner, position_list *flows)
 {
     book_best(planner, flows);
-    publish_all(planner, flows);
+    if (planner->running)
+        publish_all(planner, flows);
     for (size_t i = 0; i < flows->count; i++) {
-        if (!planner_booking(planner, flows->at[i])) {
-            planner_progress(planner, i, flows->count);
+        planner_progress(planner, i, flows->count);
+        if (!planner_booking(planner, flows->at[i]))
             explain_refusal(planner, flows->at[i]);
-        }
     }
+    if (!planner->running)
+        publish_all(planner, flows);
 }
 
 void planner_place_all(struct planner *planner)
@@ -254,7 +260,7 @@ void planner_remove(struct planner *planner, uint32_t flow)
     if (planner_booking(planner, flow))
         planner_booking(planner, flow)->flow = flow;
     rivals_remove(&planner->rivals, flow);
-    problem_remove_flow(planner->editable, flow);
+    problem_remove_flow(planner->running, flow);
 }
 
 void planner_set_link_up(struct planner *planner, uint32_t link, bool up)

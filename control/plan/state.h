@@ -7,7 +7,7 @@
 
 struct planner {
     const struct problem *problem;
-    struct problem *editable; /* the same, or NULL where no flow will be removed */
+    struct problem *running; /* the same, or NULL in a planner that makes one plan and ends */
     struct plan_options options;
     struct loads loads;
     struct rivals rivals;
