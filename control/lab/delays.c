@@ -15,9 +15,9 @@
 #define PORT 9
 #define FRAME_BYTES (ETH_HLEN + 20 + 8 + sizeof(struct probe))
 #define MIN_ROUNDS 3
-#define MAX_ROUNDS 8
-/* Over long links one good round is enough. */
+/* Over long links one good round is enough. A link that is off gets more, on a busy host. */
 #define HASTE (200 * NS_PER_MS)
+#define RETRY_TIME (1 * NS_PER_S)
 #define PATIENCE (500 * NS_PER_MS)
 #define TOLERANCE (100 * NS_PER_US)
 #define MAX_WARNINGS 5
@@ -128,7 +128,9 @@ static int run_round(struct survey *survey, struct error *err)
     const struct layout *layout = &survey->lab->layout;
     ns_t longest = 0;
 
-    for (uint32_t end = 0; end < layout->ends.count; end++) {
+    for (uint32_t i = 0; i < layout->ends.count; i++) {
+        /* The first frames meet cold caches, so the order changes. */
+        uint32_t end = survey->round % 2 ? layout->ends.count - 1 - i : i;
         int code = send_probe(survey, end);
 
         if (code)
@@ -155,11 +157,15 @@ static int run_rounds(struct survey *survey, struct error *err)
 
     vec_each (end, &layout->ends)
         end->measured_delay = NS_NEVER;
-    for (bool settled = false; !settled && !code && survey->round < MAX_ROUNDS;) {
+    for (bool settled = false; !settled && !code;) {
         code = run_round(survey, err);
-        settled = ++survey->round >= MIN_ROUNDS || ns_now() - started > HASTE;
+
+        bool enough = ++survey->round >= MIN_ROUNDS, good = true;
+        ns_t spent = ns_now() - started;
+
         vec_each (end, &layout->ends)
-            settled &= !is_off(end);
+            good &= !is_off(end);
+        settled = good ? enough || spent > HASTE : enough && spent > RETRY_TIME;
     }
     for (uint32_t end = 0; end < layout->ends.count && !code; end++)
         if (layout->ends.at[end].measured_delay == NS_NEVER)
