@@ -4,6 +4,8 @@
 
 #include "control/controller/status_text.h"
 #include "control/formats/plan_json.h"
+#include "control/lab/adopt.h"
+#include "lib/log.h"
 
 struct option_spec *change_option_table(struct change_flags *flags)
 {
@@ -50,5 +52,8 @@ int change_with_files(change_call *call, char *const *paths, size_t count,
                      ?: call(client, inputs.at, inputs.count, &flags->options, &outcome, &err);
 
     client_close(client);
+    if (result >= 0 && (flags->target.lab || flags->target.lab_name) && !flags->options.dry_run &&
+        lab_adopt_addresses(flags->target.lab_name, json_object_get(outcome, "flows"), &err) < 0)
+        log_warning("%s", err.text);
     return result < 0 ? error_report(&err) : change_finish(outcome, flags);
 }

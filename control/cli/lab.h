@@ -56,9 +56,6 @@ int lab_finish(struct lab *lab, int code, struct error *err);
 /* The exit status for a failure. After Ctrl-C it does not return. */
 int lab_failure(const struct error *err);
 
-/* Lets this process hold a descriptor for each node of the largest lab. */
-void lab_allow_descriptors(void);
-
 bool lab_all_admitted(const struct plan *plan);
 
 #endif

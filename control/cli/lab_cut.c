@@ -10,7 +10,6 @@ static int set_cut(const char *synopsis, const char *about, bool cut, int argc, 
     struct error err;
     int code = lab_parse(&(struct usage){synopsis, about, options}, argc, argv, 1, &err);
 
-    lab_allow_descriptors();
     code = code ?: lab_open(name, &lab, &err);
     code = code ?: layout_find_cables(&lab->layout, argv[0], &ends, &err);
     interrupt_defer();

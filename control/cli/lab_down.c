@@ -22,7 +22,6 @@ int command_lab_down(int argc, char **argv)
 
     if (lab_parse(&usage, argc, argv, 0, &err) < 0 || lab_check_name(name, &err) < 0)
         return error_report(&err);
-    lab_allow_descriptors();
     interrupt_defer();
 
     int removed = home_remove(name, !quick, &err);

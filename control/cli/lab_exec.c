@@ -18,7 +18,6 @@ static int move_to(const char *name, const char *node_name, struct error *err)
 
     /* The command gets the caller's limit back, since select() breaks above the usual one. */
     getrlimit(RLIMIT_NOFILE, &files);
-    lab_allow_descriptors();
 
     int code = lab_open(name, &lab, err);
 

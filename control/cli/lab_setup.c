@@ -1,5 +1,4 @@
 #include <string.h>
-#include <sys/resource.h>
 
 #include "control/cli/lab.h"
 #include "control/host/features.h"
@@ -57,14 +56,6 @@ int lab_setup_read(struct lab_setup *setup, char *const *paths, size_t count, st
     return code ?: layout_make(&setup->problem, EMULATION_LINE, setup->mtu, &setup->layout, err);
 }
 
-void lab_allow_descriptors(void)
-{
-    struct rlimit limit;
-
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
-}
-
 static int check_host(struct lab_setup *setup, enum emulation *emulation, struct error *err)
 {
     static const char *const holds[] = {
@@ -106,7 +97,6 @@ int lab_setup_start(struct lab_setup *setup, struct lab **out, struct network_st
     struct lab *lab = NULL;
     int code = check_host(setup, &emulation, err);
 
-    lab_allow_descriptors();
     interrupt_defer();
     code = code ?: layout_make(&setup->problem, emulation, setup->mtu, &layout, err);
     code = code ?: lab_create(setup->name, &layout, &setup->lab, &lab, err);

@@ -75,9 +75,6 @@ int command_lab_show(int argc, char **argv)
         options};
     struct error err;
     struct lab *lab = NULL;
-
-    lab_allow_descriptors();
-
     int code = lab_parse(&usage, argc, argv, 0, &err);
 
     code = code ?: lab_open(name, &lab, &err) ?: figures_refresh(lab, &err);

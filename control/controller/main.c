@@ -1,13 +1,13 @@
 #include <errno.h>
 #include <signal.h>
 #include <sys/param.h>
-#include <sys/resource.h>
 #include <sys/signalfd.h>
 
 #include "control/controller/changes.h"
 #include "control/controller/client.h"
 #include "control/controller/reconcile.h"
 #include "control/controller/scrape.h"
+#include "lib/descriptors.h"
 #include "lib/options.h"
 
 #define DEFAULT_STATE "/var/lib/glbf/controller.db"
@@ -48,12 +48,10 @@ static int parse(int argc, char **argv, struct arguments *out, struct error *err
 /* Returns a descriptor that is readable once the controller should stop. */
 static int prepare_process(struct error *err)
 {
-    struct rlimit files;
     sigset_t stop;
 
     /* Each agent takes a descriptor. */
-    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    descriptors_allow_many();
     /* A write that fails is reported where it is made. */
     signal(SIGXFSZ, SIG_IGN);
     signal(SIGPIPE, SIG_IGN);

@@ -88,19 +88,40 @@ static void claim_host(struct registry *registry, uint32_t node, const struct pr
         add_alias(registry, node, address);
 }
 
-/* A node needs one address inside a prefix: its own if that is, else the prefix's first. */
-static void claim_prefix(struct registry *registry, uint32_t node, const struct prefix *prefix)
+static uint32_t find_holder(const struct layout *layout, const struct prefix *address)
 {
-    if (!prefix->family || prefix_is_host(prefix) ||
-        prefix_contains(prefix, &registry->layout->nodes.at[node].address[family_of(prefix)]))
-        return;
+    for (uint32_t node = 0; node < layout->nodes.count; node++)
+        if (prefix_contains(address, &layout->nodes.at[node].address[family_of(address)]))
+            return node;
+    vec_each (alias, &layout->aliases)
+        if (prefix_contains(address, &alias->address))
+            return alias->node;
+    return NO_INDEX;
+}
 
+uint32_t addresses_claim(struct layout *layout, uint32_t node, const struct prefix *prefix)
+{
     struct prefix first = prefix_network(prefix);
 
+    if (prefix_contains(prefix, &layout->nodes.at[node].address[family_of(prefix)]))
+        return node;
+    vec_each (alias, &layout->aliases)
+        if (alias->node == node && prefix_contains(prefix, &alias->address))
+            return node;
     first.length = 8 * prefix_size(&first);
-    first.bytes[prefix_size(&first) - 1] |= 1;
-    if (!is_taken(registry, &first))
-        add_alias(registry, node, &first);
+    first.bytes[prefix_size(&first) - 1] |= !prefix_is_host(prefix);
+
+    uint32_t holder = find_holder(layout, &first);
+
+    if (holder == NO_INDEX && is_unicast(&first))
+        vec_push(&layout->aliases, (struct lab_alias){node, first});
+    return holder == NO_INDEX ? node : holder;
+}
+
+static void claim_prefix(struct layout *layout, uint32_t node, const struct prefix *prefix)
+{
+    if (prefix->family && !prefix_is_host(prefix))
+        addresses_claim(layout, node, prefix);
 }
 
 static void number_nodes(struct registry *registry, int family)
@@ -147,8 +168,8 @@ int addresses_assign(struct layout *layout, const struct problem *problem, struc
     number_nodes(&registry, LAB_IPV4);
     number_nodes(&registry, LAB_IPV6);
     vec_each (flow, &problem->flows) {
-        claim_prefix(&registry, flow->from, &flow->match.src);
-        claim_prefix(&registry, flow->to, &flow->match.dst);
+        claim_prefix(layout, flow->from, &flow->match.src);
+        claim_prefix(layout, flow->to, &flow->match.dst);
     }
 
     int code = check_flows(&registry, problem, err);

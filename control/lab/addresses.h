@@ -13,4 +13,10 @@ struct prefix addresses_range(int family);
  */
 int addresses_assign(struct layout *layout, const struct problem *problem, struct error *err);
 
+/*
+ * Once the nodes are numbered: makes an alias so that a node has an address inside a prefix, unless
+ * it has one. Returns the node, or another that already has the address.
+ */
+uint32_t addresses_claim(struct layout *layout, uint32_t node, const struct prefix *prefix);
+
 #endif

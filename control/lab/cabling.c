@@ -129,9 +129,6 @@ static int add_addresses(const struct layout *layout, uint32_t node, struct rtnl
     for (int family = 0; family < LAB_FAMILIES && !code; family++)
         code = netdev_add_address(rtnl, LOOPBACK_INDEX, &layout->nodes.at[node].address[family],
                                   RT_SCOPE_UNIVERSE);
-    vec_each (alias, &layout->aliases)
-        if (!code && alias->node == node)
-            code = netdev_add_address(rtnl, LOOPBACK_INDEX, &alias->address, RT_SCOPE_UNIVERSE);
     return code;
 }
 
@@ -148,6 +145,21 @@ static int raise_node(const struct lab *lab, uint32_t node, struct error *err)
                 : 0;
 }
 
+int cabling_add_alias(const struct lab *lab, const struct lab_alias *alias, struct error *err)
+{
+    struct rtnl *rtnl;
+    int code = netns_rtnl(lab->netns[alias->node], &rtnl, err);
+
+    if (code)
+        return code;
+    code = netdev_add_address(rtnl, LOOPBACK_INDEX, &alias->address, RT_SCOPE_UNIVERSE);
+    rtnl_close(rtnl);
+    return code ? error_errno(err, code, "cannot give node '%s' the address %s",
+                              lab->layout.nodes.at[alias->node].name,
+                              prefix_format(&alias->address).text)
+                : 0;
+}
+
 int cabling_create(const struct lab *lab, struct error *err)
 {
     struct rtnl *wire = NULL;
@@ -159,6 +171,8 @@ int cabling_create(const struct lab *lab, struct error *err)
     rtnl_close(wire);
     for (uint32_t node = 0; node < lab->layout.nodes.count && !code; node++)
         code = raise_node(lab, node, err);
+    vec_each (alias, &lab->layout.aliases)
+        code = code ?: cabling_add_alias(lab, alias, err);
     return code;
 }
 

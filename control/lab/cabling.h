@@ -33,6 +33,8 @@ struct end_mac end_mac(uint32_t end);
 /* The namespaces must exist. Everything is left up. */
 int cabling_create(const struct lab *lab, struct error *err);
 
+int cabling_add_alias(const struct lab *lab, const struct lab_alias *alias, struct error *err);
+
 /* Takes the carrier from both ends of a cable, or gives it back. */
 int cabling_set_carrier(const struct lab *lab, uint32_t end, bool up, struct error *err);
 

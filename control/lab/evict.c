@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
+#include "lib/descriptors.h"
 #include "lib/index.h"
 #include "lib/nstime.h"
 #include "lib/vec.h"
@@ -96,6 +97,7 @@ int evict_processes(const char *folder, bool until_gone, struct error *err)
     pidfd_list pidfds = {0};
     size_t found = 1;
 
+    descriptors_allow_many();
     find_namespaces(folder, &inodes);
     for (int round = 0; round < MAX_ROUNDS && found; round++) {
         found = signal_all(&inodes, round ? SIGKILL : SIGTERM, &pidfds);

@@ -11,6 +11,7 @@
 #include "control/lab/home.h"
 #include "control/lab/record.h"
 #include "control/lab/routes.h"
+#include "lib/descriptors.h"
 #include "lib/interrupt.h"
 #include "lib/log.h"
 
@@ -39,6 +40,7 @@ static struct lab *new_lab(const char *name, struct layout *layout, int owner)
         .owner = owner,
     };
 
+    descriptors_allow_many();
     *layout = (struct layout){0};
     lab.netns = xcalloc(lab.layout.nodes.count, sizeof(*lab.netns));
     for (size_t node = 0; node < lab.layout.nodes.count; node++)
@@ -156,15 +158,23 @@ void lab_close(struct lab *lab)
     free(lab);
 }
 
-int lab_set_cut(struct lab *lab, uint32_t end, bool cut, struct error *err)
+int lab_lock(const char *name, struct error *err)
 {
-    AUTO_FREE char *path = lab_path(lab->name, CABLES_FILE);
+    AUTO_FREE char *path = lab_path(name, CABLES_FILE);
     AUTO_CLOSE int lock = open(path, O_RDONLY | O_CLOEXEC);
-    struct cable_direction *directions = lab->cables->directions;
 
-    /* Routes are changed by their difference, so one cable changes at a time. */
     if (lock < 0 || flock(lock, LOCK_EX) < 0)
         return error_errno(err, errno, "cannot lock %s", path);
+    return TAKE(lock, -1);
+}
+
+int lab_set_cut(struct lab *lab, uint32_t end, bool cut, struct error *err)
+{
+    AUTO_CLOSE int lock = lab_lock(lab->name, err);
+    struct cable_direction *directions = lab->cables->directions;
+
+    if (lock < 0)
+        return lock;
     if (cable_is_cut(&directions[end]) == cut)
         return 0;
     directions[end].dark_until = directions[far_end(end)].dark_until = cut ? NS_NEVER : ns_now();

@@ -40,6 +40,9 @@ int lab_open(const char *name, struct lab **out, struct error *err);
 /* Frees the handle. A lab that was created stays only if home_keep() was called. */
 void lab_close(struct lab *lab);
 
+/* Routes change by their difference, so one change is made at a time. Returns a descriptor. */
+int lab_lock(const char *name, struct error *err);
+
 /* Fails or restores both directions of an end's cable, and reroutes best effort. */
 int lab_set_cut(struct lab *lab, uint32_t end, bool cut, struct error *err);
 

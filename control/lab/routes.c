@@ -26,12 +26,18 @@ struct view {
     uint32_t cover;       /* an end, or NO_ROUTE */
 };
 
+struct change {
+    const uint32_t *was, *now; /* tables of paths_find(); `was` is NULL in a new lab */
+    uint32_t renewed;          /* an end whose neighbours are gone, or NO_INDEX */
+    size_t routed_aliases;     /* how many aliases have routes already */
+};
+
 struct router {
     const struct layout *layout;
     uint32_t node;
     struct rtnl *rtnl;
     struct view was, now;
-    uint32_t renewed; /* an end whose neighbours are gone, or NO_INDEX */
+    const struct change *change;
 };
 
 /* Each end has one gateway. IPv4 wants it to be nobody's own address, and IPv6 a link-local one. */
@@ -128,11 +134,11 @@ static uint32_t route_in(const struct view *view, uint32_t to, bool coverable)
 }
 
 static int route_to(const struct router *router, uint32_t to, const struct prefix *address,
-                    bool coverable)
+                    bool coverable, bool routed)
 {
     if (to == router->node)
         return 0;
-    return set_route(router, address, route_in(&router->was, to, coverable),
+    return set_route(router, address, routed ? route_in(&router->was, to, coverable) : NO_ROUTE,
                      route_in(&router->now, to, coverable));
 }
 
@@ -142,7 +148,7 @@ static int write_routes(const struct router *router)
     int code = 0;
 
     vec_each (end, &layout->nodes.at[router->node].ends)
-        if (!code && (!router->was.ends || *end == router->renewed))
+        if (!code && (!router->was.ends || *end == router->change->renewed))
             code = add_neighbour(router->rtnl, *end, AF_INET)
                        ?: add_neighbour(router->rtnl, *end, AF_INET6);
     for (int family = 0; family < LAB_FAMILIES && !code; family++) {
@@ -150,15 +156,15 @@ static int write_routes(const struct router *router)
 
         code = set_route(router, &range, router->was.cover, router->now.cover);
         for (uint32_t to = 0; to < layout->nodes.count && !code; to++)
-            code = route_to(router, to, &layout->nodes.at[to].address[family], true);
+            code = route_to(router, to, &layout->nodes.at[to].address[family], true, true);
     }
-    vec_each (alias, &layout->aliases)
-        code = code ?: route_to(router, alias->node, &alias->address, false);
+    for (size_t i = 0; i < layout->aliases.count && !code; i++)
+        code = route_to(router, layout->aliases.at[i].node, &layout->aliases.at[i].address, false,
+                        i < router->change->routed_aliases);
     return code;
 }
 
-static int route_all(const struct lab *lab, const uint32_t *was, const uint32_t *now,
-                     uint32_t mended, struct error *err)
+static int route_all(const struct lab *lab, struct change change, struct error *err)
 {
     const struct layout *layout = &lab->layout;
 
@@ -166,12 +172,12 @@ static int route_all(const struct lab *lab, const uint32_t *was, const uint32_t 
         struct router router = {
             .layout = layout,
             .node = node,
-            .was = view_of(layout, was, node),
-            .now = view_of(layout, now, node),
-            .renewed = mended,
+            .was = view_of(layout, change.was, node),
+            .now = view_of(layout, change.now, node),
+            .change = &change,
         };
-        int code =
-            (was ? 0 : interrupt_check(err)) ?: netns_rtnl(lab->netns[node], &router.rtnl, err);
+        int code = (change.was ? 0 : interrupt_check(err))
+                       ?: netns_rtnl(lab->netns[node], &router.rtnl, err);
 
         if (code)
             return code;
@@ -199,7 +205,7 @@ int routes_create(const struct lab *lab, struct error *err)
 {
     AUTO_FREE uint32_t *now = find_paths(lab, NO_INDEX);
 
-    return route_all(lab, NULL, now, NO_INDEX, err);
+    return route_all(lab, (struct change){NULL, now, NO_INDEX, 0}, err);
 }
 
 int routes_update(const struct lab *lab, uint32_t end, struct error *err)
@@ -208,5 +214,12 @@ int routes_update(const struct lab *lab, uint32_t end, struct error *err)
     /* A plain cable is cut by taking its first end down, which flushes that end's neighbours. */
     uint32_t mended = cable_is_cut(&lab->cables->directions[end]) ? NO_INDEX : end & ~1U;
 
-    return route_all(lab, was, now, mended, err);
+    return route_all(lab, (struct change){was, now, mended, lab->layout.aliases.count}, err);
+}
+
+int routes_extend(const struct lab *lab, size_t first_alias, struct error *err)
+{
+    AUTO_FREE uint32_t *now = find_paths(lab, NO_INDEX);
+
+    return route_all(lab, (struct change){now, now, NO_INDEX, first_alias}, err);
 }

@@ -9,4 +9,7 @@ int routes_create(const struct lab *lab, struct error *err);
 /* Changes the routes that differ now that an end's cable has been cut or mended. */
 int routes_update(const struct lab *lab, uint32_t end, struct error *err);
 
+/* Adds routes to the aliases from this position on. */
+int routes_extend(const struct lab *lab, size_t first_alias, struct error *err);
+
 #endif

@@ -3,11 +3,11 @@
 #include <errno.h>
 #include <math.h>
 #include <sys/param.h>
-#include <sys/resource.h>
 
 #include "control/measure/measurement.h"
 #include "control/measure/summary.h"
 #include "control/measure/traffic.h"
+#include "lib/descriptors.h"
 #include "lib/log.h"
 #include "lib/rng.h"
 
@@ -72,20 +72,12 @@ void measure_free(struct measurement *measurement)
 }
 
 /* Each flow has two sockets. */
-static void allow_many_sockets(void)
-{
-    struct rlimit limit;
-
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
-}
-
 static int open_streams(struct measurement *measurement, const int *netns, struct error *err)
 {
     struct stream *first = measurement->streams, *end = first + measurement->count;
     int code = 0;
 
-    allow_many_sockets();
+    descriptors_allow_many();
     for (struct stream *stream = first; !code && stream < end; stream++)
         code = stream_open_receiver(stream, netns[stream->flow->to], err);
     for (struct stream *stream = first; !code && stream < end; stream++)

@@ -14,6 +14,7 @@ import time
 import pytest
 
 from support.lab import Lab
+from support.programs import glbf
 
 NETWORK = """
 nodes: {a: {}, b: {}, c: {}, sink: {}, São Paulo 1: {}, island: {}}
@@ -114,6 +115,22 @@ def test_a_flow_gets_the_addresses_of_its_match(lab):
         data, source = receiver.recvfrom(16)
     assert (data, source[0]) == (b"held", "2001:db8::1")
     assert time.monotonic() - sent > 0.029
+
+
+def test_a_flow_that_is_added_later_gets_its_address_too(lab):
+    flow = {"from": "a", "to": "b", "packet": "200B", "period": "1ms", "latency": "30ms",
+            "tolerance": "10ms", "match": {"protocol": "udp", "dst": "10.1.1.1", "dst_port": 7004}}
+    text = json.dumps({"flows": {"later": flow}})
+    assert glbf("flow", "add", "-", "--lab", "--name", lab.name, stdin=text).stderr == ""
+    with udp(lab, "a") as sender, udp(lab, "b", 7004) as receiver:
+        sent = time.monotonic()
+        sender.sendto(b"held", ("10.1.1.1", 7004))
+        assert receiver.recv(16) == b"held" and time.monotonic() - sent > 0.029
+    assert 2 <= round_trip_ms(lab, "sink", "10.1.1.1") < 3.5
+
+    clash = text.replace("later", "clash").replace("10.1.1.1", lab.address("c"))
+    assert "that of 'c'" in glbf("flow", "add", "-", "--name", lab.name, stdin=clash).stderr
+    lab.glbf("flow", "del", "later", "clash")
 
 
 def test_cutting_one_parallel_cable_moves_best_effort_to_the_other(lab):

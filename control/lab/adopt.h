@@ -1,0 +1,15 @@
+/* Gives a running lab's nodes the addresses that flows added later name in their matches. */
+#ifndef LAB_ADOPT_H
+#define LAB_ADOPT_H
+
+#include <jansson.h>
+
+#include "lib/error.h"
+
+/*
+ * `flows` is the array of that name in a controller's JSON. Warns of a flow that names an address
+ * of another node.
+ */
+int lab_adopt_addresses(const char *name, const json_t *flows, struct error *err);
+
+#endif
