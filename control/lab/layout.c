@@ -126,8 +126,10 @@ int layout_make(const struct problem *problem, enum emulation emulation, uint32_
 
     if (code)
         return code;
-    vec_each (node, &problem->nodes)
-        vec_push(&layout.nodes, (struct lab_node){.name = xstrdup(node->name)});
+    layout.nodes.count = layout.nodes.capacity = problem->nodes.count;
+    layout.nodes.at = xcalloc(layout.nodes.count, sizeof(*layout.nodes.at));
+    for (size_t node = 0; node < layout.nodes.count; node++)
+        layout.nodes.at[node].name = xstrdup(problem->nodes.at[node].name);
     add_cables(&layout, problem, emulation);
     code = check_ports(&layout, err) ?: addresses_assign(&layout, problem, err);
     if (code)
