@@ -1,0 +1,18 @@
+# `make deb` writes $(BUILD)/glbf_VERSION_ARCH.deb. It builds in a copy of the sources, with
+# Debian's compiler flags, and so leaves the checkout as it is.
+
+DEB_SOURCES := Makefile README.md LICENSE bpf control dataplane debian docs examples include lib \
+	man mininet mk proto share wireshark
+DEB_TREE := $(BUILD)/deb/glbf-$(VERSION)
+
+.PHONY: deb
+
+deb:
+	@scripts/install-deps build deb
+	@test "$$(dpkg-parsechangelog -S Version)" = $(VERSION) || \
+		{ echo 'debian/changelog needs an entry for version $(VERSION)' >&2; exit 1; }
+	rm -rf $(BUILD)/deb && mkdir -p $(DEB_TREE) && cp -R $(DEB_SOURCES) $(DEB_TREE)
+	cd $(DEB_TREE) && env -u MAKEFLAGS -u MAKELEVEL -u BUILD \
+		dpkg-buildpackage --build=binary --no-sign --no-pre-clean --jobs=$(JOBS)
+	cp $(BUILD)/deb/glbf_$(VERSION)_*.deb $(BUILD)/
+	@ls $(BUILD)/glbf_$(VERSION)_*.deb
