@@ -72,7 +72,7 @@ def test_a_plan(problem):
     assert rows(page, "refused") == [
         ["hasty", "plc → robot", "1 Mbit/s", "≤ 1 ms", "latency", plan["flows"][1]["detail"]]
     ]
-    assert ["sw1 → robot", "250 µs", "100 Mbit/s", "31.8%"] in rows(page, "links")
+    assert ["sw1 → robot", "250 µs", "100 Mbit/s", "31.8 Mbit/s", "31.8%"] in rows(page, "links")
     assert list(figures(page)) == ["routes", "load", "budget-motion"]
     assert {"spare", "31.8%"} <= set(texts(figures(page)["load"]))
 

@@ -22,7 +22,8 @@ UNREADABLE = """[...document.querySelectorAll("svg")].flatMap(svg => {
     (outside(boxes[i]) || boxes.slice(0, i).some(other => covers(boxes[i], other))))
     .map(text => svg.parentNode.dataset.name + ": " + text.textContent);
 })"""
-SHOWN_FLOWS = '[...document.querySelectorAll("#run tbody tr:not([hidden]) th")].map(th => th.textContent)'
+SHOWN_FLOWS = """[...document.querySelectorAll("#run tbody tr:not([hidden]) th")]
+  .map(cell => cell.textContent)"""
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@
 #define ROW 19
 #define BAR 11
 #define ROUTE_GAP 10
-#define COLUMN 78
+#define COLUMN 84
 
 #define COLOUR_LINK "#6f7883"
 #define COLOUR_HOLD "#a9d6f0"

@@ -4,7 +4,7 @@
 #include "control/measure/report/figures.h"
 
 #define STRAND 3.2 /* from one route to the next, side by side on a cable */
-#define MAX_CABLES_WITH_NUMBERS 30
+#define MAX_LOADS_IN_NUMBERS 40
 #define MAX_NODES_FOR_EACH_FLOW 120
 
 static const char *const flow_colours[FLOWS_ON_A_MAP] = {
@@ -16,7 +16,7 @@ static const struct load_class {
     struct pen pen;
     const char *label;
 } load_classes[] = {
-    {0, {COLOUR_FAINT, 1}, "unused"},       {0.1, {"#8fc7e8", 2.2}, "up to 10%"},
+    {0, {COLOUR_IDLE, 1}, "unused"},        {0.1, {"#8fc7e8", 2.2}, "up to 10%"},
     {0.25, {"#4f9fd3", 3}, "10–25%"},       {0.5, {"#2272b5", 3.8}, "25–50%"},
     {0.75, {"#1c4591", 4.8}, "50–75%"},     {0.9, {"#2a1a63", 5.8}, "75–90%"},
     {INFINITY, {"#7a1a05", 7}, "over 90%"},
@@ -123,7 +123,7 @@ static void bundle_routes(const struct map *map, const struct result_flow *flow,
     }
 }
 
-static void draw_flows(const struct view *view, const struct ranked *flows, size_t count, FILE *out)
+static void draw_flows(struct view *view, const struct ranked *flows, size_t count, FILE *out)
 {
     const struct map *map = view->map;
     AUTO_FREE struct bundle *bundles = xcalloc(map->cables.count + 1, sizeof(*bundles));
@@ -131,7 +131,7 @@ static void draw_flows(const struct view *view, const struct ranked *flows, size
 
     for (size_t i = 0; i < count; i++)
         bundle_routes(map, flows[i].item, bundles, on_route);
-    svg_path_begin(out, (struct pen){COLOUR_FAINT, fmin(view->radius / 4, 1.2)});
+    svg_path_begin(out, (struct pen){COLOUR_IDLE, fmin(view->radius / 4, 1.2)});
     for (size_t i = 0; i < map->cables.count; i++)
         if (!bundles[i].total)
             put_segment(out, view->at[map->cables.at[i].ends[0]],
@@ -172,7 +172,7 @@ void figure_routes(struct page *page)
     if (!count || !page->map.cables.count)
         return;
 
-    struct view view = map_view(&page->map, map_frame(&page->map));
+    CLEANUP(view_free) struct view view = map_view(&page->map, map_frame(&page->map));
     struct legend legend = {NULL, 0, view.frame.height + 10, 8, view.frame.width};
     struct legend measured = legend;
     struct phrase title =
@@ -189,7 +189,6 @@ void figure_routes(struct page *page)
                     phrase("An arrow ends each route, and a flow’s further replicas are dashed.%s",
                            map_notes(page).text)
                         .text);
-    free(view.at);
 }
 
 void figure_flow_routes(struct page *page, const struct result_flow *flow)
@@ -198,14 +197,13 @@ void figure_flow_routes(struct page *page, const struct result_flow *flow)
         !flow->routes.at[0].hops.count)
         return;
 
-    struct view view = map_view(&page->map, (struct box){0, 0, HALF_WIDTH, 250});
+    CLEANUP(view_free) struct view view = map_view(&page->map, (struct box){0, 0, HALF_WIDTH, 250});
     struct phrase title = phrase("Routes of %s", phrase_short(flow->id, 40).text);
 
     view.radius *= 0.7;
     page_figure_begin(page, "routes", flow, HALF_WIDTH, view.frame.height, title.text);
     draw_flows(&view, &(struct ranked){flow}, 1, page->out);
     page_figure_end(page, title.text, flow->routes.count > 1 ? "Further replicas are dashed." : "");
-    free(view.at);
 }
 
 static void draw_load_class(const struct view *view, const struct load_class *class, FILE *out)
@@ -213,7 +211,7 @@ static void draw_load_class(const struct view *view, const struct load_class *cl
     double above = class == load_classes ? -1 : class[-1].up_to;
     struct pen pen = class->pen;
 
-    pen.width *= fmin(fmax(view->radius / 5, 0.4), 1);
+    pen.width *= fmin(fmax(view->radius / 4, 0.4), 1);
     svg_path_begin(out, pen);
     vec_each (cable, &view->map->cables) {
         struct point a = view->at[cable->ends[0]], b = view->at[cable->ends[1]];
@@ -226,15 +224,21 @@ static void draw_load_class(const struct view *view, const struct load_class *cl
     svg_path_end(out);
 }
 
-static void draw_load_numbers(const struct view *view, FILE *out)
+static void draw_load_numbers(struct view *view, FILE *out)
 {
+    size_t loaded = 0;
+
+    vec_each (cable, &view->map->cables)
+        loaded += (cable->share[0] > 0) + (cable->share[1] > 0);
+    if (loaded > MAX_LOADS_IN_NUMBERS)
+        return;
     vec_each (cable, &view->map->cables) {
         for (int end = 0; end < 2; end++) {
             struct point a = view->at[cable->ends[end]], b = view->at[cable->ends[!end]];
-            struct point at = between(a, b, cable->share[!end] > 0 || cable->down ? 0.29 : 0.5);
+            struct point at = between(a, b, cable->share[!end] > 0 || cable->down ? 0.3 : 0.5);
 
-            if (cable->share[end] > 0 && hypot(a.x - b.x, a.y - b.y) > 80)
-                svg_text_over(out, at.x, at.y, "middle", phrase_percent(cable->share[end]).text);
+            if (cable->share[end] > 0)
+                view_draw_label(view, at, phrase_percent(cable->share[end]).text, out);
         }
     }
 }
@@ -251,7 +255,7 @@ void figure_load(struct page *page)
     if (!page->map.nodes.count)
         return;
 
-    struct view view = map_view(&page->map, map_frame(&page->map));
+    CLEANUP(view_free) struct view view = map_view(&page->map, map_frame(&page->map));
     struct legend legend = {NULL, 0, view.frame.height + 10, 8, view.frame.width};
     struct legend measured = legend;
     double busiest = result_busiest_share(page->result);
@@ -261,10 +265,9 @@ void figure_load(struct page *page)
     page_figure_begin(page, "load", NULL, view.frame.width, measured.y + 12, "Link load");
     for (size_t i = 0; i < ARRAY_SIZE(load_classes); i++)
         draw_load_class(&view, &load_classes[i], page->out);
-    if (page->map.cables.count <= MAX_CABLES_WITH_NUMBERS)
-        draw_load_numbers(&view, page->out);
     draw_failures(&view, page->out);
     view_draw_nodes(&view, NULL, page->out);
+    draw_load_numbers(&view, page->out);
     legend.out = page->out;
     if (known)
         list_load_classes(&legend, busiest);
@@ -276,5 +279,4 @@ void figure_load(struct page *page)
                                  : "The JSON gives no link rates.",
                            map_notes(page).text)
                         .text);
-    free(view.at);
 }

@@ -114,3 +114,9 @@ struct view map_view(const struct map *map, struct box frame)
                                     frame.y + MARGIN_Y + scale_y * map->points[i].y};
     return view;
 }
+
+void view_free(struct view *view)
+{
+    free(view->at);
+    vec_free(&view->labels);
+}

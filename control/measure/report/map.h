@@ -40,18 +40,22 @@ uint32_t map_cable_between(const struct map *map, uint32_t a, uint32_t b);
 /* A map fitted into a figure. */
 struct view {
     const struct map *map;
-    struct point *at; /* for each node of the map */
-    struct box frame; /* holds the names too */
-    double radius;    /* of a node */
+    struct point *at;       /* for each node of the map */
+    struct box frame;       /* holds the names too */
+    double radius;          /* of a node */
+    VEC(struct box) labels; /* those drawn so far */
 };
 
-/* The frame is as high as the drawing needs, up to `frame.height`. The caller frees `at`. */
+/* The frame is as high as the drawing needs, up to `frame.height`. */
 struct view map_view(const struct map *map, struct box frame);
+void view_free(struct view *view);
 
 /*
  * Draws the nodes, and names as many as fit. If `chosen` is not NULL, the nodes that it marks stand
  * out and are named first.
  */
-void view_draw_nodes(const struct view *view, const bool *chosen, FILE *out);
+void view_draw_nodes(struct view *view, const bool *chosen, FILE *out);
+/* Writes the text around a point, unless it would cover a label or a node. */
+void view_draw_label(struct view *view, struct point at, const char *text, FILE *out);
 
 #endif

@@ -10,8 +10,6 @@
 #define CROWD 150
 #define NAMES_IN_A_CROWD 16
 
-typedef VEC(struct box) box_list;
-
 static bool overlap(struct box a, struct box b)
 {
     return a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height &&
@@ -45,7 +43,7 @@ static struct box beside(const struct view *view, uint32_t node, int side, doubl
 }
 
 /* How much a name in that box would hide; INFINITY if it cannot go there. */
-static double clutter(const struct view *view, struct box box, const box_list *names)
+static double clutter(const struct view *view, struct box box)
 {
     const struct map *map = view->map;
     double total = 0, radius = view->radius, gap = map->nodes.count > CROWD ? 12 : 0;
@@ -54,8 +52,8 @@ static double clutter(const struct view *view, struct box box, const box_list *n
 
     if (!inside(box, view->frame))
         return INFINITY;
-    vec_each (name, names)
-        if (overlap(spaced, *name))
+    vec_each (label, &view->labels)
+        if (overlap(spaced, *label))
             return INFINITY;
     for (const struct point *at = view->at; at < view->at + map->nodes.count; at++)
         if (overlap(box, (struct box){at->x - radius, at->y - radius, 2 * radius, 2 * radius}))
@@ -65,7 +63,18 @@ static double clutter(const struct view *view, struct box box, const box_list *n
     return total;
 }
 
-static void draw_name(const struct view *view, uint32_t node, box_list *names, FILE *out)
+void view_draw_label(struct view *view, struct point at, const char *text, FILE *out)
+{
+    double width = svg_text_width(text);
+    struct box box = {at.x - width / 2, at.y - FONT_SIZE / 2.0, width, FONT_SIZE};
+
+    if (isinf(clutter(view, box)))
+        return;
+    vec_push(&view->labels, box);
+    svg_text_over(out, at.x, at.y, "middle", text);
+}
+
+static void draw_name(struct view *view, uint32_t node, FILE *out)
 {
     const struct map *map = view->map;
     struct phrase name =
@@ -75,26 +84,24 @@ static void draw_name(const struct view *view, uint32_t node, box_list *names, F
 
     for (int side = 0; side < SIDES; side++) {
         struct box box = beside(view, node, side, svg_text_width(name.text));
-        double hidden = clutter(view, box, names);
+        double hidden = clutter(view, box);
 
         if (hidden < least) {
             least = hidden;
             best = box;
         }
     }
-    if (isinf(least))
-        return;
-    vec_push(names, best);
-    svg_text_over(out, best.x + best.width / 2, best.y + best.height / 2, "middle", name.text);
+    if (isfinite(least))
+        view_draw_label(view, (struct point){best.x + best.width / 2, best.y + best.height / 2},
+                        name.text, out);
 }
 
-static void draw_names(const struct view *view, const bool *chosen, FILE *out)
+static void draw_names(struct view *view, const bool *chosen, FILE *out)
 {
     const struct map *map = view->map;
     size_t limit = map->nodes.count > CROWD ? NAMES_IN_A_CROWD : CROWD;
     bool only_chosen = chosen && map->nodes.count > CROWD / 2;
     ranking order = {0};
-    box_list names = {0};
 
     for (size_t i = 0; i < map->nodes.count; i++)
         if (!only_chosen || chosen[i])
@@ -102,17 +109,16 @@ static void draw_names(const struct view *view, const bool *chosen, FILE *out)
                         map->nodes.at[i].importance + (chosen && chosen[i] ? MAP_MAX_CABLES : 0));
     ranking_sort(&order);
     for (size_t i = 0; i < order.count && (only_chosen ? i < CROWD : i < limit); i++)
-        draw_name(view, (const struct map_node *)order.at[i].item - map->nodes.at, &names, out);
+        draw_name(view, (const struct map_node *)order.at[i].item - map->nodes.at, out);
     vec_free(&order);
-    vec_free(&names);
 }
 
-void view_draw_nodes(const struct view *view, const bool *chosen, FILE *out)
+void view_draw_nodes(struct view *view, const bool *chosen, FILE *out)
 {
     const struct map *map = view->map;
 
     markup(out, "<g class=\"nodes\" fill=\"#fff\" stroke=\"%s\" stroke-width=\"%.1f\">",
-           chosen ? COLOUR_FAINT : COLOUR_INK, fmin(view->radius / 3, 1.4));
+           chosen ? COLOUR_IDLE : COLOUR_INK, fmin(view->radius / 3, 1.4));
     for (size_t i = 0; i < map->nodes.count; i++) {
         const struct result_node *node = &map->result->nodes.at[map->nodes.at[i].node];
         bool bold = chosen && chosen[i];

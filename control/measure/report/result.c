@@ -48,7 +48,10 @@ static uint32_t node_named(struct result *result, struct field field)
 
 static void add_link(struct result *result, struct result_link link)
 {
-    index_put(&result->link_index, index_pair(link.from, link.to), result->links.count);
+    uint64_t ends = index_pair(link.from, link.to);
+
+    if (index_get(&result->link_index, ends) == NO_INDEX)
+        index_put(&result->link_index, ends, result->links.count);
     vec_push(&result->links, link);
 }
 
@@ -84,6 +87,7 @@ static void read_link(struct result *result, const struct field *field)
 
     link.from = node_named(result, field_at(field, "from"));
     link.to = node_named(result, field_at(field, "to"));
+    link.parallel = field_number(field, "parallel");
     link.down = !field_flag(field_at(field, "up"), true);
     link.delay = field_number(field, "delay_ns");
     link.rate = field_number(field, "rate_bps");
@@ -105,6 +109,15 @@ static double of_hop(const struct field *route, const char *key, size_t hop, siz
     if (list.value && field_count(&list) != hop_count)
         field_refuse(&list, phrase("%zu, one for each hop", hop_count).text);
     return field_between(field_item(&list, hop), 0, FIELD_MAX);
+}
+
+static struct result_link unlisted_link(const struct result_hop *hop)
+{
+    struct result_link link = {.from = hop->from, .to = hop->to, .delay = hop->delay};
+
+    link.rate = link.load = link.queue_bound = link.late = link.drops = NAN;
+    link.queue_wait = link.emulation_error = unknown;
+    return link;
 }
 
 static double from_ms(const struct field *route, const char *key)
@@ -129,8 +142,7 @@ static struct result_route read_route(struct result *result, const struct field 
                                  of_hop(field, "priority", i, count - 1)};
 
         if (index_get(&result->link_index, index_pair(hop.from, hop.to)) == NO_INDEX)
-            add_link(result, (struct result_link){hop.from, hop.to, false, hop.delay, NAN, NAN, NAN,
-                                                  NAN, NAN, unknown, unknown});
+            add_link(result, unlisted_link(&hop));
         vec_push(&route.hops, hop);
         at = hop.to;
     }

@@ -27,7 +27,8 @@ struct result_node {
 
 struct result_link {
     uint32_t from, to;
-    bool down; /* now, or at some time in the run */
+    double parallel; /* which of the links with these ends it is, from 0 */
+    bool down;       /* now, or at some time in the run */
     double delay, rate, load;
     double queue_bound, late, drops;
     struct percentiles queue_wait, emulation_error;

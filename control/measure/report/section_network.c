@@ -13,10 +13,14 @@ static void write_link_row(struct page *page, const struct result_link *link, bo
     const struct result_node *nodes = page->result->nodes.at;
 
     markup(page->out, "\n<tr><th>%s", page_ends(nodes[link->from].name, nodes[link->to].name).text);
+    if (link->parallel > 0)
+        markup(page->out, " (%.0f)", link->parallel + 1);
     if (link->down)
         markup(page->out, " <b class=\"bad\">%s</b>", page->result->measured ? "cut" : "down");
     page_cell(page, phrase_time(link->delay).text);
     page_cell(page, phrase_rate(link->rate).text);
+    if (!observed)
+        page_cell(page, phrase_rate(link->load).text);
     page_cell(page, phrase_percent(link->load / link->rate).text);
     if (observed) {
         page_cell(page, phrase_time(link->queue_bound).text);
@@ -48,12 +52,13 @@ static void write_links(struct page *page)
         return;
     ranking_sort(&links);
     markup(page->out, "<h3>Links in use</h3>\n");
-    page_table_begin(page, "links",
-                     phrase("Link|>Delay|>Rate|>Load%s%s",
-                            observed ? "|>Queue:Bound|>Longest wait|>Late|>Dropped" : "",
-                            emulated ? "|>Emulation error:p99|>Maximum" : "")
-                         .text,
-                     links.count);
+    page_table_begin(
+        page, "links",
+        phrase("Link|>Delay|>Rate|%s%s",
+               observed ? ">Load|>Queue:Bound|>Longest wait|>Late|>Dropped" : ">Reserved|>Load",
+               emulated ? "|>Emulation error:p99|>Maximum" : "")
+            .text,
+        links.count);
     for (size_t i = 0; i < MIN(links.count, MAX_ROWS); i++)
         write_link_row(page, links.at[i].item, observed, emulated);
     page_table_end(page, MIN(links.count, MAX_ROWS), links.count);

@@ -17,6 +17,7 @@
 #define COLOUR_PINK "#cc79a7"
 #define COLOUR_INK "#1b1f24"
 #define COLOUR_GREY "#5d6670"
+#define COLOUR_IDLE "#b4bac1"
 #define COLOUR_FAINT "#c9ced4"
 #define COLOUR_WINDOW "#dcf0e8"
 
