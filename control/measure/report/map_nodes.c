@@ -6,6 +6,9 @@
 
 #define NAME_COLUMNS 20
 #define SIDES 8
+/* Nodes that were not chosen are named only on a map that has room to spare. */
+#define AREA_FOR_A_NAME 7000
+#define ALWAYS_NAMED 16
 /* On a map with more nodes than this, only a few are named, and a name may cover other nodes. */
 #define CROWD 150
 #define NAMES_IN_A_CROWD 16
@@ -100,7 +103,8 @@ static void draw_names(struct view *view, const bool *chosen, FILE *out)
 {
     const struct map *map = view->map;
     size_t limit = map->nodes.count > CROWD ? NAMES_IN_A_CROWD : CROWD;
-    bool only_chosen = chosen && map->nodes.count > CROWD / 2;
+    double room = fmax(view->frame.width * view->frame.height / AREA_FOR_A_NAME, ALWAYS_NAMED);
+    bool only_chosen = chosen && map->nodes.count > room;
     ranking order = {0};
 
     for (size_t i = 0; i < map->nodes.count; i++)
