@@ -1,8 +1,7 @@
 # `make deb` writes $(BUILD)/glbf_VERSION_ARCH.deb. It builds in a copy of the sources, with
 # Debian's compiler flags, and so leaves the checkout as it is.
 
-DEB_SOURCES := Makefile README.md LICENSE bpf control dataplane debian docs examples include lib \
-	man mininet mk proto share wireshark
+DEB_SOURCES := $(filter-out build tests vagrant $(BUILD),$(wildcard *))
 DEB_TREE := $(BUILD)/deb/glbf-$(VERSION)
 
 .PHONY: deb

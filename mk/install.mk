@@ -26,7 +26,7 @@ $(BUILD)/man/%: $(PROGRAMS) $(wildcard man/*)
 	$(call step,MAN) man/generate $(BUILD) $* $(VERSION) > $@
 
 # $(call put,FOLDER,FILES) and $(call take,FOLDER,NAMES)
-put = install -D -m 644 -t '$(DESTDIR)$(1)' $(2)
+put = $(if $(2),install -D -m 644 -t '$(DESTDIR)$(1)' $(2))
 take = rm -f $(foreach name,$(2),'$(DESTDIR)$(1)/$(name)')
 
 # The programs share a folder, because `glbf lab` looks for the other two beside itself.
@@ -34,7 +34,7 @@ install: all man
 	install -D -m 755 -t '$(DESTDIR)$(BINDIR)' $(PROGRAMS)
 	$(call put,$(MANDIR)/man1,$(COMMAND_PAGES:%=$(BUILD)/man/%))
 	$(call put,$(MANDIR)/man8,$(DAEMON_PAGES:%=$(BUILD)/man/%))
-	$(call put,$(DOCDIR),README.md)
+	$(call put,$(DOCDIR),$(wildcard README.md))
 	$(call put,$(DOCDIR)/docs,$(wildcard docs/*.*))
 	$(call put,$(DOCDIR)/examples,$(wildcard examples/*.*))
 	$(call put,$(DATADIR)/glbf,wireshark/glbf.lua)

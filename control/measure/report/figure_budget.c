@@ -25,7 +25,9 @@ static struct phrase hop_name(const struct page *page, const struct result_hop *
 
 static double column_x(size_t column)
 {
-    return FULL_WIDTH - 4 - COLUMN * (double)(ARRAY_SIZE(columns) - 1 - column);
+    size_t after = ARRAY_SIZE(columns) - 1 - column;
+
+    return FULL_WIDTH - 4 - COLUMN * after;
 }
 
 /* Returns the time at which the bar ends. */
