@@ -1,46 +1,49 @@
 # Bash completion for glbf, glbf-agent and glbf-controller. It learns everything from --help.
 
-_glbf_commands() {
-    sed -n '/^Commands:$/,/^$/s/^  \([a-z][a-z-]*\) .*/\1/p' <<< "$1"
-}
+# Sets the caller's `commands`, `options` and `values` from the help of the given command.
+_glbf_read_help() {
+    local line section option='^  (--[a-z0-9-]+)( ([^ ]+))?' command='^  ([a-z][a-z-]*) '
 
-_glbf_options() {
-    sed -n 's/^  \(--[a-z0-9-]*\).*/\1/p' <<< "$1"
-}
-
-# What the help calls an option's value; nothing for a flag.
-_glbf_value() {
-    awk -v option="$2" '/^  --/ && $1 == option && index($0, option " " $2) { print $2 }' <<< "$1"
+    commands=() options=() values=()
+    while IFS= read -r line; do
+        if [[ $line == Commands: || $line == Options: || -z $line ]]; then
+            section=$line
+        elif [[ $section == Commands: && $line =~ $command ]]; then
+            commands+=("${BASH_REMATCH[1]}")
+        elif [[ $section == Options: && $line =~ $option ]]; then
+            options+=("${BASH_REMATCH[1]}")
+            values[${BASH_REMATCH[1]}]=${BASH_REMATCH[3]}
+        fi
+    done < <("$@" --help 2> /dev/null)
 }
 
 # An empty COMPREPLY makes bash complete file names.
 _glbf() {
-    local current=$2 previous=$3 command=("${1/#\~\//$HOME/}") help word words value
+    local current=$2 previous=$3 typed=("${1/#\~\//$HOME/}") commands options words=() word
+    local -A values
 
-    help=$("${command[@]}" --help 2> /dev/null)
+    COMPREPLY=()
+    _glbf_read_help "${typed[@]}"
     for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
-        if [[ $word == -- ]]; then
-            return
-        elif _glbf_commands "$help" | grep -qxF -- "$word"; then
-            command+=("$word")
-            help=$("${command[@]}" --help 2> /dev/null)
+        [[ $word == -- ]] && return 0
+        if [[ " ${commands[*]} " == *" $word "* ]]; then
+            typed+=("$word")
+            _glbf_read_help "${typed[@]}"
         fi
     done
 
     [[ $previous == = ]] && previous=${COMP_WORDS[COMP_CWORD - 2]}
-    value=$(_glbf_value "$help" "$previous")
-    case $value in
-    *'|'*) words=${value//|/ } ;;
-    INTERFACE) words=$(ls /sys/class/net) ;;
-    ?*) return ;;
-    *)
-        words=$(_glbf_commands "$help")
-        [[ $current == -* ]] && words=$(_glbf_options "$help")
-        [[ $current == -* && -z $words ]] && words=--help
-        ;;
-    esac
-    COMPREPLY=()
-    for word in $words; do
+    if [[ $previous == --interface ]]; then
+        words=(/sys/class/net/*)
+        words=("${words[@]##*/}")
+    elif [[ $previous == --?* && -n ${values[$previous]-} ]]; then
+        [[ ${values[$previous]} == *'|'* ]] && IFS='|' read -ra words <<< "${values[$previous]}"
+    elif [[ $current == -* ]]; then
+        words=("${options[@]:---help}")
+    else
+        words=("${commands[@]}")
+    fi
+    for word in "${words[@]}"; do
         [[ $word == "$current"* ]] && COMPREPLY+=("$word")
     done
     return 0

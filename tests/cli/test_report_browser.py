@@ -12,7 +12,7 @@ from support.results import made_up_run
 # Texts of a figure that stick out of it or cover each other. A font's box is taller than its ink.
 UNREADABLE = """[...document.querySelectorAll("svg")].flatMap(svg => {
   const frame = svg.getBoundingClientRect();
-  const texts = [...svg.querySelectorAll("text")].filter(text => !text.closest("[aria-hidden]"));
+  const texts = [...svg.querySelectorAll("text")];
   const boxes = texts.map(text => text.getBoundingClientRect());
   const outside = a => a.left < frame.left - 1 || a.right > frame.right + 1 ||
     a.top < frame.top - 2 || a.bottom > frame.bottom + 2;

@@ -19,7 +19,7 @@ static struct axis share_axis(double packets)
     return axis_decades(1 / fmax(packets, 10), 1, share_label);
 }
 
-/* Ends at the slowest packet, which is one in `received`. */
+/* A quantile's own packet counts too, so the curve ends at one packet in `received`. */
 static void draw_curve(const struct plot *plot, const struct outcome *run, double origin,
                        struct pen pen)
 {
@@ -28,7 +28,7 @@ static void draw_curve(const struct plot *plot, const struct outcome *run, doubl
     svg_path_begin(plot->out, pen);
     vec_each (point, &run->quantiles)
         plot_point(plot, point == run->quantiles.at ? 'M' : ' ', point->latency - origin,
-                   fmax(1 - point->share, least));
+                   1 - point->share + least);
     svg_path_end(plot->out);
     markup(plot->out, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"2.5\" fill=\"%s\"/>",
            axis_position(&plot->x, run->max - origin), axis_position(&plot->y, least), pen.colour);

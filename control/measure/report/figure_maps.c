@@ -32,12 +32,15 @@ static void put_segment(FILE *out, struct point a, struct point b)
     markup(out, "M%.1f %.1fL%.1f %.1f", a.x, a.y, b.x, b.y);
 }
 
-static void draw_failures(const struct view *view, FILE *out)
+static void draw_failures(struct view *view, FILE *out)
 {
     vec_each (cable, &view->map->cables) {
         struct point at = between(view->at[cable->ends[0]], view->at[cable->ends[1]], 0.5);
 
-        for (int layer = 0; cable->down && layer < 2; layer++) {
+        if (!cable->down)
+            continue;
+        vec_push(&view->labels, (struct box){at.x - 6, at.y - 6, 12, 12});
+        for (int layer = 0; layer < 2; layer++) {
             svg_path_begin(out, layer ? (struct pen){COLOUR_RED, 2.5} : (struct pen){"#fff", 6});
             markup(out, "M%.1f %.1fl12 12m0-12l-12 12", at.x - 6, at.y - 6);
             svg_path_end(out);

@@ -32,6 +32,17 @@ static struct axis latency_axis(const struct result_flow *flow)
     return axis_time(low < 0 ? low - pad : fmax(low - pad, 0), high + pad, 7);
 }
 
+/* A sender that fell behind runs on past the stated duration. */
+static double duration_of(const struct page *page, const struct result_flow *flow)
+{
+    const struct outcome *with = &flow->measured, *without = &flow->without_damper;
+    double stated = page->result->run.duration;
+    double binned =
+        fmax(with->series.count * with->interval, without->series.count * without->interval);
+
+    return stated > 0 && fabs(stated - binned) <= with->interval ? stated : binned;
+}
+
 /* The range of each stretch of bins in which packets arrived. */
 static void draw_range(const struct plot *plot, const struct outcome *run, const char *colour)
 {
@@ -119,8 +130,7 @@ static void draw_panel(const struct page *page, const struct result_flow *flow,
 {
     bool first = run == &flow->measured, dampers = first && page->result->run.damper;
     const char *colour = dampers ? COLOUR_BLUE : COLOUR_RED;
-    double binned = run->series.count * run->interval, stated = page->result->run.duration;
-    double duration = fabs(stated - binned) <= run->interval ? stated : binned;
+    double duration = duration_of(page, flow);
     struct plot plot = plot_make(page->out, area, axis_time(0, duration, 7), latency_axis(flow));
     struct legend legend = {page->out, 0, 10, area.x, INFINITY};
 

@@ -74,7 +74,7 @@ void view_draw_label(struct view *view, struct point at, const char *text, FILE 
     if (isinf(clutter(view, box)))
         return;
     vec_push(&view->labels, box);
-    svg_text_over(out, at.x, at.y, "middle", text);
+    svg_text_over(out, at.x, at.y, text);
 }
 
 static void draw_name(struct view *view, uint32_t node, FILE *out)

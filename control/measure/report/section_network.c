@@ -62,6 +62,11 @@ static void write_links(struct page *page)
     for (size_t i = 0; i < MIN(links.count, MAX_ROWS); i++)
         write_link_row(page, links.at[i].item, observed, emulated);
     page_table_end(page, MIN(links.count, MAX_ROWS), links.count);
+    if (observed)
+        markup(page->out,
+               "<p class=\"note\">A wait beyond its bound is marked. It makes a packet late "
+               "only if it also uses up the rest of the hop’s dwell.%s</p>\n",
+               emulated ? " The emulation error is the lab’s own, and no damper can see it." : "");
     vec_free(&links);
 }
 
@@ -102,6 +107,12 @@ static void write_nodes(struct page *page)
     for (size_t i = 0; i < MIN(nodes.count, MAX_ROWS); i++)
         write_node_row(page, nodes.at[i].item);
     page_table_end(page, MIN(nodes.count, MAX_ROWS), nodes.count);
+    markup(page->out,
+           "<p class=\"note\">The next hop’s damper makes up for a late hold. Only that of "
+           "a flow’s last node reaches its receiver.%s</p>\n",
+           page->result->measured
+               ? " Percentiles are rounded up to the edge of a histogram’s bucket."
+               : "");
     vec_free(&nodes);
 }
 

@@ -33,13 +33,15 @@ void svg_text(FILE *out, double x, double y, const char *anchor, const char *col
            y + HALF_X_HEIGHT, anchor, colour, text);
 }
 
-void svg_text_over(FILE *out, double x, double y, const char *anchor, const char *text)
+void svg_text_over(FILE *out, double x, double y, const char *text)
 {
-    /* Two copies, because some converters to PDF ignore paint-order. */
-    markup(out, "<g stroke=\"#fff\" stroke-width=\"3\" aria-hidden=\"true\">");
-    svg_text(out, x, y, anchor, "#fff", text);
-    markup(out, "</g>");
-    svg_text(out, x, y, anchor, COLOUR_INK, text);
+    double width = svg_text_width(text);
+
+    markup(out,
+           "<rect x=\"%.1f\" y=\"%.1f\" width=\"%.1f\" height=\"%d\" rx=\"3\" fill=\"#fff\" "
+           "fill-opacity=\".85\"/>",
+           x - width / 2, y - FONT_SIZE / 2.0, width, FONT_SIZE);
+    svg_text(out, x, y, "middle", COLOUR_INK, text);
 }
 
 void svg_box(FILE *out, struct box box, const char *colour)

@@ -55,8 +55,8 @@ double svg_text_width(const char *text);
 /* `anchor` is "start", "middle" or "end". y is the middle of the text's height. */
 void svg_text(FILE *out, double x, double y, const char *anchor, const char *colour,
               const char *text);
-/* The same in ink, readable over lines. */
-void svg_text_over(FILE *out, double x, double y, const char *anchor, const char *text);
+/* Centred, on a patch that keeps it readable over lines. */
+void svg_text_over(FILE *out, double x, double y, const char *text);
 void svg_box(FILE *out, struct box box, const char *colour);
 void svg_line(FILE *out, double x1, double y1, double x2, double y2, struct pen pen);
 /* Between these two, the caller writes the path's commands. */

@@ -1,0 +1,89 @@
+"""The man pages and the bash completion cover every command and option."""
+
+import os
+import re
+
+import pytest
+
+from support.programs import BUILD, ROOT, run
+
+
+def helps(*command):
+    """Yields each command under this one, itself included, with its help."""
+    text = run(BUILD / command[0], *command[1:], "--help").stdout
+    yield command, text
+    listing = text.partition("\nCommands:\n")[2].partition("\n\n")[0]
+    for line in listing.splitlines():
+        yield from helps(*command, line.split()[0])
+
+
+def options(text):
+    return re.findall(r"^  (--[\w-]+)", text, re.M)
+
+
+@pytest.fixture(scope="module")
+def commands():
+    found = dict(item for name in ("glbf", "glbf-agent", "glbf-controller") for item in helps(name))
+    assert ("glbf", "lab", "run") in found
+    return found
+
+
+@pytest.fixture(scope="module")
+def pages(commands):
+    """The text of each page, for a command such as ("glbf", "lab")."""
+    shown = {}
+    for command in {command[:2] for command in commands}:
+        name = "-".join(command) + (".1" if command[0] == "glbf" else ".8")
+        source = run(ROOT / "man/generate", BUILD, name, "1.0").stdout
+        done = run("groff", "-man", "-ww", "-Tascii", "-P-cbou", "-rLL=500n", stdin=source)
+        assert done.stderr == "", name
+        shown[command] = " ".join(done.stdout.split())
+    return shown
+
+
+def test_every_line_of_every_help_is_in_its_man_page(commands, pages):
+    for command, text in commands.items():
+        page = pages[command[:2]]
+        for line in text.replace("Usage: ", "").splitlines():
+            if command == ("glbf",):
+                line = re.sub(r"^  ([a-z]+) ", r"glbf-\1(1) ", line)
+            if not re.fullmatch(r"Options:|Commands:|See '.*", line):
+                assert " ".join(line.split()) in page, command
+
+
+def test_the_examples_in_the_man_pages_use_real_commands_and_options(commands):
+    checked = 0
+    for file in (ROOT / "man").glob("*.[18]"):
+        for example in re.findall(r"^\.EX\n(.*?)^\.EE", file.read_text(), re.M | re.S):
+            text = example.replace("\\e\n", "").replace("\\-", "-")
+            for words in (use.split() for use in re.findall(r"(?<!\S)glbf[ -][^|\n]*", text)):
+                command = max((c for c in commands if tuple(words[: len(c)]) == c), key=len)
+                assert options(commands[command]), words
+                used = re.findall(r"--[\w-]+", " ".join(words).partition(" -- ")[0])
+                assert set(used) <= set(options(commands[command])), words
+                checked += 1
+    assert checked > 10
+
+
+def complete(*words):
+    script = """source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1))
+        _glbf "$1" "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[@]}" """
+    path = f"PATH={BUILD}:{os.environ['PATH']}"
+    done = run("env", path, "bash", "-c", script, ROOT / "share/completion.bash", *words)
+    assert done.stderr == ""
+    return done.stdout.split()
+
+
+def test_every_command_and_option_is_completed(commands):
+    for command, text in commands.items():
+        if len(command) > 1:
+            assert command[-1] in complete(*command[:-1], command[-1][:2])
+        assert complete(*command, "--") == (options(text) or ["--help"])
+
+
+def test_completion_of_values_and_files():
+    assert complete("glbf", "plan", "--calculus", "") == ["wire", "paper"]
+    assert complete("glbf", "plan", "x.yaml", "--calculus", "=", "p") == ["paper"]
+    assert complete("glbf", "plan", "--json", "--cal") == ["--calculus"]
+    for files in (["plan", ""], ["report", "--output", ""], ["lab", "exec", "a", "--", "ls", "--"]):
+        assert complete("glbf", *files) == []
