@@ -16,6 +16,10 @@ static void read_route(struct nlmsghdr *message, void *context)
         out->neighbour = prefix_from_bytes(header->rtm_family, nla_data(attrs[RTA_GATEWAY]));
     if (attrs[RTA_PREFSRC])
         out->source = prefix_from_bytes(header->rtm_family, nla_data(attrs[RTA_PREFSRC]));
+    /* A link-local source means nothing on another link, and the kernel refuses it in a route. */
+    if (out->source.family == AF_INET6 && out->source.bytes[0] == 0xfe &&
+        (out->source.bytes[1] & 0xc0) == 0x80)
+        out->source = (struct prefix){0};
 }
 
 struct nexthop nexthop_route(struct rtnl *rtnl, const struct prefix *address)
