@@ -42,6 +42,7 @@ int command_lab(int argc, char **argv)
         {"mend", "Restore a link", command_lab_mend},
         {"show", "List a lab's nodes and links", command_lab_show},
         {"list", "List the labs on this host", list},
+        {"wire", "Join two namespaces of your own with an emulated link", command_lab_wire},
     };
 
     return command_dispatch(

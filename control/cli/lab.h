@@ -13,6 +13,7 @@ int command_lab_exec(int argc, char **argv);
 int command_lab_cut(int argc, char **argv);
 int command_lab_mend(int argc, char **argv);
 int command_lab_show(int argc, char **argv);
+int command_lab_wire(int argc, char **argv);
 
 /* As options_parse(), for a command with exactly this many operands. Returns 0 on success. */
 int lab_parse(const struct usage *usage, int argc, char **argv, int operands, struct error *err);
