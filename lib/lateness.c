@@ -44,7 +44,6 @@ struct lateness lateness_measure(ns_t duration, lateness_tick *tick, void *conte
             break;
     }
     samples_sort(&samples);
-    result.samples = samples.count;
     result.p50 = samples_quantile(&samples, 0.5);
     result.p99 = samples_quantile(&samples, 0.99);
     result.p999 = samples_quantile(&samples, 0.999);

@@ -11,7 +11,6 @@
 
 struct lateness {
     bool realtime; /* the thread was granted SCHED_FIFO */
-    uint32_t samples;
     ns_t p50, p99, p999, max;
 };
 

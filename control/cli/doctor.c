@@ -13,14 +13,13 @@ static void print_json(const struct features *features, const struct lateness *l
 
     uname(&host);
 
-    json_t *root = json_pack(
-        "{s:i, s:b, s:s, s:s?, s:{s:I, s:I, s:I, s:I}, s:I, s:o}", "format", 1, "ok",
-        !findings_count(list, GRADE_FAIL), "kernel", host.release, "hold", examine_hold(features),
-        "lateness_ns", "p50", (json_int_t)lateness->p50, "p99", (json_int_t)lateness->p99, "p999",
-        (json_int_t)lateness->p999, "max", (json_int_t)lateness->max, "processing_ns",
-        (json_int_t)lateness_allowance(lateness->p999), "findings", findings_json(list));
+    json_t *root =
+        json_pack("{s:i, s:b, s:s, s:s?, s:o, s:I, s:o}", "format", 1, "ok",
+                  !findings_count(list, GRADE_FAIL), "kernel", host.release, "hold",
+                  examine_hold(features), "lateness_ns", lateness_json(lateness), "processing_ns",
+                  (json_int_t)lateness_allowance(lateness->p999), "findings", findings_json(list));
 
-    json_dumpf(root, stdout, JSON_INDENT(1));
+    json_print(root, stdout);
     json_decref(root);
 }
 

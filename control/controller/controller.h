@@ -8,6 +8,7 @@
 #include "proto/server.h"
 
 struct change;
+struct relay;
 
 struct controller {
     struct credentials *credentials; /* or NULL */
@@ -17,6 +18,7 @@ struct controller {
     struct rollout *rollout;
     struct agents *agents;
     struct server *clients, *scrapers;
+    struct relay *relay; /* the calibration that is running, or NULL */
 
     VEC(struct change *) changes; /* unanswered, oldest first */
     const struct change *latest;  /* the one that was stored last, while it is unanswered */

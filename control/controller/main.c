@@ -6,6 +6,7 @@
 #include "control/controller/changes.h"
 #include "control/controller/client.h"
 #include "control/controller/reconcile.h"
+#include "control/controller/relay.h"
 #include "control/controller/scrape.h"
 #include "lib/descriptors.h"
 #include "lib/options.h"
@@ -94,6 +95,7 @@ static void stop(struct controller *controller)
     server_free(TAKE(controller->clients, NULL));
     server_free(TAKE(controller->scrapers, NULL));
     changes_free(controller);
+    relay_stop(controller);
     reconcile_stop(controller);
     store_close(controller->store);
     credentials_free(controller->credentials);
@@ -114,6 +116,7 @@ static void wait_for_work(struct controller *controller, int stop_fd, ns_t deadl
     vec_push(polled, (struct pollfd){server_fd(controller->scrapers), POLLIN});
     agents_watch(controller->agents, polled, &deadline);
     changes_watch(controller, polled, &deadline);
+    relay_watch(controller, polled, &deadline);
 
     ns_t left = deadline - ns_now();
     struct timespec pause = ns_to_timespec(MAX(left, 0));
@@ -132,6 +135,7 @@ static void serve(struct controller *controller, int stop_fd)
         wait_for_work(controller, stop_fd, MIN(rollout_due, changes_due), &polled);
         agents_run(controller->agents, &polled);
         changes_run(controller, &polled);
+        relay_run(controller, &polled);
         if (polled.at[SLOT_CLIENTS].revents)
             server_run(controller->clients);
         if (polled.at[SLOT_SCRAPERS].revents)

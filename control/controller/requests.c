@@ -1,5 +1,6 @@
 /* Admits clients' requests, and hands each to the part that serves it. */
 #include "control/controller/changes.h"
+#include "control/controller/relay.h"
 #include "control/controller/status_json.h"
 
 void controller_reply(struct controller *controller, struct caller caller,
@@ -49,7 +50,8 @@ static void send_status(struct controller *controller, struct caller caller,
         status->deployment = deployment_encode(wanted, &arena);
         MESSAGE_LIST(&arena, status, stats, wanted->node_ids.count, glbf__control__node_report);
         for (size_t i = 0; i < status->n_stats; i++)
-            status->stats[i]->stats = (Glbf__NodeStats *)census_node(census, wanted->node_ids.at[i]);
+            status->stats[i]->stats =
+                (Glbf__NodeStats *)census_node(census, wanted->node_ids.at[i]);
     }
     reply->body_case = GLBF__CONTROL__REPLY__BODY_STATUS;
     reply->status = status;
@@ -75,6 +77,8 @@ static int dispatch(struct controller *controller, struct caller caller, struct 
     case GLBF__CONTROL__REQUEST__BODY_GET_STATUS:
         census_take(controller, caller, request->get_status, send_status);
         return 0;
+    case GLBF__CONTROL__REQUEST__BODY_CALIBRATE:
+        return relay_start(controller, caller, request->calibrate, err);
     default:
         return error_input(err, "this controller does not know that kind of request");
     }
@@ -91,9 +95,15 @@ static void on_request(void *controller, uint64_t peer, struct identity who,
         controller_fail(controller, caller, &err);
 }
 
+static void on_closed(void *controller, uint64_t peer)
+{
+    relay_forget(controller, peer);
+}
+
 struct server *requests_server(struct controller *controller)
 {
     return server_new(&(struct server_handlers){.request_type = &glbf__control__request__descriptor,
                                                 .request = on_request,
+                                                .closed = on_closed,
                                                 .context = controller});
 }

@@ -5,20 +5,28 @@
 
 #include "proto/address.h"
 
-static void inherit_nodes(const struct state *old, struct state *new)
+static void inherit_node_ids(const struct deployment *old, struct state *new)
 {
-    vec_each(node, &new->wanted.problem.nodes) {
-        uint32_t at = problem_find_node(&old->wanted.problem, node->name);
+    vec_each (node, &new->wanted.problem.nodes) {
+        uint32_t at = problem_find_node(&old->problem, node->name);
 
         vec_push(&new->wanted.node_ids,
-                 at == NO_INDEX ? ++new->counters.last_node : old->wanted.node_ids.at[at]);
+                 at == NO_INDEX ? ++new->counters.last_node : old->node_ids.at[at]);
+    }
+}
+
+static void inherit_nodes(const struct problem *old, struct problem *new)
+{
+    vec_each (node, &new->nodes) {
+        uint32_t at = problem_find_node(old, node->name);
+
         if (at == NO_INDEX)
             continue;
 
-        const struct node *before = &old->wanted.problem.nodes.at[at];
+        const struct node *before = &old->nodes.at[at];
 
         if (!node->agent && node->edges.count == 0)
-            vec_each(edge, &before->edges)
+            vec_each (edge, &before->edges)
                 vec_push(&node->edges, xstrdup(*edge));
         if (!node->agent)
             node->agent = xstrdup(before->agent);
@@ -29,7 +37,7 @@ static void inherit_nodes(const struct state *old, struct state *new)
 
 static void inherit_wiring(const struct problem *old, struct problem *new)
 {
-    vec_each(link, &new->links) {
+    vec_each (link, &new->links) {
         uint32_t at = problem_same_link(new, link - new->links.at, old);
 
         if (at == NO_INDEX || (link->wiring && link->wiring->interface))
@@ -45,6 +53,12 @@ static void inherit_wiring(const struct problem *old, struct problem *new)
         if (wiring->line_rate == 0 && before->line_rate > link->rate)
             wiring->line_rate = before->line_rate;
     }
+}
+
+void succession_inherit(const struct problem *old, struct problem *new)
+{
+    inherit_nodes(old, new);
+    inherit_wiring(old, new);
 }
 
 static int check_agent(const struct problem *problem, const struct node *node,
@@ -83,7 +97,7 @@ static void inherit_flow_ids(const struct deployment *old, struct state *new)
 {
     const uint32_t *node_ids = new->wanted.node_ids.at;
 
-    vec_each(flow, &new->wanted.problem.flows) {
+    vec_each (flow, &new->wanted.problem.flows) {
         uint32_t at = problem_find_flow(&old->problem, flow->id);
         bool same = at != NO_INDEX &&
                     old->node_ids.at[old->problem.flows.at[at].from] == node_ids[flow->from] &&
@@ -102,8 +116,8 @@ int succession_begin(const struct state *old, struct deployment *given, struct s
 
     new->wanted = TAKE(*given, (struct deployment){0});
     new->counters = old->counters;
-    inherit_nodes(old, new);
-    inherit_wiring(&old->wanted.problem, problem);
+    succession_inherit(&old->wanted.problem, problem);
+    inherit_node_ids(&old->wanted, new);
     inherit_flow_ids(&old->wanted, new);
     if (check_agents(problem, err) < 0 || state_index(new, err) < 0 ||
         ports_number(&new->ports, &new->wanted, &old->ports, &old->wanted, err) < 0 ||
@@ -151,7 +165,7 @@ void succession_place(const struct state *old, struct state *new, bool afresh)
 
     bool all_up = state_tell_links(new);
 
-    vec_each(flow, &displaced)
+    vec_each (flow, &displaced)
         planner_add(new->planner, *flow);
     vec_free(&displaced);
     planner_place_all(new->planner);

@@ -4,6 +4,9 @@
 
 #include "control/controller/state.h"
 
+/* Gives a problem the agents, addresses and interfaces that it leaves out and `old` has. */
+void succession_inherit(const struct problem *old, struct problem *new);
+
 /*
  * Takes over `given`, which has a problem and settings. The new state keeps what `old` has for the
  * same nodes, links and flows: their numbers, and the agents, addresses, interfaces and ports that

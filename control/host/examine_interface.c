@@ -24,10 +24,11 @@ static void examine_link(const char *name, const struct netdev *device, finding_
         findings_mend(list, GRADE_FAIL, "use an Ethernet interface, or a gretap or VXLAN tunnel");
     } else if (device->master) {
         findings_add(list, "link", name, "belongs to a bridge or a bond");
-        findings_mend(list, GRADE_WARNING, "run 'ip link set %s nomaster'", name);
+        findings_mend(list, GRADE_WARNING, "run 'ip link set dev %s nomaster'", name);
     } else if (!device->up) {
         findings_add(list, "link", name, "is down, or has no carrier");
-        findings_mend(list, GRADE_WARNING, "run 'ip link set %s up', and check the cable", name);
+        findings_mend(list, GRADE_WARNING, "run 'ip link set dev %s up', and check the cable",
+                      name);
     } else if (megabits > 0) {
         findings_add(list, "link", name, "up at %s", units_rate(megabits * 1e6).text);
     } else {
@@ -43,8 +44,8 @@ static void examine_mtu(const char *name, int mtu, finding_list *list)
                  mtu > header ? mtu - header : 0, TYPICAL_HOPS);
     if (mtu < ETH_DATA_LEN + header)
         findings_mend(list, mtu < IPV6_MIN_MTU ? GRADE_WARNING : GRADE_NOTE,
-                      "for %d-byte packets, run 'ip link set %s mtu %d' at both ends", ETH_DATA_LEN,
-                      name, ETH_DATA_LEN + header);
+                      "for %d-byte packets, run 'ip link set dev %s mtu %d' at both ends",
+                      ETH_DATA_LEN, name, ETH_DATA_LEN + header);
 }
 
 /* Segmentation, GRO and checksum offloads are harmless; LRO alone loses the packets' bounds. */

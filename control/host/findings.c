@@ -86,3 +86,10 @@ void findings_free(finding_list *list)
     }
     vec_free(list);
 }
+
+json_t *lateness_json(const struct lateness *lateness)
+{
+    return json_pack("{s:I, s:I, s:I, s:I}", "p50", (json_int_t)lateness->p50, "p99",
+                     (json_int_t)lateness->p99, "p999", (json_int_t)lateness->p999, "max",
+                     (json_int_t)lateness->max);
+}

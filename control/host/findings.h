@@ -5,6 +5,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
+#include "lib/lateness.h"
 #include "lib/vec.h"
 
 /* From best to worst. */
@@ -38,5 +39,7 @@ size_t findings_count(const finding_list *list, enum grade grade);
 void findings_print(const finding_list *list, FILE *out);
 json_t *findings_json(const finding_list *list);
 void findings_free(finding_list *list);
+
+json_t *lateness_json(const struct lateness *lateness);
 
 #endif

@@ -1,0 +1,168 @@
+#include <errno.h>
+
+#include "control/cli/commands.h"
+#include "control/cli/connect.h"
+#include "control/controller/succession.h"
+#include "control/formats/plan_json.h"
+#include "control/formats/write.h"
+#include "control/host/calibration_output.h"
+#include "lib/file.h"
+#include "lib/log.h"
+#include "lib/units.h"
+#include "proto/message.h"
+
+/* The controller gives up on a silent agent well within this. */
+#define ANSWER_TIME (60 * NS_PER_S)
+
+static const char about[] =
+    "Measures each link's delay and each host's timer lateness, and prints the files in the "
+    "native\n"
+    "format with 'delay' and 'processing' filled in. Without files, it measures the controller's\n"
+    "network. The agents and the controller must be running; flows may be. Nothing is applied.\n"
+    "If a node or a link cannot be measured, it says why and writes nothing.";
+
+enum only {
+    ONLY_LINKS,
+    ONLY_HOSTS,
+    BOTH
+};
+
+struct settings {
+    struct controller_target target;
+    struct read_options read;
+    const char *output;
+    ns_t duration;
+    int allowance, only;
+    bool json, keep_going;
+};
+
+static int parse(int argc, char **argv, struct settings *settings, struct error *err)
+{
+    const struct option_spec options[] = {
+        {"output", OPTION_TEXT, &settings->output, "FILE", "write there, which may be an input"},
+        {"duration", OPTION_TIME, &settings->duration, "TIME", "how long to measure (default 5s)"},
+        {"lateness", OPTION_CHOICE, &settings->allowance, ALLOWANCE_WORDS,
+         "what 'processing' allows for (default p99.9)"},
+        {"only", OPTION_CHOICE, &settings->only, "links|hosts",
+         "leave the other values as they are"},
+        {"keep-going", OPTION_FLAG, &settings->keep_going, NULL,
+         "write even so, with the old values of what could not be measured"},
+        {"json", OPTION_FLAG, &settings->json, NULL, "print the measurements as JSON instead"},
+        CONTROLLER_OPTIONS(&settings->target),
+        READ_OPTIONS(&settings->read),
+        {0},
+    };
+    int count = options_parse(
+        &(struct usage){"glbf calibrate [FILE...] [OPTION...]", about, options}, argc, argv, err);
+
+    if (count < 0 || lateness_check_duration(settings->duration, err) ||
+        (settings->output && file_check_writable(settings->output, err)))
+        return -EINVAL;
+    return count;
+}
+
+/* As for `apply`, what the files leave out of the wiring comes from the controller's network. */
+static int complete(struct client *client, bool from_files, struct problem *problem,
+                    struct error *err)
+{
+    struct network_status status;
+    int code = client_status(client, STATUS_DEPLOYMENT | STATUS_NO_COUNTERS, &status, err);
+
+    if (code)
+        return code;
+    if (from_files)
+        succession_inherit(&status.deployment.problem, problem);
+    else
+        *problem = TAKE(status.deployment.problem, (struct problem){0});
+    network_status_free(&status);
+    return 0;
+}
+
+static int measure(struct client *client, const struct settings *settings,
+                   struct calibration *calibration, struct error *err)
+{
+    AUTO_ARENA arena = {0};
+    Glbf__Control__Request request = GLBF__CONTROL__REQUEST__INIT;
+    Glbf__Control__Reply *reply = NULL;
+
+    request.body_case = GLBF__CONTROL__REQUEST__BODY_CALIBRATE;
+    request.calibrate = calibration_request(calibration, settings->duration, arc4random(), &arena);
+    log_progress("measuring for %s", units_time(settings->duration).text);
+
+    int code = client_call(client, &request, settings->duration + ANSWER_TIME, &reply, err);
+
+    log_progress_end();
+    if (code)
+        return code;
+    code = calibration_evaluate(
+        calibration,
+        reply->body_case == GLBF__CONTROL__REPLY__BODY_CALIBRATIONS ? reply->calibrations : NULL,
+        settings->allowance, err);
+    message_free(reply);
+    return code;
+}
+
+static int write_problem(const struct settings *settings, const struct problem *problem,
+                         struct error *err)
+{
+    AUTO_FREE char *text = NULL;
+    size_t size;
+
+    if (!settings->output) {
+        if (!settings->json)
+            write_native(problem, stdout);
+        return 0;
+    }
+
+    FILE *stream = memory_stream(&text, &size);
+
+    write_native(problem, stream);
+    memory_stream_close(stream);
+    return file_replace(settings->output, text, size, err);
+}
+
+/* Returns the exit status. */
+static int conclude(const struct settings *settings, const struct calibration *calibration,
+                    struct problem *problem)
+{
+    struct error err;
+
+    if (settings->json) {
+        json_t *root = calibration_json(calibration);
+
+        json_print(root, stdout);
+        json_decref(root);
+    } else {
+        calibration_print(calibration, settings->output ? stdout : stderr);
+    }
+    fflush(stdout);
+
+    enum status status = calibration_complain(calibration);
+
+    if (status != STATUS_OK && !settings->keep_going)
+        return status;
+    if (settings->only != ONLY_HOSTS)
+        calibration_set_delays(calibration, problem);
+    if (settings->only != ONLY_LINKS)
+        calibration_set_processing(calibration, problem);
+    return write_problem(settings, problem, &err) ? error_report(&err) : (int)status;
+}
+
+int command_calibrate(int argc, char **argv)
+{
+    struct settings settings = {.duration = 5 * NS_PER_S, .only = BOTH};
+    CLEANUP(problem_free) struct problem problem = {0};
+    CLEANUP(calibration_free) struct calibration calibration = {0};
+    struct client *client = NULL;
+    struct error err;
+    int count = parse(argc, argv, &settings, &err);
+    int code = count > 0 ? read_files(argv, count, &settings.read, &problem, &err) : count;
+
+    code = code
+               ?: controller_connect(&settings.target, &client, &err)
+               ?: complete(client, count > 0, &problem, &err)
+               ?: calibration_plan(&problem, &calibration, &err)
+               ?: measure(client, &settings, &calibration, &err);
+    client_close(client);
+    return code ? error_report(&err) : conclude(&settings, &calibration, &problem);
+}

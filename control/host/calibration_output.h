@@ -1,0 +1,17 @@
+/* An evaluated calibration, for people and for scripts. */
+#ifndef HOST_CALIBRATION_OUTPUT_H
+#define HOST_CALIBRATION_OUTPUT_H
+
+#include <jansson.h>
+#include <stdio.h>
+
+#include "control/host/calibration.h"
+
+/* Tables of the nodes and the cables that were measured. */
+void calibration_print(const struct calibration *calibration, FILE *out);
+json_t *calibration_json(const struct calibration *calibration);
+
+/* Logs each failure and doubt. Returns the exit status that they call for. */
+enum status calibration_complain(const struct calibration *calibration);
+
+#endif

@@ -1,0 +1,95 @@
+"""glbf doctor, in a network namespace whose interfaces have known faults."""
+
+import json
+
+import pytest
+
+from support.programs import GLBF, run
+
+SETUP = """
+ip link add name good mtu 2000 type veth peer name small mtu 1000
+ip link add name dark type veth peer name shaped
+ip link set dev good up
+ip link set dev small up
+tc qdisc add dev shaped root handle 1: htb
+"""
+SNAPSHOT = "ip -o link | cut -d: -f2; tc qdisc; ip rule; ip -6 rule; tc filter show dev lo ingress"
+DOCTOR = f"{GLBF} doctor --duration 100ms"
+
+
+def isolated(script, status=0):
+    return run("unshare", "--net", "sh", "-ec", script, status=status)
+
+
+def findings(report):
+    return {(f["check"], f.get("interface")): f for f in report["findings"]}
+
+
+@pytest.fixture(scope="module")
+def report():
+    done = isolated(f"{SETUP} {DOCTOR} --json good small dark shaped lo", status=3)
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize("check, interface, grade, mend", [
+    ("link", "dark", "warning", "ip link set dev dark up"),
+    ("link", "lo", "fail", "Ethernet"),
+    ("mtu", "small", "warning", "ip link set dev small mtu 1676"),
+    ("mtu", "dark", "note", "ip link set dev dark mtu 1676"),
+    ("qdisc", "shaped", "warning", "--replace-qdisc"),
+])
+def test_each_fault_is_found_with_its_mend(report, check, interface, grade, mend):
+    finding = findings(report)[check, interface]
+    assert finding["grade"] == grade and mend in finding["mend"]
+
+
+def test_a_good_interface_has_no_finding_against_it(report):
+    grades = {f["check"]: f["grade"] for f in report["findings"] if f.get("interface") == "good"}
+    assert grades == {"link": "ok", "mtu": "ok", "offloads": "ok", "qdisc": "ok"}
+
+
+@pytest.mark.parametrize("qdisc", ["fq", "netem", "htb"])
+def test_a_qdisc_is_reported_as_tc_finds_it(report, qdisc):
+    present = isolated(f"tc qdisc add dev lo root {qdisc}", status=None).returncode == 0
+    assert findings(report)[qdisc, None]["grade"] == ("ok" if present else "note")
+    if qdisc == "fq":
+        assert report["hold"] == ("edt" if present else "user")
+
+
+def test_lateness_is_measured_and_allowed_for(report):
+    late = report["lateness_ns"]
+    assert 0 < late["p50"] <= late["p99"] <= late["p999"] <= late["max"]
+    assert report["processing_ns"] > late["p999"]
+
+
+def test_it_passes_this_host_and_changes_nothing():
+    script = f"{SETUP} {SNAPSHOT}; echo ==; {DOCTOR} good; echo ==; {SNAPSHOT}"
+    before, text, after = isolated(script).stdout.split("==\n")
+    assert before == after
+    assert "An agent can run here" in text
+
+
+def test_without_privileges_it_says_so_and_guesses_nothing():
+    done = run("setpriv", "--bounding-set=-all", "--inh-caps=-all", *DOCTOR.split(), "--json",
+               status=3)
+    report = json.loads(done.stdout)
+    assert not report["ok"] and report["hold"] is None
+    assert "sudo" in findings(report)["privileges", None]["mend"]
+    assert findings(report)["htb", None]["grade"] == "skipped"
+
+
+def test_without_namespaces_nothing_is_tried_on_the_host():
+    doctor = f"setpriv --bounding-set=-sys_admin --inh-caps=-all {DOCTOR} --json"
+    before, text, after = isolated(
+        f"{SNAPSHOT}; echo ==; {doctor}; echo ==; {SNAPSHOT}").stdout.split("==\n")
+    assert before == after
+    assert findings(json.loads(text))["namespaces", None]["grade"] == "warning"
+    assert findings(json.loads(text))["veth", None]["grade"] == "skipped"
+
+
+@pytest.mark.parametrize("arguments, cause", [
+    ("nowhere0", "no interface 'nowhere0'"),
+    ("--duration 1ms", "expected 100 ms to 600 s"),
+])
+def test_bad_arguments(arguments, cause):
+    assert cause in isolated(f"{DOCTOR} {arguments}", status=2).stderr
