@@ -57,9 +57,8 @@ static double least_cost(const struct listing *listing, uint32_t hop)
     double cost = 0;
 
     for (uint32_t i = hop + 1; i < listing->listed.length; i++)
-        cost += search->weights.hop +
-                search->weights.time *
-                    (double)search->problem->nodes.at[listing->listed.nodes[i]].processing;
+        cost += search_least_cost(
+            search, (double)search->problem->nodes.at[listing->listed.nodes[i]].processing);
     return cost;
 }
 

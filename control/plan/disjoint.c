@@ -72,30 +72,44 @@ static bool in_use(const struct search *search, const struct arc *arc)
     return false;
 }
 
+/* No potential is positive, so the links, which come quickest first, only get dearer. */
+static void follow_links(const struct search *search, uint32_t node)
+{
+    struct flow_network *network = search->router->flow_network;
+    const struct frontier *frontier = &network->frontier;
+    struct arcs arcs = graph_arcs(&search->router->graph, FORWARD, node);
+    double start = frontier_distance(frontier, EXIT(node)) + network->potential[EXIT(node)];
+    const struct arc *arc;
+
+    for (arc = arcs.at; arc < arcs.at + arcs.count; arc++) {
+        double least = start + search_least_cost(search, arc->transit);
+        uint32_t next = ENTRY(arc->node);
+
+        if (least >= frontier_distance(frontier, ENTRY(search->flow->to)))
+            break;
+        if (least - network->potential[next] < frontier_distance(frontier, next) &&
+            arc->node != search->flow->from && !search_node_banned(search, arc->node) &&
+            !in_use(search, arc))
+            relax(network, EXIT(node), next, search_link_cost(search, arc->link), arc->link);
+    }
+    search->router->loads->work += 2 * (arc - arcs.at) + 16;
+}
+
 static void expand(const struct search *search, uint32_t vertex)
 {
     struct flow_network *network = search->router->flow_network;
     uint32_t node = NODE(vertex), into = network->into[node];
 
-    if (vertex == ENTRY(node)) {
-        if (into == NO_INDEX)
-            relax(network, vertex, EXIT(node), 0, NO_INDEX);
-        else
-            relax(network, vertex, EXIT(search->problem->links.at[into].from),
-                  -search_link_cost(search, into), into);
-        return;
+    if (vertex == EXIT(node)) {
+        if (into != NO_INDEX)
+            relax(network, vertex, ENTRY(node), 0, NO_INDEX);
+        follow_links(search, node);
+    } else if (into == NO_INDEX) {
+        relax(network, vertex, EXIT(node), 0, NO_INDEX);
+    } else {
+        relax(network, vertex, EXIT(search->problem->links.at[into].from),
+              -search_link_cost(search, into), into);
     }
-
-    struct arcs arcs = graph_arcs(&search->router->graph, FORWARD, node);
-
-    if (into != NO_INDEX)
-        relax(network, vertex, ENTRY(node), 0, NO_INDEX);
-    for (const struct arc *arc = arcs.at; arc < arcs.at + arcs.count; arc++)
-        if (arc->node != search->flow->from && !search_node_banned(search, arc->node) &&
-            !in_use(search, arc))
-            relax(network, vertex, ENTRY(arc->node), search_link_cost(search, arc->link),
-                  arc->link);
-    search->router->loads->work += 3 * arcs.count + 8;
 }
 
 /* Adds the path that the labels hold, walking back from the destination. */

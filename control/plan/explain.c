@@ -6,6 +6,9 @@
 #include "control/plan/state.h"
 #include "lib/units.h"
 
+/* The highest rung that does not depend on other flows. */
+#define ALONE 4
+
 static const struct rung {
     enum refusal reason;
     unsigned rules;
@@ -15,7 +18,7 @@ static const struct rung {
     {REFUSAL_PROTECTION, 0, METRIC_SUREST},
     {REFUSAL_RELIABILITY, RULE_RELIABILITY, METRIC_BALANCED},
     {REFUSAL_BANDWIDTH, RULE_RELIABILITY | RULE_CAPACITY, METRIC_FASTEST},
-    {REFUSAL_LATENCY, RULES_ALONE, METRIC_BALANCED},
+    [ALONE] = {REFUSAL_LATENCY, RULES_ALONE, METRIC_FEWEST},
     {REFUSAL_ANTI_AFFINITY, RULES_ALONE | RULE_RIVALS, METRIC_BALANCED},
     {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_RIVALS | RULE_LOAD, METRIC_BALANCED},
     {REFUSAL_LATENCY, RULES_ALL, METRIC_BALANCED},
@@ -230,6 +233,8 @@ void explain_refusal(struct planner *planner, uint32_t position)
     size_t rung = ARRAY_SIZE(ladder) - 1;
 
     planner->router.met_long_path = false;
+    if (!reaches(&inquiry, ALONE, inquiry.flow.replicas, &inquiry.paths))
+        rung = ALONE;
     while (rung > 0 &&
            !reaches(&inquiry, rung - 1, rung > 1 ? inquiry.flow.replicas : 1, &inquiry.paths))
         rung--;

@@ -11,6 +11,7 @@
 
 /* Less than this part of the rate is no longer the same flow. */
 #define LEAST_RATE_SHARE 1e-3
+#define MAX_GUESSES 4
 #define RELIABILITY_STEPS 1000000
 
 struct talk {
@@ -18,6 +19,7 @@ struct talk {
     uint32_t position;
     struct flow asked;
     struct alternative offer;
+    enum metric metric;
     ns_t least_latency, longest_latency; /* of the last offer that fitted */
 };
 
@@ -71,7 +73,7 @@ static void set_term(struct talk *talk, enum alternative_change term, int64_t st
 static bool fits_flow(struct talk *talk, const struct flow *flow)
 {
     struct loads *loads = &talk->planner->loads;
-    struct query query = {.position = talk->position, .flow = flow, .rules = RULES_ALL};
+    struct query query = {talk->position, flow, RULES_ALL, talk->metric};
     size_t mark = loads->journal.count;
     struct path_set paths;
 
@@ -139,17 +141,28 @@ static struct range term_range(struct talk *talk, enum alternative_change term)
     return (struct range){asked->avoid.count > 0, 0};
 }
 
+/* The last offer that fitted shows what its routes need, which is mostly the answer. */
+static int64_t guess_latency(const struct talk *talk, struct range range)
+{
+    int64_t step = round_step((double)(talk->least_latency - talk->asked.tolerance), 3);
+
+    return MAX(MIN(step, range.loosest - 1), range.asked + 1);
+}
+
 /* The offer fits at the loosest value. Leaves it at the nearest to the asked one that fits. */
 static void tighten(struct talk *talk, enum alternative_change term, struct range range)
 {
-    while (llabs(range.loosest - range.asked) > 1) {
-        int64_t middle = (range.loosest + range.asked) / 2;
+    int guesses = term == CHANGE_LATENCY && range.loosest > range.asked ? MAX_GUESSES : 0;
 
-        set_term(talk, term, middle);
+    while (llabs(range.loosest - range.asked) > 1) {
+        int64_t next =
+            guesses-- > 0 ? guess_latency(talk, range) : (range.loosest + range.asked) / 2;
+
+        set_term(talk, term, next);
         if (fits(talk))
-            range.loosest = middle;
+            range.loosest = next;
         else
-            range.asked = middle;
+            range.asked = next;
     }
     set_term(talk, term, range.loosest);
 }
@@ -196,6 +209,25 @@ static bool change_several(struct talk *talk)
             tighten(talk, terms[i], ranges[i]);
     }
     return talk->offer.changes;
+}
+
+/* With a term of 0, by changing several. */
+static bool change(struct talk *talk, enum alternative_change term, enum metric metric)
+{
+    talk->metric = metric;
+    return term ? change_one(talk, term) : change_several(talk);
+}
+
+/*
+ * Searches that disregard load are many times quicker, but a real request regards it. So the offer
+ * that they lead to is tried as a real request, and in the rare case that it fails, sought again.
+ */
+static bool find_offer(struct talk *talk, enum alternative_change term)
+{
+    if (!change(talk, term, term == CHANGE_LATENCY ? METRIC_FASTEST : METRIC_FEWEST))
+        return false;
+    talk->metric = METRIC_BALANCED;
+    return fits(talk) || change(talk, term, METRIC_BALANCED);
 }
 
 static void write_term(FILE *out, const struct talk *talk, const struct alternative *offer,
@@ -248,9 +280,9 @@ void negotiate(struct planner *planner, uint32_t flow, struct placement *refusal
     uint32_t count = 0;
 
     for (size_t i = 0; i < ARRAY_SIZE(terms); i++)
-        if (change_one(&talk, terms[i]))
+        if (find_offer(&talk, terms[i]))
             offers[count++] = talk.offer;
-    if (count == 0 && change_several(&talk))
+    if (count == 0 && find_offer(&talk, 0))
         offers[count++] = talk.offer;
     if (count == 0)
         return;

@@ -53,8 +53,10 @@ void plan_problem(const struct problem *problem, const struct plan_options *opti
     planner_free(planner);
 }
 
-static void take_in_new_flows(struct planner *planner)
+/* Takes in the flows that were appended to the problem, and renews the searches' allowance. */
+static void prepare(struct planner *planner)
 {
+    planner->router.thorough_work = 0;
     vec_reserve(&planner->plan.flows, planner->problem->flows.count);
     while (planner->plan.flows.count < planner->problem->flows.count) {
         vec_push(&planner->plan.flows, (struct placement){0});
@@ -66,7 +68,7 @@ static void take_in_new_flows(struct planner *planner)
 
 const struct plan *planner_plan(struct planner *planner)
 {
-    take_in_new_flows(planner);
+    prepare(planner);
     return &planner->plan;
 }
 
@@ -118,7 +120,7 @@ void planner_place_all(struct planner *planner)
 {
     position_list flows = {0};
 
-    take_in_new_flows(planner);
+    prepare(planner);
     for (uint32_t flow = 0; flow < planner->problem->flows.count; flow++)
         if (!planner_booking(planner, flow) && !explain_unsupported(planner, flow))
             vec_push(&flows, flow);
@@ -131,7 +133,7 @@ void planner_place_all(struct planner *planner)
 
 bool planner_add(struct planner *planner, uint32_t flow)
 {
-    take_in_new_flows(planner);
+    prepare(planner);
     if (!planner_booking(planner, flow) && !explain_unsupported(planner, flow))
         place_in_file_order(planner, &(position_list){.at = &flow, .count = 1});
     return planner_booking(planner, flow);
@@ -151,7 +153,7 @@ static bool dwells_suffice(const struct booking *booking, const struct placement
 
 bool planner_restore(struct planner *planner, uint32_t position, const struct placement *placement)
 {
-    take_in_new_flows(planner);
+    prepare(planner);
     if (planner_booking(planner, position) || !placement->admitted ||
         !check_placement(planner->problem, position, placement, planner->options.ignore))
         return false;
@@ -199,7 +201,7 @@ static bool reroute(struct planner *planner, const struct query *query, struct f
 
 bool planner_repair(struct planner *planner, uint32_t position)
 {
-    take_in_new_flows(planner);
+    prepare(planner);
     if (!planner_booking(planner, position))
         return false;
 
@@ -233,7 +235,7 @@ bool planner_repair(struct planner *planner, uint32_t position)
 
 void planner_release(struct planner *planner, uint32_t flow)
 {
-    take_in_new_flows(planner);
+    prepare(planner);
     if (!planner_booking(planner, flow))
         return;
     loads_cancel(&planner->loads, flow);

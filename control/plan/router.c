@@ -6,6 +6,10 @@
 #include "control/plan/search.h"
 
 #define MAX_ATTEMPTS 8
+/* With up to so many links, a search of the whole network is cheap enough for any query. */
+#define SMALL_NETWORK 1000
+/* What the last resorts may take for all flows together, about a second. */
+#define MAX_THOROUGH_WORK 150000000
 
 enum outcome {
     FOUND,
@@ -99,13 +103,14 @@ static bool change_metric(struct search *search, enum obstacle_kind kind, unsign
     return false;
 }
 
-static enum outcome try_cheapest(struct search *search, struct path_set *out)
+/* With `by_flow`, the metrics that measure a limit find replicas by a minimum-cost flow. */
+static enum outcome try_cheapest(struct search *search, bool by_flow, struct path_set *out)
 {
     unsigned tried = 1U << search->query->metric;
     bool narrowed = false;
 
     for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-        bool exact = search->weights.load == 0;
+        bool exact = by_flow && search->weights.load == 0;
         struct obstacle obstacle = obstacle_of(cheapest_paths(search, exact, out));
 
         if (!obstacle.kind)
@@ -141,6 +146,22 @@ static bool stay_at_source(const struct search *search, struct path_set *out)
     return !search_accept(search, out).kind;
 }
 
+static bool try_harder(struct router *router, const struct query *query, struct path_set *out)
+{
+    uint64_t start = router->loads->work;
+    enum outcome outcome = UNDECIDED;
+    struct search search;
+
+    if (query->flow->replicas > 1 && router->problem->links.count > SMALL_NETWORK &&
+        search_start(&search, router, query))
+        outcome = try_cheapest(&search, true, out);
+    if (outcome == UNDECIDED && search_start(&search, router, query) &&
+        backtrack_paths(&search, out))
+        outcome = FOUND;
+    router->thorough_work += router->loads->work - start;
+    return outcome == FOUND;
+}
+
 bool router_find(struct router *router, const struct query *query, struct path_set *out)
 {
     struct search search;
@@ -153,10 +174,11 @@ bool router_find(struct router *router, const struct query *query, struct path_s
     if (listed_start(&listed, router->problem, query->flow, router->ignore))
         return choose_paths(&search, out);
 
-    enum outcome outcome = try_cheapest(&search, out);
+    enum outcome outcome =
+        try_cheapest(&search, router->problem->links.count <= SMALL_NETWORK, out);
 
-    if (outcome == UNDECIDED && query->thorough)
-        return search_start(&search, router, query) && backtrack_paths(&search, out);
+    if (outcome == UNDECIDED && query->thorough && router->thorough_work < MAX_THOROUGH_WORK)
+        return try_harder(router, query, out);
     return outcome == FOUND;
 }
 

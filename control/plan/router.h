@@ -54,10 +54,11 @@ struct router {
     struct loads *loads;
     const struct rivals *rivals;
     unsigned ignore;
-    const double *prices; /* by link: what it costs on top of the metric; or NULL */
-    double hops_a_price;  /* converts a price to the metric */
-    bool met_full_link;   /* some search has passed over a link for its load */
-    bool met_long_path;   /* some search has passed over a path for its hop count */
+    const double *prices;   /* by link: what it costs on top of the metric; or NULL */
+    double hops_a_price;    /* converts a price to the metric */
+    uint64_t thorough_work; /* spent on last resorts, which stop at a limit until this is reset */
+    bool met_full_link;     /* some search has passed over a link for its load */
+    bool met_long_path;     /* some search has passed over a path for its hop count */
 
     struct graph graph;
     /* A node or link is banned while its entry equals `ban`, which each search advances. */

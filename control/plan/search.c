@@ -186,14 +186,15 @@ double search_link_cost(const struct search *search, uint32_t position)
         !has_room(search, position, search->least.rate))
         return INFINITY;
 
-    double cost = weights->hop + weights->time * (double)link_transit(search->problem, link);
+    double cost = search_least_cost(search, (double)link_transit(search->problem, link));
 
     if (weights->risk > 0)
         cost += weights->risk * risk_of(link->reliability);
-    if (weights->load == 0)
-        return cost + weights->time * (double)least_queue(search, position, &search->least);
-    cost += weights->load * load_cost(search, position);
-    return search->query->noise ? cost * distortion(search, link) : cost;
+    if (weights->load > 0)
+        cost += weights->load * load_cost(search, position);
+    else if (weights->time > 0)
+        cost += weights->time * (double)least_queue(search, position, &search->least);
+    return search->query->noise && weights->load > 0 ? cost * distortion(search, link) : cost;
 }
 
 static struct obstacle judge_reliability(const struct search *search, const struct path *path)

@@ -28,8 +28,14 @@ struct search {
 bool search_start(struct search *search, struct router *router, const struct query *query);
 void search_set_metric(struct search *search, enum metric metric);
 
-/* INFINITY if the link cannot be used. Otherwise at least hop + time * its transit. */
+/* INFINITY if the link cannot be used. */
 double search_link_cost(const struct search *search, uint32_t link);
+
+/* No link that takes at least this many ns costs less. */
+static inline double search_least_cost(const struct search *search, double transit)
+{
+    return search->weights.hop + search->weights.time * transit;
+}
 
 /* Applies the rules that one path can break by itself. */
 struct obstacle search_judge(const struct search *search, const struct path *path);

@@ -42,7 +42,7 @@ static uint32_t expand(const struct search *search, enum direction direction, st
 
     for (i = 0; i < arcs.count; i++) {
         const struct arc *arc = &arcs.at[i];
-        double least = start + search->weights.hop + search->weights.time * arc->transit;
+        double least = start + search_least_cost(search, arc->transit);
         double known = frontier_distance(own, arc->node);
 
         if (least + beyond >= meeting->cost)
