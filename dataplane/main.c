@@ -38,7 +38,7 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
         {"hold", OPTION_CHOICE, &agent->hold.choice, HOLD_CHOICES,
          "where packets wait (default: edt if the kernel has fq)"},
         {"hold-memory", OPTION_SIZE, &agent->hold.memory, "SIZE",
-         "the most that the user hold keeps (default 64MB)"},
+         "the most that the hold keeps (default 64MB)"},
         {"busy-poll", OPTION_COUNT, &agent->hold.busy_poll_cpu, "CPU",
          "give the user hold this core, and never let it sleep", 0, CPU_SETSIZE - 1},
         {"max-flows", OPTION_COUNT, &agent->max_flows, "COUNT",
