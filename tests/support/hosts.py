@@ -14,6 +14,7 @@ from support.programs import AGENT, run
 from support.timing import until
 
 FAMILY = {4: socket.AF_INET, 6: socket.AF_INET6}
+IFA_F_TENTATIVE = 0x40
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,16 @@ class Host:
     def sysctl(self, name: str, value: object) -> None:
         with netns.visit(self.netns):
             Path("/proc/sys/net", name).write_text(str(value))
+
+    def is_connected(self) -> bool:
+        """Whether the stack has noticed every cable's carrier, which can take it a second."""
+        with netns.visit(self.netns):
+            table = Path("/proc/thread-self/net/if_inet6").read_text()
+        ready = {
+            name for address, _, _, _, flags, name in map(str.split, table.splitlines())
+            if address.startswith("fe80") and not int(flags, 16) & IFA_F_TENTATIVE
+        }
+        return all(end.name in ready for end in self.towards.values())
 
     def forward(self) -> None:
         self.sysctl("ipv4/ip_forward", 1)

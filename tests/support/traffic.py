@@ -1,9 +1,11 @@
 """Sends UDP streams through a hand-wired network, and judges their one-way latencies."""
 
+import os
 import socket
 import struct
 import subprocess
 import tempfile
+import time
 from dataclasses import dataclass, field
 from typing import Any, Optional
 
@@ -19,7 +21,12 @@ UDP_HEADERS = {4: 28, 6: 48}
 STREAM, ARRIVAL = struct.Struct("11q"), struct.Struct("4q")
 
 PRECISION = 100 * US  # of every packet, in virtual time
+# The guest's only CPU stops for longer than that when it unloads a process or changes a device.
+DISTURBED_PRECISION = MS
 REAL_PRECISION = 5 * MS  # of the median, in real time
+
+# With the test of each, to show how near the guest came to its limit.
+worst_errors: list[tuple[int, str]] = []
 
 
 @dataclass
@@ -57,20 +64,25 @@ class Stream:
             f"received {len(self.sequences)}: {self.sequences[:60]}"
         )
 
-    def assert_punctual(self) -> None:
+    def assert_punctual(self, precision: int = PRECISION) -> None:
         """What arrived took the planned time, as exactly as this clock can tell."""
         errors = sorted(latency - self.planned for latency in self.latencies)
         assert errors, "nothing arrived"
         median = errors[len(errors) // 2]
-        summary = f"errors in ns: least {errors[0]}, median {median}, greatest {errors[-5:]}"
+        summary = (
+            f"errors in ns: least {errors[0]}, median {median}, greatest {errors[-5:]}; "
+            f"the worst is arrival {self.latencies.index(max(self.latencies))} of {len(errors)}"
+        )
         if VIRTUAL_TIME:
-            assert -PRECISION <= errors[0] and errors[-1] <= PRECISION, summary
+            worst_errors.append((errors[-1], os.environ.get("PYTEST_CURRENT_TEST", "")))
+            assert -PRECISION <= errors[0] and median <= PRECISION, summary
+            assert errors[-1] <= precision, summary
         else:
             assert -MS <= errors[0] and median <= REAL_PRECISION, summary
 
-    def assert_on_time(self) -> None:
+    def assert_on_time(self, precision: int = PRECISION) -> None:
         self.assert_whole()
-        self.assert_punctual()
+        self.assert_punctual(precision)
 
     def assert_not_held(self) -> None:
         """It arrived as ordinary traffic would, long before the flow's planned latency."""
@@ -114,6 +126,8 @@ class Sending:
         self._streams, self._endless = streams, endless
 
     def __enter__(self) -> None:
+        if VIRTUAL_TIME:
+            time.sleep(1)  # costs nothing, and lets the kernel finish what the set-up deferred
         descriptors = {end.fileno() for s in self._streams for end in (s.sender, s.receiver)}
         with tempfile.TemporaryFile() as specification:
             for s in self._streams:

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, Optional, Sequence
 
 from support.hosts import FAMILY, Host, Interface, Node
-from support.timing import MS, US
+from support.timing import MS, US, until
 
 # The hold back end under test. Not every kernel has the fq that "edt" needs.
 HOLD = os.environ.get("GLBF_HOLD", "user")
@@ -29,6 +29,9 @@ FRAMING_BYTES = 38
 MBIT = 1_000_000
 # A bare veth takes no time to send a frame, so the damper must allow none.
 INSTANT = 10**12
+# The guest has one CPU for all nodes. Split over one, two or three hops, this latency keeps their
+# work apart from each other's, and from that of senders, who keep to whole milliseconds.
+LATENCY = 24_720 * US
 
 
 def header_bytes(hops: int) -> int:
@@ -72,6 +75,7 @@ class Flow:
 class Wired:
     def __init__(self, hold: str = HOLD) -> None:
         self.hold = hold
+        self.slack = 25 * US  # of the ports that are added from now on
         self.hosts: dict[str, Host] = {}
         self.nodes: dict[str, Node] = {}
         self._folder = tempfile.TemporaryDirectory(prefix="glbf-wired-")
@@ -136,7 +140,7 @@ class Wired:
         if isinstance(node, Node):
             node.port[towards.name] = number = len(node.port) + 1
             node.state.node.ports.add(
-                number=number, interface=end.name, rate_bps=rate, slack_ns=25 * US, **more
+                number=number, interface=end.name, rate_bps=rate, slack_ns=self.slack, **more
             )
 
     def link(
@@ -162,9 +166,13 @@ class Wired:
                            line_rate_bps=INSTANT, via=prefix(gateway)["address"])
             for router, following in zip(way[1:], way[2:]):
                 router.forward()
-                gateway = following.towards[router.name].address[6]
-                locator = f"5f00:0:{way[-1].number:x}::/48"
-                self._setup[router].append(f"route add {locator} via {gateway}")
+                onward = following.towards[router.name]
+                # No agent can resolve a router's neighbours for it, nor see the time that takes.
+                self._setup[router] += [
+                    f"route add 5f00:0:{way[-1].number:x}::/48 via {onward.address[6]}",
+                    f"neighbour replace {onward.address[6]} lladdr {onward.mac.hex(':')} "
+                    f"dev to-{following.name}",
+                ]
 
     def attach(self, host: Host, node: Node) -> None:
         """Puts an unmodified host on an edge port, with the node as its default router."""
@@ -190,6 +198,7 @@ class Wired:
             if lines:
                 host.ip(*lines)
                 lines.clear()
+        until(lambda: all(host.is_connected() for host in self.hosts.values()), "the cables")
         while self._emulated:
             end, rate = self._emulated.pop()
             end.host.tc(f"qdisc add dev {end.name} root netem rate {rate}bit 24")
@@ -243,7 +252,7 @@ class Wired:
         ]
 
     def plan(
-        self, *routes: str, latency: int = 24 * MS, dwells: Sequence[int] = (), priority: int = 0,
+        self, *routes: str, latency: int = LATENCY, dwells: Sequence[int] = (), priority: int = 0,
         source: Optional[Host] = None, sink: Optional[Host] = None, version: int = 4,
         packet: int = 200, burst: int = 8, period: int = MS, margin: int = 500 * MS,
         match: Optional[dict[str, Any]] = None, excess: str = "shape", late: str = "downgrade",

@@ -19,6 +19,7 @@
 #include <sys/param.h>
 
 #include "lib/nstime.h"
+#include "lib/pacer.h"
 #include "lib/vec.h"
 
 /* After a longer stall the schedule slips, as catching up would break the flows' envelopes. */
@@ -99,6 +100,7 @@ static void send_one(struct stream *stream, struct path *path)
         message.msg_control = &control;
         message.msg_controllen = sizeof(control);
     }
+    sched_yield(); /* a hold thread must not wait for a whole burst */
     outgoing.stream = stream - streams.at;
     outgoing.sequence = stream->sent++;
     outgoing.sent_at = ns_clock(CLOCK_REALTIME);
@@ -199,8 +201,8 @@ int main(void)
     for (size_t i = 0; i < sizeof(outgoing.filler); i++)
         outgoing.filler[i] = i * 7 + (i >> 8);
 
-    /* Above the test, and below the agents' hold threads. A host may refuse, which is no fault. */
-    sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){1});
+    /* Level with the hold threads, so that none comes between reading the clock and sending. */
+    pacer_make_realtime();
     send_all(paths.at);
     sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
     fwrite(streams.at, sizeof(stream), streams.count, stdout);

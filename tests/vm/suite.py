@@ -38,6 +38,15 @@ def run_guest(stock: kernel.Kernel, hold: str, commands: Sequence[Sequence[str]]
     return verdict == "passed"
 
 
+def run_guests(stock: kernel.Kernel, commands: dict[str, list[list[str]]]) -> bool:
+    """Runs the commands of each hold back end in a guest of its own."""
+    print(f"Booting Linux {stock.release} in virtual time: {', '.join(commands)}", flush=True)
+    # Ctrl-C reaches each QEMU too, so the threads end by themselves and clean up.
+    signal.signal(signal.SIGINT, lambda number, frame: None)
+    with ThreadPoolExecutor() as pool:
+        return all(list(pool.map(lambda hold: run_guest(stock, hold, commands[hold]), commands)))
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="make test-vm", description=__doc__)
     parser.add_argument("--kernel", choices=kernel.SERIES, default="6.1")
@@ -57,12 +66,7 @@ def main() -> int:
     holds = options.hold or HOLDS
     commands = {hold: [[sys.executable, "-m", "pytest", *arguments]] for hold in holds}
     commands[holds[-1]] += [[program] for program in options.programs]
-    print(f"Booting Linux {stock.release} in virtual time: {', '.join(holds)}", flush=True)
-    # Ctrl-C reaches each QEMU too, so the threads end by themselves and clean up.
-    signal.signal(signal.SIGINT, lambda number, frame: None)
-    with ThreadPoolExecutor() as pool:
-        passed = list(pool.map(lambda hold: run_guest(stock, hold, commands[hold]), holds))
-    return 0 if all(passed) else 1
+    return 0 if run_guests(stock, commands) else 1
 
 
 if __name__ == "__main__":

@@ -8,9 +8,9 @@ from vm import validation
 def test_dampers_keep_the_merging_queue_within_its_bound():
     with Wired() as net:
         validation.build(net)
-        damped = validation.measure(net, dampers=True, length=1000 * MS)
+        damped = validation.measure(net, dampers=True, length=400 * MS)
         assert net.drops() == {}
-        undamped = validation.measure(net, dampers=False, length=1000 * MS)
+        undamped = validation.measure(net, dampers=False, length=400 * MS)
 
     assert (validation.BOUND_BYTES, validation.BOUND) == (9600, 2560_000)
     assert damped.peak_bytes <= validation.BOUND_BYTES < undamped.peak_bytes

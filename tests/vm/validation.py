@@ -16,7 +16,8 @@ from support.wired import MBIT, Wired, wire_bytes
 WIRE_SIZES = {"r1": (900, 1000, 1100), "r2": (930, 1030, 1130), "r3": (1370, 1170, 970)}
 LINK_RATE, FLOW_RATE, BURST = 30 * MBIT, 10 * MBIT, 3
 BEST_EFFORT_BYTES = 1538
-PROCESSING = 500 * US
+PROCESSING = 1000 * US
+SLACK = PROCESSING // 4  # as the controller would set it
 
 
 def duration(size: int, rate: int) -> int:
@@ -37,6 +38,7 @@ class Outcome:
 
 
 def build(net: Wired) -> None:
+    net.slack = SLACK
     merge = net.node("merge")
     for name in [*WIRE_SIZES, "end"]:
         net.link(net.node(name), merge, rate=LINK_RATE, serialize=True)
@@ -71,4 +73,5 @@ def measure(net: Wired, dampers: bool, length: int) -> Outcome:
     late = _late(net)
     send(*others, *through)
     port = net.nodes["merge"].port_stats("end")
-    return Outcome(port.peak_backlog_bytes, port.peak_wait_ns[0], _late(net) - late, through, others)
+    late = _late(net) - late
+    return Outcome(port.peak_backlog_bytes, port.peak_wait_ns[0], late, through, others)

@@ -10,6 +10,7 @@ r"""One network for most tests, as agents are slow to start when emulated.
 
 import pytest
 
+from support.traffic import worst_errors
 from support.wired import MBIT, Wired
 
 
@@ -48,3 +49,10 @@ def fresh():
     """An empty network of the test's own."""
     with Wired() as net:
         yield net
+
+
+def pytest_terminal_summary(terminalreporter):
+    by_test = {test: error for error, test in sorted(worst_errors)}
+    for test in sorted(by_test, key=by_test.get, reverse=True)[:6]:
+        name = test.split("::")[-1].removesuffix(" (call)")
+        terminalreporter.write_line(f"worst packet {by_test[test] / 1000:4.0f} us late: {name}")

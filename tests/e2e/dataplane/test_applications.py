@@ -1,6 +1,8 @@
 """Ordinary sockets, on the nodes and on attached hosts, and what their packets match."""
 
+import platform
 import random
+import re
 import socket
 import threading
 
@@ -17,6 +19,7 @@ TRAFFIC_CLASS = {
     4: (socket.IPPROTO_IP, socket.IP_TOS),
     6: (socket.IPPROTO_IPV6, socket.IPV6_TCLASS),
 }
+KERNEL = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
 versions = pytest.mark.parametrize("version", [4, 6])
 sources = pytest.mark.parametrize("source", ["a", "h1"])
 
@@ -104,7 +107,7 @@ def test_ping_is_carried_both_ways(net, version):
     back = net.flow("d c a", latency=10 * MS, **echo)
     addresses = net["a"].address[version], net["h2"].address[version]
     report = net["a"].run("ping", "-nq", "-c5", "-i0.05", "-w20", "-I", *addresses).stdout
-    assert "5 received" in report
+    assert int(re.search(r"(\d+) received", report)[1]) >= 5
     assert 29.9 <= float(report.split("= ")[1].split("/")[0]) < 40
     assert there.egress().delivered >= 5 and back.egress().delivered >= 5
 
@@ -195,6 +198,11 @@ def test_a_segmented_udp_write_is_carried_as_its_datagrams(net, source):
     udp_segment = 103
     start.setsockopt(socket.IPPROTO_UDP, udp_segment, 1000)
     pieces = [bytes([i]) * 1000 for i in range(10)]
+    if source == "a" and KERNEL < (6, 11):
+        # Older kernels refuse this on any device that does not offload checksums, as glbf0 cannot.
+        with pytest.raises(OSError, match="Input/output error"):
+            start.sendto(b"".join(pieces), flow.destination)
+        return
     start.sendto(b"".join(pieces), flow.destination)
     assert [end.recv(2000) for _ in pieces] == pieces
     assert (flow.ingress().packets, flow.ingress().bytes) == (10, 10280)

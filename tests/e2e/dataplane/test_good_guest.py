@@ -14,7 +14,7 @@ OTHER_FILTER = "bpf bytecode '1,6 0 0 0'"
 
 def host_state(node):
     script = """
-        ip -o link; ip -o address | sed 's/tentative //'; ip rule; ip -6 rule
+        ip -o link; ip -o address; ip rule; ip -6 rule
         ip route show table all; tc qdisc
         for interface in $(ls /proc/sys/net/ipv4/conf | grep ^to-); do
             tc filter show dev $interface ingress; tc filter show dev $interface egress

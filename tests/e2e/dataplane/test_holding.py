@@ -130,9 +130,6 @@ def test_the_first_packet_on_a_fresh_network_waits_for_no_neighbour(fresh):
     fresh.start()
     flows = [fresh.plan("a b", sink=host, version=version) for version in (4, 6)]
     fresh.deploy()
-    # The router's own neighbours are not ours to resolve.
-    beyond = b.towards["r"]
-    router.ip(f"neighbour replace {beyond.address[6]} lladdr {beyond.mac.hex(':')} dev to-b")
 
     def resolved():
         return b.ip("neighbour show dev to-h nud reachable").count("lladdr") >= 2

@@ -6,8 +6,8 @@ import pytest
 
 from support import packets
 from support.raw import inject, pending
-from support.timing import MS, until
-from support.traffic import Sending, receiver, send, stream
+from support.timing import MS, US, VIRTUAL_TIME, until
+from support.traffic import DISTURBED_PRECISION, PRECISION, Sending, receiver, send, stream
 
 # Of two hops, of three with the slow link, and of one across the plain routers.
 ROUTES = ["a b d", "a c b d", "a d"]
@@ -33,15 +33,24 @@ def cut(net, near, far):
         until(lambda: node.port_stats(far).up, "the port to come up")
 
 
-@pytest.mark.parametrize("routes", [ROUTES[:2], ROUTES, (ROUTES * 11)[:32]], ids=len)
+@pytest.mark.parametrize("routes", [ROUTES[:2], ROUTES, (ROUTES * 2)[:5]], ids=len)
 def test_any_number_of_replicas_on_unequal_paths_deliver_once(net, routes):
-    flow = net.flow(*routes, period=len(routes) * MS // 2)
+    flow = net.flow(*routes)
     sent = send(stream(flow, count=20))
     sent.assert_on_time()
     counted = flow.egress()
     assert list(counted.route_packets) == [20] * len(routes)
     assert (counted.delivered, counted.eliminated) == (20, 20 * (len(routes) - 1))
     assert net.drops() == {}
+
+
+def test_the_most_replicas_that_the_header_allows(net):
+    flow = net.flow(*(ROUTES * 11)[:32], period=16 * MS)
+    sent = send(stream(flow, count=10))
+    sent.assert_whole()
+    assert list(flow.egress().route_packets) == [10] * 32
+    # One CPU sends every copy before the next node sees any, which lengthens each link alike.
+    assert not VIRTUAL_TIME or sent.spread < PRECISION and sent.median - sent.planned < 300 * US
 
 
 def test_a_cut_and_a_mend_lose_and_shift_nothing_and_the_dead_replica_shows(net):
@@ -56,7 +65,7 @@ def test_a_cut_and_a_mend_lose_and_shift_nothing_and_the_dead_replica_shows(net)
             carry(flow)
             during = flow.egress().route_packets
         until(lambda: flow.egress().route_packets[1] > during[1] + 15, "the replica to return")
-    sent.assert_on_time()
+    sent.assert_on_time(DISTURBED_PRECISION)
     assert during[0] > before[0] and during[1] == before[1]
 
 

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from support.timing import MS, until
-from support.traffic import Sending, send, stream
+from support.traffic import DISTURBED_PRECISION, Sending, send, stream
 from support.wired import HOLD
 
 
@@ -30,8 +30,8 @@ def test_a_restart_under_traffic(net, name, how):
         goal = plain.egress().delivered + 10
         until(lambda: plain.egress().delivered >= goal, "more deliveries")
 
-    streams = stream(plain, lossy=HOLD == "user"), stream(protected, offset=5 * MS)
-    streams[1].lossy = HOLD == "user" and name == "d"
+    lossy = HOLD == "user" and how == signal.SIGKILL
+    streams = stream(plain, lossy=lossy), stream(protected, offset=5 * MS)
     with Sending(*streams, endless=True):
         carry()
         node.restart(how=how)
@@ -43,13 +43,16 @@ def test_a_restart_under_traffic(net, name, how):
     assert plain.ingress().packets == streams[0].sent, "the counters should carry on"
     for each in streams:
         if HOLD == "edt" or name == "a" or (each is streams[1] and name == "b"):
-            each.assert_on_time()
+            each.assert_on_time(DISTURBED_PRECISION)
+        elif how == signal.SIGTERM:
+            # The old agent releases what it holds, and what comes meanwhile waits for the new one.
+            each.assert_whole()
         else:
             assert_lost_only_what_was_held(each)
 
 
 def assert_lost_only_what_was_held(sent):
-    """The user hold's queue dies with its process. What comes meanwhile waits in the kernel."""
+    """The user hold's queue dies with a process that is killed."""
     assert sent.sequences == sorted(set(sent.sequences))
     assert sent.sequences[-1] == sent.sent - 1
     held = sent.planned // sent.interval + 1

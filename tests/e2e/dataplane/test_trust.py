@@ -148,3 +148,22 @@ def test_unrelated_traffic_shares_the_ports(net):
     inject(x, b, packets.ipv6(x.address[6], b.address[6], routing + datagram, 43))
     assert end.recv(100) == b"theirs"
     assert net.drops() == {}
+
+
+def test_the_holds_memory_is_bounded(fresh):
+    """Packets that ask for the longest hold come faster than they leave."""
+    x, b = fresh.host("x"), fresh.node("b", "--hold-memory", "200kB")
+    fresh.link(x, b)
+    fresh.start()
+    b.state.egress.add(id=1, replicas=1, margin_ns=SECOND)
+    b.push()
+    inner = packets.udp_packet(x.address[4], (b.address[4], 9), bytes(1400))
+    count = 400
+    inject(x, b, *(glbf([sid(b.number)], inner, 1, i, 2 * SECOND) for i in range(count)))
+
+    def delivered():
+        return b.stats(flows=True).egress[0].delivered
+
+    until(lambda: delivered() + sum(fresh.drops().values()) == count, "the hold to empty")
+    assert 0 < delivered() < count * 3 // 4
+    assert set(fresh.drops()) == {"b.hold_full"}
