@@ -21,7 +21,7 @@ $(FUZZ_NAMES:%=$(BUILD)/fuzz/fuzz_%): $(BUILD)/fuzz/%: $(BUILD)/fuzz/tests/fuzz/
 
 $(FUZZ_NAMES:%=fuzz-%): fuzz-%: $(BUILD)/fuzz/fuzz_%
 	@mkdir -p $(BUILD)/fuzz/corpus/$* $(BUILD)/fuzz/failures
-	$< -max_total_time=$(FUZZ_SECONDS) -timeout=10 -verbosity=0 -close_fd_mask=2 -print_final_stats=1 \
+	$< -max_total_time=$(FUZZ_SECONDS) -timeout=10 -verbosity=0 -print_funcs=0 -close_fd_mask=2 -print_final_stats=1 \
 		-artifact_prefix=$(BUILD)/fuzz/failures/$*- $(addprefix -dict=,$(call fuzz_dictionary,$*)) \
 		$(BUILD)/fuzz/corpus/$* $(call fuzz_seeds,$*)
 

@@ -52,6 +52,10 @@ int command_plan(int argc, char **argv)
     if (plan.gave_up)
         log_warning(
             "the search reached its bound and gave up, so a plan for every flow may still exist");
+    /* A large plan takes fewer system calls. */
+    static char buffer[1 << 16];
+
+    setvbuf(stdout, buffer, _IOFBF, sizeof(buffer));
     (json ? plan_json_write : csv ? plan_write_csv : plan_write_table)(&problem, &plan, stdout);
     return all_admitted(&plan) ? STATUS_OK : STATUS_UNMET;
 }

@@ -114,6 +114,11 @@ static enum format braced_format(const struct source *source, const char *brace)
     return is_node_link(events) ? FORMAT_NODE_LINK : FORMAT_JSON;
 }
 
+static bool could_be_yaml(const char *line)
+{
+    return strchr(" -#", *line) || line[strcspn(line, ":\n")] == ':';
+}
+
 static enum format format_by_content(const struct source *source, const char *start)
 {
     if (*start == '{')
@@ -122,24 +127,20 @@ static enum format format_by_content(const struct source *source, const char *st
         return FORMAT_GRAPHML;
     if (starts_with_fact(start))
         return FORMAT_FACTS;
-    if (starts_with(start, "graph", '['))
+    if (a_line_starts_with(start, "graph", '['))
         return FORMAT_GML;
-    if (starts_with(start, "format", ':') || (starts_with(start, "nodes|links|flows", ':') &&
-                                              format_by_name(source->name) == FORMAT_YAML))
-        return FORMAT_YAML;
 
-    enum sheet_kind sheet = header_find(source).kind;
+    /* "Flows:" may be a table's title, and a line of YAML may list words that are headers. */
+    bool has_section = a_line_starts_with(start, "format|nodes|links|flows|candidates", ':');
+    struct header header = header_find(source);
 
-    if (sheet != SHEET_NONE)
-        return sheet == SHEET_LINKS          ? FORMAT_LINK_SHEET
-               : sheet == SHEET_TSNKIT_LINKS ? FORMAT_TSNKIT_LINKS
-                                             : FORMAT_SHEET;
-    if (a_line_starts_with(start, "nodes|links|flows|candidates", ':'))
+    if (has_section && (header.kind == SHEET_NONE || could_be_yaml(header.start)))
         return FORMAT_YAML;
-    if (a_line_starts_with(start, "graph", '[') ||
-        (starts_with(start, "Creator", '"') && strchr(start, '[')))
-        return FORMAT_GML;
-    return FORMAT_EMPTY;
+    if (header.kind == SHEET_NONE)
+        return starts_with(start, "Creator", '"') ? FORMAT_GML : FORMAT_EMPTY;
+    if (header.kind == SHEET_TSNKIT_LINKS)
+        return FORMAT_TSNKIT_LINKS;
+    return header.kind == SHEET_LINKS ? FORMAT_LINK_SHEET : FORMAT_SHEET;
 }
 
 enum format detect_format(struct source *source)

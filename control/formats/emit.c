@@ -110,7 +110,7 @@ static void put_line_start(struct emitter *emitter, const struct emit_frame *fra
 {
     size_t depth = emitter->open.count;
     bool yaml = emitter->style == EMIT_YAML,
-         long_key = yaml && key && strlen(key) > LONGEST_PLAIN_KEY;
+         long_key = yaml && frame->is_map && strlen(key) > LONGEST_PLAIN_KEY;
 
     if (frame->count && !yaml)
         put(emitter, ",");

@@ -65,6 +65,12 @@ def test_a_period_is_one_packet_and_missing_values_are_counted():
     assert notes.count("\n") == 1 and "assumed 4 values" in notes
 
 
+def test_yaml_that_has_the_words_of_a_header_is_no_table():
+    text = "---\n# from, to, rate\nnodes: [src, dst]\nlinks:\n- between: [src, dst]\n"
+    text += "- from: src\n  to: dst\n"
+    assert len(read("-", stdin=text)[0]["links"]) == 2
+
+
 def test_anchors_merges_and_several_documents():
     text = f"usual: &u {{{FLOW}}}\nflows: {{f: *u, g: {{<<: *u, packet: 1kB}}}}\n---\n{NETWORK}"
     flows = read("-", stdin=text)[0]["flows"]

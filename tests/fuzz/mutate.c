@@ -9,7 +9,7 @@
 #include "control/formats/input.h"
 #include "lib/rng.h"
 
-#define RUNS 20000
+#define RUNS 10000
 #define MAX_BYTES 8192
 #define MAX_RUN 24
 

@@ -154,7 +154,7 @@ static void add_candidate(const struct fact *fact)
 }
 
 static const struct predicate {
-    const char *name;
+    char name[16];
     unsigned arity;
     void (*add)(const struct fact *fact);
     const char *arguments;
@@ -173,15 +173,12 @@ static const struct predicate {
 
 static const struct predicate *find_predicate(const struct term *term)
 {
+    if (!term->length || term->length >= sizeof(predicates->name))
+        return NULL;
     for (const struct predicate *each = predicates; each < predicates + ARRAY_SIZE(predicates);
-         each++) {
-        uint32_t same = 0;
-
-        while (same < term->length && each->name[same] == term->text[same])
-            same++;
-        if (same == term->length && !each->name[same])
+         each++)
+        if (!each->name[term->length] && memcmp(each->name, term->text, term->length) == 0)
             return each;
-    }
     return NULL;
 }
 
