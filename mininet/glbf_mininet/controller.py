@@ -1,0 +1,173 @@
+"""The controller: it starts the agents, deploys the network, and adds and removes flows."""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any, Mapping, Optional, Union
+
+from mininet.log import warn
+from mininet.node import Controller, Node
+
+from glbf_mininet import network, routing
+from glbf_mininet.node import GlbfNode, neighbours
+from glbf_mininet.programs import Daemon, GlbfError, find, glbf, inside
+
+Json = dict[str, Any]
+
+
+class FlowRefused(GlbfError):
+    """A flow does not fit. `flow` is its entry in the plan, with `reason` and `alternatives`."""
+
+    def __init__(self, flow: Json) -> None:
+        super().__init__(f"flow '{flow['id']}' is refused ({flow['reason']}): {flow['detail']}")
+        self.flow = flow
+
+
+class GlbfController(Controller):
+    """Runs glbf-controller for the gLBF nodes that exist when it starts.
+
+    With damper=False the nodes forward without holding, for comparison.
+    """
+
+    def __init__(self, name: str, damper: bool = True, **params: Any) -> None:
+        self.damper = damper
+        self.nodes: list[GlbfNode] = []
+        self.daemon: Optional[Daemon] = None
+        self._folder: Optional[Path] = None
+        self._ends: dict[str, tuple[Node, Node]] = {}
+        super().__init__(name, **params)
+
+    def checkListening(self) -> None:
+        """It takes no TCP port."""
+
+    @classmethod
+    def isAvailable(cls) -> Optional[str]:
+        try:
+            return find("glbf-controller")
+        except GlbfError:
+            return None
+
+    @property
+    def address(self) -> str:
+        """For `glbf ... --controller ADDRESS`."""
+        if not self._folder:
+            raise GlbfError(f"{self.name} is not running: call net.start() first")
+        return f"unix:{self._folder / 'controller.sock'}"
+
+    def start(self) -> None:
+        """Returns once every node forwards. A flow of the topology that is refused is a warning."""
+        if self._folder:
+            return
+        self.nodes, GlbfNode.unclaimed = GlbfNode.unclaimed, []
+        self._folder = Path(tempfile.mkdtemp(prefix="glbf-mininet-"))
+        sockets = {node: self._folder / f"agent{i}.sock" for i, node in enumerate(self.nodes)}
+        routing.prepare(self.nodes)
+        description = json.dumps(network.describe(self.nodes, sockets), indent=1)
+
+        self.daemon = Daemon("the controller", [find("glbf-controller"), "--listen", self.address,
+                                                "--state", str(self._folder / "controller.db")])
+        agents = {node.startAgent(socket): socket for node, socket in sockets.items()}
+        for node in self.nodes:
+            node.controller = self
+        self.reroute()
+        for daemon, socket in {**agents, self.daemon: self._folder / "controller.sock"}.items():
+            daemon.wait_until(socket.exists)
+
+        self.glbf("apply", "-", *([] if self.damper else ["--no-damper"]), stdin=description)
+        for flow in self.status()["flows"]:
+            if not flow["admitted"]:
+                warn(f"*** {FlowRefused(flow)}\n")
+
+    def stop(self, deleteIntfs: bool = False) -> None:
+        for node in self.nodes:
+            node.controller = None
+        if self.daemon:
+            self.daemon.stop()
+        if self._folder:
+            shutil.rmtree(self._folder)
+        self.daemon = self._folder = None
+        Node.stop(self, deleteIntfs)
+
+    def reroute(self) -> None:
+        """Moves best-effort traffic off the links that are down. Flows need no such call."""
+        routing.reroute(self.nodes)
+
+    def glbf(self, *arguments: str, stdin: str = "") -> str:
+        """Runs a command that talks to this controller, such as `status`. Returns its output."""
+        return glbf(*arguments, "--controller", self.address, stdin=stdin).stdout
+
+    def status(self) -> Json:
+        """What `glbf status --json` prints."""
+        status: Json = json.loads(self.glbf("status", "--json"))
+        return status
+
+    def flow(self, name: str) -> Json:
+        """A flow's entry in the status: its routes, its match and its counters."""
+        flows: list[Json] = self.status()["flows"]
+        for flow in flows:
+            if flow["id"] == name:
+                return flow
+        raise GlbfError(f"there is no flow '{name}'")
+
+    def addFlow(
+        self,
+        name: str,
+        src: Union[Node, str],
+        dst: Union[Node, str],
+        match: Optional[Mapping[str, Any]] = None,
+        **keys: Any,
+    ) -> Json:
+        """Adds a flow between two hosts or gLBF nodes, and returns its entry once it runs.
+
+        The keywords are those of the native format. The match's addresses default to the ends'
+        own, so with no `match` the flow is all that src sends to dst.
+        """
+        ends = self._node(src), self._node(dst)
+        flow = {
+            "from": network.gateway(ends[0]).label,
+            "to": network.gateway(ends[1]).label,
+            "match": {"src": ends[0].IP(), "dst": ends[1].IP(), **(match or {})},
+            **keys,
+        }
+        outcome = self.glbf("flow", "add", "-", "--json", stdin=json.dumps({"flows": {name: flow}}))
+        for entry in json.loads(outcome)["flows"]:
+            if entry["id"] == name and not entry["admitted"]:
+                raise FlowRefused(entry)
+        self._ends[name] = ends
+        return self.flow(name)
+
+    def delFlow(self, name: str) -> None:
+        glbf("flow", "del", "--controller", self.address, "--", name)
+        self._ends.pop(name, None)
+
+    def probe(self, name: str, *options: str) -> str:
+        """Sends a UDP flow with `glbf probe`, which takes these options. Returns its output."""
+        flow = self.flow(name)
+        source, sink = self._ends.get(name) or (self._node(flow["from"]), self._node(flow["to"]))
+        which = [f"--flow={name}", "--controller", self.address]
+        reflector = Daemon("the reflector",
+                           [*inside(sink), find("glbf"), "probe", "reflect", *which])
+        try:
+            reflector.wait_until(lambda: "reflecting" in reflector.output())
+            # All of Mininet's nodes read one clock.
+            return glbf("probe", "send", *which, "--clock-error", "0s", *options,
+                        node=source).stdout
+        finally:
+            reflector.stop()
+
+    def measure(self, name: str, duration: str = "5s") -> Json:
+        """A UDP flow's latency and loss, the `measured` of `glbf probe send --json`."""
+        measured: Json = json.loads(self.probe(name, "--duration", duration, "--json"))["measured"]
+        return measured
+
+    def _node(self, wanted: Union[Node, str]) -> Node:
+        if isinstance(wanted, Node):
+            return wanted
+        for node in self.nodes:
+            if node.label == wanted:
+                return node
+            for near in (node, *(there.node for _, there in neighbours(node))):
+                if near.name == wanted:
+                    return near
+        raise GlbfError(f"there is no gLBF node or attached host called '{wanted}'")

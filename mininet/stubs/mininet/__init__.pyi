@@ -1,0 +1,1 @@
+"""Types for the part of Mininet 2.3 that glbf_mininet uses. Mininet itself has none."""
