@@ -1,0 +1,94 @@
+"""vagrant/ and the walk-through in docs/testbed.md, on machines that are wired by hand."""
+
+import json
+import re
+
+import pytest
+import yaml
+
+from support.programs import ROOT, run
+from support.testbed import Machines
+from support.timing import MS, until
+
+VAGRANT = ROOT / "vagrant"
+PROBE = f"--flow control {VAGRANT}/network.yaml {VAGRANT}/flows.yaml"
+
+
+@pytest.fixture
+def machines():
+    network = yaml.safe_load((VAGRANT / "network.yaml").read_text())
+    addresses = {name: node["address"] for name, node in network["nodes"].items()}
+    with Machines({"ctl": "192.168.56.10", **addresses}) as booted:
+        for link in network["links"]:
+            (one, other), (here, there) = link["between"], link["interfaces"]
+            booted.cable(one, here, other, there)
+        yield booted
+
+
+def flow(machines):
+    return machines.json("ctl", "glbf status")["flows"][0]
+
+
+def test_the_vagrantfile_is_valid(tmp_path):
+    done = run("unshare", "--net", "env", "VAGRANT_CHECKPOINT_DISABLE=1", f"VAGRANT_CWD={VAGRANT}",
+               f"VAGRANT_HOME={tmp_path}/home", f"VAGRANT_DOTFILE_PATH={tmp_path}/state",
+               "vagrant", "validate", "--ignore-provider")
+    assert "validated successfully" in done.stdout
+    assert re.findall(r"==> (\w+):", done.stdout) == ["ctl", "src", "upper", "lower", "dst"]
+
+
+def test_deploy_gives_a_protected_flow_that_survives_a_cut(machines):
+    run(*machines.environment, "GLBF_SSH=ssh", f"GLBF_SOURCE={ROOT}", VAGRANT / "deploy", "1s")
+    assert sorted(route["path"][1] for route in flow(machines)["routes"]) == ["lower", "upper"]
+
+    reflector = machines.start("dst", f"glbf probe reflect {PROBE}")
+    assert "reflecting" in reflector.stderr.readline()
+    sender = machines.start(
+        "src", f"echo $$ > probe.pid; exec glbf probe send {PROBE} --duration 100s --json")
+    until(lambda: flow(machines)["counters"]["eliminated"] > 50, "both replicas")
+    machines.sh("upper", "ip link set dev eth2 down")
+    until(lambda: flow(machines)["state"] == "degraded", "the cut to be reported")
+    before = flow(machines)["counters"]["delivered"]
+    until(lambda: flow(machines)["counters"]["delivered"] > before + 100, "the other replica")
+    machines.sh("src", "kill $(cat probe.pid)")
+
+    measured = json.loads(sender.stdout.read())["measured"]
+    assert measured["sent"] == measured["received"] > 150 and measured["duplicates"] == 0
+    assert -MS < measured["latency_ns"]["p50"] - 50 * MS < 5 * MS
+    machines.sh("upper", "ip link set dev eth2 up")
+    until(lambda: flow(machines)["state"] == "running", "the link's return")
+
+    # The agent was given only its ports, so not even calibration may use the management network.
+    astray = (VAGRANT / "network.yaml").read_text().replace("[eth2, eth2]", "[eth1, eth1]")
+    done = machines.sh("ctl", "glbf calibrate - --duration 100ms", stdin=astray, status=2)
+    assert "was not given the interface eth1" in done.stderr
+
+
+def test_the_walk_through_works_as_printed(machines):
+    page = (ROOT / "docs/testbed.md").read_text()
+    steps = page[page.index("## 2."):page.index("## glbf doctor")].replace(" 10s", " 500ms")
+    printed = ""
+    for where, text in re.findall(r"```\w+\n# On (.*?)\n(.*?)```", steps, re.S):
+        if where == "your workstation":
+            run(*machines.environment, "bash", "-eo", "pipefail", "-c", text)
+        elif where == "ctl, as net.yaml":
+            machines.write("ctl", "net.yaml", text)
+        elif where == "dst, in a terminal of its own":
+            assert "reflecting" in machines.start("dst", text).stderr.readline()
+        else:
+            for name in where.split(", "):
+                done = machines.sh(name, text, status=None)
+                # A stall of this host can make the probe's verdict a miss.
+                assert done.returncode in (0, int("probe" in text)), done.stderr
+                printed += done.stdout
+        # A reader takes longer over the next step than a service does to start.
+        if "--now glbf-agent" in text:
+            for name in where.split(", "):
+                until(lambda: machines.sh(name, "ss -Hltn").stdout, f"the agent of {name}")
+        if "--now glbf-controller" in text:
+            until(lambda: machines.sh("ctl", "ss -Hlx").stdout, "the controller")
+
+    assert printed.count("An agent can run here") == 4
+    assert 49 < float(re.search(r"^one way +\S+ ms +(\S+) ms", printed, re.M)[1]) < 55
+    assert " 0 lost, 0 duplicated" in printed
+    assert re.search(r"^control +running", printed, re.M)
