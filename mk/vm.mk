@@ -6,7 +6,7 @@ PYTHON_SCHEMA := $(BUILD)/gen/python/agent_pb2.py
 
 .PHONY: test-tools test-vm-6.12
 
-test-programs test-e2e bench-programs: test-tools
+test-programs test-cli test-e2e bench-programs: test-tools
 test-tools: $(TEST_TOOLS) $(PYTHON_SCHEMA)
 
 $(TEST_TOOLS): $(BUILD)/%: $(BUILD)/obj/%.o $(BUILD)/obj/libglbf.a

@@ -1,0 +1,1 @@
+"""The controller and its commands, against mock agents."""

@@ -1,0 +1,23 @@
+import pytest
+
+from support.controller import Controller
+from support.mock_agents import MockNetwork
+
+
+@pytest.fixture
+def folder(tmp_path_factory):
+    """One with a short name, since a socket's path holds only 107 bytes."""
+    return tmp_path_factory.mktemp("c")
+
+
+@pytest.fixture
+def net(folder):
+    """Three disjoint paths from a to d: by b, by c, and the longer one by e and f."""
+    with MockNetwork(folder, "a-b b-d a-c c-d a-e e-f f-d") as network:
+        yield network
+
+
+@pytest.fixture
+def controller(folder, net):
+    with Controller(folder) as running:
+        yield running
