@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+import ssl
 import subprocess
 from pathlib import Path
 from typing import Any, Optional, Sequence
@@ -99,3 +100,18 @@ def free_port() -> int:
     """A TCP port of loopback that nobody has just now."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])
+
+
+def issue(authority: Path, role: str, name: str, *options: str) -> Path:
+    """The folder of a certificate from `glbf pki`."""
+    return Path(glbf("pki", "issue", authority, role, name, *options).stdout.strip())
+
+
+def tls_context(side: Any, credentials: Path, anonymous: bool = False) -> ssl.SSLContext:
+    context = ssl.SSLContext(side)
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.load_verify_locations(credentials / "ca.pem")
+    if not anonymous:
+        context.load_cert_chain(credentials / "cert.pem", credentials / "key.pem")
+    context.check_hostname = False
+    return context

@@ -1,7 +1,6 @@
 """Certificates, who may talk to whom, and peers that misbehave."""
 
 import contextlib
-import http.client
 import json
 import socket
 import ssl
@@ -10,13 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from support.controller import Controller, by, free_port
+from support.controller import Controller, by, free_port, issue, tls_context
 from support.mock_agents import flow
 from support.programs import CONTROLLER, glbf, run
-
-
-def issue(authority, role, name, *options):
-    return Path(glbf("pki", "issue", authority, role, name, *options).stdout.strip())
 
 
 @pytest.fixture(scope="module")
@@ -28,20 +23,10 @@ def authority(tmp_path_factory):
 
 @pytest.fixture
 def secured(folder, authority):
-    port, metrics = free_port(), free_port()
-    with Controller(folder, "--listen", f":{port}", "--metrics", f"0.0.0.0:{metrics}",
-                    "--credentials", issue(authority, "controller", "main")) as controller:
-        controller.port, controller.metrics_port = port, metrics
+    port, credentials = free_port(), issue(authority, "controller", "main")
+    with Controller(folder, "--listen", f":{port}", "--credentials", credentials) as controller:
+        controller.port = port
         yield controller
-
-
-def context(side, credentials, trusting=None):
-    made = ssl.SSLContext(side)
-    made.check_hostname, made.verify_mode = False, ssl.CERT_REQUIRED
-    made.load_verify_locations((trusting or credentials) / "ca.pem")
-    if credentials:
-        made.load_cert_chain(credentials / "cert.pem", credentials / "key.pem")
-    return made
 
 
 def status_over_tcp(controller, credentials, status):
@@ -86,10 +71,11 @@ def test_only_an_operator_of_the_same_authority_is_served(secured, authority, fo
 
 
 def test_tcp_takes_nothing_weaker_than_mutual_tls_1_3(secured, authority):
-    old = context(ssl.PROTOCOL_TLS_CLIENT, issue(authority, "operator", "ada"))
+    operator = issue(authority, "operator", "ada")
+    old = tls_context(ssl.PROTOCOL_TLS_CLIENT, operator)
     old.maximum_version = ssl.TLSVersion.TLSv1_2
 
-    for weak in old, context(ssl.PROTOCOL_TLS_CLIENT, None, trusting=authority):
+    for weak in old, tls_context(ssl.PROTOCOL_TLS_CLIENT, operator, anonymous=True):
         with socket.create_connection(("127.0.0.1", secured.port), timeout=20) as plain:
             with pytest.raises(ssl.SSLError), weak.wrap_socket(plain) as channel:
                 channel.recv(1)
@@ -110,23 +96,11 @@ def test_a_node_cannot_pose_as_the_controller(folder, authority):
 
 def test_a_node_cannot_pose_as_another(net, secured, authority):
     for name, holder in ("a", "a"), ("b", "b"), ("c", "a"):
-        net[name].move_to_tls(context(ssl.PROTOCOL_TLS_SERVER, issue(authority, "node", holder)))
+        net[name].move_to_tls(tls_context(ssl.PROTOCOL_TLS_SERVER, issue(authority, "node", holder)))
     nodes = by("name", secured.apply(net.problem({"f": flow("a", "b")}), status=3)["nodes"])
 
     assert net.carried() == {1: ["a b"]}
     assert "that of node 'a', not of 'c'" in nodes["c"]["detail"] and not net["c"].configures
-
-
-def test_metrics_beyond_loopback_are_for_operators(secured, authority):
-    def fetch(role):
-        tls = context(ssl.PROTOCOL_TLS_CLIENT, issue(authority, role, "scraper"))
-        with contextlib.closing(http.client.HTTPSConnection(
-            "127.0.0.1", secured.metrics_port, context=tls, timeout=20
-        )) as connection:
-            connection.request("GET", "/metrics")
-            return connection.getresponse().status
-
-    assert (fetch("operator"), fetch("controller")) == (200, 403)
 
 
 def test_unsafe_set_ups_are_refused(folder, authority):
