@@ -13,7 +13,7 @@ PAYLOAD = 64
 
 @contextlib.contextmanager
 def streaming(lab: Lab, *flows: Any, lossy: bool = False) -> Iterator[list[Stream]]:
-    """Sends each flow of a plan at half of its packet rate. The streams are filled in at the end."""
+    """Sends flows of a plan at half of their packet rates. Fills in the streams at the end."""
     with contextlib.ExitStack() as stack:
         def open_socket(node: str) -> socket.socket:
             with lab.inside(node):

@@ -169,8 +169,8 @@ def overdrawn(crossings: list[Crossing], capacity: float) -> Iterator[str]:
         bursts = own.burst_bits + total(
             lambda x: x.burst_bits * (x.flow != own.flow and x.priority <= own.priority))
         higher = total(lambda x: x.rate_bps * (x.flow != own.flow and x.priority < own.priority))
-        frame = max([BEST_EFFORT_BITS, *(x.frame_bits for x in others if x.priority > own.priority)])
-        bound = (bursts + frame) / (capacity - higher) * 1e9 + PROCESSING_NS
+        lower = [x.frame_bits for x in others if x.priority > own.priority]
+        bound = (bursts + max([BEST_EFFORT_BITS, *lower])) / (capacity - higher) * 1e9 + PROCESSING_NS
         if own.dwell_ns < bound - 2:
             yield f"flow {own.flow} dwells {own.dwell_ns} ns and needs {bound:.0f}"
 
@@ -255,7 +255,8 @@ class MockNetwork:
         links: dict[tuple[str, int, int], list[Crossing]] = defaultdict(list)
         forms = [(agent, x) for agent in self.agents.values() for x in agent.ingress.values()]
         for agent in self.agents.values():
-            if len({x.match.SerializeToString() for x in agent.ingress.values()}) < len(agent.ingress):
+            matches = {x.match.SerializeToString() for x in agent.ingress.values()}
+            if len(matches) < len(agent.ingress):
                 yield f"two flows of {agent.name} have one match"
         for source, form in forms + [entry[1:] for entry in self._leaving]:
             for route in form.routes:

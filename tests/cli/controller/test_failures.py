@@ -241,7 +241,8 @@ def test_a_failed_write_is_reported_and_the_old_state_stands(net, controller):
 
 
 def refusal(database, status):
-    return run(CONTROLLER, "--state", database, "--listen", f"{database}.sock", status=status).stderr
+    done = run(CONTROLLER, "--state", database, "--listen", f"{database}.sock", status=status)
+    return done.stderr
 
 
 def test_a_database_serves_one_controller(controller):

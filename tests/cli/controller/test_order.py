@@ -122,8 +122,8 @@ def random_flow(chance, nodes):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_calculus_holds_through_random_changes(folder, seed):
-    chance, wanted = random.Random(seed), {}
-    with MockNetwork(folder, "a-b b-c c-d d-a a-c b-e e-d") as net, Controller(folder) as controller:
+    chance, wanted, cables = random.Random(seed), {}, "a-b b-c c-d d-a a-c b-e e-d"
+    with MockNetwork(folder, cables) as net, Controller(folder) as controller:
         nodes = list(net.agents)
         controller.apply(net.problem())
         for step in range(40):

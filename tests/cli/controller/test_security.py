@@ -42,7 +42,8 @@ def test_pki_writes_private_keys_and_replaces_nothing_unasked(authority):
     for key in made / "key.pem", authority / "ca-key.pem":
         assert stat.S_IMODE(key.stat().st_mode) == 0o600
     assert (issue(authority, "operator", "kept") / "cert.pem").read_bytes() == certificate
-    assert (issue(authority, "operator", "kept", "--renew") / "cert.pem").read_bytes() != certificate
+    issue(authority, "operator", "kept", "--renew")
+    assert (made / "cert.pem").read_bytes() != certificate
     assert "has a key already" in glbf("pki", "init", authority, status=2).stderr
     assert "expected controller" in glbf("pki", "issue", authority, "root", "x", status=2).stderr
     assert "glbf pki init" in glbf("pki", "issue", made, "node", "x", status=2).stderr
@@ -96,7 +97,8 @@ def test_a_node_cannot_pose_as_the_controller(folder, authority):
 
 def test_a_node_cannot_pose_as_another(net, secured, authority):
     for name, holder in ("a", "a"), ("b", "b"), ("c", "a"):
-        net[name].move_to_tls(tls_context(ssl.PROTOCOL_TLS_SERVER, issue(authority, "node", holder)))
+        credentials = issue(authority, "node", holder)
+        net[name].move_to_tls(tls_context(ssl.PROTOCOL_TLS_SERVER, credentials))
     nodes = by("name", secured.apply(net.problem({"f": flow("a", "b")}), status=3)["nodes"])
 
     assert net.carried() == {1: ["a b"]}

@@ -12,7 +12,8 @@ from support.mock_agents import flow
 from support.programs import CONTROLLER, run
 
 ODD_NAME = 'say "hi" \\ {x}'
-SAMPLE = re.compile(r'(glbf_\w+)(\{\w+="(?:[^"\\\n]|\\["\\n])*"(?:,\w+="(?:[^"\\\n]|\\["\\n])*")*\})? (\S+)')
+LABEL = r'\w+="(?:[^"\\\n]|\\["\\n])*"'
+SAMPLE = re.compile(rf"(glbf_\w+)(\{{{LABEL}(?:,{LABEL})*\}})? (\S+)")
 
 
 @pytest.fixture
@@ -60,12 +61,12 @@ def test_json_has_the_counters_beside_the_plan(counting):
     status = counting.status()
     [placed], nodes, link = status["flows"], by("name", status["nodes"]), status["links"][0]
 
-    assert [placed["counters"][x] for x in ("sent", "dropped", "delivered", "late")] == [100, 7, 99, 2]
+    assert placed["counters"].items() >= dict(sent=100, dropped=7, delivered=99, late=2).items()
     assert placed["routes"][0]["packets"] == 99
     assert nodes["a"]["drops"] == {"excess": 7, "late": 0}
     assert [(x["sequence"], x["age_ns"]) for x in nodes["d"]["late_packets"]] == [(5, 4000)]
     assert (link["from"], link["to"], link["load_bps"]) == ("a", "b", 1_590_000)
-    assert link["priorities"] == [{"priority": 1, "queue_bound_ns": 148_480, "peak_wait_ns": 30_000}]
+    assert link["priorities"] == [dict(priority=1, queue_bound_ns=148_480, peak_wait_ns=30_000)]
 
 
 def test_the_tables_show_peaks_bounds_and_drops(counting):

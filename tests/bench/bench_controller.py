@@ -1,0 +1,100 @@
+"""A controller with 200 real agents and 10,000 flows: admission, first packet and restart."""
+
+import json
+import os
+import signal
+import socket
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from support.bench import figure, heading, skipped
+from support.lab import Lab
+from support.mock_agents import flow
+from support.programs import GLBF, glbf
+
+NODES, FLOWS, TRIALS = 200, 10_000, 41
+# It has no ordinary route, so a packet for it can only arrive as part of a flow.
+HIDDEN_ADDRESS = "192.0.2.1"
+
+
+def problem() -> Any:
+    text = glbf("gen", "ba", "--nodes", NODES, "--flows", FLOWS).stdout
+    made = json.loads(glbf("convert", "-", "--to", "json", stdin=text).stdout)
+    for link in made["links"]:
+        link["rate"] = "10Gbit/s"  # so that every flow is placed
+    return made
+
+
+def admissions(lab: Lab, samples: list[Any]) -> None:
+    took: dict[str, list[float]] = {"planning": [], "storing": [], "deploying": []}
+    for i, sample in enumerate(samples):
+        text = json.dumps({"flows": {f"more-{i}": {**sample, "avoid": []}}})
+        outcome = json.loads(lab.glbf("flow", "add", "-", "--json", stdin=text).stdout)
+        for step, times in took.items():
+            times.append(outcome["took_ns"][step] / 1e6)
+    figure("one admission: reading and placing, median", statistics.median(took["planning"]), "ms",
+           at_most=1)
+    figure("  storing it", statistics.median(took["storing"]), "ms")
+    figure("  configuring its egress, then its ingress", statistics.median(took["deploying"]), "ms")
+
+
+def first_packet(lab: Lab, source: str, destination: str, port: int, folder: Path) -> float:
+    """From starting `flow add` until a packet arrives, less the flow's planned latency, in ms."""
+    match = {"protocol": "udp", "src": lab.address(source), "dst": HIDDEN_ADDRESS, "dst_port": port}
+    wanted = flow(source, destination, deadline="50ms", rate="16Mbit/s", match=match)
+    (folder / "flow.json").write_text(json.dumps({"flows": {f"first-{port}": wanted}}))
+    with lab.inside(source):
+        sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    with lab.inside(destination):
+        receiver = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    command = [GLBF, "flow", "add", folder / "flow.json", "--json", "--lab", "--name", lab.name]
+    with sender, receiver:
+        receiver.bind((HIDDEN_ADDRESS, port))
+        receiver.settimeout(10)
+        start = time.perf_counter()
+        with subprocess.Popen([str(word) for word in command], stdout=subprocess.PIPE) as adding:
+            while sender.connect_ex((HIDDEN_ADDRESS, port)) and time.perf_counter() < start + 10:
+                time.sleep(0.0002)
+            sender.send(b"first")
+            receiver.recv(16)
+            arrived = time.perf_counter()
+            [placed] = json.loads(adding.communicate()[0])["flows"]
+    return float((arrived - start) * 1e3 - placed["latency_ns"] / 1e6)
+
+
+def restart(lab: Lab) -> float:
+    lab.controller.stop(signal.SIGKILL)
+    start = time.perf_counter()
+    lab.controller.start()
+    while "glbf_converged 1" not in lab.glbf("status", "--prometheus", "--no-counters").stdout:
+        assert time.perf_counter() < start + 120, "the agents did not converge"
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    heading(f"Controller with {NODES} agents and {FLOWS:,} flows")
+    if os.geteuid() != 0:
+        skipped("all figures", "the lab needs root")
+        return
+    wanted = problem()
+    samples = list(wanted["flows"].values())[:TRIALS]
+    with Lab("-", stdin=json.dumps(wanted)) as lab, tempfile.TemporaryDirectory() as folder:
+        admissions(lab, samples)
+        source, destination = samples[0]["from"], samples[0]["to"]
+        lab.run(destination, "ip", "address", "add", HIDDEN_ADDRESS, "dev", "lo")
+        times = [first_packet(lab, source, destination, 9000 + i, Path(folder))
+                 for i in range(TRIALS)]
+        figure("flow add to its first packet, less its latency, median", statistics.median(times),
+               "ms", at_most=20)
+        figure("  slowest", max(times), "ms")
+        figure("restart after kill -9, until status says converged", restart(lab), "s", at_most=5)
+        status = Path(f"/proc/{lab.controller.pid}/status").read_text()
+        figure("peak memory, with a status", int(status.split("VmHWM:")[1].split()[0]) / 1e3, "MB")
+
+
+if __name__ == "__main__":
+    main()
