@@ -1,9 +1,9 @@
 #include "control/controller/census.h"
 
 #define ANSWER_TIME (3 * NS_PER_S)
+#define MAX_FOR_ONE_CALLER 4
 
 struct census {
-    struct controller *controller;
     struct caller caller;
     Glbf__Control__GetStatus *request;
     census_done *done;
@@ -69,11 +69,8 @@ static void take_in(struct census *census, uint32_t node, const Glbf__NodeStats 
         keep(census, &census->egress, node, stats->egress[i]->id, stats->egress[i]);
 }
 
-static void finish_if_complete(struct census *census)
+static void census_free(struct census *census)
 {
-    if (census->awaited > 0)
-        return;
-    census->done(census->controller, census->caller, census->request, census);
     index_free(&census->nodes);
     index_free(&census->ports);
     index_free(&census->ingress);
@@ -94,24 +91,55 @@ static void on_stats(void *context, uint32_t node, const Glbf__AgentReply *reply
     else if (reply->body_case == GLBF__AGENT_REPLY__BODY_STATS)
         take_in(census, node, reply->stats);
     census->awaited--;
-    finish_if_complete(census);
 }
 
-void census_take(struct controller *controller, struct caller caller,
+bool census_take(struct controller *controller, struct caller caller,
                  const Glbf__Control__GetStatus *request, census_done *done)
 {
+    size_t under_way = 0;
+
+    vec_each (other, &controller->censuses)
+        under_way += (*other)->caller.peer == caller.peer && (*other)->done == done;
+    if (under_way >= MAX_FOR_ONE_CALLER)
+        return false;
+
     struct census *census = xcalloc(1, sizeof(*census));
     Glbf__AgentRequest question = GLBF__AGENT_REQUEST__INIT;
     Glbf__GetStats get_stats = GLBF__GET_STATS__INIT;
 
-    *census = (struct census){controller, caller, message_copy(request), done};
+    *census = (struct census){caller, message_copy(request), done};
     get_stats.flows = true;
     get_stats.reset_peaks = request->reset_peaks;
     question.body_case = GLBF__AGENT_REQUEST__BODY_GET_STATS;
     question.get_stats = &get_stats;
     if (!request->no_counters)
-        vec_each(node, &controller->state->wanted.node_ids)
+        vec_each (node, &controller->state->wanted.node_ids)
             census->awaited +=
                 agents_call(controller->agents, *node, &question, ANSWER_TIME, on_stats, census);
-    finish_if_complete(census);
+    vec_push(&controller->censuses, census);
+    return true;
+}
+
+void census_step(struct controller *controller)
+{
+    size_t kept = 0;
+
+    vec_each (at, &controller->censuses) {
+        struct census *census = *at;
+
+        if (census->awaited > 0) {
+            controller->censuses.at[kept++] = census;
+            continue;
+        }
+        census->done(controller, census->caller, census->request, census);
+        census_free(census);
+    }
+    controller->censuses.count = kept;
+}
+
+void census_free_all(struct controller *controller)
+{
+    vec_each (census, &controller->censuses)
+        census_free(*census);
+    vec_free(&controller->censuses);
 }

@@ -10,9 +10,14 @@ struct census;
 typedef void census_done(struct controller *controller, struct caller caller,
                          const Glbf__Control__GetStatus *request, const struct census *census);
 
-/* Calls `done` once, possibly before it returns. */
-void census_take(struct controller *controller, struct caller caller,
+/* Returns false if the caller has too many under way already. */
+bool census_take(struct controller *controller, struct caller caller,
                  const Glbf__Control__GetStatus *request, census_done *done);
+
+/* Concludes those that are complete. A call to an agent can end in the middle of a change. */
+void census_step(struct controller *controller);
+/* Once the agents are gone. */
+void census_free_all(struct controller *controller);
 
 /* Each takes an id, and returns NULL if the agent gave no such counters. */
 const Glbf__NodeStats *census_node(const struct census *census, uint32_t node);

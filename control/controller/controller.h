@@ -7,6 +7,7 @@
 #include "control/controller/state.h"
 #include "proto/server.h"
 
+struct census;
 struct change;
 struct relay;
 
@@ -22,6 +23,7 @@ struct controller {
 
     VEC(struct change *) changes; /* unanswered, oldest first */
     const struct change *latest;  /* the one that was stored last, while it is unanswered */
+    VEC(struct census *) censuses;
 
     struct index in_transition; /* the flows whose earlier form is stored */
     position_list settled;      /* those of them that no longer need it */

@@ -1,5 +1,6 @@
 #include "control/controller/form.h"
 
+#include <math.h>
 #include <sys/param.h>
 
 #include "lib/index.h"
@@ -8,6 +9,9 @@
 #define SHAPED_BURSTS 4
 #define MIN_SHAPING (100 * NS_PER_MS)
 #define MAX_SHAPING NS_PER_S
+/* Each step is a message, so a very fast flow takes steps of more than one packet. */
+#define MIN_STEP (100 * NS_PER_US)
+#define PS_PER_NS 1000
 
 struct form *form_new(const Glbf__Control__Form *message)
 {
@@ -119,6 +123,58 @@ struct form *form_common(const struct form *timed, const struct form *other)
     return ingress.n_routes > 0 ? form_new(&common) : NULL;
 }
 
+ns_t form_step_time(const struct form *form)
+{
+    return MAX((ns_t)(form->is->ingress->period_ps / PS_PER_NS), MIN_STEP);
+}
+
+/* The most by which `to` reaches a link earlier than `from`. 0 unless they take the same routes. */
+static ns_t largest_advance(const Glbf__IngressFlow *from, const Glbf__IngressFlow *to)
+{
+    ns_t largest = 0;
+
+    for (size_t r = 0; r < to->n_routes; r++) {
+        ns_t advance = 0;
+
+        if (from->n_routes != to->n_routes || !same_way(from->routes[r], to->routes[r]))
+            return 0;
+        for (size_t h = 0; h + 1 < to->routes[r]->n_hops; h++) {
+            advance += (ns_t)from->routes[r]->hops[h]->dwell_ns - to->routes[r]->hops[h]->dwell_ns;
+            largest = MAX(largest, advance);
+        }
+    }
+    return largest;
+}
+
+/* Every dwell, and their sum, stays between its two values, but for rounding up. */
+static void blend(Glbf__Route *route, const Glbf__Route *target, double share)
+{
+    for (size_t h = 0; h < route->n_hops; h++) {
+        double change = (double)target->hops[h]->dwell_ns - route->hops[h]->dwell_ns;
+
+        route->hops[h]->dwell_ns = ceil(route->hops[h]->dwell_ns + share * change);
+    }
+}
+
+struct form *form_step_towards(const struct form *running, struct form *wanted)
+{
+    ns_t advance =
+        running && wanted ? largest_advance(running->is->ingress, wanted->is->ingress) : 0;
+    /* Both sets of dwells are valid under the smaller envelope, and so is any blend of them. */
+    struct form *step =
+        advance > 0 && advance > form_step_time(running) ? form_common(running, wanted) : NULL;
+
+    if (!step) {
+        form_set(&step, wanted);
+        return step;
+    }
+    step->is->latency_ns = MAX(running->is->latency_ns, wanted->is->latency_ns);
+    for (size_t r = 0; r < step->is->ingress->n_routes; r++)
+        blend(step->is->ingress->routes[r], wanted->is->ingress->routes[r],
+              (double)form_step_time(running) / (double)advance);
+    return step;
+}
+
 ns_t form_flight_time(const struct form *form)
 {
     return form->is->latency_ns;
@@ -127,7 +183,7 @@ ns_t form_flight_time(const struct form *form)
 ns_t form_drain_time(const struct form *form)
 {
     const Glbf__IngressFlow *flow = form->is->ingress;
-    double bursts = SHAPED_BURSTS * (double)flow->burst * ((double)flow->period_ps / 1000);
+    double bursts = SHAPED_BURSTS * (double)flow->burst * ((double)flow->period_ps / PS_PER_NS);
 
     /* The least shaping time also serves as the allowance for late packets. */
     return form->is->latency_ns + (ns_t)MAX(MIN_SHAPING, MIN(bursts, MAX_SHAPING));

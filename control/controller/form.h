@@ -43,6 +43,15 @@ bool form_same_match(const struct form *a, const struct form *b);
  */
 struct form *form_common(const struct form *timed, const struct form *other);
 
+/*
+ * When new dwells bring a flow to a link earlier, its old and new packets bunch there. This is a
+ * form on the way to `wanted` that comes earlier by about one packet's time, or else `wanted`. The
+ * caller gets a reference.
+ */
+struct form *form_step_towards(const struct form *running, struct form *wanted);
+/* How long to leave between two such steps. */
+ns_t form_step_time(const struct form *form);
+
 /* How long packets may still be on their way after the ingress has stopped using the form. */
 ns_t form_flight_time(const struct form *form);
 /* The same for a sender beyond its envelope, whose packets wait at the ingress first. */

@@ -3,6 +3,7 @@
 #include <sys/param.h>
 #include <sys/signalfd.h>
 
+#include "control/controller/census.h"
 #include "control/controller/changes.h"
 #include "control/controller/client.h"
 #include "control/controller/reconcile.h"
@@ -97,6 +98,7 @@ static void stop(struct controller *controller)
     changes_free(controller);
     relay_stop(controller);
     reconcile_stop(controller);
+    census_free_all(controller);
     store_close(controller->store);
     credentials_free(controller->credentials);
 }
@@ -132,6 +134,7 @@ static void serve(struct controller *controller, int stop_fd)
         ns_t rollout_due = reconcile_step(controller);
         ns_t changes_due = changes_step(controller);
 
+        census_step(controller);
         wait_for_work(controller, stop_fd, MIN(rollout_due, changes_due), &polled);
         agents_run(controller->agents, &polled);
         changes_run(controller, &polled);

@@ -1,4 +1,6 @@
 /* Decides which form each end of an unsettled flow may be given now. */
+#include <sys/param.h>
+
 #include "control/controller/claims.h"
 #include "control/controller/rollout_private.h"
 
@@ -11,7 +13,7 @@ static unsigned claim_installed(struct claims *claims, const struct entry *entry
 /* A short dwell hurts only its own flow, so it is not kept for a sender beyond its envelope. */
 static void claim_leaving(struct claims *claims, const struct entry *entry, ns_t now)
 {
-    vec_each(leaving, &entry->leaving) {
+    vec_each (leaving, &entry->leaving) {
         bool landed = leaving->since + form_flight_time(leaving->form) <= now;
 
         claims_add(claims, leaving->form, entry->wanted, CLAIM_LOAD | (landed ? 0 : CLAIM_DWELL));
@@ -49,7 +51,7 @@ static void decide_egress(struct rollout *rollout, struct entry *entry)
 
     consider(&widest, entry->ingress.has);
     consider(&widest, entry->ingress.sent);
-    vec_each(leaving, &entry->leaving)
+    vec_each (leaving, &entry->leaving)
         consider(&widest, leaving->form);
     form_set(&egress->next, rollout_site(rollout, egress->node) ? widest : NULL);
     if (egress->has && widest && message_equal(egress->has->is->egress, widest->is->egress))
@@ -62,7 +64,7 @@ static void note_use(struct rollout *rollout, const struct entry *entry)
 
     keep_ports(rollout, entry, entry->ingress.has);
     keep_ports(rollout, entry, entry->ingress.sent);
-    vec_each(leaving, &entry->leaving)
+    vec_each (leaving, &entry->leaving)
         keep_ports(rollout, entry, leaving->form);
     for (int i = 0; i < 2; i++) {
         struct site *site = rollout_site(rollout, ends[i]->node);
@@ -85,8 +87,8 @@ static bool way_is_ready(const struct rollout *rollout, struct entry *entry)
 {
     const struct end *egress = &entry->egress;
     uint32_t needed = replicas(entry->wanted);
-    bool ready = replicas(egress->has) >= needed &&
-                 (!egress->sending || replicas(egress->sent) >= needed);
+    bool ready =
+        replicas(egress->has) >= needed && (!egress->sending || replicas(egress->sent) >= needed);
 
     if (!ready)
         wait_for(entry, rollout_site(rollout, egress->node));
@@ -104,8 +106,20 @@ static bool way_is_ready(const struct rollout *rollout, struct entry *entry)
     return ready;
 }
 
+static void take_step(struct rollout *rollout, struct entry *entry, ns_t now)
+{
+    struct end *ingress = &entry->ingress;
+
+    if (entry->wanted && entry->next_step > now) {
+        rollout->next_step = MIN(rollout->next_step, entry->next_step);
+        return;
+    }
+    form_set(&ingress->next, NULL);
+    ingress->next = form_step_towards(ingress->has, entry->wanted);
+}
+
 static void decide_ingress(struct rollout *rollout, struct entry *entry,
-                           const struct claims *claims)
+                           const struct claims *claims, ns_t now)
 {
     struct end *ingress = &entry->ingress;
     const struct site *source = rollout_site(rollout, ingress->node);
@@ -124,7 +138,7 @@ static void decide_ingress(struct rollout *rollout, struct entry *entry,
     if (!way_is_ready(rollout, entry))
         return;
     if (!claims_forbid(claims, ingress->has, entry->wanted))
-        form_set(&ingress->next, entry->wanted);
+        take_step(rollout, entry, now);
     else if (entry->state == ENTRY_MOVING && !ingress->sending)
         entry->state = ENTRY_BLOCKED;
 }
@@ -135,14 +149,14 @@ static void spread(struct rollout *rollout, enum entry_state state, ns_t now)
     struct claims claims = {0};
     bool grew = true;
 
-    vec_each(entry, &rollout->unsettled) {
+    vec_each (entry, &rollout->unsettled) {
         if ((*entry)->state == state)
             claim_installed(&claims, *entry);
         if (state == ENTRY_MOVING)
             claim_leaving(&claims, *entry, now);
     }
     while (TAKE(grew, false))
-        vec_each(at, &rollout->unsettled) {
+        vec_each (at, &rollout->unsettled) {
             struct entry *entry = *at;
 
             if (entry->state != ENTRY_BLOCKED ||
@@ -160,7 +174,7 @@ static bool go_halfway(struct rollout *rollout, unsigned kinds)
     struct claims unused = {0};
     bool any = false;
 
-    vec_each(at, &rollout->unsettled) {
+    vec_each (at, &rollout->unsettled) {
         struct entry *entry = *at;
         struct form *has = entry->ingress.has;
 
@@ -191,14 +205,14 @@ void order_decide(struct rollout *rollout, ns_t now)
     struct claims claims = {0};
     bool blocked = false;
 
-    vec_each(site, &rollout->sites)
+    vec_each (site, &rollout->sites)
         (*site)->old_forms = (*site)->flows_left = false;
-    vec_each(entry, &rollout->unsettled) {
+    vec_each (entry, &rollout->unsettled) {
         claim_installed(&claims, *entry);
         claim_leaving(&claims, *entry, now);
     }
-    vec_each(entry, &rollout->unsettled) {
-        decide_ingress(rollout, *entry, &claims);
+    vec_each (entry, &rollout->unsettled) {
+        decide_ingress(rollout, *entry, &claims, now);
         decide_egress(rollout, *entry);
         note_use(rollout, *entry);
         blocked |= (*entry)->state == ENTRY_BLOCKED;

@@ -37,9 +37,6 @@ void controller_fail(struct controller *controller, struct caller caller, const 
 static void send_status(struct controller *controller, struct caller caller,
                         const Glbf__Control__GetStatus *request, const struct census *census)
 {
-    if (!controller->clients)
-        return;
-
     AUTO_ARENA arena = {0};
     const struct deployment *wanted = &controller->state->wanted;
     Glbf__Control__Reply *reply = MESSAGE_NEW(&arena, glbf__control__reply);
@@ -75,7 +72,8 @@ static int dispatch(struct controller *controller, struct caller caller, struct 
         changes_submit(controller, caller, request);
         return 0;
     case GLBF__CONTROL__REQUEST__BODY_GET_STATUS:
-        census_take(controller, caller, request->get_status, send_status);
+        if (!census_take(controller, caller, request->get_status, send_status))
+            return error_host(err, "this client awaits too many statuses already");
         return 0;
     case GLBF__CONTROL__REQUEST__BODY_CALIBRATE:
         return relay_start(controller, caller, request->calibrate, err);

@@ -25,7 +25,7 @@ static void entry_free(struct entry *entry)
     form_set(&entry->wanted, NULL);
     end_clear(&entry->ingress);
     end_clear(&entry->egress);
-    vec_each(leaving, &entry->leaving)
+    vec_each (leaving, &entry->leaving)
         form_set(&leaving->form, NULL);
     vec_free(&entry->leaving);
     free(entry);
@@ -51,9 +51,9 @@ void rollout_free(struct rollout *rollout)
 {
     if (!rollout)
         return;
-    vec_each(entry, &rollout->entries)
+    vec_each (entry, &rollout->entries)
         entry_free(*entry);
-    vec_each(site, &rollout->sites)
+    vec_each (site, &rollout->sites)
         site_free(*site);
     vec_free(&rollout->entries);
     vec_free(&rollout->unsettled);
@@ -182,7 +182,7 @@ void rollout_forget_node(struct rollout *rollout, uint32_t node)
 
     if (!site)
         return;
-    vec_each(entry, &rollout->entries) {
+    vec_each (entry, &rollout->entries) {
         if ((*entry)->ingress.node == node)
             end_clear(&(*entry)->ingress);
         if ((*entry)->egress.node == node)
@@ -227,12 +227,15 @@ enum verdict {
 
 static void conclude(struct rollout *rollout, struct site *site, enum verdict verdict, ns_t now)
 {
-    vec_each(at, &site->batch) {
+    vec_each (at, &site->batch) {
         struct entry *entry = *at;
         struct end *end = entry->ingress.node == site->id ? &entry->ingress : &entry->egress;
 
         if (end == &entry->ingress && verdict != REFUSED && end->has != end->sent)
             let_drain(rollout, entry, verdict == ACCEPTED ? end->has : end->sent, now);
+        if (end == &entry->ingress && verdict == ACCEPTED && end->sent &&
+            end->sent != entry->wanted)
+            entry->next_step = now + form_step_time(end->sent);
         if (verdict == ACCEPTED)
             form_set(&end->has, end->sent);
         form_set(&end->sent, NULL);
@@ -317,7 +320,7 @@ static void expire(struct entry *entry, ns_t now, ns_t *next)
 {
     size_t kept = 0;
 
-    vec_each(leaving, &entry->leaving) {
+    vec_each (leaving, &entry->leaving) {
         ns_t landed = leaving->since + form_flight_time(leaving->form);
         ns_t drained = leaving->since + form_drain_time(leaving->form);
 
@@ -340,7 +343,7 @@ static void drop_settled(struct rollout *rollout)
 {
     size_t kept = 0;
 
-    vec_each(at, &rollout->unsettled) {
+    vec_each (at, &rollout->unsettled) {
         struct entry *entry = *at;
 
         if (!end_is_settled(entry, &entry->ingress) || !end_is_settled(entry, &entry->egress) ||
@@ -364,7 +367,7 @@ ns_t rollout_step(struct rollout *rollout, ns_t now)
         return rollout->next_step;
     rollout->changed = false;
     rollout->next_step = NS_NEVER;
-    vec_each(entry, &rollout->unsettled)
+    vec_each (entry, &rollout->unsettled)
         expire(*entry, now, &rollout->next_step);
     order_decide(rollout, now);
     drop_settled(rollout);

@@ -33,6 +33,7 @@ struct entry {
     struct form *wanted;
     struct end ingress, egress;
     VEC(struct leaving) leaving;
+    ns_t next_step; /* of a re-split that takes several */
     bool unsettled; /* it is in that list */
     enum entry_state state;
     uint32_t held_by;
@@ -83,7 +84,7 @@ static inline bool site_is_held(const struct site *site)
     return site->absent || site->resting;
 }
 
-/* Sets `next` at both ends of every unsettled flow, and its state. */
+/* Sets `next` at both ends of every unsettled flow, and its state. May lower next_step. */
 void order_decide(struct rollout *rollout, ns_t now);
 
 /* Sends each idle agent what it lacks of the decided forms. */

@@ -10,12 +10,13 @@
 static void respond(struct controller *controller, uint64_t peer, const char *status,
                     const char *body)
 {
-    AUTO_FREE char *response = xasprintf("HTTP/1.1 %s\r\n"
-                                         "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
-                                         "Content-Length: %zu\r\n"
-                                         "Allow: GET\r\n"
-                                         "Connection: close\r\n\r\n%s",
-                                         status, strlen(body), body);
+    AUTO_FREE char *response =
+        xasprintf("HTTP/1.1 %s\r\n"
+                  "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
+                  "Content-Length: %zu\r\n"
+                  "Allow: GET\r\n"
+                  "Connection: close\r\n\r\n%s",
+                  status, strlen(body), body);
 
     server_send_last(controller->scrapers, peer, response, strlen(response));
 }
@@ -24,8 +25,6 @@ static void send_metrics(struct controller *controller, struct caller caller,
                          const Glbf__Control__GetStatus *request, const struct census *census)
 {
     (void)request;
-    if (!controller->scrapers)
-        return;
 
     json_t *status = status_json(controller, census);
     AUTO_FREE char *text = metrics_text(status);
@@ -57,8 +56,8 @@ static void on_bytes(void *controller, uint64_t peer, struct identity who,
         respond(controller, peer, "405 Method Not Allowed", "");
     else if (!starts_with(request, "GET /metrics ") && !starts_with(request, "GET /metrics?"))
         respond(controller, peer, "404 Not Found", "The metrics are at /metrics.\n");
-    else
-        census_take(controller, (struct caller){peer}, &everything, send_metrics);
+    else if (!census_take(controller, (struct caller){peer}, &everything, send_metrics))
+        respond(controller, peer, "429 Too Many Requests", "");
 }
 
 struct server *scrape_server(struct controller *controller)

@@ -170,7 +170,8 @@ def overdrawn(crossings: list[Crossing], capacity: float) -> Iterator[str]:
             lambda x: x.burst_bits * (x.flow != own.flow and x.priority <= own.priority))
         higher = total(lambda x: x.rate_bps * (x.flow != own.flow and x.priority < own.priority))
         lower = [x.frame_bits for x in others if x.priority > own.priority]
-        bound = (bursts + max([BEST_EFFORT_BITS, *lower])) / (capacity - higher) * 1e9 + PROCESSING_NS
+        frame = max([BEST_EFFORT_BITS, *lower])
+        bound = (bursts + frame) / (capacity - higher) * 1e9 + PROCESSING_NS
         if own.dwell_ns < bound - 2:
             yield f"flow {own.flow} dwells {own.dwell_ns} ns and needs {bound:.0f}"
 

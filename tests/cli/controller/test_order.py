@@ -40,6 +40,17 @@ def test_others_are_re_split_before_a_new_flow_starts(net, controller):
     assert controller.flows()["old"]["latency_ns"] == 4_000_000
 
 
+def test_a_re_split_brings_a_flow_forward_one_packet_at_a_time(net, controller):
+    controller.apply(net.problem({"old": flow("a", "d", latency="20ms", path=BY_B, priority=0)}))
+    controller.add({"new": flow("b", "d", packet="1000B", burst=190, latency="20ms", priority=0)})
+    dwells = [[hop.dwell_ns for hop in entry.routes[0].hops]
+              for x in net["a"].configures for entry in x.ingress]
+    steps = [earlier[0] - later[0] for earlier, later in zip(dwells, dwells[1:])]
+
+    assert len(steps) > 3 and all(0 < step <= 1_600_000 for step in steps)
+    assert all(0 <= sum(x) - sum(dwells[0]) < 100 for x in dwells)
+
+
 def test_a_running_flow_s_latency_never_falls(net, controller):
     early = flow("a", "d", deadline="20ms", priority=0)
     controller.apply(net.problem({"early": early, "bursty": large(BY_B, burst=9, priority=0)}))
