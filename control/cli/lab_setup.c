@@ -1,4 +1,5 @@
 #include <string.h>
+#include <sys/param.h>
 
 #include "control/cli/lab.h"
 #include "control/host/features.h"
@@ -6,11 +7,13 @@
 #include "control/lab/delays.h"
 #include "control/lab/deploy.h"
 #include "control/lab/home.h"
+#include "glbf/flow_maps.h"
 #include "glbf/limits.h"
 #include "lib/interrupt.h"
 #include "lib/log.h"
 
 #define IPV6_MIN_MTU 1280
+#define FEW_FLOWS 4096
 
 enum {
     HOLD_AUTO,
@@ -47,12 +50,27 @@ struct option_spec *lab_setup_options(struct lab_setup *setup)
     return memcpy(table, options, sizeof(table));
 }
 
+/* Room for twice the flows of the busiest node, where an agent's default would be tight. */
+static uint32_t flow_room(const struct problem *problem)
+{
+    AUTO_FREE uint32_t *counts = xcalloc(2 * problem->nodes.count, sizeof(*counts));
+    uint32_t most = 0;
+
+    vec_each (flow, &problem->flows) {
+        uint32_t starting = ++counts[2 * flow->from], ending = ++counts[2 * flow->to + 1];
+
+        most = MAX(most, MAX(starting, ending));
+    }
+    return most > FEW_FLOWS ? MIN(2 * most, GLBF_MAX_FLOWS) : 0;
+}
+
 int lab_setup_read(struct lab_setup *setup, char *const *paths, size_t count, struct error *err)
 {
     int code = planning_options(&setup->planning, &setup->change.plan, err);
 
     code = code ?: lab_check_name(setup->name, err);
     code = code ?: read_files(paths, count, &setup->change.read, &setup->problem, err);
+    setup->lab.max_flows = flow_room(&setup->problem);
     return code ?: layout_make(&setup->problem, EMULATION_LINE, setup->mtu, &setup->layout, err);
 }
 
@@ -65,7 +83,8 @@ static int check_host(struct lab_setup *setup, enum emulation *emulation, struct
     features_probe(&features);
 
     bool netem = features_have(&features, FEATURE_NETEM);
-    int code = features_require_lab(&features, err) ?: daemons_check(err);
+    int code =
+        features_require_lab(&features, err) ?: daemons_check(setup->problem.nodes.count, err);
 
     if (code)
         return code;

@@ -60,13 +60,14 @@ static struct veth_end node_side(const struct lab *lab, uint32_t end, const stru
 static int add_pair(const struct lab *lab, struct rtnl *wire, uint32_t end)
 {
     struct end_mac mac = end_mac(end), far_mac = end_mac(far_end(end));
+    bool plain = lab->layout.ends.at[end].emulation == EMULATION_NONE;
     char name[NETDEV_NAME_SIZE];
 
-    if (lab->layout.ends.at[end].emulation == EMULATION_NONE)
-        return end > far_end(end)
-                   ? 0
-                   : netdev_add_veth(wire, node_side(lab, end, &mac),
-                                     node_side(lab, far_end(end), &far_mac), lab->layout.mtu);
+    if (plain && end > far_end(end))
+        return 0;
+    if (plain)
+        return netdev_add_veth(wire, node_side(lab, end, &mac),
+                               node_side(lab, far_end(end), &far_mac), lab->layout.mtu);
     snprintf(name, sizeof(name), "w%u", end);
 
     struct veth_end wire_side = {.name = name, .flags = IFF_NOARP, .index = wire_index(end)};
@@ -94,13 +95,15 @@ static int lay_cables(const struct lab *lab, struct rtnl *wire, struct error *er
     }
     for (uint32_t end = 0; end < lab->layout.ends.count; end++) {
         const struct lab_end *at = &lab->layout.ends.at[end];
-        int code =
-            at->emulation != EMULATION_NETEM
-                ? 0
-                : netem_join(wire, wire_index(end), wire_index(far_end(end)), at->delay, at->rate);
+
+        if (at->emulation != EMULATION_NETEM)
+            continue;
+
+        int code = netem_join(wire, wire_index(end), wire_index(far_end(end)), at->delay, at->rate);
 
         if (code)
-            return end_failed(lab, end, code, err);
+            return error_errno(err, code, "cannot emulate a link with netem, u32 and mirred %s",
+                               "('--links line' needs none of them)");
     }
     return 0;
 }

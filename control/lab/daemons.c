@@ -2,7 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
+#include <math.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -22,6 +22,8 @@
 #define AGENT "glbf-agent"
 #define CONTROLLER "glbf-controller"
 #define START_PATIENCE (60 * NS_PER_S)
+/* A little less than an idle node takes, with its agent, maps and interfaces. */
+#define NODE_BYTES 6e6
 #define POLL_US 2000
 /* A starting agent spends part of its time waiting for the kernel. */
 #define STARTS_PER_CPU 4
@@ -53,14 +55,34 @@ static char *find_program(const char *program)
     return found;
 }
 
-int daemons_check(struct error *err)
+static double available_memory(void)
+{
+    static const char key[] = "MemAvailable:";
+    FILE *file = fopen("/proc/meminfo", "re");
+    double bytes = INFINITY;
+    char line[128];
+
+    while (file && fgets(line, sizeof(line), file))
+        if (strncmp(line, key, strlen(key)) == 0)
+            bytes = 1024 * strtod(line + strlen(key), NULL);
+    if (file)
+        fclose(file);
+    return bytes;
+}
+
+int daemons_check(size_t nodes, struct error *err)
 {
     AUTO_FREE char *agent = find_program(AGENT), *controller = find_program(CONTROLLER);
+    double needed = nodes * NODE_BYTES, available = available_memory();
 
-    if (agent && controller)
-        return 0;
-    return error_host(err, "cannot find %s beside this program or on the PATH",
-                      agent ? CONTROLLER : AGENT);
+    if (!agent || !controller)
+        return error_host(err, "cannot find %s beside this program or on the PATH",
+                          agent ? CONTROLLER : AGENT);
+    if (needed > available)
+        return error_host(
+            err, "%zu nodes need at least %.0f MB of memory, and this host has %.0f MB free", nodes,
+            needed / 1e6, available / 1e6);
+    return 0;
 }
 
 static void detach(int log, pid_t parent, bool transient)
@@ -181,8 +203,13 @@ static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_o
     AUTO_FREE char *address = lab_agent_address(lab, node);
     /* From 0 to 22 hours, and far apart for nodes that are listed together. */
     AUTO_FREE char *offset = xasprintf("%us", options->clock_offsets ? node * 7 % 23 * 3600 : 0);
-    const char *command[] = {AGENT,         "--listen",       address, "--hold",
-                             options->hold, "--clock-offset", offset,  NULL};
+    AUTO_FREE char *flows = xasprintf("%u", options->max_flows);
+    /* Without a number of flows, the command ends before that option. */
+    const char *command[] = {AGENT,         "--listen",
+                             address,       "--hold",
+                             options->hold, "--clock-offset",
+                             offset,        options->max_flows ? "--max-flows" : NULL,
+                             flows,         NULL};
 
     *daemon = (struct daemon){
         .what = xasprintf("the agent of node '%s'", lab->layout.nodes.at[node].name),

@@ -23,6 +23,7 @@ struct lab {
 /* What each program of a lab is started with. */
 struct lab_options {
     const char *hold;   /* the agents' --hold */
+    uint32_t max_flows; /* their --max-flows; 0 for the default */
     bool clock_offsets; /* set the agents' clocks hours apart */
     bool transient;     /* the lab's processes end with this one */
 };

@@ -4,7 +4,9 @@
     plain_udp.py send ADDRESS PORT COUNT PAYLOAD_BYTES PERIOD_NS
 """
 
+import contextlib
 import json
+import os
 import socket
 import struct
 import sys
@@ -35,6 +37,9 @@ def receive(port: int, count: int) -> None:
 
 def send(address: str, port: int, count: int, size: int, period: int) -> None:
     sender = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
+    # On a busy host it could otherwise be put aside between reading the clock and sending.
+    with contextlib.suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(10))
     due = time.monotonic_ns()
     for number in range(count):
         time.sleep(max(0, due - time.monotonic_ns()) / 1e9)

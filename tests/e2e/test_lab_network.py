@@ -182,6 +182,15 @@ def test_up_prints_what_status_prints(lab):
     assert status["flows"][0]["match"] == lab.flow("own")["match"]
 
 
+def test_a_node_has_room_for_all_of_its_flows(tmp_path):
+    header = "id,from,to,packet,period,latency,tolerance\n"
+    rows = [f"f{i},a,b,100B,1s,500ms,100ms\n" for i in range(8200)]
+    (tmp_path / "flows.csv").write_text(header + "".join(rows))
+    network = "nodes: {a: {}, b: {}}\nlinks: [{between: [a, b], delay: 1ms, rate: 1Gbit/s}]"
+    with Lab("-", tmp_path / "flows.csv", stdin=network) as crowded:
+        assert [flow["state"] for flow in crowded.plan["flows"]] == ["running"] * 8200
+
+
 def test_a_large_lab_covers_its_routes_and_still_finds_the_way_round_a_cut():
     leaves = [f"leaf{i}" for i in range(66)]
     cables = [("hub", name) for name in [*leaves, "left", "right"]] + [("left", "right")]
