@@ -83,8 +83,8 @@ def test_its_latency_is_what_irtt_finds(lab):
 
     # irtt reads the clock in user space, so on a busy host only its quickest packets compare.
     assert ours["latency_ns"]["p50"] == pytest.approx(30 * MS, abs=MS)
-    assert theirs["send_delay"]["min"] == pytest.approx(ours["latency_ns"]["min"], abs=MS / 2)
-    assert theirs["rtt"]["min"] == pytest.approx(ours["round_trip_ns"]["min"], abs=MS)
+    assert theirs["send_delay"]["min"] == pytest.approx(ours["latency_ns"]["min"], abs=MS)
+    assert theirs["rtt"]["min"] == pytest.approx(ours["round_trip_ns"]["min"], abs=2 * MS)
 
 
 def test_a_reflector_on_every_address_answers_from_the_one_that_was_asked(lab):

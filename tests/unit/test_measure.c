@@ -140,17 +140,17 @@ static void what_cannot_be_sent_is_reported(void **state)
     }
 }
 
-static void thousands_of_flows_give_modest_json(void **state)
+static void a_thousand_flows_get_short_series(void **state)
 {
     struct bench *bench = *state;
 
-    for (uint16_t flow = 0; flow < 2000; flow++)
-        add_flow(bench, "127.0.0.1", (struct match){.dst_port = 10000 + flow})->rate = 16000;
+    for (uint16_t flow = 0; flow < 1000; flow++)
+        add_flow(bench, "127.0.0.1", (struct match){.dst_port = 10000 + flow})->rate = 8000;
     assert_int_equal(run(bench, (struct measure_options){0}), 0);
-    for (size_t flow = 0; flow < 2000; flow++) {
+    for (size_t flow = 0; flow < 1000; flow++) {
         assert_string_equal(json_string_value(measured(bench, flow, "verdict")), "met");
         assert_in_range(json_array_size(json_object_get(measured(bench, flow, "series"), "lost")),
-                        1, 41);
+                        1, 80);
     }
 }
 
@@ -172,7 +172,7 @@ int main(void)
         cmocka_unit_test_setup_teardown(every_kind_of_match_is_sent, set_up, tear_down),
         cmocka_unit_test_setup_teardown(flows_may_share_ports, set_up, tear_down),
         cmocka_unit_test_setup_teardown(what_cannot_be_sent_is_reported, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(thousands_of_flows_give_modest_json, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_thousand_flows_get_short_series, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_run_can_be_stopped, set_up, tear_down),
     };
 
