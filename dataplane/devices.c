@@ -20,7 +20,7 @@ enum {
 };
 
 static const char *const names[DEVICE_COUNT] = {
-    "glbf0", "glbf0p", "glbf-hold", "glbf-holdp", "glbf-queue", "glbf-queuep",
+    GLBF_LOCAL_DEVICE, "glbf0p", "glbf-hold", "glbf-holdp", "glbf-queue", "glbf-queuep",
 };
 
 #define STRICT_RP_FILTER 1

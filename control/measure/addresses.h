@@ -5,9 +5,6 @@
 #include "control/measure/stamp.h"
 #include "control/model/match.h"
 
-/* The agent's device for local traffic. */
-#define FLOW_DEVICE "glbf0"
-
 static inline size_t ip_header_size(int family)
 {
     return family == AF_INET6 ? 40 : 20;

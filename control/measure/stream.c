@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "control/measure/addresses.h"
+#include "glbf/node_maps.h"
 #include "lib/netns.h"
 
 /* The discard service, for a match that leaves the port open. */
@@ -137,7 +138,8 @@ static int connect_sender(struct stream *stream)
         receive_nothing(socket);
         /* Routing sees no ports on a raw socket, so the flow's policy rule would not apply. */
         if ((match.src_port || match.dst_port) &&
-            setsockopt(socket->fd, SOL_SOCKET, SO_BINDTODEVICE, FLOW_DEVICE, sizeof(FLOW_DEVICE)))
+            setsockopt(socket->fd, SOL_SOCKET, SO_BINDTODEVICE, GLBF_LOCAL_DEVICE,
+                       sizeof(GLBF_LOCAL_DEVICE)))
             return -errno;
         match.src_port = 0;
     }

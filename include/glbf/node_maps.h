@@ -27,6 +27,9 @@ enum glbf_class {
 #define GLBF_CLASS_ID(port, class) (GLBF_PORT_QDISC(port) | ((class) + 1))
 #define GLBF_PORT_OF_CLASS(id) ((id) >> 20)
 
+/* The device through which a node's own stack sends and receives flows. */
+#define GLBF_LOCAL_DEVICE "glbf0"
+
 /* Frames inside a node are addressed to glbf0 only when they are for its own stack. */
 #define GLBF_STACK_MAC                                                                             \
     {                                                                                              \

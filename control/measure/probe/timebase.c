@@ -9,6 +9,7 @@
 #include <sys/timex.h>
 
 #include "control/measure/addresses.h"
+#include "glbf/node_maps.h"
 #include "lib/alloc.h"
 #include "lib/rng.h"
 
@@ -31,7 +32,7 @@ static bool stamps_every_packet(const struct timebase *timebase)
 
 static int use_hardware(struct timebase *timebase, const struct prefix *local, struct error *err)
 {
-    if (if_nametoindex(FLOW_DEVICE))
+    if (if_nametoindex(GLBF_LOCAL_DEVICE))
         return error_host(err, "a gLBF node queues and holds packets between its sockets and its "
                                "NICs; use hardware timestamps on hosts attached to its edge");
     if (!address_device(local, timebase->device))
