@@ -1,11 +1,9 @@
-#include <errno.h>
 #include <sched.h>
-#include <signal.h>
-#include <sys/signalfd.h>
 
 #include "dataplane/privileges.h"
 #include "dataplane/service.h"
 #include "glbf/flow_maps.h"
+#include "lib/interrupt.h"
 #include "lib/log.h"
 
 #define DEFAULT_ADDRESS "unix:/run/glbf/agent.sock"
@@ -71,25 +69,10 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
     return 0;
 }
 
-static int catch_signals(struct error *err)
-{
-    sigset_t signals;
-
-    signal(SIGPIPE, SIG_IGN);
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGINT);
-    sigaddset(&signals, SIGTERM);
-    sigprocmask(SIG_BLOCK, &signals, NULL);
-
-    int fd = signalfd(-1, &signals, SFD_CLOEXEC);
-
-    return fd < 0 ? error_errno(err, errno, "cannot catch signals") : fd;
-}
-
 static int serve(const struct settings *settings, struct credentials *credentials,
                  struct error *err)
 {
-    AUTO_CLOSE int stop_fd = catch_signals(err);
+    AUTO_CLOSE int stop_fd = interrupt_descriptor(err);
     struct service *service = NULL;
     struct agent agent;
     int code = stop_fd < 0 ? stop_fd : agent_open(&settings->agent, &agent, err);

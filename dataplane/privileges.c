@@ -1,32 +1,21 @@
 #include "dataplane/privileges.h"
 
 #include <errno.h>
-#include <sys/capability.h>
 #include <sys/prctl.h>
 
 #include "lib/alloc.h"
+#include "lib/capability.h"
 
 /* Netlink and TC; packet sockets for the hold and for calibration; real-time threads. */
 static const cap_value_t kept[] = {CAP_NET_ADMIN, CAP_NET_RAW, CAP_SYS_NICE};
 
-static int has(cap_value_t capability)
-{
-    cap_t current = cap_get_proc();
-    cap_flag_value_t value = CAP_CLEAR;
-
-    if (current)
-        cap_get_flag(current, capability, CAP_EFFECTIVE, &value);
-    cap_free(current);
-    return value == CAP_SET;
-}
-
 int privileges_check(struct error *err)
 {
     /* CAP_SYS_ADMIN loads programs, and opens those that an earlier agent left. */
-    const char *missing = !has(CAP_NET_ADMIN)   ? "CAP_NET_ADMIN"
-                          : !has(CAP_NET_RAW)   ? "CAP_NET_RAW"
-                          : !has(CAP_SYS_ADMIN) ? "CAP_SYS_ADMIN"
-                                                : NULL;
+    const char *missing = !capability_held(CAP_NET_ADMIN)   ? "CAP_NET_ADMIN"
+                          : !capability_held(CAP_NET_RAW)   ? "CAP_NET_RAW"
+                          : !capability_held(CAP_SYS_ADMIN) ? "CAP_SYS_ADMIN"
+                                                            : NULL;
 
     return missing ? error_host(err, "the agent must start as root: it lacks %s", missing) : 0;
 }
@@ -38,7 +27,7 @@ int privileges_drop(struct error *err)
     if (!wanted)
         out_of_memory();
     for (size_t i = 0; i < ARRAY_SIZE(kept); i++) {
-        cap_flag_value_t value = has(kept[i]) ? CAP_SET : CAP_CLEAR;
+        cap_flag_value_t value = capability_held(kept[i]) ? CAP_SET : CAP_CLEAR;
 
         cap_set_flag(wanted, CAP_PERMITTED, 1, &kept[i], value);
         cap_set_flag(wanted, CAP_EFFECTIVE, 1, &kept[i], value);

@@ -21,7 +21,8 @@ struct service {
     VEC(uint64_t) subscribers;
 };
 
-static void describe_interface(struct rtnl *rtnl, char *name, arena *memory, Glbf__NodeInfo *info)
+static void describe_interface(struct rtnl *rtnl, char *name, struct arena *memory,
+                               Glbf__NodeInfo *info)
 {
     struct netdev device;
 
@@ -31,7 +32,7 @@ static void describe_interface(struct rtnl *rtnl, char *name, arena *memory, Glb
     if (netdev_get(rtnl, name, &device))
         return;
 
-    Glbf__Interface *interface = arena_message(memory, &glbf__interface__descriptor);
+    Glbf__Interface *interface = MESSAGE_NEW(memory, glbf__interface);
 
     interface->name = name;
     interface->mac = (ProtobufCBinaryData){ETH_ALEN, arena_copy(memory, device.mac, ETH_ALEN)};
@@ -41,11 +42,11 @@ static void describe_interface(struct rtnl *rtnl, char *name, arena *memory, Glb
 }
 
 static Glbf__NodeInfo *describe_node(const struct agent *agent, char **asked, size_t count,
-                                     arena *memory)
+                                     struct arena *memory)
 {
     static const Glbf__Node no_node = GLBF__NODE__INIT;
     const Glbf__Node *node = agent->wanted.node ? agent->wanted.node->node : &no_node;
-    Glbf__NodeInfo *info = arena_message(memory, &glbf__node_info__descriptor);
+    Glbf__NodeInfo *info = MESSAGE_NEW(memory, glbf__node_info);
     struct utsname host;
 
     uname(&host);
@@ -54,7 +55,7 @@ static Glbf__NodeInfo *describe_node(const struct agent *agent, char **asked, si
     info->hold = (char *)agent->hold.ops->name;
     info->generation = agent->wanted.generation;
     info->adopted = agent->datapath.adopted;
-    info->interfaces = arena_list(memory, count + node->n_ports + node->n_edges);
+    info->interfaces = arena_array(memory, count + node->n_ports + node->n_edges, sizeof(void *));
     for (size_t i = 0; i < count; i++)
         describe_interface(agent->rtnl, asked[i], memory, info);
     for (size_t i = 0; i < node->n_ports; i++)
@@ -73,7 +74,7 @@ static void unsubscribe(struct service *service, uint64_t peer)
 
 /* Leaves the reply without a body if it is sent later. */
 static int answer(struct service *service, uint64_t peer, const Glbf__AgentRequest *request,
-                  arena *memory, Glbf__AgentReply *reply, struct error *err)
+                  struct arena *memory, Glbf__AgentReply *reply, struct error *err)
 {
     struct agent *agent = service->agent;
     int code;
@@ -111,7 +112,7 @@ static void on_request(void *context, uint64_t peer, struct identity who,
     const Glbf__AgentRequest *request = (const Glbf__AgentRequest *)message;
     Glbf__AgentReply reply = GLBF__AGENT_REPLY__INIT;
     Glbf__Failure failure = GLBF__FAILURE__INIT;
-    arena memory = {0};
+    AUTO_ARENA memory = {0};
     struct error err;
     int code = who.role == ROLE_LOCAL || who.role == ROLE_CONTROLLER
                    ? validate_request(request, &err)
@@ -128,7 +129,6 @@ static void on_request(void *context, uint64_t peer, struct identity who,
     }
     if (reply.body_case != GLBF__AGENT_REPLY__BODY__NOT_SET)
         server_send(service->server, peer, &reply.base);
-    arena_free(&memory);
 }
 
 static void on_closed(void *context, uint64_t peer)

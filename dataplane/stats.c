@@ -10,9 +10,9 @@
 #define DROP_NAME(id, name) name,
 static char *const drop_names[] = {GLBF_DROPS(DROP_NAME)};
 
-static Glbf__Histogram *histogram(arena *memory, const __u64 *buckets, uint64_t max)
+static Glbf__Histogram *histogram(struct arena *memory, const __u64 *buckets, uint64_t max)
 {
-    Glbf__Histogram *out = arena_message(memory, &glbf__histogram__descriptor);
+    Glbf__Histogram *out = MESSAGE_NEW(memory, glbf__histogram);
 
     out->n_buckets = GLBF_HISTOGRAM_BUCKETS;
     out->buckets = arena_copy(memory, buckets, GLBF_HISTOGRAM_BUCKETS * sizeof(*buckets));
@@ -20,10 +20,10 @@ static Glbf__Histogram *histogram(arena *memory, const __u64 *buckets, uint64_t 
     return out;
 }
 
-static Glbf__PortStats *port_stats(arena *memory, const struct glbf_port *port,
+static Glbf__PortStats *port_stats(struct arena *memory, const struct glbf_port *port,
                                    const struct queue_drops *drops)
 {
-    Glbf__PortStats *out = arena_message(memory, &glbf__port_stats__descriptor);
+    Glbf__PortStats *out = MESSAGE_NEW(memory, glbf__port_stats);
     uint64_t longest = 0;
 
     out->packets = port->packets;
@@ -44,10 +44,10 @@ static Glbf__PortStats *port_stats(arena *memory, const struct glbf_port *port,
     return out;
 }
 
-static Glbf__IngressStats *ingress_stats(arena *memory, const struct datapath *datapath,
+static Glbf__IngressStats *ingress_stats(struct arena *memory, const struct datapath *datapath,
                                          uint32_t id)
 {
-    Glbf__IngressStats *out = arena_message(memory, &glbf__ingress_stats__descriptor);
+    Glbf__IngressStats *out = MESSAGE_NEW(memory, glbf__ingress_stats);
     struct glbf_ingress_state state = {0};
     struct glbf_ingress flow = {0};
 
@@ -64,10 +64,10 @@ static Glbf__IngressStats *ingress_stats(arena *memory, const struct datapath *d
     return out;
 }
 
-static Glbf__EgressStats *egress_stats(arena *memory, const struct datapath *datapath,
+static Glbf__EgressStats *egress_stats(struct arena *memory, const struct datapath *datapath,
                                        const Glbf__EgressFlow *flow)
 {
-    Glbf__EgressStats *out = arena_message(memory, &glbf__egress_stats__descriptor);
+    Glbf__EgressStats *out = MESSAGE_NEW(memory, glbf__egress_stats);
     struct glbf_egress_state state = {0};
 
     bpf_map_lookup_elem(datapath->maps.out_state, &flow->id, &state);
@@ -82,25 +82,26 @@ static Glbf__EgressStats *egress_stats(arena *memory, const struct datapath *dat
     return out;
 }
 
-static void add_flows(arena *memory, const struct agent *agent, Glbf__NodeStats *out)
+static void add_flows(struct arena *memory, const struct agent *agent, Glbf__NodeStats *out)
 {
-    out->ingress = arena_list(memory, agent->wanted.ingress.items.count);
+    out->ingress = arena_array(memory, agent->wanted.ingress.items.count, sizeof(void *));
     vec_each (item, &agent->wanted.ingress.items)
         out->ingress[out->n_ingress++] = ingress_stats(memory, &agent->datapath, (*item)->id);
-    out->egress = arena_list(memory, agent->wanted.egress.items.count);
+    out->egress = arena_array(memory, agent->wanted.egress.items.count, sizeof(void *));
     vec_each (item, &agent->wanted.egress.items)
         out->egress[out->n_egress++] = egress_stats(memory, &agent->datapath, (*item)->egress);
 }
 
-static void add_late_packets(arena *memory, const struct glbf_node *node, Glbf__NodeStats *out)
+static void add_late_packets(struct arena *memory, const struct glbf_node *node,
+                             Glbf__NodeStats *out)
 {
     uint64_t count = __atomic_load_n(&node->late_count, __ATOMIC_RELAXED);
 
     out->late_packet_count = count;
-    out->late_packets = arena_list(memory, GLBF_LATE_LOG_SIZE);
+    out->late_packets = arena_array(memory, GLBF_LATE_LOG_SIZE, sizeof(void *));
     for (uint64_t i = count - MIN(count, GLBF_LATE_LOG_SIZE); i < count; i++) {
         const struct glbf_late_packet *logged = &node->late_log[i % GLBF_LATE_LOG_SIZE];
-        Glbf__LatePacket *packet = arena_message(memory, &glbf__late_packet__descriptor);
+        Glbf__LatePacket *packet = MESSAGE_NEW(memory, glbf__late_packet);
 
         packet->flow = logged->flow;
         packet->sequence = logged->sequence;
@@ -113,11 +114,12 @@ static void add_late_packets(arena *memory, const struct glbf_node *node, Glbf__
     }
 }
 
-static void add_drops(arena *memory, const struct glbf_counters *counters, Glbf__NodeStats *out)
+static void add_drops(struct arena *memory, const struct glbf_counters *counters,
+                      Glbf__NodeStats *out)
 {
-    out->drops = arena_list(memory, GLBF_DROP_COUNT);
+    out->drops = arena_array(memory, GLBF_DROP_COUNT, sizeof(void *));
     for (size_t i = 0; i < GLBF_DROP_COUNT; i++) {
-        Glbf__Counter *counter = arena_message(memory, &glbf__counter__descriptor);
+        Glbf__Counter *counter = MESSAGE_NEW(memory, glbf__counter);
 
         counter->name = drop_names[i];
         counter->value = counters->drops[i];
@@ -136,7 +138,7 @@ static void reset_peaks(const struct datapath *datapath)
 }
 
 int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *request,
-                  arena *memory, Glbf__NodeStats **out, struct error *err)
+                  struct arena *memory, Glbf__NodeStats **out, struct error *err)
 {
     const struct datapath *datapath = &agent->datapath;
     const struct glbf_node *node = datapath->node;
@@ -149,9 +151,9 @@ int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *r
     if (code)
         return error_errno(err, code, "cannot read the counters");
 
-    Glbf__NodeStats *stats = arena_message(memory, &glbf__node_stats__descriptor);
+    Glbf__NodeStats *stats = MESSAGE_NEW(memory, glbf__node_stats);
 
-    stats->ports = arena_list(memory, wanted ? wanted->n_ports : 0);
+    stats->ports = arena_array(memory, wanted ? wanted->n_ports : 0, sizeof(void *));
     for (size_t i = 0; wanted && i < wanted->n_ports; i++) {
         uint32_t number = wanted->ports[i]->number;
         Glbf__PortStats *port = port_stats(memory, &datapath->ports[number], &queues[number]);

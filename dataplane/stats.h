@@ -3,10 +3,10 @@
 #define DATAPLANE_STATS_H
 
 #include "dataplane/agent.h"
-#include "dataplane/arena.h"
+#include "proto/message.h"
 
 /* `down` is indexed by port number. */
 int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *request,
-                  arena *memory, Glbf__NodeStats **out, struct error *err);
+                  struct arena *memory, Glbf__NodeStats **out, struct error *err);
 
 #endif

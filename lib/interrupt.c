@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <sys/signalfd.h>
 
 #include "lib/alloc.h"
 
@@ -47,4 +48,20 @@ void interrupt_deliver(void)
     fflush(stdout);
     signal(noted, SIG_DFL);
     raise(noted);
+}
+
+int interrupt_descriptor(struct error *err)
+{
+    sigset_t stop;
+
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGPIPE, SIG_IGN);
+    sigemptyset(&stop);
+    sigaddset(&stop, SIGINT);
+    sigaddset(&stop, SIGTERM);
+    sigprocmask(SIG_BLOCK, &stop, NULL);
+
+    int fd = signalfd(-1, &stop, SFD_CLOEXEC);
+
+    return fd < 0 ? error_errno(err, errno, "cannot wait for signals") : fd;
 }

@@ -16,4 +16,10 @@ int interrupt_check(struct error *err);
 /* If one has come, ends the program by it, as a shell expects. */
 void interrupt_deliver(void);
 
+/*
+ * For a daemon instead: a descriptor that becomes readable on SIGINT or SIGTERM, or a negative
+ * errno. A write that fails no longer raises a signal. Call it before starting any thread.
+ */
+int interrupt_descriptor(struct error *err);
+
 #endif

@@ -1,7 +1,5 @@
 #include <errno.h>
-#include <signal.h>
 #include <sys/param.h>
-#include <sys/signalfd.h>
 
 #include "control/controller/census.h"
 #include "control/controller/changes.h"
@@ -10,6 +8,7 @@
 #include "control/controller/relay.h"
 #include "control/controller/scrape.h"
 #include "lib/descriptors.h"
+#include "lib/interrupt.h"
 #include "lib/options.h"
 
 #define DEFAULT_STATE "/var/lib/glbf/controller.db"
@@ -45,26 +44,6 @@ static int parse(int argc, char **argv, struct arguments *out, struct error *err
     if (out->listen.count == 0)
         vec_push(&out->listen, CONTROLLER_DEFAULT_ADDRESS);
     return operands;
-}
-
-/* Returns a descriptor that is readable once the controller should stop. */
-static int prepare_process(struct error *err)
-{
-    sigset_t stop;
-
-    /* Each agent takes a descriptor. */
-    descriptors_allow_many();
-    /* A write that fails is reported where it is made. */
-    signal(SIGXFSZ, SIG_IGN);
-    signal(SIGPIPE, SIG_IGN);
-    sigemptyset(&stop);
-    sigaddset(&stop, SIGINT);
-    sigaddset(&stop, SIGTERM);
-    sigprocmask(SIG_BLOCK, &stop, NULL);
-
-    int fd = signalfd(-1, &stop, SFD_CLOEXEC);
-
-    return fd < 0 ? error_errno(err, errno, "cannot wait for signals") : fd;
 }
 
 static int listen_all(struct server *server, const option_list *addresses,
@@ -149,7 +128,10 @@ static void serve(struct controller *controller, int stop_fd)
 
 static int run(const struct arguments *arguments, struct error *err)
 {
-    AUTO_CLOSE int stop_fd = prepare_process(err);
+    /* Each agent takes a descriptor. */
+    descriptors_allow_many();
+
+    AUTO_CLOSE int stop_fd = interrupt_descriptor(err);
     struct controller controller = {0};
     int result = stop_fd < 0 ? stop_fd : start(&controller, arguments, err);
 

@@ -9,9 +9,9 @@
 #include <pthread.h>
 #include <sched.h>
 #include <string.h>
-#include <sys/capability.h>
 #include <sys/utsname.h>
 
+#include "lib/capability.h"
 #include "lib/netdev.h"
 
 #define BIT(feature) (1U << (feature))
@@ -26,22 +26,11 @@ struct trial {
     int program;
 };
 
-static bool capable(cap_value_t capability)
-{
-    cap_t held = cap_get_proc();
-    cap_flag_value_t value = CAP_CLEAR;
-
-    if (held)
-        cap_get_flag(held, capability, CAP_EFFECTIVE, &value);
-    cap_free(held);
-    return value == CAP_SET;
-}
-
 static int try_privileges(struct trial *trial)
 {
     (void)trial;
-    return capable(CAP_NET_ADMIN) && capable(CAP_NET_RAW) &&
-                   (capable(CAP_BPF) || capable(CAP_SYS_ADMIN))
+    return capability_held(CAP_NET_ADMIN) && capability_held(CAP_NET_RAW) &&
+                   (capability_held(CAP_BPF) || capability_held(CAP_SYS_ADMIN))
                ? 0
                : -EPERM;
 }

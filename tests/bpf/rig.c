@@ -6,12 +6,12 @@
 #include <sched.h>
 #include <string.h>
 
-#include "dataplane/arena.h"
 #include "dataplane/encode.h"
 #include "dataplane/flows.h"
 #include "dataplane/validate.h"
 #include "lib/log.h"
 #include "proto/channel.h"
+#include "proto/message.h"
 
 #define LOOPBACK_IFINDEX 1
 #define RATE_BPS (8 * NS_PER_S / RIG_BYTE_TIME)
@@ -114,7 +114,7 @@ void rig_set_clock(struct rig *rig, ns_t time)
     rig->datapath.node->clock_frozen = time;
 }
 
-static Glbf__Prefix *make_prefix(arena *memory, const char *text)
+static Glbf__Prefix *make_prefix(struct arena *memory, const char *text)
 {
     struct prefix prefix;
 
@@ -122,7 +122,7 @@ static Glbf__Prefix *make_prefix(arena *memory, const char *text)
         return NULL;
     must(prefix_parse(text, &prefix) ? 0 : EINVAL, text);
 
-    Glbf__Prefix *out = arena_message(memory, &glbf__prefix__descriptor);
+    Glbf__Prefix *out = MESSAGE_NEW(memory, glbf__prefix);
 
     out->address.len = prefix_size(&prefix);
     out->address.data = arena_copy(memory, prefix.bytes, out->address.len);
@@ -130,14 +130,14 @@ static Glbf__Prefix *make_prefix(arena *memory, const char *text)
     return out;
 }
 
-static Glbf__Route *make_route(arena *memory, const struct rig_flow *flow, unsigned which)
+static Glbf__Route *make_route(struct arena *memory, const struct rig_flow *flow, unsigned which)
 {
-    Glbf__Route *route = arena_message(memory, &glbf__route__descriptor);
+    Glbf__Route *route = MESSAGE_NEW(memory, glbf__route);
 
     route->n_hops = flow->hops[which] ?: 1;
-    route->hops = arena_list(memory, route->n_hops);
+    route->hops = arena_array(memory, route->n_hops, sizeof(void *));
     for (size_t i = 0; i < route->n_hops; i++) {
-        Glbf__Hop *hop = route->hops[i] = arena_message(memory, &glbf__hop__descriptor);
+        Glbf__Hop *hop = route->hops[i] = MESSAGE_NEW(memory, glbf__hop);
 
         hop->port = i ? 1 : which + 1;
         hop->priority = flow->priority;
@@ -147,12 +147,12 @@ static Glbf__Route *make_route(arena *memory, const struct rig_flow *flow, unsig
     return route;
 }
 
-static Glbf__IngressFlow *make_flow(arena *memory, const struct rig_flow *flow)
+static Glbf__IngressFlow *make_flow(struct arena *memory, const struct rig_flow *flow)
 {
-    Glbf__IngressFlow *out = arena_message(memory, &glbf__ingress_flow__descriptor);
+    Glbf__IngressFlow *out = MESSAGE_NEW(memory, glbf__ingress_flow);
 
     out->id = flow->id;
-    out->match = arena_message(memory, &glbf__match__descriptor);
+    out->match = MESSAGE_NEW(memory, glbf__match);
     out->match->src = make_prefix(memory, flow->src);
     out->match->dst = make_prefix(memory, flow->dst ?: "10.0.0.2");
     out->match->protocol = flow->protocol;
@@ -165,7 +165,7 @@ static Glbf__IngressFlow *make_flow(arena *memory, const struct rig_flow *flow)
     out->period_ps = 1000 * (flow->period ?: NS_PER_MS);
     out->excess = flow->excess;
     out->late = flow->late;
-    out->routes = arena_list(memory, ARRAY_SIZE(flow->hops));
+    out->routes = arena_array(memory, ARRAY_SIZE(flow->hops), sizeof(void *));
     do
         out->routes[out->n_routes] = make_route(memory, flow, out->n_routes);
     while (++out->n_routes < ARRAY_SIZE(flow->hops) && flow->hops[out->n_routes]);
@@ -175,24 +175,23 @@ static Glbf__IngressFlow *make_flow(arena *memory, const struct rig_flow *flow)
 void rig_add_ingress(struct rig *rig, const struct rig_flow *flows, size_t count)
 {
     Glbf__Configure change = GLBF__CONFIGURE__INIT;
-    arena memory = {0};
+    AUTO_ARENA memory = {0};
 
-    change.ingress = arena_list(&memory, count);
+    change.ingress = arena_array(&memory, count, sizeof(void *));
     for (; change.n_ingress < count; change.n_ingress++)
         change.ingress[change.n_ingress] = make_flow(&memory, &flows[change.n_ingress]);
     configure(rig, &change);
-    arena_free(&memory);
 }
 
 void rig_add_egress(struct rig *rig, uint32_t first_id, size_t count, uint32_t replicas,
                     ns_t margin)
 {
     Glbf__Configure change = GLBF__CONFIGURE__INIT;
-    arena memory = {0};
+    AUTO_ARENA memory = {0};
 
-    change.egress = arena_list(&memory, count);
+    change.egress = arena_array(&memory, count, sizeof(void *));
     while (change.n_egress < count) {
-        Glbf__EgressFlow *flow = arena_message(&memory, &glbf__egress_flow__descriptor);
+        Glbf__EgressFlow *flow = MESSAGE_NEW(&memory, glbf__egress_flow);
 
         flow->id = first_id + change.n_egress;
         flow->replicas = replicas;
@@ -200,7 +199,6 @@ void rig_add_egress(struct rig *rig, uint32_t first_id, size_t count, uint32_t r
         change.egress[change.n_egress++] = flow;
     }
     configure(rig, &change);
-    arena_free(&memory);
 }
 
 void rig_remove(struct rig *rig, uint32_t id)
