@@ -3,6 +3,7 @@
 #include "control/formats/plan_json.h"
 #include "control/formats/plan_text.h"
 #include "control/formats/read.h"
+#include "lib/heap.h"
 #include "lib/log.h"
 
 static const char about[] =
@@ -40,6 +41,7 @@ int command_plan(int argc, char **argv)
     int count = options_parse(&(struct usage){"glbf plan FILE... [OPTION...]", about, specs}, argc,
                               argv, &err);
 
+    heap_prepare();
     if (count >= 0 && json && csv)
         count = error_input(&err, "give either --json or --csv, not both");
     if (count < 0 || planning_options(&flags, &options, &err) ||
