@@ -5,7 +5,7 @@
 #include <linux/pkt_cls.h>
 #include <linux/pkt_sched.h>
 
-#include "dataplane/qdiscs.h"
+#include "lib/qdiscs.h"
 
 /* "glb" and a bit that says whether we made the clsact qdisc, for whichever agent removes it. */
 #define HANDLE 0x676c6200U

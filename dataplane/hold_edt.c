@@ -3,7 +3,7 @@
 #include <linux/pkt_sched.h>
 
 #include "dataplane/hold.h"
-#include "dataplane/qdiscs.h"
+#include "lib/qdiscs.h"
 
 #define HANDLE 0x10000
 /* fq counts packets. A full-sized frame takes about this much of the kernel's memory. */

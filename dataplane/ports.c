@@ -9,11 +9,11 @@
 #include "dataplane/encode.h"
 #include "dataplane/filters.h"
 #include "dataplane/nexthop.h"
-#include "dataplane/qdiscs.h"
 #include "dataplane/queues.h"
 #include "lib/index.h"
 #include "lib/log.h"
 #include "lib/netdev.h"
+#include "lib/qdiscs.h"
 
 #define ROUTER_WAIT NS_PER_S
 #define ROUTER_POLL_US 2000

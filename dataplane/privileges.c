@@ -11,11 +11,7 @@ static const cap_value_t kept[] = {CAP_NET_ADMIN, CAP_NET_RAW, CAP_SYS_NICE};
 
 int privileges_check(struct error *err)
 {
-    /* CAP_SYS_ADMIN loads programs, and opens those that an earlier agent left. */
-    const char *missing = !capability_held(CAP_NET_ADMIN)   ? "CAP_NET_ADMIN"
-                          : !capability_held(CAP_NET_RAW)   ? "CAP_NET_RAW"
-                          : !capability_held(CAP_SYS_ADMIN) ? "CAP_SYS_ADMIN"
-                                                            : NULL;
+    const char *missing = capability_missing_for_agent();
 
     return missing ? error_host(err, "the agent must start as root: it lacks %s", missing) : 0;
 }

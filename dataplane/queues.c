@@ -7,8 +7,8 @@
 #include <linux/pkt_sched.h>
 #include <sys/param.h>
 
-#include "dataplane/qdiscs.h"
 #include "glbf/node_maps.h"
+#include "lib/qdiscs.h"
 
 #define HTB_VERSION 3
 #define NS_PER_TICK 64

@@ -2,10 +2,11 @@
 
 #include <errno.h>
 #include <linux/ethtool.h>
-#include <linux/pkt_sched.h>
+#include <string.h>
 
 #include "glbf/limits.h"
 #include "lib/netdev.h"
+#include "lib/qdiscs.h"
 #include "lib/units.h"
 
 /* The MTU is judged by a route of this length. */
@@ -85,36 +86,21 @@ static void examine_card(const char *name, finding_list *list)
     }
 }
 
-struct root_qdisc {
-    int index;
-    uint32_t handle;
-    char kind[NETDEV_NAME_SIZE];
-};
-
-static void read_root_qdisc(struct nlmsghdr *message, void *context)
-{
-    struct root_qdisc *root = context;
-    const struct tcmsg *header = nlmsg_data(message);
-    struct nlattr *kind = nlmsg_find_attr(message, sizeof(*header), TCA_KIND);
-
-    if (kind && header->tcm_ifindex == root->index && header->tcm_parent == TC_H_ROOT) {
-        root->handle = header->tcm_handle;
-        nla_strlcpy(root->kind, kind, sizeof(root->kind));
-    }
-}
-
 static int examine_qdisc(struct rtnl *rtnl, const char *name, int index, finding_list *list)
 {
-    struct root_qdisc root = {.index = index, .kind = "none"};
-    struct tcmsg all = {0};
-    int code = rtnl_ask(rtnl, rtnl_request(RTM_GETQDISC, NLM_F_DUMP, &all, sizeof(all)),
-                        read_root_qdisc, &root);
+    struct qdiscs qdiscs;
+    int code = qdiscs_get(rtnl, index, &qdiscs);
 
-    /* The qdiscs that the kernel gives a device by itself have no handle. */
-    findings_add(list, "qdisc", name, "%s, %s", root.kind,
-                 root.handle ? "which someone configured, so an agent refuses the interface"
-                             : "the default");
-    if (root.handle)
+    if (strcmp(qdiscs.hook, "ingress") == 0) {
+        findings_add(list, "ingress", name, "its ingress qdisc leaves no room for clsact");
+        findings_mend(list, GRADE_FAIL,
+                      "run 'tc qdisc del dev %s ingress', and add its filters to a clsact", name);
+    }
+    findings_add(list, "qdisc", name, "%s, %s", *qdiscs.root ? qdiscs.root : "none",
+                 qdiscs.root_configured
+                     ? "which someone configured, so an agent refuses the interface"
+                     : "the default");
+    if (qdiscs.root_configured)
         findings_mend(list, GRADE_WARNING,
                       "run 'tc qdisc del dev %s root', or start the agent with --replace-qdisc or "
                       "--keep-qdisc",

@@ -13,6 +13,7 @@
 
 #include "lib/capability.h"
 #include "lib/netdev.h"
+#include "lib/qdiscs.h"
 
 #define BIT(feature) (1U << (feature))
 
@@ -29,10 +30,7 @@ struct trial {
 static int try_privileges(struct trial *trial)
 {
     (void)trial;
-    return capability_held(CAP_NET_ADMIN) && capability_held(CAP_NET_RAW) &&
-                   (capability_held(CAP_BPF) || capability_held(CAP_SYS_ADMIN))
-               ? 0
-               : -EPERM;
+    return capability_missing_for_agent() ? -EPERM : 0;
 }
 
 static int try_kernel(struct trial *trial)
@@ -92,30 +90,25 @@ static int try_veth(struct trial *trial)
                            (struct veth_end){.name = "b"}, ETH_DATA_LEN);
 }
 
-static struct nl_msg *tc_request(int type, const char *kind, struct tcmsg header)
+static struct nl_msg *tc_request(int type, const char *kind, uint32_t parent, uint32_t handle)
 {
-    header.tcm_ifindex = LOOPBACK;
-
-    struct nl_msg *request =
-        rtnl_request(type, NLM_F_CREATE | NLM_F_REPLACE, &header, sizeof(header));
-
-    nla_put_string(request, TCA_KIND, kind);
-    return request;
+    return qdiscs_request(type, NLM_F_CREATE | NLM_F_REPLACE, LOOPBACK, parent, handle, kind);
 }
 
 static int try_clsact(struct trial *trial)
 {
-    struct tcmsg qdisc = {.tcm_parent = TC_H_CLSACT, .tcm_handle = TC_H_MAJ(TC_H_CLSACT)};
-    struct tcmsg filter = {.tcm_parent = TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS),
-                           .tcm_info = htons(ETH_P_ALL)};
-    int code = rtnl_do(trial->rtnl, tc_request(RTM_NEWQDISC, "clsact", qdisc));
+    int code = rtnl_do(trial->rtnl,
+                       tc_request(RTM_NEWQDISC, "clsact", TC_H_CLSACT, TC_H_MAJ(TC_H_CLSACT)));
 
     if (code)
         return code;
 
-    struct nl_msg *request = tc_request(RTM_NEWTFILTER, "bpf", filter);
+    struct nl_msg *request =
+        tc_request(RTM_NEWTFILTER, "bpf", TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS), 0);
+    struct tcmsg *header = nlmsg_data(nlmsg_hdr(request));
     struct nlattr *options = nla_nest_start(request, TCA_OPTIONS);
 
+    header->tcm_info = htons(ETH_P_ALL);
     nla_put_u32(request, TCA_BPF_FD, trial->program);
     nla_put_u32(request, TCA_BPF_FLAGS, TCA_BPF_FLAG_ACT_DIRECT);
     nla_nest_end(request, options);
@@ -125,8 +118,7 @@ static int try_clsact(struct trial *trial)
 /* Each kind has a handle of its own, so that it replaces the last and does not try to change it. */
 static struct nl_msg *root_qdisc(const char *kind, enum feature feature)
 {
-    return tc_request(RTM_NEWQDISC, kind,
-                      (struct tcmsg){.tcm_parent = TC_H_ROOT, .tcm_handle = feature << 16});
+    return tc_request(RTM_NEWQDISC, kind, TC_H_ROOT, feature << 16);
 }
 
 static int try_htb(struct trial *trial)
@@ -186,7 +178,7 @@ static const struct probe {
                             try_privileges},
     [FEATURE_KERNEL] = {{"kernel", "Linux 6.1 or later", "install a newer kernel"}, try_kernel},
     [FEATURE_NAMESPACES] = {{"namespaces", "network namespaces",
-                             "grant CAP_SYS_ADMIN, raise the sysctl user.max_net_namespaces, or "
+                             "raise the sysctl user.max_net_namespaces, or "
                              "use a kernel built with CONFIG_NET_NS",
                              NEEDED_BY_LAB},
                             try_namespaces,

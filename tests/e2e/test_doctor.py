@@ -12,6 +12,7 @@ ip link add name dark type veth peer name shaped
 ip link set dev good up
 ip link set dev small up
 tc qdisc add dev shaped root handle 1: htb
+tc qdisc add dev shaped ingress
 """
 SNAPSHOT = "ip -o link | cut -d: -f2; tc qdisc; ip rule; ip -6 rule; tc filter show dev lo ingress"
 DOCTOR = f"{GLBF} doctor --duration 100ms"
@@ -37,6 +38,7 @@ def report():
     ("mtu", "small", "warning", "ip link set dev small mtu 1676"),
     ("mtu", "dark", "note", "ip link set dev dark mtu 1676"),
     ("qdisc", "shaped", "warning", "--replace-qdisc"),
+    ("ingress", "shaped", "fail", "tc qdisc del dev shaped ingress"),
 ])
 def test_each_fault_is_found_with_its_mend(report, check, interface, grade, mend):
     finding = findings(report)[check, interface]
@@ -79,11 +81,11 @@ def test_without_privileges_it_says_so_and_guesses_nothing():
 
 
 def test_without_namespaces_nothing_is_tried_on_the_host():
-    doctor = f"setpriv --bounding-set=-sys_admin --inh-caps=-all {DOCTOR} --json"
+    doctor = f"setpriv --bounding-set=-sys_admin --inh-caps=-all {DOCTOR} --json || true"
     before, text, after = isolated(
         f"{SNAPSHOT}; echo ==; {doctor}; echo ==; {SNAPSHOT}").stdout.split("==\n")
     assert before == after
-    assert findings(json.loads(text))["namespaces", None]["grade"] == "warning"
+    assert findings(json.loads(text))["privileges", None]["grade"] == "fail"
     assert findings(json.loads(text))["veth", None]["grade"] == "skipped"
 
 

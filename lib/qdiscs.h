@@ -1,6 +1,6 @@
 /* Qdiscs in general. Calls that return an int return 0 or a negative errno. */
-#ifndef DATAPLANE_QDISCS_H
-#define DATAPLANE_QDISCS_H
+#ifndef LIB_QDISCS_H
+#define LIB_QDISCS_H
 
 #include <stdbool.h>
 

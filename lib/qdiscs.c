@@ -1,4 +1,4 @@
-#include "dataplane/qdiscs.h"
+#include "lib/qdiscs.h"
 
 #include <linux/gen_stats.h>
 #include <linux/pkt_sched.h>
