@@ -5,9 +5,9 @@
 
 #include "proto/message.h"
 
-#define FIRST_GREETING_TIMEOUT (5 * NS_PER_S)
-/* A later greeting may queue behind a large Configure. */
 #define GREETING_TIMEOUT (10 * NS_PER_S)
+/* Behind a Configure, which is slow when many agents of a lab share one kernel's locks. */
+#define BUSY_GREETING_TIMEOUT (90 * NS_PER_S)
 #define GREETING_INTERVAL (3 * NS_PER_S)
 #define MIN_RETRY (10 * NS_PER_MS)
 #define MAX_RETRY NS_PER_S
@@ -144,10 +144,10 @@ void agents_put(struct agents *agents, uint32_t node, const char *name, const ch
 
     struct session *session = xcalloc(1, sizeof(*session));
 
-    *session = (struct session){
-        .agent = {node, xstrdup(name), xstrdup(address), interfaces, AGENT_ABSENT},
-        .expected_until = NS_NEVER,
-        .slot = SIZE_MAX};
+    *session =
+        (struct session){.agent = {node, xstrdup(name), xstrdup(address), interfaces, AGENT_ABSENT},
+                         .expected_until = NS_NEVER,
+                         .slot = SIZE_MAX};
     index_put(&agents->index, node, agents->sessions.count);
     vec_push(&agents->sessions, session);
     set_presence(agents, session, AGENT_EXPECTED);
@@ -155,7 +155,7 @@ void agents_put(struct agents *agents, uint32_t node, const char *name, const ch
 
 bool agents_any_expected(const struct agents *agents)
 {
-    vec_each(session, &agents->sessions)
+    vec_each (session, &agents->sessions)
         if ((*session)->agent.presence == AGENT_EXPECTED)
             return true;
     return false;
@@ -163,7 +163,7 @@ bool agents_any_expected(const struct agents *agents)
 
 void agents_hurry(struct agents *agents)
 {
-    vec_each(at, &agents->sessions) {
+    vec_each (at, &agents->sessions) {
         struct session *session = *at;
 
         if (session->agent.presence != AGENT_ABSENT)
@@ -213,6 +213,14 @@ bool agents_call(struct agents *agents, uint32_t node, Glbf__AgentRequest *reque
     return true;
 }
 
+static ns_t greeting_timeout(const struct session *session)
+{
+    vec_each (call, &session->calls)
+        if (call->deadline == NS_NEVER)
+            return BUSY_GREETING_TIMEOUT;
+    return GREETING_TIMEOUT;
+}
+
 static void greet(struct agents *agents, struct session *session, ns_t now)
 {
     const struct agent *agent = &session->agent;
@@ -220,7 +228,7 @@ static void greet(struct agents *agents, struct session *session, ns_t now)
     Glbf__Hello hello = GLBF__HELLO__INIT;
     struct error err;
 
-    session->due = now + (session->channel ? GREETING_TIMEOUT : FIRST_GREETING_TIMEOUT);
+    session->due = now + greeting_timeout(session);
     if (!session->channel &&
         channel_connect(agent->address, agents->credentials,
                         (struct identity){ROLE_NODE, agent->name}, &session->channel, &err) < 0) {
@@ -240,9 +248,10 @@ static void take_greeting(struct agents *agents, struct session *session,
     struct agent *agent = &session->agent;
 
     if (reply->body_case != GLBF__AGENT_REPLY__BODY_INFO) {
-        break_session(agents, session, reply->body_case == GLBF__AGENT_REPLY__BODY_FAILURE
-                                   ? reply->failure->text
-                                   : "it does not answer as an agent");
+        break_session(agents, session,
+                      reply->body_case == GLBF__AGENT_REPLY__BODY_FAILURE
+                          ? reply->failure->text
+                          : "it does not answer as an agent");
         return;
     }
     message_free(TAKE(agent->info, message_copy(reply->info)));
@@ -300,7 +309,7 @@ static ns_t next_due(const struct session *session)
 
     if (session->agent.presence == AGENT_EXPECTED)
         due = MIN(due, session->expected_until);
-    vec_each(call, &session->calls)
+    vec_each (call, &session->calls)
         due = MIN(due, call->deadline);
     return due;
 }
@@ -326,7 +335,7 @@ static void keep_time(struct agents *agents, struct session *session, ns_t now)
 
 void agents_watch(struct agents *agents, poll_list *polled, ns_t *deadline)
 {
-    vec_each(at, &agents->sessions) {
+    vec_each (at, &agents->sessions) {
         struct session *session = *at;
 
         *deadline = MIN(*deadline, next_due(session));
@@ -341,7 +350,7 @@ void agents_run(struct agents *agents, const poll_list *polled)
 {
     ns_t now = ns_now();
 
-    vec_each(at, &agents->sessions) {
+    vec_each (at, &agents->sessions) {
         struct session *session = *at;
         bool due = next_due(session) <= now;
 

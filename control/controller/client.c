@@ -9,6 +9,7 @@
 
 /* On top of the wait for agents: a large problem takes a while to plan, and may queue. */
 #define PLANNING_TIME (300 * NS_PER_S)
+#define WAIT_FOR_A_NODE NS_PER_S
 #define STATUS_TIME (60 * NS_PER_S)
 
 struct client {
@@ -221,6 +222,7 @@ int client_deploy(struct client *client, const struct problem *problem,
     struct change_options quiet = *options;
 
     quiet.read = (struct read_options){.quiet = true};
+    quiet.wait = options->wait ?: CONTROLLER_DEFAULT_WAIT + problem->nodes.count * WAIT_FOR_A_NODE;
 
     int result =
         client_apply(client, &(struct input){"problem.json", text, size}, 1, &quiet, &outcome, err);
