@@ -222,7 +222,8 @@ int client_deploy(struct client *client, const struct problem *problem,
     struct change_options quiet = *options;
 
     quiet.read = (struct read_options){.quiet = true};
-    quiet.wait = options->wait ?: CONTROLLER_DEFAULT_WAIT + problem->nodes.count * WAIT_FOR_A_NODE;
+    quiet.wait =
+        options->wait ?: CONTROLLER_DEFAULT_WAIT + (ns_t)problem->nodes.count * WAIT_FOR_A_NODE;
 
     int result =
         client_apply(client, &(struct input){"problem.json", text, size}, 1, &quiet, &outcome, err);
