@@ -142,7 +142,7 @@ struct problem random_problem(struct rng *rng, uint32_t nodes, uint32_t cables, 
 
     for (uint32_t i = 0; i < nodes; i++)
         problem_add_node(&problem, (struct node){xasprintf("n%u", i), 50 * US * rng_below(rng, 4)});
-    for (uint32_t i = 0; i < cables; i++) {
+    for (uint32_t i = 0; i < cables && nodes > 1; i++) {
         struct link link = {.from = i % nodes};
 
         link.to = (link.from + 1 + rng_below(rng, nodes - 1)) % nodes;

@@ -8,10 +8,12 @@ static const struct plan_options defaults;
 
 static struct plan snapshot(struct planner *planner)
 {
-    struct plan copy = {0};
+    const struct plan *plan = planner_plan(planner);
+    struct plan copy = *plan;
 
-    vec_each (placement, &planner_plan(planner)->flows)
-        vec_push(&copy.flows, placement_copy(placement));
+    copy.flows.at = xcalloc(plan->flows.capacity, sizeof(*copy.flows.at));
+    for (size_t i = 0; i < plan->flows.count; i++)
+        copy.flows.at[i] = placement_copy(&plan->flows.at[i]);
     return copy;
 }
 

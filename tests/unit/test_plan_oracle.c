@@ -72,7 +72,7 @@ static bool all_fit(const struct oracle *oracle)
     return true;
 }
 
-static void try_flow(struct oracle *oracle, uint32_t flow, uint32_t replica, double weight);
+static void try_flow(struct oracle *oracle, uint32_t position, uint32_t replica, double weight);
 
 static void try_paths(struct oracle *oracle, uint32_t flow, uint32_t replica, double weight,
                       uint32_t node, unsigned visited)
