@@ -49,13 +49,13 @@ bool planner_add(struct planner *planner, uint32_t flow);
  * Places an unplaced flow exactly as an earlier plan had it, even over a link that is down. Returns
  * false, and changes nothing, if that is no longer valid.
  */
-bool planner_restore(struct planner *planner, uint32_t flow, const struct placement *placement);
+bool planner_restore(struct planner *planner, uint32_t position, const struct placement *placement);
 
 /*
  * Replaces those of a placed flow's routes that cross a link that is down, and keeps the others in
  * their positions. Its latency stays if it can, and never falls. On failure nothing changes.
  */
-bool planner_repair(struct planner *planner, uint32_t flow);
+bool planner_repair(struct planner *planner, uint32_t position);
 
 /* Frees a flow's capacity. It stays in the problem, unplaced. */
 void planner_release(struct planner *planner, uint32_t flow);

@@ -29,7 +29,7 @@ bool search_start(struct search *search, struct router *router, const struct que
 void search_set_metric(struct search *search, enum metric metric);
 
 /* INFINITY if the link cannot be used. */
-double search_link_cost(const struct search *search, uint32_t link);
+double search_link_cost(const struct search *search, uint32_t position);
 
 /* No link that takes at least this many ns costs less. */
 static inline double search_least_cost(const struct search *search, double transit)

@@ -59,7 +59,7 @@ void book_best(struct planner *planner, position_list *flows);
 /* publish.c */
 
 /* Puts a new booking into the plan. */
-void publish_booking(struct planner *planner, uint32_t flow);
+void publish_booking(struct planner *planner, uint32_t position);
 /* The same, with the latency and dwells of an earlier placement wherever they still serve. */
 void publish_as(struct planner *planner, uint32_t flow, const struct placement *earlier);
 /* Brings the plan up to date with the ports' queue bounds. Every booking must be in it. */
@@ -69,9 +69,9 @@ void publish_change(struct planner *planner, uint32_t flow);
 /* explain.c. Each records a refusal in the plan. */
 
 /* Returns whether the flow asks for something that no network could give. */
-bool explain_unsupported(struct planner *planner, uint32_t flow);
+bool explain_unsupported(struct planner *planner, uint32_t position);
 /* For a flow that has just failed to book. */
-void explain_refusal(struct planner *planner, uint32_t flow);
+void explain_refusal(struct planner *planner, uint32_t position);
 
 /* negotiate.c: adds the nearest requests that fit to a refusal, and to its sentence. */
 void negotiate(struct planner *planner, uint32_t flow, struct placement *refusal);
