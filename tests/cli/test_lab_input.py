@@ -12,7 +12,7 @@ from support.lab import LABS, unique_name
 from support.programs import GLBF, ROOT, glbf
 
 LINE = ROOT / "examples/line.yaml"
-COMMANDS = ["run", "up", "down", "exec", "cut", "mend", "show", "list"]
+COMMANDS = ["run", "up", "down", "exec", "cut", "mend", "show", "list", "wire"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
