@@ -57,7 +57,8 @@ def measure(net: Wired, dampers: bool, length: int) -> Outcome:
     """Sends every flow's worst case, a whole burst as often as its rate allows, for a time."""
     net.reset()
     net.use_dampers(dampers)
-    through, others = [], []
+    through: list[Stream] = []
+    others: list[Stream] = []
     for router, sizes in WIRE_SIZES.items():
         for size in sizes:
             onward = size == sizes[-1]
