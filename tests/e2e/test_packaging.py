@@ -1,0 +1,147 @@
+"""Both ways of installing give programs that do the main job away from the checkout."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from support.lab import unique_name
+from support.programs import BUILD, ROOT, run
+
+JOBS = f"-j{os.cpu_count()}"
+# A make that runs these tests must not pass its own settings on.
+MAKE = ["env", "-u", "MAKEFLAGS", "-u", "MAKELEVEL", "-u", "BUILD", "make"]
+
+# Runs "$@" where changes to the system vanish at the end, and the folder $HIDDEN looks empty.
+SCRATCH_SYSTEM = """
+mount -t tmpfs tmpfs /run
+for folder in usr etc var; do
+    mkdir -p /run/overlay/$folder/upper /run/overlay/$folder/work
+    mount -t overlay overlay /$folder \
+        -o lowerdir=/$folder,upperdir=/run/overlay/$folder/upper,workdir=/run/overlay/$folder/work
+done
+mount -t tmpfs tmpfs "$HIDDEN"
+cd /run
+echo ready
+exec cat
+"""
+
+
+class ScratchSystem:
+    """This machine's files under an overlay, in a mount namespace, without the checkout."""
+
+    def __enter__(self):
+        self._holder = subprocess.Popen(
+            ["unshare", "--mount", "sh", "-ec", SCRATCH_SYSTEM],
+            env={"HIDDEN": str(ROOT), "PATH": os.environ["PATH"]},
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
+        )
+        assert self._holder.stdout.readline() == "ready\n"
+        return self
+
+    def __exit__(self, *_):
+        self._holder.communicate()
+
+    def run(self, *command, **options):
+        path = "PATH=/usr/local/bin:/usr/bin:/usr/sbin:/bin:/sbin"
+        enter = ["nsenter", "--mount", "--wd", "--target", self._holder.pid]
+        return run(*enter, "env", "-i", path, "LANG=C.UTF-8", *command, **options)
+
+    def changed_files(self):
+        """Those under /usr, leaving out Python's caches."""
+        found = self.run("find", "/run/overlay/usr/upper", "!", "-type", "d", "-printf", "%P\n")
+        return {name for name in found.stdout.splitlines() if "__pycache__" not in name}
+
+
+def assert_works(system, prefix):
+    example = f"{prefix}/share/doc/glbf/examples/line.yaml"
+    done = system.run("glbf", "lab", "run", example, "--name", unique_name(), "--duration", "500ms",
+                      "--json", "--report", "run.html", status=None)
+    assert done.returncode in (0, 1), done.stderr  # a busy machine can miss a window
+    for flow in json.loads(done.stdout)["flows"]:
+        assert flow["measured"]["received"] > flow["measured"]["sent"] / 2
+    assert "over time" in system.run("cat", "run.html").stdout
+    assert "--cross-traffic" in system.run("man", "glbf-lab").stdout
+    module = system.run("python3", "-c", "import glbf_mininet as m; print(m.__file__)")
+    assert module.stdout.startswith(f"{prefix}/lib/python3")
+    units = ["glbf-agent.service", "glbf-controller.service"]
+    assert "glbf" not in system.run("systemd-analyze", "verify", *units).stderr
+    system.run("systemd-analyze", "security", "--offline=true", "--threshold=45", *units)
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """A fresh clone, after `make deb`."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    folder = tmp_path_factory.mktemp("packaging")
+    clone = folder / "clone"
+    (folder / "gitconfig").write_text("[safe]\ndirectory = *\n")  # root may not own the checkout
+    run("env", f"GIT_CONFIG_GLOBAL={folder}/gitconfig", "git", "clone", ROOT.as_uri(), clone)
+    run("env", "DEB_BUILD_OPTIONS=noautodbgsym", *MAKE, "-C", clone, "deb", timeout=1800)
+    return clone
+
+
+@pytest.fixture(scope="module")
+def package(clone):
+    (package,) = clone.glob("build/glbf_*.deb")
+    return shutil.copy(package, clone.parent)
+
+
+def test_a_clone_installs_and_uninstalls(clone, tmp_path):
+    # The package was compiled from these same sources, and compiling them again proves no more.
+    for folder in list(clone.glob("build/deb/glbf-*/build/*")):
+        folder.rename(clone / "build" / folder.name)
+    make, staged = [*MAKE, "-C", clone, JOBS], tmp_path / "staged here"
+
+    with ScratchSystem() as system:
+        system.run(*make, "install", timeout=1800)
+        system.run("mount", "-t", "tmpfs", "tmpfs", clone)
+        assert_works(system, "/usr/local")
+        system.run("umount", clone)
+        system.run(*make, "uninstall")
+        assert not [name for name in system.changed_files() if "glbf" in name]
+
+        system.run(*make, "install", f"DESTDIR={staged}", "PREFIX=/opt/glbf")
+    assert [path.name for path in staged.iterdir()] == ["opt"]
+    unit = (staged / "opt/glbf/lib/systemd/system/glbf-agent.service").read_text()
+    assert 'ExecStart="/opt/glbf/bin/glbf-agent" ' in unit
+    assert run("git", "-C", clone, "status", "--porcelain").stdout == ""
+
+
+def test_the_package_is_lintian_clean(package):
+    assert run("lintian", "--allow-root", "--fail-on", "error,warning", package).stdout == ""
+
+
+def test_the_package_installs_and_is_removed(clone, package):
+    with ScratchSystem() as system:
+        system.run("mount", "-t", "tmpfs", "tmpfs", clone)
+        system.run("dpkg", "--no-triggers", "--install", package)
+        assert_works(system, "/usr")
+        assert "\tglbf.damper\t" in system.run("tshark", "-G", "fields").stdout
+        assert system.run("find", "/etc/systemd", "-name", "glbf*").stdout == ""  # none enabled
+        system.run("dpkg", "--no-triggers", "--purge", "glbf")
+        assert not [name for name in system.changed_files() if "glbf" in name]
+
+
+@pytest.mark.parametrize("name", ["agent", "controller"])
+def test_a_service_starts_with_its_capabilities_and_listens_on_no_port(name, tmp_path):
+    unit = (ROOT / f"share/glbf-{name}.service").read_text()
+    capabilities = re.search("^CapabilityBoundingSet=(.*)", unit, re.M)[1].lower().split()
+    kept = "".join(f",+{word.removeprefix('cap_')}" for word in capabilities)
+    script = f"""setpriv --bounding-set -all{kept} "$0" &
+        until [ -S /run/glbf/{name}.sock ]; do kill -0 $!; sleep 0.05; done
+        ss --no-header --listening --tcp --udp; kill $!; wait $!"""
+    with ScratchSystem() as system:
+        program = shutil.copy(BUILD / f"glbf-{name}", tmp_path)
+        assert system.run("unshare", "--net", "sh", "-ec", script, program).stdout == ""
+
+
+def test_the_package_asks_for_what_the_build_needs():
+    control = (ROOT / "debian/control").read_text()
+    essential = {"gcc", "libc6-dev", "make"}
+    for name in set((ROOT / "scripts/packages/build").read_text().split()) - essential:
+        assert f" {name},\n" in control
