@@ -36,9 +36,8 @@ void graph_free(struct graph *graph)
     }
 }
 
-static void build_side(struct graph *graph, enum direction direction)
+static struct adjacency build_side(const struct problem *problem, enum direction direction)
 {
-    const struct problem *problem = graph->problem;
     uint32_t *first = xcalloc(problem->nodes.count + 1, sizeof(*first));
     struct arc *arcs = xcalloc(problem->links.count, sizeof(*arcs));
 
@@ -55,9 +54,7 @@ static void build_side(struct graph *graph, enum direction direction)
             .transit = (double)link_transit(problem, link),
         };
     }
-    graph->sides[direction].first = first;
-    graph->sides[direction].arcs = arcs;
-    graph->sides[direction].sorted = xcalloc(problem->nodes.count, sizeof(bool));
+    return (struct adjacency){first, xcalloc(problem->nodes.count, sizeof(bool)), arcs};
 }
 
 static int compare_arcs(const void *left, const void *right, void *ranks)
@@ -74,10 +71,10 @@ static int compare_arcs(const void *left, const void *right, void *ranks)
 
 struct arcs graph_arcs(struct graph *graph, enum direction direction, uint32_t node)
 {
-    __auto_type side = &graph->sides[direction];
+    struct adjacency *side = &graph->sides[direction];
 
     if (!side->first)
-        build_side(graph, direction);
+        *side = build_side(graph->problem, direction);
 
     struct arc *arcs = side->arcs + side->first[node];
     uint32_t count = side->first[node + 1] - side->first[node];

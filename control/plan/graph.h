@@ -23,16 +23,18 @@ struct arcs {
     uint32_t count;
 };
 
+struct adjacency {
+    uint32_t *first; /* by node, and one more */
+    bool *sorted;    /* by node */
+    struct arc *arcs;
+};
+
 /* The lists are made when first needed: a problem with candidate paths needs none. */
 struct graph {
     const struct problem *problem;
-    uint32_t *rank;      /* by node: its place in the order of names */
-    double mean_transit; /* ns, at least 1 */
-    struct {
-        uint32_t *first; /* by node, and one more */
-        bool *sorted;
-        struct arc *arcs;
-    } sides[2];
+    uint32_t *rank;            /* by node: its place in the order of names */
+    double mean_transit;       /* ns, at least 1 */
+    struct adjacency sides[2]; /* by direction */
 };
 
 void graph_init(struct graph *graph, const struct problem *problem);
