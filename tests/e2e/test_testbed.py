@@ -54,7 +54,7 @@ def test_deploy_gives_a_protected_flow_that_survives_a_cut(machines):
 
     measured = json.loads(sender.stdout.read())["measured"]
     assert measured["sent"] == measured["received"] > 150 and measured["duplicates"] == 0
-    assert -MS < measured["latency_ns"]["p50"] - 50 * MS < 5 * MS
+    assert -MS < measured["latency_ns"]["p50"] - flow(machines)["latency_ns"] < 5 * MS
     machines.sh("upper", "ip link set dev eth2 up")
     until(lambda: flow(machines)["state"] == "running", "the link's return")
 
@@ -89,6 +89,7 @@ def test_the_walk_through_works_as_printed(machines):
             until(lambda: machines.sh("ctl", "ss -Hlx").stdout, "the controller")
 
     assert printed.count("An agent can run here") == 4
-    assert 49 < float(re.search(r"^one way +\S+ ms +(\S+) ms", printed, re.M)[1]) < 55
+    median = float(re.search(r"^one way +\S+ ms +(\S+) ms", printed, re.M)[1]) * MS
+    assert -MS < median - flow(machines)["latency_ns"] < 5 * MS
     assert " 0 lost, 0 duplicated" in printed
     assert re.search(r"^control +running", printed, re.M)
