@@ -101,6 +101,8 @@ static void convert(const struct input *input, const char *encoding, buffer *out
     char *in = (char *)input->data;
     size_t left = input->size;
 
+    *out = (buffer){xmalloc(left), .capacity = left};
+
     if (converter == (iconv_t)-1) {
         source_error(source, 1, "the encoding '%s' is not known; save the file as UTF-8", encoding);
         return;
@@ -141,6 +143,8 @@ static size_t plain_length(const char *text, size_t size)
 static void clean(const char *text, size_t size, buffer *out, struct source *source)
 {
     bool warned = false;
+
+    *out = (buffer){xmalloc(size + 1), .capacity = size + 1};
 
     for (const char *at = text, *end = text + size; at < end;) {
         size_t length = plain_length(at, end - at);
