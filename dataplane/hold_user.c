@@ -20,7 +20,7 @@
 
 #define BATCH 64
 /* Records to take from the ring before looking at the clock again. A due packet waits for them. */
-#define TAKE_AT_ONCE BATCH
+#define TAKE_AT_ONCE 32
 #define SPIN_PERCENT 20
 /* Frames count against the socket until their receiver has them. The queues set the real limits. */
 #define SEND_BUFFER_BYTES (1 << 29)
