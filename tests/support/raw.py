@@ -7,7 +7,7 @@ import struct
 
 from support.hosts import Host
 from support.packets import ETHERTYPE, Header, read_glbf
-from support.traffic import BUFFER_BYTES, SO_RCVBUFFORCE
+from support.traffic import BUFFER_BYTES, SO_RCVBUFFORCE, SO_SNDBUFFORCE
 
 ETH_P_ALL = 3
 SOL_PACKET, PACKET_TX_RING, PACKET_IGNORE_OUTGOING = 263, 13, 23
@@ -16,6 +16,8 @@ RING_FRAME_BYTES, TP_STATUS_SEND_REQUEST, TPACKET_DATA_OFFSET = 4096, 1, 32
 
 def _open(host: Host, neighbour: Host, kind: int, protocol: int) -> socket.socket:
     raw = host.socket(socket.AF_PACKET, kind)
+    # Frames count against their socket for as long as any node holds them.
+    raw.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, BUFFER_BYTES)
     raw.bind((host.towards[neighbour.name].name, protocol))
     return raw
 
