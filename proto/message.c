@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "lib/rng.h"
+
 void *message_new(struct arena *arena, const ProtobufCMessageDescriptor *type)
 {
     void *message = arena_array(arena, 1, type->sizeof_message);
@@ -42,6 +44,20 @@ void *message_unpack(const ProtobufCMessageDescriptor *type, ProtobufCBinaryData
 {
     return protobuf_c_message_unpack(type, &(ProtobufCAllocator){allocate, keep, arena}, bytes.len,
                                      bytes.data);
+}
+
+uint64_t message_hash(const void *message)
+{
+    if (!message)
+        return 0;
+
+    AUTO_ARENA arena = {0};
+    ProtobufCBinaryData bytes = message_pack(message, &arena);
+    uint64_t hash = bytes.len;
+
+    for (size_t i = 0; i < bytes.len; i++)
+        hash = rng_mix(hash) + bytes.data[i];
+    return rng_mix(hash);
 }
 
 void *message_copy(const void *message)

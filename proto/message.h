@@ -27,6 +27,9 @@ ProtobufCBinaryData message_pack(const void *message, struct arena *arena);
 void *message_unpack(const ProtobufCMessageDescriptor *type, ProtobufCBinaryData bytes,
                      struct arena *arena);
 
+/* A hash of the encoded bytes, the same on every machine. Not for secrets. 0 for NULL. */
+uint64_t message_hash(const void *message);
+
 /* A deep copy, for message_free(). NULL stays NULL in all three. */
 void *message_copy(const void *message);
 /* Frees a message that was copied or received. */

@@ -1,7 +1,5 @@
 #include "control/controller/claims.h"
 
-#include "lib/rng.h"
-
 /* A table gives the id of the flow that has a claim, or this. No flow has the id 0. */
 #define SEVERAL 0
 
@@ -22,13 +20,7 @@ static bool held_by_other(const struct index *table, uint64_t key, uint32_t flow
 /* Two matches with one key would only make a flow wait a little longer. */
 static uint64_t match_key(const struct form *form)
 {
-    AUTO_ARENA arena = {0};
-    ProtobufCBinaryData bytes = message_pack(form->is->ingress->match, &arena);
-    uint64_t key = form->is->source;
-
-    for (size_t i = 0; i < bytes.len; i++)
-        key = rng_mix(key) + bytes.data[i];
-    return key;
+    return message_hash(form->is->ingress->match) + form->is->source;
 }
 
 unsigned claims_add(struct claims *claims, const struct form *old, const struct form *wanted,

@@ -107,24 +107,58 @@ static void add_flow(Glbf__Configure *configure, const struct site *site, const 
     }
 }
 
+static uint64_t end_hash(const struct site *site, const struct entry *entry, bool sent)
+{
+    AUTO_ARENA arena = {0};
+    const struct end *end = entry->ingress.node == site->id ? &entry->ingress : &entry->egress;
+    const struct form *form = sent ? end->sent : end->has;
+    const Glbf__Node *node = sent && site->sent.node ? site->sent.node : site->has.node;
+
+    if (end == &entry->ingress)
+        return message_hash(usable_ingress(form, node, &arena));
+    return form ? message_hash(form->is->egress) : 0;
+}
+
+/* The sum of the hashes of all that the agent will have, so a later controller can recognise it. */
+static uint64_t next_generation(const struct site *site)
+{
+    bool whole = needs_whole(site);
+    uint64_t sum = whole ? 0 : site->generation;
+
+    if (site->sent.node)
+        sum += message_hash(site->sent.node) - (whole ? 0 : message_hash(site->has.node));
+    vec_each (entry, &site->batch)
+        sum += end_hash(site, *entry, true) - (whole ? 0 : end_hash(site, *entry, false));
+    return sum ?: 1;
+}
+
 static void send_configure(struct rollout *rollout, struct site *site)
 {
     AUTO_ARENA arena = {0};
     Glbf__Configure *configure = MESSAGE_NEW(&arena, glbf__configure);
     size_t count = site->batch.count;
 
-    site->sent_whole = needs_whole(site);
-    site->reset = false;
-    configure->generation = site->sent_generation = ++rollout->counter;
+    configure->generation = site->sent_generation;
     configure->base_generation = site->sent_whole ? 0 : site->generation;
     configure->node = site->sent.node;
     configure->ingress = arena_array(&arena, count, sizeof(*configure->ingress));
     configure->egress = arena_array(&arena, count, sizeof(*configure->egress));
     configure->remove_ingress = arena_array(&arena, count, sizeof(uint32_t));
     configure->remove_egress = arena_array(&arena, count, sizeof(uint32_t));
-    vec_each(entry, &site->batch)
+    vec_each (entry, &site->batch)
         add_flow(configure, site, *entry, &arena);
     rollout->handlers.send(rollout->handlers.context, site->id, configure);
+}
+
+static void dispatch(struct rollout *rollout, struct site *site, ns_t now)
+{
+    site->sent_generation = next_generation(site);
+    site->sent_whole = needs_whole(site);
+    site->reset = false;
+    if (TAKE(site->found_generation, 0) == site->sent_generation)
+        rollout_accepted(rollout, site->id, now);
+    else
+        send_configure(rollout, site);
 }
 
 static void batch_end(struct rollout *rollout, struct entry *entry, struct end *end)
@@ -139,24 +173,24 @@ static void batch_end(struct rollout *rollout, struct entry *entry, struct end *
     vec_push(&site->batch, entry);
 }
 
-void dispatch_configures(struct rollout *rollout)
+void dispatch_configures(struct rollout *rollout, ns_t now)
 {
     bool any_whole = false;
 
-    vec_each(site, &rollout->sites)
+    vec_each (site, &rollout->sites)
         any_whole |= is_idle(*site) && needs_whole(*site);
 
     const entry_list *entries = any_whole ? &rollout->entries : &rollout->unsettled;
 
-    vec_each(entry, entries) {
+    vec_each (entry, entries) {
         batch_end(rollout, *entry, &(*entry)->ingress);
         batch_end(rollout, *entry, &(*entry)->egress);
     }
-    vec_each(site, &rollout->sites) {
+    vec_each (site, &rollout->sites) {
         if (!is_idle(*site))
             continue;
         choose_layout(*site);
         if ((*site)->sent.node || (*site)->batch.count > 0)
-            send_configure(rollout, *site);
+            dispatch(rollout, *site, now);
     }
 }

@@ -26,7 +26,7 @@ static int finish_writing(struct controller *controller, struct error *err)
 static void start_writing(struct controller *controller, bool durable)
 {
     store_begin(controller->store, durable);
-    vec_each(flow, &controller->settled)
+    vec_each (flow, &controller->settled)
         store_delete_transition(controller->store, *flow);
 }
 
@@ -114,8 +114,8 @@ int reconcile_copy_state(struct controller *controller, struct state **out, stru
 {
     AUTO_ARENA arena = {0};
     struct stored stored;
-    int result = store_load(controller->store, &arena, &stored, err)
-                     ?: state_from_stored(&stored, out, err);
+    int result =
+        store_load(controller->store, &arena, &stored, err) ?: state_from_stored(&stored, out, err);
 
     if (result == 0)
         reconcile_observe(controller, *out, NULL);
@@ -153,8 +153,8 @@ int reconcile_start(struct controller *controller, struct error *err)
     if (result < 0)
         return result;
     controller->repair_at = NS_NEVER;
-    controller->rollout = rollout_new(
-        &(struct rollout_handlers){send_configure, on_settled, controller}, ns_clock(CLOCK_REALTIME));
+    controller->rollout =
+        rollout_new(&(struct rollout_handlers){send_configure, on_settled, controller});
     nodes_start(controller);
     resume_flows(controller, &stored);
     return 0;
@@ -208,7 +208,7 @@ static void write_delta(struct controller *controller, const struct state *state
     /* Placements name links by position, so another network means other messages. */
     for (uint32_t flow = 0; delta->network && flow < wanted->flow_ids.count; flow++)
         write_flow(controller, wanted, wanted->flow_ids.at[flow], flow, updates, arena);
-    vec_each(item, &delta->items) {
+    vec_each (item, &delta->items) {
         if (item->subject != SUBJECT_FLOW)
             continue;
 
@@ -270,7 +270,7 @@ void reconcile_want_repair(struct controller *controller)
 
 static void log_repairs(const struct delta *delta)
 {
-    vec_each(item, &delta->items)
+    vec_each (item, &delta->items)
         if (item->difference != DIFFERENCE_RESPLIT)
             log_note("flow '%s' is %s", item->name, difference_name(item->difference));
 }
@@ -287,7 +287,8 @@ static void repair(struct controller *controller, ns_t now)
     for (size_t i = 0; i < ids->count; i++)
         reachable[i] = agents_find(controller->agents, ids->at[i])->presence == AGENT_PRESENT;
     repair_flows(controller->state, reachable, retry, &delta);
-    if (delta.items.count > 0 && reconcile_commit(controller, &controller->state, &delta, &err) < 0) {
+    if (delta.items.count > 0 &&
+        reconcile_commit(controller, &controller->state, &delta, &err) < 0) {
         controller->repair_at = now + REPAIR_RETRY;
     } else {
         log_repairs(&delta);

@@ -3,12 +3,11 @@
 
 #include "control/controller/rollout_private.h"
 
-struct rollout *rollout_new(const struct rollout_handlers *handlers, uint64_t first_generation)
+struct rollout *rollout_new(const struct rollout_handlers *handlers)
 {
     struct rollout *rollout = xcalloc(1, sizeof(*rollout));
 
     rollout->handlers = *handlers;
-    rollout->counter = first_generation;
     return rollout;
 }
 
@@ -171,7 +170,7 @@ void rollout_want_node(struct rollout *rollout, const Glbf__Node *node)
     }
     if (message_equal(site->wanted.node, node))
         return;
-    layout_move(&site->wanted, (struct layout){message_copy(node), ++rollout->counter, true});
+    layout_move(&site->wanted, (struct layout){message_copy(node), ++rollout->last_version, true});
     wake(site);
     rollout->changed = true;
 }
@@ -265,6 +264,7 @@ void rollout_greeted(struct rollout *rollout, uint32_t node, uint64_t generation
         return;
     if (site->sent_generation)
         conclude(rollout, site, generation == site->sent_generation ? ACCEPTED : UNKNOWN, now);
+    site->found_generation = generation != site->generation ? generation : 0;
     if (generation != site->generation) {
         site->generation = 0;
         layout_move(&site->has, (struct layout){0});
@@ -371,8 +371,8 @@ ns_t rollout_step(struct rollout *rollout, ns_t now)
         expire(*entry, now, &rollout->next_step);
     order_decide(rollout, now);
     drop_settled(rollout);
-    dispatch_configures(rollout);
-    return rollout->next_step;
+    dispatch_configures(rollout, now);
+    return rollout->changed ? now : rollout->next_step;
 }
 
 enum progress rollout_node_progress(const struct rollout *rollout, uint32_t node)

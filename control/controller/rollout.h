@@ -21,8 +21,7 @@ struct rollout_handlers {
     void *context;
 };
 
-/* Generations count up from this one, so an earlier controller must not have used them. */
-struct rollout *rollout_new(const struct rollout_handlers *handlers, uint64_t first_generation);
+struct rollout *rollout_new(const struct rollout_handlers *handlers);
 void rollout_free(struct rollout *rollout);
 
 /* These copy their messages. A NULL form removes the flow. A flow's ends never change. */

@@ -50,8 +50,9 @@ struct layout {
 struct site {
     uint32_t id;
     struct layout wanted, has, sent;
-    uint64_t generation;      /* the agent's; 0 if it must be sent its whole state */
-    uint64_t sent_generation; /* 0 unless a Configure is unanswered */
+    uint64_t generation;       /* the agent's; 0 if it must be sent its whole state */
+    uint64_t sent_generation;  /* 0 unless a Configure is unanswered */
+    uint64_t found_generation; /* one that the agent had unexpectedly, until its next Configure */
     bool sent_whole, reset;
     entry_list batch; /* the flows in that Configure, or in the one being made */
     bool connected, absent;
@@ -66,7 +67,7 @@ struct rollout {
     VEC(struct site *) sites;
     entry_list entries, unsettled;
     struct index site_index, entry_index;
-    uint64_t counter; /* for generations and versions */
+    uint64_t last_version;
     bool changed;
     ns_t next_step;
 };
@@ -88,6 +89,6 @@ static inline bool site_is_held(const struct site *site)
 void order_decide(struct rollout *rollout, ns_t now);
 
 /* Sends each idle agent what it lacks of the decided forms. */
-void dispatch_configures(struct rollout *rollout);
+void dispatch_configures(struct rollout *rollout, ns_t now);
 
 #endif

@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import socket
 import statistics
@@ -17,8 +18,6 @@ from support.mock_agents import flow
 from support.programs import GLBF, glbf
 
 NODES, FLOWS, TRIALS = 200, 10_000, 41
-# It has no ordinary route, so a packet for it can only arrive as part of a flow.
-HIDDEN_ADDRESS = "192.0.2.1"
 
 
 def problem() -> Any:
@@ -44,7 +43,7 @@ def admissions(lab: Lab, samples: list[Any]) -> None:
 
 def first_packet(lab: Lab, source: str, destination: str, port: int, folder: Path) -> float:
     """From starting `flow add` until a packet arrives, less the flow's planned latency, in ms."""
-    match = {"protocol": "udp", "src": lab.address(source), "dst": HIDDEN_ADDRESS, "dst_port": port}
+    match = {"protocol": "udp", "dst_port": port}
     wanted = flow(source, destination, deadline="50ms", rate="16Mbit/s", match=match)
     (folder / "flow.json").write_text(json.dumps({"flows": {f"first-{port}": wanted}}))
     with lab.inside(source):
@@ -53,14 +52,14 @@ def first_packet(lab: Lab, source: str, destination: str, port: int, folder: Pat
         receiver = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     command = [GLBF, "flow", "add", folder / "flow.json", "--json", "--lab", "--name", lab.name]
     with sender, receiver:
-        receiver.bind((HIDDEN_ADDRESS, port))
-        receiver.settimeout(10)
+        # Until the flow is there, packets go as best effort, and arrive on another device.
+        receiver.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"glbf0")
+        receiver.bind(to := (lab.address(destination), port))
         start = time.perf_counter()
         with subprocess.Popen([str(word) for word in command], stdout=subprocess.PIPE) as adding:
-            while sender.connect_ex((HIDDEN_ADDRESS, port)) and time.perf_counter() < start + 10:
-                time.sleep(0.0002)
-            sender.send(b"first")
-            receiver.recv(16)
+            while not select.select([receiver], [], [], 0.0005)[0]:
+                assert time.perf_counter() < start + 30, "no packet was carried"
+                sender.sendto(b"first", to)
             arrived = time.perf_counter()
             [placed] = json.loads(adding.communicate()[0])["flows"]
     return float((arrived - start) * 1e3 - placed["latency_ns"] / 1e6)
@@ -85,7 +84,6 @@ def main() -> None:
     with Lab("-", stdin=json.dumps(wanted)) as lab, tempfile.TemporaryDirectory() as folder:
         admissions(lab, samples)
         source, destination = samples[0]["from"], samples[0]["to"]
-        lab.run(destination, "ip", "address", "add", HIDDEN_ADDRESS, "dev", "lo")
         times = [first_packet(lab, source, destination, 9000 + i, Path(folder))
                  for i in range(TRIALS)]
         figure("flow add to its first packet, less its latency, median", statistics.median(times),

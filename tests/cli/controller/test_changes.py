@@ -86,7 +86,7 @@ def test_one_more_flow_is_one_small_message_to_each_end(net, controller):
 
     assert net.configure_count() == sent + 2
     assert first.base_generation and not first.HasField("node") and len(first.ingress) == 1
-    assert len(last.egress) == 1 and last.generation < first.generation
+    assert len(last.egress) == 1 and not last.ingress
     assert [(x["name"], x["configured"]) for x in outcome["nodes"]] == [("a", True), ("d", True)]
 
 

@@ -111,6 +111,23 @@ def test_an_agent_that_comes_back_empty_gets_everything(net, controller):
     until(lambda: (net["a"].node, net["a"].ingress, net["a"].egress) == before, "its state")
 
 
+def test_a_restarted_controller_sends_only_to_agents_that_differ(net, controller):
+    controller.apply(net.problem({"f": flow("a", "d"), "g": flow("d", "b")}))
+    controller.apply(net.problem({"f": flow("a", "d", burst=2), "g": flow("d", "b")}),
+                     "--no-damper")
+    controller.add({"h": flow("b", "a", replicas=2)})
+    controller.remove("h")
+    until(lambda: not net["a"].egress, "the change to settle")
+    controller.status()  # by its end, the controller has read every earlier reply
+    controller.stop(signal.SIGKILL)
+    net["c"].forget()
+    sent = net.configure_count()
+    controller.start()
+    controller.converge()
+
+    assert net.configure_count() == sent + 1 and net["c"].node.ports
+
+
 def test_a_change_waits_in_the_store_for_an_unreachable_agent(net, controller):
     controller.apply(net.problem())
     net["d"].stop()
