@@ -239,8 +239,9 @@ struct booking *loads_book(struct loads *loads, uint32_t position, const struct 
     struct booking *booking = booking_new(paths);
 
     booking->flow = position;
-    booking_each (lane, booking) {
-        const struct path *path = &paths->at[lane - booking->lanes];
+    for (uint32_t i = 0; i < paths->count; i++) {
+        const struct path *path = &paths->at[i];
+        struct lane *lane = &booking->lanes[i];
 
         lane->fixed = flow->has_priority;
         lane->traffic = traffic_of(flow, path->hop_count);
