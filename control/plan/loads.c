@@ -215,14 +215,8 @@ static struct booking *booking_new(const struct path_set *paths)
         size += paths->at[i].hop_count * sizeof(struct leg);
 
     struct booking *booking = xmalloc(size);
-    struct leg *legs = (struct leg *)(booking->lanes + paths->count);
 
     *booking = (struct booking){.lane_count = paths->count, .longest = NS_NEVER};
-    for (uint32_t i = 0; i < paths->count; i++) {
-        booking->lanes[i] =
-            (struct lane){.booking = booking, .legs = legs, .hop_count = paths->at[i].hop_count};
-        legs += paths->at[i].hop_count;
-    }
     return booking;
 }
 
@@ -237,19 +231,21 @@ struct booking *loads_book(struct loads *loads, uint32_t position, const struct 
 {
     const struct problem *problem = loads->problem;
     struct booking *booking = booking_new(paths);
+    struct leg *legs = (struct leg *)(booking->lanes + paths->count);
 
     booking->flow = position;
     for (uint32_t i = 0; i < paths->count; i++) {
         const struct path *path = &paths->at[i];
         struct lane *lane = &booking->lanes[i];
 
+        *lane = (struct lane){.booking = booking, .legs = legs, .hop_count = path->hop_count};
         lane->fixed = flow->has_priority;
         lane->traffic = traffic_of(flow, path->hop_count);
         for (uint32_t hop = 0; hop < path->hop_count; hop++) {
             const struct link *link = &problem->links.at[path->links[hop]];
 
             lane->transit += link->delay + problem->nodes.at[link->to].processing;
-            lane->legs[hop] = (struct leg){
+            *legs++ = (struct leg){
                 .port = port_of(loads, path->links[hop]),
                 .priority = flow->has_priority ? flow->priority : loads->lowest,
             };
