@@ -6,7 +6,7 @@
 #include "lib/alloc.h"
 #include "lib/rng.h"
 
-/* Open addressing with linear probing, at most half full. */
+/* Open addressing with linear probing, at most two thirds full. */
 struct index_slot {
     union {
         uint64_t number;
@@ -85,7 +85,7 @@ static inline uint32_t get(const struct index *index, struct key key)
 
 static void put(struct index *index, struct key key, uint32_t position)
 {
-    if (2 * (index->count + 1) > index->capacity)
+    if (3 * (index->count + 1) > 2 * index->capacity)
         grow(index);
 
     struct index_slot *slot = find(index, key);
