@@ -1,11 +1,12 @@
 """Prints a benchmark's figures beside their targets, and times whole processes."""
 
+import itertools
 import os
 import shlex
 import subprocess
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Collection, Optional
 
 
@@ -50,22 +51,27 @@ class Cost:
 def cost(*command: object, runs: int = 1, statuses: Collection[int] = (0,)) -> Cost:
     """What the fastest of several runs took, from the start of the process to its end."""
     words = [str(word) for word in command]
-    return min((_run(words, statuses) for _ in range(runs)), key=lambda run: run.seconds)
+    # A child's peak memory starts from its parent's, so a small parent, time(1), reads it. That
+    # takes some milliseconds of its own, so only the first run has it.
+    with tempfile.NamedTemporaryFile("r") as peak:
+        first = _run(["time", "-qf%M", "-o", peak.name, *words], statuses)
+        peak_mb = int(peak.read()) * 1024 / 1e6
+    later = (_run(words, statuses) for _ in range(runs - 1))
+    fastest = min(itertools.chain([first], later), key=lambda run: run.seconds)
+    return replace(fastest, peak_mb=peak_mb)
 
 
 def _run(words: list[str], statuses: Collection[int]) -> Cost:
-    # A child's peak memory starts from its parent's, so a small parent, time(1), reads it.
-    with tempfile.TemporaryFile() as output, tempfile.NamedTemporaryFile("r") as peak:
+    with tempfile.TemporaryFile() as output:
         start = time.perf_counter()
-        process = subprocess.Popen(["time", "-qf%M", "-o", peak.name, *words], stdout=output)
+        process = subprocess.Popen(words, stdout=output)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode not in statuses:
             raise subprocess.CalledProcessError(process.returncode, words)
         output.seek(0)
-        cpu_seconds = usage.ru_utime + usage.ru_stime
-        return Cost(seconds, cpu_seconds, int(peak.read()) * 1024 / 1e6, output.read())
+        return Cost(seconds, usage.ru_utime + usage.ru_stime, 0, output.read())
 
 
 def _number(value: float) -> str:
