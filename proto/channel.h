@@ -40,8 +40,8 @@ int credentials_load(const char *folder, struct credentials **out, struct error 
 void credentials_free(struct credentials *credentials);
 
 /* Starts to connect. TCP needs credentials, and the peer must prove to be `expected`. */
-int channel_connect(const char *address, struct credentials *credentials, struct identity expected,
-                    struct channel **out, struct error *err);
+int channel_connect(const char *address_text, struct credentials *credentials,
+                    struct identity expected, struct channel **out, struct error *err);
 /* Takes over a non-blocking socket from accept(). With credentials, it speaks TLS. */
 struct channel *channel_accept(int fd, struct credentials *credentials);
 void channel_close(struct channel *channel);

@@ -14,8 +14,8 @@ struct listener {
 };
 
 /* A Unix socket gets mode 0660 and any missing folders, and replaces a dead one. */
-int listener_open(const char *address, struct credentials *credentials, bool plain_loopback, struct listener *out,
-                  struct error *err);
+int listener_open(const char *address_text, struct credentials *credentials, bool plain_loopback,
+                  struct listener *out, struct error *err);
 void listener_close(struct listener *listener);
 
 #endif

@@ -34,8 +34,8 @@ int server_fd(const struct server *server);
 void server_run(struct server *server);
 
 /* Does nothing if the peer has gone, and ends a peer that cannot take the message. */
-void server_send(struct server *server, uint64_t peer, const ProtobufCMessage *message);
+void server_send(struct server *server, uint64_t peer_number, const ProtobufCMessage *message);
 /* Sends the bytes of another protocol, and ends the peer once it has taken them. */
-void server_send_last(struct server *server, uint64_t peer, const void *data, size_t size);
+void server_send_last(struct server *server, uint64_t peer_number, const void *data, size_t size);
 
 #endif

@@ -54,16 +54,16 @@ void changes_submit(struct controller *controller, struct caller caller,
 
 static void change_free(struct controller *controller, struct change *change)
 {
-    if (controller->latest == change)
-        controller->latest = NULL;
     edit_free(&change->edit);
     message_free(change->request);
+    if (controller->latest == change)
+        controller->latest = NULL;
     free(change);
 }
 
 void changes_free(struct controller *controller)
 {
-    vec_each(change, &controller->changes)
+    vec_each (change, &controller->changes)
         change_free(controller, *change);
     vec_free(&controller->changes);
 }
@@ -155,7 +155,7 @@ static void end_survey(struct controller *controller, struct change *change)
 
 static bool touches(const struct change *change, uint32_t node)
 {
-    vec_each(item, &change->edit.delta.items)
+    vec_each (item, &change->edit.delta.items)
         if (item->source == node || item->destination == node)
             return true;
     return change->edit.delta.network;
@@ -163,7 +163,7 @@ static bool touches(const struct change *change, uint32_t node)
 
 void changes_note_refusal(struct controller *controller, uint32_t node, const char *why)
 {
-    vec_each(at, &controller->changes) {
+    vec_each (at, &controller->changes) {
         struct change *change = *at;
 
         if (change->stage == ROLLING && touches(change, node) && !TAKE(change->refused, true))
@@ -175,7 +175,7 @@ void changes_note_refusal(struct controller *controller, uint32_t node, const ch
 /* Flows that were added in place can be removed whatever has been stored since. */
 static void remove_added(struct state *state, const struct delta *done, struct delta *undo)
 {
-    vec_each(item, &done->items) {
+    vec_each (item, &done->items) {
         uint32_t flow = problem_find_flow(&state->wanted.problem, item->name);
 
         if (item->difference == DIFFERENCE_ADDED && flow != NO_INDEX &&
@@ -214,12 +214,12 @@ static bool is_moving(const struct controller *controller, const struct change *
     size_t cursor = 0;
 
     if (!change->facts.whole && !change->edit.delta.network) {
-        vec_each(item, &change->edit.delta.items)
+        vec_each (item, &change->edit.delta.items)
             if (lag_flow_moving(controller, item->id))
                 return true;
         return false;
     }
-    vec_each(node, &controller->state->wanted.node_ids)
+    vec_each (node, &controller->state->wanted.node_ids)
         if (lag_node_moving(controller, *node))
             return true;
     for (struct unsettled_flow flow; rollout_next_unsettled(controller->rollout, &cursor, &flow);)
@@ -255,7 +255,7 @@ ns_t changes_step(struct controller *controller)
     bool may_store = true, moved = false;
     size_t kept = 0;
 
-    vec_each(at, &controller->changes) {
+    vec_each (at, &controller->changes) {
         struct change *change = *at;
 
         /* After one move the rollout has to step, or the others would judge it by old news. */
@@ -277,14 +277,14 @@ ns_t changes_step(struct controller *controller)
 
 void changes_watch(struct controller *controller, poll_list *polled, ns_t *deadline)
 {
-    vec_each(change, &controller->changes)
+    vec_each (change, &controller->changes)
         if ((*change)->edit.survey)
             agents_watch((*change)->edit.survey, polled, deadline);
 }
 
 void changes_run(struct controller *controller, const poll_list *polled)
 {
-    vec_each(change, &controller->changes)
+    vec_each (change, &controller->changes)
         if ((*change)->edit.survey)
             agents_run((*change)->edit.survey, polled);
 }

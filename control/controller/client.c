@@ -50,7 +50,7 @@ void client_close(struct client *client)
 int client_call(struct client *client, Glbf__Control__Request *request, ns_t timeout,
                 Glbf__Control__Reply **out, struct error *err)
 {
-    ProtobufCMessage *message;
+    ProtobufCMessage *message = NULL;
 
     request->version = PROTO_VERSION;
     request->id = ++client->last_id;
@@ -59,7 +59,7 @@ int client_call(struct client *client, Glbf__Control__Request *request, ns_t tim
                      ?: channel_wait(client->channel, &glbf__control__reply__descriptor, timeout,
                                      &message, err);
 
-    if (result < 0)
+    if (!message)
         return error_wrap(err, result, "the controller at %s", client->address);
 
     Glbf__Control__Reply *reply = (Glbf__Control__Reply *)message;
@@ -92,13 +92,13 @@ static int parse_json(const struct client *client, const ProtobufCBinaryData *te
 static int change(struct client *client, Glbf__Control__Request *request,
                   const struct change_options *options, json_t **out, struct error *err)
 {
-    Glbf__Control__Reply *reply;
+    Glbf__Control__Reply *reply = NULL;
     ns_t wait = options->wait ?: CONTROLLER_DEFAULT_WAIT;
     int result = client_call(client, request, wait + PLANNING_TIME, &reply, err);
 
     if (result == -ECONNRESET || result == -ETIMEDOUT)
         return error_wrap(err, result, "the change may or may not be stored (see glbf status)");
-    if (result < 0)
+    if (!reply)
         return result;
 
     const Glbf__Control__Outcome *outcome =
@@ -214,7 +214,7 @@ int client_deploy(struct client *client, const struct problem *problem,
     AUTO_FREE char *text = NULL;
     size_t size = 0;
     FILE *stream = memory_stream(&text, &size);
-    json_t *outcome;
+    json_t *outcome = NULL;
 
     write_native_json(problem, stream);
     memory_stream_close(stream);
@@ -250,7 +250,7 @@ int client_status(struct client *client, unsigned flags, struct network_status *
 
     int result = client_call(client, &request, STATUS_TIME, &status.reply, err);
 
-    if (result < 0)
+    if (!status.reply)
         return result;
 
     const Glbf__Control__Status *answer =

@@ -67,6 +67,6 @@ void network_status_free(struct network_status *status);
 /* Sends any request. A Failure becomes the error. The caller frees the reply with message_free().
  */
 int client_call(struct client *client, Glbf__Control__Request *request, ns_t timeout,
-                Glbf__Control__Reply **reply, struct error *err);
+                Glbf__Control__Reply **out, struct error *err);
 
 #endif

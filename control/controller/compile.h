@@ -1,4 +1,5 @@
-/* The wanted state in the agents' terms. The messages live in the arena, and point into the state. */
+/* The wanted state in the agents' terms. The messages live in the arena, and point into the state.
+ */
 #ifndef CONTROLLER_COMPILE_H
 #define CONTROLLER_COMPILE_H
 
@@ -9,7 +10,7 @@ Glbf__Node *compile_node(const struct state *state, uint32_t node, const Glbf__N
                          struct arena *arena);
 
 /* NULL for a flow that is refused, or that never leaves its node. */
-Glbf__Control__Form *compile_flow(const struct deployment *deployment, uint32_t flow,
+Glbf__Control__Form *compile_flow(const struct deployment *deployment, uint32_t position,
                                   struct arena *arena);
 
 #endif

@@ -17,7 +17,7 @@ struct pki_request {
 };
 
 /* Writes AUTHORITY/ROLE/NAME, and gives that path for the caller to free. */
-int pki_issue(const struct pki_request *request, struct identity who, char **folder,
+int pki_issue(const struct pki_request *request, struct identity who, char **out,
               struct error *err);
 
 #endif

@@ -223,7 +223,7 @@ static void write_delta(struct controller *controller, const struct state *state
 
 static void return_to_stored(struct controller *controller)
 {
-    struct state *stored;
+    struct state *stored = NULL;
     struct error err;
 
     /* Going on would deploy what is not stored. The agents keep forwarding without us. */
