@@ -99,7 +99,7 @@ int glbf_core(struct __sk_buff *skb)
     struct glbf_node *node = lookup(&glbf_node, 0);
     struct packet packet;
 
-    if (!node || !is_for_a_sid(skb, node))
+    if (!node || is_for_a_vlan(skb) || !is_for_a_sid(skb, node))
         return NOT_OURS;
 
     __u64 now = node_clock(node);

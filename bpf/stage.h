@@ -20,6 +20,8 @@
 /* Leaves the packet to other tools' filters, which TC_ACT_OK would skip. */
 #define NOT_OURS TC_ACT_UNSPEC
 
+#define VLAN_ID_MASK 0xfff
+
 char glbf_license[] __weak SEC("license") = "Dual BSD/GPL";
 
 INLINE void *lookup(void *map, __u32 key)
@@ -93,6 +95,15 @@ INLINE int send_to_stack(struct __sk_buff *skb, const struct glbf_node *node, __
     skb->tstamp = 0;
     bpf_set_hash_invalid(skb);
     return bpf_redirect(node->stack_peer_ifindex, 0);
+}
+
+/*
+ * A VLAN's frames pass its parent's ingress first. They belong to the VLAN device, which may be an
+ * edge where the parent is a core port, or the reverse. A tag with id 0 only gives a priority.
+ */
+INLINE bool is_for_a_vlan(const struct __sk_buff *skb)
+{
+    return skb->vlan_present && skb->vlan_tci & VLAN_ID_MASK;
 }
 
 /* Whether the packet is addressed to a SID, which only a core port may bring. */

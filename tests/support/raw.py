@@ -9,7 +9,7 @@ from support.hosts import Host
 from support.packets import ETHERTYPE, Header, read_glbf
 from support.traffic import BUFFER_BYTES, SO_RCVBUFFORCE, SO_SNDBUFFORCE
 
-ETH_P_ALL = 3
+ETH_P_ALL, ETH_P_8021Q = 3, 0x8100
 SOL_PACKET, PACKET_TX_RING, PACKET_IGNORE_OUTGOING = 263, 13, 23
 RING_FRAME_BYTES, TP_STATUS_SEND_REQUEST, TPACKET_DATA_OFFSET = 4096, 1, 32
 
@@ -22,9 +22,9 @@ def _open(host: Host, neighbour: Host, kind: int, protocol: int) -> socket.socke
     return raw
 
 
-def _frame(host: Host, neighbour: Host, packet: bytes, version: int) -> bytes:
+def _frame(host: Host, neighbour: Host, packet: bytes, version: int, tag: bytes = b"") -> bytes:
     macs = neighbour.towards[host.name].mac + host.towards[neighbour.name].mac
-    return macs + ETHERTYPE[version or packet[0] >> 4].to_bytes(2, "big") + packet
+    return macs + tag + ETHERTYPE[version or packet[0] >> 4].to_bytes(2, "big") + packet
 
 
 def inject(host: Host, neighbour: Host, *ip_packets: bytes, version: int = 0) -> None:
@@ -32,6 +32,12 @@ def inject(host: Host, neighbour: Host, *ip_packets: bytes, version: int = 0) ->
     raw = _open(host, neighbour, socket.SOCK_RAW, 0)
     for packet in ip_packets:
         raw.send(_frame(host, neighbour, packet, version))
+
+
+def inject_tagged(host: Host, neighbour: Host, packet: bytes, vlan: int) -> None:
+    """With an 802.1Q tag of priority 5."""
+    tag = struct.pack("!HH", ETH_P_8021Q, 5 << 13 | vlan)
+    _open(host, neighbour, socket.SOCK_RAW, 0).send(_frame(host, neighbour, packet, 0, tag))
 
 
 def inject_paged(host: Host, neighbour: Host, packet: bytes) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 from support import packets
 from support.packets import glbf, patched, sid
-from support.raw import Tap, inject, pending
+from support.raw import Tap, inject, inject_tagged, pending
 from support.timing import MS, SECOND, until
 from support.traffic import best_effort, receiver, send, stream
 
@@ -53,6 +53,26 @@ def test_a_glbf_header_on_an_edge_port_is_dropped(net, craft):
     until(net.drops, "the drops to be counted")
     craft.assert_dropped([], {"a.edge_header": 2})
     assert tap.headers() == []
+
+
+def test_a_vlan_does_not_share_the_role_of_its_parent(net, craft):
+    for host, node in ("x", "b"), ("h1", "a"):
+        inject_tagged(net[host], net[node], craft.packet(), vlan=7)
+    craft.assert_dropped([], {})
+
+
+def test_a_tag_that_only_gives_a_priority_is_no_vlan(net, craft):
+    inject_tagged(net["x"], craft.b, craft.packet(payload=b"core"), vlan=0)
+    assert craft.end.recv(100) == b"core"
+
+    flow = net.flow("a b", source=net["h1"])
+    end = receiver(flow)
+    datagram = packets.udp_packet(flow.source.address[4], flow.destination, b"edge")
+    for packet in craft.packet(), datagram:
+        inject_tagged(flow.source, flow.first, packet, vlan=0)
+    assert end.recv(100) == b"edge"
+    assert flow.egress().delivered == 1
+    assert net.drops() == {"a.edge_header": 1}
 
 
 def test_a_header_that_is_cut_short_anywhere_is_dropped(craft):
