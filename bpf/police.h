@@ -49,6 +49,9 @@ INLINE enum conformance police(const struct glbf_ingress *flow, struct glbf_ingr
         state->sequence++;
         state->shaped += delay > 0;
     }
+    /* GRO at the next node would join TCP segments whose headers are the same. */
+    if (conformance == DOWNGRADED)
+        permit->sequence = state->downgraded;
     if (conformance == DROPPED) {
         state->dropped++;
     } else {

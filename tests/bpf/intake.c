@@ -150,6 +150,20 @@ TEST(downgraded_excess_takes_one_route_and_is_never_held)
     assert_int_equal(rig_egress_state(second, 1).downgraded, 1);
 }
 
+TEST(downgraded_packets_have_headers_that_differ)
+{
+    struct frame frame = IP(0);
+
+    ADD_FLOW(first, .id = 1, .burst = 1, .hops = {1}, .excess = GLBF__EXCESS__EXCESS_DOWNGRADE);
+    RUN(first, intake, &frame);
+    for (unsigned i = 0; i < 3; i++) {
+        frame = IP(0);
+        RUN(first, intake, &frame);
+        assert_int_equal(frame_tlv(&frame)->flags, GLBF_EXCESS);
+        assert_int_equal(ntohl(frame_tlv(&frame)->sequence), i);
+    }
+}
+
 TEST(each_replica_gets_its_own_route_and_the_same_number)
 {
     const unsigned hops[] = {4, 1, 6};
@@ -238,6 +252,7 @@ int run_intake_tests(void)
         CHAIN_TEST(shaping_spaces_a_burst_and_bounds_its_backlog),
         CHAIN_TEST(the_envelope_counts_wire_bytes),
         CHAIN_TEST(downgraded_excess_takes_one_route_and_is_never_held),
+        CHAIN_TEST(downgraded_packets_have_headers_that_differ),
         CHAIN_TEST(each_replica_gets_its_own_route_and_the_same_number),
         CHAIN_TEST(a_changed_flow_keeps_its_numbering_and_its_bucket),
         CHAIN_TEST(one_byte_over_the_mtu_is_answered_in_ipv4),
