@@ -89,29 +89,30 @@ static int add_stack_pair(struct rtnl *rtnl)
     return code;
 }
 
-/* Delivered packets come in on glbf0, which no route back to their source uses. */
-static int admit_any_source(struct rtnl *rtnl, int ifindex)
+int devices_set_ipv4(void)
 {
-    /* The higher of the two settings counts, and a loose check fails on a device with no address.
+    /*
+     * Delivered packets come in on glbf0, which no route back to their source uses. Of the host's
+     * setting and the device's, the higher counts.
      */
     bool strict = read_sysctl("/proc/sys/net/ipv4/conf/all/rp_filter") == STRICT_RP_FILTER;
-    /* The dummy address of RFC 7600. */
-    struct prefix dummy = prefix_from_bytes(AF_INET, (uint8_t[]){192, 0, 0, 8});
 
     return netdev_sysctl("ipv4", names[STACK], "rp_filter", strict ? LOOSE_RP_FILTER : 0)
-               ?: netdev_add_address(rtnl, ifindex, &dummy, RT_SCOPE_HOST);
+               ?: netdev_sysctl("ipv4", names[STACK], "forwarding", 1);
 }
 
 static int prepare(struct rtnl *rtnl, int device, int ifindex)
 {
     const char *name = names[device];
+    /* The dummy address of RFC 7600. A loose reverse-path check fails on a device with none. */
+    struct prefix dummy = prefix_from_bytes(AF_INET, (uint8_t[]){192, 0, 0, 8});
 
     if (device != STACK)
         return netdev_sysctl("ipv6", name, "disable_ipv6", 1);
     return netdev_disable_offloads(name)
                ?: netdev_sysctl("ipv6", name, "addr_gen_mode", NO_GENERATED_ADDRESS)
                ?: netdev_sysctl("ipv6", name, "disable_ipv6", 0)
-               ?: netdev_sysctl("ipv4", name, "forwarding", 1) ?: admit_any_source(rtnl, ifindex);
+               ?: netdev_add_address(rtnl, ifindex, &dummy, RT_SCOPE_HOST);
 }
 
 static int find_or_add(struct rtnl *rtnl, int device, int *ifindex, struct error *err)

@@ -18,6 +18,12 @@ uint32_t devices_running(struct rtnl *rtnl);
 int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct error *err);
 int devices_remove(struct rtnl *rtnl, struct error *err);
 
+/*
+ * Gives glbf0 the IPv4 settings that it needs. Call this again when any have changed: udev applies
+ * the host's own to each new device, some time after it appears. Returns 0 or a negative errno.
+ */
+int devices_set_ipv4(void);
+
 bool devices_include(const char *name);
 
 /* Packets that the kernel had no room for on their way through one of them. */

@@ -2,7 +2,7 @@
 
 #include <linux/fib_rules.h>
 
-/* Mark what is ours: "gl" above the MTU in a table's number, and a routing protocol of our own. */
+/* Mark what is ours: "gl" above the MTU in a table's number, and for routes a protocol too. */
 #define TABLE_BASE 0x676c0000U
 #define TABLE_MASK 0xffff0000U
 #define ROUTING_PROTOCOL 103
@@ -103,7 +103,8 @@ static struct nl_msg *rule_request(int type, int flags, const struct policy_entr
 
     nla_put_u32(request, FRA_TABLE, TABLE_BASE | rule->mtu);
     nla_put_u32(request, FRA_PRIORITY, rule->priority);
-    nla_put_u8(request, FRA_PROTOCOL, ROUTING_PROTOCOL);
+    /* Whenever systemd-networkd configures a link, it removes all rules but these and its own. */
+    nla_put_u8(request, FRA_PROTOCOL, RTPROT_KERNEL);
     nla_put_string(request, FRA_IIFNAME, "lo");
     put_address(request, FRA_DST, &rule->dst);
     put_address(request, FRA_SRC, &rule->src);

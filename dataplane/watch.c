@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <linux/neighbour.h>
 
+#include "dataplane/devices.h"
 #include "dataplane/filters.h"
 #include "lib/log.h"
 #include "lib/netdev.h"
@@ -11,9 +12,14 @@ int watch_open(struct watch *watch, struct error *err)
 {
     int code = rtnl_open(&watch->notices, err);
 
-    if (!code && rtnl_subscribe(watch->notices, RTNLGRP_LINK))
-        code = error_host(err, "cannot follow the state of links");
-    return code;
+    if (code)
+        return code;
+    if (rtnl_subscribe(watch->notices, RTNLGRP_LINK) ||
+        rtnl_subscribe(watch->notices, RTNLGRP_IPV4_NETCONF))
+        return error_host(err, "cannot follow the state of links");
+    /* Only now, so that no change to them goes unseen. */
+    code = devices_set_ipv4();
+    return code ? error_errno(err, code, "cannot set up IPv4 on " GLBF_LOCAL_DEVICE) : 0;
 }
 
 void watch_close(struct watch *watch)
@@ -70,7 +76,7 @@ void watch_survey(struct watch *watch, struct agent *agent)
 
 struct reading {
     const Glbf__Node *node;
-    bool concerns_us;
+    bool ports_changed, settings_changed;
 };
 
 static bool is_about_a_router(struct nlmsghdr *message, const Glbf__Node *node)
@@ -88,15 +94,20 @@ static void read_notice(struct nlmsghdr *message, void *context)
     struct reading *reading = context;
 
     if (message->nlmsg_type == RTM_NEWLINK || message->nlmsg_type == RTM_DELLINK)
-        reading->concerns_us = true;
+        reading->ports_changed = true;
+    else if (message->nlmsg_type == RTM_NEWNETCONF || message->nlmsg_type == RTM_DELNETCONF)
+        reading->settings_changed = true;
     else if (reading->node)
-        reading->concerns_us |= is_about_a_router(message, reading->node);
+        reading->ports_changed |= is_about_a_router(message, reading->node);
 }
 
 void watch_read(struct watch *watch, struct agent *agent)
 {
     struct reading reading = {agent->wanted.node ? agent->wanted.node->node : NULL};
+    bool missed = rtnl_read_notices(watch->notices, read_notice, &reading) == -ENOBUFS;
 
-    if (rtnl_read_notices(watch->notices, read_notice, &reading) == -ENOBUFS || reading.concerns_us)
+    if ((missed || reading.settings_changed) && devices_set_ipv4())
+        log_warning("cannot restore the IPv4 settings of " GLBF_LOCAL_DEVICE);
+    if (missed || reading.ports_changed)
         watch_survey(watch, agent);
 }

@@ -1,4 +1,4 @@
-/* Follows the kernel's notices about links and neighbours, and keeps the ports in line. */
+/* Follows the kernel's notices, and keeps the ports and glbf0's IPv4 settings in line. */
 #ifndef DATAPLANE_WATCH_H
 #define DATAPLANE_WATCH_H
 

@@ -1,12 +1,15 @@
 """The agent shares a host with other tools, and leaves it as it was."""
 
 import signal
+import socket
 
 import pytest
 
 from support.agent_channel import Refused
-from support.timing import MS
+from support.raw import Tap
+from support.timing import MS, until
 from support.traffic import best_effort, send, stream
+from support.wired import prefix
 
 # Classic BPF that matches nothing, and so leaves every packet to the next filter.
 OTHER_FILTER = "bpf bytecode '1,6 0 0 0'"
@@ -71,6 +74,35 @@ def test_another_tools_filter_still_sees_the_traffic_that_is_not_ours(net):
     assert other.sequences == []
 
 
+def test_flows_outlive_ipv4_settings_that_are_applied_later(net):
+    """As udev does to each new device. The route from d back to a does not use glbf0."""
+    flow, last = net.flow("a b d"), net["d"]
+
+    def settles(name, value):
+        path = f"/proc/sys/net/ipv4/conf/glbf0/{name}"
+        until(lambda: last.run("cat", path).stdout == f"{value}\n", f"{name} to be {value}")
+
+    last.sysctl("ipv4/conf/glbf0/forwarding", 0)
+    settles("forwarding", 1)
+    last.sysctl("ipv4/conf/glbf0/rp_filter", 1)
+    settles("rp_filter", 0)
+    last.sysctl("ipv4/conf/all/rp_filter", 1)
+    try:
+        settles("rp_filter", 2)
+        send(stream(flow, count=5)).assert_whole()
+    finally:
+        last.sysctl("ipv4/conf/all/rp_filter", 0)
+    settles("rp_filter", 0)
+
+
+def test_the_rules_are_of_the_one_protocol_that_networkd_leaves_alone(net):
+    for version in 4, 6:
+        flow = net.flow("a b", version=version)
+        rules = flow.first.run("ip", f"-{version}", "-details", "rule").stdout.splitlines()
+        [ours] = [rule for rule in rules if f"dport {flow.port}" in rule]
+        assert "proto kernel" in ours
+
+
 @pytest.fixture
 def lone(fresh):
     """A node whose ports lead to plain hosts. The first has a root qdisc that someone set up."""
@@ -116,3 +148,23 @@ def test_the_agent_touches_only_the_interfaces_that_it_is_given(fresh, lone):
     del lone.state.node.ports[0]
     lone.push()
     assert "glbf" not in lone.tc("filter show dev to-c ingress", "filter show dev to-c egress")
+
+
+def test_an_ipv6_flow_is_taken_while_the_node_has_only_link_local_addresses(fresh):
+    a, b = fresh.node("a"), fresh.host("b")
+    fresh.link(a, b)
+    fresh.start()
+    a.run("ip", "-6", "address", "flush", "scope", "global")
+    a.ip(f"route replace {b.address[6]} dev to-b")
+    assert "src fe80:" in a.ip(f"route get {b.address[6]}")
+    a.state.ingress.add(
+        id=1, match={"dst": prefix(b.address[6])}, packet_bytes=200, burst=1, period_ps=MS * 1000,
+        routes=[{"hops": [{"port": a.port["b"], "dwell_ns": MS, "next_node": b.number}]}],
+    )
+    a.push()
+
+    a.ip(f"address add {a.address[6]} dev lo")
+    tap = Tap(b, a)
+    a.socket(socket.AF_INET6, socket.SOCK_DGRAM).sendto(b"", (b.address[6], 9))
+    until(tap.headers, "the packet")
+    assert [header.flow for header in tap.headers()] == [1]
