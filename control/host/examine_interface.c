@@ -12,6 +12,8 @@
 /* The MTU is judged by a route of this length. */
 #define TYPICAL_HOPS 8
 #define IPV6_MIN_MTU 1280
+/* Above this, an MTU is more than room for the header. */
+#define LARGEST_PLAIN_MTU 2000
 /* A shorter wait for an interrupt is lost among the timers' own errors. */
 #define TOLERABLE_COALESCING_US 10
 
@@ -47,6 +49,11 @@ static void examine_mtu(const char *name, int mtu, finding_list *list)
         findings_mend(list, mtu < IPV6_MIN_MTU ? GRADE_WARNING : GRADE_NOTE,
                       "for %d-byte packets, run 'ip link set dev %s mtu %d' at both ends",
                       ETH_DATA_LEN, name, ETH_DATA_LEN + header);
+    else if (mtu > LARGEST_PLAIN_MTU)
+        findings_mend(list, GRADE_WARNING,
+                      "plans allow for best effort of %d bytes, so run 'ip link set dev %s mtu %d' "
+                      "at both ends, or give the routes over it 'mtu %d'",
+                      ETH_DATA_LEN, name, ETH_DATA_LEN + header, ETH_DATA_LEN);
 }
 
 /* Segmentation, GRO and checksum offloads are harmless; LRO alone loses the packets' bounds. */

@@ -9,6 +9,7 @@ from support.programs import GLBF, run
 SETUP = """
 ip link add name good mtu 2000 type veth peer name small mtu 1000
 ip link add name dark type veth peer name shaped
+ip link add name jumbo mtu 9000 type veth peer name spare
 ip link set dev good up
 ip link set dev small up
 tc qdisc add dev shaped root handle 1: htb
@@ -28,7 +29,7 @@ def findings(report):
 
 @pytest.fixture(scope="module")
 def report():
-    done = isolated(f"{SETUP} {DOCTOR} --json good small dark shaped lo", status=3)
+    done = isolated(f"{SETUP} {DOCTOR} --json good small jumbo dark shaped lo", status=3)
     return json.loads(done.stdout)
 
 
@@ -37,6 +38,7 @@ def report():
     ("link", "lo", "fail", "Ethernet"),
     ("mtu", "small", "warning", "ip link set dev small mtu 1676"),
     ("mtu", "dark", "note", "ip link set dev dark mtu 1676"),
+    ("mtu", "jumbo", "warning", "give the routes over it 'mtu 1500'"),
     ("qdisc", "shaped", "warning", "--replace-qdisc"),
     ("ingress", "shaped", "fail", "tc qdisc del dev shaped ingress"),
 ])
