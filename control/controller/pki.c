@@ -118,6 +118,8 @@ static int write_pem(const char *folder, const char *name, X509 *certificate, EV
     bool written = certificate ? PEM_write_X509(file, certificate)
                                : PEM_write_PrivateKey(file, key, NULL, NULL, 0, NULL, NULL);
 
+    /* Otherwise a power cut could leave the name with no contents, and the old key gone. */
+    written = written && fflush(file) == 0 && fsync(fd) == 0;
     if (fclose(file) == 0 && written && rename(draft_path, path) == 0)
         return 0;
 
