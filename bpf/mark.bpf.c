@@ -81,7 +81,7 @@ int glbf_mark(struct __sk_buff *skb)
     __sync_fetch_and_add(&port->wire_bytes, bytes);
     tlv->damper_ns = bpf_htonl(MAX(damper, -GLBF_MAX_DWELL_NS));
     __builtin_memcpy(packet.tag, __builtin_assume_aligned(port->macs, 4), sizeof(port->macs));
-    /* The port's own qdisc must not hold it again, nor spread a flow over several queues. */
+    /* The port's own qdisc must not hold it again. Unless XPS chooses, a flow keeps one queue. */
     skb->tstamp = 0;
     bpf_set_hash(skb, tlv->flow);
     return bpf_redirect(port->ifindex, 0);
