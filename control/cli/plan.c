@@ -49,6 +49,7 @@ int command_plan(int argc, char **argv)
         return error_report(&err);
 
     options.calculus = calculus;
+    options.rehearse = true;
     plan_problem(&problem, &options, &plan);
     log_progress_end();
     if (plan.gave_up)

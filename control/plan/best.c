@@ -193,7 +193,7 @@ static void resolve(struct contest *contest, size_t unplaced, uint64_t pass)
     book_the_rest(contest->planner, &contest->flows, true);
 }
 
-void book_best(struct planner *planner, position_list *flows)
+bool book_best(struct planner *planner, position_list *flows)
 {
     struct contest contest = {.planner = planner};
     uint64_t start = planner->loads.work;
@@ -209,4 +209,5 @@ void book_best(struct planner *planner, position_list *flows)
         resolve(&contest, unplaced, pass);
     vec_free(&contest.flows);
     free(contest.scarcity);
+    return unplaced > 0;
 }

@@ -12,6 +12,7 @@
 /* Less than this part of the rate is no longer the same flow. */
 #define LEAST_RATE_SHARE 1e-3
 #define MAX_GUESSES 4
+#define MAX_EASINGS 4
 #define RELIABILITY_STEPS 1000000
 
 struct talk {
@@ -218,6 +219,40 @@ static bool change(struct talk *talk, enum alternative_change term, enum metric 
     return term ? change_one(talk, term) : change_several(talk);
 }
 
+/* Asks for somewhat less. An offer of several changes may come to change the rate too. */
+static bool ease(struct talk *talk, enum alternative_change term)
+{
+    struct flow flow = offered_flow(talk);
+    unsigned open = talk->offer.changes | (term ? 0 : CHANGE_RATE);
+
+    if (flow.burst == 1)
+        open &= ~CHANGE_BURST;
+    if (open & CHANGE_LATENCY)
+        set_term(talk, CHANGE_LATENCY, round_step(1.1 * (double)flow.latency, 3));
+    if (open & CHANGE_RATE)
+        set_term(talk, CHANGE_RATE, round_step(0.7 * flow.rate, 2));
+    if (open & CHANGE_BURST)
+        set_term(talk, CHANGE_BURST, flow.burst / 2);
+    return open & (CHANGE_LATENCY | CHANGE_RATE | CHANGE_BURST);
+}
+
+/*
+ * Planning a changed file in best order is a new search, which may miss a plan that has only just
+ * room for the offer. So the offer is eased until that search admits it too.
+ */
+static bool survives_new_plan(struct talk *talk, enum alternative_change term)
+{
+    for (int easings = 0; talk->planner->rehearsal_work > 0; easings++) {
+        struct flow flow = offered_flow(talk);
+
+        if (planner_rehearse(talk->planner, talk->position, &flow))
+            return true;
+        if (easings == MAX_EASINGS || !ease(talk, term) || !fits(talk))
+            return false;
+    }
+    return true;
+}
+
 /*
  * Searches that disregard load are many times quicker, but a real request regards it. So the offer
  * that they lead to is tried as a real request, and in the rare case that it fails, sought again.
@@ -227,7 +262,7 @@ static bool find_offer(struct talk *talk, enum alternative_change term)
     if (!change(talk, term, term == CHANGE_LATENCY ? METRIC_FASTEST : METRIC_FEWEST))
         return false;
     talk->metric = METRIC_BALANCED;
-    return fits(talk) || change(talk, term, METRIC_BALANCED);
+    return (fits(talk) || change(talk, term, METRIC_BALANCED)) && survives_new_plan(talk, term);
 }
 
 static void write_term(FILE *out, const struct talk *talk, const struct alternative *offer,

@@ -5,6 +5,16 @@
 #include "control/plan/paper.h"
 #include "control/plan/state.h"
 
+/* Rehearsals begin only if one for each refusal would take less work than this, under a second. */
+#define MAX_REHEARSAL_WORK 200000000
+/* They stop at so many times as much: a flow may have several alternatives, and several tries. */
+#define REHEARSAL_OVERRUN 4
+/* Among more flows, rehearsals would take far longer than a plan in which none had to compete. */
+#define FEW_FLOWS 200
+/* What a search spends on each link and flow, besides the work that it counts. */
+#define WORK_A_LINK 20
+#define WORK_A_FLOW 500
+
 static struct planner *create(const struct problem *problem, const struct plan_options *options)
 {
     struct planner *planner = xcalloc(1, sizeof(*planner));
@@ -98,15 +108,69 @@ static void place_in_file_order(struct planner *planner, const position_list *fl
     publish_all(planner, flows);
 }
 
+static position_list flows_to_place(struct planner *planner)
+{
+    position_list flows = {0};
+
+    prepare(planner);
+    for (uint32_t flow = 0; flow < planner->problem->flows.count; flow++)
+        if (!planner_booking(planner, flow) && !explain_unsupported(planner, flow))
+            vec_push(&flows, flow);
+    return flows;
+}
+
+static uint64_t work_so_far(const struct planner *planner)
+{
+    return planner->loads.work + WORK_A_LINK * planner->problem->links.count +
+           WORK_A_FLOW * planner->problem->flows.count;
+}
+
+bool planner_rehearse(struct planner *planner, uint32_t position, const struct flow *changed)
+{
+    struct problem problem = *planner->problem;
+    AUTO_FREE struct flow *requests =
+        xmemdup(problem.flows.at, problem.flows.count * sizeof(*requests));
+    struct plan_options options = planner->options;
+
+    requests[position] = *changed;
+    problem.flows.at = requests;
+    options.progress = NULL;
+
+    struct planner *fresh = create(&problem, &options);
+    position_list flows = flows_to_place(fresh);
+
+    book_best(fresh, &flows);
+
+    bool admitted = planner_booking(fresh, position);
+
+    planner->rehearsal_work -= (int64_t)work_so_far(fresh);
+    vec_free(&flows);
+    planner_free(fresh);
+    return admitted;
+}
+
+static void allow_rehearsals(struct planner *planner, const position_list *flows)
+{
+    uint64_t refusals = 0;
+
+    vec_each (flow, flows)
+        refusals += !planner_booking(planner, *flow);
+    if (refusals * work_so_far(planner) <= MAX_REHEARSAL_WORK)
+        planner->rehearsal_work = (int64_t)REHEARSAL_OVERRUN * MAX_REHEARSAL_WORK;
+}
+
 /*
  * A running planner is asked for an alternative through planner_add(), when the others' priorities
  * are fixed. Otherwise it takes a new plan, where they can change and far more alternatives fit.
  */
 static void place_in_best_order(struct planner *planner, position_list *flows)
 {
-    book_best(planner, flows);
+    bool contested = book_best(planner, flows);
+
     if (planner->running)
         publish_all(planner, flows);
+    else if (planner->options.rehearse && (contested || flows->count <= FEW_FLOWS))
+        allow_rehearsals(planner, flows);
     for (size_t i = 0; i < flows->count; i++) {
         planner_progress(planner, i, flows->count);
         if (!planner_booking(planner, flows->at[i]))
@@ -118,12 +182,8 @@ static void place_in_best_order(struct planner *planner, position_list *flows)
 
 void planner_place_all(struct planner *planner)
 {
-    position_list flows = {0};
+    position_list flows = flows_to_place(planner);
 
-    prepare(planner);
-    for (uint32_t flow = 0; flow < planner->problem->flows.count; flow++)
-        if (!planner_booking(planner, flow) && !explain_unsupported(planner, flow))
-            vec_push(&flows, flow);
     if (planner->options.order == ORDER_FILE)
         place_in_file_order(planner, &flows);
     else

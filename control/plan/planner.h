@@ -14,7 +14,8 @@ struct plan_options {
     enum calculus calculus;
     enum plan_order order;
     unsigned ignore;
-    unsigned priorities;                         /* how many classes to use; 0 for the default */
+    unsigned priorities; /* how many classes to use; 0 for the default */
+    bool rehearse; /* in best order: try each alternative in a new plan, where that is quick */
     void (*progress)(size_t done, size_t total); /* or NULL */
 };
 

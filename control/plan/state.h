@@ -12,9 +12,10 @@ struct planner {
     struct loads loads;
     struct rivals rivals;
     struct router router;
-    struct plan plan;      /* the bookings as last published */
-    position_list changes; /* each flow once */
-    VEC(bool) changed;     /* by flow: it is in that list */
+    struct plan plan;       /* the bookings as last published */
+    position_list changes;  /* each flow once */
+    VEC(bool) changed;      /* by flow: it is in that list */
+    int64_t rehearsal_work; /* what is left for planner_rehearse() to spend */
 };
 
 static inline struct booking *planner_booking(const struct planner *planner, uint32_t flow)
@@ -53,8 +54,17 @@ static inline void planner_progress(const struct planner *planner, size_t done, 
         planner->options.progress(done, total);
 }
 
-/* best.c: books as much weight as it can of these unplaced flows, which it sorts by merit. */
-void book_best(struct planner *planner, position_list *flows);
+/*
+ * planner.c: whether a new plan in best order admits the flow, if the problem has `changed` in its
+ * place. It uses up rehearsal_work.
+ */
+bool planner_rehearse(struct planner *planner, uint32_t position, const struct flow *changed);
+
+/*
+ * best.c: books as much weight as it can of these unplaced flows, which it sorts by merit. Returns
+ * whether they had to compete.
+ */
+bool book_best(struct planner *planner, position_list *flows);
 
 /* publish.c */
 

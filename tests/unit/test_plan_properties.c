@@ -19,32 +19,45 @@ TEST(every_plan_is_valid_and_explains_its_refusals)
     }
 }
 
-TEST(alternatives_are_admitted_when_planned_again_in_file_order)
+/* Plans a random problem again for each alternative, and returns how many there were. */
+static int ask_for_each_alternative(uint64_t seed, struct plan_options options)
 {
-    const struct plan_options options = {.order = ORDER_FILE};
+    struct rng rng = {seed};
+    AUTO_PROBLEM problem = random_problem(&rng, 6, 10, 24);
+    AUTO_PLAN plan = valid_plan(&problem, options);
     int tried = 0;
 
-    for (uint64_t seed = 0; seed < 12; seed++) {
-        struct rng rng = {seed};
-        AUTO_PROBLEM problem = random_problem(&rng, 6, 10, 24);
-        AUTO_PLAN plan = valid_plan(&problem, options);
+    options.rehearse = false;
+    for (uint32_t i = 0; i < plan.flows.count; i++) {
+        for (uint32_t a = 0; a < plan.flows.at[i].alternative_count; a++, tried++) {
+            struct flow asked = flow_copy(&problem.flows.at[i]);
 
-        for (uint32_t i = 0; i < plan.flows.count; i++) {
-            for (uint32_t a = 0; a < plan.flows.at[i].alternative_count; a++, tried++) {
-                struct flow asked = flow_copy(&problem.flows.at[i]);
+            alternative_apply(&plan.flows.at[i].alternatives[a], &problem.flows.at[i]);
 
-                alternative_apply(&plan.flows.at[i].alternatives[a], &problem.flows.at[i]);
+            AUTO_PLAN again = valid_plan(&problem, options);
 
-                AUTO_PLAN again = valid_plan(&problem, options);
-
-                assert_true(again.flows.at[i].admitted);
-                asked.id = TAKE(problem.flows.at[i].id, asked.id); /* the index points at the id */
-                flow_free(&problem.flows.at[i]);
-                problem.flows.at[i] = asked;
-            }
+            assert_true(again.flows.at[i].admitted);
+            asked.id = TAKE(problem.flows.at[i].id, asked.id); /* the index points at the id */
+            flow_free(&problem.flows.at[i]);
+            problem.flows.at[i] = asked;
         }
     }
+    return tried;
+}
+
+TEST(alternatives_are_admitted_when_planned_again_in_file_order)
+{
+    int tried = 0;
+
+    for (uint64_t seed = 0; seed < 12; seed++)
+        tried += ask_for_each_alternative(seed, (struct plan_options){.order = ORDER_FILE});
     assert_in_range(tried, 100, 1000);
+}
+
+/* With this seed, a new search misses the nearest latency that fits beside the first plan. */
+TEST(alternatives_are_admitted_when_planned_again_in_best_order)
+{
+    assert_in_range(ask_for_each_alternative(31, (struct plan_options){.rehearse = true}), 5, 100);
 }
 
 TEST(alternatives_are_admitted_beside_the_best_plan)
@@ -139,6 +152,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_plan_is_valid_and_explains_its_refusals),
         cmocka_unit_test(alternatives_are_admitted_when_planned_again_in_file_order),
+        cmocka_unit_test(alternatives_are_admitted_when_planned_again_in_best_order),
         cmocka_unit_test(alternatives_are_admitted_beside_the_best_plan),
         cmocka_unit_test(the_best_plan_does_not_depend_on_the_order_of_the_input),
     };
