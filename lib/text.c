@@ -21,21 +21,24 @@ size_t utf8_decode(const char *text, uint32_t *character)
     static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
     const unsigned char *bytes = (const unsigned char *)text;
 
-    *character = *bytes;
+    *character = *bytes < 0x80 ? *bytes : REPLACEMENT;
     if (*bytes < 0x80)
         return 1;
     if (*bytes < 0xc0 || *bytes >= 0xf8)
         return 0;
 
     size_t length = *bytes < 0xe0 ? 2 : *bytes < 0xf0 ? 3 : 4;
+    uint32_t number = *bytes & 0x7f >> length;
 
-    *character &= 0x7f >> length;
     for (size_t i = 1; i < length; i++) {
         if ((bytes[i] & 0xc0) != 0x80)
             return 0;
-        *character = *character << 6 | (bytes[i] & 0x3f);
+        number = number << 6 | (bytes[i] & 0x3f);
     }
-    return *character >= least[length] && is_character(*character) ? length : 0;
+    if (number < least[length] || !is_character(number))
+        return 0;
+    *character = number;
+    return length;
 }
 
 size_t utf8_encode(uint32_t character, char *out)

@@ -8,7 +8,10 @@
 
 #define UTF8_MAX 4
 
-/* Reads one character of a NUL-terminated text. Returns its length, or 0 if it is not UTF-8. */
+/*
+ * Reads one character of a NUL-terminated text, and returns its length. What is not UTF-8 gives a
+ * length of 0 and U+FFFD.
+ */
 size_t utf8_decode(const char *text, uint32_t *character);
 /* Writes up to UTF8_MAX bytes, and returns how many. A number that is no character gives U+FFFD. */
 size_t utf8_encode(uint32_t character, char *out);
