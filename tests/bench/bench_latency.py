@@ -25,6 +25,7 @@ HOPS = (1, 3, 8)
 ROUNDS = 7
 ROUND = "2s"
 PORT = 5000
+CALIBRATED = "glbf after calibrate"
 ENVELOPE = {"packet": "200B", "period": "1ms", "burst": 4}
 
 Starter = Callable[..., "subprocess.Popen[str]"]
@@ -62,15 +63,23 @@ def chain_problem(hops: int) -> str:
     })
 
 
-def glbf_round(hops: int) -> Error:
+def glbf_round(hops: int) -> tuple[Error, Error]:
+    """With the links taken to have no delay, and with the few microseconds that they do have."""
     with Lab("-", "--hold", "user", stdin=chain_problem(hops)) as lab:
         flow = lab.flow("f")
-        return probe(
-            lambda *command: lab.start("n0", *command),
-            lambda *command: lab.start(f"n{hops}", *command),
-            flow["match"]["dst"],
-            flow["latency_ns"],
-        )
+
+        def error() -> Error:
+            return probe(
+                lambda *command: lab.start("n0", *command),
+                lambda *command: lab.start(f"n{hops}", *command),
+                flow["match"]["dst"],
+                flow["latency_ns"],
+            )
+
+        as_given = error()
+        calibrated = lab.glbf("calibrate", "--only", "links", "--duration", "500ms").stdout
+        lab.glbf("apply", "-", stdin=calibrated)
+        return as_given, error()
 
 
 def dnt_round(command: list[str], hops: int) -> Error:
@@ -95,7 +104,8 @@ def measure() -> dict[tuple[str, int], Error]:
     for _ in range(ROUNDS):
         rounds["timer", 0].append(timer_round())
         for hops in HOPS:
-            rounds["glbf", hops].append(glbf_round(hops))
+            for name, error in zip(("glbf", CALIBRATED), glbf_round(hops)):
+                rounds[name, hops].append(error)
             if peer:
                 rounds["DNT", hops].append(dnt_round(peer, hops))
     return {key: typical(errors) for key, errors in rounds.items()}
@@ -119,8 +129,9 @@ def main() -> None:
         bench.skipped(against_peer, f"set {dnt.VARIABLE} to its command")
     tail = ours.p99 / errors["timer", 0].p99
     bench.figure("p99 at 3 hops, against the timer's", tail, "times", at_most=1)
-    growth = errors["glbf", 8].median / errors["glbf", 1].median
-    bench.figure("growth of the median from 1 hop to 8", growth, "times", at_most=1.5)
+    for name in "glbf", CALIBRATED:
+        growth = errors[name, 8].median / errors[name, 1].median
+        bench.figure(f"{name}: growth from 1 hop to 8", growth, "times", at_most=1.5)
 
 
 if __name__ == "__main__":
