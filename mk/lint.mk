@@ -6,6 +6,9 @@ ALL_FILES = $(call sources,-true)
 SHELL_FILES = $(shell grep -lE '^\#!.*\b(ba)?sh\b' $(ALL_FILES)) $(call sources,-name '*.bash')
 TYPED_PYTHON = $(wildcard mininet/*/ tests/bench/*.py)
 TIDY_STAMPS := $(patsubst %,$(BUILD)/tidy/%.ok,$(call sources,-name '*.c'))
+# At its default depth the analyzer takes ten times as long, which is more than CI has in all.
+TIDY_DEPTH ?= 10000
+TIDY_OPTIONS := -Wno-unknown-warning-option -Xclang -analyzer-config -Xclang max-nodes=$(TIDY_DEPTH)
 
 .PHONY: lint lint-format lint-tidy lint-shell lint-python format
 
@@ -28,5 +31,4 @@ lint-tidy: $(TIDY_STAMPS)
 
 $(BUILD)/tidy/%.ok: % .clang-tidy | $(PROTO_SOURCES) $(SKELETON)
 	$(call step,TIDY) clang-tidy --quiet $< -- $(if $(filter bpf/%,$<),$(BPF_OPTIONS),$(C_OPTIONS)) \
-		-Wno-unknown-warning-option \
-		> $@.log 2>&1 && mv $@.log $@ || { cat $@.log; exit 1; }
+		$(TIDY_OPTIONS) > $@.log 2>&1 && mv $@.log $@ || { cat $@.log; exit 1; }

@@ -47,7 +47,8 @@ def loss_free_rate(source: Host, sink: Host, address: str) -> float:
     low, high, best = 1e3, 4e6, 0.0
     while high > 1.05 * low:
         rate = (low * high) ** 0.5
-        reached = next(filter(None, (carried(source, sink, address, rate) for _ in range(TRIES))), 0)
+        tries = (carried(source, sink, address, rate) for _ in range(TRIES))
+        reached = next(filter(None, tries), 0)
         best = max(best, reached)
         low, high = (rate, high) if reached > 0.97 * rate else (low, rate)
     return best
