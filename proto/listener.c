@@ -37,8 +37,8 @@ static int bind_to(int fd, const struct address *address, const struct endpoint 
     return address->tcp ? 0 : chmod(address->name, SOCKET_MODE);
 }
 
-int listener_open(const char *text, struct credentials *credentials, bool plain_loopback, struct listener *out,
-                  struct error *err)
+int listener_open(const char *text, struct credentials *credentials, bool plain_loopback,
+                  struct listener *out, struct error *err)
 {
     struct address address;
     struct endpoints endpoints;

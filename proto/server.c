@@ -73,7 +73,8 @@ int server_listen(struct server *server, const char *address, struct credentials
 {
     struct listener listener;
     uint64_t key = LISTENER_KEY | server->listeners.count;
-    int result = listener_open(address, credentials, server->handlers.plain_loopback, &listener, err);
+    int result =
+        listener_open(address, credentials, server->handlers.plain_loopback, &listener, err);
 
     if (result < 0)
         return result;

@@ -51,8 +51,9 @@ int controller_connect(const struct controller_target *target, struct client **o
         return connect_to_lab(target->lab_name, out, err);
 
     const char *address = target->address ?: from_environment("GLBF_CONTROLLER");
-    int result = client_connect(address ?: CONTROLLER_DEFAULT_ADDRESS,
-                                target->credentials ?: from_environment("GLBF_CREDENTIALS"), out, err);
+    int result =
+        client_connect(address ?: CONTROLLER_DEFAULT_ADDRESS,
+                       target->credentials ?: from_environment("GLBF_CREDENTIALS"), out, err);
 
     if (result == -ENOENT && !address)
         return error_host(err, "no controller runs at " CONTROLLER_DEFAULT_ADDRESS

@@ -20,8 +20,8 @@ static int flow_add(int argc, char **argv)
         {0},
     };
     struct error err;
-    int count = options_parse(&(struct usage){"glbf flow add FILE... [OPTION...]", about_add, specs},
-                              argc, argv, &err);
+    int count = options_parse(
+        &(struct usage){"glbf flow add FILE... [OPTION...]", about_add, specs}, argc, argv, &err);
 
     return count < 0 ? error_report(&err) : change_with_files(client_add, argv, count, &flags);
 }

@@ -14,7 +14,8 @@ static const char about_init[] =
 
 static const char about_issue[] =
     "Issues certificates from the authority in DIR. ROLE is controller, operator or node, and a\n"
-    "node's NAME is its name in the topology. Each gets the folder DIR/ROLE/NAME, which is printed.\n"
+    "node's NAME is its name in the topology. Each gets the folder DIR/ROLE/NAME, which is "
+    "printed.\n"
     "Copy it to its host, and give it to --credentials there.";
 
 static int pki_init(int argc, char **argv)
@@ -66,7 +67,8 @@ static int issue_to_names(const struct pki_request *request, char *const *words,
     int result = 0;
 
     if (role == ROLE_LOCAL)
-        return error_input(err, "got the role '%s', expected controller, operator or node", words[0]);
+        return error_input(err, "got the role '%s', expected controller, operator or node",
+                           words[0]);
     if (count == 1)
         return error_input(err, "give a name after '%s'", words[0]);
     for (size_t i = 1; result == 0 && i < count; i++)
@@ -86,12 +88,13 @@ static int pki_issue_command(int argc, char **argv)
         {0},
     };
     struct error err;
-    int count =
-        options_parse(&(struct usage){"glbf pki issue DIR ROLE NAME... [OPTION...]", about_issue, specs},
-                      argc, argv, &err);
+    int count = options_parse(
+        &(struct usage){"glbf pki issue DIR ROLE NAME... [OPTION...]", about_issue, specs}, argc,
+        argv, &err);
 
     if (count >= 0 && count < 2)
-        count = error_input(&err, "name a folder and whom to issue to; see 'glbf pki issue --help'");
+        count =
+            error_input(&err, "name a folder and whom to issue to; see 'glbf pki issue --help'");
     request.authority = argv[0];
     if (count < 0 ||
         (from_files ? issue_to_nodes : issue_to_names)(&request, argv + 1, count - 1, &err) < 0)

@@ -5,7 +5,8 @@
 #include "control/formats/plan_json.h"
 
 static const char about[] =
-    "Shows a controller's flows, the load on its links, their queue peaks beside their bounds, and\n"
+    "Shows a controller's flows, the load on its links, their queue peaks beside their bounds, "
+    "and\n"
     "its nodes with their drop counters. The exit status is 0 whenever the controller answers.";
 
 static void print_metrics(const json_t *status, FILE *out)

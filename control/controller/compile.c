@@ -35,7 +35,8 @@ static Glbf__Port *compile_port(const struct deployment *wanted, const struct po
     message->slack_ns =
         MIN(wanted->problem.nodes.at[link->to].processing / SLACK_DIVISOR, UINT32_MAX);
     if (link->wiring->via.family)
-        message->via = (ProtobufCBinaryData){prefix_size(&link->wiring->via), link->wiring->via.bytes};
+        message->via =
+            (ProtobufCBinaryData){prefix_size(&link->wiring->via), link->wiring->via.bytes};
     else if (memcmp(peer_mac, unknown, ETH_ALEN) != 0)
         message->peer_mac = (ProtobufCBinaryData){ETH_ALEN, peer_mac};
     return message;
@@ -52,10 +53,10 @@ Glbf__Node *compile_node(const struct state *state, uint32_t node, const Glbf__N
     message->no_damper = state->wanted.no_damper;
     message->ports = arena_array(arena, ports, sizeof(*message->ports));
     message->edges = arena_array(arena, edges->count, sizeof(*message->edges));
-    ports_each(port, &state->ports, node)
+    ports_each (port, &state->ports, node)
         if (!port->missing)
             message->ports[message->n_ports++] = compile_port(&state->wanted, port, arena);
-    vec_each(edge, edges)
+    vec_each (edge, edges)
         if (!info || info_interface(info, *edge))
             message->edges[message->n_edges++] = *edge;
     return message;
@@ -99,7 +100,8 @@ static void compile_route(const struct deployment *deployment, const struct rout
         out->hops[i]->port = deployment->wires.at[hop->link].port;
         out->hops[i]->priority = hop->priority;
         out->hops[i]->dwell_ns = hop->dwell;
-        out->hops[i]->next_node = deployment->node_ids.at[deployment->problem.links.at[hop->link].to];
+        out->hops[i]->next_node =
+            deployment->node_ids.at[deployment->problem.links.at[hop->link].to];
     }
 }
 

@@ -98,11 +98,10 @@ void delta_add_flow(struct delta *delta, const struct deployment *deployment, ui
     const struct flow *request = &deployment->problem.flows.at[flow];
 
     if (difference != DIFFERENCE_NONE)
-        vec_push(&delta->items,
-                 (struct delta_item){SUBJECT_FLOW, difference, xstrdup(request->id),
-                                     deployment->flow_ids.at[flow],
-                                     deployment->node_ids.at[request->from],
-                                     deployment->node_ids.at[request->to]});
+        vec_push(&delta->items, (struct delta_item){SUBJECT_FLOW, difference, xstrdup(request->id),
+                                                    deployment->flow_ids.at[flow],
+                                                    deployment->node_ids.at[request->from],
+                                                    deployment->node_ids.at[request->to]});
 }
 
 /* Takes over the name. */
@@ -146,7 +145,7 @@ static bool same_link(const struct link *a, const struct link *b)
 static void compare_networks(const struct problem *from, const struct problem *to,
                              enum difference lacking, struct delta *delta)
 {
-    vec_each(node, &from->nodes) {
+    vec_each (node, &from->nodes) {
         uint32_t same = problem_find_node(to, node->name);
 
         if (same == NO_INDEX ||
@@ -154,7 +153,7 @@ static void compare_networks(const struct problem *from, const struct problem *t
             add_network_item(delta, SUBJECT_NODE, same == NO_INDEX ? lacking : DIFFERENCE_CHANGED,
                              xstrdup(node->name));
     }
-    vec_each(link, &from->links) {
+    vec_each (link, &from->links) {
         uint32_t same = problem_same_link(from, link - from->links.at, to);
 
         if (same == NO_INDEX ||
@@ -226,7 +225,7 @@ struct delta delta_between(const struct deployment *old, const struct deployment
 
 void delta_free(struct delta *delta)
 {
-    vec_each(item, &delta->items)
+    vec_each (item, &delta->items)
         free(item->name);
     vec_free(&delta->items);
     delta->network = false;

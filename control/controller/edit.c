@@ -151,7 +151,7 @@ static int remove_in_place(struct state *state, const Glbf__Control__RemoveFlows
 
         if (problem_find_flow(problem, remove->ids[i]) != NO_INDEX)
             continue;
-        vec_each(flow, &problem->flows)
+        vec_each (flow, &problem->flows)
             suggestion_consider(&nearest, flow->id);
         return error_input(err, "there is no flow '%.200s'%s", remove->ids[i],
                            suggestion_text(&nearest).text);

@@ -71,7 +71,7 @@ void lag_check_all(struct lag *lag, const struct controller *controller)
 
     for (struct unsettled_flow flow; rollout_next_unsettled(controller->rollout, &cursor, &flow);)
         lag_check_flow(lag, controller, flow.id, flow.source, flow.destination);
-    vec_each(node, &controller->state->wanted.node_ids)
+    vec_each (node, &controller->state->wanted.node_ids)
         lag_check_node(lag, controller, *node);
 }
 

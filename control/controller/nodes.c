@@ -36,7 +36,7 @@ static void want_layout(struct controller *controller, uint32_t node)
 
 static void log_links(const struct state *state, uint32_t node, const Glbf__NodeInfo *info)
 {
-    ports_each(port, &state->ports, node) {
+    ports_each (port, &state->ports, node) {
         const Glbf__Interface *seen = info_interface(info, port->interface);
 
         if (port->down != (!seen || !seen->up))
@@ -67,7 +67,7 @@ static void observe(struct controller *controller, const struct agent *agent)
     if (!(news & NEWS_MAC))
         return;
     controller->macs_unsaved = true;
-    ports_each(port, &state->ports, node)
+    ports_each (port, &state->ports, node)
         if (port->in_link != NO_INDEX)
             want_layout(controller, state->wanted.problem.links.at[port->in_link].from);
 }
@@ -87,7 +87,7 @@ static void on_port_event(void *context, const struct agent *agent, const Glbf__
 
     if (node == NO_INDEX)
         return;
-    ports_each(port, &controller->state->ports, node) {
+    ports_each (port, &controller->state->ports, node) {
         Glbf__Interface *seen =
             port->number == event->number ? info_interface(agent->info, port->interface) : NULL;
 
@@ -154,11 +154,11 @@ void nodes_follow_state(struct controller *controller, const struct state *old)
     position_list removed = TAKE(controller->retiring, (position_list){0});
     struct index addresses = {0};
 
-    vec_each(node, &state->wanted.problem.nodes)
+    vec_each (node, &state->wanted.problem.nodes)
         index_put_name(&addresses, node->agent, 0);
-    vec_each(id, &old->wanted.node_ids)
+    vec_each (id, &old->wanted.node_ids)
         vec_push(&removed, *id);
-    vec_each(id, &removed) {
+    vec_each (id, &removed) {
         const struct agent *agent = agents_find(controller->agents, *id);
         Glbf__Node empty = GLBF__NODE__INIT;
 
@@ -182,7 +182,7 @@ bool nodes_finish_retiring(struct controller *controller)
 {
     size_t kept = 0;
 
-    vec_each(id, &controller->retiring) {
+    vec_each (id, &controller->retiring) {
         const struct agent *agent = agents_find(controller->agents, *id);
         bool empty = rollout_node_settled(controller->rollout, *id);
 

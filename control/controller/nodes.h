@@ -9,7 +9,8 @@ void nodes_start(struct controller *controller);
 
 /* After the controller's state has been replaced. Nodes that only `old` has are to be emptied. */
 void nodes_follow_state(struct controller *controller, const struct state *old);
-/* Gives up the removed nodes that are empty or cannot be reached. Returns whether there were any. */
+/* Gives up the removed nodes that are empty or cannot be reached. Returns whether there were any.
+ */
 bool nodes_finish_retiring(struct controller *controller);
 
 /* Whether the controller's agent for a node of any state is at its address, with its interfaces. */

@@ -8,7 +8,7 @@ static json_t *describe_changes(const struct delta *delta)
 {
     json_t *changes = json_array();
 
-    vec_each(item, &delta->items)
+    vec_each (item, &delta->items)
         json_array_append_new(changes,
                               json_pack("{ss ss ss}", "kind", subject_name(item->subject), "id",
                                         item->name, "change", difference_name(item->difference)));
@@ -40,14 +40,14 @@ static json_t *describe_nodes(const struct controller *controller, const struct 
     if (whole)
         lag_check_all(&lag, controller);
     else
-        vec_each(item, &delta->items)
+        vec_each (item, &delta->items)
             lag_check_flow(&lag, controller, item->id, item->source, item->destination);
     /* Without lag, only a flow's ends are concerned. */
     if (whole || lag.reasons.count > 0)
-        vec_each(id, &controller->state->wanted.node_ids)
+        vec_each (id, &controller->state->wanted.node_ids)
             if (whole || lag_reason(&lag, *id))
                 describe_node(nodes, &listed, controller, &lag, *id);
-    vec_each(item, &delta->items) {
+    vec_each (item, &delta->items) {
         describe_node(nodes, &listed, controller, &lag, item->source);
         describe_node(nodes, &listed, controller, &lag, item->destination);
     }
@@ -59,8 +59,8 @@ static json_t *describe_nodes(const struct controller *controller, const struct 
 static json_t *describe(const struct controller *controller, const struct edit *edit,
                         const struct outcome_facts *facts)
 {
-    const struct state *state = facts->dry_run && edit->successor ? edit->successor
-                                                                  : controller->state;
+    const struct state *state =
+        facts->dry_run && edit->successor ? edit->successor : controller->state;
     const struct problem *problem = &state->wanted.problem;
     json_t *nodes = facts->dry_run ? json_array()
                                    : describe_nodes(controller, &edit->delta,
@@ -70,9 +70,9 @@ static json_t *describe(const struct controller *controller, const struct edit *
                      "calculus", "wire", "network", "nodes", (json_int_t)problem->nodes.count,
                      "links", (json_int_t)problem->links.count, "dry_run", facts->dry_run,
                      "revision", (json_int_t)facts->revision, "changes",
-                     describe_changes(&edit->delta), "flows", edit->flows, "nodes", nodes, "took_ns",
-                     "planning", (json_int_t)facts->planning, "storing", (json_int_t)facts->storing,
-                     "deploying", (json_int_t)facts->deploying);
+                     describe_changes(&edit->delta), "flows", edit->flows, "nodes", nodes,
+                     "took_ns", "planning", (json_int_t)facts->planning, "storing",
+                     (json_int_t)facts->storing, "deploying", (json_int_t)facts->deploying);
 }
 
 void outcome_send(struct controller *controller, struct caller caller, const struct edit *edit,

@@ -38,7 +38,7 @@ static int merge_ends(const struct problem *problem, struct ports *ports, struct
 
     if (ports->all.count > 0)
         qsort(ports->all.at, ports->all.count, sizeof(struct port), compare_ports);
-    vec_each(end, &ports->all) {
+    vec_each (end, &ports->all) {
         if (kept == 0 || compare_ports(&ports->all.at[kept - 1], end) != 0) {
             ports->all.at[kept++] = *end;
             continue;
@@ -88,7 +88,7 @@ static void index_ports(const struct deployment *deployment, struct ports *ports
 static int check_edges(const struct problem *problem, const struct ports *ports, struct error *err)
 {
     for (uint32_t i = 0; i < problem->nodes.count; i++)
-        vec_each(edge, &problem->nodes.at[i].edges)
+        vec_each (edge, &problem->nodes.at[i].edges)
             if (ports_find(ports, i, *edge))
                 return error_input(err, "node '%s' uses interface '%s' for a link and as an edge",
                                    problem->nodes.at[i].name, *edge);
@@ -141,14 +141,14 @@ static bool number_node(struct ports *ports, uint32_t node, const struct ports *
     } use[GLBF_MAX_PORT + 1] = {TAKEN};
 
     if (old_node != NO_INDEX)
-        ports_each(old, old_ports, old_node) {
+        ports_each (old, old_ports, old_node) {
             struct port *same = ports_find(ports, node, old->interface);
 
             use[MIN(old->number, GLBF_MAX_PORT)] = same ? TAKEN : GIVEN_UP;
             if (same)
                 same->number = old->number;
         }
-    ports_each(port, ports, node) {
+    ports_each (port, ports, node) {
         for (unsigned wanted = FREE; wanted < TAKEN; wanted++)
             for (uint32_t number = 1; !port->number && number <= GLBF_MAX_PORT; number++)
                 if (use[number] == wanted)
@@ -188,9 +188,9 @@ name_list ports_interfaces(const struct ports *ports, const struct problem *prob
 {
     name_list names = {0};
 
-    ports_each(port, ports, node)
+    ports_each (port, ports, node)
         vec_push(&names, xstrdup(port->interface));
-    vec_each(edge, &problem->nodes.at[node].edges)
+    vec_each (edge, &problem->nodes.at[node].edges)
         vec_push(&names, xstrdup(*edge));
     return names;
 }

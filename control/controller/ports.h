@@ -14,14 +14,14 @@ struct port {
 
 /* A zeroed one is empty. */
 struct ports {
-    VEC(struct port) all;      /* by node, then by interface */
-    position_list first;       /* for each node its first port, and then their count */
+    VEC(struct port) all;       /* by node, then by interface */
+    position_list first;        /* for each node its first port, and then their count */
     position_list out_of, into; /* for each link, the port that it leaves by and enters by */
 };
 
 /* Declares `each`, a pointer to each of a node's ports in turn. */
 #define ports_each(each, ports, node)                                                              \
-    for (struct port *(each) = (ports)->all.at + (ports)->first.at[node];            \
+    for (struct port * (each) = (ports)->all.at + (ports)->first.at[node];                         \
          (each) < (ports)->all.at + (ports)->first.at[(node) + 1]; (each)++)
 
 /* Fails unless every link has its interfaces to itself. The numbers come from the wires, if any. */

@@ -33,7 +33,7 @@ unsigned repair_observe(struct state *state, uint32_t node, const Glbf__NodeInfo
 {
     unsigned news = 0;
 
-    ports_each(port, &state->ports, node)
+    ports_each (port, &state->ports, node)
         news |= observe_port(state, port, info_interface(info, port->interface));
     return news;
 }

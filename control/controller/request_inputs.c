@@ -46,8 +46,8 @@ int request_read_inputs(const Glbf__Control__Inputs *message, struct problem *pr
     for (size_t i = 0; i < message->n_files; i++) {
         ProtobufCBinaryData bytes = message->files[i]->data;
 
-        inputs[i] = (struct input){message->files[i]->name, bytes.len ? (char *)bytes.data : "",
-                                   bytes.len};
+        inputs[i] =
+            (struct input){message->files[i]->name, bytes.len ? (char *)bytes.data : "", bytes.len};
     }
     return decode_options(message, &options, err)
                ?: read_inputs_noting(inputs, message->n_files, &options, problem, notes, err);

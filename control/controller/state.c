@@ -148,7 +148,7 @@ static bool fit_mtu(struct state *state, uint32_t flow, struct placement *refusa
         planner_release(state->planner, flow);
         planner_set_link_up(state->planner, link, false);
     } while (planner_add(state->planner, flow) && narrow_route(state, planned(state, flow), &link));
-    vec_each(narrow, &hidden)
+    vec_each (narrow, &hidden)
         planner_set_link_up(state->planner, *narrow, ports_link_up(&state->ports, *narrow));
     vec_free(&hidden);
     if (planned(state, flow)->admitted)
@@ -179,7 +179,7 @@ static void replace_placement(struct state *state, uint32_t flow, struct placeme
     struct placement *old = &state->wanted.plan.flows.at[flow];
     bool first = !old->admitted && old->reason == REFUSAL_NONE;
 
-    if (old->admitted && new.admitted && new.latency < old->latency)
+    if (old->admitted && new.admitted &&new.latency < old->latency)
         keep_latency(&new, old->latency);
     if (delta && !(first && !new.admitted))
         delta_add_flow(delta, &state->wanted, flow,
@@ -202,7 +202,7 @@ void state_adopt_also(struct state *state, position_list flows, struct delta *de
         index_put(&done, flows.at[i], 0);
     }
     planner_take_changes(state->planner, &flows);
-    vec_each(flow, &flows) {
+    vec_each (flow, &flows) {
         if (index_get(&done, *flow) == NO_INDEX)
             replace_placement(state, *flow, placement_copy(planned(state, *flow)), delta);
         index_put(&done, *flow, 0);
@@ -244,7 +244,7 @@ int state_add_flows(struct state *state, uint32_t first, struct delta *delta, st
     if (added.count > 1 && all_admitted(&wanted->plan, first))
         planner_place_all(state->planner);
     else
-        vec_each(flow, &added)
+        vec_each (flow, &added)
             planner_add(state->planner, *flow);
     state_adopt_also(state, added, delta);
     return 0;

@@ -74,9 +74,9 @@ static void add_identity(json_t *json, const struct deployment *deployment, uint
 
 json_t *deployed_flow_json(const struct deployment *deployment, uint32_t flow)
 {
-    json_t *json = plan_json_flow(&deployment->problem, CALCULUS_WIRE,
-                                  &deployment->problem.flows.at[flow],
-                                  &deployment->plan.flows.at[flow]);
+    json_t *json =
+        plan_json_flow(&deployment->problem, CALCULUS_WIRE, &deployment->problem.flows.at[flow],
+                       &deployment->plan.flows.at[flow]);
 
     add_identity(json, deployment, flow);
     return json;
@@ -106,7 +106,7 @@ static void add_flow_counters(json_t *json, const Glbf__IngressStats *in,
     set_count(counters, "eliminated", out->eliminated);
     set_count(counters, "downgraded", out->downgraded);
     set_count(counters, "late", out->late);
-    json_array_foreach(json_object_get(json, "routes"), i, route)
+    json_array_foreach (json_object_get(json, "routes"), i, route)
         set_count(route, "packets", i < out->n_route_packets ? out->route_packets[i] : 0);
 }
 
@@ -271,7 +271,8 @@ static void add_queues(json_t *json, const struct link_use *use, const Glbf__Por
     ns_t worst_bound = 0;
 
     for (size_t priority = 0; priority < GLBF_PRIORITIES; priority++) {
-        uint64_t peak = stats && priority < stats->n_peak_wait_ns ? stats->peak_wait_ns[priority] : 0;
+        uint64_t peak =
+            stats && priority < stats->n_peak_wait_ns ? stats->peak_wait_ns[priority] : 0;
 
         if (!use->bounds[priority])
             continue;
@@ -343,9 +344,9 @@ json_t *status_json(struct controller *controller, const struct census *census)
 
     json_t *status = plan_json(&wanted->problem, &wanted->plan);
 
-    json_array_foreach(json_object_get(status, "flows"), i, entry)
+    json_array_foreach (json_object_get(status, "flows"), i, entry)
         add_flow(entry, controller, census, i);
-    json_array_foreach(json_object_get(status, "nodes"), i, entry) {
+    json_array_foreach (json_object_get(status, "nodes"), i, entry) {
         add_node(entry, &wanted->problem.nodes.at[i],
                  agents_find(controller->agents, wanted->node_ids.at[i]), census, &lag);
         all_reachable &= json_is_true(json_object_get(entry, "reachable"));

@@ -1,4 +1,5 @@
-/* The plan's JSON, extended with what is deployed and counted. docs/controller.md lists the keys. */
+/* The plan's JSON, extended with what is deployed and counted. docs/controller.md lists the keys.
+ */
 #ifndef CONTROLLER_STATUS_JSON_H
 #define CONTROLLER_STATUS_JSON_H
 

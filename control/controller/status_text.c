@@ -107,9 +107,9 @@ static void add_routes(struct table *table, const json_t *flow, bool counters)
 
 static void print_flows(const json_t *object, bool counters, FILE *out)
 {
-    struct table *placed = table_new(
-        counters ? "flow|state|>latency|send to|>sent|>delivered|>late|>by route|route"
-                 : "flow|>latency|send to|route");
+    struct table *placed =
+        table_new(counters ? "flow|state|>latency|send to|>sent|>delivered|>late|>by route|route"
+                           : "flow|>latency|send to|route");
     struct table *troubled = table_new("flow|trouble|detail");
     size_t i, routed = 0, troubles = 0;
     const json_t *flow;
@@ -147,7 +147,8 @@ static void add_link(struct table *table, const json_t *link)
 
         if (i == 0) {
             table_cell(table, "%s > %s", text_of(link, "from"), text_of(link, "to"));
-            table_cell(table, "%s%s", text_of(link, "interface"), flag_of(link, "up") ? "" : " (down)");
+            table_cell(table, "%s%s", text_of(link, "interface"),
+                       flag_of(link, "up") ? "" : " (down)");
             table_text(table, units_rate(load).text);
             table_cell(table, "%.1f%%", 100 * load / number_of(link, "rate_bps"));
         }
@@ -195,7 +196,9 @@ static void drops_cell(struct table *table, const json_t *node)
 
 static const char *node_state(const json_t *node)
 {
-    return !flag_of(node, "reachable") ? "unreachable" : flag_of(node, "configured") ? "ok" : "behind";
+    return !flag_of(node, "reachable")   ? "unreachable"
+           : flag_of(node, "configured") ? "ok"
+                                         : "behind";
 }
 
 static void print_node_details(const json_t *object, FILE *out)
@@ -288,8 +291,8 @@ static void print_holders(const json_t *outcome, FILE *out)
     if (!names)
         return;
     text_make_harmless(names);
-    fprintf(out, " In force on %zu of %zu nodes concerned: %s%s", count, json_array_size(nodes), names,
-            count > MAX_NAMED_NODES ? ", ..." : ".");
+    fprintf(out, " In force on %zu of %zu nodes concerned: %s%s", count, json_array_size(nodes),
+            names, count > MAX_NAMED_NODES ? ", ..." : ".");
 }
 
 void outcome_print(const json_t *outcome, FILE *out)

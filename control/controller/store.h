@@ -9,8 +9,8 @@
 struct store;
 
 struct counters {
-    uint64_t revision;         /* of the wanted state; every stored change adds one */
-    uint64_t applied_revision; /* the one that the latest apply made */
+    uint64_t revision;             /* of the wanted state; every stored change adds one */
+    uint64_t applied_revision;     /* the one that the latest apply made */
     uint32_t last_node, last_flow; /* ids are never used twice */
     bool awaiting_links;           /* flows were refused while a link was down */
 };

@@ -12,7 +12,7 @@ int survey_begin(const struct controller *controller, const struct state *state,
     const struct problem *problem = &state->wanted.problem;
     struct address address;
 
-    vec_each(node, &problem->nodes)
+    vec_each (node, &problem->nodes)
         if (!controller->credentials && address_parse(node->agent, &address, err) == 0 &&
             address.tcp)
             return error_input(err,
@@ -34,7 +34,7 @@ static bool names_interface(const struct state *state, uint32_t id, const char *
 
     if (node == NO_INDEX)
         return false;
-    vec_each(edge, &state->wanted.problem.nodes.at[node].edges)
+    vec_each (edge, &state->wanted.problem.nodes.at[node].edges)
         if (strcmp(*edge, interface) == 0)
             return true;
     return ports_find(&state->ports, node, interface);
@@ -43,12 +43,12 @@ static bool names_interface(const struct state *state, uint32_t id, const char *
 int survey_check(const struct state *old, const struct state *new, const struct agents *survey,
                  struct error *err)
 {
-    vec_each(id, &new->wanted.node_ids) {
+    vec_each (id, &new->wanted.node_ids) {
         const struct agent *agent = agents_find(survey, *id);
 
         if (!agent || !agent->info)
             continue;
-        vec_each(name, &agent->interfaces)
+        vec_each (name, &agent->interfaces)
             if (!info_interface(agent->info, *name) && !names_interface(old, *id, *name))
                 return error_input(err, "node '%s' has no interface '%s'", agent->name, *name);
     }

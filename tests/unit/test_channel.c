@@ -22,8 +22,9 @@ static Glbf__Control__File *file_of(size_t size, struct arena *arena)
 TEST(addresses_are_read)
 {
     static const char *const cases[][3] = {
-        {"unix:a.sock", "a.sock", ""},   {"/run/a:1", "/run/a:1", ""}, {"host:7000", "host", "7000"},
-        {"[::1]:65535", "::1", "65535"}, {":1", "127.0.0.1", "1"},
+        {"unix:a.sock", "a.sock", ""}, {"/run/a:1", "/run/a:1", ""},
+        {"host:7000", "host", "7000"}, {"[::1]:65535", "::1", "65535"},
+        {":1", "127.0.0.1", "1"},
     };
     struct address address;
     struct error err;

@@ -253,7 +253,8 @@ TEST(each_refusal_names_its_cause_and_what_would_fit)
         {"ac",
          {.latency = 7 * MS, .deadline = true},
          REFUSAL_LATENCY,
-         "its best route takes at least 8.233 ms, over the 7 ms allowed; the slowest link is b -> c;"
+         "its best route takes at least 8.233 ms, over the 7 ms allowed; the slowest link is b -> "
+         "c;"
          " it fits with a deadline of 8.24 ms"},
         {"ac",
          {.latency = 7 * MS, .tolerance = MS, .replicas = 3},
