@@ -3,6 +3,7 @@
 #include <bpf/bpf.h>
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "dataplane/encode.h"
 
@@ -27,22 +28,27 @@ static void remove_routes(const struct datapath *datapath, struct glbf_route_key
         from.route++;
 }
 
-/*
- * New routes go beside the old ones, under the other revision, and one write switches over. The
- * old ones stay for a packet that is between the two look-ups.
- */
-static int write_ingress(const struct datapath *datapath, const Glbf__Node *node,
-                         const struct wanted_item *item)
+static bool has_routes(const struct datapath *datapath, const Glbf__Node *node,
+                       const Glbf__IngressFlow *flow, uint32_t revision)
 {
-    const Glbf__IngressFlow *flow = item->ingress;
-    struct glbf_ingress entry = encode_ingress(flow, datapath->ports), running;
-    struct glbf_ingress_state fresh = {.epoch = arc4random() | 1, .sequence = FIRST_SEQUENCE};
-    int code = put_if_absent(datapath->maps.in_state, &item->id, &fresh);
+    struct glbf_route_key key = {.flow = flow->id, .revision = revision};
+    struct glbf_route wanted, found;
 
-    if (bpf_map_lookup_elem(datapath->maps.ingress, &item->id, &running) == 0)
-        entry.revision = !running.revision;
+    for (; key.route < flow->n_routes; key.route++) {
+        encode_route(node, flow, key.route, &wanted);
+        if (bpf_map_lookup_elem(datapath->maps.routes, &key, &found) ||
+            memcmp(&found, &wanted, sizeof(found)) != 0)
+            return false;
+    }
+    return true;
+}
 
-    struct glbf_route_key key = {.flow = item->id, .revision = entry.revision};
+/* After a failure, the revision has no routes. */
+static int write_routes(const struct datapath *datapath, const Glbf__Node *node,
+                        const Glbf__IngressFlow *flow, uint32_t revision)
+{
+    struct glbf_route_key key = {.flow = flow->id, .revision = revision};
+    int code = 0;
 
     for (; !code && key.route < flow->n_routes; key.route++) {
         struct glbf_route route;
@@ -51,10 +57,36 @@ static int write_ingress(const struct datapath *datapath, const Glbf__Node *node
         code = put(datapath->maps.routes, &key, &route);
     }
     if (code)
-        return code;
+        key.route = 0;
     remove_routes(datapath, key);
-    return put(datapath->maps.ingress, &item->id, &entry)
-               ?: put(datapath->maps.matches, &item->key, &item->id);
+    return code;
+}
+
+/*
+ * New routes go beside the old ones, under the other revision, and one write switches over. The
+ * old ones stay for a packet that is between the two look-ups. Routes that are running are not
+ * written again, so going back from a change that filled the map needs no room.
+ */
+static int write_ingress(const struct datapath *datapath, const Glbf__Node *node,
+                         const struct wanted_item *item)
+{
+    const Glbf__IngressFlow *flow = item->ingress;
+    struct glbf_ingress entry = encode_ingress(flow, datapath->ports), running;
+    struct glbf_ingress_state fresh = {.epoch = arc4random() | 1, .sequence = FIRST_SEQUENCE};
+    bool same_routes = false;
+
+    if (bpf_map_lookup_elem(datapath->maps.ingress, &item->id, &running) == 0) {
+        same_routes = running.route_count == flow->n_routes &&
+                      has_routes(datapath, node, flow, running.revision);
+        entry.revision = same_routes ? running.revision : !running.revision;
+    }
+
+    int code = put_if_absent(datapath->maps.in_state, &item->id, &fresh);
+
+    if (!code && !same_routes)
+        code = write_routes(datapath, node, flow, entry.revision);
+    return code ?: put(datapath->maps.ingress, &item->id, &entry)
+                ?: put(datapath->maps.matches, &item->key, &item->id);
 }
 
 static int write_egress(const struct datapath *datapath, const Glbf__EgressFlow *flow)
