@@ -159,6 +159,11 @@ static int move(struct agent *agent, const struct wanted *from, const struct wan
     return with_ports ? ports_prune(agent->rtnl, datapath, node, err) : 0;
 }
 
+int agent_follow_mtus(struct agent *agent, struct error *err)
+{
+    return move(agent, &(struct wanted){0}, &agent->wanted, false, err);
+}
+
 int agent_configure(struct agent *agent, const Glbf__Configure *configure, struct error *err)
 {
     struct wanted next, *old = &agent->wanted;

@@ -34,6 +34,9 @@ void agent_close(struct agent *agent);
 /* Takes a validated Configure. After a failure, the state before it is in force. */
 int agent_configure(struct agent *agent, const Glbf__Configure *configure, struct error *err);
 
+/* Works out each flow's MTU again, after that of a port has changed. */
+int agent_follow_mtus(struct agent *agent, struct error *err);
+
 /* Removes all that any agent has made in this network namespace. Fails while one is running. */
 int agent_remove_all(struct error *err);
 

@@ -56,6 +56,8 @@ void watch_survey(struct watch *watch, struct agent *agent)
         return;
 
     const Glbf__Node *node = agent->wanted.node->node;
+    bool resized = false;
+    struct error err;
 
     restore_filters(agent, node);
     for (size_t i = 0; i < node->n_ports; i++) {
@@ -66,12 +68,17 @@ void watch_survey(struct watch *watch, struct agent *agent)
             watch->follows_neighbours = !rtnl_subscribe(watch->notices, RTNLGRP_NEIGH);
 
         bool up = ports_refresh(agent->rtnl, &agent->datapath, port);
+        uint32_t mtu = agent->datapath.ports[port->number].mtu;
+        uint32_t mtu_before = TAKE(watch->mtus[port->number], mtu);
 
+        resized |= mtu_before && mtu_before != mtu;
         if (TAKE(watch->down[port->number], !up) == up) {
             log_note("%s is %s", port->interface, up ? "up" : "down");
             watch->changed(watch->context, port->number, up);
         }
     }
+    if (resized && agent_follow_mtus(agent, &err))
+        log_warning("%s", err.text);
 }
 
 struct reading {

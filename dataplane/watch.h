@@ -7,7 +7,8 @@
 struct watch {
     struct rtnl *notices;
     bool follows_neighbours;
-    bool down[GLBF_MAX_PORT + 1]; /* by port number */
+    bool down[GLBF_MAX_PORT + 1];     /* by port number */
+    uint32_t mtus[GLBF_MAX_PORT + 1]; /* as last seen, or 0 */
     void (*changed)(void *context, uint32_t port, bool up);
     void *context;
 };

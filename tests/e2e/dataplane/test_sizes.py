@@ -91,6 +91,22 @@ def test_a_packet_that_fills_the_links_mtu_passes_and_a_larger_flow_is_refused(n
     assert [each.id for each in net.nodes["a"].stats(flows=True).ingress] == [flow.id]
 
 
+def test_a_flows_mtu_follows_that_of_its_first_port(net):
+    flow = net.flow("a b d", packet=200, burst=64)
+    level, _, _, read_mtu = OPTIONS[4]
+
+    def settles(mtu):
+        until(lambda: flow.ingress().mtu == mtu, f"an MTU of {mtu}")
+        assert unfragmented_sender(flow).getsockopt(level, read_mtu) == mtu
+
+    flow.first.ip("link set to-b mtu 1400")
+    try:
+        settles(1400 - header_bytes(2))
+    finally:
+        flow.first.ip("link set to-b mtu 1700")
+    settles(1500 - header_bytes(2))
+
+
 def test_a_later_link_that_shrinks_counts_what_no_longer_fits(net):
     flow = net.flow("a b d", packet=1400)
     start, end = unfragmented_sender(flow), receiver(flow)
