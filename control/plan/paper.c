@@ -16,7 +16,8 @@ static void add_request(struct paper *paper, struct graph *graph, uint32_t posit
     struct flow flow = flow_as_planned(&paper->problem->flows.at[position], ignore);
     struct listed listed;
 
-    flow.replicas = MIN(flow.replicas, GLBF_MAX_REPLICAS + 1);
+    /* With no replica to choose a path for, an unsupported flow takes no part in the search. */
+    flow.replicas = flow.unsupported ? 0 : MIN(flow.replicas, GLBF_MAX_REPLICAS + 1);
     *request = (struct request){
         .flow = flow,
         .packet = flow.packet * 8 / 1e6,
@@ -88,6 +89,15 @@ static struct placement refuse(const struct request *stuck, bool gave_up)
     };
 }
 
+static struct placement outcome(struct paper *paper, const struct request *request, uint32_t stuck,
+                                bool gave_up)
+{
+    if (request->flow.unsupported)
+        return (struct placement){.reason = REFUSAL_UNSUPPORTED,
+                                  .detail = xstrdup(request->flow.unsupported)};
+    return stuck == NO_INDEX ? describe(paper, request) : refuse(&paper->requests[stuck], gave_up);
+}
+
 static void paper_free(struct paper *paper)
 {
     for (size_t i = 0; i < paper->problem->flows.count; i++)
@@ -126,6 +136,5 @@ void plan_as_paper(const struct problem *problem, const struct plan_options *opt
     uint32_t stuck = paper_search(&paper, &out->gave_up);
 
     for (uint32_t i = 0; i < problem->flows.count; i++)
-        vec_push(&out->flows, stuck == NO_INDEX ? describe(&paper, &paper.requests[i])
-                                                : refuse(&paper.requests[stuck], out->gave_up));
+        vec_push(&out->flows, outcome(&paper, &paper.requests[i], stuck, out->gave_up));
 }
