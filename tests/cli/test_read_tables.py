@@ -31,6 +31,8 @@ SAVED = {
     "Tolerance,Reliability,Avoid,Notes\n" + ROWS,
     "row of units": "id,from,to,packet,rate,latency,tolerance,reliability,avoid\n,,,B,,ms\n" + ROWS,
     "other units": CLEAN.replace("2.5 Mbit/s", "2500kbps").replace("1.5 ms", "1.5e3us"),
+    "plus or minus": CLEAN.replace("500 µs", "± 500 µs").replace("1.5 ms", "+/-1.5 ms"),
+    "plus or minus above": CLEAN.replace("tolerance", "tolerance (± ms)").replace("5 ms", "5"),
     "percentages": CLEAN.replace("0.99", "99%").replace("0.9,", "90 %,"),
     "joined tables": CLEAN.replace("vidéo", f"{HEADER}\nvidéo"),
 }
@@ -101,6 +103,24 @@ def test_a_table_of_links_defines_its_nodes():
     assert "taking each as two-way" in notes
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to,rate\na,b,1Gbps\nb,a,1Gbps\nb,c,1Gbps",
+        'link,rate,t_proc,t_prop\n"(a, b)",1,9,0\n"(b, a)",1,9,0\n"(b, c)",1,9,0',
+    ],
+)
+def test_the_flag_gives_each_lone_link_of_a_table_its_reverse(text):
+    assert [link.get("from") for link in read("-", stdin=text)[0]["links"]] == [None, "b"]
+    links = read("-", "--direction=both", stdin=text)[0]["links"]
+    assert [link["between"] for link in links] == [["a", "b"], ["b", "c"]]
+
+
+def test_a_flow_that_avoids_itself_is_reported(network):
+    notes = read(network, "-", stdin=CLEAN.replace(",motion", ",vidéo"))[1]
+    assert ":3: flow 'vidéo' avoids itself" in notes
+
+
 def test_tsnkit_with_a_multicast_stream(tmp_path):
     rows = ['"(0, 1)",8,0.1,2000,50', '"(1, 0)",8,1,3000,0', '"(1, 2)",8,1,2000,0']
     links = save(tmp_path, "topo.csv", "\r\n".join(["link,q_num,rate,t_proc,t_prop", *rows]))
@@ -110,9 +130,11 @@ def test_tsnkit_with_a_multicast_stream(tmp_path):
     assert problem["nodes"]["0"] == {"processing": "3us"}
     assert problem["links"][0] == {"from": "0", "to": "1", "delay": "50ns", "rate": "100Mbit/s"}
     assert list(problem["flows"]["0"].values()) == ["0", "2", "250B", 1, "2Mbit/s", "900us"]
-    placed, multicast = glbf_json("plan", links, "-", stdin=streams, status=1)["flows"]
-    assert placed["admitted"] and multicast["reason"] == "unsupported"
-    assert "multicast" in multicast["detail"]
+    for calculus in "wire", "paper":
+        plan = glbf_json("plan", links, "-", "--calculus", calculus, stdin=streams, status=1)
+        placed, multicast = plan["flows"]
+        assert placed["admitted"] and multicast["reason"] == "unsupported"
+        assert "multicast" in multicast["detail"]
 
 
 @pytest.mark.parametrize("name, counts", [("1", (16, 30, 10)), ("200", (36, 72, 190))])

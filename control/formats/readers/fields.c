@@ -69,6 +69,16 @@ int field_quantity(enum field field)
     return fields[field].quantity;
 }
 
+const char *field_skip_sign(enum field field, const char *text)
+{
+    static const char *const signs[] = {"±", "+/-", "+-"};
+
+    for (size_t i = 0; field == FIELD_TOLERANCE && i < ARRAY_SIZE(signs); i++)
+        if (strncmp(text, signs[i], strlen(signs[i])) == 0)
+            return text + strlen(signs[i]);
+    return text;
+}
+
 enum field field_find(const char *key, unsigned kinds)
 {
     enum field field = 0;

@@ -61,6 +61,8 @@ enum field {
 const char *field_name(enum field field);
 /* An enum quantity, or NO_QUANTITY. */
 int field_quantity(enum field field);
+/* The text of a field's value or unit, past any "±" or "+/-" that a tolerance starts with. */
+const char *field_skip_sign(enum field field, const char *text);
 
 /* The field that has this key, in records of any of the kinds. */
 enum field field_find(const char *key, unsigned kinds);

@@ -166,7 +166,8 @@ static void read_unit(struct columns *columns, enum field field, const char *uni
     struct error err;
 
     if (field_quantity(field) != NO_QUANTITY) {
-        if (units_parse_unit(field_quantity(field), unit, &columns->units[field], &err))
+        if (units_parse_unit(field_quantity(field), field_skip_sign(field, unit),
+                             &columns->units[field], &err))
             source_error(csv->source, csv->line, "column '%.60s': %s", cell, err.text);
     } else if (field == FIELD_RELIABILITY &&
                (strcmp(unit, "%") == 0 || strcasecmp(unit, "percent") == 0)) {
@@ -236,7 +237,8 @@ bool columns_read_units(struct columns *columns, const struct csv *csv)
             read.units[field] = PERCENT;
         if (field == FIELD_COUNT || field_quantity(field) == NO_QUANTITY || !*unit || *unit == '-')
             continue;
-        if (units_parse_unit(field_quantity(field), unit, &read.units[field], &err))
+        if (units_parse_unit(field_quantity(field), field_skip_sign(field, unit),
+                             &read.units[field], &err))
             return false;
         any = true;
     }

@@ -120,7 +120,7 @@ double record_quantity(const struct record *record, enum field field, double fal
     const char *text = record_text(record, field);
     struct error err;
 
-    if (text && units_parse(field_quantity(field), text,
+    if (text && units_parse(field_quantity(field), field_skip_sign(field, text),
                             record->units ? record->units[field] : (struct unit){0}, record->mark,
                             &fallback, &err))
         record_error(record, field, "%s", err.text);

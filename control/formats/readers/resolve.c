@@ -193,6 +193,8 @@ static void check_avoid(struct draft *draft, struct flow *flow, const struct flo
     for (size_t i = 0; i < flow->avoid.count && !draft_failed(draft); i++) {
         const char *id = flow->avoid.at[i];
 
+        if (strcmp(id, flow->id) == 0)
+            place_warn(origin->place, "flow '%.200s' avoids itself, which has no effect", id);
         if (problem_find_flow(problem, id) != NO_INDEX)
             continue;
         if (!origin->may_avoid_absent && (split_ids(problem, &flow->avoid, i) ||

@@ -15,7 +15,9 @@ struct sheet {
     struct header header;
     struct columns columns;
     enum decimal_mark mark;
-    bool both_ways;
+    bool widens;        /* a link that no row goes back along is two-way */
+    struct index pairs; /* the ends of each row of links, where the direction is in doubt */
+    struct arena pair_names;
     size_t nodes_before;
     bool warned_of_node, warned_of_cell;
 };
@@ -49,7 +51,9 @@ static enum decimal_mark find_decimal_mark(const struct sheet *sheet)
 
     while (csv_next_row(&csv)) {
         for (size_t i = 0; i < csv.cells.count; i++) {
-            const char *cell = csv.cells.at[i], *mark = cell + strspn(cell, "0123456789");
+            const char *cell =
+                text_skip_space(field_skip_sign(field_at(sheet, i), csv.cells.at[i]));
+            const char *mark = cell + strspn(cell, "0123456789");
 
             if (!is_numeric(field_at(sheet, i)) || (*mark != '.' && *mark != ',') ||
                 !isdigit((unsigned char)mark[1]))
@@ -109,6 +113,24 @@ static uint32_t imply_node(struct sheet *sheet, const struct value *name)
                           (struct node_origin){place, .from_graph = true});
 }
 
+static char *pair_name(const struct value *from, const struct value *to)
+{
+    return xasprintf("%s\n%s", from ? from->text : "", to ? to->text : "");
+}
+
+static bool lists_link(const struct sheet *sheet, const struct value *from, const struct value *to)
+{
+    AUTO_FREE char *name = pair_name(from, to);
+
+    return index_get_name(&sheet->pairs, name, strlen(name)) != NO_INDEX;
+}
+
+static bool is_two_way(const struct sheet *sheet, const struct record *record)
+{
+    return sheet->widens &&
+           !lists_link(sheet, record->values[FIELD_TO], record->values[FIELD_FROM]);
+}
+
 static void add_link(struct sheet *sheet, const struct record *record)
 {
     static const enum field ends[] = {FIELD_BETWEEN, FIELD_FROM, FIELD_TO};
@@ -116,10 +138,21 @@ static void add_link(struct sheet *sheet, const struct record *record)
     for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
         value_each (name, record_list(record, ends[i]))
             imply_node(sheet, name);
-    record_add_link(record, sheet->both_ways);
+    record_add_link(record, is_two_way(sheet, record));
 }
 
 /* tsnkit gives a processing time for each link. A node takes the largest of those that enter it. */
+static void enter_node(struct sheet *sheet, const struct value *name, ns_t processing)
+{
+    uint32_t entered = problem_find_node(sheet->draft->problem, name->text);
+
+    if (entered != NO_INDEX && entered >= sheet->draft->before.nodes) {
+        struct node *node = &sheet->draft->problem->nodes.at[entered];
+
+        node->processing = MAX(node->processing, processing);
+    }
+}
+
 static void add_tsnkit_link(struct sheet *sheet, struct record *record)
 {
     const struct value *ends = record_list(record, FIELD_BETWEEN);
@@ -133,14 +166,9 @@ static void add_tsnkit_link(struct sheet *sheet, struct record *record)
     record->values[FIELD_FROM] = ends->first;
     record->values[FIELD_TO] = ends->last;
     add_link(sheet, record);
-
-    uint32_t entered = problem_find_node(sheet->draft->problem, ends->last->text);
-
-    if (entered != NO_INDEX && entered >= sheet->draft->before.nodes) {
-        struct node *node = &sheet->draft->problem->nodes.at[entered];
-
-        node->processing = MAX(node->processing, processing);
-    }
+    enter_node(sheet, ends->last, processing);
+    if (is_two_way(sheet, record))
+        enter_node(sheet, ends->first, processing);
 }
 
 static void add_row(struct sheet *sheet, struct csv *csv)
@@ -164,41 +192,51 @@ static void add_row(struct sheet *sheet, struct csv *csv)
         record_add_flow(&record, false);
 }
 
-/* Whether some row of a table of links goes back along another. */
-static bool lists_both_directions(const struct sheet *sheet)
+/* Fills in the pairs, and returns whether some row goes back along another. */
+static bool index_links(struct sheet *sheet)
 {
     struct csv csv = open_rows(sheet);
-    struct arena names = {0};
-    struct index pairs = {0};
     bool found = false;
 
-    while (!found && csv_next_row(&csv)) {
-        const char *from = "", *to = "";
+    while (csv_next_row(&csv)) {
+        const struct value *from = NULL, *to = NULL;
 
         for (size_t i = 0; i < csv.cells.count; i++) {
-            from = field_at(sheet, i) == FIELD_FROM ? csv.cells.at[i] : from;
-            to = field_at(sheet, i) == FIELD_TO ? csv.cells.at[i] : to;
+            enum field field = field_at(sheet, i);
+
+            if (field != FIELD_FROM && field != FIELD_TO && field != FIELD_BETWEEN)
+                continue;
+
+            const struct value *end = cell_value(
+                csv.cells.at[i], field, (struct place){sheet->source, csv.line}, &csv.arena);
+
+            from = field == FIELD_BETWEEN ? end->first : field == FIELD_FROM ? end : from;
+            to = field == FIELD_BETWEEN ? end->last : field == FIELD_TO ? end : to;
         }
 
-        AUTO_FREE char *forth = xasprintf("%s\n%s", from, to),
-                       *back = xasprintf("%s\n%s", to, from);
+        AUTO_FREE char *name = pair_name(from, to);
 
-        found = strcmp(from, to) != 0 && index_get_name(&pairs, back, strlen(back)) != NO_INDEX;
-        index_put_name(&pairs, arena_text(&names, forth), 0);
+        found |= from && to && strcmp(from->text, to->text) != 0 && lists_link(sheet, to, from);
+        index_put_name(&sheet->pairs, arena_text(&sheet->pair_names, name), 0);
     }
-    index_free(&pairs);
-    arena_free(&names);
     csv_close(&csv);
     return found;
 }
 
+/* tsnkit's links are one-way by definition, and a table with 'between' shows which of its are. */
 static void choose_direction(struct sheet *sheet)
 {
     enum link_direction direction = sheet->draft->options.direction;
+    bool links = sheet->header.kind == SHEET_LINKS;
 
-    sheet->both_ways = direction != DIRECTION_FILE && !lists_both_directions(sheet);
-    if (sheet->both_ways && direction == DIRECTION_AUTO)
-        source_warn(sheet->source, 0, TWO_WAY_WARNING);
+    if (direction == DIRECTION_BOTH && (links || sheet->header.kind == SHEET_TSNKIT_LINKS)) {
+        index_links(sheet);
+        sheet->widens = true;
+    } else if (direction == DIRECTION_AUTO && links && !sheet->columns.has[FIELD_BETWEEN]) {
+        sheet->widens = !index_links(sheet);
+        if (sheet->widens)
+            source_warn(sheet->source, 0, TWO_WAY_WARNING);
+    }
 }
 
 static void apply_unit_options(struct sheet *sheet)
@@ -274,9 +312,10 @@ void read_sheet(struct draft *draft, struct source *source)
     columns_read(&sheet.columns, sheet.header.kind, &header);
     apply_unit_options(&sheet);
     sheet.mark = find_decimal_mark(&sheet);
-    if (sheet.header.kind == SHEET_LINKS && !sheet.columns.has[FIELD_BETWEEN])
-        choose_direction(&sheet);
+    choose_direction(&sheet);
     read_rows(&sheet, &header);
+    index_free(&sheet.pairs);
+    arena_free(&sheet.pair_names);
     columns_free(&sheet.columns);
     csv_close(&header);
 }
