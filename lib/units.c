@@ -184,7 +184,7 @@ int units_parse(enum quantity quantity, const char *text, struct unit implied,
 
 int units_parse_time(const char *text, ns_t *out, struct error *err)
 {
-    double time;
+    double time = 0;
     int code = units_parse(QUANTITY_TIME, text, (struct unit){0}, DECIMAL_POINT, &time, err);
 
     if (!code)

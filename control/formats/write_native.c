@@ -208,7 +208,7 @@ static void write_parts(const struct problem *problem, struct parts parts, enum 
         emit_bool(&out, "partial", true);
     if (parts.network)
         emit_network(&out, problem);
-    if (parts.flow_count) {
+    if (parts.flows && parts.flow_count) {
         emit_map(&out, "flows", ON_LINES);
         for (size_t i = 0; i < parts.flow_count; i++)
             emit_flow(&out, problem, &parts.flows[i]);

@@ -85,7 +85,9 @@ def grouped(results: Sequence[Result], key: str) -> dict[str, list[Result]]:
     return groups
 
 
-def draw(path: Path, results: Sequence[Result], label: str, value: Callable[[Result], float]) -> None:
+def draw(
+    path: Path, results: Sequence[Result], label: str, value: Callable[[Result], float]
+) -> None:
     panels = grouped(results, "panel")
     columns = min(len(panels), len(SHARES))
     rows = len(panels) // columns

@@ -7,6 +7,7 @@
  */
 #include <arpa/inet.h>
 #include <bpf/bpf.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -31,8 +32,8 @@ static void report(const char *name, uint32_t *times)
     double sum = 0;
 
     qsort(times, ROUNDS, sizeof(*times), compare);
-    for (int i = 0; i < count; i++)
-        sum += times[count / 2 + i];
+    for (int i = count / 2; i < count / 2 + count; i++)
+        sum += times[i];
     printf("%s %.1f\n", name, sum / count);
 }
 
@@ -86,7 +87,7 @@ static void time_transit(uint32_t flows)
     report("release", release);
     report("sort", sort);
     report("mark", mark);
-    printf("drops %llu\n", (unsigned long long)rig_all_drops(node));
+    printf("drops %" PRIu64 "\n", rig_all_drops(node));
     rig_free(source);
     rig_free(node);
 }
@@ -118,7 +119,7 @@ static void time_protection(void)
     report("deliver", deliver);
     report("copy", copy);
     printf("eliminated %llu\n", rig_egress_state(sink, 1).eliminated);
-    printf("drops %llu\n", (unsigned long long)(rig_all_drops(source) + rig_all_drops(sink)));
+    printf("drops %" PRIu64 "\n", rig_all_drops(source) + rig_all_drops(sink));
     rig_free(source);
     rig_free(sink);
 }

@@ -1,13 +1,5 @@
 #include "tests/fuzz/reading.h"
 
-void insist(bool claim, const char *reason)
-{
-    if (!claim) {
-        fprintf(stderr, "%s\n", reason);
-        abort();
-    }
-}
-
 void read_triangle(struct problem *problem)
 {
     static const char facts[] =

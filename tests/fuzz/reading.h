@@ -12,6 +12,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 void read_triangle(struct problem *problem);
 
 /* Aborts, with the reason, unless the claim holds. */
-void insist(bool claim, const char *reason);
+static inline void insist(bool claim, const char *reason)
+{
+    if (!claim) {
+        fprintf(stderr, "%s\n", reason);
+        abort();
+    }
+}
 
 #endif

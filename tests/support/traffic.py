@@ -1,6 +1,7 @@
 """Sends UDP streams through a hand-wired network, and judges their one-way latencies."""
 
 import os
+import signal
 import socket
 import struct
 import subprocess
@@ -140,6 +141,7 @@ class Sending:
             self._tool = subprocess.Popen(
                 [BUILD / "tests/tools/traffic"], stdin=specification, stdout=subprocess.PIPE,
                 pass_fds=sorted(descriptors),
+                preexec_fn=lambda: signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM}),
             )
 
     def __exit__(self, failure: object, *_: object) -> None:

@@ -192,6 +192,8 @@ int main(void)
     struct stream stream;
 
     sigaction(SIGTERM, &(struct sigaction){.sa_handler = stop}, NULL);
+    /* The caller blocks the signal, so that one sent early waits for the handler. */
+    sigprocmask(SIG_SETMASK, &(sigset_t){0}, NULL);
     while (fread(&stream, sizeof(stream), 1, stdin) == 1) {
         vec_push(&streams, stream);
         vec_push(&paths, find_path(&stream));
