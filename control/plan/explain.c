@@ -179,6 +179,9 @@ static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung
     const char *route = flow->replicas > 1 ? "one of its best routes" : "its best route";
     struct units_text latest = units_time(flow_latest(flow));
 
+    /* The last rung is reached only by routes that would be fast enough on an empty network. */
+    if (obstacle.kind == OBSTACLE_SLOW && (rung->rules & RULE_QUEUES))
+        obstacle.kind = OBSTACLE_QUEUED;
     switch (obstacle.kind) {
     case OBSTACLE_UNRELIABLE:
         return xasprintf("%s has reliability %.9g, below the %.9g required; the weakest link is %s",
@@ -195,13 +198,13 @@ static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung
         return say_early(inquiry, obstacle);
     case OBSTACLE_QUEUED:
         return xasprintf("behind other flows it would take %s, over the %s allowed; the longest "
-                         "queue is on link %s",
+                         "wait is on link %s",
                          units_time((ns_t)obstacle.amount).text, latest.text, link);
     case OBSTACLE_DELAYS:
         return xasprintf("its burst on link %s would push flow %s out of its window", link, other);
     case OBSTACLE_RIVAL:
-        return xasprintf("it must share no node or link with flow %s, which leaves it no route",
-                         other);
+        return xasprintf("it must share no node or link with flow %s, which %sleaves it no route",
+                         other, flow->avoid.count ? "" : "avoids it and ");
     default:
         return xstrdup("the search for its routes reached its bound");
     }

@@ -124,6 +124,21 @@ def test_an_alternative_is_admitted_when_asked_for(line):
     assert admitted(line) == 2
 
 
+@pytest.mark.parametrize(
+    "first, second, words",
+    [
+        ("burst: 200, priority: 0", "priority: 5", "behind other flows it would take 6.421 ms"),
+        ("avoid: [g]", "burst: 1", "with flow f, which avoids it and leaves it no route"),
+    ],
+)
+def test_a_refusal_that_another_flow_causes_says_so(first, second, words):
+    flow = "from: a, to: b, packet: 200B, rate: 1Mbit/s"
+    text = LINE[: LINE.index("  fits")]
+    text += f"  f: {{{flow}, deadline: 50ms, {first}}}\n  g: {{{flow}, deadline: 2ms, {second}}}\n"
+    plan = glbf_json("plan", "-", "--order=file", stdin=text, status=1)
+    assert words in plan["flows"][1]["detail"]
+
+
 def test_check_accepts_a_plan_with_a_refusal(line):
     plan = glbf("plan", line, "--json", status=1).stdout
     assert "valid: 1 of 2 flows admitted, 0 rules" in glbf("check", "-", line, stdin=plan).stdout
