@@ -78,7 +78,7 @@ def test_doubt_is_named(network, text, words):
 
 def test_every_letter_of_windows_1252_is_read(tmp_path, network):
     letters = [c for c in bytes(range(128, 256)).decode("cp1252", "ignore") if c.isalpha()]
-    ids = [f"{letter}x{letter}" for letter in letters]
+    ids = [f"{letter}x{letter}" for letter in letters] + ["„Maß“", "CAFÉ’s", "«\u00a0été\u00a0»"]
     text = "id,from,to,packet,rate,deadline\n"
     text += "".join(f"{name},plc,robot,64B,1Mbps,9ms\n" for name in ids)
     assert list(read(network, save(tmp_path, "f", text.encode("cp1252")))[0]["flows"]) == ids

@@ -1,5 +1,6 @@
 #include "control/formats/syntax/encoding.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <iconv.h>
 #include <stdio.h>
@@ -65,12 +66,30 @@ static const char *unmarked_utf16(const struct input *input)
     return nuls[1] > nuls[0] ? "UTF-16LE" : "UTF-16BE";
 }
 
+/* The length of the ASCII at the start that needs no change. Most files are nothing else. */
+static size_t plain_length(const char *text, size_t size)
+{
+    size_t at = 0;
+
+    for (uint64_t word; at + sizeof(word) <= size; at += sizeof(word)) {
+        memcpy(&word, text + at, sizeof(word));
+        /* Subtracting 1 sets the top bit of a byte that was 0. */
+        if ((word | (word - EACH_BYTE(1)) | ((word ^ EACH_BYTE('\r')) - EACH_BYTE(1))) &
+            EACH_BYTE(0x80))
+            break;
+    }
+    while (at < size && text[at] && text[at] != '\r' && !(text[at] & 0x80))
+        at++;
+    return at;
+}
+
 static bool is_utf8(const struct input *input)
 {
     for (size_t at = 0, length; at < input->size; at += length) {
         char bytes[UTF8_MAX + 1] = {0};
         uint32_t character;
 
+        at += plain_length(input->data + at, input->size - at);
         memcpy(bytes, input->data + at, MIN(UTF8_MAX, input->size - at));
         length = utf8_decode(bytes, &character);
         if (!length)
@@ -122,27 +141,22 @@ static void convert(const struct input *input, const char *encoding, buffer *out
     iconv_close(converter);
 }
 
-/* The length of the ASCII at the start that needs no change. Most files are nothing else. */
-static size_t plain_length(const char *text, size_t size)
+/*
+ * Windows-1252 can pass for UTF-8 where a letter meets a quotation mark or a no-break space, as in
+ * „Maß“. That shows as a character of another script in the middle of a Latin word.
+ */
+static bool passes_for_utf8(char before, uint32_t character)
 {
-    size_t at = 0;
+    bool accent = character >= 0x300 && character < 0x370;
+    bool latin_or_sign = character < 0x250 || (character >= 0x1e00 && character < 0x3000);
 
-    for (uint64_t word; at + sizeof(word) <= size; at += sizeof(word)) {
-        memcpy(&word, text + at, sizeof(word));
-        /* Subtracting 1 sets the top bit of a byte that was 0. */
-        if ((word | (word - EACH_BYTE(1)) | ((word ^ EACH_BYTE('\r')) - EACH_BYTE(1))) &
-            EACH_BYTE(0x80))
-            break;
-    }
-    while (at < size && text[at] && text[at] != '\r' && !(text[at] & 0x80))
-        at++;
-    return at;
+    return isalpha((unsigned char)before) && !accent && !latin_or_sign;
 }
 
 /* Evens out line ends and drops byte-order marks. What is not UTF-8 is taken as Windows-1252. */
 static void clean(const char *text, size_t size, buffer *out, struct source *source)
 {
-    bool warned = false;
+    bool warned = false, legacy = !is_utf8(&(struct input){.data = text, .size = size});
 
     *out = (buffer){xmalloc(size + 1), .capacity = size + 1};
 
@@ -161,6 +175,8 @@ static void clean(const char *text, size_t size, buffer *out, struct source *sou
             source_error(source, 1 + count_lines(text, at), "this is not text: it has a NUL byte");
             return;
         }
+        if (legacy && at > text && passes_for_utf8(at[-1], character))
+            length = 0;
         if (!length) {
             character = character_in_windows_1252(*at);
             if (!TAKE(warned, true))
