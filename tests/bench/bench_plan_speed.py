@@ -9,8 +9,11 @@ import tempfile
 from pathlib import Path
 
 from support import bench
-from support.problems import generate
+from support.problems import from_recipe, generate
 from support.programs import BUILD, GLBF, run
+from support.shared import SHARED
+
+RECIPES = SHARED / "tools/make_instance.py"
 
 
 def plan(problem: Path, runs: int) -> bench.Cost:
@@ -20,9 +23,16 @@ def plan(problem: Path, runs: int) -> bench.Cost:
     return cost
 
 
+def with_candidates(path: Path, flows: int) -> Path:
+    """The targets were set on this recipe. `glbf gen` makes a problem of the same kind."""
+    if RECIPES.exists():
+        return from_recipe(path, RECIPES, "ba", 1024, flows, 0, 1, 10)
+    return generate(path, "ba", nodes=1024, flows=flows, candidates=10)
+
+
 def against_prolog(path: Path, flows: int, speed_up: float, saving: float) -> None:
     bench.heading(f"Planning {flows:,} flows on 1,024 BA nodes, with 10 candidates each")
-    ours = plan(generate(path, "ba", nodes=1024, flows=flows, candidates=10), runs=20)
+    ours = plan(with_candidates(path, flows), runs=20)
     bench.figure("time", ours.seconds * 1000, "ms")
     bench.figure("memory", ours.peak_mb, "MB")
     command = bench.peer("GLBF_PROLOG")
