@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "lib/alloc.h"
-#include "lib/rng.h"
 
 /* Open addressing with linear probing, at most two thirds full. */
 struct index_slot {
@@ -23,9 +22,13 @@ struct key {
     uint32_t hash;
 };
 
+/* Every bit of the number reaches the middle of the product, which the hash is taken from. */
 static struct key number_key(uint64_t number)
 {
-    return (struct key){.number = number, .hash = (uint32_t)rng_mix(number) | 1U << 31};
+    unsigned __int128 product = (unsigned __int128)number * UINT64_C(0x9e3779b97f4a7c15);
+    uint32_t hash = (uint32_t)(product >> 64) ^ (uint32_t)(product >> 32);
+
+    return (struct key){.number = number, .hash = hash | 1U << 31};
 }
 
 static struct key name_key(const char *name, size_t length)

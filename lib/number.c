@@ -36,7 +36,7 @@ static inline const char *scan_digits(const char *at, bool fraction, struct deci
     return at;
 }
 
-static const char *scan_exponent(const char *start, struct decimal *number)
+static inline const char *scan_exponent(const char *start, struct decimal *number)
 {
     if (*start != 'e' && *start != 'E')
         return start;
@@ -59,11 +59,15 @@ const char *number_scan(const char *text, struct decimal *out)
 
     if (!is_digit(*at) && !(*at == '.' && is_digit(at[1])))
         return NULL;
-    *out = (struct decimal){.negative = *text == '-'};
-    at = scan_digits(at, false, out);
+
+    struct decimal number = {.negative = *text == '-'};
+
+    at = scan_digits(at, false, &number);
     if (*at == '.' && is_digit(at[1]))
-        at = scan_digits(at + 1, true, out);
-    return scan_exponent(at, out);
+        at = scan_digits(at + 1, true, &number);
+    at = scan_exponent(at, &number);
+    *out = number;
+    return at;
 }
 
 /* The length of a mark that stands before exactly three digits, or 0. */
@@ -116,6 +120,14 @@ int number_scan_typed(const char *text, enum decimal_mark mark, struct decimal *
     return 0;
 }
 
+static double value_by_library(uint64_t digits, int exponent)
+{
+    char text[48];
+
+    snprintf(text, sizeof(text), "%" PRIu64 "e%d", digits, exponent);
+    return strtod(text, NULL);
+}
+
 double number_value(struct decimal number, int shift)
 {
     int exponent = number.exponent + shift;
@@ -126,10 +138,7 @@ double number_value(struct decimal number, int shift)
         value = exponent < 0 ? (double)number.digits / powers[-exponent]
                              : (double)number.digits * powers[exponent];
     } else {
-        char text[48];
-
-        snprintf(text, sizeof(text), "%" PRIu64 "e%d", number.digits, exponent);
-        value = strtod(text, NULL);
+        value = value_by_library(number.digits, exponent);
     }
     return number.negative && number.digits ? -value : value;
 }

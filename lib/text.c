@@ -61,11 +61,21 @@ bool text_is_control(uint32_t character)
            (character >= 0x2066 && character <= 0x2069);
 }
 
+/* How many bytes at the start are printable ASCII, as most texts are throughout. */
+static size_t plain_span(const char *text)
+{
+    size_t length = 0;
+
+    while (text[length] >= ' ' && text[length] <= '~')
+        length++;
+    return length;
+}
+
 size_t text_make_harmless(char *text)
 {
-    char *out = text;
+    char *out = text + plain_span(text);
 
-    for (const char *at = text; *at;) {
+    for (const char *at = out; *at;) {
         uint32_t character;
         size_t length = utf8_decode(at, &character);
 
@@ -104,9 +114,9 @@ static size_t character_width(uint32_t character)
 
 size_t text_width(const char *text)
 {
-    size_t width = 0;
+    size_t width = plain_span(text);
 
-    while (*text) {
+    for (text += width; *text;) {
         uint32_t character;
         size_t length = utf8_decode(text, &character);
 

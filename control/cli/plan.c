@@ -34,8 +34,9 @@ int command_plan(int argc, char **argv)
         READ_OPTIONS(&reading),
         {0},
     };
-    CLEANUP(problem_free) struct problem problem = {0};
-    CLEANUP(plan_free) struct plan plan = {0};
+    /* These last until the process ends, which frees them far sooner than we could. */
+    static struct problem problem;
+    static struct plan plan;
     struct plan_options options;
     struct error err;
     int count = options_parse(&(struct usage){"glbf plan FILE... [OPTION...]", about, specs}, argc,

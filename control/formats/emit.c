@@ -10,6 +10,7 @@
 /* YAML allows a key 1,024 characters unless it has a "? " before it. An escape takes six. */
 #define LONGEST_PLAIN_KEY 160
 #define PIECE 64
+#define INTEGER_BYTES 24
 #define LARGEST_EXACT_INTEGER 0x1p53
 
 /* The bytes that stand for themselves between double quotes. */
@@ -90,12 +91,33 @@ static bool is_plain(const char *text)
             words_find("y|n|yes|no|on|off|true|false|null", text, end - text) < 0);
 }
 
-static void put_text(struct emitter *emitter, const char *text)
+/* Writes the text in quotes if it is short and needs no escape, as keys and most names do. */
+static inline bool put_simple(struct emitter *emitter, const char *text)
+{
+    char *out = cursor(emitter);
+    size_t count = 0;
+
+    for (unsigned char byte; count < PIECE - 2 && is_literal[byte = text[count]]; count++)
+        out[count + 1] = (char)byte;
+    if (text[count])
+        return false;
+    out[0] = out[count + 1] = '"';
+    emitter->buffered += count + 2;
+    return true;
+}
+
+static void put_any_text(struct emitter *emitter, const char *text)
 {
     if (emitter->style == EMIT_YAML && is_plain(text))
         put(emitter, text);
     else
         put_quoted(emitter, text);
+}
+
+static inline void put_text(struct emitter *emitter, const char *text)
+{
+    if (emitter->style == EMIT_YAML || !put_simple(emitter, text))
+        put_any_text(emitter, text);
 }
 
 static void put_line(struct emitter *emitter, size_t depth)
@@ -247,21 +269,20 @@ void emit_integer(struct emitter *emitter, const char *key, int64_t number)
         return;
     }
 
+    /* The digits come last first. A copy of a fixed size is quicker than counting them. */
+    char digits[2 * INTEGER_BYTES] = "", *at = digits + INTEGER_BYTES;
     uint64_t size = number < 0 ? -(uint64_t)number : (uint64_t)number;
-    size_t length = 1 + (number < 0);
 
-    for (uint64_t power = 10; power <= size; power *= 10)
-        length++;
-    put_place(emitter, key, true);
-
-    char *at = cursor(emitter);
-
-    *at = '-';
-    at += length;
+    for (; size >= 1000 && size % 1000 == 0; size /= 1000)
+        at = memset(at - 3, '0', 3);
     do
         *--at = (char)('0' + size % 10);
     while (size /= 10);
-    emitter->buffered += length;
+    if (number < 0)
+        *--at = '-';
+    put_place(emitter, key, true);
+    memcpy(cursor(emitter), at, INTEGER_BYTES);
+    emitter->buffered += digits + INTEGER_BYTES - at;
 }
 
 void emit_number(struct emitter *emitter, const char *key, double number)

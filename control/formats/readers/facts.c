@@ -177,7 +177,8 @@ static const struct predicate *find_predicate(const struct term *term)
         return NULL;
     for (const struct predicate *each = predicates; each < predicates + ARRAY_SIZE(predicates);
          each++)
-        if (!each->name[term->length] && memcmp(each->name, term->text, term->length) == 0)
+        if (*each->name == *term->text && !each->name[term->length] &&
+            memcmp(each->name, term->text, term->length) == 0)
             return each;
     return NULL;
 }

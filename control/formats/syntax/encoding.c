@@ -11,7 +11,7 @@
 
 #define BYTE_ORDER_MARK 0xfeff
 #define DOS_END_OF_FILE 0x1a
-#define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+#define BLOCK 128
 
 typedef VEC(char) buffer;
 
@@ -66,19 +66,26 @@ static const char *unmarked_utf16(const struct input *input)
     return nuls[1] > nuls[0] ? "UTF-16LE" : "UTF-16BE";
 }
 
+static inline bool is_plain(char byte)
+{
+    return ((signed char)byte > 0) & (byte != '\r');
+}
+
 /* The length of the ASCII at the start that needs no change. Most files are nothing else. */
 static size_t plain_length(const char *text, size_t size)
 {
     size_t at = 0;
 
-    for (uint64_t word; at + sizeof(word) <= size; at += sizeof(word)) {
-        memcpy(&word, text + at, sizeof(word));
-        /* Subtracting 1 sets the top bit of a byte that was 0. */
-        if ((word | (word - EACH_BYTE(1)) | ((word ^ EACH_BYTE('\r')) - EACH_BYTE(1))) &
-            EACH_BYTE(0x80))
+    /* A block of a fixed size, with no branch in it, compiles to vector instructions. */
+    for (; at + BLOCK <= size; at += BLOCK) {
+        unsigned char unusual = 0;
+
+        for (size_t i = 0; i < BLOCK; i++)
+            unusual |= !is_plain(text[at + i]);
+        if (unusual)
             break;
     }
-    while (at < size && text[at] && text[at] != '\r' && !(text[at] & 0x80))
+    while (at < size && is_plain(text[at]))
         at++;
     return at;
 }

@@ -184,10 +184,11 @@ static bool read_plain_arguments(struct prolog *prolog)
 {
     struct clause *clause = &prolog->clause;
     struct term *term = clause->terms.at, *list = NULL;
+    const struct term *last = term + clause->terms.capacity - 1;
     const char *at = prolog->at;
     unsigned arity = 0;
 
-    for (; term + 2 <= clause->terms.at + clause->terms.capacity; at += 1 + (at[1] == ' ')) {
+    for (; term < last; at += 1 + (at[1] == ' ')) {
         arity += !list;
         if (*at == '[' && !list) {
             list = term++;
