@@ -3,17 +3,24 @@
  * any number). A later path may take back links from an earlier one, so no first choice is a trap.
  *
  * Each node is split into an entry and an exit, joined by an arc that one path may use.
+ *
+ * On a large network the searches are drawn towards the destination, as in A*: the nodes around it
+ * start with a potential that rises as they come nearer. That spares most of the others a visit.
  */
 #include "control/plan/search.h"
 
 #define ENTRY(node) (2 * (node))
 #define EXIT(node) (2 * (node) + 1)
 #define NODE(vertex) ((vertex) / 2)
+/* The surroundings have so many times the square root of the number of links. */
+#define SURROUNDINGS 8
 
 struct flow_network {
     struct frontier frontier;
-    uint32_t *into;        /* by node: the link by which a path enters it, or NO_INDEX */
-    double *potential;     /* by vertex: keeps the costs of reversed links from being negative */
+    uint32_t *into;         /* by node: the link by which a path enters it, or NO_INDEX */
+    double *potential;      /* by vertex: keeps the costs of reversed links from being negative */
+    struct frontier around; /* the costs to the destination, from the nodes within `radius` of it */
+    double radius;
     position_list settled; /* vertices, of all rounds of this search */
     position_list last;    /* the last link of each path */
 };
@@ -34,6 +41,7 @@ void flow_network_free(struct flow_network *network)
     if (!network)
         return;
     frontier_free(&network->frontier);
+    frontier_free(&network->around);
     free(network->into);
     free(network->potential);
     vec_free(&network->settled);
@@ -50,10 +58,18 @@ static void clear(struct flow_network *network)
     network->settled.count = network->last.count = 0;
 }
 
+/* It is never above the radius. */
+static inline double potential_of(const struct flow_network *network, uint32_t vertex)
+{
+    double pull = network->radius - frontier_distance(&network->around, NODE(vertex));
+
+    return network->potential[vertex] + MAX(pull, 0);
+}
+
 static void relax(struct flow_network *network, uint32_t from, uint32_t to, double cost,
                   uint32_t link)
 {
-    double reduced = cost + network->potential[from] - network->potential[to];
+    double reduced = cost + potential_of(network, from) - potential_of(network, to);
     double distance = frontier_distance(&network->frontier, from) + MAX(reduced, 0);
 
     if (distance < frontier_distance(&network->frontier, to))
@@ -72,22 +88,23 @@ static bool in_use(const struct search *search, const struct arc *arc)
     return false;
 }
 
-/* No potential is positive, so the links, which come quickest first, only get dearer. */
+/* The links come quickest first, so once one is too dear, so are the rest. */
 static void follow_links(const struct search *search, uint32_t node)
 {
     struct flow_network *network = search->router->flow_network;
     const struct frontier *frontier = &network->frontier;
     struct arcs arcs = graph_arcs(&search->router->graph, FORWARD, node);
-    double start = frontier_distance(frontier, EXIT(node)) + network->potential[EXIT(node)];
+    double start = frontier_distance(frontier, EXIT(node)) + potential_of(network, EXIT(node));
     const struct arc *arc;
 
     for (arc = arcs.at; arc < arcs.at + arcs.count; arc++) {
         double least = start + search_least_cost(search, arc->transit);
+        double goal = frontier_distance(frontier, ENTRY(search->flow->to));
         uint32_t next = ENTRY(arc->node);
 
-        if (least >= frontier_distance(frontier, ENTRY(search->flow->to)))
+        if (least - network->radius >= goal)
             break;
-        if (least - network->potential[next] < frontier_distance(frontier, next) &&
+        if (least - potential_of(network, next) < frontier_distance(frontier, next) &&
             arc->node != search->flow->from && !search_node_banned(search, arc->node) &&
             !in_use(search, arc))
             relax(network, EXIT(node), next, search_link_cost(search, arc->link), arc->link);
@@ -190,6 +207,15 @@ static bool has_enough_links(const struct search *search, enum direction directi
     return usable == search->flow->replicas;
 }
 
+static void survey_destination(const struct search *search)
+{
+    struct flow_network *network = search->router->flow_network;
+    size_t links = search->problem->links.count;
+    size_t nearest = links > SMALL_NETWORK ? (size_t)(SURROUNDINGS * sqrt((double)links)) : 0;
+
+    network->radius = shortest_surroundings(search, &network->around, nearest);
+}
+
 enum obstacle_kind disjoint_paths(const struct search *search, struct path_set *out)
 {
     struct router *router = search->router;
@@ -200,6 +226,7 @@ enum obstacle_kind disjoint_paths(const struct search *search, struct path_set *
     if (!router->flow_network)
         router->flow_network = flow_network_new(search->problem->nodes.count);
     clear(router->flow_network);
+    survey_destination(search);
     out->count = search->flow->replicas;
     for (uint32_t i = 0; i < out->count; i++)
         if (!add_path(search))

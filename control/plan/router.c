@@ -6,8 +6,6 @@
 #include "control/plan/search.h"
 
 #define MAX_ATTEMPTS 8
-/* With up to so many links, a search of the whole network is cheap enough for any query. */
-#define SMALL_NETWORK 1000
 /* What the last resorts may take for all flows together, about a second. */
 #define MAX_THOROUGH_WORK 150000000
 

@@ -4,6 +4,9 @@
 
 #include "control/plan/router.h"
 
+/* With up to so many links, a search of the whole network is cheap enough for any query. */
+#define SMALL_NETWORK 1000
+
 /* A link costs the weighted sum of these. */
 struct weights {
     double hop;
@@ -67,6 +70,11 @@ void flow_network_free(struct flow_network *network);
 
 /* Labels each node with the cost of its cheapest path to the destination, up to the limit. */
 void shortest_tree(const struct search *search, struct frontier *tree);
+/*
+ * Begins such a tree, with no limit, and stops once it has looked at so many links. Returns the
+ * cost below which the labels are final.
+ */
+double shortest_surroundings(const struct search *search, struct frontier *tree, size_t links);
 
 /* Each returns whether it found paths that search_accept() accepted. */
 bool backtrack_paths(const struct search *search, struct path_set *out);

@@ -117,3 +117,16 @@ void shortest_tree(const struct search *search, struct frontier *tree)
     while (frontier_nearest(tree) < limit.cost)
         expand(search, BACKWARD, tree, NULL, 0, &limit);
 }
+
+double shortest_surroundings(const struct search *search, struct frontier *tree, size_t links)
+{
+    struct meeting unlimited = {.cost = INFINITY};
+    double radius = 0;
+
+    frontier_start(tree, search->problem->nodes.count, search->flow->to);
+    for (size_t effort = 0; effort < links && !isinf(frontier_nearest(tree));) {
+        radius = frontier_nearest(tree);
+        effort += expand(search, BACKWARD, tree, NULL, 0, &unlimited);
+    }
+    return radius;
+}
