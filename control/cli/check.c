@@ -2,6 +2,7 @@
 #include "control/cli/commands.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/read.h"
+#include "lib/heap.h"
 #include "lib/log.h"
 #include "lib/text.h"
 
@@ -91,6 +92,7 @@ int command_check(int argc, char **argv)
     struct error err;
     int count = options_parse(&usage, argc, argv, &err);
 
+    heap_prepare();
     if (count == 0 || count == 1)
         count = error_input(&err, "give a plan and its input files; see 'glbf check --help'");
     if (count < 0 || read_files(argv + 1, count - 1, &read, &problem, &err) ||

@@ -1,6 +1,7 @@
 #include "control/cli/commands.h"
 #include "control/formats/read.h"
 #include "control/formats/write.h"
+#include "lib/heap.h"
 
 static const char about[] =
     "Reads any mix of input files as one problem, and prints it in the native format (YAML or\n"
@@ -23,6 +24,7 @@ int command_convert(int argc, char **argv)
     int count = options_parse(&(struct usage){"glbf convert FILE... [OPTION...]", about, specs},
                               argc, argv, &err);
 
+    heap_prepare();
     if (count < 0 || read_files(argv, count, &reading, &problem, &err))
         return error_report(&err);
     writers[format](&problem, stdout);

@@ -5,6 +5,7 @@
 #include "control/formats/read.h"
 #include "control/formats/write.h"
 #include "control/plan/generate.h"
+#include "lib/heap.h"
 
 #define DEFAULT_NODES 64
 #define MAX_NODES 100000
@@ -77,6 +78,7 @@ int command_gen(int argc, char **argv)
     struct error err;
     int count = options_parse(&usage, argc, argv, &err);
 
+    heap_prepare();
     if (count < 0 || make_network(argv, count, nodes, &read, &rng, &problem, &err))
         return error_report(&err);
     if (pairs == NOT_GIVEN)
