@@ -4,6 +4,7 @@ import itertools
 import os
 import shlex
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass, replace
@@ -62,13 +63,15 @@ def cost(*command: object, runs: int = 1, statuses: Collection[int] = (0,)) -> C
 
 
 def _run(words: list[str], statuses: Collection[int]) -> Cost:
-    with tempfile.TemporaryFile() as output:
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as notes:
         start = time.perf_counter()
-        process = subprocess.Popen(words, stdout=output)
+        process = subprocess.Popen(words, stdout=output, stderr=notes)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode not in statuses:
+            notes.seek(0)
+            sys.stderr.buffer.write(notes.read())
             raise subprocess.CalledProcessError(process.returncode, words)
         output.seek(0)
         return Cost(seconds, usage.ru_utime + usage.ru_stime, 0, output.read())
