@@ -8,7 +8,7 @@
 
 #define HUGE_PAGE (2 << 20)
 /* Of addresses. Only what is used takes memory. */
-#define RESERVE (256 << 20)
+#define RESERVE (1000 << 20)
 #define DEFAULT_MMAP_MAX 65536
 
 /* What lies before the first huge page is taken for good, or it would be used first. */
