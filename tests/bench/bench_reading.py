@@ -68,10 +68,10 @@ def measure(name: str, parts: list[Callable[[int], str]]) -> None:
     costs = []
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder) / part.__name__ for part in parts]
-        for nodes, runs in ((NODES, 2), (10 * NODES, 1)):
+        for nodes in (NODES, 10 * NODES):
             for file, part in zip(files, parts):
                 file.write_text(part(nodes))
-            costs.append(cost(GLBF, "convert", *files, "--to", "dot", runs=runs))
+            costs.append(cost(GLBF, "convert", *files, "--to", "dot", runs=2))
     figure(f"{name}: time", costs[1].cpu_seconds, "s")
     figure(f"{name}: memory", costs[1].peak_mb, "MB")
     growth = costs[1].cpu_seconds / costs[0].cpu_seconds
