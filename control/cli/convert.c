@@ -1,7 +1,6 @@
 #include "control/cli/commands.h"
 #include "control/formats/read.h"
 #include "control/formats/write.h"
-#include "lib/heap.h"
 
 static const char about[] =
     "Reads any mix of input files as one problem, and prints it in the native format (YAML or\n"
@@ -24,7 +23,6 @@ int command_convert(int argc, char **argv)
     int count = options_parse(&(struct usage){"glbf convert FILE... [OPTION...]", about, specs},
                               argc, argv, &err);
 
-    heap_prepare();
     if (count < 0 || read_files(argv, count, &reading, &problem, &err))
         return error_report(&err);
     writers[format](&problem, stdout);
