@@ -16,6 +16,7 @@ from support.wired import Wired
 STAGES = BUILD / "tests/bench/stages"
 TRANSIT = "core", "release", "sort", "mark"
 FLOW_LABEL = 10
+ROUNDS = 5
 
 
 def times(*arguments: object) -> dict[str, float]:
@@ -26,13 +27,22 @@ def times(*arguments: object) -> dict[str, float]:
     return found
 
 
+def fastest(*cases: tuple[object, ...]) -> list[dict[str, float]]:
+    """Each stage's least time in each case. The cases take turns, to meet the same noise."""
+    rounds = [[times(*case) for case in cases] for _ in range(ROUNDS)]
+    return [{stage: min(found[stage] for found in case) for stage in TRANSIT}
+            for case in zip(*rounds)]
+
+
 def transit() -> None:
     bench.heading("BPF time for a transit packet (edt)")
-    few, many = times("transit", 10), times("transit", 100_000)
+    few, many, frozen = fastest(("transit", 10), ("transit", 100_000), ("clockless", 10))
     for stage in TRANSIT:
         bench.figure(stage, few[stage], "ns")
-    total, crowded = (sum(found[stage] for stage in TRANSIT) for found in (few, many))
+    total, crowded, clockless = (sum(found.values()) for found in (few, many, frozen))
     bench.figure("all stages, with 10 flows on the node", total, "ns", at_most=150)
+    bench.figure("  of which three reads of the clock", total - clockless, "ns")
+    bench.figure("  and the harness, four times what it takes for sort", 4 * few["sort"], "ns")
     bench.figure("all stages, with 100,000 flows on the node", crowded, "ns", at_most=150)
     bench.figure("the second against the first", crowded / total, "times", at_most=1.1)
 

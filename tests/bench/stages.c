@@ -2,6 +2,7 @@
  * Times the TC programs with BPF_PROG_TEST_RUN, and prints "name nanoseconds" lines.
  *
  *     stages transit FLOWS          a transit packet, on a node where that many flows start and end
+ *     stages clockless FLOWS        the same with the clock frozen, so that no stage reads it
  *     stages protection             replication and elimination
  *     stages xdp REPLICATE ELIMINATE   the same for two XDP programs of a peer, given by id
  */
@@ -59,11 +60,12 @@ static void add_other_flows(struct rig *rig, uint32_t count)
     rig_add_egress(rig, 2, count, 1, NS_PER_MS);
 }
 
-static void time_transit(uint32_t flows)
+static void time_transit(uint32_t flows, ns_t clock)
 {
     struct rig *source = real_time_node(1, 1), *node = real_time_node(2, flows);
     static uint32_t core[ROUNDS], release[ROUNDS], sort[ROUNDS], mark[ROUNDS];
 
+    rig_set_clock(node, clock);
     add_other_flows(node, flows);
     rig_add_ingress(
         source,
@@ -164,7 +166,9 @@ static void time_xdp(int replicator, int eliminator)
 int main(int argc, char **argv)
 {
     if (argc == 3 && strcmp(argv[1], "transit") == 0)
-        time_transit(strtoul(argv[2], NULL, 10));
+        time_transit(strtoul(argv[2], NULL, 10), 0);
+    else if (argc == 3 && strcmp(argv[1], "clockless") == 0)
+        time_transit(strtoul(argv[2], NULL, 10), RIG_START);
     else if (argc == 2 && strcmp(argv[1], "protection") == 0)
         time_protection();
     else if (argc == 4 && strcmp(argv[1], "xdp") == 0)
