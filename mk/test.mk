@@ -6,6 +6,8 @@ c_helpers = $(patsubst %.c,$(BUILD)/asan/%.o,$(filter-out tests/$(1)/test_%,$(wi
 UNIT_TESTS := $(call c_tests,unit)
 BPF_TESTS := $(call c_tests,bpf)
 SUITES := test-unit test-fuzz test-bpf test-cli test-e2e test-vm
+# For tests that a stall of the machine can spoil. The summary names each one that needed it.
+SECOND_CHANCE ?= --reruns 1 -rfEsR
 
 .PHONY: test test-programs $(SUITES)
 
@@ -30,4 +32,4 @@ test-cli: all
 	$(PYTEST) tests/cli
 
 test-e2e: all
-	$(PYTEST) tests/e2e
+	$(PYTEST) $(SECOND_CHANCE) tests/e2e

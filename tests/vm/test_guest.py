@@ -1,15 +1,21 @@
 """The guest is what the other tests take it for."""
 
+import os
 import time
 
 from support.programs import run
 
 
 def test_a_sleep_ends_on_time():
-    for _ in range(50):
-        start = time.monotonic_ns()
-        time.sleep(0.01)
-        assert 0 <= time.monotonic_ns() - start - 10_000_000 < 300_000
+    """For a real-time thread, as the holds and senders are. Others wait for the kernel's chores."""
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+    try:
+        for _ in range(50):
+            start = time.monotonic_ns()
+            time.sleep(0.01)
+            assert 0 <= time.monotonic_ns() - start - 10_000_000 < 300_000
+    finally:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
 def test_the_clock_does_not_leap_while_the_host_is_read():

@@ -78,8 +78,9 @@ def test_a_flow_at_ten_times_its_contract_harms_no_other(net, excess):
     """The offender may have 3.6 Mbit/s of the port, and offers 36, at the victim's priority."""
     victim = net.plan("c b d", period=2 * MS)
     offender = net.flow("c b d", packet=1300, period=3200 * US, burst=2, excess=excess)
-    offered = stream(offender, count=800, interval=offender.period // 10, lossy=True)
-    send(stream(victim, count=60, offset=10 * MS), offered).assert_on_time()
+    offered = stream(offender, count=800 if VIRTUAL_TIME else 3200,
+                     interval=offender.period // 10, lossy=True)
+    send(stream(victim, count=offered.count // 13, offset=10 * MS), offered).assert_on_time()
 
     counted = offender.ingress()
     assert counted.packets + counted.dropped == offered.sent
