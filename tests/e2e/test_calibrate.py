@@ -1,7 +1,6 @@
 """glbf calibrate, against lab links whose delays are known."""
 
 import json
-import signal
 import subprocess
 
 import pytest
@@ -115,5 +114,5 @@ def test_it_blocks_nobody_and_ends_with_its_client(lab):
             assert busy()
             assert all(node["reachable"] for node in lab.status()["nodes"])
         finally:
-            long.send_signal(signal.SIGINT)
+            long.terminate()
     until(lambda: not busy(), "its end")
