@@ -8,6 +8,7 @@ from support.programs import run
 
 def test_a_sleep_ends_on_time():
     """For a real-time thread, as the holds and senders are. Others wait for the kernel's chores."""
+    time.sleep(1)  # lets the kernel clear away the namespaces of earlier tests
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
     try:
         for _ in range(50):
