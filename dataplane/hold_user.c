@@ -2,7 +2,6 @@
  * The hold in the agent, for kernels without fq. BPF copies each packet into a ring, and wakes this
  * thread only if it would otherwise sleep past that packet. All that is due leaves in one call.
  */
-#include <bpf/libbpf.h>
 #include <errno.h>
 #include <linux/if_packet.h>
 #include <pthread.h>
@@ -14,6 +13,7 @@
 #include <sys/socket.h>
 
 #include "dataplane/hold.h"
+#include "dataplane/ring.h"
 #include "lib/log.h"
 #include "lib/pacer.h"
 #include "lib/timeq.h"
@@ -32,7 +32,7 @@
 
 struct keeper {
     struct glbf_node *node;
-    struct ring_buffer *ring;
+    struct ring ring;
     int ring_fd, socket, stop_fd;
     pthread_t thread;
     atomic_bool stopping;
@@ -45,10 +45,9 @@ struct keeper {
     ns_t send_time; /* from the call until the release stage, which a delivery starts early by */
     ns_t wakes_paid_until;
     ns_t now;
-    unsigned taken;
 };
 
-static int take(void *context, void *record, size_t size)
+static void take(void *context, const void *record, size_t size)
 {
     struct keeper *keeper = context;
     const struct glbf_held *held = record;
@@ -61,7 +60,6 @@ static int take(void *context, void *record, size_t size)
     if (abandoned ||
         !timeq_push(queue, held->release, 0, held->frame, size - offsetof(struct glbf_held, frame)))
         keeper->node->hold_drops++;
-    return ++keeper->taken < TAKE_AT_ONCE ? 0 : -EAGAIN;
 }
 
 static unsigned send_due(struct keeper *keeper, struct timeq *queue, ns_t due_by)
@@ -144,11 +142,12 @@ static void *run(void *context)
     if (!keeper->busy_poll && pacer_make_realtime() < 0)
         log_warning("real-time scheduling was refused, so packets will be released less precisely");
     while (!keeper->stopping) {
-        keeper->taken = 0;
         keeper->now = ns_now();
-        ring_buffer__consume(keeper->ring);
+
+        unsigned taken = ring_read(&keeper->ring, TAKE_AT_ONCE, take, keeper);
+
         release_due(keeper);
-        if (!keeper->busy_poll && keeper->taken < TAKE_AT_ONCE)
+        if (!keeper->busy_poll && taken < TAKE_AT_ONCE)
             sleep_until_due(keeper, true);
     }
     /* New packets wait in the ring for the next agent. */
@@ -191,7 +190,7 @@ static int start_thread(struct keeper *keeper, uint64_t cpu)
 
 static void free_keeper(struct keeper *keeper)
 {
-    ring_buffer__free(keeper->ring);
+    ring_close(&keeper->ring);
     close_descriptor(&keeper->socket);
     close_descriptor(&keeper->stop_fd);
     timeq_free(&keeper->transit);
@@ -209,18 +208,16 @@ static int start(struct hold *hold, const struct hold_options *options, struct e
         .ring_fd = datapath->maps.hold_ring,
         .socket = open_socket(datapath->node->hold_ifindex),
         .stop_fd = eventfd(0, EFD_CLOEXEC),
-        .ring = ring_buffer__new(datapath->maps.hold_ring, take, keeper, NULL),
         .busy_poll = options->busy_poll_cpu != NO_BUSY_POLL,
         .memory = options->memory,
         .pacer.spin_percent = SPIN_PERCENT,
     };
     datapath->node->wake_before = 0;
 
-    int code = keeper->socket < 0 ? keeper->socket
-               : keeper->stop_fd < 0 || !keeper->ring
-                   ? -ENOMEM
-                   : start_thread(keeper, options->busy_poll_cpu);
+    int code = keeper->socket < 0 ? keeper->socket : keeper->stop_fd < 0 ? -EMFILE : 0;
 
+    code = code ?: ring_open(&keeper->ring, keeper->ring_fd, GLBF_HOLD_RING_BYTES, sizeof(struct glbf_held))
+                ?: start_thread(keeper, options->busy_poll_cpu);
     if (code) {
         bool pinned = keeper->busy_poll && code == -EINVAL;
 

@@ -238,8 +238,9 @@ TEST(a_full_ring_drops_and_counts)
     frame = frame_for_delivery(2, 1, 0, 0, MS);
     for (; sent < GLBF_HOLD_RING_BYTES / 200; sent += 100)
         rig_repeat(second->datapath.programs.core, &frame, 100);
-    while (rig_take_held(second, &frame))
-        held++;
+    /* One of them lies across the end of the ring. */
+    for (struct frame out; rig_take_held(second, &out); held++)
+        assert_memory_equal(out.data + 12, frame.data + 12, frame.size - 12);
     assert_in_range(held, sent / 2, sent - 1);
     assert_int_equal(DROPS(second, HOLD_FULL), sent - held);
 }

@@ -43,15 +43,14 @@ static void configure(struct rig *rig, Glbf__Configure *change)
     rig->wanted = next;
 }
 
-static int take(void *context, void *record, size_t size)
+static void take(void *context, const void *record, size_t size)
 {
     const struct glbf_held *held = record;
-    struct frame *frame = ((struct rig *)context)->taken;
+    struct frame *frame = context;
 
     *frame = (struct frame){.size = size - offsetof(struct glbf_held, frame),
                             .tstamp = (ns_t)held->release};
     memcpy(frame->data, held->frame, frame->size);
-    return -EAGAIN; /* one at a time */
 }
 
 static void add_ports(struct rig *rig)
@@ -94,8 +93,9 @@ struct rig *rig_new(uint32_t id, uint32_t max_flows)
     rig->id = id;
     rig->datapath.node->hold_ifindex = rig->datapath.node->queue_ifindex = LOOPBACK_IFINDEX;
     rig->datapath.node->queue_peer_ifindex = LOOPBACK_IFINDEX + 1;
-    rig->ring = ring_buffer__new(rig->datapath.maps.hold_ring, take, rig, NULL);
-    must(rig->ring ? 0 : errno, "cannot open the ring");
+    must(ring_open(&rig->ring, rig->datapath.maps.hold_ring, GLBF_HOLD_RING_BYTES,
+                   sizeof(struct glbf_held)),
+         "cannot open the ring");
     rig_set_clock(rig, RIG_START);
     add_ports(rig);
     return rig;
@@ -103,7 +103,7 @@ struct rig *rig_new(uint32_t id, uint32_t max_flows)
 
 void rig_free(struct rig *rig)
 {
-    ring_buffer__free(rig->ring);
+    ring_close(&rig->ring);
     wanted_free(&rig->wanted);
     loader_close(&rig->datapath);
     free(rig);
@@ -234,8 +234,7 @@ int rig_run(int program, struct frame *frame)
 
 bool rig_take_held(struct rig *rig, struct frame *out)
 {
-    rig->taken = out;
-    return ring_buffer__consume(rig->ring) == -EAGAIN;
+    return ring_read(&rig->ring, 1, take, out);
 }
 
 struct glbf_counters rig_counters(const struct rig *rig)

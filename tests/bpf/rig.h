@@ -9,6 +9,7 @@
 #include <linux/pkt_cls.h>
 
 #include "dataplane/loader.h"
+#include "dataplane/ring.h"
 #include "dataplane/wanted.h"
 #include "lib/nstime.h"
 
@@ -32,8 +33,7 @@ struct rig {
     struct datapath datapath;
     struct wanted wanted;
     uint32_t id;
-    struct ring_buffer *ring;
-    struct frame *taken;
+    struct ring ring;
 };
 
 struct rig *rig_new(uint32_t id, uint32_t max_flows);
