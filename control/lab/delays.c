@@ -64,10 +64,11 @@ static int open_socket(int netns, struct stamp_socket *socket)
 static int broadcast(int fd, int index, struct probe probe)
 {
     struct sockaddr_in everyone = {AF_INET, htons(PORT), {htonl(INADDR_BROADCAST)}};
-    struct {
+    struct in_pktinfo info = {.ipi_ifindex = index};
+    union {
+        char space[CMSG_SPACE(sizeof(info))];
         struct cmsghdr header;
-        struct in_pktinfo info;
-    } control = {{CMSG_LEN(sizeof(control.info)), IPPROTO_IP, IP_PKTINFO}, {.ipi_ifindex = index}};
+    } control = {.header = {CMSG_LEN(sizeof(info)), IPPROTO_IP, IP_PKTINFO}};
     struct msghdr message = {
         .msg_name = &everyone,
         .msg_namelen = sizeof(everyone),
@@ -77,6 +78,7 @@ static int broadcast(int fd, int index, struct probe probe)
         .msg_controllen = sizeof(control),
     };
 
+    memcpy(CMSG_DATA(&control.header), &info, sizeof(info));
     return sendmsg(fd, &message, 0) < 0 ? -errno : 0;
 }
 
