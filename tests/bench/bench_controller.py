@@ -41,10 +41,11 @@ def admissions(lab: Lab, samples: list[Any]) -> None:
     figure("  configuring its egress, then its ingress", statistics.median(took["deploying"]), "ms")
 
 
-def first_packet(lab: Lab, source: str, destination: str, port: int, folder: Path) -> float:
+def first_packet(lab: Lab, sample: Any, port: int, folder: Path, **timing: str) -> float:
     """From starting `flow add` until a packet arrives, less the flow's planned latency, in ms."""
+    source, destination = sample["from"], sample["to"]
     match = {"protocol": "udp", "dst_port": port}
-    wanted = flow(source, destination, deadline="50ms", rate="16Mbit/s", match=match)
+    wanted = flow(source, destination, rate="16Mbit/s", match=match, **timing)
     (folder / "flow.json").write_text(json.dumps({"flows": {f"first-{port}": wanted}}))
     with lab.inside(source):
         sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -83,12 +84,16 @@ def main() -> None:
     samples = list(wanted["flows"].values())[:TRIALS]
     with Lab("-", stdin=json.dumps(wanted)) as lab, tempfile.TemporaryDirectory() as folder:
         admissions(lab, samples)
-        source, destination = samples[0]["from"], samples[0]["to"]
-        times = [first_packet(lab, source, destination, 9000 + i, Path(folder))
-                 for i in range(TRIALS)]
-        figure("flow add to its first packet, less its latency, median", statistics.median(times),
-               "ms", at_most=20)
-        figure("  slowest", max(times), "ms")
+        # A flow with a deadline has no slack, so each further one has the earlier ones re-split.
+        for name, first_port, timing in (
+            ("window", 8000, {"latency": "50ms", "tolerance": "10ms"}),
+            ("deadline", 9000, {"deadline": "50ms"}),
+        ):
+            times = [first_packet(lab, samples[0], first_port + i, Path(folder), **timing)
+                     for i in range(TRIALS)]
+            figure(f"flow add to first packet, less latency: {name}, median",
+                   statistics.median(times), "ms", at_most=20)
+            figure("  slowest", max(times), "ms")
         figure("restart after kill -9, until status says converged", restart(lab), "s", at_most=5)
         status = Path(f"/proc/{lab.controller.pid}/status").read_text()
         figure("peak memory, with a status", int(status.split("VmHWM:")[1].split()[0]) / 1e3, "MB")
