@@ -1,5 +1,7 @@
 #include "control/controller/census.h"
 
+#include <malloc.h>
+
 #define ANSWER_TIME (3 * NS_PER_S)
 #define MAX_FOR_ONE_CALLER 4
 
@@ -133,6 +135,8 @@ void census_step(struct controller *controller)
         }
         census->done(controller, census->caller, census->request, census);
         census_free(census);
+        /* A status is by far the largest thing that the controller builds. */
+        malloc_trim(0);
     }
     controller->censuses.count = kept;
 }
