@@ -27,7 +27,8 @@ NEVER_NULL FILE *memory_stream(char **text, size_t *size);
 void memory_stream_close(FILE *stream);
 
 /* Clean-up at the end of a variable's scope. */
-#define CLEANUP(function) __attribute__((cleanup(function)))
+/* A lock may exist only to be cleaned up, which clang would call unused. */
+#define CLEANUP(function) __attribute__((cleanup(function), unused))
 #define AUTO_FREE CLEANUP(free_pointer)
 #define AUTO_CLOSE CLEANUP(close_descriptor)
 
