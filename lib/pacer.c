@@ -52,8 +52,9 @@ bool pacer_sleep(struct pacer *pacer, struct pollfd *fds, nfds_t count, ns_t unt
     int ready = ppoll(fds, count, until == NS_NEVER ? NULL : &timeout, NULL);
     ns_t now = ns_now();
 
-    if (ready == 0 && wait)
-        pacer->lead = MIN(PACER_MAX_LEAD, pacer_track(pacer->lead, MAX(0, now - until), 90));
+    /* Not `ready == 0`: a ring that filled without a wake-up is found ready when the timer ends. */
+    if (wait && now >= until)
+        pacer->lead = MIN(PACER_MAX_LEAD, pacer_track(pacer->lead, now - until, 90));
     settle(pacer, now);
     return ready > 0;
 }

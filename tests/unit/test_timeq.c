@@ -1,5 +1,7 @@
 #include "tests/unit/unit.h"
 
+#include <sys/eventfd.h>
+
 #include "lib/pacer.h"
 #include "lib/rng.h"
 #include "lib/timeq.h"
@@ -64,6 +66,20 @@ TEST(spinning_stops_when_its_ration_is_used)
     assert_int_equal(pacer_wake_time(&pacer, 1000), 1000);
 }
 
+TEST(a_sleep_that_reaches_its_time_is_learned_from_even_if_a_descriptor_is_ready)
+{
+    AUTO_CLOSE int fd = eventfd(1, 0);
+    struct pollfd ready = {fd, POLLIN};
+    struct pacer pacer = {0};
+
+    assert_true(pacer_sleep(&pacer, &ready, 1, ns_now() + 3600 * NS_PER_S));
+    assert_int_equal(pacer.lead, 0);
+    /* Some of these end during the system call. */
+    for (ns_t wait = 0; wait < 100 * NS_PER_US && !pacer.lead; wait += 5)
+        assert_true(pacer_sleep(&pacer, &ready, 1, ns_now() + wait));
+    assert_true(pacer.lead > 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -71,6 +87,8 @@ int main(void)
         cmocka_unit_test(a_full_queue_refuses_until_a_frame_leaves),
         cmocka_unit_test(the_estimate_settles_near_its_percentile_despite_stalls),
         cmocka_unit_test(spinning_stops_when_its_ration_is_used),
+        cmocka_unit_test(
+            a_sleep_that_reaches_its_time_is_learned_from_even_if_a_descriptor_is_ready),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
