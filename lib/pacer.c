@@ -47,7 +47,7 @@ ns_t pacer_wake_time(const struct pacer *pacer, ns_t deadline)
 
 bool pacer_sleep(struct pacer *pacer, struct pollfd *fds, nfds_t count, ns_t until)
 {
-    ns_t wait = MAX(0, until - ns_now());
+    ns_t start = ns_now(), wait = MAX(0, until - start);
     struct timespec timeout = ns_to_timespec(wait);
     int ready = ppoll(fds, count, until == NS_NEVER ? NULL : &timeout, NULL);
     ns_t now = ns_now();
