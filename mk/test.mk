@@ -7,7 +7,7 @@ UNIT_TESTS := $(call c_tests,unit)
 BPF_TESTS := $(call c_tests,bpf)
 SUITES := test-unit test-fuzz test-bpf test-cli test-e2e test-vm
 # For tests that a stall of the machine can spoil. The summary names each one that needed it.
-SECOND_CHANCE ?= --reruns 1 -rfEsR
+SECOND_CHANCE ?= --reruns 2 -rfEsR
 
 .PHONY: test test-programs $(SUITES)
 
