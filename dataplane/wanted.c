@@ -5,6 +5,7 @@
 
 #include "dataplane/encode.h"
 #include "lib/rng.h"
+#include "proto/message.h"
 
 static struct wanted_item *share(const struct wanted_item *item)
 {
@@ -18,7 +19,7 @@ static void release(struct wanted_item *item)
 {
     if (!item || --item->users)
         return;
-    protobuf_c_message_free_unpacked(item->message, NULL);
+    message_free(item->message);
     free(item);
 }
 
@@ -26,21 +27,12 @@ static void release(struct wanted_item *item)
 static struct wanted_item *keep(const ProtobufCMessage *message, uint32_t id,
                                 const struct wanted_item *old)
 {
-    size_t size = protobuf_c_message_get_packed_size(message);
-    struct wanted_item *item = xcalloc(1, sizeof(*item) + size);
-
-    protobuf_c_message_pack(message, item->packed);
-    if (old && old->size == size && memcmp(old->packed, item->packed, size) == 0) {
-        free(item);
+    if (old && message_equal(old->message, message))
         return share(old);
-    }
-    item->id = id;
-    item->users = 1;
-    item->size = size;
-    item->message = protobuf_c_message_unpack(message->descriptor, NULL, size, item->packed);
-    if (!item->message)
-        out_of_memory();
-    return item;
+
+    struct wanted_item item = {.message = message_copy(message), .id = id, .users = 1};
+
+    return xmemdup(&item, sizeof(item));
 }
 
 const struct wanted_item *wanted_flow(const struct wanted_flows *flows, uint32_t id)

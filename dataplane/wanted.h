@@ -21,8 +21,6 @@ struct wanted_item {
     uint32_t id;
     struct glbf_match_key key; /* of an ingress flow */
     unsigned users;
-    size_t size;
-    uint8_t packed[];
 };
 
 struct wanted_flows {
