@@ -32,8 +32,6 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out)
     };
     if (attrs[IFLA_IFNAME])
         nla_strlcpy(out->name, attrs[IFLA_IFNAME], sizeof(out->name));
-    if (attrs[IFLA_IFALIAS])
-        nla_strlcpy(out->alias, attrs[IFLA_IFALIAS], sizeof(out->alias));
     if (attrs[IFLA_MASTER])
         out->master = nla_get_u32(attrs[IFLA_MASTER]);
     nla_memcpy(out->mac, attrs[IFLA_ADDRESS], sizeof(out->mac));
@@ -114,14 +112,6 @@ int netdev_set_up(struct rtnl *rtnl, int index, bool up)
         .ifi_index = index, .ifi_flags = up ? IFF_UP : 0, .ifi_change = IFF_UP};
 
     return rtnl_do(rtnl, link_request(RTM_SETLINK, 0, header));
-}
-
-int netdev_set_alias(struct rtnl *rtnl, int index, const char *alias)
-{
-    struct nl_msg *request = link_request(RTM_SETLINK, 0, (struct ifinfomsg){.ifi_index = index});
-
-    nla_put(request, IFLA_IFALIAS, strlen(alias), alias);
-    return rtnl_do(rtnl, request);
 }
 
 int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *address, int scope)

@@ -12,7 +12,6 @@
 struct netdev {
     int index;
     char name[NETDEV_NAME_SIZE];
-    char alias[64];
     uint8_t mac[ETH_ALEN];
     uint32_t mtu;
     int master; /* the index of its bridge or bond, or 0 */
@@ -39,7 +38,6 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out);
 int netdev_add_veth(struct rtnl *rtnl, struct veth_end a, struct veth_end b, uint32_t mtu);
 int netdev_delete(struct rtnl *rtnl, int index);
 int netdev_set_up(struct rtnl *rtnl, int index, bool up);
-int netdev_set_alias(struct rtnl *rtnl, int index, const char *alias);
 /* An IPv6 address is usable at once, without duplicate detection. `scope` is an RT_SCOPE_. */
 int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *address, int scope);
 

@@ -45,18 +45,6 @@ int netns_create(void)
     return unshare(CLONE_NEWNET) < 0 ? -errno : open_current();
 }
 
-int netns_socket(int netns, int domain, int type, int protocol)
-{
-    NETNS_VISIT int home = netns_visit(netns);
-
-    if (home < 0)
-        return home;
-
-    int fd = socket(domain, type | SOCK_CLOEXEC, protocol);
-
-    return fd < 0 ? -errno : fd;
-}
-
 int netns_rtnl(int netns, struct rtnl **out, struct error *err)
 {
     NETNS_VISIT int home = netns_visit(netns);

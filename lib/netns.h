@@ -12,8 +12,6 @@ struct rtnl;
 /* A new, empty namespace. */
 int netns_create(void);
 
-/* A socket of that namespace, closed on exec. */
-int netns_socket(int netns, int domain, int type, int protocol);
 int netns_rtnl(int netns, struct rtnl **out, struct error *err);
 
 /*
