@@ -5,6 +5,7 @@
 #include <sys/param.h>
 
 #include "dataplane/devices.h"
+#include "dataplane/problems.h"
 #include "dataplane/queues.h"
 
 #define DROP_NAME(id, name) name,
@@ -152,6 +153,7 @@ int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *r
         return error_errno(err, code, "cannot read the counters");
 
     Glbf__NodeStats *stats = MESSAGE_NEW(memory, glbf__node_stats);
+    struct problems problems = {memory};
 
     stats->ports = arena_array(memory, wanted ? wanted->n_ports : 0, sizeof(void *));
     for (size_t i = 0; wanted && i < wanted->n_ports; i++) {
@@ -175,6 +177,7 @@ int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *r
         add_flows(memory, agent, stats);
     if (request->reset_peaks)
         reset_peaks(datapath);
+    problems_finish(&problems, stats);
     *out = stats;
     return 0;
 }
