@@ -2,7 +2,7 @@
 #ifndef BPF_HOLD_H
 #define BPF_HOLD_H
 
-#include "bpf/stage.h"
+#include "bpf/late_timer.h"
 
 /*
  * fq does not wake a group that waits for one packet when an earlier one joins it. So the group is
@@ -78,11 +78,13 @@ INLINE int hold(struct __sk_buff *skb, struct glbf_node *node, __u64 eligible, _
                 bool delivery, bool copy)
 {
     if (node->hold_kind == GLBF_HOLD_USER)
-        return hold_in_agent(skb, node, eligible - node->clock_offset, delivery);
+        return hold_in_agent(skb, node, when_the_timer_fires(node, eligible - node->clock_offset),
+                             delivery);
 
     __s64 wait = eligible - now;
+    __u64 due = now - node->clock_offset + MAX(wait, LEAST_HOLD_NS);
 
-    return hold_in_fq(skb, node, now - node->clock_offset + MAX(wait, LEAST_HOLD_NS), copy);
+    return hold_in_fq(skb, node, when_the_timer_fires(node, due), copy);
 }
 
 #endif

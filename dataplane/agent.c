@@ -64,6 +64,8 @@ static int take_over(struct agent *agent, struct error *err)
     /* Packets and buckets of an adopted data plane count on its clock. */
     if (!datapath->adopted)
         datapath->node->clock_offset = agent->options->clock_offset;
+    datapath->node->timer_lateness = agent->options->timer_lateness;
+    datapath->node->timer_seed = agent->options->timer_seed;
     return devices_create(agent->rtnl, datapath, err);
 }
 

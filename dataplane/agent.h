@@ -11,7 +11,8 @@ struct agent_options {
     struct hold_options hold;
     struct port_policy ports;
     uint64_t max_flows;
-    ns_t clock_offset;
+    ns_t clock_offset, timer_lateness;
+    uint64_t timer_seed;
 };
 
 struct agent {

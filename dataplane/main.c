@@ -43,6 +43,10 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
          "how many flows may start, and end, here (default 8192)", 1, GLBF_MAX_FLOWS},
         {"clock-offset", OPTION_TIME, &agent->clock_offset, "TIME",
          "run the data plane's clock this far ahead, for tests"},
+        {"timer-lateness", OPTION_TIME, &agent->timer_lateness, "TIME",
+         "make the hold late by a random time up to this, for tests"},
+        {"timer-seed", OPTION_COUNT, &agent->timer_seed, "NUMBER", "the seed of those times", 0,
+         UINT32_MAX},
         {"remove", OPTION_FLAG, &settings->remove, NULL,
          "remove all that an agent has made here, and exit"},
         {"version", OPTION_FLAG, &settings->version, NULL, "print the version"},
@@ -64,6 +68,8 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
         return error_input(err, "--busy-poll is for --hold user");
     if (agent->hold.memory < LEAST_HOLD_MEMORY || agent->hold.memory > MOST_HOLD_MEMORY)
         return error_input(err, "--hold-memory must be from 64kB to 64GB");
+    if (agent->timer_lateness > GLBF_MAX_DWELL_NS)
+        return error_input(err, "--timer-lateness must be at most 2s");
     if (!settings->addresses.count)
         vec_push(&settings->addresses, DEFAULT_ADDRESS);
     return 0;

@@ -41,6 +41,8 @@ struct option_spec *lab_setup_options(struct lab_setup *setup)
          "of every link (default: room for each flow and its header)", IPV6_MIN_MTU, GLBF_MAX_MTU},
         {"clock-offsets", OPTION_FLAG, &setup->lab.clock_offsets, NULL,
          "set the nodes' clocks hours apart"},
+        {"late-timers", OPTION_COUNT, &setup->lab.late_timers, "PERCENT",
+         "make each node's timers late by up to this much of its processing time", 0, 1000},
         PLANNING_OPTIONS(&setup->planning),
         READ_OPTIONS(&setup->change.read),
         {0},
@@ -71,6 +73,7 @@ int lab_setup_read(struct lab_setup *setup, char *const *paths, size_t count, st
     code = code ?: lab_check_name(setup->name, err);
     code = code ?: read_files(paths, count, &setup->change.read, &setup->problem, err);
     setup->lab.max_flows = flow_room(&setup->problem);
+    setup->lab.problem = &setup->problem;
     return code ?: layout_make(&setup->problem, EMULATION_LINE, setup->mtu, &setup->layout, err);
 }
 

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <math.h>
 #include <signal.h>
 #include <stdio.h>
@@ -203,14 +204,20 @@ static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_o
     AUTO_FREE char *address = lab_agent_address(lab, node);
     /* From 0 to 22 hours, and far apart for nodes that are listed together. */
     AUTO_FREE char *offset = xasprintf("%us", options->clock_offsets ? node * 7 % 23 * 3600 : 0);
-    AUTO_FREE char *flows = xasprintf("%u", options->max_flows);
-    /* Without a number of flows, the command ends before that option. */
-    const char *command[] = {AGENT,         "--listen",
-                             address,       "--hold",
-                             options->hold, "--clock-offset",
-                             offset,        options->max_flows ? "--max-flows" : NULL,
-                             flows,         NULL};
+    AUTO_FREE char *flows = xasprintf("--max-flows=%u", options->max_flows);
+    ns_t lateness = options->problem->nodes.at[node].processing / 100 * (ns_t)options->late_timers;
+    AUTO_FREE char *late = xasprintf("--timer-lateness=%" PRId64 "ns", lateness);
+    AUTO_FREE char *seed = xasprintf("--timer-seed=%u", node);
+    const char *command[11] = {AGENT,         "--listen",       address, "--hold",
+                               options->hold, "--clock-offset", offset};
+    const char **more = command + 7;
 
+    if (options->max_flows)
+        *more++ = flows;
+    if (lateness) {
+        *more++ = late;
+        *more = seed;
+    }
     *daemon = (struct daemon){
         .what = xasprintf("the agent of node '%s'", lab->layout.nodes.at[node].name),
         .socket = lab_node_path(lab, node, "sock"),

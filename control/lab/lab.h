@@ -26,6 +26,9 @@ struct lab_options {
     uint32_t max_flows; /* their --max-flows; 0 for the default */
     bool clock_offsets; /* set the agents' clocks hours apart */
     bool transient;     /* the lab's processes end with this one */
+    /* Each node's timers are late by up to this percentage of its `processing` in the problem. */
+    uint64_t late_timers;
+    const struct problem *problem;
 };
 
 /*

@@ -57,6 +57,8 @@ struct glbf_node {
     __u32 queue_ifindex, queue_peer_ifindex;
     __s64 clock_offset; /* this node's clock less CLOCK_MONOTONIC */
     __u64 clock_frozen; /* if not 0, stands in for CLOCK_MONOTONIC */
+    /* For tests: the hold is late by a seeded random time, up to this. */
+    __u32 timer_lateness, timer_seed;
 
     __u64 wall_to_clock __attribute__((aligned(64))); /* this node's clock less CLOCK_REALTIME, */
     __u64 wall_compared;                              /* as of this time */

@@ -40,6 +40,7 @@ static int reset(struct rig *rig)
     node->no_damper = false;
     node->hold_kind = GLBF_HOLD_USER;
     node->clock_offset = 0;
+    node->timer_lateness = 0;
     node->late_count = node->wake_before = 0;
     rig_set_clock(rig, RIG_START);
     return bpf_map_update_elem(rig->datapath.maps.counters, &(uint32_t){0}, zeros, BPF_ANY);

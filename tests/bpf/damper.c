@@ -2,6 +2,7 @@
 #include "tests/bpf/chain.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 #include "tests/bpf/groups.h"
 
@@ -59,6 +60,31 @@ TEST(latency_is_the_same_whatever_the_waits_and_the_clocks)
     }
     assert_int_equal(rig_all_drops(first) + rig_all_drops(second) + rig_all_drops(third), 0);
     assert_int_equal(rig_egress_state(third, 1).delivered, 10);
+}
+
+TEST(a_timer_that_is_made_late_keeps_its_limit_and_the_order)
+{
+    ns_t previous = 0, least = NS_NEVER, most = 0;
+
+    ADD_FLOW(first, .id = 1, .hops = {2});
+    second->datapath.node->timer_lateness = MS;
+    second->datapath.node->timer_seed = 7;
+    for (ns_t start = RIG_START; start < RIG_START + 40 * MS; start += 410 * US) {
+        struct frame frame = IP(0);
+
+        run_at(first, first->datapath.programs.intake, &frame, start);
+        run_at(first, first->datapath.programs.mark, &frame, start);
+
+        ns_t release = arrive(second, &frame, start);
+        ns_t lateness = release - (start + 5 * MS + LINK_DELAY);
+
+        assert_true(release > previous);
+        previous = release;
+        least = MIN(least, lateness);
+        most = MAX(most, lateness);
+    }
+    assert_int_equal(least, 0);
+    assert_in_range(most, 900 * US, MS);
 }
 
 TEST(the_smallest_packets_of_both_families_come_out_whole)
@@ -283,6 +309,7 @@ int run_damper_tests(void)
 {
     const struct CMUnitTest tests[] = {
         CHAIN_TEST(latency_is_the_same_whatever_the_waits_and_the_clocks),
+        CHAIN_TEST(a_timer_that_is_made_late_keeps_its_limit_and_the_order),
         CHAIN_TEST(the_smallest_packets_of_both_families_come_out_whole),
         CHAIN_TEST(an_unknown_tlv_is_carried_and_then_removed),
         CHAIN_TEST(the_headers_are_as_documented),
