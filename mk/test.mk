@@ -6,8 +6,6 @@ c_helpers = $(patsubst %.c,$(BUILD)/asan/%.o,$(filter-out tests/$(1)/test_%,$(wi
 UNIT_TESTS := $(call c_tests,unit)
 BPF_TESTS := $(call c_tests,bpf)
 SUITES := test-unit test-fuzz test-bpf test-cli test-e2e test-vm
-# For tests in real time, which a stall of the machine can spoil. The summary names each one that needed it.
-SECOND_CHANCE ?= --reruns 2 -rfEsR
 
 .PHONY: test test-programs $(SUITES)
 
@@ -32,4 +30,4 @@ test-cli: all
 	$(PYTEST) tests/cli
 
 test-e2e: all
-	$(PYTEST) $(SECOND_CHANCE) tests/e2e
+	$(PYTEST) tests/e2e

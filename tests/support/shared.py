@@ -7,10 +7,11 @@ import pytest
 from support.programs import ROOT
 
 SHARED = ROOT.parent / "shared"
+ABSENT = "is absent from ../shared"
 
 
 def shared(name: str) -> Path:
     """The path of a shared file. Skips the test if it is absent."""
     if not (SHARED / name).exists():
-        pytest.skip(f"../shared/{name} is absent")
+        pytest.skip(f"{name} {ABSENT}")
     return SHARED / name

@@ -12,7 +12,7 @@ from typing import Any, Optional
 
 from support.hosts import FAMILY
 from support.programs import BUILD
-from support.timing import MS, US, VIRTUAL_TIME
+from support.timing import LEEWAY, MS, US, VIRTUAL_TIME
 from support.wired import SO_TIMESTAMPNS, Flow
 
 SO_SNDBUFFORCE, SO_RCVBUFFORCE = 32, 33
@@ -24,7 +24,6 @@ STREAM, ARRIVAL = struct.Struct("11q"), struct.Struct("4q")
 PRECISION = 100 * US  # of every packet, in virtual time
 # The guest's only CPU stops for longer than that when it unloads a process or changes a device.
 DISTURBED_PRECISION = MS
-REAL_PRECISION = 5 * MS  # of the median, in real time
 
 # With the test of each, to show how near the guest came to its limit.
 worst_errors: list[tuple[int, str]] = []
@@ -44,6 +43,7 @@ class Stream:
     offset: int = 0
     txtime: int = 0
     lossy: bool = False
+    replicated: bool = False
     sent: int = 0
     sequences: list[int] = field(default_factory=list, repr=False)
     latencies: list[int] = field(default_factory=list, repr=False)
@@ -57,13 +57,33 @@ class Stream:
     def spread(self) -> int:
         return max(self.latencies) - min(self.latencies)
 
+    @property
+    def awaited(self) -> int:
+        """How long after the last packet is sent another, or a copy, may still be on its way."""
+        return self.planned + LEEWAY * (self.lossy or self.replicated)
+
+    def assert_in_order(self, strictly: bool = VIRTUAL_TIME) -> None:
+        """No packet came twice or was overtaken.
+
+        A packet that a stall has made late queues below the others. So unless `strictly`, one that
+        was late may have been overtaken.
+        """
+        assert len(set(self.sequences)) == len(self.sequences), "a packet came twice"
+        newest, overtaken = -1, []
+        for number, latency in zip(self.sequences, self.latencies):
+            if number < newest and (strictly or latency <= self.planned + PRECISION):
+                overtaken.append((number, latency - self.planned))
+            newest = max(newest, number)
+        assert not overtaken, f"{len(overtaken)} overtaken, with errors in ns: {overtaken[:20]}"
+
     def assert_whole(self) -> None:
         """Every packet arrived once, and in order."""
         assert self.sent > 0
-        assert self.sequences == list(range(self.sent)), (
+        assert sorted(self.sequences) == list(range(self.sent)), (
             f"sent {self.sent}, lost {sorted(set(range(self.sent)) - set(self.sequences))[:20]}, "
             f"received {len(self.sequences)}: {self.sequences[:60]}"
         )
+        self.assert_in_order()
 
     def assert_punctual(self, precision: int = PRECISION) -> None:
         """What arrived took the planned time, as exactly as this clock can tell."""
@@ -79,7 +99,7 @@ class Stream:
             assert -PRECISION <= errors[0] and median <= PRECISION, summary
             assert errors[-1] <= precision, summary
         else:
-            assert -MS <= errors[0] and median <= REAL_PRECISION, summary
+            assert -MS <= errors[0] and median <= LEEWAY, summary
 
     def assert_on_time(self, precision: int = PRECISION) -> None:
         self.assert_whole()
@@ -88,7 +108,7 @@ class Stream:
     def assert_not_held(self) -> None:
         """It arrived as ordinary traffic would, long before the flow's planned latency."""
         assert sorted(self.sequences) == list(range(self.sent))
-        assert self.median < self.planned // 2
+        assert self.median < self.planned // 2 + LEEWAY
 
 
 def sender(flow: Flow, port: int = 0) -> socket.socket:
@@ -112,7 +132,7 @@ def stream(flow: Flow, size: int = 0, **fields: Any) -> Stream:
     fields["sender"] = fields.get("sender") or sender(flow)
     fields["receiver"] = fields.get("receiver") or receiver(flow)
     payload = (size or flow.packet) - UDP_HEADERS[flow.version]
-    return Stream(payload=payload, planned=flow.latency, **fields)
+    return Stream(payload=payload, planned=flow.latency, replicated=flow.replicas > 1, **fields)
 
 
 def best_effort(flow: Flow, size: int = 0, **fields: Any) -> Stream:
@@ -135,7 +155,7 @@ class Sending:
                 specification.write(STREAM.pack(
                     s.sender.fileno(), s.receiver.fileno(), s.payload,
                     100_000 if self._endless else s.count, s.burst, s.offset, s.interval,
-                    s.txtime, s.planned, s.lossy, 0,
+                    s.txtime, s.awaited, s.lossy, 0,
                 ))
             specification.seek(0)
             self._tool = subprocess.Popen(

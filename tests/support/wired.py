@@ -60,6 +60,7 @@ class Flow:
     packet: int
     period: int
     latency: int
+    replicas: int = 1
 
     @property
     def destination(self) -> tuple[str, int]:
@@ -265,7 +266,7 @@ class Wired:
         names, number = routes[0].split(), next(self._flows)
         first, last = self.nodes[names[0]], self.nodes[names[-1]]
         flow = Flow(number, first, last, source or first, sink or last, version, 10000 + number,
-                    packet, period, sum(dwells) or latency)
+                    packet, period, sum(dwells) or latency, len(routes))
         destination = prefix(flow.destination[0])
         fields = {"dst": destination, "protocol": socket.IPPROTO_UDP, "dst_port": flow.port}
         first.state.ingress.add(

@@ -34,7 +34,7 @@ struct stream {
     int64_t payload_bytes, count, burst;
     ns_t offset, interval; /* of the first burst, and between bursts */
     ns_t txtime;           /* if not 0, SO_TXTIME is set this far ahead of the socket's clock */
-    ns_t planned;          /* latency */
+    ns_t awaited;          /* the least wait after the last packet */
     int64_t lossy;         /* its packets are awaited only for that long */
     int64_t sent;
 };
@@ -169,7 +169,7 @@ static void await_last_packet(void)
     ns_t longest = 0;
 
     vec_each (stream, &streams)
-        longest = MAX(longest, stream->planned);
+        longest = MAX(longest, stream->awaited);
     ns_sleep_until(ns_now() + longest + QUIET / 4);
 }
 

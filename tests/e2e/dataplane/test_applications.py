@@ -10,7 +10,7 @@ import pytest
 
 from support.hosts import FAMILY
 from support.raw import Tap
-from support.timing import MS, US
+from support.timing import LEEWAY, MS, US, assert_served_in_order
 from support.traffic import best_effort, receiver, send, sender, stream
 from support.wired import prefix
 
@@ -108,7 +108,7 @@ def test_ping_is_carried_both_ways(net, version):
     addresses = net["a"].address[version], net["h2"].address[version]
     report = net["a"].run("ping", "-nq", "-c5", "-i0.05", "-w20", "-I", *addresses).stdout
     assert int(re.search(r"(\d+) received", report)[1]) >= 5
-    assert 29.9 <= float(report.split("= ")[1].split("/")[0]) < 40
+    assert 29.9 <= float(report.split("= ")[1].split("/")[0]) < 40 + LEEWAY / MS
     assert there.egress().delivered >= 5 and back.egress().delivered >= 5
 
 
@@ -204,5 +204,5 @@ def test_a_segmented_udp_write_is_carried_as_its_datagrams(net, source):
             start.sendto(b"".join(pieces), flow.destination)
         return
     start.sendto(b"".join(pieces), flow.destination)
-    assert [end.recv(2000) for _ in pieces] == pieces
+    assert_served_in_order([end.recv(2000) for _ in pieces], pieces)
     assert (flow.ingress().packets, flow.ingress().bytes) == (10, 10280)

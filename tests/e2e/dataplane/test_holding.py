@@ -29,7 +29,7 @@ def test_the_latency_is_the_planned_one(net, route, version):
     assert net.drops() == {}
 
 
-@pytest.mark.skipif(not VIRTUAL_TIME, reason="it compares single microseconds")
+@pytest.mark.only_if(VIRTUAL_TIME)
 def test_the_error_does_not_grow_with_the_hops(net):
     near, far = net.plan("a b"), net.flow("a c d b")
     errors = [send(stream(flow, count=100)).median - flow.latency for flow in (near, far)]

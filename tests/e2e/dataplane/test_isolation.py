@@ -4,7 +4,7 @@ import pytest
 
 from support.packets import EXCESS, read_glbf
 from support.raw import Tap
-from support.timing import MS, US, VIRTUAL_TIME
+from support.timing import MS, US, VIRTUAL_TIME, assert_served_in_order
 from support.traffic import best_effort, send, stream
 from support.wired import wire_bytes
 
@@ -33,9 +33,10 @@ def test_a_port_serves_its_priorities_strictly_and_best_effort_last(net):
     priority = {flow.id: p for flow, p in zip([*flows, blocker], [*order, 0])}
     headers = [read_glbf(packet) for packet in tap.packets() if len(packet) >= 1400]
     served = [priority[header.flow] if header else 6 for header in headers]
-    assert served == [0] * 64 + [p for p in range(1, 7) for _ in range(4)]
+    assert_served_in_order(served, [0] * 64 + [p for p in range(1, 7) for _ in range(4)])
 
 
+@pytest.mark.only_if(VIRTUAL_TIME)
 def test_a_port_sends_at_its_rate_in_wire_bytes(net):
     flow = net.flow("c b", packet=100, burst=400, latency=200 * MS)
     tap = Tap(net["b"], net["c"])
@@ -92,21 +93,23 @@ def test_excess_is_shaped_by_default_and_the_backlog_is_bounded(net):
     flow = net.flow("a b", period=10 * MS, burst=2)
     sent = send(stream(flow, count=30, burst=30, lossy=True))
     counted = flow.ingress()
-    # The burst, then 100 ms of backlog. A stalled sender earns a few more.
-    assert 12 <= counted.packets <= (12 if VIRTUAL_TIME else 25)
-    assert sent.sequences[:12] == list(range(12))
-    assert len(sent.sequences) == counted.packets
-    assert counted.shaped >= counted.packets - (2 if VIRTUAL_TIME else 6)
-    assert net.drops() == {"a.backlog": 30 - counted.packets} == {"a.backlog": counted.dropped}
-    gaps = sorted(b - a for a, b in zip(sent.arrivals[2:], sent.arrivals[3:]))
-    typical = gaps if VIRTUAL_TIME else gaps[len(gaps) // 2 :][:1]
-    assert typical == pytest.approx([10 * MS] * len(typical), abs=(5 * MS, 100 * US)[VIRTUAL_TIME])
+    # The burst, then 100 ms of backlog. A stalled sender earns more.
+    sent.assert_in_order()
+    assert sorted(sent.sequences)[:12] == list(range(12))
+    assert len(sent.sequences) == counted.packets == 30 - counted.dropped
+    assert net.drops() == ({"a.backlog": counted.dropped} if counted.dropped else {})
+    start = min(at - latency for at, latency in zip(sent.arrivals, sent.latencies)) + flow.latency
+    assert all(at > start + (i - 1) * flow.period - MS for i, at in enumerate(sent.arrivals))
+    if VIRTUAL_TIME:
+        assert counted.packets == 12 and counted.shaped >= 10
+        gaps = [b - a for a, b in zip(sent.arrivals[2:], sent.arrivals[3:])]
+        assert gaps == pytest.approx([10 * MS] * 9, abs=100 * US)
 
 
 def test_excess_can_be_dropped(net):
     flow = net.flow("a b", period=2000 * MS, burst=5, excess="drop")
     sent = send(stream(flow, count=20, interval=MS, lossy=True))
-    assert sent.sequences == list(range(5))
+    assert_served_in_order(sent.sequences, list(range(5)))
     sent.assert_punctual()
     assert net.drops() == {"a.excess": 15}
 

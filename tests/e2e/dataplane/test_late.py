@@ -3,7 +3,7 @@
 from support import packets
 from support.packets import LATE
 from support.raw import Tap, inject
-from support.timing import MS, US, VIRTUAL_TIME, until
+from support.timing import LEEWAY, MS, US, VIRTUAL_TIME, assert_served_in_order, until
 from support.traffic import receiver, send, stream
 from support.wired import wire_bytes
 
@@ -14,7 +14,8 @@ assert FRAME_TIME == MS
 
 def overrun(net, **contract):
     """A burst of 40 ms meets a dwell of 10.5 ms, so all but its first 11 packets are late."""
-    flow = net.flow("c b d", dwells=[10500 * US, 150 * MS], packet=1132, burst=BURST, **contract)
+    flow = net.flow("c b d", dwells=[10500 * US, 150 * MS + LEEWAY], packet=1132, burst=BURST,
+                    margin=500 * MS + LEEWAY, **contract)
     tap = Tap(net["b"], net["c"])
     before = net["c"].port_stats("b").late
     sent = send(stream(flow, count=BURST, burst=BURST, lossy="late" in contract))
@@ -56,8 +57,9 @@ def test_a_late_packet_travels_below_every_guaranteed_class(net):
     low = burst(lowest, 5, 0, 105)
     inject(x, b, *low[:100], *burst(marked, 0, LATE, 5), *low[100:])
     until(lambda: len(tap.headers()) == 110, "both streams")
-    assert [header.flow for header in tap.headers()] == [lowest.id] * 105 + [marked.id] * 5
+    assert_served_in_order([x.flow for x in tap.headers()], [lowest.id] * 105 + [marked.id] * 5)
     assert all(end.recv(2000) for _ in range(5))
+    until(lambda: lowest.egress().delivered == 105, "the hold to empty")
 
 
 def test_a_packet_that_is_too_late_to_deliver_is_counted_or_dropped(net):

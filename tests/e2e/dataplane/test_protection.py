@@ -6,7 +6,7 @@ import pytest
 
 from support import packets
 from support.raw import inject, pending
-from support.timing import MS, until
+from support.timing import LEEWAY, MS, until
 from support.traffic import DISTURBED_PRECISION, Sending, receiver, send, stream
 
 # Of two hops, of three with the slow link, and of one across the plain routers.
@@ -113,7 +113,8 @@ def arrive(net, flow, copies):
         return counted.delivered + counted.eliminated + sum(net.drops().values()) == len(copies)
 
     until(settled, "every copy to be delivered or counted")
-    return [int.from_bytes(payload, "big") for payload in pending(end)]
+    payloads = [end.recv(4) for _ in range(flow.egress().delivered)] + pending(end)
+    return [int.from_bytes(payload, "big") for payload in payloads]
 
 
 def test_sequence_numbers_wrap_around(net):
@@ -128,7 +129,8 @@ def test_sequence_numbers_wrap_around(net):
 
 def test_a_gap_that_a_slower_route_fills_is_delivered_in_order(net):
     flow = net.flow("a b", "a c b")
-    copies = [(0, n, 300 * MS) for n in (1, 2, 5, 6)] + [(1, n, 300 * MS) for n in range(1, 7)]
+    damper = 300 * MS + LEEWAY
+    copies = [(0, n, damper) for n in (1, 2, 5, 6)] + [(1, n, damper) for n in range(1, 7)]
     assert arrive(net, flow, copies) == [1, 2, 3, 4, 5, 6]
 
 

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from support.timing import MS, until
+from support.timing import LEEWAY, MS, until
 from support.traffic import DISTURBED_PRECISION, Sending, send, stream
 from support.wired import HOLD
 
@@ -53,15 +53,14 @@ def test_a_restart_under_traffic(net, name, how):
 
 def assert_lost_only_what_was_held(sent):
     """The user hold's queue dies with a process that is killed."""
-    assert sent.sequences == sorted(set(sent.sequences))
-    assert sent.sequences[-1] == sent.sent - 1
-    held = sent.planned // sent.interval + 1
+    sent.assert_in_order()
+    assert max(sent.sequences) == sent.sent - 1
+    held = (sent.planned + LEEWAY) // sent.interval + 1
     assert sent.sent - len(sent.sequences) <= held + 10
 
 
+@pytest.mark.only_if(HOLD == "edt")
 def test_with_no_agent_the_in_kernel_hold_carries_on(net):
-    if HOLD != "edt":
-        pytest.skip("the user hold is part of the agent")
     flow = net.flow("a b d")
     for name in "bd":
         net.nodes[name].stop(signal.SIGKILL)

@@ -9,7 +9,7 @@ import pytest
 from support import packets
 from support.agent_channel import Refused
 from support.raw import Tap, inject
-from support.timing import MS, until
+from support.timing import MS, assert_served_in_order, until
 from support.traffic import UDP_HEADERS, receiver, sender
 from support.wired import header_bytes
 
@@ -36,7 +36,7 @@ def payload(flow, size):
 def assert_passes(flow, start, end, sizes):
     for size in sizes:
         start.send(payload(flow, size))
-    assert [end.recv(10000) for _ in sizes] == [payload(flow, size) for size in sizes]
+    assert_served_in_order([end.recv(10000) for _ in sizes], [payload(flow, x) for x in sizes])
 
 
 @pytest.fixture
