@@ -162,6 +162,19 @@ bool agents_any_expected(const struct agents *agents)
     return false;
 }
 
+bool agents_any_unheard(const struct agents *agents)
+{
+    vec_each (session, &agents->sessions)
+        if (!(*session)->agent.info && !(*session)->agent.trouble)
+            return true;
+    return false;
+}
+
+bool agent_is_blank(const struct agent *agent)
+{
+    return agent->info && !agent->info->generation && !agent->info->adopted;
+}
+
 void agents_hurry(struct agents *agents)
 {
     vec_each (at, &agents->sessions) {

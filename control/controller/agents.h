@@ -48,6 +48,10 @@ void agents_drop(struct agents *agents, uint32_t node);
 const struct agent *agents_find(const struct agents *agents, uint32_t node);
 bool agent_is_at(const struct agent *agent, const char *address, const name_list *interfaces);
 bool agents_any_expected(const struct agents *agents);
+/* Whether the first attempt to reach an agent is still under way. */
+bool agents_any_unheard(const struct agents *agents);
+/* Whether, at its latest greeting, it had a new data plane with nothing in it. */
+bool agent_is_blank(const struct agent *agent);
 
 /* Tries the absent agents again now, and expects them for a moment. */
 void agents_hurry(struct agents *agents);

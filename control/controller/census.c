@@ -1,6 +1,9 @@
 #include "control/controller/census.h"
 
 #include <malloc.h>
+#include <sys/param.h>
+
+#include "control/controller/symptoms.h"
 
 #define ANSWER_TIME (3 * NS_PER_S)
 #define MAX_FOR_ONE_CALLER 4
@@ -9,11 +12,12 @@ struct census {
     struct caller caller;
     Glbf__Control__GetStatus *request;
     census_done *done;
+    ns_t ask_by, asked_at; /* the latter is 0 until then */
     size_t awaited;
     struct arena arena;
     VEC(const void *) found;
     /* By index_pair(node, id), a position in `found`. So no agent speaks for another's flows. */
-    struct index nodes, ports, ingress, egress;
+    struct index nodes, ports, ingress, egress, failures;
     struct index missed;
 };
 
@@ -57,6 +61,16 @@ bool census_missed(const struct census *census, uint32_t node)
     return index_get(&census->missed, node) != NO_INDEX;
 }
 
+const char *census_failure(const struct census *census, uint32_t node)
+{
+    return find(census, &census->failures, node, 0);
+}
+
+ns_t census_time(const struct census *census)
+{
+    return census->asked_at;
+}
+
 static void take_in(struct census *census, uint32_t node, const Glbf__NodeStats *received)
 {
     const Glbf__NodeStats *stats = message_unpack(
@@ -77,6 +91,7 @@ static void census_free(struct census *census)
     index_free(&census->ports);
     index_free(&census->ingress);
     index_free(&census->egress);
+    index_free(&census->failures);
     index_free(&census->missed);
     vec_free(&census->found);
     arena_free(&census->arena);
@@ -92,7 +107,28 @@ static void on_stats(void *context, uint32_t node, const Glbf__AgentReply *reply
         index_put(&census->missed, node, 0);
     else if (reply->body_case == GLBF__AGENT_REPLY__BODY_STATS)
         take_in(census, node, reply->stats);
+    else if (reply->body_case == GLBF__AGENT_REPLY__BODY_FAILURE)
+        keep(census, &census->failures, node, 0, arena_text(&census->arena, reply->failure->text));
     census->awaited--;
+}
+
+/* A controller that has just started would otherwise report every node as unreachable. */
+static void ask_when_ready(struct controller *controller, struct census *census)
+{
+    Glbf__AgentRequest question = GLBF__AGENT_REQUEST__INIT;
+    Glbf__GetStats get_stats = GLBF__GET_STATS__INIT;
+
+    if (census->asked_at || (ns_now() < census->ask_by && agents_any_unheard(controller->agents)))
+        return;
+    census->asked_at = ns_now();
+    get_stats.flows = true;
+    get_stats.reset_peaks = census->request->reset_peaks;
+    question.body_case = GLBF__AGENT_REQUEST__BODY_GET_STATS;
+    question.get_stats = &get_stats;
+    if (!census->request->no_counters)
+        vec_each (node, &controller->state->wanted.node_ids)
+            census->awaited +=
+                agents_call(controller->agents, *node, &question, ANSWER_TIME, on_stats, census);
 }
 
 bool census_take(struct controller *controller, struct caller caller,
@@ -106,39 +142,38 @@ bool census_take(struct controller *controller, struct caller caller,
         return false;
 
     struct census *census = xcalloc(1, sizeof(*census));
-    Glbf__AgentRequest question = GLBF__AGENT_REQUEST__INIT;
-    Glbf__GetStats get_stats = GLBF__GET_STATS__INIT;
 
-    *census = (struct census){caller, message_copy(request), done};
-    get_stats.flows = true;
-    get_stats.reset_peaks = request->reset_peaks;
-    question.body_case = GLBF__AGENT_REQUEST__BODY_GET_STATS;
-    question.get_stats = &get_stats;
-    if (!request->no_counters)
-        vec_each (node, &controller->state->wanted.node_ids)
-            census->awaited +=
-                agents_call(controller->agents, *node, &question, ANSWER_TIME, on_stats, census);
+    *census = (struct census){caller, message_copy(request), done, ns_now() + ANSWER_TIME};
+    ask_when_ready(controller, census);
     vec_push(&controller->censuses, census);
     return true;
 }
 
-void census_step(struct controller *controller)
+ns_t census_step(struct controller *controller)
 {
+    ns_t next = NS_NEVER;
     size_t kept = 0;
 
     vec_each (at, &controller->censuses) {
         struct census *census = *at;
 
-        if (census->awaited > 0) {
+        ask_when_ready(controller, census);
+        if (!census->asked_at)
+            next = MIN(next, census->ask_by);
+        if (!census->asked_at || census->awaited > 0) {
             controller->censuses.at[kept++] = census;
             continue;
         }
-        census->done(controller, census->caller, census->request, census);
+        if (!census->request->no_counters)
+            symptoms_take(controller, census);
+        if (census->done)
+            census->done(controller, census->caller, census->request, census);
         census_free(census);
         /* A status is by far the largest thing that the controller builds. */
         malloc_trim(0);
     }
     controller->censuses.count = kept;
+    return next;
 }
 
 void census_free_all(struct controller *controller)

@@ -6,7 +6,7 @@
 
 struct census;
 
-/* The census is freed afterwards. */
+/* The census is freed afterwards. With NULL for this, it serves only the symptoms. */
 typedef void census_done(struct controller *controller, struct caller caller,
                          const Glbf__Control__GetStatus *request, const struct census *census);
 
@@ -14,8 +14,11 @@ typedef void census_done(struct controller *controller, struct caller caller,
 bool census_take(struct controller *controller, struct caller caller,
                  const Glbf__Control__GetStatus *request, census_done *done);
 
-/* Concludes those that are complete. A call to an agent can end in the middle of a change. */
-void census_step(struct controller *controller);
+/*
+ * Concludes those that are complete, and returns when it must be called again. A call to an agent
+ * can end in the middle of a change.
+ */
+ns_t census_step(struct controller *controller);
 /* Once the agents are gone. */
 void census_free_all(struct controller *controller);
 
@@ -27,5 +30,9 @@ const Glbf__EgressStats *census_egress(const struct census *census, uint32_t nod
 
 /* Whether the agent was asked and did not answer. */
 bool census_missed(const struct census *census, uint32_t node);
+/* Why the agent answered without its counters, or NULL. */
+const char *census_failure(const struct census *census, uint32_t node);
+/* When the agents were asked. */
+ns_t census_time(const struct census *census);
 
 #endif

@@ -10,6 +10,7 @@
 struct census;
 struct change;
 struct relay;
+struct symptoms;
 
 struct controller {
     struct credentials *credentials; /* or NULL */
@@ -24,11 +25,14 @@ struct controller {
     VEC(struct change *) changes; /* unanswered, oldest first */
     const struct change *latest;  /* the one that was stored last, while it is unanswered */
     VEC(struct census *) censuses;
+    struct symptoms *symptoms;
+    VEC(Glbf__Control__Restart) restarts;
+    struct index restart_index; /* by node id */
 
     struct index in_transition; /* the flows whose earlier form is stored */
     position_list advanced;     /* those whose stored form is out of date */
     position_list retiring;     /* the ids of removed nodes that are still to be emptied */
-    bool macs_unsaved;
+    bool macs_unsaved;          /* or restarts, which are stored with them */
     ns_t repair_at;
     bool retry_wanted;
 };

@@ -7,6 +7,7 @@
 #include "control/controller/reconcile.h"
 #include "control/controller/relay.h"
 #include "control/controller/scrape.h"
+#include "control/controller/symptoms.h"
 #include "lib/descriptors.h"
 #include "lib/interrupt.h"
 #include "lib/options.h"
@@ -59,6 +60,7 @@ static int listen_all(struct server *server, const option_list *addresses,
 static int start(struct controller *controller, const struct arguments *arguments,
                  struct error *err)
 {
+    controller->symptoms = symptoms_new();
     controller->clients = requests_server(controller);
     controller->scrapers = scrape_server(controller);
     if (arguments->credentials &&
@@ -78,6 +80,7 @@ static void stop(struct controller *controller)
     relay_stop(controller);
     reconcile_stop(controller);
     census_free_all(controller);
+    symptoms_free(controller->symptoms);
     store_close(controller->store);
     credentials_free(controller->credentials);
 }
@@ -112,9 +115,11 @@ static void serve(struct controller *controller, int stop_fd)
     do {
         ns_t rollout_due = reconcile_step(controller);
         ns_t changes_due = changes_step(controller);
+        ns_t symptoms_due = symptoms_step(controller);
+        ns_t census_due = census_step(controller);
 
-        census_step(controller);
-        wait_for_work(controller, stop_fd, MIN(rollout_due, changes_due), &polled);
+        wait_for_work(controller, stop_fd,
+                      MIN(MIN(rollout_due, changes_due), MIN(symptoms_due, census_due)), &polled);
         agents_run(controller->agents, &polled);
         changes_run(controller, &polled);
         relay_run(controller, &polled);

@@ -18,6 +18,7 @@ enum shape {
     BY_KEY, /* an object of numbers, whose keys become the label `inner` */
     ROUTES, /* the member `inner` of each route */
     QUEUES, /* the member `inner` of each priority */
+    TALLY,  /* a list of objects, counted by their member `inner`, which becomes a label */
     HISTOGRAM,
 };
 
@@ -32,7 +33,8 @@ static const struct metric {
     {"converged", NULL, "converged", PLAIN, NULL, "Every agent is reachable and has its state"},
     {"storage_failing", NULL, "storage_error", PLAIN, NULL, "The latest database write failed"},
 
-    {"flow_state", "flows", "state", WORD, "state", "Running, degraded, down, pending or refused"},
+    {"flow_state", "flows", "state", WORD, "state",
+     "Running, degraded, impaired, down, pending or refused"},
     {"flow_latency_seconds", "flows", "latency_ns", PLAIN, NULL, "Planned latency", SECONDS},
     {"flow_sent_packets_total", "flows", "counters", MEMBER, "sent", "Sent by the ingress"},
     {"flow_sent_bytes_total", "flows", "counters", MEMBER, "bytes", "Sent by the ingress"},
@@ -50,6 +52,7 @@ static const struct metric {
 
     {"node_reachable", "nodes", "reachable", PLAIN, NULL, "The agent answers"},
     {"node_configured", "nodes", "configured", PLAIN, NULL, "The agent has its wanted state"},
+    {"node_problems", "nodes", "problems", TALLY, "kind", "What the agent cannot put right"},
     {"node_drops_total", "nodes", "drops", BY_KEY, "reason", "Dropped packets"},
     {"node_late_packets_total", "nodes", "late_packet_count", PLAIN, NULL, "Found to be late"},
     {"node_transit_lateness_seconds", "nodes", "transit_lateness", HISTOGRAM, NULL,
@@ -165,6 +168,21 @@ static void write_list(const struct sample *sample, const json_t *list)
     }
 }
 
+static void write_tally(const struct sample *sample, const json_t *list)
+{
+    json_t *counts = json_object(), *item;
+    const char *key;
+    size_t i;
+
+    json_array_foreach (list, i, item) {
+        key = member_text(item, sample->metric->inner);
+        json_object_set_new(counts, key, json_real(member_number(counts, key) + 1));
+    }
+    json_object_foreach (counts, key, item)
+        write_value(sample, sample->metric->inner, key, item);
+    json_decref(counts);
+}
+
 static void write_entry(const struct sample *sample)
 {
     const struct metric *metric = sample->metric;
@@ -180,6 +198,8 @@ static void write_entry(const struct sample *sample)
     else if (metric->shape == BY_KEY)
         json_object_foreach (json, key, item)
             write_value(sample, metric->inner, key, item);
+    else if (metric->shape == TALLY)
+        write_tally(sample, json);
     else if (metric->shape != HISTOGRAM)
         write_list(sample, json);
     else if (json)

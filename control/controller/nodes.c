@@ -5,6 +5,8 @@
 #include "control/controller/compile.h"
 #include "control/controller/health.h"
 #include "control/controller/reconcile.h"
+#include "control/controller/restarts.h"
+#include "control/controller/symptoms.h"
 #include "lib/log.h"
 
 const char *nodes_name(const struct controller *controller, uint32_t id)
@@ -61,6 +63,7 @@ static void observe(struct controller *controller, const struct agent *agent)
     if (news & NEWS_MISSING)
         rollout_reset_node(controller->rollout, agent->node);
     if (news & NEWS_LINKS) {
+        symptoms_excuse(controller->symptoms, agent->node);
         controller->retry_wanted = true;
         reconcile_want_repair(controller);
     }
@@ -76,6 +79,8 @@ static void on_greeted(void *context, const struct agent *agent)
 {
     struct controller *controller = context;
 
+    if (agent_is_blank(agent))
+        restarts_record(controller, agent->node);
     rollout_greeted(controller->rollout, agent->node, agent->info->generation, ns_now());
     observe(controller, agent);
 }
@@ -103,6 +108,8 @@ static void on_presence(void *context, const struct agent *agent)
 
     if (agent->presence != AGENT_PRESENT)
         rollout_disconnected(controller->rollout, agent->node);
+    else
+        symptoms_excuse(controller->symptoms, agent->node);
     rollout_set_absent(controller->rollout, agent->node, agent->presence == AGENT_ABSENT);
     if (agent->presence == AGENT_PRESENT ||
         (agent->presence == AGENT_ABSENT && controller->retry_wanted))

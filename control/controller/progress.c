@@ -25,6 +25,13 @@ struct flow_progress rollout_flow_progress(const struct rollout *rollout, uint32
                                   egress_done, entry->held_by};
 }
 
+bool rollout_node_configured(const struct rollout *rollout, uint32_t node)
+{
+    const struct site *site = rollout_site(rollout, node);
+
+    return site && site->has.node;
+}
+
 const char *rollout_node_refusal(const struct rollout *rollout, uint32_t node)
 {
     const struct site *site = rollout_site(rollout, node);

@@ -8,6 +8,7 @@
 #include "control/controller/health.h"
 #include "control/controller/nodes.h"
 #include "control/controller/repair.h"
+#include "control/controller/restarts.h"
 #include "lib/log.h"
 
 #define REPAIR_RETRY (2 * NS_PER_S)
@@ -35,19 +36,26 @@ static void start_writing(struct controller *controller, bool durable)
     }
 }
 
+static void write_network(struct controller *controller, const struct deployment *wanted)
+{
+    AUTO_ARENA arena = {0};
+    Glbf__Control__Network *network = deployment_encode_network(wanted, &arena);
+
+    restarts_encode(controller, network, &arena);
+    store_put_network(controller->store, network);
+}
+
 /* What is learned from agents can be learned again, so it need not wait for the disk. */
 static void save_progress(struct controller *controller)
 {
     if (controller->advanced.count == 0 && !controller->macs_unsaved)
         return;
 
-    AUTO_ARENA arena = {0};
     struct error err;
 
     start_writing(controller, false);
     if (controller->macs_unsaved)
-        store_put_network(controller->store,
-                          deployment_encode_network(&controller->state->wanted, &arena));
+        write_network(controller, &controller->state->wanted);
     if (finish_writing(controller, &err) == 0)
         controller->macs_unsaved = false;
 }
@@ -161,6 +169,7 @@ int reconcile_start(struct controller *controller, struct error *err)
     controller->repair_at = NS_NEVER;
     controller->rollout =
         rollout_new(&(struct rollout_handlers){send_configure, on_advanced, controller});
+    restarts_decode(controller, stored.deployment->network);
     nodes_start(controller);
     resume_flows(controller, &stored);
     return 0;
@@ -174,6 +183,7 @@ void reconcile_stop(struct controller *controller)
     index_free(&controller->in_transition);
     vec_free(&controller->advanced);
     vec_free(&controller->retiring);
+    restarts_free(controller);
     free(controller->store_trouble);
 }
 
@@ -210,7 +220,7 @@ static void write_delta(struct controller *controller, const struct state *state
 
     store_put_counters(controller->store, &state->counters);
     if (delta->network)
-        store_put_network(controller->store, deployment_encode_network(wanted, arena));
+        write_network(controller, wanted);
     /* Placements name links by position, so another network means other messages. */
     for (uint32_t flow = 0; delta->network && flow < wanted->flow_ids.count; flow++)
         write_flow(controller, wanted, wanted->flow_ids.at[flow], flow, updates, arena);

@@ -71,6 +71,8 @@ struct flow_progress {
 
 enum progress rollout_node_progress(const struct rollout *rollout, uint32_t node);
 struct flow_progress rollout_flow_progress(const struct rollout *rollout, uint32_t flow);
+/* Whether the node is known to have some state of ours, though it may not be the wanted one. */
+bool rollout_node_configured(const struct rollout *rollout, uint32_t node);
 /* Why the agent refused its state, or NULL. */
 const char *rollout_node_refusal(const struct rollout *rollout, uint32_t node);
 /* Whether the node has exactly what is wanted, with nothing left to clear away. */

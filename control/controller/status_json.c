@@ -4,6 +4,9 @@
 #include <sys/param.h>
 
 #include "control/controller/health.h"
+#include "control/controller/impairments.h"
+#include "control/controller/restarts.h"
+#include "control/controller/symptoms.h"
 #include "control/formats/plan_json.h"
 #include "glbf/limits.h"
 #include "lib/members.h"
@@ -139,7 +142,8 @@ static char *describe_loss(const struct problem *problem, uint32_t broken, uint3
                      problem->nodes.at[problem->links.at[broken].to].name, effect);
 }
 
-static void add_flow_state(json_t *json, const struct controller *controller, uint32_t flow)
+static void add_flow_state(json_t *json, const struct controller *controller,
+                           const struct impairments *impairments, uint32_t flow)
 {
     const struct state *state = controller->state;
     const struct placement *placement = &state->wanted.plan.flows.at[flow];
@@ -148,16 +152,21 @@ static void add_flow_state(json_t *json, const struct controller *controller, ui
     uint32_t wanted = health_wanted_routes(state, flow);
     struct flow_progress progress =
         rollout_flow_progress(controller->rollout, state->wanted.flow_ids.at[flow]);
+    struct impairment impairment = impairments_of_flow(impairments, flow);
     const char *word = working == 0                        ? "down"
                        : progress.ingress != PROGRESS_DONE ? "pending"
-                       : working < wanted                  ? "degraded"
+                       : impairment.sound_routes == 0      ? "impaired"
+                       : impairment.sound_routes < wanted  ? "degraded"
                                                            : "running";
 
     set_text(json, "state", placement->admitted ? word : "refused");
-    if (!placement->admitted || working >= wanted)
+    if (!placement->admitted || (working >= wanted && !impairment.cause))
         return;
 
-    AUTO_FREE char *detail = describe_loss(&state->wanted.problem, broken, working, wanted);
+    AUTO_FREE char *loss =
+        working < wanted ? describe_loss(&state->wanted.problem, broken, working, wanted) : NULL;
+    AUTO_FREE char *detail = xasprintf("%s%s%s", impairment.cause ?: "",
+                                       impairment.cause && loss ? "; " : "", loss ?: "");
 
     set_text(json, "detail", detail);
     if (working == 0) {
@@ -167,16 +176,19 @@ static void add_flow_state(json_t *json, const struct controller *controller, ui
 }
 
 static void add_flow(json_t *json, const struct controller *controller, const struct census *census,
-                     uint32_t position)
+                     const struct impairments *impairments, uint32_t position)
 {
     const struct deployment *wanted = &controller->state->wanted;
     const struct flow *flow = &wanted->problem.flows.at[position];
     uint32_t id = wanted->flow_ids.at[position];
+    AUTO_FREE char *note = restarts_note(controller, position);
 
-    add_flow_state(json, controller, position);
+    add_flow_state(json, controller, impairments, position);
     add_identity(json, wanted, position);
     add_flow_counters(json, census_ingress(census, wanted->node_ids.at[flow->from], id),
                       census_egress(census, wanted->node_ids.at[flow->to], id));
+    if (note && json_object_get(json, "counters"))
+        set_text(json, "note", note);
 }
 
 void node_json_add_progress(json_t *node, const struct agent *agent, const struct lag *lag)
@@ -212,6 +224,21 @@ static void add_node_counters(json_t *json, const Glbf__NodeStats *stats)
         set_count(packet, "hold_lateness_ns", late->hold_lateness_ns);
         set_count(packet, "queue_wait_ns", late->queue_wait_ns);
         set_count(packet, "age_ns", stats->clock_ns - MIN(late->clock_ns, stats->clock_ns));
+    }
+}
+
+static void add_problems(json_t *json, const Glbf__NodeStats *stats)
+{
+    json_t *list = set_child(json, "problems", json_array());
+
+    for (size_t i = 0; stats && i < stats->n_problems; i++) {
+        json_t *problem = append_object(list);
+
+        set_text(problem, "kind", stats->problems[i]->kind);
+        set_text(problem, "text", stats->problems[i]->text);
+        set_flag(problem, "impairs", stats->problems[i]->impairs);
+        if (stats->problems[i]->port)
+            set_count(problem, "port", stats->problems[i]->port);
     }
 }
 
@@ -336,20 +363,24 @@ json_t *status_json(struct controller *controller, const struct census *census)
 {
     const struct deployment *wanted = &controller->state->wanted;
     struct lag lag = {0};
+    struct impairments impairments;
     bool all_reachable = true;
     json_t *entry;
     size_t i;
 
     state_refresh_bounds(controller->state);
     lag_check_all(&lag, controller);
+    impairments_gather(controller, census, &impairments);
 
     json_t *status = plan_json(&wanted->problem, &wanted->plan);
 
     json_array_foreach (json_object_get(status, "flows"), i, entry)
-        add_flow(entry, controller, census, i);
+        add_flow(entry, controller, census, &impairments, i);
     json_array_foreach (json_object_get(status, "nodes"), i, entry) {
         add_node(entry, &wanted->problem.nodes.at[i],
                  agents_find(controller->agents, wanted->node_ids.at[i]), census, &lag);
+        if (member_flag(entry, "reachable"))
+            add_problems(entry, symptoms_node(controller->symptoms, wanted->node_ids.at[i]));
         all_reachable &= member_flag(entry, "reachable");
     }
     add_links(status, controller->state, census);
@@ -358,6 +389,7 @@ json_t *status_json(struct controller *controller, const struct census *census)
     set_flag(status, "converged", all_reachable && lag.reasons.count == 0);
     if (controller->store_trouble)
         set_text(status, "storage_error", controller->store_trouble);
+    impairments_free(&impairments);
     lag_free(&lag);
     return status;
 }

@@ -92,6 +92,18 @@ static void add_routes(struct table *table, const json_t *flow, bool counters)
     }
 }
 
+/* Returns whether there is anything to say. */
+static bool add_trouble(struct table *table, const char *name, const char *trouble,
+                        const char *detail)
+{
+    if (!*detail)
+        return false;
+    table_text(table, name);
+    table_text(table, trouble);
+    table_text(table, detail);
+    return true;
+}
+
 static void print_flows(const json_t *object, bool counters, FILE *out)
 {
     struct table *placed =
@@ -102,17 +114,17 @@ static void print_flows(const json_t *object, bool counters, FILE *out)
     const json_t *flow;
 
     json_array_foreach (json_object_get(object, "flows"), i, flow) {
+        const char *id = member_text(flow, "id");
         bool refused = !json_object_get(flow, "routes");
 
         routed += !refused;
         add_routes(placed, flow, counters);
-        if (!json_object_get(flow, "detail"))
-            continue;
-        troubles++;
-        table_text(troubled, member_text(flow, "id"));
-        table_cell(troubled, "%s%s", refused ? "refused: " : "",
-                   member_text(flow, refused ? "reason" : "state"));
-        table_text(troubled, member_text(flow, "detail"));
+
+        AUTO_FREE char *trouble = xasprintf("%s%s", refused ? "refused: " : "",
+                                            member_text(flow, refused ? "reason" : "state"));
+
+        troubles += add_trouble(troubled, id, trouble, member_text(flow, "detail"));
+        troubles += add_trouble(troubled, id, "note", member_text(flow, "note"));
     }
     finish(placed, routed, out);
     finish(troubled, troubles, out);
@@ -183,24 +195,25 @@ static void drops_cell(struct table *table, const json_t *node)
 
 static const char *node_state(const json_t *node)
 {
-    return !member_flag(node, "reachable")   ? "unreachable"
-           : member_flag(node, "configured") ? "ok"
-                                             : "behind";
+    return !member_flag(node, "reachable")                      ? "unreachable"
+           : !member_flag(node, "configured")                   ? "behind"
+           : json_array_size(json_object_get(node, "problems")) ? "troubled"
+                                                                : "ok";
 }
 
 static void print_node_details(const json_t *object, FILE *out)
 {
     struct table *table = table_new("node|trouble|detail");
-    const json_t *node;
-    size_t i, rows = 0;
+    const json_t *node, *problem;
+    size_t i, k, rows = 0;
 
     json_array_foreach (json_object_get(object, "nodes"), i, node) {
-        if (!json_object_get(node, "detail"))
-            continue;
-        table_text(table, member_text(node, "name"));
-        table_text(table, node_state(node));
-        table_text(table, member_text(node, "detail"));
-        rows++;
+        const char *name = member_text(node, "name");
+
+        rows += add_trouble(table, name, node_state(node), member_text(node, "detail"));
+        json_array_foreach (json_object_get(node, "problems"), k, problem)
+            rows += add_trouble(table, name, member_text(problem, "kind"),
+                                member_text(problem, "text"));
     }
     finish(table, rows, out);
 }
@@ -234,6 +247,17 @@ static void print_share(const json_t *object, const char *list, const char *key,
             (int)strlen(list) - (json_array_size(entries) == 1), list, key);
 }
 
+static void print_impaired(const json_t *status, FILE *out)
+{
+    const json_t *flow;
+    size_t i, count = 0;
+
+    json_array_foreach (json_object_get(status, "flows"), i, flow)
+        count += strcmp(member_text(flow, "state"), "impaired") == 0;
+    if (count > 0)
+        fprintf(out, " (%zu impaired)", count);
+}
+
 void status_print(const json_t *status, FILE *out)
 {
     AUTO_FREE char *trouble = xstrdup(member_text(status, "storage_error"));
@@ -243,6 +267,7 @@ void status_print(const json_t *status, FILE *out)
     print_nodes(status, out);
     fprintf(out, "Revision %.0f: ", member_number(status, "revision"));
     print_share(status, "flows", "admitted", out);
+    print_impaired(status, out);
     fputs(", ", out);
     print_share(status, "nodes", "reachable", out);
     fputs(member_flag(status, "damper") ? ".\n" : ". The dampers are off.\n", out);

@@ -71,6 +71,7 @@ static void update_flow(json_t *flow, const json_t *later)
     size_t i;
 
     copy_key(flow, later, "state");
+    copy_key(flow, later, "detail");
     copy_key(flow, later, "counters");
     json_array_foreach (json_object_get(flow, "routes"), i, route) {
         const json_t *now = json_array_get(json_object_get(later, "routes"), i);

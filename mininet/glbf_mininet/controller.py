@@ -24,6 +24,12 @@ def _window(flow: Json, later: int) -> tuple[str, ...]:
     return (f"--latency={end - reach + later}ns", f"--tolerance={reach}ns") if later else ()
 
 
+def _warn_if_impaired(flow: Json) -> Json:
+    if flow.get("state") == "impaired":
+        warn(f"*** flow '{flow['id']}' is impaired: {flow['detail']}\n")
+    return flow
+
+
 class FlowRefused(GlbfError):
     """A flow does not fit. `flow` is its entry in the plan, with `reason` and `alternatives`."""
 
@@ -86,6 +92,7 @@ class GlbfController(Controller):
         for flow in self.status()["flows"]:
             if not flow["admitted"]:
                 warn(f"*** {FlowRefused(flow)}\n")
+            _warn_if_impaired(flow)
 
     def stop(self, deleteIntfs: bool = False) -> None:
         for node in self.nodes:
@@ -111,7 +118,7 @@ class GlbfController(Controller):
         return status
 
     def flow(self, name: str) -> Json:
-        """A flow's entry in the status: its routes, its match and its counters."""
+        """A flow's entry in the status: its state, routes, match and counters."""
         flows: list[Json] = self.status()["flows"]
         for flow in flows:
             if flow["id"] == name:
@@ -143,7 +150,7 @@ class GlbfController(Controller):
             if entry["id"] == name and not entry["admitted"]:
                 raise FlowRefused(entry)
         self._ends[name] = ends
-        return self.flow(name)
+        return _warn_if_impaired(self.flow(name))
 
     def delFlow(self, name: str) -> None:
         glbf("flow", "del", "--controller", self.address, "--", name)
@@ -151,7 +158,7 @@ class GlbfController(Controller):
 
     def probe(self, name: str, *options: str) -> str:
         """Sends a UDP flow with `glbf probe`, which takes these options. Returns its output."""
-        flow = self.flow(name)
+        flow = _warn_if_impaired(self.flow(name))
         source, sink = self._ends.get(name) or (self._node(flow["from"]), self._node(flow["to"]))
         which = [f"--flow={name}", "--controller", self.address]
         if not any(option.startswith(WINDOW_OPTIONS) for option in options):

@@ -116,6 +116,15 @@ def test_a_network_with_no_flows(problem):
     assert list(figures(page)) == ["load"]
 
 
+def test_a_status_says_what_is_wrong(problem):
+    status = glbf_json("plan", problem, status=1)
+    status["flows"][0] |= {"state": "impaired", "match": {}, "detail": "it is gone", "note": "anew"}
+    status["nodes"][0] |= {"problems": [{"kind": "clock", "text": "its clock is slewed"}]}
+    page = draw(status)
+    assert rows(page, "status")[0][-1] == "impaired"
+    assert all(f"</b> {x}</li>" in page for x in ("it is gone", "anew", "its clock is slewed"))
+
+
 def test_a_status(problem):
     status = glbf_json("plan", problem, status=1)
     counters = {"sent": 12345, "delivered": 12340, "late": 2, "dropped": 5}

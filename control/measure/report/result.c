@@ -59,7 +59,7 @@ static void read_node(struct result *result, const struct field *field)
 {
     uint32_t position = node_named(result, field_at(field, "name"));
     struct result_node *node = &result->nodes.at[position];
-    struct field drops = field_at(field, "drops");
+    struct field drops = field_at(field, "drops"), problems = field_at(field, "problems");
     const char *reason;
     json_t *value;
 
@@ -78,6 +78,11 @@ static void read_node(struct result *result, const struct field *field)
 
         if (packets > 0)
             vec_push(&node->drops, (struct drop_count){reason, packets});
+    }
+    for (size_t i = 0; i < field_count(&problems); i++) {
+        struct field problem = field_item(&problems, i);
+
+        vec_push(&node->problems, field_text(field_at(&problem, "text")));
     }
 }
 
@@ -170,6 +175,7 @@ static void read_service(struct result_flow *flow, const struct field *field)
     struct field counters = field_at(field, "counters");
 
     flow->state = field_text(field_at(field, "state"));
+    flow->note = field_text(field_at(field, "note"));
     flow->sent = field_number(&counters, "sent");
     flow->delivered = field_number(&counters, "delivered");
     flow->late = field_number(&counters, "late");
@@ -301,8 +307,10 @@ int result_read(const json_t *root, struct result *result, struct error *err)
 
 void result_free(struct result *result)
 {
-    vec_each (node, &result->nodes)
+    vec_each (node, &result->nodes) {
         vec_free(&node->drops);
+        vec_free(&node->problems);
+    }
     vec_each (flow, &result->flows) {
         vec_each (route, &flow->routes)
             vec_free(&route->hops);

@@ -23,6 +23,7 @@ struct result_node {
     double processing;
     struct percentiles lateness;  /* of its hold */
     VEC(struct drop_count) drops; /* those above 0 */
+    VEC(const char *) problems;
 };
 
 struct result_link {
@@ -47,11 +48,12 @@ struct result_route {
 struct result_flow {
     const char *id, *from, *to;
     bool admitted;
-    const char *reason, *detail; /* of a refusal */
+    const char *reason, *detail; /* of a refusal; a flow that is not running has a detail too */
     double packet, burst, rate, reliability;
     double latency, earliest, latest;
     VEC(struct result_route) routes;
     const char *state;                     /* in a controller */
+    const char *note;                      /* on its counters */
     double sent, delivered, late, dropped; /* as its agents counted */
     struct outcome measured, without_damper;
 };

@@ -160,12 +160,40 @@ static void write_refused(struct page *page, size_t count)
     page_table_end(page, shown, count);
 }
 
+static void write_trouble(struct page *page, size_t *count, const char *subject, const char *name,
+                          const char *text)
+{
+    if (!text || *count == PAGE_MAX_ROWS)
+        return;
+    if ((*count)++ == 0)
+        markup(page->out, "<h2>What is wrong</h2>\n<ul id=\"troubles\">");
+    markup(page->out, "<li><b>%s %s:</b> %s</li>\n", subject, name, text);
+}
+
+static void write_troubles(struct page *page)
+{
+    size_t count = 0;
+
+    vec_each (flow, &page->result->flows)
+        if (flow->admitted) {
+            write_trouble(page, &count, "Flow", flow->id, flow->detail);
+            write_trouble(page, &count, "Flow", flow->id, flow->note);
+        }
+    vec_each (node, &page->result->nodes) {
+        vec_each (problem, &node->problems)
+            write_trouble(page, &count, "Node", node->name, *problem);
+    }
+    if (count)
+        markup(page->out, "</ul>\n");
+}
+
 void section_flows(struct page *page)
 {
     size_t refused = page->result->flows.count - page->flows.count;
 
     if (page->flows.count)
         write_admitted(page);
+    write_troubles(page);
     if (refused)
         write_refused(page, refused);
     figure_errors(page);
