@@ -84,9 +84,9 @@ class GlbfController(Controller):
         agents = {node.startAgent(socket): socket for node, socket in sockets.items()}
         for node in self.nodes:
             node.controller = self
-        self.reroute()
         for daemon, socket in {**agents, self.daemon: self._folder / "controller.sock"}.items():
             daemon.wait_until(socket.exists)
+        self.reroute()
 
         self.glbf("apply", "-", *([] if self.damper else ["--no-damper"]), stdin=description)
         for flow in self.status()["flows"]:
@@ -105,7 +105,7 @@ class GlbfController(Controller):
         Node.stop(self, deleteIntfs)
 
     def reroute(self) -> None:
-        """Moves best-effort traffic off the links that are down. Flows need no such call."""
+        """Makes best effort follow links that are down, and GlbfHosts' new addresses and routes."""
         routing.reroute(self.nodes)
 
     def glbf(self, *arguments: str, stdin: str = "") -> str:
@@ -139,18 +139,26 @@ class GlbfController(Controller):
         own, so with no `match` the flow is all that src sends to dst.
         """
         ends = self._node(src), self._node(dst)
+        first, last = network.accesses(*ends)
         flow = {
-            "from": network.gateway(ends[0]).label,
-            "to": network.gateway(ends[1]).label,
-            "match": {"src": ends[0].IP(), "dst": ends[1].IP(), **(match or {})},
+            "from": first.node.label,
+            "to": last.node.label,
+            "match": {"src": first.IP(), "dst": last.IP(), **(match or {})},
             **keys,
         }
         outcome = self.glbf("flow", "add", "-", "--json", stdin=json.dumps({"flows": {name: flow}}))
         for entry in json.loads(outcome)["flows"]:
             if entry["id"] == name and not entry["admitted"]:
+                if not network.connected(first.node, last.node):
+                    entry["detail"] += ("; a flow passes only gLBF nodes, so a router between "
+                                        "them must be a GlbfHost")
                 raise FlowRefused(entry)
         self._ends[name] = ends
-        return _warn_if_impaired(self.flow(name))
+        placed = self.flow(name)
+        for (node, intf), key in (first, "src"), (last, "dst"):
+            if intf and placed["match"].get(key):
+                routing.hand_over(placed["match"][key], intf, node)
+        return _warn_if_impaired(placed)
 
     def delFlow(self, name: str) -> None:
         glbf("flow", "del", "--controller", self.address, "--", name)

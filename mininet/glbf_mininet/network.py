@@ -2,13 +2,14 @@
 
 import json
 from pathlib import Path
-from typing import Any, Iterator, Mapping, Sequence
+from typing import Any, Iterator, Mapping, NamedTuple, Optional, Sequence
 
-from mininet.link import Link, TCIntf
+from mininet.link import Intf, Link, TCIntf
 from mininet.node import Node
 
+from glbf_mininet import bridging
 from glbf_mininet.link import GlbfLink, direction
-from glbf_mininet.node import GlbfNode, neighbours
+from glbf_mininet.node import GlbfNode, first_hops, neighbours
 from glbf_mininet.programs import GlbfError, glbf
 
 # A bare veth takes no time to send a frame, so the damper must not allow for any.
@@ -17,23 +18,45 @@ VETH_LINE_RATE = "1000Gbit/s"
 ETHERNET_BYTES = 38
 
 
-def gateway(end: Node) -> GlbfNode:
-    """Where a flow from or to this node enters or leaves gLBF."""
-    for node in (end, *(there.node for _, there in neighbours(end))):
-        if isinstance(node, GlbfNode):
-            return node
-    raise GlbfError(f"{end.name} is not a gLBF node, and is not linked to one")
+class Access(NamedTuple):
+    """Where a flow enters or leaves gLBF, and the interface of an ordinary end that leads there."""
+
+    node: GlbfNode
+    intf: Optional[Intf] = None
+
+    def IP(self) -> Optional[str]:
+        if not self.intf:
+            return self.node.IP()
+        return self.intf.updateIP() or self.intf.node.IP()
+
+
+def _accesses(end: Node) -> list[Access]:
+    if isinstance(end, GlbfNode):
+        return [Access(end)]
+    found = [Access(there.node, here) for here, there in neighbours(end)
+             if isinstance(there.node, GlbfNode)]
+    if not found:
+        raise GlbfError(f"{end.name} is not a gLBF node, and is not linked to one")
+    return found
+
+
+def accesses(source: Node, sink: Node) -> tuple[Access, Access]:
+    """Those of a flow. A router has several, of which the one that faces the other end is taken."""
+    pairs = [(first, last) for first in _accesses(source) for last in _accesses(sink)]
+    return next((pair for pair in pairs if connected(pair[0].node, pair[1].node)), pairs[0])
+
+
+def connected(first: GlbfNode, last: GlbfNode) -> bool:
+    return first is last or last in first_hops(first)
 
 
 def access_time(source: Node, sink: Node, packet_bytes: int) -> int:
     """The nanoseconds that a packet spends on ordinary hosts' own links, outside gLBF."""
     ways = []
-    for end, leaving in (source, True), (sink, False):
-        for here, there in () if isinstance(end, GlbfNode) else neighbours(end):
-            link = here.link
-            if there.node is gateway(end) and isinstance(link, GlbfLink) and link.wire:
-                ways.append(link.forward if (here is link.intf1) == leaving else link.backward)
-                break
+    for (_, here), leaving in zip(accesses(source, sink), (True, False)):
+        link = here.link if here else None
+        if isinstance(link, GlbfLink) and link.wire:
+            ways.append(link.forward if (here is link.intf1) == leaving else link.backward)
     if not ways:
         return 0
     # Only glbf knows every spelling of a quantity.
@@ -67,8 +90,7 @@ def describe(nodes: Sequence[GlbfNode], sockets: Mapping[GlbfNode, Path]) -> dic
         network["nodes"][node.label] = {
             "agent": f"unix:{sockets[node]}",
             "address": node.address or node.IP(),
-            "edges": [here.name for here, there in neighbours(node)
-                      if not isinstance(there.node, GlbfNode)],
+            "edges": bridging.edges(node),
             **({"processing": node.processing} if node.processing else {}),
         }
         for here, there in neighbours(node):

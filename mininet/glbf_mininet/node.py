@@ -1,7 +1,7 @@
 """Nodes that run a glbf-agent."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Iterator, Mapping, Optional, Sequence
+from typing import TYPE_CHECKING, AbstractSet, Any, Iterator, Mapping, Optional, Sequence
 
 from mininet.link import Intf
 from mininet.node import Controller, Host, Node, Switch
@@ -18,6 +18,25 @@ def neighbours(node: Node) -> Iterator[tuple[Intf, Intf]]:
         link = intf.link
         if link:
             yield intf, link.intf2 if intf is link.intf1 else link.intf1
+
+
+def attached(node: Node) -> Iterator[tuple[Intf, Intf]]:
+    """Those of its neighbours() that are ordinary nodes."""
+    return (ends for ends in neighbours(node) if not isinstance(ends[1].node, GlbfNode))
+
+
+def first_hops(node: "GlbfNode", down: AbstractSet[Intf] = frozenset()) -> dict["GlbfNode", Intf]:
+    """The other gLBF nodes that it reaches through such nodes, each with the nearest way's port."""
+    ports: dict[GlbfNode, Intf] = {}
+    reached = [node]
+    for near in reached:
+        for here, there in neighbours(near):
+            far = there.node
+            if (isinstance(far, GlbfNode) and far is not node and far not in ports
+                    and down.isdisjoint((here, there))):
+                ports[far] = ports.get(near, here)
+                reached.append(far)
+    return ports
 
 
 class GlbfNode(Node):
@@ -54,6 +73,7 @@ class GlbfNode(Node):
         self.addresses = [*([address] if address else []), *addresses]
         self.flows = dict(flows or {})
         self.candidates = list(candidates)
+        self.tunnel = ""  # the address that a switch's tunnels end at
         self.agent: Optional[Daemon] = None
         self.controller: Optional["GlbfController"] = None
         # An agent needs a namespace to itself, which Mininet does not give a switch.
@@ -86,7 +106,7 @@ class Loopback(Intf):
 
 
 class GlbfSwitch(GlbfNode, Switch):
-    """A gLBF node for ordinary hosts to attach to. It routes whatever is not a flow."""
+    """A gLBF node for ordinary hosts to attach to. All else passes as best effort."""
 
     def __init__(self, name: str, **params: Any) -> None:
         params.setdefault("dpid", "0")  # unused, but Mininet would insist on a number in the name

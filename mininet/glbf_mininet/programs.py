@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
-from typing import Callable, Optional, Sequence
+from typing import Callable, Iterable, Optional, Sequence
 
 from mininet.node import Node
 
@@ -43,10 +43,16 @@ def glbf(
     return done
 
 
-def run_inside(node: Node, *command: str, stdin: str = "") -> None:
+def run_inside(node: Node, *command: str, stdin: str = "") -> str:
     done = subprocess.run([*inside(node), *command], input=stdin, capture_output=True, text=True)
     if done.returncode:
         raise GlbfError(f"{command[0]} failed on {node.name}: {done.stderr.strip()}")
+    return done.stdout
+
+
+def batch(node: Node, program: str, commands: Iterable[str]) -> None:
+    """Runs commands of `ip`, `tc` or `bridge`."""
+    run_inside(node, program, "-batch", "-", stdin="\n".join(commands))
 
 
 class Daemon:
