@@ -1,6 +1,6 @@
 # `make` builds the three programs and installs nothing. Each further job has a file in mk/.
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD ?= build
 PYTHON ?= /usr/bin/python3
 CLANG ?= clang

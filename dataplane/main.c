@@ -5,6 +5,7 @@
 #include "glbf/flow_maps.h"
 #include "lib/interrupt.h"
 #include "lib/log.h"
+#include "lib/notify.h"
 
 #define DEFAULT_ADDRESS "unix:/run/glbf/agent.sock"
 #define DEFAULT_MAX_FLOWS 8192
@@ -90,6 +91,7 @@ static int serve(const struct settings *settings, struct credentials *credential
     if (!code) {
         log_note("ready, with the %s hold%s", agent.hold.ops->name,
                  agent.datapath.adopted ? "; adopted the running data plane" : "");
+        notify_ready();
         service_run(service, stop_fd);
     }
     service_close(service);

@@ -1,7 +1,8 @@
 # Compiles the programs. Every part is also built with sanitizers, for the tests to link.
 
 BPFTOOL ?= $(firstword $(shell command -v bpftool) /usr/sbin/bpftool)
-PACKAGES := libbpf libnl-route-3.0 libprotobuf-c yaml-0.1 jansson sqlite3 openssl expat libcap
+PACKAGES := libbpf libnl-route-3.0 libprotobuf-c yaml-0.1 jansson sqlite3 openssl expat libcap \
+	libsystemd
 
 # `make deps` reads this file too, before the tools are there.
 quietly = $(shell { $(1); } 2> /dev/null)
@@ -49,6 +50,9 @@ $(BUILD)/$(1)/libglbf.a: $(call objects,$(1))
 endef
 $(eval $(call flavour,obj,$$(CC) $$(CPPFLAGS) $$(CFLAGS)))
 $(eval $(call flavour,asan,$$(CC) $$(SANITIZE)))
+
+# These objects hold the version, which the Makefile sets.
+$(patsubst %.c,$(BUILD)/obj/%.o,$(call quietly,grep -l GLBF_VERSION $(MAINS) $(SOURCES))): Makefile
 
 $(BUILD)/gen/proto/%.pb-c.c: proto/%.proto $(wildcard proto/*.proto) | have-packages
 	$(call step,PROTO) protoc-c --c_out=$(BUILD)/gen $<

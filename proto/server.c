@@ -164,6 +164,20 @@ static void admit(struct server *server, const struct listener *listener)
     review(server, peer);
 }
 
+static void serve_listener(struct server *server, uint64_t key)
+{
+    struct listener *listener = &server->listeners.at[key & ~LISTENER_KEY];
+
+    if (!listener->awaited) {
+        admit(server, listener);
+        return;
+    }
+    watch(server, EPOLL_CTL_DEL, listener->fd, 0, 0);
+    listener_retry(listener);
+    if (watch(server, EPOLL_CTL_ADD, listener->fd, EPOLLIN, key) < 0)
+        out_of_memory();
+}
+
 static void end_peer(struct peer *peer, int failure, const struct error *err)
 {
     if (failure != -ECONNRESET && failure != -EPIPE)
@@ -244,7 +258,7 @@ void server_run(struct server *server)
         struct peer *peer;
 
         if (key & LISTENER_KEY)
-            admit(server, &server->listeners.at[key & ~LISTENER_KEY]);
+            serve_listener(server, key);
         else if (key != TIMER_KEY && (peer = find_peer(server, key)))
             serve(server, peer);
     }

@@ -25,7 +25,10 @@ struct server *server_new(const struct server_handlers *handlers);
 /* Closes every channel and removes the Unix sockets. */
 void server_free(struct server *server);
 
-/* TCP needs credentials. A Unix socket gets mode 0660, and replaces a dead one. */
+/*
+ * TCP needs credentials, and waits in the background for an address that the host lacks. A Unix
+ * socket gets mode 0660, and replaces a dead one.
+ */
 int server_listen(struct server *server, const char *address, struct credentials *credentials,
                   struct error *err);
 

@@ -10,6 +10,7 @@
 #include "control/controller/symptoms.h"
 #include "lib/descriptors.h"
 #include "lib/interrupt.h"
+#include "lib/notify.h"
 #include "lib/options.h"
 
 #define DEFAULT_STATE "/var/lib/glbf/controller.db"
@@ -112,6 +113,7 @@ static void serve(struct controller *controller, int stop_fd)
 {
     poll_list polled = {0};
 
+    notify_ready();
     do {
         ns_t rollout_due = reconcile_step(controller);
         ns_t changes_due = changes_step(controller);

@@ -1,0 +1,11 @@
+/* What a daemon tells systemd. Neither function does anything unless systemd has asked for it. */
+#ifndef LIB_NOTIFY_H
+#define LIB_NOTIFY_H
+
+/* The daemon serves its peers from now on. */
+void notify_ready(void);
+
+/* Sets the line that `systemctl status` shows. An empty one clears it. */
+void notify_status(const char *text);
+
+#endif
