@@ -14,6 +14,7 @@ from support.timing import until
 
 class Controller:
     def __init__(self, folder: Path, *options: object, wrapper: Sequence[str] = ()) -> None:
+        self.program = CONTROLLER
         self.socket = folder / "controller.sock"
         self.database = folder / "controller.db"
         self.log = folder / "controller.log"
@@ -30,7 +31,7 @@ class Controller:
         self.stop()
 
     def launch(self) -> None:
-        command = [str(CONTROLLER), "--listen", self.address, "--state", str(self.database)]
+        command = [str(self.program), "--listen", self.address, "--state", str(self.database)]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 self.wrapper + command + self.options, stdin=subprocess.DEVNULL, stderr=log

@@ -107,7 +107,7 @@ class Node(Host):
 
     def __init__(self, name: str, number: int, folder: Path, options: list[str]) -> None:
         super().__init__(name, number)
-        self.options = options
+        self.program, self.options = AGENT, options
         self.socket_path, self.log = folder / f"{name}.sock", folder / f"{name}.log"
         self.state = agent_channel.schema.Configure(node={"id": number})
         self.port: dict[str, int] = {}  # by the neighbour's name
@@ -120,7 +120,8 @@ class Node(Host):
 
     def launch(self, *more_options: str) -> None:
         """Starts the agent, and does not wait for it."""
-        command = [str(AGENT), "--listen", f"unix:{self.socket_path}", *self.options, *more_options]
+        command = [str(self.program), "--listen", f"unix:{self.socket_path}", *self.options,
+                   *more_options]
         with netns.visit(self.netns), self.log.open("ab") as log:
             self.agent = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         self._pushed = b""
