@@ -1,4 +1,7 @@
-/* The maps. Each stage defines them weakly, and the linker keeps one of each. */
+/*
+ * The maps. Each stage defines them weakly, and the linker keeps one of each. A new agent adopts
+ * the running maps by name, so a name has at most 15 characters, and a released map keeps its size.
+ */
 #ifndef BPF_MAPS_H
 #define BPF_MAPS_H
 

@@ -49,6 +49,7 @@ static bool has_our_layout(int node_map)
            node->layout_version == GLBF_LAYOUT_VERSION;
 }
 
+/* False if we have a map of that name, and it differs. */
 static bool adopt_map(struct datapath_bpf *object, uint32_t id)
 {
     AUTO_CLOSE int fd = bpf_map_get_fd_by_id(id);
@@ -60,29 +61,28 @@ static bool adopt_map(struct datapath_bpf *object, uint32_t id)
 
     struct bpf_map *map = bpf_object__find_map_by_name(object->obj, info.name);
 
-    return map && !bpf_map__is_internal(map) && info.type == bpf_map__type(map) &&
-           info.key_size == bpf_map__key_size(map) && info.value_size == bpf_map__value_size(map) &&
+    if (!map || bpf_map__is_internal(map))
+        return true;
+    return info.type == bpf_map__type(map) && info.key_size == bpf_map__key_size(map) &&
+           info.value_size == bpf_map__value_size(map) &&
            info.max_entries == bpf_map__max_entries(map) &&
            (map != object->maps.glbf_node || has_our_layout(fd)) && !bpf_map__reuse_fd(map, fd);
 }
 
-/* True if every map could be taken over. */
+/* True if the running maps could be taken over. Those that an earlier release lacks start empty. */
 static bool adopt_maps(struct datapath_bpf *object, uint32_t program)
 {
     AUTO_CLOSE int fd = bpf_prog_get_fd_by_id(program);
     uint32_t ids[MAX_MAPS];
     struct bpf_prog_info info = {.nr_map_ids = MAX_MAPS, .map_ids = (uintptr_t)ids};
     uint32_t size = sizeof(info);
-    struct bpf_map *map;
-    int missing = 0;
 
     if (fd < 0 || bpf_obj_get_info_by_fd(fd, &info, &size))
         return false;
-    bpf_object__for_each_map (map, object->obj)
-        missing += !bpf_map__is_internal(map);
     for (uint32_t i = 0; i < info.nr_map_ids && i < MAX_MAPS; i++)
-        missing -= adopt_map(object, ids[i]);
-    return missing == 0;
+        if (!adopt_map(object, ids[i]))
+            return false;
+    return bpf_map__fd(object->maps.glbf_node) >= 0;
 }
 
 /* The intake's filter then keeps every map alive, and leads the next agent to them. */
