@@ -46,6 +46,9 @@ struct keeper {
     ns_t send_time; /* from the call until the release stage, which a delivery starts early by */
     ns_t wakes_paid_until;
     ns_t now;
+
+    cpu_set_t allowed_cpus;
+    bool pinned;
 };
 
 static void take(void *context, const void *record, size_t size)
@@ -94,6 +97,24 @@ static ns_t delivery_time(const struct keeper *keeper)
     return next == NS_NEVER ? next : next - keeper->send_time;
 }
 
+/*
+ * A veth passes a packet to the backlog of the sender's CPU, where it may have to wait for
+ * ksoftirqd. Later ones would overtake it from another CPU, so the thread stays until it has gone.
+ */
+static void stay_behind_backlog(struct keeper *keeper, int cpu, bool waiting)
+{
+    cpu_set_t cpus = keeper->allowed_cpus;
+
+    if (waiting == keeper->pinned || cpu < 0)
+        return;
+    if (waiting) {
+        CPU_ZERO(&cpus);
+        CPU_SET(cpu, &cpus);
+    }
+    if (sched_setaffinity(0, sizeof(cpus), &cpus) == 0)
+        keeper->pinned = waiting;
+}
+
 /* Returns whether more may be due than one batch could take. */
 static bool release_due(struct keeper *keeper)
 {
@@ -102,13 +123,15 @@ static bool release_due(struct keeper *keeper)
     if (now < deadline && now >= pacer_wake_time(&keeper->pacer, deadline))
         now = pacer_spin(&keeper->pacer, MIN(deadline, timeq_next(&keeper->transit)));
 
+    int cpu = sched_getcpu();
     unsigned delivered = send_due(keeper, &keeper->deliveries, now + keeper->send_time);
 
-    if (delivered == 1) {
+    if (delivered) {
         ns_t took = (ns_t)__atomic_load_n(&keeper->node->last_delivery, __ATOMIC_RELAXED) - now;
 
+        stay_behind_backlog(keeper, cpu, took < 0);
         /* A low percentile, because it is better for a packet to be late than early. */
-        if (took > 0)
+        if (delivered == 1 && took > 0)
             keeper->send_time = MIN(MAX_SEND_TIME, pacer_track(keeper->send_time, took, 25));
     }
     return send_due(keeper, &keeper->transit, now) == BATCH || delivered == BATCH;
@@ -143,6 +166,7 @@ static void *run(void *context)
 {
     struct keeper *keeper = context;
 
+    sched_getaffinity(0, sizeof(keeper->allowed_cpus), &keeper->allowed_cpus);
     /* A thread that never sleeps would be throttled if it were real-time. */
     if (!keeper->busy_poll && pacer_make_realtime() < 0)
         log_warning("real-time scheduling was refused, so packets will be released less precisely");
