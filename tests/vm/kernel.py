@@ -8,8 +8,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Sequence
 
 # Meta-packages, which always depend on the current build of their series.
 SERIES = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
@@ -20,8 +22,10 @@ BOOT_MODULES = ["virtio_pci", "virtio_console", "9pnet_virtio", "9p", "overlay"]
 
 # The rest of the package is 350 MB of drivers for hardware that the guest lacks.
 KEPT_MODULES = re.compile(
-    r"kernel/(net|lib|crypto|arch/x86/crypto|drivers/virtio|fs/(9p|netfs|fscache|overlayfs))/"
-    r"|kernel/drivers/(net/(veth|tun|ifb|dummy|macvlan)|char/virtio_console)\.ko"
+    r"kernel/(net|lib|crypto|arch/x86/crypto|drivers/(virtio|ptp|pps|net/ethernet/intel/e1000e?))/"
+    r"|kernel/fs/(9p|netfs|fscache|overlayfs|ext4|jbd2|mbcache|autofs)\b"
+    r"|kernel/drivers/net/(veth|tun|ifb|dummy|macvlan|virtio_net|net_failover|bonding/bonding)\.ko"
+    r"|kernel/drivers/(char/virtio_console|block/virtio_blk)\.ko"
 )
 
 XZ_MAGIC = b"\xfd7zXZ\0"
@@ -48,11 +52,11 @@ class Kernel:
     def modules(self) -> Path:
         return self.folder / "lib/modules" / self.release
 
-    def boot_modules(self) -> list[Path]:
-        """The modules that reach the host's root, each after those that it needs."""
+    def boot_modules(self, names: Sequence[str] = BOOT_MODULES) -> list[Path]:
+        """The files of these modules, each after those that it needs."""
         lines = _output(
             "/sbin/modprobe", "--dirname", self.folder, "--set-version", self.release,
-            "--config", os.devnull, "--show-depends", "--all", *BOOT_MODULES,
+            "--config", os.devnull, "--show-depends", "--all", *names,
         ).splitlines()
         paths = [Path(line[len("insmod ") :].strip()) for line in lines if line[:6] == "insmod"]
         return list(dict.fromkeys(paths))
@@ -68,7 +72,8 @@ def cache_folder() -> Path:
 
 def fetch(series: str) -> Kernel:
     """The cached kernel of a series. The first call downloads Debian's current one."""
-    cache = cache_folder()
+    # A kernel that was cached with another choice of modules will not do.
+    cache = cache_folder() / f"modules-{zlib.crc32(KEPT_MODULES.pattern.encode()):08x}"
     cache.mkdir(parents=True, exist_ok=True)
     with open(cache / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
