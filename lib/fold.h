@@ -2,24 +2,41 @@
 #ifndef LIB_FOLD_H
 #define LIB_FOLD_H
 
-#include "lib/arena.h"
+#include <stdbool.h>
+
 #include "lib/index.h"
+#include "lib/vec.h"
 
 /*
- * Joins Latin letters with their accents, makes full-width signs and curly quotes plain, and trims
- * white space and makes each run of it one space. The caller frees the result, which is no longer.
+ * Joins letters with their accents (Unicode's NFC), makes full-width signs and curly quotes plain,
+ * and trims white space and makes each run of it one space. The caller frees the result.
  */
 NEVER_NULL char *text_fold(const char *text);
+/* The same, and in one letter case. */
+NEVER_NULL char *text_fold_case(const char *text);
 
-/* Positions by their names' folded spellings. A zeroed one is empty. */
-struct lookalikes {
-    struct arena texts;
-    struct index index;
+bool text_looks_like(const char *a, const char *b);
+
+struct spelling {
+    char *folded;
+    uint32_t position;
 };
 
-void lookalikes_add(struct lookalikes *lookalikes, const char *name, uint32_t position);
-/* NO_INDEX unless exactly one name looks like this one. */
-uint32_t lookalikes_find(const struct lookalikes *lookalikes, const char *name);
-void lookalikes_free(struct lookalikes *lookalikes);
+/*
+ * Positions by name, in any spelling that looks the same. A zeroed one is empty. It keeps the
+ * caller's pointers, so each name must outlive its entry.
+ */
+struct names {
+    struct index exact;
+    VEC(struct spelling) spellings; /* of those names that folding changes */
+    struct index folded;            /* into that list */
+};
+
+/* Putting a name again replaces its position. */
+void names_put(struct names *names, const char *name, uint32_t position);
+void names_remove(struct names *names, const char *name);
+/* NO_INDEX if no name looks like this one. The same spelling is preferred. */
+uint32_t names_find(const struct names *names, const char *name);
+void names_free(struct names *names);
 
 #endif

@@ -108,8 +108,8 @@ static int read_texts(const Glbf__Control__Deployment *message, struct problem *
     inputs[0] = text_input("network.json", message->network->text);
     for (size_t i = 0; i < message->n_flows; i++)
         inputs[i + 1] = text_input("flow.json", message->flows[i]->text);
-    return read_inputs(inputs, message->n_flows + 1, &(struct read_options){.quiet = true}, problem,
-                       err);
+    return read_inputs(inputs, message->n_flows + 1,
+                       &(struct read_options){.quiet = true, .stored = true}, problem, err);
 }
 
 static int decode_parts(const Glbf__Control__Deployment *message, struct deployment *out,

@@ -80,7 +80,7 @@ static char *read_path(struct plan_reader *reader, const struct value *map, cons
     const struct value *which = parallel ? parallel->first : NULL;
     uint32_t from = flow->from;
 
-    if (!path->first || strcmp(path->first->text, problem->nodes.at[from].name) != 0)
+    if (!path->first || problem_find_node(problem, path->first->text) != from)
         return xasprintf("a path does not start at the flow's source, %s",
                          problem->nodes.at[from].name);
     if (parallel && parallel->count != path->count - 1)

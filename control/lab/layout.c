@@ -166,12 +166,12 @@ int layout_find_node(const struct layout *layout, const char *name, uint32_t *ou
 {
     struct suggestion suggestion = {.typed = name};
 
-    for (uint32_t i = 0; i < layout->nodes.count; i++) {
-        if (strcmp(layout->nodes.at[i].name, name) == 0) {
-            *out = i;
-            return 0;
-        }
-    }
+    for (int exact = 1; exact >= 0; exact--)
+        for (uint32_t i = 0; i < layout->nodes.count; i++)
+            if ((exact ? text_equal : text_looks_like)(layout->nodes.at[i].name, name)) {
+                *out = i;
+                return 0;
+            }
     vec_each (node, &layout->nodes)
         suggestion_consider(&suggestion, node->name);
     return error_input(err, "the lab has no node '%s'%s", name, suggestion_text(&suggestion).text);

@@ -4,14 +4,14 @@
 
 uint32_t problem_add_node(struct problem *problem, struct node node)
 {
-    index_put_name(&problem->node_index, node.name, problem->nodes.count);
+    names_put(&problem->node_index, node.name, problem->nodes.count);
     vec_push(&problem->nodes, node);
     return problem->nodes.count - 1;
 }
 
 uint32_t problem_add_flow(struct problem *problem, struct flow flow)
 {
-    index_put_name(&problem->flow_index, flow.id, problem->flows.count);
+    names_put(&problem->flow_index, flow.id, problem->flows.count);
     vec_push(&problem->flows, flow);
     return problem->flows.count - 1;
 }
@@ -66,22 +66,22 @@ void problem_remove_flow(struct problem *problem, uint32_t flow)
 {
     struct flow *slot = &problem->flows.at[flow];
 
-    index_remove_name(&problem->flow_index, slot->id);
+    names_remove(&problem->flow_index, slot->id);
     flow_free(slot);
     if (flow != --problem->flows.count) {
         *slot = problem->flows.at[problem->flows.count];
-        index_put_name(&problem->flow_index, slot->id, flow);
+        names_put(&problem->flow_index, slot->id, flow);
     }
 }
 
 uint32_t problem_find_node(const struct problem *problem, const char *name)
 {
-    return index_get_name(&problem->node_index, name, strlen(name));
+    return names_find(&problem->node_index, name);
 }
 
 uint32_t problem_find_flow(const struct problem *problem, const char *id)
 {
-    return index_get_name(&problem->flow_index, id, strlen(id));
+    return names_find(&problem->flow_index, id);
 }
 
 uint32_t problem_find_link(const struct problem *problem, uint32_t from, uint32_t to)
@@ -179,7 +179,7 @@ void problem_truncate(struct problem *problem, struct problem_mark mark)
     while (problem->nodes.count > mark.nodes) {
         struct node *node = &problem->nodes.at[--problem->nodes.count];
 
-        index_remove_name(&problem->node_index, node->name);
+        names_remove(&problem->node_index, node->name);
         node_free(node);
     }
 }
@@ -197,9 +197,9 @@ void problem_free(struct problem *problem)
     vec_free(&problem->flows);
     vec_free(&problem->candidates);
     vec_free(&problem->candidate_nodes);
-    index_free(&problem->node_index);
+    names_free(&problem->node_index);
     index_free(&problem->link_index);
-    index_free(&problem->flow_index);
+    names_free(&problem->flow_index);
     index_free(&problem->candidate_index);
 }
 

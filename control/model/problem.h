@@ -6,6 +6,7 @@
 #define MODEL_PROBLEM_H
 
 #include "control/model/match.h"
+#include "lib/fold.h"
 #include "lib/index.h"
 #include "lib/nstime.h"
 #include "lib/vec.h"
@@ -89,7 +90,8 @@ struct problem {
     VEC(struct flow) flows;
     VEC(struct candidate) candidates;
     position_list candidate_nodes;
-    struct index node_index, link_index, flow_index, candidate_index;
+    struct names node_index, flow_index;
+    struct index link_index, candidate_index;
 };
 
 /* Each takes over what its argument points to, and returns the position. Names must be new. */
@@ -103,7 +105,10 @@ void problem_add_candidate(struct problem *problem, const uint32_t *nodes, uint3
 /* Frees the flow. The last flow takes its position. */
 void problem_remove_flow(struct problem *problem, uint32_t flow);
 
-/* Each returns a position or NO_INDEX; for links and candidates, the first with those ends. */
+/*
+ * Each returns a position or NO_INDEX; for links and candidates, the first with those ends. A name
+ * is found however its accents, spaces and quotes are spelled.
+ */
 uint32_t problem_find_node(const struct problem *problem, const char *name);
 uint32_t problem_find_flow(const struct problem *problem, const char *id);
 uint32_t problem_find_link(const struct problem *problem, uint32_t from, uint32_t to);

@@ -35,7 +35,7 @@ void draft_end(struct draft *draft)
     vec_free(&draft->facts);
     index_free(&draft->forward_index);
     index_free(&draft->short_names);
-    index_free(&draft->node_ids);
+    names_free(&draft->node_ids);
     arena_free(&draft->names);
 }
 
@@ -65,7 +65,7 @@ bool draft_check_room(size_t count, size_t limit, const char *what, struct place
 
 static uint32_t find_node(struct draft *draft, const char *name, size_t length, struct place place)
 {
-    uint32_t found = index_get_name(&draft->problem->node_index, name, length);
+    uint32_t found = index_get_name(&draft->problem->node_index.exact, name, length);
 
     if (found != NO_INDEX)
         return found;
@@ -104,10 +104,16 @@ uint32_t draft_node(struct draft *draft, const char *name, size_t length, struct
 
 void draft_add_node_id(struct draft *draft, const char *id, uint32_t node)
 {
-    bool taken = index_get_name(&draft->node_ids, id, strlen(id)) != NO_INDEX;
+    bool taken = names_find(&draft->node_ids, id) != NO_INDEX;
 
     /* An id that two files use names neither node. */
-    index_put_name(&draft->node_ids, arena_text(&draft->names, id), taken ? FORWARD_NODE : node);
+    names_put(&draft->node_ids, arena_text(&draft->names, id), taken ? FORWARD_NODE : node);
+}
+
+/* Of two names that look alike. */
+static bool is_same(const struct draft *draft, const char *a, const char *b)
+{
+    return !draft->options.stored || strcmp(a, b) == 0;
 }
 
 static void report_repeat(const char *what, const char *name, struct place place,
@@ -120,6 +126,14 @@ static void report_repeat(const char *what, const char *name, struct place place
         place_error(place, "%s '%.200s' exists already", what, name);
 }
 
+/* A program that took two spellings for two nodes has listed both, and says the same of each. */
+static bool is_second_spelling(const struct node *old, const struct node *node)
+{
+    return strcmp(old->name, node->name) != 0 && !node->agent && !node->address.family &&
+           node->edges.count == 0 &&
+           (node->processing == NOT_GIVEN || node->processing == old->processing);
+}
+
 static uint32_t add_to_graph_node(struct draft *draft, uint32_t position, struct node node,
                                   struct node_origin origin)
 {
@@ -128,6 +142,11 @@ static uint32_t add_to_graph_node(struct draft *draft, uint32_t position, struct
         position < draft->before.nodes ? NULL : &draft->nodes.at[position - draft->before.nodes];
 
     if (!first || !first->from_graph || origin.from_graph) {
+        if (first && !origin.from_graph && is_second_spelling(old, &node)) {
+            place_warn(origin.place, SECOND_SPELLING_WARNING, node.name);
+            node_free(&node);
+            return position;
+        }
         report_repeat("node", node.name, origin.place, first ? &first->place : NULL);
         node_free(&node);
         return NO_INDEX;
@@ -151,7 +170,7 @@ uint32_t draft_add_node(struct draft *draft, struct node node, struct node_origi
 
     uint32_t position = problem_find_node(draft->problem, node.name);
 
-    if (position != NO_INDEX)
+    if (position != NO_INDEX && is_same(draft, draft->problem->nodes.at[position].name, node.name))
         return add_to_graph_node(draft, position, node, origin);
     vec_push(&draft->nodes, origin);
     return problem_add_node(draft->problem, node);
@@ -163,7 +182,7 @@ void draft_add_flow(struct draft *draft, struct flow flow, struct flow_origin or
         draft_check_room(draft->problem->flows.count, MAX_FLOWS, "flows", origin.place)) {
         uint32_t first = problem_find_flow(draft->problem, flow.id);
 
-        if (first == NO_INDEX) {
+        if (first == NO_INDEX || !is_same(draft, draft->problem->flows.at[first].id, flow.id)) {
             vec_push(&draft->flows, origin);
             problem_add_flow(draft->problem, flow);
             return;

@@ -15,6 +15,10 @@
 /* Marks a reference to a node that is not defined yet. The other bits index draft.forward. */
 #define FORWARD_NODE (UINT32_C(1) << 31)
 
+#define SECOND_SPELLING_WARNING                                                                    \
+    "taking '%.200s' as the earlier node that differs only in how its accents, spaces or quotes "  \
+    "are saved"
+
 struct node_origin {
     struct place place;
     bool from_graph; /* so one other file may add to it */
@@ -60,7 +64,7 @@ struct draft {
     VEC(struct forward_node) forward;
     struct index forward_index;
     struct index short_names; /* of nodes, each packed into a number */
-    struct index node_ids;    /* other names of nodes */
+    struct names node_ids;    /* other names of nodes */
     struct arena names;
     VEC(struct waiting_link) links;
     VEC(struct waiting_candidate) candidates;

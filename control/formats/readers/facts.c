@@ -241,8 +241,9 @@ static bool apply(struct draft *draft, struct source *source, const struct claus
         return true;
     }
     if (predicate->about_flow) {
-        fact.flow =
-            index_get_name(&draft->problem->flow_index, fact.terms->text, fact.terms->length);
+        AUTO_FREE char *id = xstrndup(fact.terms->text, fact.terms->length);
+
+        fact.flow = problem_find_flow(draft->problem, id);
         if (fact.flow == NO_INDEX)
             return false;
         if (fact.flow < draft->before.flows)

@@ -172,7 +172,7 @@ struct heading heading_parse(const char *text)
     char *key = heading.key;
 
     snprintf(heading.unit, sizeof(heading.unit), "%s", cut_unit(copy));
-    for (const char *at = copy; *at; at++) {
+    for (const char *at = copy; *at && key < heading.key + sizeof(heading.key) - 1; at++) {
         if (!strchr(" -_.:#*", *at))
             *key++ = (char)tolower((unsigned char)*at);
         else if (key > heading.key && key[-1] != '_')

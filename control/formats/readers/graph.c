@@ -75,12 +75,16 @@ void graph_add_node(struct graph *graph, const struct value *node)
         return;
     }
 
-    uint32_t first = index_get_name(&graph->ids, added.id, strlen(added.id));
+    uint32_t first = names_find(&graph->ids, added.id);
 
+    if (first != NO_INDEX && strcmp(graph->nodes.at[first].id, added.id) != 0) {
+        place_warn(place, SECOND_SPELLING_WARNING, added.id);
+        return;
+    }
     if (first != NO_INDEX)
         place_error(place, "the node id '%.200s' is repeated: it is already on line %u", added.id,
                     graph->nodes.at[first].line);
-    index_put_name(&graph->ids, added.id, graph->nodes.count);
+    names_put(&graph->ids, added.id, graph->nodes.count);
     vec_push(&graph->nodes, added);
 }
 
@@ -104,7 +108,7 @@ void graph_add_edge(struct graph *graph, const struct value *edge, int directed)
 static uint32_t find_end(const struct graph *graph, const char *end, bool by_count)
 {
     if (!by_count)
-        return index_get_name(&graph->ids, end, strlen(end));
+        return names_find(&graph->ids, end);
 
     char *rest;
     unsigned long position = strtoul(end, &rest, 10);
@@ -149,21 +153,27 @@ static void join_edges(struct graph *graph)
 static void add_nodes(struct graph *graph)
 {
     struct draft *draft = graph->reader.draft;
-    struct index uses = {0};
+    struct names firsts = {0};
+    AUTO_FREE bool *shared = xcalloc(graph->nodes.count, sizeof(*shared));
     size_t renamed = 0;
     const char *example = NULL;
 
     vec_each (node, &graph->nodes) {
         node->label = node->label ?: node->id;
-        index_put_name(&uses, node->label,
-                       index_get_name(&uses, node->label, strlen(node->label)) != NO_INDEX);
+
+        uint32_t first = names_find(&firsts, node->label);
+
+        if (first == NO_INDEX)
+            names_put(&firsts, node->label, node - graph->nodes.at);
+        else
+            shared[first] = shared[node - graph->nodes.at] = true;
     }
     for (size_t i = 0; i < graph->nodes.count && !draft_failed(draft); i++) {
         const struct graph_node *node = &graph->nodes.at[i];
-        bool repeated = index_get_name(&uses, node->label, strlen(node->label));
+        bool repeated = shared[i];
         char *name = repeated ? xasprintf("%s#%s", node->label, node->id) : xstrdup(node->label);
 
-        while (repeated && index_get_name(&uses, name, strlen(name)) != NO_INDEX)
+        while (repeated && names_find(&firsts, name) != NO_INDEX)
             free(TAKE(name, xasprintf("%s#", name)));
 
         uint32_t position = draft_add_node(
@@ -179,7 +189,7 @@ static void add_nodes(struct graph *graph)
         source_note(graph->reader.source, 0,
                     "%zu nodes share labels, so their names have their ids added, as in '%.200s'",
                     renamed, example);
-    index_free(&uses);
+    names_free(&firsts);
 }
 
 /* Settles each edge's direction. Unless the file's word is final, edges that are alone go both
@@ -268,6 +278,6 @@ void graph_finish(struct graph *graph)
     attribute_reader_free(&graph->reader);
     vec_free(&graph->nodes);
     vec_free(&graph->edges);
-    index_free(&graph->ids);
+    names_free(&graph->ids);
     arena_free(&graph->texts);
 }

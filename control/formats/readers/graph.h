@@ -25,7 +25,7 @@ struct graph {
         ends_may_count; /* an edge's end may be a node's position in the file, in place of its id */
     VEC(struct graph_node) nodes;
     VEC(struct graph_edge) edges;
-    struct index ids;
+    struct names ids;
     struct arena texts;
 };
 

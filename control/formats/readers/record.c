@@ -82,7 +82,7 @@ void record_fill(struct record *record, const struct value *map, unsigned kinds)
         if (!record->values[field])
             record->values[field] = member;
         else if (!member->merged &&
-                 (field != FIELD_ID || strcmp(member->text, record->values[field]->text) != 0))
+                 (field != FIELD_ID || !text_looks_like(member->text, record->values[field]->text)))
             fail(record, member->line, field, "the key is repeated");
     }
 }

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "control/formats/limits.h"
-#include "lib/fold.h"
 #include "lib/units.h"
 
 struct suggestion_text suggest_node(const struct problem *problem, const char *name)
@@ -70,19 +69,12 @@ bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t 
 static void find_forward_nodes(struct draft *draft)
 {
     const struct problem *problem = draft->problem;
-    CLEANUP(lookalikes_free) struct lookalikes lookalikes = {0};
 
     vec_each (forward, &draft->forward) {
         forward->node = problem_find_node(problem, forward->name);
         if (forward->node != NO_INDEX)
             continue;
-        if (!lookalikes.index.count)
-            for (size_t i = 0; i < problem->nodes.count; i++)
-                lookalikes_add(&lookalikes, problem->nodes.at[i].name, i);
-        forward->node = lookalikes_find(&lookalikes, forward->name);
-        if (forward->node != NO_INDEX)
-            continue;
-        forward->node = index_get_name(&draft->node_ids, forward->name, strlen(forward->name));
+        forward->node = names_find(&draft->node_ids, forward->name);
         if (forward->node & FORWARD_NODE) {
             place_error(forward->first_use, "unknown node '%.200s'%s", forward->name,
                         problem->nodes.count
@@ -167,38 +159,23 @@ static bool split_ids(const struct problem *problem, name_list *ids, size_t whic
     return known;
 }
 
-/* Replaces an id by that of the new flow that it looks like, if there is one. */
-static bool respell_id(const struct draft *draft, struct lookalikes *lookalikes, char **id)
-{
-    const struct problem *problem = draft->problem;
-
-    if (!lookalikes->index.count)
-        for (size_t i = draft->before.flows; i < problem->flows.count; i++)
-            lookalikes_add(lookalikes, problem->flows.at[i].id, i);
-
-    uint32_t flow = lookalikes_find(lookalikes, *id);
-
-    if (flow != NO_INDEX)
-        free(TAKE(*id, xstrdup(problem->flows.at[flow].id)));
-    return flow != NO_INDEX;
-}
-
-static void check_avoid(struct draft *draft, struct flow *flow, const struct flow_origin *origin,
-                        struct lookalikes *lookalikes)
+static void check_avoid(struct draft *draft, struct flow *flow, const struct flow_origin *origin)
 {
     const struct problem *problem = draft->problem;
     /* Where flows are added to others, the one to avoid may come later. */
     bool allowed = origin->may_avoid_absent || draft->before.nodes;
 
     for (size_t i = 0; i < flow->avoid.count && !draft_failed(draft); i++) {
+        uint32_t other = problem_find_flow(problem, flow->avoid.at[i]);
+
+        if (other != NO_INDEX && !draft->options.stored)
+            free(TAKE(flow->avoid.at[i], xstrdup(problem->flows.at[other].id)));
+
         const char *id = flow->avoid.at[i];
 
         if (strcmp(id, flow->id) == 0)
             place_warn(origin->place, "flow '%.200s' avoids itself, which has no effect", id);
-        if (problem_find_flow(problem, id) != NO_INDEX)
-            continue;
-        if (!origin->may_avoid_absent && (split_ids(problem, &flow->avoid, i) ||
-                                          respell_id(draft, lookalikes, &flow->avoid.at[i])))
+        if (other != NO_INDEX || (!origin->may_avoid_absent && split_ids(problem, &flow->avoid, i)))
             continue;
         if (!allowed || source_takes_notes(origin->place.source))
             (allowed ? source_warn
@@ -210,8 +187,6 @@ static void check_avoid(struct draft *draft, struct flow *flow, const struct flo
 
 static void resolve_flows(struct draft *draft)
 {
-    CLEANUP(lookalikes_free) struct lookalikes lookalikes = {0};
-
     for (size_t i = 0; i < draft->flows.count && !draft_failed(draft); i++) {
         struct flow *flow = &draft->problem->flows.at[draft->before.flows + i];
         const struct flow_origin *origin = &draft->flows.at[i];
@@ -221,7 +196,7 @@ static void resolve_flows(struct draft *draft)
         resolve_nodes(draft, &flow->from, 1);
         resolve_nodes(draft, &flow->to, 1);
         resolve_paths(draft, flow, origin->place);
-        check_avoid(draft, flow, origin, &lookalikes);
+        check_avoid(draft, flow, origin);
     }
 }
 

@@ -15,9 +15,11 @@ struct sheet {
     struct header header;
     struct columns columns;
     enum decimal_mark mark;
-    bool widens;        /* a link that no row goes back along is two-way */
-    struct index pairs; /* the ends of each row of links, where the direction is in doubt */
-    struct arena pair_names;
+    bool widens;           /* a link that no row goes back along is two-way */
+    struct index pairs;    /* the ends of each row of links, where the direction is in doubt */
+    struct index caseless; /* the first so many nodes, by their names in one letter case */
+    size_t caseless_count;
+    struct arena keys; /* of both */
     size_t nodes_before;
     bool warned_of_node, warned_of_cell;
 };
@@ -100,6 +102,25 @@ static void fill_record(struct sheet *sheet, struct csv *csv, struct record *rec
     }
 }
 
+/* No list of nodes shows up a slip of the shift key, which would split the network in two. */
+static void check_case(struct sheet *sheet, const char *name, struct place place)
+{
+    const struct problem *problem = sheet->draft->problem;
+    AUTO_FREE char *key = text_fold_case(name);
+
+    for (; sheet->caseless_count < problem->nodes.count; sheet->caseless_count++) {
+        AUTO_FREE char *known = text_fold_case(problem->nodes.at[sheet->caseless_count].name);
+
+        index_put_name(&sheet->caseless, arena_text(&sheet->keys, known), sheet->caseless_count);
+    }
+
+    uint32_t other = index_get_name(&sheet->caseless, key, strlen(key));
+
+    if (other != NO_INDEX)
+        place_warn(place, "'%.200s' and '%.200s' differ only in letter case, and are two nodes",
+                   problem->nodes.at[other].name, name);
+}
+
 /* A table of links needs no list of nodes. Returns the node's position, or NO_INDEX. */
 static uint32_t imply_node(struct sheet *sheet, const struct value *name)
 {
@@ -108,6 +129,7 @@ static uint32_t imply_node(struct sheet *sheet, const struct value *name)
 
     if (node != NO_INDEX || name->kind != EVENT_TEXT)
         return node;
+    check_case(sheet, name->text, place);
     if (sheet->nodes_before && !TAKE(sheet->warned_of_node, true))
         place_warn(place, "adding the node '%.200s', which no other file lists%s", name->text,
                    suggest_node(sheet->draft->problem, name->text).text);
@@ -117,7 +139,10 @@ static uint32_t imply_node(struct sheet *sheet, const struct value *name)
 
 static char *pair_name(const struct value *from, const struct value *to)
 {
-    return xasprintf("%s\n%s", from ? from->text : "", to ? to->text : "");
+    AUTO_FREE char *first = text_fold(from ? from->text : "");
+    AUTO_FREE char *second = text_fold(to ? to->text : "");
+
+    return xasprintf("%s\n%s", first, second);
 }
 
 static bool lists_link(const struct sheet *sheet, const struct value *from, const struct value *to)
@@ -218,8 +243,9 @@ static bool index_links(struct sheet *sheet)
 
         AUTO_FREE char *name = pair_name(from, to);
 
-        found |= from && to && strcmp(from->text, to->text) != 0 && lists_link(sheet, to, from);
-        index_put_name(&sheet->pairs, arena_text(&sheet->pair_names, name), 0);
+        found |=
+            from && to && !text_looks_like(from->text, to->text) && lists_link(sheet, to, from);
+        index_put_name(&sheet->pairs, arena_text(&sheet->keys, name), 0);
     }
     csv_close(&csv);
     return found;
@@ -317,7 +343,8 @@ void read_sheet(struct draft *draft, struct source *source)
     choose_direction(&sheet);
     read_rows(&sheet, &header);
     index_free(&sheet.pairs);
-    arena_free(&sheet.pair_names);
+    index_free(&sheet.caseless);
+    arena_free(&sheet.keys);
     columns_free(&sheet.columns);
     csv_close(&header);
 }
