@@ -2,7 +2,7 @@
 
 BPFTOOL ?= $(firstword $(shell command -v bpftool) /usr/sbin/bpftool)
 PACKAGES := libbpf libnl-route-3.0 libprotobuf-c yaml-0.1 jansson sqlite3 openssl expat libcap \
-	libsystemd
+	libsystemd libutf8proc
 
 # `make deps` reads this file too, before the tools are there.
 quietly = $(shell { $(1); } 2> /dev/null)
@@ -54,7 +54,8 @@ $(eval $(call flavour,asan,$$(CC) $$(SANITIZE)))
 # These objects hold the version, which the Makefile sets.
 $(patsubst %.c,$(BUILD)/obj/%.o,$(call quietly,grep -l GLBF_VERSION $(MAINS) $(SOURCES))): Makefile
 
-$(BUILD)/gen/proto/%.pb-c.c: proto/%.proto $(wildcard proto/*.proto) | have-packages
+$(BUILD)/gen/proto/%.pb-c.c $(BUILD)/gen/proto/%.pb-c.h: proto/%.proto $(wildcard proto/*.proto) \
+		| have-packages
 	$(call step,PROTO) protoc-c --c_out=$(BUILD)/gen $<
 
 $(BUILD)/bpf/%.o: bpf/%.c | have-packages

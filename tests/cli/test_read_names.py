@@ -48,7 +48,9 @@ def test_a_row_that_goes_back_in_another_spelling_is_the_other_direction():
 
 def test_names_that_differ_for_a_reader_stay_apart():
     names = ["e", "é", "è", "sw2", "sw²"]
-    assert list(read("-", stdin=json.dumps({"nodes": dict.fromkeys(names, {})}))[0]["nodes"]) == names
+    problem, _ = read("-", stdin=json.dumps({"nodes": dict.fromkeys(names, {})}))
+
+    assert list(problem["nodes"]) == names
 
 
 def test_two_spellings_cannot_say_different_things():
