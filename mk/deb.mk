@@ -1,5 +1,6 @@
 # `make deb` writes $(BUILD)/glbf_VERSION_ARCH.deb. It builds in a copy of the sources, with
-# Debian's compiler flags, and so leaves the checkout as it is.
+# Debian's compiler flags, and so leaves the checkout as it is. It removes the package of any other
+# version, because the docs install glbf_*.deb.
 
 DEB_SOURCES := $(filter-out build tests vagrant $(BUILD),$(wildcard *))
 DEB_TREE := $(BUILD)/deb/glbf-$(VERSION)
@@ -13,5 +14,5 @@ deb:
 	rm -rf $(BUILD)/deb && mkdir -p $(DEB_TREE) && cp -R $(DEB_SOURCES) $(DEB_TREE)
 	cd $(DEB_TREE) && env -u MAKEFLAGS -u MAKELEVEL -u BUILD \
 		dpkg-buildpackage --build=binary --no-sign --no-pre-clean --jobs=$(JOBS)
-	cp $(BUILD)/deb/glbf_$(VERSION)_*.deb $(BUILD)/
+	rm -f $(BUILD)/glbf_*.deb && cp $(BUILD)/deb/glbf_$(VERSION)_*.deb $(BUILD)/
 	@ls $(BUILD)/glbf_$(VERSION)_*.deb

@@ -6,6 +6,7 @@ systemctl, so that scripts for real machines run on them unchanged.
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import tempfile
@@ -81,3 +82,10 @@ class Machines:
             stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
         self._children.append(child)
         return child
+
+
+def walk_through(steps: str) -> list[tuple[str, str]]:
+    """The blocks of steps such as "2 3" in docs/testbed.md: where each is run, and its text."""
+    sections = (ROOT / "docs/testbed.md").read_text().split("\n## ")
+    chosen = "".join(text for text in sections if text.partition(".")[0] in steps.split())
+    return re.findall(r"```\w+\n# On (.*?)\n(.*?)```", chosen, re.S)
