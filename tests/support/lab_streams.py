@@ -1,6 +1,7 @@
 """Steady streams over a lab's flows, for tests that disturb the network meanwhile."""
 
 import contextlib
+import math
 import socket
 from typing import Any, Iterator
 
@@ -11,23 +12,33 @@ from support.wired import SO_TIMESTAMPNS
 PAYLOAD = 64
 
 
+def open_socket(lab: Lab, node: str, family: int = socket.AF_INET) -> socket.socket:
+    """A UDP socket on a node, which stamps what it receives and has room for all of it."""
+    with lab.inside(node):
+        made = socket.socket(family, socket.SOCK_DGRAM)
+    made.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_BYTES)
+    made.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+    return made
+
+
+def period_of(flow: Any) -> int:
+    """The nanoseconds for each packet of a plan's flow."""
+    return math.ceil(8e9 * flow["packet_bytes"] / flow["rate_bps"])
+
+
+def stream_of(lab: Lab, flow: Any, stack: contextlib.ExitStack, **fields: Any) -> Stream:
+    """A stream over a plan's flow, whose sockets the stack closes."""
+    sender, receiver = (stack.enter_context(open_socket(lab, flow[end])) for end in ("from", "to"))
+    receiver.bind((flow["match"]["dst"], flow["match"]["dst_port"]))
+    return Stream(sender, receiver, planned=flow["latency_ns"], **fields)
+
+
 @contextlib.contextmanager
 def streaming(lab: Lab, *flows: Any, lossy: bool = False) -> Iterator[list[Stream]]:
     """Sends flows of a plan at half of their packet rates. Fills in the streams at the end."""
     with contextlib.ExitStack() as stack:
-        def open_socket(node: str) -> socket.socket:
-            with lab.inside(node):
-                return stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-
-        streams = []
-        for flow in flows:
-            sender, receiver = open_socket(flow["from"]), open_socket(flow["to"])
-            receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_BYTES)
-            receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
-            receiver.bind((flow["match"]["dst"], flow["match"]["dst_port"]))
-            period = int(8e9 * flow["packet_bytes"] / flow["rate_bps"])
-            streams.append(
-                Stream(sender, receiver, PAYLOAD, flow["latency_ns"], 2 * period, lossy=lossy))
+        streams = [stream_of(lab, flow, stack, payload=PAYLOAD, interval=2 * period_of(flow),
+                             lossy=lossy) for flow in flows]
         with Sending(*streams, endless=True):
             yield streams
 
