@@ -3,6 +3,7 @@
 #include "control/formats/plan_json.h"
 #include "control/formats/plan_text.h"
 #include "control/formats/read.h"
+#include "control/plan/warnings.h"
 #include "lib/heap.h"
 #include "lib/log.h"
 
@@ -17,6 +18,18 @@ static bool all_admitted(const struct plan *plan)
         if (!placement->admitted)
             return false;
     return true;
+}
+
+static void warn(const struct problem *problem, const struct plan *plan)
+{
+    name_list warnings = plan_warnings(problem, plan, 0, plan->flows.count);
+
+    if (plan->gave_up)
+        log_warning(
+            "the search reached its bound and gave up, so a plan for every flow may still exist");
+    vec_each (text, &warnings)
+        log_warning("%s", *text);
+    name_list_free(&warnings);
 }
 
 int command_plan(int argc, char **argv)
@@ -53,9 +66,7 @@ int command_plan(int argc, char **argv)
     options.rehearse = true;
     plan_problem(&problem, &options, &plan);
     log_progress_end();
-    if (plan.gave_up)
-        log_warning(
-            "the search reached its bound and gave up, so a plan for every flow may still exist");
+    warn(&problem, &plan);
     /* A large plan takes fewer system calls. */
     static char buffer[1 << 16];
 

@@ -7,7 +7,7 @@
 #include "control/controller/health.h"
 
 #define PS_PER_S 1e12
-/* The part of the next node's processing time by which a shaper may run ahead. */
+/* The part of a node's processing time by which its shapers may run ahead. */
 #define SLACK_DIVISOR 4
 
 static uint64_t whole_number(double value)
@@ -33,7 +33,7 @@ static Glbf__Port *compile_port(const struct deployment *wanted, const struct po
     if (link->wiring->line_rate > link->rate)
         message->line_rate_bps = whole_number(link->wiring->line_rate);
     message->slack_ns =
-        MIN(wanted->problem.nodes.at[link->to].processing / SLACK_DIVISOR, UINT32_MAX);
+        MIN(wanted->problem.nodes.at[link->from].processing / SLACK_DIVISOR, UINT32_MAX);
     if (link->wiring->via.family)
         message->via =
             (ProtobufCBinaryData){prefix_size(&link->wiring->via), link->wiring->via.bytes};

@@ -9,6 +9,7 @@
 #include "control/controller/succession.h"
 #include "control/controller/survey.h"
 #include "control/formats/write.h"
+#include "control/plan/warnings.h"
 #include "lib/text.h"
 
 const Glbf__Control__ChangeOptions *request_options(const Glbf__Control__Request *request)
@@ -37,13 +38,17 @@ void edit_free(struct edit *edit)
     *edit = (struct edit){0};
 }
 
-static json_t *describe_flows(const struct deployment *wanted, uint32_t first, uint32_t end)
+static void describe_flows(struct edit *edit, const struct deployment *wanted, uint32_t first,
+                           uint32_t end)
 {
-    json_t *flows = json_array();
+    name_list warnings = plan_warnings(&wanted->problem, &wanted->plan, first, end);
+    json_t *flows = edit->flows = json_array();
 
     for (uint32_t flow = first; flow < end; flow++)
         json_array_append_new(flows, deployed_flow_json(wanted, flow));
-    return flows;
+    vec_each (text, &warnings)
+        vec_push(&edit->notes, (struct read_note){.warning = true, .text = *text});
+    vec_free(&warnings);
 }
 
 static int begin_succession(struct controller *controller, const struct state *old,
@@ -126,7 +131,7 @@ static int add_in_place(struct state *state, uint32_t first, struct edit *edit, 
         return error_input(err, "the input has no flows");
     if (state_add_flows(state, first, &edit->delta, err) < 0)
         return -EINVAL;
-    edit->flows = describe_flows(&state->wanted, first, end);
+    describe_flows(edit, &state->wanted, first, end);
     drop_refused(state, first, end, NULL);
     return 0;
 }
@@ -219,13 +224,13 @@ int edit_finish(struct controller *controller, const Glbf__Control__Request *req
     agents_free(TAKE(edit->survey, NULL));
     if (apply && !afresh && is_repetition(old, new)) {
         state_refresh_bounds(old);
-        edit->flows = describe_flows(&old->wanted, 0, edit->given);
+        describe_flows(edit, &old->wanted, 0, edit->given);
         return 0;
     }
     succession_place(old, new, afresh);
     if (!request_options(request)->force && (result = succession_check(old, new, err)) < 0)
         return result;
-    edit->flows = describe_flows(&new->wanted, 0, edit->given);
+    describe_flows(edit, &new->wanted, 0, edit->given);
     if (apply)
         new->counters.applied_revision = old->counters.revision + 1;
     else

@@ -31,6 +31,7 @@ static void encode_refusal(const struct placement *placement, Glbf__Control__Pla
 
         to->changes = from->changes;
         to->latency_ns = from->latency;
+        to->tolerance_ns = from->tolerance;
         to->rate_bps = from->rate;
         to->burst = from->burst;
         to->replicas = from->replicas;
@@ -86,6 +87,7 @@ static struct placement decode_refusal(const Glbf__Control__Placement *message)
 
         out.alternatives[i] = (struct alternative){.changes = from->changes,
                                                    .latency = from->latency_ns,
+                                                   .tolerance = from->tolerance_ns,
                                                    .rate = from->rate_bps,
                                                    .burst = from->burst,
                                                    .replicas = from->replicas,

@@ -79,6 +79,8 @@ static void emit_alternative(struct emitter *out, const struct flow *flow,
     emit_map(out, NULL, ON_ONE_LINE);
     if (alternative->changes & CHANGE_LATENCY)
         emit_integer(out, flow->deadline ? "deadline_ns" : "latency_ns", alternative->latency);
+    if (alternative->changes & CHANGE_TOLERANCE)
+        emit_integer(out, "tolerance_ns", alternative->tolerance);
     if (alternative->changes & CHANGE_RATE)
         emit_number(out, "rate_bps", alternative->rate);
     if (alternative->changes & CHANGE_BURST)
@@ -160,16 +162,8 @@ static void emit_link(struct emitter *out, const struct problem *problem, const 
 static void emit_network(struct emitter *out, const struct problem *problem,
                          const struct plan *plan)
 {
-    AUTO_FREE double *loads = xcalloc(problem->links.count, sizeof(*loads));
+    AUTO_FREE double *loads = plan_link_loads(problem, plan);
 
-    for (size_t i = 0; i < plan->flows.count; i++) {
-        const struct placement *placement = &plan->flows.at[i];
-
-        for (uint32_t r = 0; placement->admitted && r < placement->route_count; r++)
-            for (uint32_t hop = 0; hop < placement->routes[r].hop_count; hop++)
-                loads[placement->routes[r].hops[hop].link] +=
-                    flow_wire_rate(&problem->flows.at[i], placement->routes[r].wire_bytes);
-    }
     emit_list(out, "nodes", ON_LINES);
     vec_each (node, &problem->nodes) {
         emit_map(out, NULL, ON_ONE_LINE);

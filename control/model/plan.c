@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "glbf/limits.h"
 
@@ -45,10 +46,32 @@ double flow_wire_rate(const struct flow *flow, uint32_t wire_bytes)
     return flow->rate * wire_bytes / flow->packet;
 }
 
+ns_t flow_half_window(const struct flow *flow)
+{
+    return flow->deadline ? (flow->latency + 1) / 2 : flow->tolerance;
+}
+
+bool flow_window_is_narrow(const struct problem *problem, const struct flow *flow)
+{
+    return flow->from != flow->to &&
+           flow_half_window(flow) < problem->nodes.at[flow->to].processing;
+}
+
+struct span flow_span(const struct problem *problem, const struct flow *flow)
+{
+    ns_t margin = MIN(problem->nodes.at[flow->to].processing, flow_half_window(flow));
+
+    return (struct span){.earliest = flow_earliest(flow),
+                         .aim = flow->deadline ? 0 : flow->latency,
+                         .latest = flow_latest(flow) - margin};
+}
+
 void alternative_apply(const struct alternative *alternative, struct flow *flow)
 {
     if (alternative->changes & CHANGE_LATENCY)
         flow->latency = alternative->latency;
+    if (alternative->changes & CHANGE_TOLERANCE)
+        flow->tolerance = alternative->tolerance;
     if (alternative->changes & CHANGE_RATE)
         flow->rate = alternative->rate;
     if (alternative->changes & CHANGE_BURST)
@@ -62,6 +85,21 @@ void alternative_apply(const struct alternative *alternative, struct flow *flow)
             free(*id);
         vec_free(&flow->avoid);
     }
+}
+
+double *plan_link_loads(const struct problem *problem, const struct plan *plan)
+{
+    double *loads = xcalloc(problem->links.count, sizeof(*loads));
+
+    for (size_t i = 0; i < plan->flows.count; i++) {
+        const struct placement *placement = &plan->flows.at[i];
+
+        for (uint32_t r = 0; placement->admitted && r < placement->route_count; r++)
+            for (uint32_t hop = 0; hop < placement->routes[r].hop_count; hop++)
+                loads[placement->routes[r].hops[hop].link] +=
+                    flow_wire_rate(&problem->flows.at[i], placement->routes[r].wire_bytes);
+    }
+    return loads;
 }
 
 static void *copy_array(const void *items, size_t count, size_t size)

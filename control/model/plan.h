@@ -31,6 +31,11 @@ enum refusal {
     REFUSAL_UNSUPPORTED,
 };
 
+/* The planned latencies that a flow may be given, and the one that it prefers. */
+struct span {
+    ns_t earliest, aim, latest;
+};
+
 struct hop {
     uint32_t link;
     uint8_t priority;
@@ -53,13 +58,15 @@ enum alternative_change {
     CHANGE_REPLICAS = 8,
     CHANGE_RELIABILITY = 16,
     CHANGE_AVOID = 32, /* the flow avoids no other flow */
+    CHANGE_TOLERANCE = 64,
 };
 
 /* A request that would be admitted beside the admitted flows: the refused one, with changes. */
 struct alternative {
     unsigned changes; /* which of the values below replace the flow's own */
-    ns_t latency;     /* the window's centre with the same tolerance, or the deadline */
-    double rate;      /* bit/s */
+    ns_t latency;     /* the window's centre, or the deadline */
+    ns_t tolerance;
+    double rate; /* bit/s */
     uint32_t burst, replicas;
     double reliability;
 };
@@ -102,8 +109,18 @@ uint32_t flow_wire_bytes(const struct flow *flow, uint32_t hops);
 /* The flow's bit/s on the wire, on a route with these wire bytes. */
 double flow_wire_rate(const struct flow *flow, uint32_t wire_bytes);
 
+/* Half of the flow's window. */
+ns_t flow_half_window(const struct flow *flow);
+/* Whether that is less than the last node's processing time, so that a late timer causes a miss. */
+bool flow_window_is_narrow(const struct problem *problem, const struct flow *flow);
+/* The window, less the time that the last node may be late by: no damper follows that node. */
+struct span flow_span(const struct problem *problem, const struct flow *flow);
+
 /* Makes the alternative's changes to a flow that the caller owns. */
 void alternative_apply(const struct alternative *alternative, struct flow *flow);
+
+/* By link, the bit/s on the wire of the admitted flows. The caller frees it. */
+double *plan_link_loads(const struct problem *problem, const struct plan *plan);
 
 struct placement placement_copy(const struct placement *placement);
 void placement_free(struct placement *placement);

@@ -223,10 +223,11 @@ static void keep_priorities(struct loads *loads, struct lane *lane, const struct
 }
 
 struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct flow *flow,
-                           const struct path_set *paths, const struct route *const *kept)
+                           struct span span, const struct path_set *paths,
+                           const struct route *const *kept)
 {
     size_t mark = loads->journal.count;
-    struct booking *booking = loads_book(loads, position, flow, paths);
+    struct booking *booking = loads_book(loads, position, flow, span, paths);
 
     for (uint32_t i = 0; kept && i < booking->lane_count; i++)
         if (kept[i])

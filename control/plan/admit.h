@@ -16,7 +16,8 @@
  * `kept` is NULL, or has for each path either NULL or the route whose priorities it must keep.
  */
 struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct flow *flow,
-                           const struct path_set *paths, const struct route *const *kept);
+                           struct span span, const struct path_set *paths,
+                           const struct route *const *kept);
 
 /* Lowers the priorities that the booking no longer needs. No other flow is the worse for it. */
 void admit_sink(struct loads *loads, struct booking *booking);

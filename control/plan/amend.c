@@ -51,16 +51,13 @@ static bool route_is_up(const struct planner *planner, const struct route *route
     return true;
 }
 
-/* Looks for routes with a latency from `earliest` to `latest`, give or take a nanosecond. */
-static bool reroute(struct planner *planner, const struct query *query, struct flow *flow,
-                    ns_t earliest, ns_t latest)
+/* Looks for routes with a latency from `earliest` to `latest`. */
+static bool reroute(struct planner *planner, struct query query, ns_t earliest, ns_t latest)
 {
     struct path_set paths;
 
-    flow->deadline = false;
-    flow->tolerance = (latest - earliest) / 2;
-    flow->latency = earliest + flow->tolerance;
-    return router_find(&planner->router, query, &paths);
+    query.span = &(struct span){earliest, earliest, latest};
+    return router_find(&planner->router, &query, &paths);
 }
 
 bool planner_repair(struct planner *planner, uint32_t position)
@@ -71,7 +68,7 @@ bool planner_repair(struct planner *planner, uint32_t position)
 
     const struct placement *old = &planner->plan.flows.at[position];
     struct flow flow = planner_flow(planner, position);
-    ns_t latest = flow_latest(&flow);
+    ns_t latest = flow_span(planner->problem, &flow).latest;
     const struct route *kept[GLBF_MAX_REPLICAS];
     struct query query = {position,         &flow,        RULES_ALL,
                           .thorough = true, .kept = kept, old->route_count};
@@ -84,8 +81,8 @@ bool planner_repair(struct planner *planner, uint32_t position)
     if (flow.replicas == 0)
         return true;
     loads_cancel(&planner->loads, position);
-    if (!reroute(planner, &query, &flow, old->latency, old->latency) &&
-        !reroute(planner, &query, &flow, old->latency, latest)) {
+    if (!reroute(planner, query, old->latency, old->latency) &&
+        !reroute(planner, query, old->latency, latest)) {
         loads_undo(&planner->loads, 0);
         return false;
     }

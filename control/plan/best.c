@@ -154,7 +154,8 @@ static void book_by_footprint(struct contest *contest)
         double demand = INFINITY;
 
         if (planner_find(planner, position, (struct query){.rules = RULES_ALONE}, &paths))
-            demand = footprint(contest, loads_book(&planner->loads, position, &flow, &paths));
+            demand = footprint(contest, loads_book(&planner->loads, position, &flow,
+                                                   flow_span(planner->problem, &flow), &paths));
         loads_undo(&planner->loads, mark);
         order[i] = rank(&flow, demand, position);
     }

@@ -182,6 +182,7 @@ static bool check_flow(const struct checker *checker, const struct placement *pl
 {
     const struct flow *flow = &checker->flow;
     struct path paths[GLBF_MAX_REPLICAS];
+    ns_t latest = flow_span(checker->problem, flow).latest;
     double failure = 1;
 
     if (flow->unsupported)
@@ -192,6 +193,10 @@ static bool check_flow(const struct checker *checker, const struct placement *pl
     if (placement->latency < flow_earliest(flow) || placement->latency > flow_latest(flow))
         broken(checker, CHECK_LATENCY, "its latency of %ld ns is outside its window of %ld to %ld",
                placement->latency, flow_earliest(flow), flow_latest(flow));
+    else if (placement->latency > latest + ROUNDING_NS)
+        broken(checker, CHECK_LATENCY,
+               "its latency of %ld ns is over the %ld ns that leave node %s time to be late",
+               placement->latency, latest, node_name(checker, flow->to));
     for (uint32_t i = 0; i < placement->route_count; i++) {
         if (!check_shape(checker, &placement->routes[i], i + 1))
             return false;
@@ -301,7 +306,7 @@ static void check_dwells(const struct checker *checker, const struct route *rout
             continue;
 
         double needed = queue_bound(link, tallies[hop->link], hop->priority) +
-                        (double)checker->problem->nodes.at[link->to].processing;
+                        (double)checker->problem->nodes.at[link->from].processing;
 
         if ((double)hop->dwell < needed * (1 - ROUNDING_SHARE) - ROUNDING_NS)
             broken(checker, CHECK_DWELL, "its dwell on link %s -> %s is %ld ns, but needs %.0f ns",

@@ -56,7 +56,7 @@ static double least_cost(const struct listing *listing, uint32_t hop)
     const struct search *search = listing->search;
     double cost = 0;
 
-    for (uint32_t i = hop + 1; i < listing->listed.length; i++)
+    for (uint32_t i = hop; i + 1 < listing->listed.length; i++)
         cost += search_least_cost(
             search, (double)search->problem->nodes.at[listing->listed.nodes[i]].processing);
     return cost;

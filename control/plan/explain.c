@@ -179,6 +179,8 @@ static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung
     const char *other = obstacle.flow == NO_INDEX ? NULL : blame_flow(inquiry, obstacle.flow);
     const char *route = flow->replicas > 1 ? "one of its best routes" : "its best route";
     struct units_text latest = units_time(flow_latest(flow));
+    /* The time that the last node may be late by counts, as it does in the window. */
+    ns_t margin = flow_latest(flow) - flow_span(inquiry->planner->problem, flow).latest;
 
     /* The last rung is reached only by routes that would be fast enough on an empty network. */
     if (obstacle.kind == OBSTACLE_SLOW && (rung->rules & RULE_QUEUES))
@@ -191,7 +193,7 @@ static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung
         return say_full(inquiry, rung, link, obstacle);
     case OBSTACLE_SLOW:
         return xasprintf("%s takes at least %s, over the %s allowed; the slowest link is %s", route,
-                         units_time((ns_t)obstacle.amount).text, latest.text, link);
+                         units_time((ns_t)obstacle.amount + margin).text, latest.text, link);
     case OBSTACLE_LONG_DWELL:
         return xasprintf("link %s needs a dwell over the limit of %s", link,
                          units_time(GLBF_MAX_DWELL_NS).text);
@@ -200,7 +202,7 @@ static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung
     case OBSTACLE_QUEUED:
         return xasprintf("behind other flows it would take %s, over the %s allowed; the longest "
                          "wait is on link %s",
-                         units_time((ns_t)obstacle.amount).text, latest.text, link);
+                         units_time((ns_t)obstacle.amount + margin).text, latest.text, link);
     case OBSTACLE_DELAYS:
         return xasprintf("its burst on link %s would push flow %s out of its window", link, other);
     case OBSTACLE_RIVAL:
@@ -234,6 +236,8 @@ static void say_change(FILE *out, const struct flow *flow, const struct alternat
     if (term == CHANGE_LATENCY)
         fprintf(out, flow->deadline ? "with a deadline of %s" : "at %s",
                 units_time(offer->latency).text);
+    else if (term == CHANGE_TOLERANCE)
+        fprintf(out, "with a tolerance of %s", units_time(offer->tolerance).text);
     else if (term == CHANGE_RATE)
         fprintf(out, "at %s", units_rate(offer->rate).text);
     else if (term == CHANGE_BURST)
@@ -258,7 +262,7 @@ static void say_alternatives(const struct flow *flow, struct placement *refusal)
     for (uint32_t i = 0; i < refusal->alternative_count; i++) {
         const char *joint = i ? ", or " : "; it fits ";
 
-        for (unsigned term = CHANGE_LATENCY; term <= CHANGE_AVOID; term <<= 1) {
+        for (unsigned term = CHANGE_LATENCY; term <= CHANGE_TOLERANCE; term <<= 1) {
             if (refusal->alternatives[i].changes & term) {
                 fputs(TAKE(joint, " and "), out);
                 say_change(out, flow, &refusal->alternatives[i], term);

@@ -15,7 +15,7 @@ enum direction {
 struct arc {
     uint32_t node; /* at the far end */
     uint32_t link;
-    double transit; /* ns: the link's delay, and the processing time of the node that it enters */
+    double transit; /* ns: the link's delay, and the processing time of the node that it leaves */
     double rate;    /* bit/s */
 };
 
@@ -46,7 +46,7 @@ struct arcs graph_arcs(struct graph *graph, enum direction direction, uint32_t n
 
 static inline ns_t link_transit(const struct problem *problem, const struct link *link)
 {
-    return link->delay + problem->nodes.at[link->to].processing;
+    return link->delay + problem->nodes.at[link->from].processing;
 }
 
 /* The node that a walk in this direction leaves by the link. */

@@ -74,22 +74,34 @@ static ns_t drain_time(double bits, double rate)
     return whole + ((double)whole < time);
 }
 
-ns_t port_bound_with(const struct port *port, double link_rate, const struct traffic *traffic,
-                     uint8_t priority)
+static ns_t longest_wait(const struct port *port, double link_rate, double burst, uint8_t priority,
+                         ns_t lateness)
 {
-    double ahead = traffic->burst, blocking = BEST_EFFORT_BITS;
+    double ahead = burst, blocking = BEST_EFFORT_BITS, higher_rate = 0;
 
     for (int p = 0; port && p < GLBF_PRIORITIES; p++) {
         const struct traffic *sum = &port->classes[p].sum;
 
         if (p < priority)
-            link_rate -= sum->rate;
+            higher_rate += sum->rate;
         if (p <= priority)
             ahead += sum->burst;
         else
             blocking = MAX(blocking, sum->frame);
     }
-    return drain_time(ahead + blocking, link_rate);
+    return drain_time(ahead + blocking + higher_rate * (double)lateness / NS_PER_S,
+                      link_rate - higher_rate);
+}
+
+ns_t port_bound_with(const struct port *port, double link_rate, const struct traffic *traffic,
+                     uint8_t priority)
+{
+    return longest_wait(port, link_rate, traffic->burst, priority, port ? port->processing : 0);
+}
+
+ns_t port_queue_bound(const struct port *port, uint8_t priority)
+{
+    return longest_wait(port, port->rate, 0, priority, 0);
 }
 
 void loads_mark_dirty(struct loads *loads, struct port *port)
@@ -130,7 +142,7 @@ static struct port *port_of(struct loads *loads, uint32_t position)
 
         port->link = position;
         port->rate = link->rate;
-        port->processing = loads->problem->nodes.at[link->to].processing;
+        port->processing = loads->problem->nodes.at[link->from].processing;
         loads->ports[position] = port;
     }
     return loads->ports[position];
@@ -233,7 +245,7 @@ void booking_set_latest(struct booking *booking, ns_t latest)
 }
 
 struct booking *loads_book(struct loads *loads, uint32_t position, const struct flow *flow,
-                           const struct path_set *paths)
+                           struct span span, const struct path_set *paths)
 {
     const struct problem *problem = loads->problem;
     struct booking *booking = booking_new(paths);
@@ -256,7 +268,7 @@ struct booking *loads_book(struct loads *loads, uint32_t position, const struct 
         }
         booking->longest = MIN(booking->longest, path_longest(problem, path));
     }
-    booking_set_latest(booking, flow_latest(flow));
+    booking_set_latest(booking, span.latest);
     attach(loads, booking, NS_NEVER);
     vec_push(&loads->journal, (struct journal_entry){.kind = BOOKED, .booking = booking});
     return booking;

@@ -58,15 +58,15 @@ struct user {
 
 struct port_class {
     struct traffic sum; /* with the largest frame */
-    ns_t bound;
-    ns_t floor; /* no user's allowance is less */
+    ns_t bound;         /* see port_bound_with() */
+    ns_t floor;         /* no user's allowance is less */
 };
 
 /* The sending side of a link. */
 struct port {
     double rate; /* bit/s */
     struct port_class classes[GLBF_PRIORITIES];
-    ns_t processing; /* of the node that the link enters */
+    ns_t processing; /* of the node that the link leaves */
     uint32_t link;
     bool dirty, stale; /* it is in the list of that name in struct loads */
     VEC(struct user) users;
@@ -98,11 +98,11 @@ struct traffic traffic_of(const struct flow *flow, uint32_t hops);
 
 /* Books an unplaced flow at its pinned priority or else the lowest, with unlimited allowances. */
 struct booking *loads_book(struct loads *loads, uint32_t position, const struct flow *flow,
-                           const struct path_set *paths);
+                           struct span span, const struct path_set *paths);
 void loads_cancel(struct loads *loads, uint32_t flow);
 void loads_set_priority(struct loads *loads, struct lane *lane, uint32_t hop, uint8_t priority);
 
-/* Sets the lanes' budgets from the end of the flow's window. It may only move later. */
+/* Sets the lanes' budgets from the latest latency that may be planned. It may only move later. */
 void booking_set_latest(struct booking *booking, ns_t latest);
 void loads_mark_dirty(struct loads *loads, struct port *port);
 
@@ -111,9 +111,16 @@ void loads_undo(struct loads *loads, size_t mark);
 /* Makes all changes final, and empties the journal. */
 void loads_commit(struct loads *loads);
 
-/* The bound that the traffic would have on joining a class. `port` is NULL for an unused link. */
+/*
+ * The longest wait that the traffic would have on joining a class. That is the queue bound, plus
+ * the time to send what the higher classes gather while the node's timer is late. `port` is NULL
+ * for an unused link.
+ */
 ns_t port_bound_with(const struct port *port, double link_rate, const struct traffic *traffic,
                      uint8_t priority);
+
+/* The queue bound alone, of a class that is in use. */
+ns_t port_queue_bound(const struct port *port, uint8_t priority);
 
 void booking_paths(const struct booking *booking, struct path_set *out);
 

@@ -101,6 +101,11 @@ static bool fits(struct talk *talk)
     return fits_flow(talk, &flow);
 }
 
+static ns_t last_processing(const struct talk *talk)
+{
+    return talk->planner->problem->nodes.at[talk->asked.to].processing;
+}
+
 /* A trial with no window at all shows where the window would have to be. */
 static struct range latency_range(struct talk *talk)
 {
@@ -114,7 +119,10 @@ static struct range latency_range(struct talk *talk)
     if (flow_earliest(&talk->asked) > talk->longest_latency)
         return (struct range){
             asked + 1, round_step((double)(talk->longest_latency + flow.tolerance + 1), 3) - 1};
-    return (struct range){asked, MAX(round_step(1.5 * (double)talk->least_latency, 3), asked)};
+
+    double ample = 1.5 * (double)(talk->least_latency + last_processing(talk));
+
+    return (struct range){asked, MAX(round_step(ample, 3), asked)};
 }
 
 static struct range term_range(struct talk *talk, enum alternative_change term)
@@ -134,6 +142,7 @@ static struct range term_range(struct talk *talk, enum alternative_change term)
     case CHANGE_RELIABILITY:
         return (struct range){(int64_t)ceil(asked->reliability * RELIABILITY_STEPS - 1e-6), 0};
     case CHANGE_AVOID:
+    case CHANGE_TOLERANCE:
         break;
     }
     return (struct range){asked->avoid.count > 0, 0};
@@ -142,7 +151,8 @@ static struct range term_range(struct talk *talk, enum alternative_change term)
 /* The last offer that fitted shows what its routes need, which is mostly the answer. */
 static int64_t guess_latency(const struct talk *talk, struct range range)
 {
-    int64_t step = round_step((double)(talk->least_latency - talk->asked.tolerance), 3);
+    int64_t step = round_step(
+        (double)(talk->least_latency + last_processing(talk) - talk->asked.tolerance), 3);
 
     return MAX(MIN(step, range.loosest - 1), range.asked + 1);
 }
@@ -262,17 +272,48 @@ static bool find_offer(struct talk *talk, enum alternative_change term)
     return (fits(talk) || change(talk, term, METRIC_BALANCED)) && survives_new_plan(talk, term);
 }
 
+/*
+ * A window that is too narrow for the last node's processing time can be missed, so no offer has
+ * one. Returns the change that every offer then includes.
+ */
+static struct alternative widen_window(struct talk *talk)
+{
+    struct alternative wider = {0};
+
+    if (!flow_window_is_narrow(talk->planner->problem, &talk->asked))
+        return wider;
+    wider.changes = talk->asked.deadline ? CHANGE_LATENCY : CHANGE_TOLERANCE;
+    if (talk->asked.deadline)
+        wider.latency = (ns_t)round_value(round_step(2.0 * (double)last_processing(talk), 3), 3);
+    else
+        wider.tolerance = last_processing(talk);
+    alternative_apply(&wider, &talk->asked);
+    return wider;
+}
+
+static struct alternative joined(struct alternative offer, const struct alternative *wider)
+{
+    if (!(offer.changes & CHANGE_LATENCY))
+        offer.latency = wider->latency;
+    offer.tolerance = wider->tolerance;
+    offer.changes |= wider->changes;
+    return offer;
+}
+
 void negotiate(struct planner *planner, uint32_t flow, struct placement *refusal)
 {
     struct talk talk = {.planner = planner, .position = flow, .asked = planner_flow(planner, flow)};
-    struct alternative offers[ARRAY_SIZE(terms)];
+    struct alternative offers[ARRAY_SIZE(terms)], wider = widen_window(&talk);
+    bool enough = wider.changes && fits(&talk) && survives_new_plan(&talk, 0);
     uint32_t count = 0;
 
-    for (size_t i = 0; i < ARRAY_SIZE(terms); i++)
+    if (enough)
+        offers[count++] = joined(talk.offer, &wider);
+    for (size_t i = 0; !enough && i < ARRAY_SIZE(terms); i++)
         if (find_offer(&talk, terms[i]))
-            offers[count++] = talk.offer;
+            offers[count++] = joined(talk.offer, &wider);
     if (count == 0 && find_offer(&talk, 0))
-        offers[count++] = talk.offer;
+        offers[count++] = joined(talk.offer, &wider);
     if (count == 0)
         return;
     refusal->alternatives = xmemdup(offers, count * sizeof(*offers));

@@ -78,7 +78,8 @@ static struct placement *describe(struct planner *planner, struct booking *booki
                                  &paths.at[i]);
         for (uint32_t hop = 0; hop < lane->hop_count; hop++) {
             route->hops[hop].priority = lane->legs[hop].priority;
-            route->hops[hop].queue_bound = leg_bound(&lane->legs[hop]);
+            route->hops[hop].queue_bound =
+                port_queue_bound(lane->legs[hop].port, lane->legs[hop].priority);
         }
     }
     placement->reliability = routes_reliability(placement);
@@ -114,13 +115,17 @@ void publish_as(struct planner *planner, uint32_t flow, const struct placement *
 
 static void publish_port(struct planner *planner, const struct port *port)
 {
+    ns_t queue_bounds[GLBF_PRIORITIES];
+
+    for (int p = 0; p < GLBF_PRIORITIES; p++)
+        queue_bounds[p] = port_queue_bound(port, p);
     vec_each (user, &port->users) {
         const struct booking *booking = user->lane->booking;
         const struct placement *placement = &planner->plan.flows.at[booking->flow];
         struct hop *hop = &placement->routes[user->lane - booking->lanes].hops[user->hop];
 
-        hop->queue_bound = port->classes[user->priority].bound;
-        if (hop->dwell < hop->queue_bound + port->processing)
+        hop->queue_bound = queue_bounds[user->priority];
+        if (hop->dwell < leg_dwell(&user->lane->legs[user->hop]))
             fit_dwells(planner, booking);
     }
 }

@@ -42,6 +42,7 @@ struct query {
      */
     const struct route *const *kept;
     uint32_t kept_count;
+    const struct span *span; /* in place of the flow's own, or NULL */
 };
 
 struct link_marks {

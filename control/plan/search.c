@@ -67,6 +67,7 @@ bool search_start(struct search *search, struct router *router, const struct que
         .problem = router->problem,
         .query = query,
         .flow = query->flow,
+        .span = query->span ? *query->span : flow_span(router->problem, query->flow),
         .least = traffic_of(query->flow, 1),
     };
     search_set_metric(search, query->metric);
@@ -92,7 +93,7 @@ void search_set_metric(struct search *search, enum metric metric)
 {
     unsigned rules = search->query->rules;
     double transit = search->router->graph.mean_transit;
-    double latest = (double)flow_latest(search->flow) + 1;
+    double latest = (double)search->span.latest + 1;
     struct weights weights = {.hop = 1, .limit = INFINITY};
 
     switch (metric) {
@@ -156,7 +157,7 @@ static double load_cost(const struct search *search, const struct arc *arc)
     const struct port_total *total = &router->loads->totals[arc->link];
     double used = MIN((total->load + search->least.rate) / arc->rate, 1);
     double queue = (total->backlog + search->least.burst) * NS_PER_S / arc->rate;
-    double wait = MIN(queue / ((double)flow_latest(search->flow) + 1), 2);
+    double wait = MIN(queue / ((double)search->span.latest + 1), 2);
 
     return 4 * used * used * used + 2 * wait +
            (router->prices ? router->prices[arc->link] * router->hops_a_price : 0);
@@ -247,11 +248,11 @@ static struct obstacle judge_window(const struct search *search, const struct pa
         }
         latency += time;
     }
-    if (latency > flow_latest(search->flow))
+    if (latency > search->span.latest)
         return obstacle_at(OBSTACLE_SLOW, worst, (double)latency);
     if (overlong != NO_INDEX)
         return obstacle_at(OBSTACLE_LONG_DWELL, overlong, (double)latency);
-    if (longest < flow_earliest(search->flow))
+    if (longest < search->span.earliest)
         return obstacle_at(OBSTACLE_EARLY, NO_INDEX, (double)longest);
     return obstacle_at(OBSTACLE_NONE, NO_INDEX, (double)latency);
 }
@@ -292,7 +293,8 @@ static struct obstacle accept_all(const struct search *search, const struct path
     if (slowest > longest)
         return obstacle_at(OBSTACLE_EARLY, NO_INDEX, longest);
     if (query->rules & RULE_QUEUES)
-        return admit_flow(search->router->loads, query->position, query->flow, paths, query->kept);
+        return admit_flow(search->router->loads, query->position, query->flow, search->span, paths,
+                          query->kept);
     return obstacle_of(OBSTACLE_NONE);
 }
 

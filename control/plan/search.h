@@ -21,6 +21,7 @@ struct search {
     const struct problem *problem;
     const struct query *query;
     const struct flow *flow;
+    struct span span;
     struct traffic least; /* with the shortest header */
     struct weights weights;
     bool skip_direct; /* leave out the links that join the flow's ends */

@@ -42,7 +42,7 @@ def admitted(*arguments, stdin=""):
 
 def admitted_by_both_checkers(*files, options=()):
     plan = glbf("plan", *files, *options, "--json", status=None).stdout
-    run(sys.executable, "-B", shared("tools/check_plan.py"), "-", *files, stdin=plan)
+    run(sys.executable, "-B", shared("tools/check_plan.py"), "--strict", "-", *files, stdin=plan)
     return glbf_json("check", "-", *files, stdin=plan)["admitted"]
 
 
@@ -119,7 +119,7 @@ def test_the_same_input_gives_the_same_plan(tmp_path):
 def test_an_alternative_is_admitted_when_asked_for(line):
     refusal = glbf_json("plan", line, status=1)["flows"][1]
     deadline = refusal["alternatives"][0]["deadline_ns"]
-    assert (refusal["reason"], deadline) == ("latency", 2_500_000)
+    assert (refusal["reason"], deadline) == ("latency", 2_600_000)
     line.write_text(LINE.replace("deadline: 2ms", f"deadline: {deadline}ns"))
     assert admitted(line) == 2
 
@@ -127,7 +127,7 @@ def test_an_alternative_is_admitted_when_asked_for(line):
 @pytest.mark.parametrize(
     "first, second, words",
     [
-        ("burst: 200, priority: 0", "priority: 5", "behind other flows it would take 6.421 ms"),
+        ("burst: 200, priority: 0", "priority: 5", "behind other flows it would take 6.523 ms"),
         ("avoid: [g]", "burst: 1", "with flow f, which avoids it and leaves it no route"),
     ],
 )

@@ -143,14 +143,14 @@ def test_a_status(problem):
     assert "<dd>6.1.0" in page and "<dd>edt" in page
 
 
-@pytest.mark.parametrize("wait, marked", [(250_000, False), (300_000, False), (301_000, True)])
+@pytest.mark.parametrize("wait, marked", [(650_000, False), (700_000, False), (701_000, True)])
 def test_a_wait_is_marked_only_beyond_its_bound_and_allowance(problem, wait, marked):
     status = glbf_json("plan", problem, status=1)
     link = next(link for link in status["links"] if (link["from"], link["to"]) == ("plc", "sw1"))
     link |= {"peak_wait_ns": wait, "queue_bound_ns": 200_000}
     page = draw(status)
     [row] = [row for row in rows(page, "links") if row[0] == "plc → sw1"]
-    assert row[4:7] == ["200 µs", "100 µs", f"{wait // 1000} µs"]
+    assert row[4:7] == ["200 µs", "500 µs", f"{wait // 1000} µs"]
     assert bool(re.search(rf"bad[^>]*>{row[6]}", page)) == marked
 
 

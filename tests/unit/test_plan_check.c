@@ -88,7 +88,7 @@ TEST(a_priority_other_than_the_pinned_one)
 
 TEST(a_dwell_below_the_queue_bound_and_processing)
 {
-    problem.nodes.at[node_named(&problem, 'b')].processing = 100 * US;
+    problem.nodes.at[node_named(&problem, 'a')].processing = 100 * US;
     set_first_dwell((2000 + 1538) * 80 + 100 * US);
     assert_valid(&problem, &plan);
     set_first_dwell(single_hops()[0].dwell - 10);
@@ -118,6 +118,23 @@ TEST(replicas_of_unequal_latency)
 TEST(a_latency_outside_the_window)
 {
     problem.flows.at[SINGLE].latency += MS + 1;
+    assert_breaks_only(CHECK_LATENCY);
+}
+
+TEST(a_latency_that_leaves_the_last_node_no_time_to_be_late)
+{
+    problem.nodes.at[node_named(&problem, 'd')].processing = 300 * US;
+    problem.flows.at[SINGLE].latency -= 700 * US;
+    assert_valid(&problem, &plan);
+    problem.flows.at[SINGLE].latency -= 10;
+    assert_breaks_only(CHECK_LATENCY);
+}
+
+TEST(a_last_node_that_is_slower_than_half_the_window_takes_only_that_half)
+{
+    problem.nodes.at[node_named(&problem, 'd')].processing = 5 * MS;
+    assert_valid(&problem, &plan);
+    problem.flows.at[SINGLE].latency -= 10;
     assert_breaks_only(CHECK_LATENCY);
 }
 
@@ -177,6 +194,11 @@ int main(void)
         cmocka_unit_test_setup_teardown(a_dwell_that_no_header_holds, set_up, tear_down),
         cmocka_unit_test_setup_teardown(replicas_of_unequal_latency, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_latency_outside_the_window, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_latency_that_leaves_the_last_node_no_time_to_be_late,
+                                        set_up, tear_down),
+        cmocka_unit_test_setup_teardown(
+            a_last_node_that_is_slower_than_half_the_window_takes_only_that_half, set_up,
+            tear_down),
         cmocka_unit_test_setup_teardown(a_route_that_is_not_reliable_enough, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_misstated_reliability, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_missing_replica, set_up, tear_down),

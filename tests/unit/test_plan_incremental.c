@@ -25,9 +25,29 @@ static bool same_path(const struct route *a, const struct route *b)
     return a->hop_count == b->hop_count;
 }
 
+/* The higher classes go on gathering while the node is late. */
+static ns_t least_dwell(const struct problem *problem, const struct plan *plan,
+                        const struct hop *own)
+{
+    const struct link *link = &problem->links.at[own->link];
+    double rate = link->rate;
+
+    for (size_t i = 0; i < plan->flows.count; i++) {
+        for (uint32_t r = 0; r < plan->flows.at[i].route_count; r++) {
+            const struct route *route = &plan->flows.at[i].routes[r];
+
+            for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++)
+                if (hop->link == own->link && hop->priority < own->priority)
+                    rate -= flow_wire_rate(&problem->flows.at[i], route->wire_bytes);
+        }
+    }
+    return own->queue_bound +
+           (ns_t)((double)problem->nodes.at[link->from].processing * (link->rate / rate));
+}
+
 /* Asserts that only dwells and the latency differ, and returns whether they do. */
-static bool was_split_again(const struct problem *problem, const struct placement *old,
-                            const struct placement *now)
+static bool was_split_again(const struct problem *problem, const struct plan *plan,
+                            const struct placement *old, const struct placement *now)
 {
     bool differs = false, had_to = false;
 
@@ -37,10 +57,9 @@ static bool was_split_again(const struct problem *problem, const struct placemen
         assert_true(same_path(&old->routes[r], &now->routes[r]));
         for (uint32_t h = 0; h < old->routes[r].hop_count; h++) {
             const struct hop *hop = &now->routes[r].hops[h];
-            ns_t processing = problem->nodes.at[problem->links.at[hop->link].to].processing;
 
             differs |= hop->dwell != old->routes[r].hops[h].dwell;
-            had_to |= hop->queue_bound + processing > old->routes[r].hops[h].dwell;
+            had_to |= least_dwell(problem, plan, hop) > old->routes[r].hops[h].dwell;
         }
     }
     assert_int_equal(differs, had_to);
@@ -65,7 +84,7 @@ static int assert_only_dwells_changed(const struct problem *problem, struct plan
         vec_each (flow, &changed)
             reported += *flow == i;
         assert_int_equal(reported,
-                         was_split_again(problem, &before->flows.at[i], &plan->flows.at[i]));
+                         was_split_again(problem, plan, &before->flows.at[i], &plan->flows.at[i]));
         count += reported;
     }
     vec_free(&changed);
@@ -140,8 +159,8 @@ TEST(a_restored_plan_is_the_same_plan)
     for (uint32_t i = plan.flows.count; i-- > 0;)
         assert_int_equal(planner_restore(planner, i, &plan.flows.at[i]), plan.flows.at[i].admitted);
     for (uint32_t i = 0; i < plan.flows.count; i++)
-        assert_false(
-            was_split_again(&problem, &plan.flows.at[i], &planner_plan(planner)->flows.at[i]));
+        assert_false(was_split_again(&problem, &plan, &plan.flows.at[i],
+                                     &planner_plan(planner)->flows.at[i]));
     planner_free(planner);
 }
 

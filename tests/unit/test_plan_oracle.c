@@ -27,7 +27,9 @@ static bool avoids(const struct oracle *oracle, const struct flow *flow, const s
 static bool route_fits(const struct oracle *oracle, uint32_t route)
 {
     const struct path *path = &oracle->paths[route];
-    double latency = 0;
+    const struct flow *flow = oracle->flows[route];
+    double latency = fmin((double)oracle->problem->nodes.at[flow->to].processing,
+                          flow->deadline ? (double)flow->latency / 2 : (double)flow->tolerance);
 
     for (uint32_t hop = 0; hop < path->hop_count; hop++) {
         const struct link *link = &oracle->problem->links.at[path->links[hop]];
@@ -45,7 +47,7 @@ static bool route_fits(const struct oracle *oracle, uint32_t route)
         }
         if (rate > link->rate)
             return false;
-        latency += (double)(link->delay + oracle->problem->nodes.at[link->to].processing) +
+        latency += (double)(link->delay + oracle->problem->nodes.at[link->from].processing) +
                    ceil(bytes * 8e9 / link->rate);
     }
     return latency <= (double)flow_latest(oracle->flows[route]) &&

@@ -48,27 +48,27 @@ static double draw_hop(const struct page *page, const struct plot *plot,
 {
     double queue = fmin(fmax(hop->queue_bound, 0), hop->dwell);
     double processing =
-        fmin(fmax(page->result->nodes.at[hop->to].processing, 0), hop->dwell - queue);
+        fmin(fmax(page->result->nodes.at[hop->from].processing, 0), hop->dwell - queue);
     const struct phrase cells[] = {phrase_count(hop->priority), phrase_time(hop->queue_bound),
                                    phrase_time(hop->dwell), phrase_time(hop->delay)};
 
     svg_text(page->out, plot->area.x - 8, y, "end", COLOUR_INK, hop_name(page, hop).text);
     for (size_t i = 0; i < ARRAY_SIZE(cells); i++)
         svg_text(page->out, column_x(i), y, "end", COLOUR_INK, cells[i].text);
+    time = draw_bar(plot, y, time, processing, COLOUR_BLUE);
     time = draw_bar(plot, y, time, queue, COLOUR_ORANGE);
     time = draw_bar(plot, y, time, hop->delay, COLOUR_LINK);
-    time = draw_bar(plot, y, time, hop->dwell - queue - processing, COLOUR_HOLD);
-    return draw_bar(plot, y, time, processing, COLOUR_BLUE);
+    return draw_bar(plot, y, time, hop->dwell - queue - processing, COLOUR_HOLD);
 }
 
 static void draw_headings(const struct page *page, const struct result_flow *flow, double left)
 {
     struct legend legend = {page->out, 0, 10, left, INFINITY};
 
+    legend_area(&legend, COLOUR_BLUE, "processing");
     legend_area(&legend, COLOUR_ORANGE, "queue, at most");
     legend_area(&legend, COLOUR_LINK, "link");
     legend_area(&legend, COLOUR_HOLD, "hold");
-    legend_area(&legend, COLOUR_BLUE, "processing");
     if (!isnan(flow->latest))
         legend_area(&legend, COLOUR_WINDOW, "window");
     for (size_t i = 0; i < ARRAY_SIZE(columns); i++)
@@ -114,8 +114,8 @@ void figure_budget(struct page *page, const struct result_flow *flow)
         y += ROUTE_GAP;
     }
     page_figure_end(page, title.text,
-                    phrase("A hop’s dwell covers its queue, the hold and the next node’s "
-                           "processing. Time that a packet does not spend in the queue is added "
+                    phrase("A hop’s dwell covers its first node’s processing, its queue and the "
+                           "hold. Time that a packet does not spend in the queue is added "
                            "to its hold.%s",
                            flow->routes.count > 1 ? " Each block of rows is one replica." : "")
                         .text);

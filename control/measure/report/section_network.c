@@ -23,8 +23,8 @@ static void write_link_row(struct page *page, const struct result_link *link, bo
         page_cell(page, phrase_rate(link->load).text);
     page_cell(page, phrase_percent(link->load / link->rate).text);
     if (observed) {
-        /* The bound is an ideal port's. A real shaper's error is charged to the next node. */
-        double allowance = nodes[link->to].processing;
+        /* The bound is an ideal port's. A real shaper's error is charged to its own node. */
+        double allowance = nodes[link->from].processing;
 
         page_cell(page, phrase_time(link->queue_bound).text);
         page_cell(page, phrase_time(allowance).text);
@@ -68,7 +68,7 @@ static void write_links(struct page *page)
     page_table_end(page, MIN(links.count, MAX_ROWS), links.count);
     if (observed)
         markup(page->out,
-               "<p class=\"note\">The bound is an ideal port’s. The allowance, which is the next "
+               "<p class=\"note\">The bound is an ideal port’s. The allowance, which is the first "
                "node’s processing time, covers the shaper’s lead on the wire and its late timers. "
                "A wait beyond the two is marked. It makes a packet late "
                "only if it also uses up the rest of the hop’s dwell.%s</p>\n",

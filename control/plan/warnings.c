@@ -1,0 +1,151 @@
+#include "control/plan/warnings.h"
+
+#include <netinet/in.h>
+#include <sys/param.h>
+
+#include "glbf/limits.h"
+#include "lib/units.h"
+
+/* Of one kind. The rest are counted. */
+#define MOST_LISTED 5
+#define LEAST_FREE_SHARE 0.01
+
+/* The smallest MTU that a TCP sender adapts to. */
+#define IPV6_FLOOR 1280
+#define ATTACHED_IPV4_FLOOR 552 /* net.ipv4.route.min_pmtu */
+#define LOCAL_IPV4_FLOOR 88     /* net.ipv4.tcp_min_snd_mss, and the headers */
+
+/* The warnings of one kind. */
+struct kind {
+    name_list *all;
+    size_t count;
+};
+
+/* Counts a warning, and returns whether to word it. */
+static bool is_listed(struct kind *kind)
+{
+    return kind->count++ < MOST_LISTED;
+}
+
+static void count_the_rest(const struct kind *kind, const char *what)
+{
+    if (kind->count > MOST_LISTED)
+        vec_push(kind->all, xasprintf("the same goes for %zu more of the %s",
+                                      kind->count - MOST_LISTED, what));
+}
+
+static void warn_of_window(struct kind *kind, const struct problem *problem,
+                           const struct flow *flow)
+{
+    const struct node *last = &problem->nodes.at[flow->to];
+
+    if (!flow_window_is_narrow(problem, flow) || !is_listed(kind))
+        return;
+    vec_push(kind->all,
+             xasprintf("flow '%s' can miss its window: its last node '%s' may be late by its "
+                       "processing time of %s, which is over half the window; give it a %s of at "
+                       "least %s",
+                       flow->id, last->name, units_time(last->processing).text,
+                       flow->deadline ? "deadline" : "tolerance",
+                       units_time(last->processing * (flow->deadline ? 2 : 1)).text));
+}
+
+/* 0 for a flow that carries no TCP. */
+static uint32_t tcp_floor(const struct problem *problem, const struct flow *flow)
+{
+    const struct match *match = &flow->match;
+    const struct node *first = &problem->nodes.at[flow->from];
+    int family = match->dst.family ?: match->src.family ?: problem->nodes.at[flow->to].address.family;
+    bool own_source = first->address.family == match->src.family && match->src.family &&
+                      prefix_is_host(&match->src) && prefix_contains(&match->src, &first->address);
+
+    if (!match_is_given(match) || (match->protocol && match->protocol != IPPROTO_TCP))
+        return 0;
+    if (family == AF_INET6)
+        return IPV6_FLOOR;
+    return first->edges.count > 0 && !own_source ? ATTACHED_IPV4_FLOOR : LOCAL_IPV4_FLOOR;
+}
+
+static void warn_of_mtu(struct kind *kind, const struct problem *problem, const struct flow *flow,
+                        const struct placement *placement)
+{
+    uint32_t floor = tcp_floor(problem, flow), packet = flow_packet_bytes(flow);
+    int64_t mtu = GLBF_MAX_MTU;
+    uint32_t burst = 0;
+
+    /* The first node also lets in a larger packet that fits the bucket and a best-effort frame. */
+    for (uint32_t r = 0; r < placement->route_count; r++) {
+        int64_t wire = placement->routes[r].wire_bytes, overhead = wire - packet;
+
+        mtu = MIN(mtu, MIN(wire * flow->burst, GLBF_BEST_EFFORT_BYTES) - overhead);
+        burst = floor + overhead > GLBF_BEST_EFFORT_BYTES
+                    ? UINT32_MAX
+                    : MAX(burst, (uint32_t)((floor + overhead + wire - 1) / wire));
+    }
+    mtu = MAX(mtu, packet);
+    if (flow->from == flow->to || mtu >= floor || !is_listed(kind))
+        return;
+
+    AUTO_FREE char *or_burst = xasprintf(", or burst: %u", burst);
+
+    vec_push(kind->all,
+             xasprintf("TCP in flow '%s' will stall: the flow's MTU is %d B, and %s does not go "
+                       "below %u B; give it packet: %uB%s",
+                       flow->id, (int)mtu,
+                       floor == IPV6_FLOOR            ? "an IPv6 sender"
+                       : floor == ATTACHED_IPV4_FLOOR ? "an attached IPv4 host"
+                                                      : "a TCP sender",
+                       floor, floor, burst == UINT32_MAX ? "" : or_burst));
+}
+
+static void warn_of_link(struct kind *kind, const struct problem *problem, const struct link *link,
+                         double load)
+{
+    double left = MAX(link->rate - load, 0);
+
+    if (left >= LEAST_FREE_SHARE * link->rate || !is_listed(kind))
+        return;
+    vec_push(kind->all,
+             xasprintf("flows leave link %s -> %s only %s of its %s, which is under 1%%, so other "
+                       "traffic can starve there; its 'best_effort' keeps a rate free of flows",
+                       problem->nodes.at[link->from].name, problem->nodes.at[link->to].name,
+                       units_rate(left).text, units_rate(link->rate).text));
+}
+
+static void warn_of_links(name_list *all, const struct problem *problem, const struct plan *plan,
+                          uint32_t first, uint32_t end)
+{
+    AUTO_FREE double *loads = plan_link_loads(problem, plan);
+    struct kind links = {all};
+
+    for (const struct placement *at = plan->flows.at + first; at < plan->flows.at + end; at++) {
+        for (uint32_t r = 0; at->admitted && r < at->route_count; r++) {
+            for (uint32_t hop = 0; hop < at->routes[r].hop_count; hop++) {
+                uint32_t link = at->routes[r].hops[hop].link;
+
+                warn_of_link(&links, problem, &problem->links.at[link], TAKE(loads[link], 0));
+            }
+        }
+    }
+    count_the_rest(&links, "links");
+}
+
+name_list plan_warnings(const struct problem *problem, const struct plan *plan, uint32_t first,
+                        uint32_t end)
+{
+    name_list all = {0};
+    struct kind windows = {&all}, mtus = {&all};
+
+    if (plan->calculus != CALCULUS_WIRE || first == end)
+        return all;
+    for (uint32_t i = first; i < end; i++)
+        if (plan->flows.at[i].admitted)
+            warn_of_window(&windows, problem, &problem->flows.at[i]);
+    count_the_rest(&windows, "flows");
+    for (uint32_t i = first; i < end; i++)
+        if (plan->flows.at[i].admitted)
+            warn_of_mtu(&mtus, problem, &problem->flows.at[i], &plan->flows.at[i]);
+    count_the_rest(&mtus, "flows");
+    warn_of_links(&all, problem, plan, first, end);
+    return all;
+}
