@@ -15,8 +15,8 @@ import pytest
 
 from support.probe import read_packets, reflecting
 from support.programs import GLBF, glbf, glbf_json
+from support.timing import LEEWAY, MS, VIRTUAL_TIME
 
-MS = 1_000_000
 REPLY, QUERY = 1, 2
 QUICK = ["--period", "2ms", "--burst", "8", "--duration", "200ms"]
 
@@ -150,8 +150,8 @@ def test_the_sender_keeps_to_its_envelope_after_a_stall(pattern, tmp_path):
 
 
 def test_what_befalls_a_packet_is_told_from_what_befalls_its_reply():
-    out = {3: [], 4: [], 10: [0, 0], 20: [0.3]}
-    back = {30: [], 31: [], 32: [], 40: [0, 0], 50: [0.3]}
+    out = {3: [], 4: [], 10: [0, 0], 20: [0.8]}
+    back = {30: [], 31: [], 32: [], 40: [0, 0], 50: [0.8]}
     with reflector() as port:
         with Relay(port, lambda n: out.get(n, [0]), lambda n: back.get(n, [0])) as relay:
             measured = send(relay, status=1)["measured"]
@@ -160,6 +160,7 @@ def test_what_befalls_a_packet_is_told_from_what_befalls_its_reply():
     assert measured["verdict"] == "missed"
 
 
+@pytest.mark.timed
 def test_separate_clocks_give_one_way_figures_only_with_their_bound():
     window = ["--latency", "1s", "--tolerance", "950ms", "--duration", "400ms"]
     with reflector() as port, Relay(port, lambda _: [0.1], offset=-3600_000 * MS) as relay:
@@ -168,13 +169,16 @@ def test_separate_clocks_give_one_way_figures_only_with_their_bound():
         text = glbf("probe", "send", "127.0.0.1", "--port", relay, *QUICK, "--clock-error", "1us")
 
     assert tight["clocks"]["basis"] == loose["clocks"]["basis"] == "round_trip"
-    assert tight["clocks"]["error_ns"] < 25 * MS < 50 * MS < loose["clocks"]["error_ns"]
+    assert tight["clocks"]["error_ns"] < 25 * MS + LEEWAY and 50 * MS < loose["clocks"]["error_ns"]
     for result in tight, loose:
         measured = result["measured"]
-        assert abs(measured["latency_ns"]["min"] - 105 * MS) < result["clocks"]["error_ns"] + 6 * MS
-        assert 100 * MS < measured["round_trip_ns"]["min"] < 200 * MS
-        assert measured["spread_ns"]["p50"] < 100 * MS
-    assert (tight["measured"]["verdict"], loose["measured"]["verdict"]) == ("met", "inconclusive")
+        beyond = measured["latency_ns"]["min"] - 105 * MS
+        bound = result["clocks"]["error_ns"] + 6 * MS
+        assert -bound < beyond < bound + LEEWAY
+        assert 100 * MS < measured["round_trip_ns"]["min"] < 200 * MS + LEEWAY
+        assert measured["spread_ns"]["p50"] < 100 * MS + LEEWAY
+    verdicts = tight["measured"]["verdict"], loose["measured"]["verdict"]
+    assert verdicts == ("met", "inconclusive") if VIRTUAL_TIME else "missed" not in verdicts
     assert "separate clocks" in text.stdout and "differ by more than was claimed" in text.stderr
 
 

@@ -26,7 +26,7 @@ def receive(port: int, count: int) -> None:
     try:
         while True:
             # After the last one it waits a little longer, for any duplicate.
-            receiver.settimeout(5 if len(packets) < count else 0.2)
+            receiver.settimeout(30 if len(packets) < count else 0.2)
             data, control, _, _ = receiver.recvmsg(16, 64)
             number, sent = struct.unpack("qq", data)
             seconds, nanoseconds = struct.unpack("qq", control[0][2])

@@ -8,7 +8,7 @@ import yaml
 
 from support.lab import Lab
 from support.programs import GLBF, glbf_json
-from support.timing import MS, US, until
+from support.timing import LEEWAY, MS, US, until
 
 # An echo takes 672 us to send on the slow link, so a result that kept that time would be far off.
 NETWORK = """
@@ -42,9 +42,10 @@ def wiring(lab):
 def assert_delays(measured):
     """The lab's own emulation can only be late."""
     errors = [got - wanted for got, wanted in zip(measured, DELAYS, strict=True)]
-    assert all(-20 * US < error < 400 * US for error in errors), errors
+    assert all(-20 * US < error < 400 * US + LEEWAY for error in errors), errors
 
 
+@pytest.mark.timed
 def test_it_fills_in_a_file_that_plans(lab, tmp_path):
     path = tmp_path / "net.yaml"
     path.write_text(yaml.safe_dump(wiring(lab)))
@@ -55,6 +56,7 @@ def test_it_fills_in_a_file_that_plans(lab, tmp_path):
     assert all("processing" in node for node in yaml.safe_load(path.read_text())["nodes"].values())
 
 
+@pytest.mark.timed
 def test_a_queue_of_best_effort_is_not_taken_for_delay(lab):
     """The ping keeps some 70 ms in the slow link's queue."""
     flood = lab.start("a", "ping", "-q", "-f", "-l", "60", "-s", "80", "-w", "20", lab.address("b"))
@@ -63,7 +65,7 @@ def test_a_queue_of_best_effort_is_not_taken_for_delay(lab):
         result = json.loads(lab.glbf("calibrate", "--json", "--duration", "1s").stdout)
     finally:
         flood.terminate()
-    assert result["links"][0]["delay_ns"] < 6 * MS
+    assert result["links"][0]["delay_ns"] < 6 * MS + LEEWAY
     for node in result["nodes"]:
         assert 0 < node["lateness_ns"]["p50"] <= node["lateness_ns"]["p999"] < node["processing_ns"]
 

@@ -25,7 +25,7 @@ from support.lab import Lab
 from support.lab_streams import gaps, streaming
 from support.mock_agents import flow
 from support.programs import AGENT, glbf, run
-from support.timing import MS, until
+from support.timing import LEEWAY, MS, until
 
 CABLES = "a-b b-d a-c c-d a-e e-f f-d d-g"
 
@@ -83,17 +83,14 @@ def let_pass(lab, *names):
     until(lambda: all(x >= y + 10 for x, y in zip(delivered(), before)), f"packets of {names}")
 
 
-def assert_in_order(stream):
-    assert stream.sequences == sorted(set(stream.sequences))
-
-
 def assert_undisturbed(*streams):
     for stream in streams:
         stream.assert_whole()
         assert min(stream.latencies) > stream.planned - MS, "a packet went outside its flow"
-        assert stream.median < stream.planned + 20 * MS
+        assert stream.median < stream.planned + 20 * MS + LEEWAY
 
 
+@pytest.mark.timed
 def test_changes_disturb_no_other_flow(lab):
     with streaming(lab, *flows(lab).values()) as streams:
         let_pass(lab, "plain")
@@ -113,6 +110,7 @@ def test_changes_disturb_no_other_flow(lab):
     assert_undisturbed(*streams, *added)
 
 
+@pytest.mark.timed
 def test_a_failed_link_is_routed_around_and_its_flows_return(lab):
     before = flows(lab)
     cables = [route.split()[:2] for route in paths(before["protected"]) if route != "a b d"]
@@ -135,10 +133,11 @@ def test_a_failed_link_is_routed_around_and_its_flows_return(lab):
         let_pass(lab, "protected", "stub")
 
     assert_undisturbed(protected)
-    assert_in_order(stub)
+    stub.assert_in_order()
     assert 1 <= len(gaps(stub)) <= 2
 
 
+@pytest.mark.timed
 def test_forwarding_and_acknowledged_changes_survive_kill_9(lab):
     acknowledged, stop = set(), threading.Event()
 
@@ -169,6 +168,7 @@ def test_forwarding_and_acknowledged_changes_survive_kill_9(lab):
     assert acknowledged <= set(flows(lab))
 
 
+@pytest.mark.timed
 def test_a_restarted_agent_adopts_its_data_plane(lab):
     def filters():
         port = lab.interface("b", "a")
@@ -189,6 +189,7 @@ def test_a_restarted_agent_adopts_its_data_plane(lab):
     assert len(set(plain.sequences)) == len(plain.sequences), "a packet came twice"
 
 
+@pytest.mark.timed
 def test_an_agent_that_comes_back_empty_converges(lab):
     now = flows(lab)
     with streaming(lab, now["stub"], lossy=True), streaming(lab, now["plain"]) as [plain]:
@@ -203,6 +204,7 @@ def test_an_agent_that_comes_back_empty_converges(lab):
     assert_undisturbed(plain)
 
 
+@pytest.mark.timed
 def test_an_agent_that_is_unreachable_for_a_while_catches_up(lab):
     path = lab.agent("d").socket
     with streaming(lab, *flows(lab).values()) as streams:
@@ -221,6 +223,7 @@ def test_an_agent_that_is_unreachable_for_a_while_catches_up(lab):
     assert_undisturbed(*streams, *added)
 
 
+@pytest.mark.timed
 def test_a_full_disk_is_reported_and_the_old_state_stands(lab, tmp_path):
     """The controller moves to a small file system that only it can see."""
     lab.controller.stop()

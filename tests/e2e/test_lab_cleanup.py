@@ -15,6 +15,7 @@ from support.programs import AGENT, CONTROLLER, GLBF, ROOT, glbf, run
 from support.timing import until
 
 LINE = ROOT / "examples/line.yaml"
+ENDLESS = LINE, "--duration", "600s"
 
 
 def host_network():
@@ -79,16 +80,16 @@ def test_an_interrupted_command_leaves_nothing(name, tmp_path, command, moment, 
     # The delay makes the lab's check of its links last long enough to be interrupted.
     slow = tmp_path / "slow.yaml"
     slow.write_text(LINE.read_text().replace("delay: 2ms", "delay: 2s"))
-    with started(command, slow if command == "up" else LINE, "--name", name) as process:
+    with started(command, *([slow] if command == "up" else ENDLESS), "--name", name) as process:
         reached = (LABS / name / moment).exists
         until(lambda: is_sending(name) if moment == "traffic" else reached(), moment)
         os.killpg(process.pid, how)
-        assert process.wait(8) == -how
+        assert process.wait(60) == -how
     assert_gone(name)
 
 
 def test_any_down_clears_up_after_a_killed_run(name):
-    with started("run", LINE) as process:
+    with started("run", *ENDLESS) as process:
         private = f"run-{process.pid}"
         until(lambda: is_sending(private), "traffic")
         glbf("lab", "down", "--name", name)
@@ -129,7 +130,7 @@ def test_down_ends_its_own_processes_and_no_others(name):
         lab.controller.restart(signal.SIGKILL)
         (lab.folder / "lab.json").write_text("damaged")
         lab.lab("down")
-        assert stubborn.wait(1) == -signal.SIGKILL
+        assert stubborn.wait(30) == -signal.SIGKILL
         assert_gone(lab.name)
         other.run("sender", "ping", "-c1", "receiver")
         assert all(node["reachable"] for node in other.status()["nodes"])

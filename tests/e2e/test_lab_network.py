@@ -18,6 +18,7 @@ import pytest
 
 from support.lab import Lab
 from support.programs import GLBF, glbf, run
+from support.timing import LEEWAY, MS, US, VIRTUAL_TIME
 
 NETWORK = """
 nodes: {a: {}, b: {}, c: {}, sink: {}, São Paulo 1: {}, island: {}}
@@ -25,7 +26,7 @@ links:
   - {between: [a, b], delay: 2ms, rate: 1Gbit/s}
   - {between: [a, b], delay: 6ms, rate: 1Gbit/s}
   - {between: [b, c], delay: 0ms, rate: 10Gbit/s}
-  - {between: [a, c], delay: 500ms, rate: 1Gbit/s}
+  - {between: [a, c], delay: 1500ms, rate: 1Gbit/s}
   - {from: c, to: sink, delay: 1ms, rate: 1Gbit/s}
   - {between: [a, São Paulo 1], delay: 1ms, rate: 2Mbit/s}
 flows:
@@ -37,13 +38,17 @@ SO_TIMESTAMPNS = 35
 
 @pytest.fixture(scope="module")
 def lab():
-    with Lab("-", stdin=NETWORK) as running:
+    # The guest has netem, which tests/vm checks. Other hosts depend on the delay line.
+    with Lab("-", "--links", "line" if VIRTUAL_TIME else "auto", stdin=NETWORK) as running:
         yield running
 
 
-def round_trip_ms(lab, node, target, *options):
-    output = lab.run(node, "ping", "-nq", "-c5", "-i0.02", "-W2", *options, target).stdout
-    return float(re.search(r"= ([\d.]+)/", output)[1])
+def check_ping(lab, node, target, least_ms, spare_ms, *options):
+    """Checks the round trip. Returns the number of routers that the answer crossed."""
+    output = lab.run(node, "ping", "-n", "-c5", "-i0.02", "-w20", *options, target).stdout
+    quickest = float(re.search(r"= ([\d.]+)/", output)[1])
+    assert least_ms <= quickest < least_ms + spare_ms + LEEWAY / MS
+    return 64 - int(re.search(r"ttl=(\d+)", output)[1])
 
 
 def has_carrier(lab, node, interface):
@@ -55,40 +60,47 @@ def udp(lab, node, port=0, family=socket.AF_INET):
     with lab.inside(node):
         opened = socket.socket(family, socket.SOCK_DGRAM)
     opened.bind(("", port))
-    opened.settimeout(5)
+    opened.settimeout(20)
     return opened
 
 
+@pytest.mark.timed
 def test_the_lab_has_checked_every_delay(lab):
     assert "measured delay" in lab.messages or "overloaded" in lab.messages
     assert len(lab.layout["links"]) == 12
     for link in lab.layout["links"]:
-        assert -20_000 < link["measured_delay_ns"] - link["delay_ns"] < 1_000_000
+        assert -20 * US < link["measured_delay_ns"] - link["delay_ns"] < MS + LEEWAY
 
 
 @pytest.mark.parametrize("node, target, expected", [
     ("a", "198.18.0.2", 4), ("a", "2001:2::2", 4), ("b", "c", 0), ("sink", "b.v6", 2),
 ])
+@pytest.mark.timed
 def test_ping_shows_the_delay(lab, node, target, expected):
-    assert expected <= round_trip_ms(lab, node, target) < expected + 1.5
+    check_ping(lab, node, target, expected, 1.5)
 
 
+@pytest.mark.timed
 def test_ping_shows_the_serialization_time(lab):
     frame_ms = (1400 + 28 + 38) * 8 / 2000
-    expected = 2 * (1 + frame_ms)
-    assert expected <= round_trip_ms(lab, "a", lab.address("São Paulo 1"), "-s1400") < expected + 2
+    check_ping(lab, "a", lab.address("São Paulo 1"), 2 * (1 + frame_ms), 2, "-s1400")
 
 
+@pytest.mark.timed
 def test_frames_arrive_back_to_back_and_in_order(lab):
     with udp(lab, "a") as sender, udp(lab, "São Paulo 1", 7001) as receiver:
         receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        started = time.time_ns()
         for number in range(15):
             sender.sendto(bytes([number]) * 934, (lab.address("São Paulo 1"), 7001))
         arrivals = [receiver.recvmsg(1, 64) for _ in range(15)]
     assert [data[0] for data, *_ in arrivals] == list(range(15))
     stamps = [struct.unpack("qq", control[0][2]) for _, control, *_ in arrivals]
-    gaps = [(b[0] - a[0]) * 1e3 + (b[1] - a[1]) / 1e6 for a, b in zip(stamps, stamps[1:])]
-    assert statistics.median(gaps) == pytest.approx(4, abs=0.4)
+    times = [seconds * 10**9 + nanoseconds - started for seconds, nanoseconds in stamps]
+    assert all(at >= frames * 4 * MS for frames, at in enumerate(times, 1))
+    if VIRTUAL_TIME:
+        gaps = [later - earlier for earlier, later in zip(times, times[1:])]
+        assert statistics.median(gaps) == pytest.approx(4 * MS, abs=400 * US)
 
 
 def test_tcp_crosses_intact(lab):
@@ -120,6 +132,7 @@ def test_a_flow_gets_the_addresses_of_its_match(lab):
     assert time.monotonic() - sent > 0.029
 
 
+@pytest.mark.timed
 def test_a_flow_that_is_added_later_gets_its_address_too(lab):
     flow = {"from": "a", "to": "b", "packet": "200B", "period": "1ms", "latency": "30ms",
             "tolerance": "10ms", "match": {"protocol": "udp", "dst": "10.1.1.1", "dst_port": 7004}}
@@ -129,30 +142,33 @@ def test_a_flow_that_is_added_later_gets_its_address_too(lab):
         sent = time.monotonic()
         sender.sendto(b"held", ("10.1.1.1", 7004))
         assert receiver.recv(16) == b"held" and time.monotonic() - sent > 0.029
-    assert 2 <= round_trip_ms(lab, "sink", "10.1.1.1") < 3.5
+    check_ping(lab, "sink", "10.1.1.1", 2, 1.5)
 
     clash = text.replace("later", "clash").replace("10.1.1.1", lab.address("c"))
     assert "that of 'c'" in glbf("flow", "add", "-", "--name", lab.name, stdin=clash).stderr
     lab.glbf("flow", "del", "later", "clash")
 
 
+@pytest.mark.timed
 def test_cutting_one_parallel_cable_moves_best_effort_to_the_other(lab):
     lab.lab("cut", "b:a#1")
     assert not has_carrier(lab, "a", "to-b") and not has_carrier(lab, "b", "to-a")
-    assert 12 <= round_trip_ms(lab, "a", "b") < 14
+    check_ping(lab, "a", "b", 12, 2)
     links = json.loads(lab.lab("show", "--json").stdout)["links"]
     assert [link["cut"] for link in links[:4]] == [True, True, False, False]
     lab.mend("a", "b")
     assert has_carrier(lab, "a", "to-b") and has_carrier(lab, "b", "to-a")
-    assert round_trip_ms(lab, "a", "b") < 6
+    check_ping(lab, "a", "b", 4, 2)
 
 
+@pytest.mark.timed
 def test_a_plain_cable_is_cut_and_mended_too(lab):
     for _ in range(2):
         lab.cut("c", "b")
     assert not has_carrier(lab, "b", "to-c") and not has_carrier(lab, "c", "to-b")
     lab.mend("b", "c")
-    assert round_trip_ms(lab, "b", "c") < 1.5 and round_trip_ms(lab, "b", "c.v6") < 1.5
+    for target in "c", "c.v6":
+        assert check_ping(lab, "b", target, 0, 1.5) == 0
 
 
 def test_a_cut_loses_what_is_in_flight(lab):
@@ -212,6 +228,6 @@ def test_a_large_lab_covers_its_routes_and_still_finds_the_way_round_a_cut():
     }
     with Lab("-", stdin=json.dumps(network)) as large:
         assert len(large.run("left", "ip", "route").stdout.splitlines()) == 2
-        assert 4 <= round_trip_ms(large, "left", "leaf65") < 6
+        assert check_ping(large, "left", "leaf65", 4, 2) == 1
         large.cut("left", "hub")
-        assert 6 <= round_trip_ms(large, "left", "leaf65.v6") < 8
+        assert check_ping(large, "left", "leaf65.v6", 6, 2) == 2

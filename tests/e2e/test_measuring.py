@@ -14,7 +14,7 @@ import pytest
 from support import agent_channel, netns
 from support.lab import Daemon, unique_name
 from support.programs import GLBF, glbf, glbf_json, run
-from support.timing import MS, until
+from support.timing import MS, VIRTUAL_TIME, until
 
 PLAIN = {"delay": "0ms", "rate": "10Gbit/s"}
 FLOW = {"packet": "500B", "burst": 4, "period": "5ms", "latency": "60ms", "tolerance": "40ms"}
@@ -106,6 +106,9 @@ def provoked(tmp_path_factory):
     return json.loads(output)
 
 
+# In real time, a stall that nobody provoked could be the chief cause.
+@pytest.mark.only_if(VIRTUAL_TIME)
+@pytest.mark.timed
 @pytest.mark.parametrize("flow, kind, cause, place", [
     ("last", "late", "timer", "b"),
     ("transit", "late", "timer", "d"),
@@ -123,6 +126,8 @@ def test_the_diagnosis_names_what_was_provoked(provoked, flow, kind, cause, plac
     assert (chief["cause"], chief.get("node", "") + chief.get("to", "")) == (cause, place), misses
 
 
+@pytest.mark.only_if(VIRTUAL_TIME)
+@pytest.mark.timed
 def test_a_stall_shows_in_the_series_the_tail_and_the_nodes_figures(provoked):
     result = measured(provoked)["last"]
     worst = result["latency_ns"]["max"]
@@ -147,28 +152,31 @@ def test_every_kind_of_match_is_carried_as_its_flow():
         "icmp6": {"protocol": "icmpv6", "dst": "2001:db8::4"},
         "tcp6 port": {"protocol": "tcp", "dst": "2001:db8::5", "dst_port": 80},
     }
-    wide = {"latency": "500ms", "tolerance": "490ms"}
+    wide = {"latency": "1100ms", "tolerance": "1090ms"}
     flows = {name: ("abc", {"match": match, **wide}) for name, match in matches.items()}
     options = ["--duration", "200ms", "--pattern", "burst"]
     result = glbf_json("lab", "run", "-", *options, stdin=problem(flows), status=None)
     *sendable, unsendable = result["flows"]
     for flow in sendable:
         assert flow["measured"]["in_window"] == flow["measured"]["sent"] == 40, flow["id"]
-        assert flow["measured"]["latency_ns"]["min"] >= 499 * MS
+        assert flow["measured"]["latency_ns"]["min"] >= 1099 * MS
         assert flow["counters"]["sent"] == 40
     assert unsendable["measured"]["verdict"] == "unmeasured"
     assert "only UDP" in unsendable["measured"]["detail"]
 
 
+@pytest.mark.timed
 def test_cross_traffic_makes_a_port_queue_and_the_tables_compare():
     network = problem({"f": ("ab", {})}, {"ab": {"delay": "1ms", "rate": "4Mbit/s"}})
     options = ["--duration", "1s", "--cross-traffic"]
     result = glbf_json("lab", "run", "-", *options, stdin=network, status=None)
     [offered] = result["run"]["cross_traffic_links"]
-    assert (offered["from"], offered["to"]) == ("a", "b") and 1e6 < offered["rate_bps"] < 5e6
-    port = next(link for link in result["links"] if link["from"] == "a")
-    own_frame = result["flows"][0]["routes"][0]["wire_bytes"] * 8 / 4e6 * 1e9
-    assert port["queue_wait_ns"]["max"] > own_frame + 2 * MS
+    assert (offered["from"], offered["to"]) == ("a", "b") and offered["rate_bps"] > 0
+    if VIRTUAL_TIME:
+        assert 1e6 < offered["rate_bps"] < 5e6
+        port = next(link for link in result["links"] if link["from"] == "a")
+        own_frame = result["flows"][0]["routes"][0]["wire_bytes"] * 8 / 4e6 * 1e9
+        assert port["queue_wait_ns"]["max"] > own_frame + 2 * MS
 
     options = ["--duration", "100ms", "--compare"]
     text = glbf("lab", "run", "-", *options, stdin=network, status=None).stdout

@@ -12,6 +12,7 @@ import pytest
 
 from support import sandbox
 from support.programs import BUILD, ROOT, run
+from support.timing import LEEWAY, MS
 
 PYTHON = "/usr/bin/python3"
 PREAMBLE = sandbox.private("/tmp") + f"""
@@ -63,9 +64,10 @@ def python(tmp_path, program):
 
 
 def near(nanoseconds, milliseconds):
-    return -1 < nanoseconds / 1e6 - milliseconds < 5
+    return -1 < nanoseconds / 1e6 - milliseconds < 5 + LEEWAY / MS
 
 
+@pytest.mark.timed
 def test_the_installed_module_runs_the_example_across_a_failure():
     output = mininet(f"""
         cp -R mininet /run/source
@@ -80,6 +82,7 @@ def test_the_installed_module_runs_the_example_across_a_failure():
         assert received == sent != "0" and near(float(median) * 1e6, 30)
 
 
+@pytest.mark.timed
 def test_a_topology_from_files_carries_its_flows(tmp_path):
     (tmp_path / "net.yaml").write_text(TOPOLOGY)
     seen, output = python(tmp_path, f"""
@@ -103,6 +106,7 @@ def test_a_topology_from_files_carries_its_flows(tmp_path):
         assert near(seen[flow]["latency_ns"]["p50"], latency)
 
 
+@pytest.mark.timed
 def test_the_probes_window_allows_for_the_hosts_own_links(tmp_path):
     seen, _ = python(tmp_path, """
         net = Mininet(switch=GlbfSwitch, link=GlbfLink, controller=GlbfController)
@@ -123,6 +127,7 @@ def test_the_probes_window_allows_for_the_hosts_own_links(tmp_path):
     assert " to 9 ms" in seen["given"]
 
 
+@pytest.mark.timed
 def test_mn_with_the_custom_file_and_its_commands(tmp_path):
     (tmp_path / "commands").write_text(textwrap.dedent("""
         pingall
@@ -141,7 +146,7 @@ def test_mn_with_the_custom_file_and_its_commands(tmp_path):
     assert "tick: 25 ms over s1 s2" in output
     assert "200B" in output and "called 'nobody'" in output
     # The hosts' own links add 1 ms each, and the way back is best effort.
-    assert 30 < float(re.search(r"min/avg/max/mdev = ([\d.]+)", output)[1]) < 36
+    assert 30 < float(re.search(r"min/avg/max/mdev = ([\d.]+)", output)[1]) < 36 + LEEWAY / MS
     assert near(int(re.search(r'"latency_ns": {"min": \d+, "p50": (\d+)', output)[1]), 27)
     assert re.search(r"^tick +running", output, re.M)
     assert re.search(r'"flows": \[\s*\]', output)

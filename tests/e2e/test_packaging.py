@@ -14,6 +14,7 @@ from support.programs import BUILD, ROOT, run
 JOBS = f"-j{os.cpu_count()}"
 # A make that runs these tests must not pass its own settings on.
 MAKE = ["env", "-u", "MAKEFLAGS", "-u", "MAKELEVEL", "-u", "BUILD", "make"]
+needs_git = pytest.mark.only_if((ROOT / ".git").exists())
 
 # Runs "$@" where changes to the system vanish at the end, and the folder $HIDDEN looks empty.
 SCRATCH_SYSTEM = """
@@ -75,8 +76,6 @@ def assert_works(system, prefix):
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
     """A fresh clone, after `make deb`."""
-    if not (ROOT / ".git").exists():
-        pytest.skip("this is not a git checkout")
     folder = tmp_path_factory.mktemp("packaging")
     clone = folder / "clone"
     (folder / "gitconfig").write_text("[safe]\ndirectory = *\n")  # root may not own the checkout
@@ -91,6 +90,7 @@ def package(clone):
     return shutil.copy(package, clone.parent)
 
 
+@needs_git
 def test_a_clone_installs_and_uninstalls(clone, tmp_path):
     # The package was compiled from these same sources, and compiling them again proves no more.
     for folder in list(clone.glob("build/deb/glbf-*/build/*")):
@@ -112,10 +112,12 @@ def test_a_clone_installs_and_uninstalls(clone, tmp_path):
     assert run("git", "-C", clone, "status", "--porcelain").stdout == ""
 
 
+@needs_git
 def test_the_package_is_lintian_clean(package):
     assert run("lintian", "--allow-root", "--fail-on", "error,warning", package).stdout == ""
 
 
+@needs_git
 def test_the_package_installs_and_is_removed(clone, package):
     with ScratchSystem() as system:
         system.run("mount", "-t", "tmpfs", "tmpfs", clone)

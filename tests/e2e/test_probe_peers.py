@@ -10,7 +10,7 @@ import pytest
 from support.lab import Lab
 from support.probe import read_packets, reflecting
 from support.programs import GLBF
-from support.timing import MS, US, until
+from support.timing import LEEWAY, MS, US, until
 
 NETWORK = """
 nodes: {a: {processing: 2ms}, b: {processing: 2ms}, c: {processing: 2ms}}
@@ -56,6 +56,7 @@ def times_in(capture):
     return times
 
 
+@pytest.mark.timed
 def test_its_timestamps_are_those_that_tcpdump_sees(lab, tmp_path):
     captures = [start_capture(lab, node, tmp_path / node) for node in "ac"]
     result = probe(lab, "--csv", tmp_path / "p.csv")
@@ -67,9 +68,10 @@ def test_its_timestamps_are_those_that_tcpdump_sees(lab, tmp_path):
     assert result["measured"]["received"] == len(packets) == PACKETS
     assert [packet["arrived_ns"] for packet in packets] == [came[n] for n in range(PACKETS)]
     later = [left[packet["sequence"]] - packet["sent_ns"] for packet in packets]
-    assert min(later) >= 0 and statistics.median(later) < 50 * US
+    assert min(later) >= 0 and statistics.median(later) < 50 * US + LEEWAY
 
 
+@pytest.mark.timed
 def test_its_latency_is_what_irtt_finds(lab):
     match = lab.flow("f")["match"]
     address = f"{match['dst']}:{match['dst_port']}"
@@ -82,9 +84,10 @@ def test_its_latency_is_what_irtt_finds(lab):
     server.wait(30)
 
     # irtt reads the clock in user space, so on a busy host only its quickest packets compare.
-    assert ours["latency_ns"]["p50"] == pytest.approx(30 * MS, abs=MS)
-    assert theirs["send_delay"]["min"] == pytest.approx(ours["latency_ns"]["min"], abs=MS)
-    assert theirs["rtt"]["min"] == pytest.approx(ours["round_trip_ns"]["min"], abs=2 * MS)
+    assert -MS <= ours["latency_ns"]["p50"] - 30 * MS <= MS + LEEWAY
+    assert theirs["send_delay"]["min"] >= 29 * MS
+    assert theirs["send_delay"]["min"] == pytest.approx(ours["latency_ns"]["min"], abs=MS + LEEWAY)
+    assert theirs["rtt"]["min"] == pytest.approx(ours["round_trip_ns"]["min"], abs=2 * MS + LEEWAY)
 
 
 def test_a_reflector_on_every_address_answers_from_the_one_that_was_asked(lab):

@@ -8,7 +8,7 @@ import yaml
 
 from support.programs import ROOT, run
 from support.testbed import Machines
-from support.timing import MS, until
+from support.timing import LEEWAY, MS, VIRTUAL_TIME, until
 
 VAGRANT = ROOT / "vagrant"
 PROBE = f"--flow control {VAGRANT}/network.yaml {VAGRANT}/flows.yaml"
@@ -37,6 +37,7 @@ def test_the_vagrantfile_is_valid(tmp_path):
     assert re.findall(r"==> (\w+):", done.stdout) == ["ctl", "src", "upper", "lower", "dst"]
 
 
+@pytest.mark.timed
 def test_deploy_gives_a_protected_flow_that_survives_a_cut(machines):
     run(*machines.environment, "GLBF_SSH=ssh", f"GLBF_SOURCE={ROOT}", VAGRANT / "deploy", "1s")
     assert sorted(route["path"][1] for route in flow(machines)["routes"]) == ["lower", "upper"]
@@ -54,7 +55,7 @@ def test_deploy_gives_a_protected_flow_that_survives_a_cut(machines):
 
     measured = json.loads(sender.stdout.read())["measured"]
     assert measured["sent"] == measured["received"] > 150 and measured["duplicates"] == 0
-    assert -MS < measured["latency_ns"]["p50"] - flow(machines)["latency_ns"] < 5 * MS
+    assert -MS < measured["latency_ns"]["p50"] - flow(machines)["latency_ns"] < 5 * MS + LEEWAY
     machines.sh("upper", "ip link set dev eth2 up")
     until(lambda: flow(machines)["state"] == "running", "the link's return")
 
@@ -64,6 +65,7 @@ def test_deploy_gives_a_protected_flow_that_survives_a_cut(machines):
     assert "was not given the interface eth1" in done.stderr
 
 
+@pytest.mark.timed
 def test_the_walk_through_works_as_printed(machines):
     page = (ROOT / "docs/testbed.md").read_text()
     steps = page[page.index("## 2."):page.index("## glbf doctor")].replace(" 10s", " 500ms")
@@ -79,7 +81,7 @@ def test_the_walk_through_works_as_printed(machines):
             for name in where.split(", "):
                 done = machines.sh(name, text, status=None)
                 # A stall of this host can make the probe's verdict a miss.
-                assert done.returncode in (0, int("probe" in text)), done.stderr
+                assert done.returncode in (0, int("probe" in text and not VIRTUAL_TIME)), done
                 printed += done.stdout
         # A reader takes longer over the next step than a service does to start.
         if "--now glbf-agent" in text:
@@ -90,6 +92,6 @@ def test_the_walk_through_works_as_printed(machines):
 
     assert printed.count("An agent can run here") == 4
     median = float(re.search(r"^one way +\S+ ms +(\S+) ms", printed, re.M)[1]) * MS
-    assert -MS < median - flow(machines)["latency_ns"] < 5 * MS
+    assert -MS < median - flow(machines)["latency_ns"] < 5 * MS + LEEWAY
     assert " 0 lost, 0 duplicated" in printed
     assert re.search(r"^control +running", printed, re.M)

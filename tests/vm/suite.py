@@ -1,8 +1,11 @@
 """Runs the data plane's tests under a stock kernel: one guest for each hold back end, at once."""
 
 import argparse
+import itertools
+import os
 import shlex
 import signal
+import subprocess
 import sys
 import tempfile
 import time
@@ -14,6 +17,16 @@ from vm import bytecode, guest, kernel
 
 HOLDS = ["edt", "user"]
 FOLDERS = ["tests/e2e/dataplane", "tests/vm"]
+
+
+def timed_tests() -> list[list[str]]:
+    """For each file of the other suites, its tests that have bounds for virtual time."""
+    command = [sys.executable, "-B", "-m", "pytest", "-q", "--collect-only", "-m", "timed",
+               "tests/cli", "tests/e2e"]
+    listing = subprocess.run(command, env={**os.environ, "GLBF_VIRTUAL_TIME": "1"}, text=True,
+                             stdout=subprocess.PIPE, check=True).stdout
+    tests = dict.fromkeys(line.split("[")[0] for line in listing.splitlines() if "::" in line)
+    return [list(group) for _, group in itertools.groupby(tests, lambda x: x.split("::")[0])]
 
 
 def run_guest(stock: kernel.Kernel, hold: str, commands: Sequence[Sequence[str]]) -> bool:
@@ -60,11 +73,17 @@ def main() -> int:
     except kernel.Unavailable as problem:
         parser.exit(1, f"{parser.prog}: {problem}\n")
     arguments = ["-q", *shlex.split(options.pytest)]
-    arguments += [] if any(Path(word.split("::")[0]).exists() for word in arguments) else FOLDERS
-    bytecode.compile_for_pytest(arguments)
+    chosen = any(Path(word.split("::")[0]).exists() for word in arguments)
+    arguments += [] if chosen else FOLDERS
+    timed = [] if chosen else timed_tests()
+    bytecode.compile_for_pytest([*arguments, *sum(timed, [])])
 
+    # The timed tests choose their own back ends, so each needs only one of the guests.
     holds = options.hold or HOLDS
-    commands = {hold: [[sys.executable, "-m", "pytest", *arguments]] for hold in holds}
+    commands = {
+        hold: [[sys.executable, "-m", "pytest", *arguments, *sum(timed[turn::len(holds)], [])]]
+        for turn, hold in enumerate(holds)
+    }
     commands[holds[-1]] += [[program] for program in options.programs]
     return 0 if run_guests(stock, commands) else 1
 
