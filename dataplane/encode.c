@@ -13,11 +13,6 @@
 #define MAX_PERIOD_PS UINT64_C(1000000000000000)
 #define MAX_DEPTH_NS 0x1p61
 
-/* A shaped packet waits at most this many bursts, within these limits. */
-#define BACKLOG_BURSTS 4
-#define LEAST_BACKLOG (100 * NS_PER_MS)
-#define MOST_BACKLOG NS_PER_S
-
 struct prefix encode_prefix(const Glbf__Prefix *prefix)
 {
     if (!prefix)
@@ -128,7 +123,8 @@ struct glbf_ingress encode_ingress(const Glbf__IngressFlow *flow, const struct g
     };
 
     if (flow->excess == GLBF__EXCESS__EXCESS_SHAPE)
-        out.max_backlog = fmin(fmax(BACKLOG_BURSTS * depth, LEAST_BACKLOG), MOST_BACKLOG);
+        out.max_backlog =
+            fmin(fmax(GLBF_SHAPED_BURSTS * depth, GLBF_LEAST_SHAPING_NS), GLBF_MOST_SHAPING_NS);
     for (size_t i = 0; i < flow->n_routes; i++) {
         out.least_overhead = MIN(out.least_overhead, overhead(flow->routes[i]));
         out.most_overhead = MAX(out.most_overhead, overhead(flow->routes[i]));

@@ -3,12 +3,9 @@
 #include <math.h>
 #include <sys/param.h>
 
+#include "glbf/limits.h"
 #include "lib/index.h"
 
-/* An ingress shapes a packet by at most this many bursts, within these limits. */
-#define SHAPED_BURSTS 4
-#define MIN_SHAPING (100 * NS_PER_MS)
-#define MAX_SHAPING NS_PER_S
 /* Each step is a message, so a very fast flow takes steps of more than one packet. */
 #define MIN_STEP (100 * NS_PER_US)
 #define PS_PER_NS 1000
@@ -184,8 +181,10 @@ ns_t form_flight_time(const struct form *form)
 ns_t form_drain_time(const struct form *form)
 {
     const Glbf__IngressFlow *flow = form->is->ingress;
-    double bursts = SHAPED_BURSTS * (double)flow->burst * ((double)flow->period_ps / PS_PER_NS);
+    double bursts =
+        GLBF_SHAPED_BURSTS * (double)flow->burst * ((double)flow->period_ps / PS_PER_NS);
 
     /* The least shaping time also serves as the allowance for late packets. */
-    return form->is->latency_ns + (ns_t)MAX(MIN_SHAPING, MIN(bursts, MAX_SHAPING));
+    return form->is->latency_ns +
+           (ns_t)MAX(GLBF_LEAST_SHAPING_NS, MIN(bursts, GLBF_MOST_SHAPING_NS));
 }

@@ -14,6 +14,22 @@
 /* The largest outer IPv6 packet that an agent carries. */
 #define GLBF_MAX_MTU 9216
 
+/* An agent's --max-flows. Its map of routes has room for so many a flow, and again for a change. */
+#define GLBF_DEFAULT_MAX_FLOWS 8192
+#define GLBF_ROUTES_A_FLOW 2
+/* An agent's --hold-memory. */
+#define GLBF_DEFAULT_HOLD_BYTES 64000000
+#define GLBF_LEAST_HOLD_BYTES 64000
+#define GLBF_MOST_HOLD_BYTES 64000000000
+/* fq counts packets. A full-sized frame takes about this much of the kernel's memory. */
+#define GLBF_EDT_PACKET_BYTES 2048
+/* Of each priority of a port. Some kernels refuse a longer device queue. */
+#define GLBF_QUEUE_PACKETS 32767
+/* A shaped packet waits at most this many bursts, within these limits. */
+#define GLBF_SHAPED_BURSTS 4
+#define GLBF_LEAST_SHAPING_NS 100000000
+#define GLBF_MOST_SHAPING_NS 1000000000
+
 /* Preamble, Ethernet header, frame check sequence and inter-frame gap. */
 #define GLBF_FRAMING_BYTES 38
 /* A full best-effort frame with its framing. */
