@@ -18,6 +18,7 @@ struct record {
     uint32_t sequence;
     uint32_t copies; /* how many times it arrived */
     bool reordered;  /* it first arrived after a later packet */
+    bool stood_in;   /* `sent` is the kernel's timestamp, in place of a NIC's */
     ns_t handed;     /* when the kernel was given it, on CLOCK_MONOTONIC */
     ns_t sent, arrived;
 

@@ -71,8 +71,11 @@ void sender_read_departures(struct sender *sender)
         for (size_t i = 0; i < count; i++) {
             struct record *record = ledger_find(&sender->ledger, departures[i].key);
 
-            if (record && !record->sent)
-                record->sent = departures[i].time;
+            if (!record || !departures[i].time ||
+                (record->sent && (!record->stood_in || departures[i].stands_in)))
+                continue;
+            record->sent = departures[i].time;
+            record->stood_in = departures[i].stands_in;
         }
     } while (count == STAMP_BATCH);
 }

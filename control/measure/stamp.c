@@ -15,6 +15,7 @@
 #define BUFFER_BYTES (64 << 20)
 
 #define LEAST_STEP (100 * NS_PER_US)
+#define QUICK_READING (10 * NS_PER_US)
 
 union control {
     struct cmsghdr align;
@@ -127,7 +128,7 @@ int stamp_restart(struct stamp_socket *socket, uint32_t next_key)
         SOF_TIMESTAMPING_TX_SCHED | SOF_TIMESTAMPING_RX_SOFTWARE | SOF_TIMESTAMPING_SOFTWARE;
     int hardware =
         SOF_TIMESTAMPING_TX_HARDWARE | SOF_TIMESTAMPING_RX_HARDWARE | SOF_TIMESTAMPING_RAW_HARDWARE;
-    int flags = SOF_TIMESTAMPING_OPT_TSONLY | (socket->hardware ? hardware : software);
+    int flags = SOF_TIMESTAMPING_OPT_TSONLY | software | (socket->hardware ? hardware : 0);
     struct departure stale[STAMP_BATCH];
 
     while (stamp_read_departures(socket, stale) == STAMP_BATCH)
@@ -150,12 +151,35 @@ static bool read_control(struct msghdr *message, int level, int type, void *out,
     return false;
 }
 
-static ns_t read_time(const struct stamp_socket *socket, struct msghdr *message)
+/* A clock less CLOCK_REALTIME, by the quickest of a few readings. */
+static ns_t offset_from_wall(clockid_t clock)
+{
+    ns_t offset = 0, quickest = NS_NEVER;
+
+    for (int i = 0; i < 3 && quickest > QUICK_READING; i++) {
+        ns_t before = ns_clock(CLOCK_REALTIME), reading = ns_clock(clock);
+        ns_t taken = ns_clock(CLOCK_REALTIME) - before;
+
+        if (taken < quickest) {
+            quickest = taken;
+            offset = reading - before - taken / 2;
+        }
+    }
+    return offset;
+}
+
+static ns_t read_time(const struct stamp_socket *socket, struct msghdr *message, bool *stands_in)
 {
     struct scm_timestamping times = {0};
 
     read_control(message, SOL_SOCKET, SCM_TIMESTAMPING, &times, sizeof(times));
-    return ns_from_timespec(times.ts[socket->hardware ? 2 : 0]);
+
+    ns_t software = ns_from_timespec(times.ts[0]), hardware = ns_from_timespec(times.ts[2]);
+
+    *stands_in = socket->hardware && !hardware && software && socket->nic_clock;
+    if (*stands_in)
+        return software + offset_from_wall(socket->nic_clock);
+    return socket->hardware ? hardware : software;
 }
 
 struct departure stamp_parse_departure(const struct stamp_socket *socket, struct msghdr *message)
@@ -166,7 +190,11 @@ struct departure stamp_parse_departure(const struct stamp_socket *socket, struct
         read_control(message, SOL_IPV6, IPV6_RECVERR, &notice, sizeof(notice));
     if (notice.ee_origin != SO_EE_ORIGIN_TIMESTAMPING)
         return (struct departure){0};
-    return (struct departure){socket->first_key + notice.ee_data, read_time(socket, message)};
+
+    struct departure departure = {socket->first_key + notice.ee_data};
+
+    departure.time = read_time(socket, message, &departure.stands_in);
+    return departure;
 }
 
 void stamp_parse_arrival(const struct stamp_socket *socket, struct msghdr *message,
@@ -175,7 +203,7 @@ void stamp_parse_arrival(const struct stamp_socket *socket, struct msghdr *messa
     struct in_pktinfo v4;
     struct in6_pktinfo v6;
 
-    out->time = read_time(socket, message);
+    out->time = read_time(socket, message, &out->stands_in);
     if (read_control(message, SOL_IP, IP_PKTINFO, &v4, sizeof(v4)))
         out->to = prefix_from_bytes(AF_INET, &v4.ipi_addr);
     else if (read_control(message, SOL_IPV6, IPV6_PKTINFO, &v6, sizeof(v6)))

@@ -1,6 +1,8 @@
 /*
  * Datagram sockets whose packets the kernel or the NIC timestamps. Software timestamps are on
- * CLOCK_REALTIME, and hardware ones on the NIC's clock. No call blocks.
+ * CLOCK_REALTIME, and hardware ones on the NIC's clock. Many NICs stamp one packet at a time and
+ * skip the others. The kernel's timestamp, moved onto the NIC's clock, then stands in. No call
+ * blocks.
  */
 #ifndef MEASURE_STAMP_H
 #define MEASURE_STAMP_H
@@ -26,19 +28,22 @@ struct prefix endpoint_address(const union endpoint *endpoint);
 struct stamp_socket {
     int fd; /* -1 when closed */
     bool hardware;
-    uint32_t first_key; /* the key of the kernel's packet number 0 */
+    clockid_t nic_clock; /* with `hardware`; 0 if it cannot be read, and then nothing stands in */
+    uint32_t first_key;  /* the key of the kernel's packet number 0 */
 };
 
 /* When a packet left. Packets have consecutive keys, from 0. */
 struct departure {
     uint32_t key;
     ns_t time;
+    bool stands_in; /* for the NIC's timestamp, which may still follow */
 };
 
 struct datagram {
     uint8_t head[DATAGRAM_HEAD]; /* the rest is not copied */
     uint32_t size;
     ns_t time; /* when it arrived, or 0 */
+    bool stands_in;
     union endpoint from;
     struct prefix to; /* only with IP_PKTINFO or IPV6_RECVPKTINFO */
 };

@@ -1,4 +1,5 @@
 /* The probe's reasoning about two clocks, against a simulation that knows the true delays. */
+#include "control/measure/sender.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>
@@ -149,6 +150,33 @@ TEST(hardware_timestamps_are_read_from_their_own_field)
     assert_int_equal(stamp_parse_departure(&nic, &message).time, 0);
 }
 
+/* Loopback skips every hardware timestamp. CLOCK_MONOTONIC plays its clock. */
+TEST(the_kernel_stands_in_for_a_nic_that_skips_packets)
+{
+    struct sender sender = {.envelope = {NS_PER_MS, 4}, .planned = 4, .size = 8};
+    struct prefix loopback;
+
+    assert_true(prefix_parse("127.0.0.1", &loopback));
+    assert_int_equal(stamp_open(&sender.socket, AF_INET, IPPROTO_UDP), 0);
+    assert_int_equal(stamp_bind(&sender.socket, &loopback, 0), 0);
+
+    union endpoint self = stamp_local_end(&sender.socket);
+
+    assert_int_equal(connect(sender.socket.fd, &self.any, sizeof(self.v4)), 0);
+    sender.socket.hardware = true;
+    sender.socket.nic_clock = CLOCK_MONOTONIC;
+    assert_int_equal(stamp_restart(&sender.socket, 0), 0);
+    for (uint32_t i = 0; i < sender.planned; i++) {
+        sender_send(&sender, "packet", 6);
+
+        const struct record *record = ledger_find(&sender.ledger, i);
+
+        assert_true(record->stood_in);
+        assert_in_range(record->sent, record->handed - NS_PER_S, ns_now() + NS_PER_S);
+    }
+    sender_free(&sender);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -159,6 +187,7 @@ int main(void)
         cmocka_unit_test(without_a_way_back_nothing_is_bounded),
         cmocka_unit_test(a_message_is_checked),
         cmocka_unit_test(hardware_timestamps_are_read_from_their_own_field),
+        cmocka_unit_test(the_kernel_stands_in_for_a_nic_that_skips_packets),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -52,7 +52,7 @@ static int open_flow(struct probe *probe, struct error *err)
     struct prefix source = endpoint_address(&local);
 
     code = timebase_open(&probe->timebase, probe->options->timestamps, &source, err);
-    sender->socket.hardware = probe->timebase.hardware;
+    timebase_attach(&probe->timebase, &sender->socket);
     return code;
 }
 
@@ -113,7 +113,7 @@ static void start_clock_packets(struct probe *probe, ns_t start)
     if (!probe->options->clock_packets || probe->clocks.basis == BASIS_SAME_CLOCK ||
         exchange_open(&probe->direct, &(struct match){0}, peer))
         return;
-    sender->socket.hardware = probe->timebase.hardware;
+    timebase_attach(&probe->timebase, &sender->socket);
     stamp_restart(&sender->socket, 0);
     sender->envelope = (struct envelope){CLOCK_PERIOD, 1, PATTERN_STEADY, start};
     sender->size = PROBE_MESSAGE_SIZE;

@@ -71,6 +71,7 @@ void readings_add(struct readings *readings, const struct record *record, struct
     struct one_way one_way = {.error = NS_NEVER};
     ns_t round_trip;
 
+    readings->stood_in += record->stood_in;
     if (record->arrived) {
         one_way = clocks_read(clocks, record->sent, record->arrived - record->sent);
         distribution_add(&readings->spread, one_way.spread);
@@ -120,6 +121,10 @@ static void warn(const struct readings *readings, const struct sender *sender,
     if (readings->tally.sent && readings->sent.rate_share < SENDER_FAIR_SHARE)
         log_warning("this host sent only %.0f%% of the flow's rate",
                     100 * readings->sent.rate_share);
+    if (readings->stood_in)
+        log_warning("the NIC skipped the timestamps of %" PRIu32
+                    " packets, so the kernel's stand in for them",
+                    readings->stood_in);
     if (clocks->disproved)
         log_warning("packets seemed to arrive before they left, so the clocks differ by more than "
                     "was claimed");

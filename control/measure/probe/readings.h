@@ -18,6 +18,7 @@ struct readings {
     struct distribution spread, round_trip;
     ns_t error;                         /* the most that any one-way latency can be wrong by */
     uint32_t surely_in, surely_outside; /* the window, whatever the clocks' offset is */
+    uint32_t stood_in;                  /* packets whose departure the NIC did not stamp */
 
     /* Once concluded. */
     enum verdict verdict;

@@ -7,6 +7,7 @@
 #include "lib/alloc.h"
 #include "lib/index.h"
 #include "lib/interrupt.h"
+#include "lib/log.h"
 #include "lib/pacer.h"
 
 /* A NIC reports departures some time after the call. These many can be awaited. */
@@ -26,7 +27,9 @@ struct session {
 /* A reply whose departure is awaited. */
 struct awaited {
     uint32_t key, session, sequence;
-    ns_t arrived; /* 0 if nothing is awaited */
+    ns_t arrived;  /* 0 if nothing is awaited */
+    bool stood_in; /* the kernel's timestamp has given a turnaround, which the NIC's may correct */
+    uint32_t turnaround; /* its number in the session */
 };
 
 struct door {
@@ -41,16 +44,18 @@ struct reflector {
     struct session sessions[REFLECTOR_SESSIONS];
     struct index by_id;
     uint64_t requests;
+    bool warned_of_skips;
     struct reflector_counts counts;
 };
 
-static int open_door(struct door *door, const struct prefix *address, uint16_t port, bool hardware)
+static int open_door(struct door *door, const struct prefix *address, uint16_t port,
+                     const struct timebase *timebase)
 {
     union endpoint local = endpoint_from(address, port);
     bool v4 = address->family == AF_INET;
     int code = stamp_open(&door->socket, address->family, IPPROTO_UDP);
 
-    door->socket.hardware = hardware;
+    timebase_attach(timebase, &door->socket);
     code = code ?: stamp_restart(&door->socket, 0);
     code = code
                ?: stamp_set_option(&door->socket, v4 ? SOL_IP : SOL_IPV6,
@@ -72,8 +77,8 @@ int reflector_open(const struct prefix *address, uint16_t port, enum timestamps 
 
     reflector->timebase = timebase;
     reflector->clock.socket.fd = -1;
-    code = open_door(&reflector->flow, address, port, timebase.hardware)
-               ?: open_door(&reflector->clock, address, 0, timebase.hardware);
+    code = open_door(&reflector->flow, address, port, &timebase)
+               ?: open_door(&reflector->clock, address, 0, &timebase);
     if (code) {
         reflector_close(reflector);
         return error_errno(err, code, "cannot listen on %s port %u", prefix_format(address).text,
@@ -122,6 +127,18 @@ static struct session *add_session(struct reflector *reflector, uint32_t id)
     return idlest;
 }
 
+static bool keep_turnaround(struct session *session, struct awaited *reply, ns_t time)
+{
+    uint32_t untold = session->known - session->told;
+
+    if (reply->stood_in ? reply->turnaround - session->told >= untold : untold == TURNAROUNDS)
+        return false;
+    if (!reply->stood_in)
+        reply->turnaround = session->known++;
+    session->untold[reply->turnaround % TURNAROUNDS] = (struct turnaround){reply->sequence, time};
+    return true;
+}
+
 static void read_departures(struct reflector *reflector, struct door *door)
 {
     struct departure departures[STAMP_BATCH];
@@ -130,15 +147,16 @@ static void read_departures(struct reflector *reflector, struct door *door)
     for (const struct departure *left = departures; left < departures + count; left++) {
         struct awaited *reply = &door->awaited[left->key % AWAITED_REPLIES];
 
-        if (!left->time || !reply->arrived || reply->key != left->key)
+        if (!left->time || !reply->arrived || reply->key != left->key ||
+            (reply->stood_in && left->stands_in))
             continue;
 
         struct session *session = find_session(reflector, reply->session);
+        bool kept = session && keep_turnaround(session, reply, left->time - reply->arrived);
 
-        if (session && session->known - session->told < TURNAROUNDS)
-            session->untold[session->known++ % TURNAROUNDS] =
-                (struct turnaround){reply->sequence, left->time - reply->arrived};
-        reply->arrived = 0;
+        reply->stood_in = left->stands_in;
+        if (!kept || !left->stands_in)
+            reply->arrived = 0;
     }
 }
 
@@ -181,6 +199,9 @@ static void answer(struct reflector *reflector, struct door *door, const struct 
         reflector->counts.ignored++;
         return;
     }
+
+    if (datagram->stands_in && !TAKE(reflector->warned_of_skips, true))
+        log_warning("the NIC skips the timestamps of some packets, so the kernel's stand in");
 
     struct probe_message reply = compose(reflector, &request, datagram->time);
 

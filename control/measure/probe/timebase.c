@@ -13,6 +13,11 @@
 #include "lib/alloc.h"
 #include "lib/rng.h"
 
+/* See "Dynamic clocks" in clock_gettime(2). */
+#define CLOCK_OF_DESCRIPTOR(fd) ((clockid_t)(~(unsigned)(fd) << 3 | 3))
+#define DESCRIPTOR_OF_CLOCK(clock) (~((clock) >> 3))
+#define CLOCK_TRIAL NS_PER_MS
+
 static int ask_device(const struct timebase *timebase, unsigned long request, void *data)
 {
     AUTO_CLOSE int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
@@ -22,22 +27,39 @@ static int ask_device(const struct timebase *timebase, unsigned long request, vo
     return fd < 0 || ioctl(fd, request, &question) < 0 ? -errno : 0;
 }
 
-static bool stamps_every_packet(const struct timebase *timebase)
+static bool stamps_every_packet(const struct timebase *timebase, struct ethtool_ts_info *info)
 {
-    struct ethtool_ts_info info = {.cmd = ETHTOOL_GET_TS_INFO};
+    return !ask_device(timebase, SIOCETHTOOL, info) && info->tx_types & 1 << HWTSTAMP_TX_ON &&
+           info->rx_filters & 1 << HWTSTAMP_FILTER_ALL;
+}
 
-    return !ask_device(timebase, SIOCETHTOOL, &info) && info.tx_types & 1 << HWTSTAMP_TX_ON &&
-           info.rx_filters & 1 << HWTSTAMP_FILTER_ALL;
+/* Returns 0 unless the clock can be read and runs, which that of an emulated NIC may not. */
+static clockid_t open_clock(int index)
+{
+    AUTO_FREE char *path = xasprintf("/dev/ptp%d", index);
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
+    clockid_t clock = CLOCK_OF_DESCRIPTOR(fd);
+    struct timespec first, second;
+
+    if (fd < 0 || clock_gettime(clock, &first) < 0)
+        return 0;
+    usleep(CLOCK_TRIAL / NS_PER_US);
+    if (clock_gettime(clock, &second) < 0 ||
+        ns_from_timespec(second) - ns_from_timespec(first) < CLOCK_TRIAL / 2)
+        return 0;
+    return CLOCK_OF_DESCRIPTOR(TAKE(fd, -1));
 }
 
 static int use_hardware(struct timebase *timebase, const struct prefix *local, struct error *err)
 {
+    struct ethtool_ts_info info = {.cmd = ETHTOOL_GET_TS_INFO};
+
     if (if_nametoindex(GLBF_LOCAL_DEVICE))
         return error_host(err, "a gLBF node queues and holds packets between its sockets and its "
                                "NICs; use hardware timestamps on hosts attached to its edge");
     if (!address_device(local, timebase->device))
         return error_host(err, "no one interface has the address %s", prefix_format(local).text);
-    if (!stamps_every_packet(timebase))
+    if (!stamps_every_packet(timebase, &info))
         return error_host(err, "%s cannot timestamp every packet", timebase->device);
 
     /* A driver that cannot say how it is set has timestamps off, for all that we know. */
@@ -53,6 +75,7 @@ static int use_hardware(struct timebase *timebase, const struct prefix *local, s
         return error_errno(err, code, "cannot switch on the timestamps of %s", timebase->device);
     timebase->hardware = true;
     timebase->changed = change;
+    timebase->clock = open_clock(info.phc_index);
     return 0;
 }
 
@@ -63,12 +86,25 @@ int timebase_open(struct timebase *out, enum timestamps wanted, const struct pre
 
     int code = wanted == TIMESTAMPS_SOFTWARE ? 0 : use_hardware(out, local, err);
 
+    /* Without the NIC's clock, a packet that it skips would not be timed at all. */
+    if (wanted == TIMESTAMPS_AUTO && !out->clock)
+        timebase_close(out);
     return code && wanted == TIMESTAMPS_HARDWARE ? error_wrap(err, code, "no hardware timestamps")
                                                  : 0;
 }
 
+void timebase_attach(const struct timebase *timebase, struct stamp_socket *socket)
+{
+    socket->hardware = timebase->hardware;
+    socket->nic_clock = timebase->clock;
+}
+
 void timebase_close(struct timebase *timebase)
 {
+    if (timebase->clock)
+        close(DESCRIPTOR_OF_CLOCK(timebase->clock));
+    timebase->clock = 0;
+    timebase->hardware = false;
     if (TAKE(timebase->changed, false))
         ask_device(timebase, SIOCSHWTSTAMP, &timebase->before);
 }

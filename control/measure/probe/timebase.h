@@ -20,6 +20,7 @@ enum timestamps {
 /* A zeroed one is the kernel's. */
 struct timebase {
     bool hardware;
+    clockid_t clock; /* the NIC's, which holds a descriptor; 0 if it cannot be read */
     char device[IF_NAMESIZE];
     bool changed; /* the NIC was set otherwise before */
     struct hwtstamp_config before;
@@ -31,6 +32,8 @@ struct timebase {
  */
 int timebase_open(struct timebase *out, enum timestamps wanted, const struct prefix *local,
                   struct error *err);
+/* Has a socket use these timestamps, from its next stamp_restart(). */
+void timebase_attach(const struct timebase *timebase, struct stamp_socket *socket);
 /* Leaves the NIC as it was. */
 void timebase_close(struct timebase *timebase);
 
