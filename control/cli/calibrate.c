@@ -58,6 +58,8 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
     if (count < 0 || lateness_check_duration(settings->duration, err) ||
         (settings->output && file_check_writable(settings->output, err)))
         return -EINVAL;
+    settings->read.measures_delays = settings->only != ONLY_HOSTS;
+    settings->read.measures_processing = settings->only != ONLY_LINKS;
     return count;
 }
 
@@ -110,13 +112,13 @@ static int write_problem(const struct settings *settings, const struct problem *
 
     if (!settings->output) {
         if (!settings->json)
-            write_native(problem, stdout);
+            write_native_as_given(problem, stdout);
         return 0;
     }
 
     FILE *stream = memory_stream(&text, &size);
 
-    write_native(problem, stream);
+    write_native_as_given(problem, stream);
     memory_stream_close(stream);
     return file_replace(settings->output, text, size, err);
 }

@@ -20,7 +20,8 @@ enum link_direction {
 
 /* Plain data. Zeroed options are the defaults. */
 struct read_options {
-    bool quiet;  /* print no notes or warnings */
+    bool quiet;                                /* print no notes or warnings */
+    bool measures_delays, measures_processing; /* so their defaults need no note */
     bool stored; /* names that look alike stay apart, as an earlier glbf may have left them */
     double default_rate; /* bit/s; 0 for DEFAULT_RATE */
     bool has_default_delay, has_default_processing;

@@ -12,6 +12,8 @@
  */
 void write_native(const struct problem *problem, FILE *out);
 void write_native_json(const struct problem *problem, FILE *out);
+/* For a file that replaces the user's own: a flow that was given a period keeps it. */
+void write_native_as_given(const struct problem *problem, FILE *out);
 /* Only the nodes, links and candidates. The caller frees the text. */
 char *native_network_text(const struct problem *problem);
 /* One flow, as a whole file to be read after or beside its network. The caller frees the text. */

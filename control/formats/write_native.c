@@ -150,14 +150,18 @@ static void emit_routing(struct emitter *out, const struct problem *problem,
         emit_close(out);
 }
 
-static void emit_flow(struct emitter *out, const struct problem *problem, const struct flow *flow)
+static void emit_flow(struct emitter *out, const struct problem *problem, const struct flow *flow,
+                      bool as_given)
 {
     emit_map(out, flow->id, ON_ONE_LINE);
     emit_text(out, "from", problem->nodes.at[flow->from].name);
     emit_text(out, "to", problem->nodes.at[flow->to].name);
     emit_quantity(out, "packet", QUANTITY_SIZE, flow->packet);
     emit_integer(out, "burst", flow->burst);
-    emit_quantity(out, "rate", QUANTITY_RATE, flow->rate);
+    if (as_given && flow->period > 0)
+        emit_quantity(out, "period", QUANTITY_TIME, flow->period);
+    else
+        emit_quantity(out, "rate", QUANTITY_RATE, flow->rate);
     emit_quantity(out, flow->deadline ? "deadline" : "latency", QUANTITY_TIME,
                   (double)flow->latency);
     if (!flow->deadline)
@@ -188,6 +192,7 @@ struct parts {
     bool network, partial;
     const struct flow *flows;
     size_t flow_count;
+    bool as_given;
 };
 
 static void write_parts(const struct problem *problem, struct parts parts, enum emit_style style,
@@ -204,7 +209,7 @@ static void write_parts(const struct problem *problem, struct parts parts, enum 
     if (parts.flows && parts.flow_count) {
         emit_map(&out, "flows", ON_LINES);
         for (size_t i = 0; i < parts.flow_count; i++)
-            emit_flow(&out, problem, &parts.flows[i]);
+            emit_flow(&out, problem, &parts.flows[i], parts.as_given);
         emit_close(&out);
     }
     emit_close(&out);
@@ -219,6 +224,14 @@ static struct parts all_of(const struct problem *problem)
 void write_native(const struct problem *problem, FILE *out)
 {
     write_parts(problem, all_of(problem), EMIT_YAML, out);
+}
+
+void write_native_as_given(const struct problem *problem, FILE *out)
+{
+    struct parts parts = all_of(problem);
+
+    parts.as_given = true;
+    write_parts(problem, parts, EMIT_YAML, out);
 }
 
 void write_native_json(const struct problem *problem, FILE *out)

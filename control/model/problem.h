@@ -63,6 +63,7 @@ struct flow {
     uint32_t burst;
     uint32_t replicas;
     double rate;             /* bit/s of IP packets */
+    double period;           /* in ns, if the file gave the rate so; only to write it back */
     ns_t latency, tolerance; /* with `deadline`, latency is the deadline and tolerance is 0 */
     bool deadline;
     bool has_priority;

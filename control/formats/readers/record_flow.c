@@ -50,7 +50,8 @@ static void read_envelope(const struct record *record, struct flow *flow)
 
     record_exclude(record, FIELD_RATE, FIELD_PERIOD);
     if (record_has(record, FIELD_PERIOD)) {
-        flow->rate = flow->packet * 8 * NS_PER_S / record_positive(record, FIELD_PERIOD, 1);
+        flow->period = record_positive(record, FIELD_PERIOD, 1);
+        flow->rate = flow->packet * 8 * NS_PER_S / flow->period;
         if (flow->rate < MIN_QUANTITY || flow->rate > UNITS_MAX_RATE)
             record_error(record, FIELD_PERIOD, "it gives a rate of %g bit/s, which is out of range",
                          flow->rate);

@@ -217,19 +217,19 @@ static void assume_the_rest(struct draft *draft)
     for (size_t i = draft->before.nodes; i < draft->problem->nodes.count; i++) {
         if (draft->problem->nodes.at[i].processing == NOT_GIVEN) {
             draft->problem->nodes.at[i].processing = options->default_processing;
-            times++;
+            times += !options->measures_processing;
         }
     }
 
-    size_t total = draft->assumed_rates + draft->assumed_delays + times;
+    size_t delays = options->measures_delays ? 0 : draft->assumed_delays;
+    size_t total = draft->assumed_rates + delays + times;
     FILE *line = total && draft->messages->notes ? fmemopen(list, sizeof(list), "w") : NULL;
 
     if (!line)
         return;
     describe_assumed(line, draft->assumed_rates, "link rate", units_rate(options->default_rate),
                      "rate");
-    describe_assumed(line, draft->assumed_delays, "link delay", units_time(options->default_delay),
-                     "delay");
+    describe_assumed(line, delays, "link delay", units_time(options->default_delay), "delay");
     describe_assumed(line, times, "processing time", units_time(options->default_processing),
                      "processing");
     fclose(line);
