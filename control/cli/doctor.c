@@ -3,6 +3,7 @@
 #include "control/cli/commands.h"
 #include "control/formats/plan_json.h"
 #include "control/host/examine.h"
+#include "control/host/findings_output.h"
 #include "lib/options.h"
 #include "lib/units.h"
 
@@ -45,8 +46,9 @@ int command_doctor(int argc, char **argv)
     };
     const struct usage usage = {
         "glbf doctor [INTERFACE...] [OPTION...]",
-        "Checks this host's kernel and timers, and the interfaces that are to be ports, and says\n"
-        "how to mend each finding. It changes nothing. Exits with 3 if an agent cannot run here.",
+        "Checks this host's kernel and timers, and the interfaces that are to be ports or edges,\n"
+        "and says how to mend each finding. It changes nothing. Exits with 3 if\n"
+        "an agent cannot run here.",
         options};
     struct features features;
     finding_list list = {0};
@@ -64,9 +66,11 @@ int command_doctor(int argc, char **argv)
         }
     }
 
+    struct slew_sample start = slew_sample();
     struct lateness lateness = lateness_measure(duration, NULL, NULL);
 
     examine_timers(&lateness, &list);
+    examine_slew(start, &list);
     if (json)
         print_json(&features, &lateness, &list);
     else

@@ -1,6 +1,6 @@
 #include "control/host/calibration_output.h"
 
-#include "control/host/findings.h"
+#include "control/host/findings_output.h"
 #include "lib/log.h"
 #include "lib/table.h"
 #include "lib/units.h"

@@ -4,16 +4,19 @@
 #define HOST_EXAMINE_H
 
 #include "control/host/features.h"
-#include "control/host/findings.h"
+#include "lib/examine_interface.h"
 #include "lib/lateness.h"
+#include "lib/slew.h"
 
 /* The back end that an agent would choose: "edt" or "user". NULL if that could not be tried. */
 const char *examine_hold(const struct features *features);
 
 void examine_features(const struct features *features, finding_list *list);
 void examine_timers(const struct lateness *lateness, finding_list *list);
+/* How the clock has been slewed since a sample, and how far a time daemon may do so. */
+void examine_slew(struct slew_sample start, finding_list *list);
 
-/* An interface that is to be a port. Fails if there is none of that name. */
-int examine_interface(const char *name, finding_list *list, struct error *err);
+/* Reads a one-line kernel file. The line is empty if the file is absent. */
+void examine_read_line(const char *path, char *line, int size);
 
 #endif

@@ -21,8 +21,7 @@ const char *examine_hold(const struct features *features)
     return features_have(features, FEATURE_FQ) ? "edt" : "user";
 }
 
-/* Reads a one-line kernel file. The line is empty if the file is absent. */
-static void read_line(const char *path, char *line, int size)
+void examine_read_line(const char *path, char *line, int size)
 {
     FILE *file = fopen(path, "re");
 
@@ -37,7 +36,7 @@ static void examine_jit(finding_list *list)
 {
     char setting[8];
 
-    read_line("/proc/sys/net/core/bpf_jit_enable", setting, sizeof(setting));
+    examine_read_line("/proc/sys/net/core/bpf_jit_enable", setting, sizeof(setting));
     if (strcmp(setting, "0") == 0) {
         findings_add(list, "bpf-jit", NULL, "BPF programs are interpreted, which is slow");
         findings_mend(list, GRADE_WARNING, "run 'sysctl net.core.bpf_jit_enable=1'");
@@ -72,8 +71,8 @@ static void examine_clock(finding_list *list)
     char source[32];
 
     clock_getres(CLOCK_MONOTONIC, &step);
-    read_line("/sys/devices/system/clocksource/clocksource0/current_clocksource", source,
-              sizeof(source));
+    examine_read_line("/sys/devices/system/clocksource/clocksource0/current_clocksource", source,
+                      sizeof(source));
     findings_add(list, "clock", NULL, "timers have a resolution of %s, from the clock source %s",
                  units_time(ns_from_timespec(step)).text, *source ? source : "in use");
     if (ns_from_timespec(step) > NS_PER_US)
@@ -92,7 +91,7 @@ static int softirq_policy(void)
         char path[32], name[32];
 
         snprintf(path, sizeof(path), "/proc/%d/comm", pid);
-        read_line(path, name, sizeof(name));
+        examine_read_line(path, name, sizeof(name));
         if (strcmp(name, "ksoftirqd/0") == 0)
             return sched_getscheduler(pid);
     }

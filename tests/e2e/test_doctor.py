@@ -10,6 +10,8 @@ SETUP = """
 ip link add name good mtu 2000 type veth peer name small mtu 1000
 ip link add name dark type veth peer name shaped
 ip link add name jumbo mtu 9000 type veth peer name spare
+ip link add name br7 type bridge
+ip link set dev spare master br7
 ip link set dev good up
 ip link set dev small up
 tc qdisc add dev shaped root handle 1: htb
@@ -29,12 +31,13 @@ def findings(report):
 
 @pytest.fixture(scope="module")
 def report():
-    done = isolated(f"{SETUP} {DOCTOR} --json good small jumbo dark shaped lo", status=3)
+    done = isolated(f"{SETUP} {DOCTOR} --json good small jumbo dark shaped spare lo", status=3)
     return json.loads(done.stdout)
 
 
 @pytest.mark.parametrize("check, interface, grade, mend", [
     ("link", "dark", "warning", "ip link set dev dark up"),
+    ("link", "spare", "warning", "use br7 in its place"),
     ("link", "lo", "fail", "Ethernet"),
     ("mtu", "small", "warning", "ip link set dev small mtu 1676"),
     ("mtu", "dark", "note", "ip link set dev dark mtu 1676"),
@@ -71,6 +74,29 @@ def test_it_passes_this_host_and_changes_nothing():
     before, text, after = isolated(script).stdout.split("==\n")
     assert before == after
     assert "An agent can run here" in text
+
+
+@pytest.mark.parametrize("arguments, extra, grade", [
+    ("", "", "warning"),
+    ("", "# maxslewrate 100", "warning"),
+    ("", "maxslewrate 1000", "warning"),
+    ("", "  MaxSlewRate 100", "ok"),
+    ("'maxslewrate 100'", "", "ok"),
+    ("-x", "", None),
+])
+def test_a_chronyd_that_may_slew_the_clock_is_found(tmp_path, arguments, extra, grade):
+    """A shell of that name runs the doctor, among no other processes."""
+    (tmp_path / "chronyd").symlink_to("/bin/sh")
+    (tmp_path / "script").write_text(f"{DOCTOR} --json; true")
+    (tmp_path / "main").write_text(f"makestep 1 3\nconfdir {tmp_path}\n")
+    (tmp_path / "extra.conf").write_text(extra)
+    command = f"exec {tmp_path}/chronyd {tmp_path}/script -f {tmp_path}/main {arguments}"
+    done = run("unshare", "--pid", "--fork", "--mount-proc", "sh", "-c", command)
+    finding = findings(json.loads(done.stdout)).get(("time-daemon", None), {})
+
+    assert finding.get("grade") == grade
+    assert (f"'maxslewrate 100' to {tmp_path}/main" in finding.get("mend", "")) == (
+        grade == "warning")
 
 
 def test_without_privileges_it_says_so_and_guesses_nothing():

@@ -1,12 +1,12 @@
-#include "control/host/examine.h"
+#include "lib/examine_interface.h"
 
 #include <errno.h>
-#include <linux/ethtool.h>
 #include <string.h>
 
 #include "glbf/limits.h"
 #include "lib/netdev.h"
 #include "lib/qdiscs.h"
+#include "lib/text.h"
 #include "lib/units.h"
 
 /* The MTU is judged by a route of this length. */
@@ -17,16 +17,46 @@
 /* A shorter wait for an interrupt is lost among the timers' own errors. */
 #define TOLERABLE_COALESCING_US 10
 
-static void examine_link(const char *name, const struct netdev *device, finding_list *list)
+/* Intel's older drivers report a moderation that adapts to the load as a small 'rx-usecs'. */
+static const struct {
+    const char *drivers;
+    uint32_t highest;
+} moderation_modes[] = {{"e1000|e1000e", 4}, {"igb|igbvf|igc", 3}, {"ixgbe|ixgbevf", 1}};
+
+bool examine_master(struct rtnl *rtnl, const struct netdev *device, struct master *out)
 {
+    struct ethtool_drvinfo driver = {.cmd = ETHTOOL_GDRVINFO};
+    struct netdev master;
+
+    if (!device->master || netdev_get_index(rtnl, device->master, &master))
+        return false;
+    netdev_ethtool(master.name, &driver);
+    snprintf(out->name, sizeof(out->name), "%s", master.name);
+    snprintf(out->kind, sizeof(out->kind), "%s",
+             strcmp(driver.driver, "bonding") == 0 ? "bond"
+             : *driver.driver                      ? driver.driver
+                                                   : "device");
+    return strcmp(out->kind, "vrf") != 0;
+}
+
+static void examine_link(struct rtnl *rtnl, const char *name, const struct netdev *device,
+                         finding_list *list)
+{
+    struct master master;
     struct ethtool_cmd settings = {.cmd = ETHTOOL_GSET};
     int megabits = netdev_ethtool(name, &settings) ? 0 : (int)ethtool_cmd_speed(&settings);
 
     if (!device->ethernet) {
         findings_add(list, "link", name, "is not Ethernet");
         findings_mend(list, GRADE_FAIL, "use an Ethernet interface, or a gretap or VXLAN tunnel");
+    } else if (examine_master(rtnl, device, &master)) {
+        findings_add(list, "link", name, "is a member of the %s %s, so 'glbf apply' refuses it",
+                     master.kind, master.name);
+        findings_mend(list, GRADE_WARNING,
+                      "run 'ip link set dev %s nomaster', or use %s in its place", name,
+                      master.name);
     } else if (device->master) {
-        findings_add(list, "link", name, "belongs to a bridge or a bond");
+        findings_add(list, "link", name, "belongs to a VRF, whose routes glbf does not use");
         findings_mend(list, GRADE_WARNING, "run 'ip link set dev %s nomaster'", name);
     } else if (!device->up) {
         findings_add(list, "link", name, "is down, or has no carrier");
@@ -69,20 +99,34 @@ static void examine_offloads(const char *name, finding_list *list)
     }
 }
 
+void examine_coalescing(const char *name, const char *driver,
+                        const struct ethtool_coalesce *settings, finding_list *list)
+{
+    uint32_t wait = settings->rx_coalesce_usecs;
+    bool adaptive = settings->use_adaptive_rx_coalesce;
+
+    for (size_t i = 0; i < ARRAY_SIZE(moderation_modes); i++)
+        adaptive |= wait > 0 && wait <= moderation_modes[i].highest &&
+                    words_find(moderation_modes[i].drivers, driver, strlen(driver)) >= 0;
+    if (!adaptive && wait <= TOLERABLE_COALESCING_US)
+        return;
+    findings_add(list, "coalescing", name, "received packets wait for a delayed interrupt%s",
+                 adaptive ? ", and adaptive moderation makes that wait longer under load" : "");
+    findings_mend(list, GRADE_WARNING, "run 'ethtool -C %s %srx-usecs 0'", name,
+                  settings->use_adaptive_rx_coalesce ? "adaptive-rx off " : "");
+}
+
 /* What a network card does to a packet is unseen by the damper, and adds to the jitter. */
 static void examine_card(const char *name, finding_list *list)
 {
+    struct ethtool_drvinfo card = {.cmd = ETHTOOL_GDRVINFO};
     struct ethtool_coalesce coalescing = {.cmd = ETHTOOL_GCOALESCE};
     struct ethtool_pauseparam pause = {.cmd = ETHTOOL_GPAUSEPARAM};
     struct ethtool_eee sleep = {.cmd = ETHTOOL_GEEE};
 
-    if (netdev_ethtool(name, &coalescing) == 0 &&
-        (coalescing.use_adaptive_rx_coalesce ||
-         coalescing.rx_coalesce_usecs > TOLERABLE_COALESCING_US)) {
-        findings_add(list, "coalescing", name, "received packets wait for a delayed interrupt");
-        findings_mend(list, GRADE_WARNING, "run 'ethtool -C %s %srx-usecs 0'", name,
-                      coalescing.use_adaptive_rx_coalesce ? "adaptive-rx off " : "");
-    }
+    netdev_ethtool(name, &card);
+    if (netdev_ethtool(name, &coalescing) == 0)
+        examine_coalescing(name, card.driver, &coalescing, list);
     if (netdev_ethtool(name, &pause) == 0 && pause.rx_pause) {
         findings_add(list, "pause", name, "pause frames from the peer can stop it sending");
         findings_mend(list, GRADE_WARNING, "run 'ethtool -A %s autoneg off rx off tx off'", name);
@@ -105,7 +149,7 @@ static int examine_qdisc(struct rtnl *rtnl, const char *name, int index, finding
     }
     findings_add(list, "qdisc", name, "%s, %s", *qdiscs.root ? qdiscs.root : "none",
                  qdiscs.root_configured
-                     ? "which someone configured, so an agent refuses the interface"
+                     ? "which someone configured, so an agent refuses it as a port"
                      : "the default");
     if (qdiscs.root_configured)
         findings_mend(list, GRADE_WARNING,
@@ -125,7 +169,7 @@ int examine_interface(const char *name, finding_list *list, struct error *err)
         return code;
     code = netdev_get(rtnl, name, &device);
     if (!code) {
-        examine_link(name, &device, list);
+        examine_link(rtnl, name, &device, list);
         examine_mtu(name, device.mtu, list);
         examine_offloads(name, list);
         examine_card(name, list);

@@ -1,11 +1,7 @@
 /* What `glbf doctor` found on a host, and how to mend it. */
-#ifndef HOST_FINDINGS_H
-#define HOST_FINDINGS_H
+#ifndef LIB_FINDINGS_H
+#define LIB_FINDINGS_H
 
-#include <jansson.h>
-#include <stdio.h>
-
-#include "lib/lateness.h"
 #include "lib/vec.h"
 
 /* From best to worst. */
@@ -36,10 +32,6 @@ void findings_add(finding_list *list, const char *check, const char *interface, 
 PRINTF(3) void findings_mend(finding_list *list, enum grade grade, const char *format, ...);
 
 size_t findings_count(const finding_list *list, enum grade grade);
-void findings_print(const finding_list *list, FILE *out);
-json_t *findings_json(const finding_list *list);
 void findings_free(finding_list *list);
-
-json_t *lateness_json(const struct lateness *lateness);
 
 #endif
