@@ -1,13 +1,14 @@
 """The report as Chromium shows it."""
 
 import json
+import random
 import xml.etree.ElementTree as xml
 
 import pytest
 
 from support.browser import Browser
 from support.programs import glbf
-from support.results import made_up_run
+from support.results import made_up_run, measured
 
 # Texts of a figure that stick out of it or cover each other. A font's box is taller than its ink.
 UNREADABLE = """[...document.querySelectorAll("svg")].flatMap(svg => {
@@ -22,6 +23,14 @@ UNREADABLE = """[...document.querySelectorAll("svg")].flatMap(svg => {
     (outside(boxes[i]) || boxes.slice(0, i).some(other => covers(boxes[i], other))))
     .map(text => svg.parentNode.dataset.name + ": " + text.textContent);
 })"""
+# Beside the page's own choice. Spacing makes wider and narrower fonts of any that are installed.
+FONTS = [
+    "font-family: sans-serif",
+    "font-family: serif; font-weight: bold",
+    "font-family: monospace",
+    "font-family: sans-serif; font-weight: bold; letter-spacing: .1em",
+    "font-family: serif; letter-spacing: -.1em",
+]
 SHOWN_FLOWS = """[...document.querySelectorAll("#run tbody tr:not([hidden]) th")]
   .map(cell => cell.textContent)"""
 
@@ -33,17 +42,26 @@ def browser(tmp_path_factory):
     browser.close()
 
 
+def assert_readable(browser, fonts=FONTS):
+    for font in ["", *fonts]:
+        rule = json.dumps(f"body, text {{ {font} }}")
+        browser.value(f"var sheet = document.styleSheets[0]; "
+                      f"var added = sheet.insertRule({rule}, sheet.cssRules.length)")
+        assert browser.value(UNREADABLE) == [], font
+        assert browser.value("document.documentElement.scrollWidth <= innerWidth"), font
+        browser.value("sheet.deleteRule(added)")
+
+
 @pytest.fixture
 def show(browser, tmp_path):
     """Opens a result's report, and checks what holds for every page."""
 
-    def show(result):
+    def show(result, **fonts):
         page = tmp_path / "report.html"
         glbf("report", "-", "--output", page, stdin=json.dumps(result))
         browser.open(page)
         assert browser.value('document.body.className') == "scripted"
-        assert browser.value(UNREADABLE) == []
-        assert browser.value("document.documentElement.scrollWidth <= innerWidth")
+        assert_readable(browser, **fonts)
         kinds = [event["method"] for event in browser.events]
         assert kinds.count("Network.requestWillBeSent") == 1
         assert not {"Log.entryAdded", "Runtime.exceptionThrown"} & set(kinds)
@@ -94,14 +112,32 @@ def test_a_middling_network_on_a_phone(browser, show):
         "Emulation.setDeviceMetricsOverride", width=400, height=800, deviceScaleFactor=1,
         mobile=False,
     )
-    fits = browser.value("document.documentElement.scrollWidth <= 400")
-    browser.call("Emulation.clearDeviceMetricsOverride")
-    assert fits
+    try:
+        assert browser.value("innerWidth") == 400
+        assert_readable(browser)
+    finally:
+        browser.call("Emulation.clearDeviceMetricsOverride")
+
+
+def test_figures_are_readable_in_a_program_that_ignores_a_texts_length(browser, show):
+    """As rsvg-convert does, in the font that a new Debian has."""
+    show(made_up_run(40, 8, compare=True), fonts=[])
+    browser.value('document.querySelectorAll("text").forEach(x => x.removeAttribute("textLength"))')
+    assert_readable(browser, ['font-family: "DejaVu Sans", Helvetica, Arial'])
+
+
+def test_an_axis_of_long_numbers_stays_readable(show):
+    """A latency of a second that varies by microseconds needs seven digits at every tick."""
+    result, latency = made_up_run(5, 1), 1_234_560_000
+    window = {"min": latency - 4000, "max": latency + 4000}
+    result["flows"][0] |= {"latency_ns": latency, "window_ns": window,
+                           "measured": measured(latency, 2000, window, 50, random.Random(1))}
+    assert ">1.234562<" in show(result).read_text()
 
 
 def test_5000_flows_on_1000_nodes(browser, show):
     result = made_up_run(1000, 5000)
-    assert show(result).stat().st_size < 2_000_000
+    assert show(result, fonts=[]).stat().st_size < 2_000_000
     assert browser.value('document.querySelector("h1").textContent') == (
         "50 of 5,000 flows missed their windows"
     )

@@ -9,6 +9,8 @@
 #define BAR 11
 #define ROUTE_GAP 10
 #define COLUMN 84
+#define NAME_COLUMNS 14
+#define NAME_WIDTH 240
 
 #define COLOUR_LINK "#6f7883"
 #define COLOUR_HOLD "#a9d6f0"
@@ -19,8 +21,13 @@ static struct phrase hop_name(const struct page *page, const struct result_hop *
 {
     const struct result_node *nodes = page->result->nodes.at;
 
-    return phrase("%s → %s", phrase_short(nodes[hop->from].name, 14).text,
-                  phrase_short(nodes[hop->to].name, 14).text);
+    for (size_t letters = NAME_COLUMNS;; letters--) {
+        struct phrase name = phrase("%s → %s", phrase_short(nodes[hop->from].name, letters).text,
+                                    phrase_short(nodes[hop->to].name, letters).text);
+
+        if (svg_text_width(name.text) <= NAME_WIDTH)
+            return name;
+    }
 }
 
 static double column_x(size_t column)
@@ -92,7 +99,7 @@ void figure_budget(struct page *page, const struct result_flow *flow)
         height += ROW * route->hops.count + ROUTE_GAP;
     }
 
-    double left = fmin(fmax(name_width + 14, 62), 240), y = TOP + ROW / 2.0;
+    double left = fmax(name_width + 14, 62), y = TOP + ROW / 2.0;
     struct box area = {left, TOP, column_x(0) - 60 - left, height + 4};
     struct plot plot =
         plot_make(page->out, area, axis_time(0, longest, 10), (struct axis){.max = 1});

@@ -5,7 +5,7 @@
 
 #define HEIGHT 270
 
-static const struct box area = {70, 44, HALF_WIDTH - 70 - 24, HEIGHT - 44 - 44};
+static const struct box area = {70, 44, HALF_WIDTH - 70 - PLOT_MARGIN, HEIGHT - 44 - 44};
 static const struct pen plan_pen = {COLOUR_GREY, 1, "4 3"};
 static const struct pen with_pen = {COLOUR_BLUE, 1.8}, without_pen = {COLOUR_RED, 1.8, "6 2"};
 

@@ -9,7 +9,7 @@
 #define MIN_FLOWS 8
 #define MAX_STEPS 400
 
-static const struct box area = {62, 30, FULL_WIDTH - 62 - 24, HEIGHT - 30 - 44};
+static const struct box area = {62, 30, FULL_WIDTH - 62 - PLOT_MARGIN, HEIGHT - 30 - 44};
 
 /* A curve has one value for each flow; NAN leaves the flow out. */
 struct curve {

@@ -5,10 +5,9 @@
 
 #define HEIGHT 270
 #define LEFT 62
-#define RIGHT 14
 #define TOP 44 /* for the legend, and the names of cuts */
 #define BOTTOM 44
-#define GAP 26
+#define GAP (2 * PLOT_MARGIN)
 #define MAX_NAMED_CUTS 3
 
 static const struct pen cut_pen = {COLOUR_INK, 1, "4 3"}, other_cut_pen = {COLOUR_GREY, 1, "1 3"};
@@ -158,7 +157,7 @@ void figure_timeline(struct page *page, const struct result_flow *flow)
 
     bool pair = flow->without_damper.series.count, cut = page->result->run.cuts.count;
     double width = pair ? FULL_WIDTH : HALF_WIDTH;
-    struct box area = {LEFT, TOP, width - LEFT - RIGHT, HEIGHT - TOP - BOTTOM};
+    struct box area = {LEFT, TOP, width - LEFT - PLOT_MARGIN, HEIGHT - TOP - BOTTOM};
     struct phrase title = phrase("Latency of %s over time", phrase_short(flow->id, 40).text);
 
     page_figure_begin(page, "timeline", flow, width, HEIGHT, title.text);

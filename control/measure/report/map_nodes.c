@@ -50,8 +50,8 @@ static double clutter(const struct view *view, struct box box)
 {
     const struct map *map = view->map;
     double total = 0, radius = view->radius, gap = map->nodes.count > CROWD ? 12 : 0;
-    struct box spaced = {box.x - 3 - gap, box.y - gap, box.width + 6 + 2 * gap,
-                         box.height + 2 * gap};
+    struct box spaced = {box.x - 3 - gap, box.y - 2 - gap, box.width + 6 + 2 * gap,
+                         box.height + 4 + 2 * gap};
 
     if (!inside(box, view->frame))
         return INFINITY;

@@ -2,35 +2,75 @@
 
 #include <math.h>
 #include <string.h>
+#include <sys/param.h>
 
+#include "lib/alloc.h"
 #include "lib/text.h"
 
 #define TICK 4
 /* Drawing programs disagree about dominant-baseline, so text is centred by hand. */
 #define HALF_X_HEIGHT (0.35 * FONT_SIZE)
+/* Of the room that a text is given. The rest is for programs that ignore textLength. */
+#define HELVETICA_SHARE 0.88
+/* From here on come dashes, arrows, symbols and the scripts of East Asia, which fill an em. */
+#define FIRST_PUNCTUATION 0x2000
+#define LABEL_GAP 4
+#define Y_TITLE_WIDTH 17
 
 static const struct pen window_edge = {COLOUR_GREEN, 1};
 
+/* In ems, and enough for DejaVu Sans and Verdana, which are the widest of the usual fonts. */
+static double ascii_width(char character)
+{
+    static const struct {
+        const char *characters;
+        double ems;
+    } classes[] = {
+        {"ijl'", 0.28},       {"IJ .,", 0.32},   {"f-/\\:;|", 0.36},  {"rt!()[]", 0.41},
+        {"cszL\"*?_`", 0.56}, {"aekovxy", 0.61}, {"ABCKRUVXZ", 0.71}, {"DGHNOQ&", 0.79},
+        {"wM#+<=>^~", 0.86},  {"mW%@", 1},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(classes); i++)
+        if (strchr(classes[i].characters, character))
+            return classes[i].ems;
+    return 0.64;
+}
+
 double svg_text_width(const char *text)
 {
-    double ems = 0.58 * text_width(text);
+    double ems = 0;
 
-    for (const char *at = text; *at; at++) {
-        if (strchr("mwMW%", *at))
-            ems += 0.3;
-        else if (strchr("ijlftrI .,:;'|/()-", *at))
-            ems -= 0.28;
-        else if (*at >= 'A' && *at <= 'Z')
-            ems += 0.12;
+    for (size_t length; *text; text += MAX(length, 1)) {
+        uint32_t character;
+
+        length = utf8_decode(text, &character);
+        if (length <= 1)
+            ems += ascii_width(*text);
+        else if (text_width(phrase("%.*s", (int)length, text).text))
+            ems += character < FIRST_PUNCTUATION ? 0.7 : 1;
     }
     return ems * FONT_SIZE;
+}
+
+/* The reader's font is not known, so the text states its own length and the font is fitted to it.
+ */
+static void text_within(FILE *out, double x, double y, const char *anchor, const char *colour,
+                        const char *text, double room)
+{
+    double length = fmin(HELVETICA_SHARE * svg_text_width(text), room);
+
+    markup(out, "<text x=\"%.1f\" y=\"%.1f\" text-anchor=\"%s\" fill=\"%s\"", x, y + HALF_X_HEIGHT,
+           anchor, colour);
+    if (length > 0)
+        markup(out, " textLength=\"%.1f\" lengthAdjust=\"spacingAndGlyphs\"", length);
+    markup(out, ">%s</text>", text);
 }
 
 void svg_text(FILE *out, double x, double y, const char *anchor, const char *colour,
               const char *text)
 {
-    markup(out, "<text x=\"%.1f\" y=\"%.1f\" text-anchor=\"%s\" fill=\"%s\">%s</text>", x,
-           y + HALF_X_HEIGHT, anchor, colour, text);
+    text_within(out, x, y, anchor, colour, text, INFINITY);
 }
 
 void svg_text_over(FILE *out, double x, double y, const char *text)
@@ -141,20 +181,42 @@ static void draw_rules(const struct plot *plot)
     svg_path_end(plot->out);
 }
 
+static double widest_label(const struct axis *axis)
+{
+    double widest = 0;
+
+    for (size_t i = 0; i < axis->tick_count; i++)
+        widest = fmax(widest, svg_text_width(axis->ticks[i].label));
+    return widest;
+}
+
+/* Leaves out a label that would touch the one before it, or stick out past the plot's margin. */
+static void label_x_axis(const struct plot *plot)
+{
+    const struct axis *x = &plot->x;
+    double width = widest_label(x), last = -INFINITY;
+
+    for (size_t i = 0; i < x->tick_count; i++) {
+        double at = axis_position(x, x->ticks[i].value);
+        double half = svg_text_width(x->ticks[i].label) / 2;
+
+        if (fabs(at - last) < width + LABEL_GAP || at + half > x->to + PLOT_MARGIN)
+            continue;
+        svg_text(plot->out, at, plot->y.from + 14, "middle", COLOUR_GREY, x->ticks[i].label);
+        last = at;
+    }
+}
+
 void plot_axes(const struct plot *plot, const char *x_title, const char *y_title)
 {
     const struct axis *x = &plot->x, *y = &plot->y;
-    double widest = 0;
+    double widest = widest_label(y), right = x->from - TICK - 3;
 
     draw_rules(plot);
-    for (size_t i = 0; i < x->tick_count; i++)
-        svg_text(plot->out, axis_position(x, x->ticks[i].value), y->from + 14, "middle",
-                 COLOUR_GREY, x->ticks[i].label);
-    for (size_t i = 0; i < y->tick_count; i++) {
-        svg_text(plot->out, x->from - TICK - 3, axis_position(y, y->ticks[i].value), "end",
-                 COLOUR_GREY, y->ticks[i].label);
-        widest = fmax(widest, svg_text_width(y->ticks[i].label));
-    }
+    label_x_axis(plot);
+    for (size_t i = 0; i < y->tick_count; i++)
+        text_within(plot->out, right, axis_position(y, y->ticks[i].value), "end", COLOUR_GREY,
+                    y->ticks[i].label, right - Y_TITLE_WIDTH);
     if (x_title)
         svg_text(plot->out, (x->from + x->to) / 2, y->from + 33, "middle", COLOUR_INK,
                  with_unit(x_title, x).text);

@@ -24,6 +24,8 @@
 #define FONT_SIZE 12
 #define FULL_WIDTH 960
 #define HALF_WIDTH 468
+/* To the right of a plot, for half of its last label. */
+#define PLOT_MARGIN 24
 
 struct box {
     double x, y, width, height;
@@ -50,7 +52,7 @@ struct legend {
 
 #define LEGEND_ROW 18
 
-/* About how wide the text is drawn. */
+/* The room to leave for a text. svg_text() keeps it within that, whatever the font. */
 double svg_text_width(const char *text);
 /* `anchor` is "start", "middle" or "end". y is the middle of the text's height. */
 void svg_text(FILE *out, double x, double y, const char *anchor, const char *colour,
