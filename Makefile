@@ -11,8 +11,8 @@ JOBS ?= $(shell nproc)
 .SECONDARY:
 .PHONY: all clean deps
 
-include mk/build.mk
-include $(filter-out mk/build.mk,$(wildcard mk/*.mk))
+include mk/packages.mk mk/build.mk
+include $(filter-out mk/packages.mk mk/build.mk,$(wildcard mk/*.mk))
 
 all: $(PROGRAMS)
 

@@ -12,7 +12,7 @@ SUITES := test-unit test-fuzz test-bpf test-cli test-e2e test-vm
 test:
 	@scripts/install-deps build test
 	@$(MAKE) --no-print-directory -j$(JOBS) test-programs
-	@$(MAKE) --no-print-directory -j1 $(SUITES)
+	@$(MAKE) --no-print-directory -j1 --keep-going $(SUITES)
 
 test-programs: all $(UNIT_TESTS) $(BPF_TESTS)
 

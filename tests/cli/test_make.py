@@ -1,0 +1,50 @@
+"""Each target that the manual names installs its packages before it needs them."""
+
+import os
+import re
+
+import pytest
+
+from support.programs import ROOT, run
+
+# These follow `make deps`, or need no package.
+AFTER_DEPS = {"install", "uninstall", "clean"}
+
+
+def documented_targets():
+    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    database = run("make", "-C", ROOT, "--dry-run", "--print-data-base", "clean").stdout
+    targets = set(" ".join(re.findall(r"^\.PHONY:(.*)", database, re.M)).split())
+    return sorted(targets.intersection(re.findall(r"make ([\w.-]*\w)", pages)) - AFTER_DEPS)
+
+
+@pytest.fixture
+def new_machine(tmp_path):
+    """The project's makefiles with no sources, and a stand-in that records what is asked for."""
+    for name in "Makefile", "mk":
+        (tmp_path / name).symlink_to(ROOT / name)
+    (tmp_path / "scripts").mkdir()
+    (tmp_path / "scripts/install-deps").write_text('#!/bin/sh\necho "$@" >> asked\nkill $MAKE_ID\n')
+    (tmp_path / "id").write_text("#!/bin/sh\necho 0\n")
+    for program in "scripts/install-deps", "id":
+        (tmp_path / program).chmod(0o755)
+
+    def make(*words):
+        run("env", "-i", f"PATH={tmp_path}:{os.environ['PATH']}", "sh", "-c",
+            'MAKE_ID=$$ exec make -C "$@"', "sh", tmp_path, *words, status=None)
+        asked = tmp_path / "asked"
+        return set(asked.read_text().split()) if asked.exists() else set()
+
+    return make
+
+
+@pytest.mark.parametrize("target", documented_targets())
+def test_a_documented_target_first_installs_what_it_needs(new_machine, target):
+    needs = {"test": "test", "bench": "test bench", "soak": "test", "paper": "bench",
+             "fuzz": "fuzz", "lint": "lint", "deb": "deb"}.get(target.split("-")[0], "")
+    assert new_machine(target) >= {"build", *needs.split()}
+
+
+@pytest.mark.parametrize("words", [["all"], ["clean"], ["--dry-run", "bench-latency"]], ids=str)
+def test_building_and_a_dry_run_install_nothing(new_machine, words):
+    assert new_machine(*words) == set()
