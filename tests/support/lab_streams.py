@@ -23,7 +23,7 @@ def open_socket(lab: Lab, node: str, family: int = socket.AF_INET) -> socket.soc
 
 def period_of(flow: Any) -> int:
     """The nanoseconds for each packet of a plan's flow."""
-    return math.ceil(8e9 * flow["packet_bytes"] / flow["rate_bps"])
+    return math.ceil(8e9 * int(flow["packet_bytes"]) / float(flow["rate_bps"]))
 
 
 def stream_of(lab: Lab, flow: Any, stack: contextlib.ExitStack, **fields: Any) -> Stream:

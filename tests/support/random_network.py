@@ -1,9 +1,15 @@
-"""Seeded networks that are small enough for a lab in virtual time."""
+"""Seeded networks that are small enough for a lab in virtual time, and requests to it."""
 
 import itertools
+import json
 import os
 import random
 from typing import Any, Sequence
+
+from support.controller import by
+from support.lab import Lab
+
+UNITS = {"ns": "ns", "bps": "bit/s"}
 
 
 def seeds(default: str) -> list[int]:
@@ -27,3 +33,22 @@ def random_network(
                    "reliability": chance.choice([0.999, 0.9999])}
                   for ends in ring + chance.sample(others, chords)],
     }
+
+
+def ask(lab: Lab, name: str, request: dict[str, Any], *options: str) -> Any:
+    """Runs `flow add`, and returns the flow's entry in the plan, admitted or not."""
+    done = lab.glbf("flow", "add", "-", "--json", *options, status=None,
+                    stdin=json.dumps({"flows": {name: request}}))
+    assert done.returncode in (0, 1), done.stderr
+    if not done.stdout:  # a running flow keeps its form
+        return {"admitted": False, "detail": done.stderr}
+    return by("id", json.loads(done.stdout)["flows"])[name]
+
+
+def with_alternative(request: dict[str, Any], alternative: dict[str, Any]) -> dict[str, Any]:
+    changed = {key: value for key, value in request.items()
+               if key != "period" or "rate_bps" not in alternative}
+    for key, value in alternative.items():
+        stem, _, unit = key.rpartition("_")
+        changed.update({stem: f"{value}{UNITS[unit]}"} if unit in UNITS else {key: value})
+    return changed

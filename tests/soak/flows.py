@@ -1,0 +1,149 @@
+"""The flows of a soak: adds, changes and removes them under their own traffic."""
+
+import json
+import random
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, Optional, Sequence
+
+from soak.requests import READDRESSING, Request, Requests
+from soak.source import Source
+from soak.verdict import Excuse, Fault, Promise, judge
+from support.controller import paths
+from support.lab import Lab
+from support.lab_streams import period_of
+from support.random_network import ask, with_alternative
+from support.timing import LEEWAY, MS, SECOND
+
+# Longer than any window, and than a shaped packet waits.
+DRAINING_TIME = 2 * SECOND + LEEWAY
+
+
+def promise_of(flow: Any) -> Promise:
+    return Promise(flow["packet_bytes"], flow["burst"], period_of(flow), flow["window_ns"]["min"],
+                   flow["window_ns"]["max"], flow["latency_ns"])
+
+
+@dataclass
+class Life:
+    """A flow, from its admission until it is removed or its match changes."""
+
+    name: str
+    request: Request
+    promise: Promise
+    source: Source
+    born: int = field(default_factory=time.time_ns)
+    ended: Optional[int] = None
+    excuses: list[Excuse] = field(default_factory=list)
+
+
+class Flows:
+    def __init__(self, lab: Lab, cables: Sequence[tuple[str, str]], chance: random.Random) -> None:
+        self.lab, self.chance = lab, chance
+        self.requests = Requests(lab, cables, chance)
+        self.lives: dict[str, Life] = {}
+        self.count: Counter[str] = Counter()
+        self.excused: Counter[str] = Counter()
+        self.faults: list[str] = []
+        self.diary: list[tuple[int, str]] = []
+        self._start = time.time_ns()
+        self._ended: list[Life] = []
+
+    def when(self, moment: int) -> str:
+        return f"{(moment - self._start) / SECOND:.4f} s"
+
+    def note(self, text: str) -> None:
+        self.diary.append((time.time_ns(), text))
+
+    def _begin(self, name: str, request: Request, placed: Any, fresh: bool) -> None:
+        promise = promise_of(placed)
+        source = Source(self.lab, placed, promise, self.chance.getrandbits(32), fresh)
+        self.lives[name] = Life(name, request, promise, source)
+
+    def _end(self, name: str) -> None:
+        life = self.lives.pop(name)
+        life.source.stop()
+        life.ended = time.time_ns()
+        self._ended.append(life)
+
+    def _fit(self, name: str, request: Request, *options: str) -> tuple[Request, Any]:
+        """The request, or else an alternative that is offered, and how it would be placed."""
+        placed = ask(self.lab, name, request, "--dry-run", *options)
+        if not placed["admitted"] and placed.get("alternatives"):
+            request = with_alternative(request, self.chance.choice(placed["alternatives"]))
+            placed = ask(self.lab, name, request, "--dry-run", *options)
+            self.count["alternatives taken"] += 1
+            if not placed["admitted"]:
+                self.faults.append(f"{name}: an alternative is refused: {request}: {placed}")
+        self.count["requests refused"] += not placed["admitted"]
+        return request, placed
+
+    def _deploy(self, name: str, request: Request, *options: str) -> Any:
+        self.note(f"asking for {name}: {json.dumps(request)}")
+        placed = ask(self.lab, name, request, *options)
+        assert placed["admitted"], f"a dry run admitted what is now refused: {placed}"
+        self.note(f"{name} takes {placed['latency_ns'] / MS:.3f} ms over {paths(placed)}")
+        return placed
+
+    def add(self) -> None:
+        name = f"flow-{self.count['flows added']}"
+        self.requests.others = list(self.lives)
+        request, placed = self._fit(name, self.requests.new())
+        if placed["admitted"]:
+            self._begin(name, request, self._deploy(name, request), fresh=True)
+            self.count["flows added"] += 1
+
+    def change(self, name: str, key: str) -> None:
+        life = self.lives[name]
+        self.requests.others = [other for other in self.lives if other != name]
+        request, placed = self._fit(name, self.requests.changed(life.request, key), "--replace")
+        if not placed["admitted"]:
+            return
+        self.count[f"changes of {key}"] += 1
+        if key in READDRESSING:
+            self._end(name)
+            self._begin(name, request, self._deploy(name, request, "--replace"), fresh=False)
+            return
+        life.source.keep_to(life.promise.shared_with(promise_of(placed)))
+        life.request, life.promise = request, promise_of(self._deploy(name, request, "--replace"))
+        life.source.keep_to(life.promise)
+
+    def remove(self, name: str) -> None:
+        """Its last packets are still on their way, and must arrive."""
+        self.note(f"removing {name}")
+        self._end(name)
+        self.lab.glbf("flow", "del", name)
+
+    def overrun(self, name: str) -> None:
+        self.note(f"{name} sends beyond its envelope")
+        self.lives[name].source.overrun(self.chance.randint(1, 4))
+        self.count["overruns"] += 1
+
+    def await_packets(self) -> None:
+        """Until all that has been sent so far has arrived."""
+        lives = *self.lives.values(), *self._ended
+        longest = max((life.promise.latest for life in lives), default=0)
+        time.sleep((longest + LEEWAY) / SECOND)
+
+    def judge_ended(self, wait: bool = False) -> None:
+        time.sleep(wait * DRAINING_TIME / SECOND)
+        while self._ended and (self._ended[0].ended or 0) + DRAINING_TIME <= time.time_ns():
+            life = self._ended.pop(0)
+            verdict = judge(life.source.sent, list(life.source.arrivals()), life.excuses)
+            self.count["packets sent"] += len(life.source.sent)
+            self.excused += verdict.excused
+            for harm in sorted({fault.harm for fault in verdict.faults}):
+                self._report(life, [fault for fault in verdict.faults if fault.harm == harm])
+
+    def _report(self, life: Life, faults: Sequence[Fault]) -> None:
+        harm, number, packet, arrival = faults[0]
+        self.count[f"packets {harm}"] += len(faults)
+        took = f", and took {(arrival - packet.after) / MS:.3f} ms" if arrival else ""
+        until = (arrival or packet.after + packet.promise.latest) + SECOND // 10
+        story = [f"\n    {self.when(at)}: {text}" for at, text in self.diary if at < until]
+        about = [line for line in story[:-6] if f" {life.name}" in line][-2:]
+        self.faults.append(
+            f"{life.name}: {len(faults)} {harm}, until {self.when(faults[-1].packet.before)}. "
+            f"Packet {number} was sent at {self.when(packet.before)} under {packet.promise}{took}."
+            + "".join(about + story[-6:]))
