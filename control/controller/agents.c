@@ -250,6 +250,7 @@ static void greet(struct agents *agents, struct session *session, ns_t now)
         return;
     }
     hello.interfaces = agent->interfaces.at;
+    hello.examine = agents->handlers.examine;
     hello.n_interfaces = agent->interfaces.count;
     request.body_case = GLBF__AGENT_REQUEST__BODY_HELLO;
     request.hello = &hello;

@@ -33,6 +33,7 @@ struct agent_handlers {
     void (*trouble)(void *context, const struct agent *agent, const char *trouble);
     void (*port_event)(void *context, const struct agent *agent, const Glbf__PortEvent *event);
     void *context;
+    bool examine; /* greetings ask for all that the agent finds of its interfaces */
 };
 
 /* The credentials are borrowed, and may be NULL. */

@@ -52,10 +52,11 @@ static void describe_flows(struct edit *edit, const struct deployment *wanted, u
 }
 
 static int begin_succession(struct controller *controller, const struct state *old,
-                            struct deployment *given, struct edit *edit, struct error *err)
+                            struct deployment *given, bool whole, struct edit *edit,
+                            struct error *err)
 {
     return succession_begin(old, given, &edit->successor, err)
-               ?: survey_begin(controller, edit->successor, &edit->survey, err);
+               ?: survey_begin(controller, edit->successor, whole, &edit->survey, err);
 }
 
 static int begin_apply(struct controller *controller, const struct state *old,
@@ -66,7 +67,7 @@ static int begin_apply(struct controller *controller, const struct state *old,
                      ?: request_read_inputs(apply->inputs, &given.problem, &edit->notes, err);
 
     edit->given = given.problem.flows.count;
-    return result ?: begin_succession(controller, old, &given, edit, err);
+    return result ?: begin_succession(controller, old, &given, true, edit, err);
 }
 
 static int copy_network(const struct problem *from, struct problem *to, struct error *err)
@@ -74,7 +75,7 @@ static int copy_network(const struct problem *from, struct problem *to, struct e
     AUTO_FREE char *text = native_network_text(from);
 
     return read_inputs(&(struct input){"network.json", text, strlen(text)}, 1,
-                       &(struct read_options){.quiet = true}, to, err);
+                       &(struct read_options){.quiet = true, .stored = true}, to, err);
 }
 
 /* The reader must see the flows that stay, or it would warn of any `avoid` that names one. */
@@ -100,8 +101,11 @@ static int read_over(const struct deployment *old, const Glbf__Control__AddFlows
     edit->given = problem->flows.count;
     for (uint32_t i = 0; result == 0 && i < old->problem.flows.count; i++) {
         const struct flow *flow = &old->problem.flows.at[i];
+        uint32_t given = problem_find_flow(problem, flow->id);
 
-        if (problem_find_flow(problem, flow->id) == NO_INDEX)
+        /* An earlier glbf may have stored two whose ids look alike. Only one is replaced. */
+        if (given >= edit->given ||
+            problem_find_flow(&old->problem, problem->flows.at[given].id) != i)
             problem_add_flow(problem, flow_copy(flow));
         else if (old->plan.flows.at[i].admitted && !add->replace)
             return -EEXIST;
@@ -162,7 +166,7 @@ static int begin_add(struct controller *controller, struct state *state,
 
     if (result == -EEXIST)
         return error_input(err, "%s; --replace changes a running flow", repeated.text);
-    return result ?: begin_succession(controller, state, &given, edit, err);
+    return result ?: begin_succession(controller, state, &given, false, edit, err);
 }
 
 static int remove_in_place(struct state *state, const Glbf__Control__RemoveFlows *remove,
@@ -220,6 +224,7 @@ int edit_finish(struct controller *controller, const Glbf__Control__Request *req
 
     if (result < 0)
         return result;
+    survey_conclude(controller, new, edit->survey, &edit->notes);
     reconcile_observe(controller, new, edit->survey);
     agents_free(TAKE(edit->survey, NULL));
     if (apply && !afresh && is_repetition(old, new)) {

@@ -6,7 +6,10 @@
 #include "control/controller/nodes.h"
 #include "proto/address.h"
 
-int survey_begin(const struct controller *controller, const struct state *state,
+/* Every port of a large network may have the same note. Warnings are all given. */
+#define MAX_NOTES 8
+
+int survey_begin(const struct controller *controller, const struct state *state, bool all,
                  struct agents **out, struct error *err)
 {
     const struct problem *problem = &state->wanted.problem;
@@ -19,9 +22,11 @@ int survey_begin(const struct controller *controller, const struct state *state,
                                "the agent of node '%s' is at %s, and TCP is always mutual TLS: "
                                "start the controller with --credentials (see glbf pki)",
                                node->name, node->agent);
-    *out = agents_new(controller->credentials, &(struct agent_handlers){0});
+    *out = agents_new(controller->credentials, &(struct agent_handlers){.examine = true});
     for (uint32_t node = 0; node < problem->nodes.count; node++)
-        if (!nodes_is_known(controller, state, node))
+        if (!nodes_is_known(controller, state, node) ||
+            (all && agents_find(controller->agents, state->wanted.node_ids.at[node])->presence ==
+                        AGENT_PRESENT))
             agents_put(*out, state->wanted.node_ids.at[node], problem->nodes.at[node].name,
                        problem->nodes.at[node].agent,
                        ports_interfaces(&state->ports, problem, node));
@@ -48,9 +53,63 @@ int survey_check(const struct state *old, const struct state *new, const struct 
 
         if (!agent || !agent->info)
             continue;
-        vec_each (name, &agent->interfaces)
-            if (!info_interface(agent->info, *name) && !names_interface(old, *id, *name))
+        vec_each (name, &agent->interfaces) {
+            const Glbf__Interface *seen = info_interface(agent->info, *name);
+
+            if (!seen && !names_interface(old, *id, *name))
                 return error_input(err, "node '%s' has no interface '%s'", agent->name, *name);
+            if (seen && *seen->master)
+                return error_input(err,
+                                   "interface '%s' of node '%s' is a member of the %s '%s', so "
+                                   "packets would bypass their flows; name '%s' in its place, or "
+                                   "run 'ip link set dev %s nomaster' there",
+                                   *name, agent->name, seen->master_kind, seen->master,
+                                   seen->master, *name);
+        }
     }
     return 0;
+}
+
+/* Counts the notes, beyond the limit too. */
+static void note_findings(const struct agent *agent, const char *name, bool is_port,
+                          read_notes *notes, size_t *count)
+{
+    const Glbf__Interface *seen = info_interface(agent->info, name);
+
+    if (!seen)
+        vec_push(notes, (struct read_note){true, xasprintf("node '%s' has lost its interface '%s'",
+                                                           agent->name, name)});
+    for (size_t i = 0; seen && i < seen->n_findings; i++) {
+        const Glbf__Finding *finding = seen->findings[i];
+        /* An edge needs no room for the header. */
+        bool moot = !is_port && !finding->warning && strcmp(finding->check, "mtu") == 0;
+
+        if (!moot && (finding->warning || (*count)++ < MAX_NOTES))
+            vec_push(notes,
+                     (struct read_note){finding->warning,
+                                        xasprintf("node '%s', interface %s: %s: %s. To mend: %s",
+                                                  agent->name, name, finding->check,
+                                                  finding->detail, finding->mend)});
+    }
+}
+
+void survey_conclude(const struct controller *controller, const struct state *state,
+                     struct agents *survey, read_notes *notes)
+{
+    size_t count = 0;
+
+    for (uint32_t node = 0; node < state->wanted.node_ids.count; node++) {
+        const struct agent *agent = agents_find(survey, state->wanted.node_ids.at[node]);
+
+        if (agent && agent->info)
+            vec_each (name, &agent->interfaces)
+                note_findings(agent, *name, ports_find(&state->ports, node, *name), notes, &count);
+        if (agent && nodes_is_known(controller, state, node))
+            agents_drop(survey, agent->node);
+    }
+    if (count > MAX_NOTES)
+        vec_push(notes,
+                 (struct read_note){false, xasprintf("'glbf doctor' on the nodes has %zu more "
+                                                     "such notes",
+                                                     count - MAX_NOTES)});
 }

@@ -33,6 +33,7 @@ def test_stored_names_that_look_alike_stay_apart(folder):
                     db.execute(f"UPDATE {table} SET message = ? WHERE rowid = ?",
                                (message.replace(b'"xxx"', f'"{DECOMPOSED}"'.encode()), row))
         controller.start()
+        controller.add({COMPOSED: flow(COMPOSED, DECOMPOSED, burst=2)}, "--replace")
 
         assert {name: (x["from"], x["burst"]) for name, x in controller.flows().items()} == {
-            COMPOSED: (COMPOSED, 1), DECOMPOSED: (DECOMPOSED, 1)}
+            COMPOSED: (COMPOSED, 2), DECOMPOSED: (DECOMPOSED, 1)}
