@@ -17,10 +17,11 @@ def main() -> None:
             outcome = validation.measure(net, dampers, SECOND)
             kind = "with" if dampers else "without"
             bench.heading(f"CNSM 2021 validation {kind} dampers, {HOLD} hold, in virtual time")
-            bench.figure(f"peak queue (simulated: {size:,})", outcome.peak_bytes, "B",
-                         at_most=validation.BOUND_BYTES if dampers else None)
-            bench.figure(f"longest wait (simulated: {wait})", outcome.peak_wait / MS, "ms",
-                         at_most=validation.BOUND / MS if dampers else None)
+            for source, peak in ("counted", outcome.counted), ("captured", outcome.captured):
+                bench.figure(f"peak queue, {source} (simulated: {size:,})", peak.size, "B",
+                             at_most=validation.BOUND_BYTES if dampers else None)
+                bench.figure(f"longest wait, {source} (simulated: {wait})", peak.wait / MS, "ms",
+                             at_most=validation.BOUND / MS if dampers else None)
             bench.figure("widest latency spread of the flows through it",
                          max(each.spread for each in outcome.through) / US, "us")
 
