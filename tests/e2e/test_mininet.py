@@ -1,32 +1,14 @@
-"""The Mininet module in real Mininet, with real agents and a real controller.
+"""The Mininet module in real Mininet, with real agents and a real controller."""
 
-Mininet sets sysctls, and after an error kills by name and empties /tmp, so it runs in a sandbox.
-"""
-
-import json
 import re
-import shlex
 import textwrap
 
 import pytest
 
-from support import sandbox
-from support.programs import BUILD, ROOT, run
+from support.mininet import PYTHON, mininet, python
+from support.programs import BUILD, run
 from support.timing import LEEWAY, MS, VIRTUAL_TIME
 
-PYTHON = "/usr/bin/python3"
-PREAMBLE = sandbox.private("/tmp") + f"""
-for part in kernel fs; do mount --bind -o ro /proc/sys/$part /proc/sys/$part; done
-unset PYTHONPYCACHEPREFIX  # the guest's, which lacks Mininet
-export HOME=/run PYTHONDONTWRITEBYTECODE=1 PATH={shlex.quote(str(BUILD))}:"$PATH"
-cd {shlex.quote(str(ROOT))}
-"""
-LEFTOVERS = """
-cat /proc/[0-9]*/comm | grep glbf && exit 9
-ip -o link | grep -v ' lo:' && exit 9
-ls -d /run/overlay/0/glbf* && exit 9
-exit 0
-"""
 TOPOLOGY = """
 nodes: {"Zürich hall #1 (north)": {address: 192.0.2.1}, relay: {processing: 1ms}, 2nd: {}}
 links:
@@ -40,28 +22,6 @@ flows:
          latency: 60ms, tolerance: 20ms, match: {protocol: udp, dst: "2001:db8::7", dst_port: 7000}}
   hasty: {from: 2nd, to: relay, packet: 300B, period: 2ms, deadline: 1ms}
 """
-
-
-def mininet(script):
-    """Runs shell lines, and checks that they leave no process, interface or folder behind."""
-    done = run(*sandbox.UNSHARE, "sh", "-ec", f"{PREAMBLE}{script}\n{LEFTOVERS}")
-    return done.stdout + done.stderr
-
-
-def python(tmp_path, program):
-    """Runs a Mininet script, and returns the JSON that it wrote with report()."""
-    path = tmp_path / "script.py"
-    path.write_text(textwrap.dedent("""
-        import json
-        from mininet.link import TCLink
-        from mininet.net import Mininet
-        from mininet.topo import LinearTopo
-        from glbf_mininet import *
-        def report(**values): print("REPORT", json.dumps(values))
-    """) + textwrap.dedent(program))
-    output = mininet(f"PYTHONPATH=mininet {PYTHON} {path}")
-    return {key: value for line in re.findall("^REPORT (.*)", output, re.M)
-            for key, value in json.loads(line).items()}, output
 
 
 def near(nanoseconds, milliseconds):

@@ -6,7 +6,7 @@ import socket
 from typing import Any, Iterator
 
 from support.lab import Lab
-from support.traffic import BUFFER_BYTES, SO_RCVBUFFORCE, Sending, Stream
+from support.traffic import BUFFER_BYTES, SO_RCVBUFFORCE, SO_SNDBUFFORCE, Sending, Stream
 from support.wired import SO_TIMESTAMPNS
 
 PAYLOAD = 64
@@ -29,6 +29,7 @@ def period_of(flow: Any) -> int:
 def stream_of(lab: Lab, flow: Any, stack: contextlib.ExitStack, **fields: Any) -> Stream:
     """A stream over a plan's flow, whose sockets the stack closes."""
     sender, receiver = (stack.enter_context(open_socket(lab, flow[end])) for end in ("from", "to"))
+    sender.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, BUFFER_BYTES)
     receiver.bind((flow["match"]["dst"], flow["match"]["dst_port"]))
     return Stream(sender, receiver, planned=flow["latency_ns"], **fields)
 

@@ -13,6 +13,7 @@ from support.programs import BUILD, ROOT, run
 PYTHON = "/usr/bin/python3"
 PREAMBLE = sandbox.private("/tmp") + f"""
 for part in kernel fs; do mount --bind -o ro /proc/sys/$part /proc/sys/$part; done
+unset PYTHONPYCACHEPREFIX  # the guest's, which lacks Mininet
 export HOME=/run PYTHONDONTWRITEBYTECODE=1 PATH={shlex.quote(str(BUILD))}:"$PATH"
 cd {shlex.quote(str(ROOT))}
 """
