@@ -83,10 +83,14 @@ static int take_notes(const struct problem *old, const struct problem *merged,
                       const Glbf__Control__AddFlows *add, struct edit *edit, struct error *err)
 {
     CLEANUP(problem_free) struct problem staying = {0};
+    CLEANUP(names_free) struct names given = {0};
     int result = copy_network(old, &staying, err);
 
-    for (uint32_t i = edit->given; result == 0 && i < merged->flows.count; i++)
-        problem_add_flow(&staying, flow_copy(&merged->flows.at[i]));
+    for (uint32_t i = 0; result == 0 && i < merged->flows.count; i++)
+        if (i < edit->given)
+            names_put(&given, merged->flows.at[i].id, i);
+        else if (names_find(&given, merged->flows.at[i].id) == NO_INDEX)
+            problem_add_flow(&staying, flow_copy(&merged->flows.at[i]));
     read_notes_free(&edit->notes);
     return result ?: request_read_inputs(add->inputs, &staying, &edit->notes, err);
 }
