@@ -6,13 +6,24 @@ c_helpers = $(patsubst %.c,$(BUILD)/asan/%.o,$(filter-out tests/$(1)/test_%,$(wi
 UNIT_TESTS := $(call c_tests,unit)
 BPF_TESTS := $(call c_tests,bpf)
 SUITES := test-unit test-fuzz test-bpf test-cli test-e2e test-vm
+# The suites in real time mostly wait. Those in virtual time can use what they leave of the
+# processors, as no load changes their results.
+VIRTUAL_SUITES := test-vm
 
-.PHONY: test test-programs $(SUITES)
+.PHONY: test test-programs real-time-suites virtual-time-suites $(SUITES)
 
 test:
 	@scripts/install-deps build test
 	@$(MAKE) --no-print-directory -j$(JOBS) test-programs
-	@$(MAKE) --no-print-directory -j1 --keep-going $(SUITES)
+	@$(MAKE) --no-print-directory -j2 --keep-going real-time-suites virtual-time-suites
+
+in_turn = $(if $(1),$(2) $(MAKE) --no-print-directory -j1 $(1))
+
+real-time-suites:
+	+@$(call in_turn,$(filter-out $(VIRTUAL_SUITES),$(SUITES)))
+
+virtual-time-suites:
+	+@$(call in_turn,$(filter $(VIRTUAL_SUITES),$(SUITES)),nice -n 19)
 
 test-programs: all $(UNIT_TESTS) $(BPF_TESTS)
 

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from support.inputs import NETWORK, read, refusal, save
-from support.programs import glbf, glbf_json
+from support.programs import ROOT, glbf, glbf_json
 from support.shared import shared
 
 FLOW = "from: plc, to: robot, packet: 200B, rate: 2Mbit/s, latency: 8ms, tolerance: 1ms"
@@ -170,10 +170,24 @@ def test_a_name_is_found_however_its_accents_and_spaces_were_saved():
     assert flows["motion"]["to"] == "Zürich 1"
 
 
+def assert_plans_the_same_as(to, *files):
+    converted = glbf("convert", *files, "--to", to).stdout
+    plan = glbf_json("plan", *files, status=None)
+    assert any(flow["admitted"] for flow in plan["flows"])
+    assert glbf_json("plan", "-", stdin=converted, status=None) == plan
+
+
+@pytest.mark.parametrize("to", ["yaml", "json", "facts"])
+def test_facts_in_two_files_plan_the_same_after_conversion(tmp_path, to):
+    """The factory has replicas, reliabilities and an anti-affinity. Its flows come first."""
+    facts = glbf("convert", ROOT / "examples/factory.yaml", "--to", "facts").stdout.splitlines()
+    network = [line for line in facts if line.startswith(("node(", "link("))]
+    flows = [line for line in facts if line not in network]
+    assert_plans_the_same_as(to, save(tmp_path, "flows.pl", "\n".join(flows)),
+                             save(tmp_path, "network.pl", "\n".join(network)))
+
+
 @pytest.mark.parametrize("to", ["yaml", "json", "facts"])
 @pytest.mark.parametrize("names", [["sample-data.pl"], ["flows-cev.pl", "infr-cev.pl"]])
 def test_the_papers_problems_plan_the_same_after_conversion(names, to):
-    files = [shared(f"data/dglbf/{name}") for name in names]
-    converted = glbf("convert", *files, "--to", to).stdout
-    plan = glbf_json("plan", *files, status=None)
-    assert glbf_json("plan", "-", stdin=converted, status=None) == plan
+    assert_plans_the_same_as(to, *(shared(f"data/dglbf/{name}") for name in names))

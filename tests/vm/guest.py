@@ -41,7 +41,7 @@ class Job:
     environment: dict[str, str] = field(default_factory=dict)
     # Folders of the host that the guest may write to. Its other writes are thrown away.
     shares: Sequence[Path] = ()
-    timeout: float = 1200  # in real seconds
+    timeout: float = 3600  # in real seconds
     stdout: Optional[IO[bytes]] = None
     stderr: Optional[IO[bytes]] = None
 
