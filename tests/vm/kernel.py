@@ -25,7 +25,7 @@ KEPT_MODULES = re.compile(
     r"kernel/(net|lib|crypto|arch/x86/crypto|drivers/(virtio|ptp|pps|net/ethernet/intel/e1000e?))/"
     r"|kernel/fs/(9p|netfs|fscache|overlayfs|ext4|jbd2|mbcache|autofs)\b"
     r"|kernel/drivers/net/(veth|tun|ifb|dummy|macvlan|virtio_net|net_failover|bonding/bonding)\.ko"
-    r"|kernel/drivers/(char/virtio_console|block/virtio_blk)\.ko"
+    r"|kernel/drivers/(char/virtio_console|block/virtio_blk|net/vxlan/vxlan)\.ko"
 )
 
 XZ_MAGIC = b"\xfd7zXZ\0"
