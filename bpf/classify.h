@@ -27,11 +27,11 @@ struct parsed {
     enum piece piece;
 };
 
-INLINE bool parse_ipv4(struct __sk_buff *skb, struct parsed *out)
+INLINE bool parse_ipv4(struct __sk_buff *skb, __u32 offset, struct parsed *out)
 {
     struct iphdr ip;
 
-    if (bpf_skb_load_bytes(skb, ETH_HLEN, &ip, sizeof(ip)) || ip.version != 4 || ip.ihl < 5)
+    if (bpf_skb_load_bytes(skb, offset, &ip, sizeof(ip)) || ip.version != 4 || ip.ihl < 5)
         return false;
     out->fields.ip_version = 4;
     out->fields.src[0] = ip.saddr;
@@ -39,7 +39,7 @@ INLINE bool parse_ipv4(struct __sk_buff *skb, struct parsed *out)
     out->fields.protocol = ip.protocol;
     out->fields.dscp = ip.tos >> 2;
     out->length = bpf_ntohs(ip.tot_len);
-    out->transport = ETH_HLEN + ip.ihl * 4;
+    out->transport = offset + ip.ihl * 4;
     out->fragment_id = ip.id;
     if (ip.frag_off & bpf_htons(IPV4_OFFSET))
         out->piece = LATER_FRAGMENT;
@@ -54,11 +54,11 @@ INLINE bool is_extension(__u8 protocol)
            protocol == IPPROTO_FRAGMENT || protocol == IPPROTO_DSTOPTS;
 }
 
-INLINE bool parse_ipv6(struct __sk_buff *skb, struct parsed *out)
+INLINE bool parse_ipv6(struct __sk_buff *skb, __u32 offset, struct parsed *out)
 {
     struct ipv6hdr ip;
 
-    if (bpf_skb_load_bytes(skb, ETH_HLEN, &ip, sizeof(ip)) || ip.version != 6)
+    if (bpf_skb_load_bytes(skb, offset, &ip, sizeof(ip)) || ip.version != 6)
         return false;
     out->fields.ip_version = 6;
     __builtin_memcpy(out->fields.src, &ip.saddr, sizeof(ip.saddr));
@@ -66,7 +66,7 @@ INLINE bool parse_ipv6(struct __sk_buff *skb, struct parsed *out)
     out->fields.protocol = ip.nexthdr;
     out->fields.dscp = ip.priority << 2 | ip.flow_lbl[0] >> 6;
     out->length = sizeof(ip) + bpf_ntohs(ip.payload_len);
-    out->transport = ETH_HLEN + sizeof(ip);
+    out->transport = offset + sizeof(ip);
 
     for (int i = 0; i < MAX_EXTENSION_HEADERS && is_extension(out->fields.protocol); i++) {
         struct {
@@ -104,7 +104,8 @@ __weak __noinline int glbf_parse(struct __sk_buff *skb, struct parsed *out)
     if (!out)
         return false;
     __builtin_memset(out, 0, sizeof(*out));
-    if (!(skb->protocol == bpf_htons(ETH_P_IP) ? parse_ipv4(skb, out) : parse_ipv6(skb, out)))
+    if (!(skb->protocol == bpf_htons(ETH_P_IP) ? parse_ipv4(skb, ETH_HLEN, out)
+                                               : parse_ipv6(skb, ETH_HLEN, out)))
         return false;
     /* The header of an offloaded packet above 64 KB cannot give its length. */
     if (skb->gso_size)
@@ -185,7 +186,7 @@ INLINE bool is_link_scope(const union glbf_fields *fields)
     return fields->ip_version == 6 && (first >> 22 == 0xfe80 >> 6 || first >> 16 == 0xff02);
 }
 
-/* The packet's flow, or 0. One that cannot be parsed is counted, and belongs to none. */
+/* The packet's flow, or 0. One that cannot be parsed is counted, and gets the length 0. */
 INLINE __u32 classify(struct __sk_buff *skb, struct parsed *packet)
 {
     if (glbf_parse(skb, packet))
@@ -193,6 +194,7 @@ INLINE __u32 classify(struct __sk_buff *skb, struct parsed *packet)
 
     struct glbf_counters *counters = lookup(&glbf_counters, 0);
 
+    packet->length = 0;
     if (counters)
         counters->unparsed++;
     return 0;

@@ -1,5 +1,6 @@
 /* Ingress of a core port: checks a gLBF packet, works out when it is due, and holds it. */
 #include "bpf/arrival.h"
+#include "bpf/card_stamp.h"
 #include "bpf/deliver.h"
 #include "bpf/hold.h"
 #include "bpf/merge.h"
@@ -82,9 +83,12 @@ INLINE int last_hop(struct __sk_buff *skb, struct glbf_node *node, const struct 
         if (!history)
             return drop(GLBF_DROP_UNKNOWN_FLOW);
     }
+    *receiver_field(packet) = glbf_find_receiver(skb, id, ETH_HLEN + header_bytes(packet),
+                                                 packet->outer->inner_protocol == IPPROTO_IPIP);
     if (!(tlv->flags & GLBF_EXCESS)) {
-        enum arrival arrival = merge(state, history, packet->outer->source.epoch,
-                                     bpf_ntohl(tlv->sequence), tlv->route, now, &eligible);
+        const struct glbf_source *source = &packet->outer->source;
+        struct number number = {source->epoch, bpf_ntohl(tlv->sequence), bpf_ntohs(source->lap)};
+        enum arrival arrival = merge(state, history, id, &number, tlv->route, now, &eligible);
 
         if (arrival != ARRIVAL_FIRST)
             return arrival == ARRIVAL_COPY ? TC_ACT_STOLEN : drop(GLBF_DROP_STALE);
@@ -102,8 +106,16 @@ int glbf_core(struct __sk_buff *skb)
     struct glbf_node *node = lookup(&glbf_node, 0);
     struct packet packet;
 
-    if (!node || is_for_a_vlan(skb) || !is_for_a_sid(skb, node))
+    if (skb->tc_index == DELIVERED_THROUGH_PORT)
+        return accept_delivered(skb);
+    if (!node || is_for_a_vlan(skb))
         return NOT_OURS;
+    if (!is_for_a_sid(skb, node)) {
+        /* Every frame helps to find the quickest. */
+        if (skb->hwtstamp)
+            card_wait(skb, arrival_time(skb, node, node_clock(node)));
+        return NOT_OURS;
+    }
 
     __u64 now = node_clock(node);
 
@@ -119,7 +131,8 @@ int glbf_core(struct __sk_buff *skb)
     if (damper > GLBF_MAX_DWELL_NS || damper < -GLBF_MAX_DWELL_NS)
         return drop(GLBF_DROP_BAD_DAMPER);
 
-    __u64 eligible = is_held(node, &packet) ? arrival_time(skb, node, now) + damper : now;
+    __u64 arrival = arrival_time(skb, node, now);
+    __u64 eligible = is_held(node, &packet) ? arrival - card_wait(skb, arrival) + damper : now;
 
     if (sid->port == bpf_htons(GLBF_PORT_DELIVER))
         return last_hop(skb, node, &packet, eligible, now);

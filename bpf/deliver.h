@@ -4,9 +4,10 @@
 
 #include <linux/ip.h>
 
-#include "bpf/packet.h"
+#include "bpf/receiver.h"
 
-INLINE int decapsulate(struct __sk_buff *skb, const struct glbf_node *node, __u32 size, bool ipv4)
+INLINE int decapsulate(struct __sk_buff *skb, const struct glbf_node *node, __u32 size, bool ipv4,
+                       __u32 through)
 {
     /*
      * Linux 6.1 has no flag for removing an IPv6 header from an IPv4 packet, and refuses to shrink
@@ -19,7 +20,13 @@ INLINE int decapsulate(struct __sk_buff *skb, const struct glbf_node *node, __u3
     }
     if (bpf_skb_adjust_room(skb, -(__s32)size, BPF_ADJ_ROOM_MAC, 0))
         return drop(GLBF_DROP_INTERNAL);
-    return send_to_stack(skb, node, ipv4 ? ETH_P_IP : ETH_P_IPV6);
+
+    __u16 protocol = ipv4 ? ETH_P_IP : ETH_P_IPV6;
+
+    if (!through)
+        return send_to_stack(skb, node, protocol);
+    return address_to_stack(skb, protocol) ? deliver_through(skb, through)
+                                           : drop(GLBF_DROP_INTERNAL);
 }
 
 INLINE int deliver(struct __sk_buff *skb, struct glbf_node *node, const struct packet *packet,
@@ -49,7 +56,8 @@ INLINE int deliver(struct __sk_buff *skb, struct glbf_node *node, const struct p
         __sync_fetch_and_add(&state->downgraded, 1);
     __sync_fetch_and_add(&state->delivered, 1);
     return decapsulate(skb, node, header_bytes(packet),
-                       packet->outer->inner_protocol == IPPROTO_IPIP);
+                       packet->outer->inner_protocol == IPPROTO_IPIP,
+                       receiver_interface(packet, id));
 }
 
 #endif

@@ -21,13 +21,11 @@ _Static_assert((__u64)SLOT_MASK << SLOT_SHIFT > GLBF_MAX_DWELL_NS, "slots must n
 INLINE int hold_in_fq(struct __sk_buff *skb, const struct glbf_node *node, __u64 release, bool copy)
 {
     bpf_skb_set_tstamp(skb, release, BPF_SKB_TSTAMP_DELIVERY_MONO);
-    bpf_set_hash(skb, release >> SLOT_SHIFT & SLOT_MASK);
+    /* Never 0, with which the packet would stay on this CPU (dataplane/rps.h). */
+    bpf_set_hash(skb, (release >> SLOT_SHIFT & SLOT_MASK) + 1);
     skb->priority = 0;
 
-    /*
-     * fq would group an application's packets by their socket, and the socket would stall on its
-     * send buffer while they wait. A clone has no socket.
-     */
+    /* fq would group by its socket a packet that an earlier release sent over a veth. */
     const struct bpf_sock *owner = skb->sk;
 
     return send_to(skb, node->hold_ifindex, copy || (owner && owner->src_port));

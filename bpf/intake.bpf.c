@@ -3,12 +3,10 @@
  * polices each, and sends an encapsulated copy over every route of its flow.
  */
 #include "bpf/hold.h"
+#include "bpf/local_source.h"
 #include "bpf/police.h"
 #include "bpf/queue.h"
 #include "bpf/too_big.h"
-
-#define AF_INET 2
-#define AF_INET6 10
 
 /* What the copies of one packet have in common. */
 struct launch {
@@ -17,7 +15,7 @@ struct launch {
     __u64 now;
     __u32 inner_bytes;
     __be32 epoch;
-    __u8 inner_protocol, flags, last_route;
+    __u8 inner_protocol, flags, last_route, envelope;
 };
 
 /* Policy rules cannot test every field, so the stack also sends packets of no flow this way. */
@@ -40,6 +38,7 @@ INLINE int send_by_ordinary_route(struct __sk_buff *skb, const struct glbf_node 
         route.ifindex == node->stack_ifindex)
         return drop(GLBF_DROP_NO_ROUTE);
     __builtin_memcpy(next.ipv6_nh, route.ipv6_dst, sizeof(next.ipv6_nh));
+    skb->priority = skb->cb[CB_PRIORITY];
     return bpf_redirect_neigh(route.ifindex, &next, sizeof(next), 0);
 }
 
@@ -60,11 +59,26 @@ INLINE bool encapsulate(struct __sk_buff *skb, const struct glbf_route *route,
     ((struct ethhdr *)packet.tag)->h_proto = bpf_htons(ETH_P_IPV6);
     packet.outer->payload_length = bpf_htons(size - GLBF_IPV6_BYTES + launch->inner_bytes);
     packet.outer->source.epoch = launch->epoch;
+    packet.outer->source.lap = bpf_htons(launch->permit.lap);
+    if (launch->permit.eligible != launch->now)
+        packet.outer->srh_tag = shaped_under(launch->envelope);
     packet.outer->inner_protocol = launch->inner_protocol;
     packet.tlv->flags = launch->flags;
     packet.tlv->damper_ns = bpf_htonl(route->dwell);
     packet.tlv->sequence = bpf_htonl(launch->permit.sequence);
     return true;
+}
+
+/*
+ * Such a packet counts against its socket's buffer until it has left, so one port that stops would
+ * stop the sender, and an fq would pace it. A clone has no socket. An IP socket that has sent has a
+ * port; that of BPF_PROG_TEST_RUN has none.
+ */
+INLINE bool is_charged_to_a_sender(const struct __sk_buff *skb)
+{
+    const struct bpf_sock *owner = skb->sk;
+
+    return owner && (owner->src_port || owner->family == AF_PACKET);
 }
 
 /* Not inlined, so that the verifier walks it once and not for each replica. */
@@ -83,7 +97,7 @@ __noinline int glbf_launch(struct __sk_buff *skb, const struct launch *launch)
 
     __u64 eligible = launch->permit.eligible, now = launch->now;
     struct tag tag = make_tag(eligible, now, route->port, class_of(launch->flags, route->priority));
-    bool copy = key.route != launch->last_route;
+    bool copy = key.route != launch->last_route || is_charged_to_a_sender(skb);
 
     if (!encapsulate(skb, route, launch, tag))
         return drop(GLBF_DROP_INTERNAL);
@@ -122,6 +136,7 @@ INLINE int admit(struct __sk_buff *skb, const struct glbf_node *node, const stru
         .inner_protocol = packet->fields.ip_version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6,
         .flags = flow->flags,
         .last_route = flow->route_count - 1,
+        .envelope = flow->envelope,
     };
     enum conformance conformance = police(flow, state, packet->length, now, &launch.permit);
 
@@ -155,7 +170,7 @@ int glbf_intake(struct __sk_buff *skb)
         return drop(GLBF_DROP_NO_ROUTE);
 
     __u64 now = node_clock(node);
-    __u32 id = classify(skb, &packet);
+    __u32 id = skb->cb[CB_LOCAL] ? classify_local(skb, &packet) : classify(skb, &packet);
 
     if (id)
         return admit(skb, node, &packet, id, now);

@@ -31,15 +31,25 @@ struct fragment_key {
     __u32 protocol;
 };
 
+/* See card_stamp.h. An offset is the kernel's receive time less the card's. */
+struct card_clock {
+    __u64 least_offset, updated;
+    __u64 window_least, window_start;
+};
+
 MAP(glbf_node, ARRAY, __u32, struct glbf_node, 1, BPF_F_MMAPABLE);
 MAP(glbf_ports, ARRAY, __u32, struct glbf_port, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
+MAP(glbf_cards, ARRAY, __u32, struct glbf_card, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
 MAP(glbf_counters, PERCPU_ARRAY, __u32, struct glbf_counters, 1, 0);
 MAP(glbf_scratch, PERCPU_ARRAY, __u32, struct glbf_held, 1, 0);
 MAP(glbf_fragments, LRU_HASH, struct fragment_key, __u32, 4096, 0);
 /* From an interface's index to its port number. */
 TABLE(glbf_port_of, __u32, __u32, 2 * GLBF_MAX_PORT);
+/* By an interface's index. */
+MAP(glbf_stampers, LRU_HASH, __u32, struct card_clock, 2 * GLBF_MAX_PORT, 0);
 
 /* The rest is known only to a flow's first node, */
+MAP(glbf_sources, ARRAY, __u32, struct glbf_sources, 1, 0);
 TABLE(glbf_shapes, __u32, struct glbf_shapes, 1);
 TABLE(glbf_matches, struct glbf_match_key, __u32, GLBF_MAX_FLOWS);
 TABLE(glbf_ingress, __u32, struct glbf_ingress, GLBF_MAX_FLOWS);
@@ -49,6 +59,8 @@ TABLE(glbf_routes, struct glbf_route_key, struct glbf_route, 2 * GLBF_MAX_FLOWS)
 TABLE(glbf_egress, __u32, struct glbf_egress, GLBF_MAX_FLOWS);
 TABLE(glbf_out_state, __u32, struct glbf_egress_state, GLBF_MAX_FLOWS);
 TABLE(glbf_history, __u32, struct glbf_history, GLBF_MAX_FLOWS);
+TABLE(glbf_receivers, __u32, struct glbf_receiver, GLBF_MAX_FLOWS);
+MAP(glbf_old_epochs, LRU_HASH, struct glbf_old_epoch, __u8, 4096, 0);
 
 struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);

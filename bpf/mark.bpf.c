@@ -2,8 +2,17 @@
  * The far end of the port queues: writes the damper from the time that the packet really took, and
  * sends it. A TC egress hook on the port would run before any qdisc, and could not see that time.
  */
+#include "bpf/hold.h"
 #include "bpf/packet.h"
 #include "bpf/send_lag.h"
+
+/* How long a packet waits in the hold before it tries a closed port again. */
+#define RETRY_NS 200000
+
+INLINE __u64 line_time(const struct glbf_port *port, __u64 bytes)
+{
+    return bytes * port->line_byte_time >> GLBF_BYTE_TIME_SHIFT;
+}
 
 /*
  * When this frame's last bit will have left. The shaper may run a little ahead of the wire, and the
@@ -11,12 +20,7 @@
  */
 INLINE __u64 book_the_wire(struct glbf_port *port, __u64 bytes, __u64 now)
 {
-    __s64 ahead = port->wire_free - now;
-    __u64 leaves = now + MAX(ahead, (__s64)port->send_lag) +
-                   (bytes * port->line_byte_time >> GLBF_BYTE_TIME_SHIFT);
-
-    port->wire_free = leaves;
-    return leaves;
+    return book(&port->wire_free, now + port->send_lag, line_time(port, bytes));
 }
 
 INLINE int send_best_effort(struct __sk_buff *skb, const struct glbf_node *node)
@@ -29,7 +33,8 @@ INLINE int send_best_effort(struct __sk_buff *skb, const struct glbf_node *node)
     __sync_fetch_and_add(&port->best_effort_packets, 1);
     __sync_fetch_and_add(&port->best_effort_wire_bytes, wire_bytes(skb));
     skb->tc_index = 0;
-    skb->cb[0] = 0;
+    skb->cb[CB_LAG_SAMPLE] = 0;
+    skb->priority = skb->cb[CB_PRIORITY];
     return bpf_redirect(port->ifindex, 0);
 }
 
@@ -47,13 +52,18 @@ int glbf_mark(struct __sk_buff *skb)
     struct tag tag = *packet.tag;
     struct glbf_tlv *tlv = packet.tlv;
     struct glbf_port *port = lookup(&glbf_ports, tag.port);
+    const struct glbf_card *card = lookup(&glbf_cards, tag.port);
 
-    if (!port || !port->ifindex)
+    if (!port || !port->ifindex || !card)
         return drop(GLBF_DROP_UNKNOWN_SID);
     if (skb->len > ETH_HLEN + port->mtu)
         return drop(GLBF_DROP_PORT_MTU);
 
     __u64 now = node_clock(node), bytes = wire_bytes(skb), class = tag.class;
+
+    if (card->closed && tag_age(&tag, now + RETRY_NS) < GLBF_MAX_DWELL_NS)
+        return hold(skb, node, now + RETRY_NS, now, false, false);
+
     __s64 taken = tag_age(&tag, book_the_wire(port, bytes, now));
     __s64 damper = bpf_ntohl(tlv->damper_ns) - MAX(taken, 0);
     __u64 wait = MAX(taken - tag.lateness, 0);
@@ -75,7 +85,7 @@ int glbf_mark(struct __sk_buff *skb)
                            .port = tag.port,
                        });
         if (tlv->flags & GLBF_DROP_IF_LATE) {
-            port->wire_free -= bytes * port->line_byte_time >> GLBF_BYTE_TIME_SHIFT;
+            __sync_fetch_and_add(&port->wire_free, -line_time(port, bytes));
             return drop(GLBF_DROP_LATE);
         }
         tlv->flags |= GLBF_LATE;
@@ -87,6 +97,7 @@ int glbf_mark(struct __sk_buff *skb)
     /* The port's own qdisc must not hold it again. Unless XPS chooses, a flow keeps one queue. */
     skb->tstamp = 0;
     bpf_set_hash(skb, tlv->flow);
+    skb->priority = card->flow_priority;
     start_lag_sample(skb, port, tag.port, now);
     return bpf_redirect(port->ifindex, 0);
 }

@@ -58,6 +58,12 @@ INLINE bool view(struct __sk_buff *skb, struct packet *packet)
     return view_linear(skb, packet);
 }
 
+/* While the first node shapes a packet, the SRH's tag says under which envelope of its flow. */
+INLINE __be16 shaped_under(__u8 envelope)
+{
+    return 0x100 | envelope;
+}
+
 INLINE __u32 tag_lateness(__s64 age)
 {
     return MIN(MAX(age, 0), GLBF_MAX_DWELL_NS);

@@ -13,6 +13,7 @@ enum conformance {
 struct permit {
     __u64 eligible;
     __u32 sequence;
+    __u16 lap;
 };
 
 /* A packet's share of a full one on the wire, on the route where that share is largest. */
@@ -35,17 +36,21 @@ INLINE enum conformance police(const struct glbf_ingress *flow, struct glbf_ingr
     bpf_spin_lock(&state->lock);
     cost += state->remainder_ps;
 
-    __s64 owed = state->packets ? state->full_at - now : 0;
+    /* A debt under another envelope would never be paid off by a sender that uses all of this one.
+     */
+    __s64 owed = state->packets && state->envelope == flow->envelope ? state->full_at - now : 0;
     __s64 debt = MAX(owed, 0) + cost / 1000;
     __s64 delay = debt - flow->depth;
 
     if (delay > (__s64)flow->max_backlog)
         conformance = flow->excess == GLBF_EXCESS_DOWNGRADE ? DOWNGRADED : DROPPED;
-    *permit = (struct permit){now, state->sequence};
+    *permit = (struct permit){now, state->sequence,
+                              (state->packets - state->downgraded) >> GLBF_LAP_SHIFT};
     if (conformance == CONFORMING) {
         permit->eligible += MAX(delay, 0);
         state->full_at = now + debt;
         state->remainder_ps = cost % 1000;
+        state->envelope = flow->envelope;
         state->sequence++;
         state->shaped += delay > 0;
     }

@@ -11,6 +11,26 @@ INLINE void count_lateness(struct glbf_node *node, struct glbf_counters *counter
     raise_peak(delivery ? &node->peak_lateness[1] : &node->peak_lateness[0], lateness);
 }
 
+/*
+ * The first node's backlog of a flow whose envelope has changed since would come on top of the new
+ * envelope, and so must yield to every packet that is on time.
+ */
+INLINE bool end_shaping(const struct packet *packet)
+{
+    __be16 envelope = packet->outer->srh_tag;
+
+    if (!envelope || packet->outer->hop_limit != GLBF_HOP_LIMIT)
+        return false;
+    packet->outer->srh_tag = 0;
+
+    const struct glbf_ingress *flow = lookup(&glbf_ingress, bpf_ntohl(packet->tlv->flow));
+
+    if (!flow || shaped_under(flow->envelope) == envelope)
+        return false;
+    packet->tlv->flags |= GLBF_LATE;
+    return true;
+}
+
 SEC("tc")
 int glbf_release(struct __sk_buff *skb)
 {
@@ -34,7 +54,8 @@ int glbf_release(struct __sk_buff *skb)
         return deliver(skb, node, &packet, now, own);
     }
     /* One that has used up its dwell already must not delay those that are on time. */
-    if (age > bpf_ntohl(packet.tlv->damper_ns) && tag.class < GLBF_PRIORITIES)
+    if ((end_shaping(&packet) || age > bpf_ntohl(packet.tlv->damper_ns)) &&
+        tag.class < GLBF_PRIORITIES)
         tag.class = GLBF_CLASS_LATE;
     tag.lateness = tag_lateness(age);
     *packet.tag = tag;

@@ -18,12 +18,13 @@ INLINE void start_lag_sample(struct __sk_buff *skb, struct glbf_port *port, __u3
 
     if (due)
         port->sampled_at = now;
-    skb->cb[0] = due ? number : 0;
+    skb->cb[CB_LAG_SAMPLE] = due ? number : 0;
 }
 
 INLINE void finish_lag_sample(const struct __sk_buff *skb, const struct glbf_node *node)
 {
-    struct glbf_port *port = skb->cb[0] ? lookup(&glbf_ports, skb->cb[0]) : NULL;
+    struct glbf_port *port =
+        skb->cb[CB_LAG_SAMPLE] ? lookup(&glbf_ports, skb->cb[CB_LAG_SAMPLE]) : NULL;
 
     /* A frame of a VLAN passes its parent's egress too. */
     if (!port || port->ifindex != skb->ifindex)

@@ -21,6 +21,16 @@
 #define NOT_OURS TC_ACT_UNSPEC
 
 #define VLAN_ID_MASK 0xfff
+#define AF_INET 2
+#define AF_INET6 10
+#define AF_PACKET 17
+
+/* Words of skb->cb, which lasts from stage to stage over the veths. */
+enum {
+    CB_LAG_SAMPLE, /* see send_lag.h */
+    CB_PRIORITY,   /* of a best-effort packet, as its sender set it */
+    CB_LOCAL,      /* at the intake: a socket of this node sent it */
+};
 
 char glbf_license[] __weak SEC("license") = "Dual BSD/GPL";
 
@@ -69,6 +79,23 @@ INLINE void raise_peak(__u64 *peak, __u64 value)
         *peak = value;
 }
 
+/*
+ * Takes the next turn on something that is busy until *free_at, and returns when that turn ends.
+ * Any number of CPUs may do so at once.
+ */
+INLINE __u64 book(__u64 *free_at, __u64 earliest, __u64 duration)
+{
+    __u64 seen = *(volatile __u64 *)free_at;
+
+    /* If this fails, another CPU has just booked a turn of its own. */
+    if ((__s64)(earliest - seen) > 0)
+        __sync_val_compare_and_swap(free_at, seen, earliest);
+
+    __s64 wait = __sync_fetch_and_add(free_at, duration) - earliest;
+
+    return earliest + MAX(wait, 0) + duration;
+}
+
 INLINE void log_late(struct glbf_node *node, struct glbf_late_packet packet)
 {
     node->late_log[__sync_fetch_and_add(&node->late_count, 1) % GLBF_LATE_LOG_SIZE] = packet;
@@ -83,16 +110,21 @@ INLINE int send_to(struct __sk_buff *skb, __u32 ifindex, bool copy)
     return bpf_clone_redirect(skb, ifindex, 0) < 0 ? drop(GLBF_DROP_INTERNAL) : TC_ACT_STOLEN;
 }
 
-/* Hands an IP packet to this node's stack. Crossing the veth also resets skb->protocol. */
-INLINE int send_to_stack(struct __sk_buff *skb, const struct glbf_node *node, __u16 protocol)
+/* Readies an IP packet for this node's stack. Entering a device also resets skb->protocol. */
+INLINE bool address_to_stack(struct __sk_buff *skb, __u16 protocol)
 {
     struct ethhdr ethernet = {.h_dest = GLBF_STACK_MAC, .h_proto = bpf_htons(protocol)};
 
-    if (bpf_skb_store_bytes(skb, 0, &ethernet, sizeof(ethernet), 0))
-        return drop(GLBF_DROP_INTERNAL);
     /* The receiving socket must see the time of delivery and the inner packet's hash. */
     skb->tstamp = 0;
     bpf_set_hash_invalid(skb);
+    return !bpf_skb_store_bytes(skb, 0, &ethernet, sizeof(ethernet), 0);
+}
+
+INLINE int send_to_stack(struct __sk_buff *skb, const struct glbf_node *node, __u16 protocol)
+{
+    if (!address_to_stack(skb, protocol))
+        return drop(GLBF_DROP_INTERNAL);
     return bpf_redirect(node->stack_peer_ifindex, 0);
 }
 

@@ -7,6 +7,7 @@
 #include "dataplane/encode.h"
 #include "dataplane/flows.h"
 #include "dataplane/nexthop.h"
+#include "dataplane/rps.h"
 #include "lib/log.h"
 #include "lib/netdev.h"
 
@@ -71,8 +72,10 @@ static int take_over(struct agent *agent, struct error *err)
 
 int agent_open(const struct agent_options *options, struct agent *out, struct error *err)
 {
-    *out =
-        (struct agent){.options = options, .lock = lock_namespace(err), .stamps = ask_for_stamps()};
+    *out = (struct agent){.options = options,
+                          .lock = lock_namespace(err),
+                          .stamps = ask_for_stamps(),
+                          .sysfs = rps_open_sysfs()};
 
     int code = out->lock < 0 ? out->lock : rtnl_open(&out->rtnl, err) ?: take_over(out, err);
 
@@ -81,9 +84,18 @@ int agent_open(const struct agent_options *options, struct agent *out, struct er
     return code;
 }
 
+int agent_keep_order(struct agent *agent, struct error *err)
+{
+    return rps_apply(agent->rtnl, agent->sysfs, agent->hold.ops->kind == GLBF_HOLD_EDT, err);
+}
+
 int agent_start_hold(struct agent *agent, struct error *err)
 {
-    return hold_start(agent->rtnl, &agent->datapath, &agent->options->hold, &agent->hold, err);
+    int code = hold_start(agent->rtnl, &agent->datapath, &agent->options->hold, &agent->hold, err);
+
+    if (!code && agent_keep_order(agent, err))
+        log_warning("%s", err->text);
+    return code;
 }
 
 void agent_close(struct agent *agent)
@@ -99,6 +111,7 @@ void agent_close(struct agent *agent)
     steering_forget(&agent->steering);
     loader_close(&agent->datapath);
     rtnl_close(agent->rtnl);
+    close_descriptor(&agent->sysfs);
     close_descriptor(&agent->stamps);
     close_descriptor(&agent->lock);
 }

@@ -22,12 +22,14 @@ enum {
 };
 
 static const char *const names[DEVICE_COUNT] = {
-    GLBF_LOCAL_DEVICE, "glbf0p", "glbf-hold", "glbf-holdp", "glbf-queue", "glbf-queuep",
+    GLBF_LOCAL_DEVICE, "glbf0p", "glbf-hold", DEVICES_HOLD_PEER, "glbf-queue", "glbf-queuep",
 };
 
 #define STRICT_RP_FILTER 1
 #define LOOSE_RP_FILTER 2
 #define NO_GENERATED_ADDRESS 1
+/* To the kernel any value but 0 is "on". This one says that it was 0, and that we changed it. */
+#define FORWARDING_LENT 0x676c
 
 struct mac {
     uint8_t bytes[ETH_ALEN];
@@ -56,14 +58,18 @@ uint32_t devices_running(struct rtnl *rtnl)
     return find(rtnl, STACK_PEER, &device) ? 0 : filters_running(rtnl, device.index);
 }
 
-static int read_sysctl(const char *path)
+/* 0 if it cannot be read. */
+static long read_sysctl(const char *path)
 {
     FILE *file = fopen(path, "re");
-    int digit = file ? fgetc(file) : '0';
+    char text[24] = "";
 
-    if (file)
-        fclose(file);
-    return digit - '0';
+    if (!file)
+        return 0;
+    if (!fgets(text, sizeof(text), file))
+        text[0] = '\0';
+    fclose(file);
+    return strtol(text, NULL, 10);
 }
 
 static int add_pair(struct rtnl *rtnl, int first)
@@ -72,35 +78,6 @@ static int add_pair(struct rtnl *rtnl, int first)
 
     return netdev_add_veth(rtnl, (struct veth_end){names[first], near.bytes, IFF_NOARP},
                            (struct veth_end){names[first + 1], far.bytes, IFF_NOARP}, ETH_MAX_MTU);
-}
-
-/*
- * The intake looks up routes as glbf0, which needs IPv6 forwarding on that device. Turning it on
- * directly makes the kernel forget every route that it learned from a router's advertisement,
- * so the device inherits the setting.
- */
-static int add_stack_pair(struct rtnl *rtnl)
-{
-    int before = read_sysctl("/proc/sys/net/ipv6/conf/default/forwarding");
-    int code = netdev_sysctl("ipv6", "default", "forwarding", 1);
-
-    if (code)
-        return code;
-    code = add_pair(rtnl, STACK);
-    netdev_sysctl("ipv6", "default", "forwarding", before);
-    return code;
-}
-
-int devices_set_ipv4(void)
-{
-    /*
-     * Delivered packets come in on glbf0, which no route back to their source uses. Of the host's
-     * setting and the device's, the higher counts.
-     */
-    bool strict = read_sysctl("/proc/sys/net/ipv4/conf/all/rp_filter") == STRICT_RP_FILTER;
-
-    return netdev_sysctl("ipv4", names[STACK], "rp_filter", strict ? LOOSE_RP_FILTER : 0)
-               ?: netdev_sysctl("ipv4", names[STACK], "forwarding", 1);
 }
 
 /* Netlink does not show the flag that marks them. */
@@ -118,9 +95,63 @@ static bool has_advertised_routes(void)
     return found;
 }
 
+static long ipv6_forwarding(const char *device)
+{
+    AUTO_FREE char *path = xasprintf("/proc/sys/net/ipv6/conf/%s/forwarding", device);
+
+    return read_sysctl(path);
+}
+
+/* Also for an agent that was killed halfway, and for any device that appeared meanwhile. */
+static int take_back_forwarding(struct rtnl *rtnl)
+{
+    netdev_vec devices = {0};
+
+    if (ipv6_forwarding("default") != FORWARDING_LENT)
+        return 0;
+
+    int code = netdev_sysctl("ipv6", "default", "forwarding", 0) ?: netdev_list(rtnl, &devices);
+
+    vec_each (device, &devices)
+        if (!code && strcmp(device->name, names[STACK]) != 0 &&
+            ipv6_forwarding(device->name) == FORWARDING_LENT)
+            code = netdev_sysctl("ipv6", device->name, "forwarding", 0);
+    vec_free(&devices);
+    return code;
+}
+
+/*
+ * The intake looks up routes as glbf0, which needs IPv6 forwarding on that device. Turning it on
+ * directly makes the kernel forget every route that it learned from a router's advertisement. On
+ * a host that has some, the device inherits the setting from a default that is on for that moment.
+ */
+static int add_stack_pair(struct rtnl *rtnl)
+{
+    if (ipv6_forwarding("default") || !has_advertised_routes())
+        return add_pair(rtnl, STACK);
+
+    int code =
+        netdev_sysctl("ipv6", "default", "forwarding", FORWARDING_LENT) ?: add_pair(rtnl, STACK);
+    int undone = take_back_forwarding(rtnl);
+
+    return code ?: undone;
+}
+
+int devices_set_ipv4(void)
+{
+    /*
+     * Delivered packets come in on glbf0, which no route back to their source uses. Of the host's
+     * setting and the device's, the higher counts.
+     */
+    bool strict = read_sysctl("/proc/sys/net/ipv4/conf/all/rp_filter") == STRICT_RP_FILTER;
+
+    return netdev_sysctl("ipv4", names[STACK], "rp_filter", strict ? LOOSE_RP_FILTER : 0)
+               ?: netdev_sysctl("ipv4", names[STACK], "forwarding", 1);
+}
+
 int devices_set_ipv6(void)
 {
-    if (read_sysctl("/proc/sys/net/ipv6/conf/" GLBF_LOCAL_DEVICE "/forwarding"))
+    if (ipv6_forwarding(names[STACK]))
         return 0;
     return has_advertised_routes() ? -EBUSY : netdev_sysctl("ipv6", names[STACK], "forwarding", 1);
 }
@@ -148,7 +179,8 @@ static int find_or_add(struct rtnl *rtnl, int device, int *ifindex, struct error
         code = (device == STACK ? add_stack_pair(rtnl) : add_pair(rtnl, device))
                    ?: find(rtnl, device, &found);
     if (!code)
-        code = prepare(rtnl, device, found.index);
+        code = netdev_set_standalone(rtnl, found.index, ETH_MAX_MTU, IFF_NOARP)
+                   ?: prepare(rtnl, device, found.index);
     *ifindex = found.index;
     return code ? error_errno(err, code, "cannot make the device %s", names[device]) : 0;
 }
@@ -161,8 +193,10 @@ int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct er
         [QUEUE_PEER] = datapath->programs.mark,
     };
     struct glbf_node *node = datapath->node;
-    int ifindex[DEVICE_COUNT], code;
+    int ifindex[DEVICE_COUNT], code = take_back_forwarding(rtnl);
 
+    if (code)
+        return error_errno(err, code, "cannot restore net.ipv6.conf.default.forwarding");
     for (int device = 0; device < DEVICE_COUNT; device++) {
         code = find_or_add(rtnl, device, &ifindex[device], err);
         if (code)
@@ -181,6 +215,8 @@ int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct er
     for (int device = DEVICE_COUNT - 1; device >= 0; device--) {
         if (device % 2)
             code = filters_set(rtnl, ifindex[device], stages[device], NO_PROGRAM);
+        else if (device == STACK)
+            code = filters_set(rtnl, ifindex[device], NO_PROGRAM, datapath->programs.local);
         code = code ?: netdev_set_up(rtnl, ifindex[device], true);
         if (code)
             return error_errno(err, code, "cannot start the device %s", names[device]);
@@ -190,6 +226,8 @@ int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct er
 
 int devices_remove(struct rtnl *rtnl, struct error *err)
 {
+    if (take_back_forwarding(rtnl))
+        return error_host(err, "cannot restore net.ipv6.conf.default.forwarding");
     for (int device = 0; device < DEVICE_COUNT; device += 2) {
         struct netdev found;
         int code = find(rtnl, device, &found) ? 0 : netdev_delete(rtnl, found.index);

@@ -11,6 +11,8 @@
 #include "dataplane/loader.h"
 #include "lib/rtnl.h"
 
+#define DEVICES_HOLD_PEER "glbf-holdp"
+
 /* The id of the intake program that an earlier agent left, or 0. */
 uint32_t devices_running(struct rtnl *rtnl);
 

@@ -8,7 +8,8 @@
 #include "dataplane/encode.h"
 #include "dataplane/map_walk.h"
 
-/* Close to the wrap, so that every flow soon passes it and a fault there cannot hide. */
+/* Close to the wrap, so that every flow soon passes it and a fault there cannot hide. A multiple of
+ * 64, so that a lap starts with a block of the history. */
 #define FIRST_SEQUENCE (UINT32_MAX - 63)
 
 static int put(int map, const void *key, const void *value)
@@ -63,6 +64,12 @@ static int write_routes(const struct datapath *datapath, const Glbf__Node *node,
     return code;
 }
 
+static bool same_envelope(const struct glbf_ingress *a, const struct glbf_ingress *b)
+{
+    return a->period_ps == b->period_ps && a->depth == b->depth &&
+           a->packet_bytes == b->packet_bytes && a->excess == b->excess;
+}
+
 /*
  * New routes go beside the old ones, under the other revision, and one write switches over. The
  * old ones stay for a packet that is between the two look-ups. Routes that are running are not
@@ -80,6 +87,7 @@ static int write_ingress(const struct datapath *datapath, const Glbf__Node *node
         same_routes = running.route_count == flow->n_routes &&
                       has_routes(datapath, node, flow, running.revision);
         entry.revision = same_routes ? running.revision : !running.revision;
+        entry.envelope = running.envelope + !same_envelope(&entry, &running);
     }
 
     int code = put_if_absent(datapath->maps.in_state, &item->id, &fresh);
@@ -98,7 +106,8 @@ static int write_egress(const struct datapath *datapath, const Glbf__EgressFlow 
 
     if (!code && flow->replicas > 1)
         code = put_if_absent(datapath->maps.history, &flow->id, &no_history);
-    return code ?: put_if_absent(datapath->maps.out_state, &flow->id, &fresh);
+    return code ?: put_if_absent(datapath->maps.receivers, &flow->id, &(struct glbf_receiver){0})
+                ?: put_if_absent(datapath->maps.out_state, &flow->id, &fresh);
 }
 
 int flows_write(const struct datapath *datapath, const struct wanted *old,
@@ -131,6 +140,7 @@ static void remove_egress(const struct datapath *datapath, uint32_t id)
 {
     bpf_map_delete_elem(datapath->maps.out_state, &id);
     bpf_map_delete_elem(datapath->maps.history, &id);
+    bpf_map_delete_elem(datapath->maps.receivers, &id);
     bpf_map_delete_elem(datapath->maps.egress, &id);
 }
 

@@ -15,6 +15,7 @@
 
 #define NODE_BYTES sizeof(struct glbf_node)
 #define PORTS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_port))
+#define CARDS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_card))
 
 __attribute__((format(printf, 2, 0))) static int print_warnings(enum libbpf_print_level level,
                                                                 const char *format, va_list args)
@@ -32,6 +33,7 @@ static struct datapath_bpf *open_object(uint32_t max_flows)
     struct bpf_map *by_flow[] = {
         object->maps.glbf_ingress,   object->maps.glbf_in_state, object->maps.glbf_egress,
         object->maps.glbf_out_state, object->maps.glbf_history,  object->maps.glbf_matches,
+        object->maps.glbf_receivers,
     };
 
     /* A change adds before it removes. */
@@ -110,6 +112,7 @@ static void take_descriptors(struct datapath *datapath)
 #define PROGRAM(name) datapath->programs.name = bpf_program__fd(datapath->object->progs.glbf_##name)
 #define MAP(name) datapath->maps.name = bpf_map__fd(datapath->object->maps.glbf_##name)
     PROGRAM(edge);
+    PROGRAM(local);
     PROGRAM(intake);
     PROGRAM(core);
     PROGRAM(release);
@@ -119,6 +122,7 @@ static void take_descriptors(struct datapath *datapath)
     MAP(counters);
     MAP(port_of);
     MAP(hold_ring);
+    MAP(sources);
     MAP(shapes);
     MAP(matches);
     MAP(ingress);
@@ -127,6 +131,7 @@ static void take_descriptors(struct datapath *datapath)
     MAP(egress);
     MAP(out_state);
     MAP(history);
+    MAP(receivers);
 #undef MAP
 #undef PROGRAM
 }
@@ -150,9 +155,13 @@ static int load(struct datapath *datapath, uint32_t running, struct error *err)
         return error_errno(err, code, "cannot load the BPF programs (see 'glbf doctor')");
     datapath->node = map_memory(datapath->object->maps.glbf_node, NODE_BYTES);
     datapath->ports = map_memory(datapath->object->maps.glbf_ports, PORTS_BYTES);
-    if (!datapath->node || !datapath->ports)
+    datapath->cards = map_memory(datapath->object->maps.glbf_cards, CARDS_BYTES);
+    if (!datapath->node || !datapath->ports || !datapath->cards)
         return error_errno(err, errno, "cannot map the BPF maps into memory");
     datapath->node->layout_version = GLBF_LAYOUT_VERSION;
+    /* In case the last agent died while it replaced a qdisc. */
+    for (size_t port = 1; datapath->adopted && port <= GLBF_MAX_PORT; port++)
+        datapath->cards[port].closed = false;
     take_descriptors(datapath);
     return 0;
 }
@@ -180,6 +189,8 @@ void loader_close(struct datapath *datapath)
         munmap(datapath->node, NODE_BYTES);
     if (datapath->ports)
         munmap(datapath->ports, PORTS_BYTES);
+    if (datapath->cards)
+        munmap(datapath->cards, CARDS_BYTES);
     datapath_bpf__destroy(datapath->object);
     *datapath = (struct datapath){0};
 }

@@ -11,15 +11,16 @@
 /* Each int is a descriptor. */
 struct datapath {
     struct {
-        int edge, intake, core, release, sort, mark, best_effort;
+        int edge, local, intake, core, release, sort, mark, best_effort;
     } programs;
     struct {
         int counters, port_of, hold_ring;
-        int shapes, matches, ingress, in_state, routes;
-        int egress, out_state, history;
+        int sources, shapes, matches, ingress, in_state, routes;
+        int egress, out_state, history, receivers;
     } maps;
     struct glbf_node *node;
     struct glbf_port *ports; /* by number */
+    struct glbf_card *cards; /* likewise */
     uint32_t max_flows;
     bool adopted;
     struct datapath_bpf *object;

@@ -34,6 +34,8 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
          "remove a root qdisc that someone configured on a port"},
         {"keep-qdisc", OPTION_FLAG, &agent->ports.keep_qdisc, NULL,
          "keep such a qdisc, as a part of the link"},
+        {"flow-priority", OPTION_COUNT, &agent->ports.flow_priority, "NUMBER",
+         "the socket priority of flows' frames, for mqprio or a VLAN (default 0)", 0, UINT32_MAX},
         {"hold", OPTION_CHOICE, &agent->hold.choice, HOLD_CHOICES,
          "where packets wait (default: edt if the kernel has fq)"},
         {"hold-memory", OPTION_SIZE, &agent->hold.memory, "SIZE",

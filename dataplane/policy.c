@@ -105,7 +105,8 @@ static struct nl_msg *rule_request(int type, int flags, const struct policy_entr
     nla_put_u32(request, FRA_PRIORITY, rule->priority);
     /* Whenever systemd-networkd configures a link, it removes all rules but these and its own. */
     nla_put_u8(request, FRA_PROTOCOL, RTPROT_KERNEL);
-    nla_put_string(request, FRA_IIFNAME, "lo");
+    if (rule->mtu)
+        nla_put_string(request, FRA_IIFNAME, "lo");
     put_address(request, FRA_DST, &rule->dst);
     put_address(request, FRA_SRC, &rule->src);
     if (rule->protocol)

@@ -8,7 +8,8 @@
 
 /*
  * A rule that sends local sockets' packets to a table, or a route into glbf0 in that table. There
- * is a table for each MTU. The fields leave no padding, so that entries compare as bytes.
+ * is a table for each MTU. A rule with the MTU 0 leads to an empty table, for any packet. The
+ * fields leave no padding, so that entries compare as bytes.
  */
 struct policy_entry {
     uint8_t is_rule;

@@ -5,11 +5,13 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "dataplane/card.h"
 #include "dataplane/devices.h"
 #include "dataplane/encode.h"
 #include "dataplane/filters.h"
 #include "dataplane/map_walk.h"
 #include "dataplane/nexthop.h"
+#include "dataplane/port_qdisc.h"
 #include "dataplane/queues.h"
 #include "lib/index.h"
 #include "lib/log.h"
@@ -93,15 +95,6 @@ static bool address_frames(struct rtnl *rtnl, const Glbf__Port *port, const stru
     return true;
 }
 
-static int clear_root_qdisc(struct rtnl *rtnl, int ifindex)
-{
-    struct qdiscs qdiscs;
-
-    return qdiscs_get(rtnl, ifindex, &qdiscs)
-               ?: qdiscs.root_configured ? qdiscs_delete_root(rtnl, ifindex)
-                                         : 0;
-}
-
 static int open_output(struct rtnl *rtnl, const struct datapath *datapath, const Glbf__Port *port,
                        const struct netdev *device, ns_t give_up)
 {
@@ -130,10 +123,18 @@ static int open_port(struct rtnl *rtnl, const struct datapath *datapath,
     struct netdev device;
     int code = netdev_get(rtnl, port->interface, &device);
 
-    if (!code && port->rate_bps && policy->replace_qdisc)
-        code = clear_root_qdisc(rtnl, device.index);
-    if (!code && port->rate_bps)
-        code = open_output(rtnl, datapath, port, &device, give_up);
+    if (code)
+        return code;
+
+    struct glbf_card *card = &datapath->cards[port->number];
+
+    card_open(rtnl, &device, card);
+    card->flow_priority = policy->flow_priority;
+    if (port->rate_bps)
+        code = port_qdisc_set(rtnl, port, device.index, policy->replace_qdisc, card)
+                   ?: open_output(rtnl, datapath, port, &device, give_up);
+    else
+        code = port_qdisc_remove(rtnl, device.index);
     return code
                ?: filters_set(rtnl, device.index, datapath->programs.core,
                               port->rate_bps ? datapath->programs.best_effort : NO_PROGRAM);
@@ -144,6 +145,7 @@ static int open_edge(struct rtnl *rtnl, const struct datapath *datapath, const c
     struct netdev device;
 
     return netdev_get(rtnl, name, &device)
+               ?: port_qdisc_remove(rtnl, device.index)
                ?: filters_set(rtnl, device.index, datapath->programs.edge, NO_PROGRAM);
 }
 
@@ -192,7 +194,8 @@ static int prune_filters(struct rtnl *rtnl, const Glbf__Node *node)
 
         if (!code && index_get(&in_use, *ifindex) == NO_INDEX &&
             netdev_get_index(rtnl, *ifindex, &device) == 0 && !devices_include(device.name))
-            code = filters_set(rtnl, *ifindex, NO_PROGRAM, NO_PROGRAM);
+            code = port_qdisc_remove(rtnl, *ifindex)
+                       ?: filters_set(rtnl, *ifindex, NO_PROGRAM, NO_PROGRAM);
     }
     vec_free(&filtered);
     index_free(&in_use);
@@ -229,6 +232,35 @@ int ports_prune(struct rtnl *rtnl, const struct datapath *datapath, const Glbf__
     if (datapath)
         prune_outputs(rtnl, datapath, node);
     return 0;
+}
+
+int ports_examine(struct rtnl *rtnl, const struct datapath *datapath, const Glbf__Node *node,
+                  struct problems *problems)
+{
+    netdev_vec devices = {0};
+    qdiscs_vec all_qdiscs = {0};
+    struct index by_name = {0};
+    int code = netdev_list(rtnl, &devices) ?: qdiscs_list(rtnl, &all_qdiscs);
+
+    for (size_t i = 0; i < devices.count; i++)
+        index_put_name(&by_name, devices.at[i].name, i);
+    for (size_t i = 0; !code && i < node->n_ports; i++) {
+        const Glbf__Port *port = node->ports[i];
+        uint32_t at = index_get_name(&by_name, port->interface, strlen(port->interface));
+
+        if (at >= devices.count)
+            continue;
+
+        struct qdiscs qdiscs = qdiscs_find(&all_qdiscs, devices.at[at].index);
+
+        card_count_drops(&devices.at[at], &qdiscs, &datapath->cards[port->number]);
+        if (port->rate_bps)
+            port_qdisc_report(port, &devices.at[at], &devices, &all_qdiscs, problems);
+    }
+    index_free(&by_name);
+    vec_free(&all_qdiscs);
+    vec_free(&devices);
+    return code;
 }
 
 bool ports_refresh(struct rtnl *rtnl, const struct datapath *datapath, const Glbf__Port *port)

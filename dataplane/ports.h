@@ -3,6 +3,7 @@
 #define DATAPLANE_PORTS_H
 
 #include "dataplane/loader.h"
+#include "dataplane/problems.h"
 #include "lib/options.h"
 #include "lib/rtnl.h"
 #include "proto/agent.pb-c.h"
@@ -10,6 +11,7 @@
 struct port_policy {
     option_list allowed; /* the only interfaces to accept; any, if empty */
     bool replace_qdisc, keep_qdisc;
+    uint64_t flow_priority; /* the skb->priority of flows' frames */
 };
 
 /* Fails unless the agent may use this interface. */
@@ -26,6 +28,10 @@ int ports_apply(struct rtnl *rtnl, const struct datapath *datapath,
 /* Gives up every port and edge that the node lacks. NULL lacks all; then `datapath` may be NULL. */
 int ports_prune(struct rtnl *rtnl, const struct datapath *datapath, const Glbf__Node *node,
                 struct error *err);
+
+/* Brings the cards' counts of drops up to date, and reports what is wrong with their queues. */
+int ports_examine(struct rtnl *rtnl, const struct datapath *datapath, const Glbf__Node *node,
+                  struct problems *problems);
 
 /* Brings a port's entry in line with its interface and its router. Returns whether it is up. */
 bool ports_refresh(struct rtnl *rtnl, const struct datapath *datapath, const Glbf__Port *port);

@@ -123,7 +123,9 @@ int queues_set_port(struct rtnl *rtnl, int ifindex, uint32_t port, uint64_t rate
                    ?: add_htb(rtnl, ifindex, GLBF_PORT_CLASS(port), GLBF_PORT_QDISC(port));
 
     for (unsigned leaf = 0; !code && leaf < GLBF_CLASS_COUNT; leaf++) {
-        code = set_class(rtnl, ifindex, GLBF_CLASS_ID(port, leaf), leaf, LEAF_RATE, LEAF_SLACK);
+        code =
+            set_class(rtnl, ifindex, GLBF_CLASS_ID(port, leaf),
+                      leaf == GLBF_CLASS_CONTROL ? GLBF_CLASS_LATE : leaf, LEAF_RATE, LEAF_SLACK);
         if (!code && leaf >= GLBF_CLASS_EXCESS)
             code = limit_leaf(rtnl, ifindex, port, leaf, rate);
     }
@@ -144,7 +146,7 @@ static void read_class(struct nlmsghdr *message, void *context)
 
     if (!port || port > GLBF_MAX_PORT)
         return;
-    if (leaf == GLBF_CLASS_BEST_EFFORT)
+    if (leaf == GLBF_CLASS_BEST_EFFORT || leaf == GLBF_CLASS_CONTROL)
         by_port[port].best_effort += qdiscs_drops(message);
     else if (leaf < GLBF_CLASS_COUNT)
         by_port[port].flows += qdiscs_drops(message);

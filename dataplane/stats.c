@@ -4,12 +4,13 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "dataplane/bound_sockets.h"
 #include "dataplane/devices.h"
 #include "dataplane/problems.h"
 #include "dataplane/queues.h"
 
 #define DROP_NAME(id, name) name,
-static char *const drop_names[] = {GLBF_DROPS(DROP_NAME)};
+static char *const drop_names[] = {GLBF_DROPS(DROP_NAME) GLBF_CARD_DROPS(DROP_NAME)};
 
 static Glbf__Histogram *histogram(struct arena *memory, const __u64 *buckets, uint64_t max)
 {
@@ -116,16 +117,29 @@ static void add_late_packets(struct arena *memory, const struct glbf_node *node,
 }
 
 static void add_drops(struct arena *memory, const struct glbf_counters *counters,
-                      Glbf__NodeStats *out)
+                      const struct glbf_card *cards, Glbf__NodeStats *out)
 {
-    out->drops = arena_array(memory, GLBF_DROP_COUNT, sizeof(void *));
-    for (size_t i = 0; i < GLBF_DROP_COUNT; i++) {
-        Glbf__Counter *counter = MESSAGE_NEW(memory, glbf__counter);
+    MESSAGE_LIST(memory, out, drops, ARRAY_SIZE(drop_names), glbf__counter);
+    for (size_t i = 0; i < out->n_drops; i++)
+        out->drops[i]->name = drop_names[i];
+    for (size_t i = 0; i < GLBF_DROP_COUNT; i++)
+        out->drops[i]->value = counters->drops[i];
+    for (const struct glbf_card *card = cards; card <= &cards[GLBF_MAX_PORT]; card++)
+        for (size_t i = 0; i < GLBF_CARD_DROP_COUNT; i++)
+            out->drops[GLBF_DROP_COUNT + i]->value += card->drops[i];
+}
 
-        counter->name = drop_names[i];
-        counter->value = counters->drops[i];
-        out->drops[out->n_drops++] = counter;
-    }
+static void examine(struct agent *agent, const Glbf__Node *wanted, struct problems *problems)
+{
+    struct error err;
+
+    if (wanted && ports_examine(agent->rtnl, &agent->datapath, wanted, problems))
+        problems_add(problems, "counters", "the counters of the ports cannot be read")->impairs =
+            false;
+    /* The kernel sends no notice when this is changed. */
+    if (agent_keep_order(agent, &err))
+        problems_add(problems, "order", "%s", err.text);
+    bound_sockets_report(agent, problems);
 }
 
 static void reset_peaks(const struct datapath *datapath)
@@ -167,7 +181,8 @@ int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *r
     }
     counters.drops[GLBF_DROP_HOLD_FULL] += agent->hold.ops->drops(&agent->hold);
     counters.drops[GLBF_DROP_INTERNAL] += devices_drops(agent->rtnl);
-    add_drops(memory, &counters, stats);
+    examine(agent, wanted, &problems);
+    add_drops(memory, &counters, datapath->cards, stats);
     stats->unparsed = counters.unparsed;
     stats->transit_lateness = histogram(memory, counters.lateness[0], node->peak_lateness[0]);
     stats->delivery_lateness = histogram(memory, counters.lateness[1], node->peak_lateness[1]);

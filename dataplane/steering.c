@@ -1,5 +1,6 @@
 #include "dataplane/steering.h"
 
+#include <bpf/bpf.h>
 #include <errno.h>
 #include <stddef.h>
 #include <string.h>
@@ -111,8 +112,30 @@ static void coalesce(policy_list *list)
     list->count = count;
 }
 
+/*
+ * A firewall that changes a packet's mark or DSCP has it routed again. That look-up sees the
+ * protocol and the ports only if some rule without `iif lo` asks for them, so this one does.
+ */
+static struct policy_entry idle_rule(int family)
+{
+    return (struct policy_entry){
+        .is_rule = true, .protocol = IPPROTO_RAW, .dst.family = family, .priority = LAST_PRIORITY};
+}
+
+static void note_source(struct glbf_sources *sources, const struct prefix *src)
+{
+    struct glbf_source_address source = {.ip_version = src->family == AF_INET ? 4 : 6};
+
+    memcpy(source.address, src->bytes, sizeof(source.address));
+    for (uint32_t i = 0; i < sources->count; i++)
+        if (memcmp(&sources->at[i], &source, sizeof(source)) == 0)
+            return;
+    if (sources->count < GLBF_MAX_SOURCES)
+        sources->at[sources->count++] = source;
+}
+
 static void list_wanted(struct rtnl *rtnl, const struct datapath *datapath,
-                        const struct wanted *wanted, policy_list *out)
+                        const struct wanted *wanted, policy_list *out, struct glbf_sources *own)
 {
     struct router sources = {rtnl}, destinations = {rtnl};
 
@@ -135,6 +158,10 @@ static void list_wanted(struct rtnl *rtnl, const struct datapath *datapath,
         rule.priority = priority_of(&rule, &shape);
         vec_push(out, route);
         vec_push(out, rule);
+        if (rule.protocol || rule.src_port || rule.first_dst_port)
+            vec_push(out, idle_rule(rule.dst.family));
+        if (src.length && route.src.family && !rule.src.family)
+            note_source(own, &route.src);
     }
     coalesce(out);
 }
@@ -193,9 +220,12 @@ static int settle(struct steering *steering, struct rtnl *rtnl, int ifindex, pol
 int steering_apply(struct steering *steering, struct rtnl *rtnl, const struct datapath *datapath,
                    const struct wanted *wanted, struct error *err)
 {
+    struct glbf_sources own = {0};
     policy_list list = {0};
 
-    list_wanted(rtnl, datapath, wanted, &list);
+    list_wanted(rtnl, datapath, wanted, &list, &own);
+    /* An array's entry is always there to be written. */
+    bpf_map_update_elem(datapath->maps.sources, &(uint32_t){0}, &own, BPF_ANY);
     return settle(steering, rtnl, datapath->node->stack_ifindex, list, err);
 }
 

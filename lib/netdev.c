@@ -16,6 +16,13 @@ static struct nl_msg *link_request(int type, int flags, struct ifinfomsg header)
     return rtnl_request(type, flags, &header, sizeof(header));
 }
 
+static bool is_veth(struct nlattr *info)
+{
+    struct nlattr *kind = info ? nla_find(nla_data(info), nla_len(info), IFLA_INFO_KIND) : NULL;
+
+    return kind && nla_strcmp(kind, "veth") == 0;
+}
+
 void netdev_parse(struct nlmsghdr *message, struct netdev *out)
 {
     const struct ifinfomsg *header = nlmsg_data(message);
@@ -37,6 +44,11 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out)
     nla_memcpy(out->mac, attrs[IFLA_ADDRESS], sizeof(out->mac));
     nla_memcpy(&stats, attrs[IFLA_STATS64], sizeof(stats));
     out->tx_dropped = stats.tx_dropped;
+    out->tx_errors = stats.tx_errors;
+    out->rx_lost = stats.rx_errors + stats.rx_missed_errors;
+    nla_memcpy(&out->carrier_changes, attrs[IFLA_CARRIER_CHANGES], sizeof(out->carrier_changes));
+    if (!attrs[IFLA_LINK_NETNSID] && !is_veth(attrs[IFLA_LINKINFO]))
+        nla_memcpy(&out->parent, attrs[IFLA_LINK], sizeof(out->parent));
 }
 
 static void read_netdev(struct nlmsghdr *message, void *out)
@@ -65,6 +77,20 @@ int netdev_get_index(struct rtnl *rtnl, int index, struct netdev *out)
 {
     return rtnl_ask(rtnl, link_request(RTM_GETLINK, 0, (struct ifinfomsg){.ifi_index = index}),
                     read_netdev, out);
+}
+
+static void append_netdev(struct nlmsghdr *message, void *out)
+{
+    struct netdev device;
+
+    netdev_parse(message, &device);
+    vec_push((netdev_vec *)out, device);
+}
+
+int netdev_list(struct rtnl *rtnl, netdev_vec *out)
+{
+    return rtnl_ask(rtnl, link_request(RTM_GETLINK, NLM_F_DUMP, (struct ifinfomsg){0}),
+                    append_netdev, out);
 }
 
 static void put_end(struct nl_msg *request, struct veth_end end, uint32_t mtu)
@@ -114,6 +140,16 @@ int netdev_set_up(struct rtnl *rtnl, int index, bool up)
     return rtnl_do(rtnl, link_request(RTM_SETLINK, 0, header));
 }
 
+int netdev_set_standalone(struct rtnl *rtnl, int index, uint32_t mtu, unsigned flags)
+{
+    struct ifinfomsg header = {.ifi_index = index, .ifi_flags = flags, .ifi_change = flags};
+    struct nl_msg *request = link_request(RTM_SETLINK, 0, header);
+
+    nla_put_u32(request, IFLA_MTU, mtu);
+    nla_put_u32(request, IFLA_MASTER, 0);
+    return rtnl_do(rtnl, request);
+}
+
 int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *address, int scope)
 {
     struct ifaddrmsg header = {
@@ -130,13 +166,18 @@ int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *addres
     return rtnl_do(rtnl, request);
 }
 
-int netdev_ethtool(const char *name, void *command)
+int netdev_ioctl(const char *name, unsigned long type, void *data)
 {
     AUTO_CLOSE int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    struct ifreq request = {.ifr_data = command};
+    struct ifreq request = {.ifr_data = data};
 
     snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", name);
-    return fd < 0 || ioctl(fd, SIOCETHTOOL, &request) < 0 ? -errno : 0;
+    return fd < 0 || ioctl(fd, type, &request) < 0 ? -errno : 0;
+}
+
+int netdev_ethtool(const char *name, void *command)
+{
+    return netdev_ioctl(name, SIOCETHTOOL, command);
 }
 
 int netdev_disable_offloads(const char *name)

@@ -6,6 +6,7 @@
 
 #include "lib/prefix.h"
 #include "lib/rtnl.h"
+#include "lib/vec.h"
 
 #define NETDEV_NAME_SIZE 16
 
@@ -15,10 +16,15 @@ struct netdev {
     uint8_t mac[ETH_ALEN];
     uint32_t mtu;
     int master; /* the index of its bridge or bond, or 0 */
-    uint64_t tx_dropped;
+    int parent; /* the index of the device that a VLAN or the like is on, or 0 */
+    uint64_t tx_dropped, tx_errors;
+    uint64_t rx_lost; /* frames that were damaged, or that the card had no room for */
+    uint32_t carrier_changes;
     bool ethernet;
     bool up; /* up, and with a carrier */
 };
+
+typedef VEC(struct netdev) netdev_vec;
 
 struct veth_end {
     const char *name;
@@ -31,6 +37,8 @@ struct veth_end {
 /* -ENODEV if there is none of that name. */
 int netdev_get(struct rtnl *rtnl, const char *name, struct netdev *out);
 int netdev_get_index(struct rtnl *rtnl, int index, struct netdev *out);
+/* Appends every device. */
+int netdev_list(struct rtnl *rtnl, netdev_vec *out);
 /* Reads an RTM_NEWLINK or RTM_DELLINK message. */
 void netdev_parse(struct nlmsghdr *message, struct netdev *out);
 
@@ -38,11 +46,15 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out);
 int netdev_add_veth(struct rtnl *rtnl, struct veth_end a, struct veth_end b, uint32_t mtu);
 int netdev_delete(struct rtnl *rtnl, int index);
 int netdev_set_up(struct rtnl *rtnl, int index, bool up);
+/* Gives a device this MTU and these flags, and takes it out of any bridge or bond. */
+int netdev_set_standalone(struct rtnl *rtnl, int index, uint32_t mtu, unsigned flags);
 /* An IPv6 address is usable at once, without duplicate detection. `scope` is an RT_SCOPE_. */
 int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *address, int scope);
 
 /* These act in the calling thread's namespace. */
 
+/* Runs an ioctl whose argument goes in ifr_data, such as SIOCGHWTSTAMP. */
+int netdev_ioctl(const char *name, unsigned long type, void *data);
 /* Runs a command of <linux/ethtool.h>, such as a struct ethtool_value. */
 int netdev_ethtool(const char *name, void *command);
 /* Makes the kernel segment and checksum every packet before the device gets it. */

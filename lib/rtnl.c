@@ -13,8 +13,13 @@ struct rtnl {
 
 int rtnl_open(struct rtnl **out, struct error *err)
 {
+    return rtnl_open_family(NETLINK_ROUTE, out, err);
+}
+
+int rtnl_open_family(int family, struct rtnl **out, struct error *err)
+{
     struct nl_sock *socket = nl_socket_alloc();
-    int code = socket ? nl_connect(socket, NETLINK_ROUTE) : -NLE_NOMEM;
+    int code = socket ? nl_connect(socket, family) : -NLE_NOMEM;
 
     if (code < 0) {
         nl_socket_free(socket);

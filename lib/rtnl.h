@@ -17,6 +17,8 @@
 struct rtnl;
 
 int rtnl_open(struct rtnl **out, struct error *err);
+/* For another netlink family, such as NETLINK_SOCK_DIAG. */
+int rtnl_open_family(int family, struct rtnl **out, struct error *err);
 void rtnl_close(struct rtnl *rtnl);
 
 /* A request with its fixed header, such as a struct ifinfomsg. Add attributes with nla_put(). */

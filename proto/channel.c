@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <netdb.h>
+#include <netinet/ip.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 
@@ -30,15 +31,22 @@ struct channel {
     struct byte_queue in, out;
 };
 
-/* Sends small messages at once, and notices within half a minute that a host has vanished. */
+/*
+ * Sends small messages at once, and notices within half a minute that a host has vanished. As
+ * network control, a channel that crosses a port goes ahead of the rest of best effort.
+ */
 static void tune_tcp(int fd)
 {
     static const struct {
         int level, name, value;
     } options[] = {
-        {IPPROTO_TCP, TCP_NODELAY, 1},   {SOL_SOCKET, SO_KEEPALIVE, 1},
-        {IPPROTO_TCP, TCP_KEEPIDLE, 15}, {IPPROTO_TCP, TCP_KEEPINTVL, 5},
+        {IPPROTO_TCP, TCP_NODELAY, 1},
+        {SOL_SOCKET, SO_KEEPALIVE, 1},
+        {IPPROTO_TCP, TCP_KEEPIDLE, 15},
+        {IPPROTO_TCP, TCP_KEEPINTVL, 5},
         {IPPROTO_TCP, TCP_KEEPCNT, 3},
+        {IPPROTO_IP, IP_TOS, IPTOS_CLASS_CS6},
+        {IPPROTO_IPV6, IPV6_TCLASS, IPTOS_CLASS_CS6},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(options); i++)

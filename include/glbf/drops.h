@@ -21,9 +21,18 @@
     X(NO_ROUTE, "no_route")                                                                        \
     X(INTERNAL, "internal")
 
+/* A port's interface counts these itself, for flows and best effort alike. */
+#define GLBF_CARD_DROPS(X)                                                                         \
+    X(PORT_QUEUE, "port_queue")                                                                    \
+    X(PORT_SEND, "port_send")                                                                      \
+    X(PORT_RECEIVE, "port_receive")
+
 #define GLBF_DROP_ENUM(id, name) GLBF_DROP_##id,
 enum glbf_drop {
     GLBF_DROPS(GLBF_DROP_ENUM) GLBF_DROP_COUNT
+};
+enum glbf_card_drop {
+    GLBF_CARD_DROPS(GLBF_DROP_ENUM) GLBF_CARD_DROP_COUNT
 };
 #undef GLBF_DROP_ENUM
 

@@ -52,14 +52,16 @@ struct glbf_ingress {
     __u32 packet_bytes, mtu;
     __u32 least_overhead, most_overhead; /* of its routes, with framing */
     __u32 revision;                      /* picks its routes */
-    __u8 route_count, excess, flags, reserved;
+    __u8 route_count, excess, flags;
+    __u8 envelope; /* changes with the bucket, which then starts full */
 };
 
 struct glbf_ingress_state {
     struct bpf_spin_lock lock;
     __be32 epoch;
     __u32 sequence;
-    __u32 remainder_ps;
+    __u16 remainder_ps;
+    __u16 envelope;           /* that the bucket was filled under */
     __u64 full_at;            /* when the bucket will be full again */
     __u64 answers_paid_until; /* the same for its ICMP errors, in CLOCK_MONOTONIC */
     __u64 packets, bytes, shaped, downgraded, dropped, too_big;
@@ -82,7 +84,8 @@ struct glbf_egress {
 /* A packet and the time that it is released, which its neighbours must respect. */
 struct glbf_anchor {
     __u64 release;
-    __u32 sequence, valid;
+    __u32 sequence;
+    __u16 valid, lap;
 };
 
 #define GLBF_ANCHORS 4
@@ -111,6 +114,32 @@ struct glbf_history {
         __u32 first; /* the sequence number of bit 0 */
         __u64 seen;
     } blocks[GLBF_HISTORY_BLOCKS];
+};
+
+/* An epoch before a flow's last two. */
+struct glbf_old_epoch {
+    __u32 flow;
+    __be32 epoch;
+};
+
+/* What the last node has learned of the sockets that receive a flow. */
+struct glbf_receiver {
+    __u32 bound_to; /* the interface that one of them is bound to, or 0 */
+    /* Of the latest copy that found no socket. */
+    __u32 came_in_on;
+    __be16 port;
+    __u16 protocol;
+};
+
+#define GLBF_MAX_SOURCES 8
+
+/* This node's own addresses that its flows match as their source. */
+struct glbf_sources {
+    __u32 count;
+    struct glbf_source_address {
+        __be32 address[4];
+        __u32 ip_version;
+    } at[GLBF_MAX_SOURCES];
 };
 
 _Static_assert(sizeof(union glbf_fields) == 40 && sizeof(struct glbf_match_key) == 48,

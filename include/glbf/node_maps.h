@@ -16,6 +16,7 @@ enum glbf_class {
     GLBF_CLASS_LATE = GLBF_PRIORITIES,
     GLBF_CLASS_EXCESS,
     GLBF_CLASS_BEST_EFFORT,
+    GLBF_CLASS_CONTROL, /* best effort that keeps the network running */
     GLBF_CLASS_COUNT,
 };
 
@@ -99,6 +100,16 @@ struct glbf_port {
     __u64 packets, wire_bytes, best_effort_packets, best_effort_wire_bytes, late;
     __u64 peak_wait[GLBF_PRIORITIES];
     __u64 wait[GLBF_HISTOGRAM_BUCKETS];
+};
+
+/* A port's network card. Indexed by port number, and in the agent's memory too. */
+struct glbf_card {
+    __u32 flow_priority; /* the skb->priority of flows' frames */
+    __u32 closed;        /* its qdisc is being replaced, and would drop them */
+
+    /* Counted by the agent, and kept here for the next one. */
+    __u32 ifindex, carrier_changes;
+    __u64 last_read[GLBF_CARD_DROP_COUNT], drops[GLBF_CARD_DROP_COUNT];
 };
 
 /* A record in the user hold's ring. */

@@ -30,9 +30,12 @@ struct glbf_sid {
 
 struct glbf_source {
     struct glbf_locator locator;
-    __u8 reserved[6];
+    __u8 reserved[4];
+    __be16 lap;   /* how many times 2^GLBF_LAP_SHIFT packets the epoch has had */
     __be32 epoch; /* new each time that a flow's sequence numbers start again */
 };
+
+#define GLBF_LAP_SHIFT 30
 
 /* The IPv6 header and the fixed part of the SRH. The segment list and the TLV follow. */
 struct glbf_outer {

@@ -1,6 +1,7 @@
 /* A flow's first node: classification, the envelope, replication and packets that are too big. */
 #include "tests/bpf/chain.h"
 
+#include <bpf/bpf.h>
 #include <string.h>
 
 #include "tests/bpf/groups.h"
@@ -203,6 +204,61 @@ TEST(a_changed_flow_keeps_its_numbering_and_its_bucket)
     assert_int_equal(conforming(1, 200, 0), 0);
 }
 
+TEST(a_changed_envelope_starts_with_a_full_bucket)
+{
+    const struct rig_flow forms[] = {
+        {.period = 100 * MS, .burst = 4},
+        {.period = MS, .burst = 4},
+        {.period = MS, .burst = 2},
+        {.period = MS, .burst = 2, .packet = 400},
+        {.period = 50 * MS, .burst = 2, .packet = 400},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(forms); i++) {
+        struct rig_flow form = forms[i];
+
+        form.id = 1;
+        rig_add_ingress(first, &form, 1);
+        assert_int_equal(conforming(form.burst, form.packet, 0), form.burst);
+        assert_int_equal(conforming(20, form.packet, form.period), 20);
+    }
+    assert_int_equal(rig_ingress_state(first, 1).shaped, 0);
+}
+
+TEST(what_was_shaped_under_an_earlier_envelope_yields_to_all_that_is_on_time)
+{
+    struct frame frame;
+
+    ADD_FLOW(first, .id = 1, .burst = 1);
+    conforming(3, 200, 0);
+    for (int changed = 0; changed < 2; changed++) {
+        assert_true(rig_take_held(first, &frame));
+        rig_set_clock(first, frame.tstamp);
+        assert_int_equal(RUN(first, release, &frame), TC_ACT_REDIRECT);
+        assert_int_equal(frame.priority, GLBF_CLASS_ID(1, changed ? GLBF_CLASS_LATE : 0));
+        assert_int_equal(frame_tlv(&frame)->flags, changed ? GLBF_LATE : 0);
+        assert_int_equal(frame_outer(&frame)->srh_tag, 0);
+        ADD_FLOW(first, .id = 1, .burst = 5);
+    }
+}
+
+TEST(the_first_node_counts_laps)
+{
+    struct glbf_ingress_state sent;
+
+    ADD_FLOW(first, .id = 1);
+    sent = rig_ingress_state(first, 1);
+    sent.downgraded = 1000;
+    sent.packets = (5ULL << GLBF_LAP_SHIFT) - 1 + sent.downgraded;
+    assert_int_equal(bpf_map_update_elem(first->datapath.maps.in_state, &(uint32_t){1}, &sent, 0),
+                     0);
+    for (int lap = 4; lap <= 5; lap++) {
+        struct frame frame = frame_launched(first, (struct ip_spec){0});
+
+        assert_int_equal(ntohs(frame_outer(&frame)->source.lap), lap);
+    }
+}
+
 TEST(one_byte_over_the_mtu_is_answered_in_ipv4)
 {
     struct frame sent = IP(.size = 1421), frame = sent;
@@ -278,6 +334,9 @@ int run_intake_tests(void)
         CHAIN_TEST(downgraded_packets_have_headers_that_differ),
         CHAIN_TEST(each_replica_gets_its_own_route_and_the_same_number),
         CHAIN_TEST(a_changed_flow_keeps_its_numbering_and_its_bucket),
+        CHAIN_TEST(a_changed_envelope_starts_with_a_full_bucket),
+        CHAIN_TEST(what_was_shaped_under_an_earlier_envelope_yields_to_all_that_is_on_time),
+        CHAIN_TEST(the_first_node_counts_laps),
         CHAIN_TEST(one_byte_over_the_mtu_is_answered_in_ipv4),
         CHAIN_TEST(one_byte_over_the_mtu_is_answered_in_ipv6),
         CHAIN_TEST(each_flow_has_its_own_limit_on_answers),

@@ -99,13 +99,95 @@ TEST(a_last_node_that_restarts_takes_any_number)
     }
 }
 
-TEST(a_copy_older_than_the_history_is_stale_until_the_flow_has_been_silent)
+#define HISTORY (64 * GLBF_HISTORY_BLOCKS)
+#define HOUR (3600 * NS_PER_S)
+
+/* Whether packet n of the epoch is let through, at its own time, from a first node that counts
+ * laps. */
+static bool passes(uint32_t epoch, uint64_t n, uint8_t flags, ns_t arrival)
+{
+    struct frame frame = frame_for_delivery(2, epoch, n, flags, MS);
+
+    frame_outer(&frame)->source.lap = htons(n >> GLBF_LAP_SHIFT);
+    rig_set_clock(second, RIG_START + arrival);
+    RUN(second, core, &frame);
+    if (!rig_take_held(second, &frame))
+        return false;
+    assert_in_range(frame.tstamp - RIG_START - arrival, MS - US, MS + US);
+    return true;
+}
+
+#define COPY_PASSES(epoch, n, arrival) passes(epoch, n, GLBF_REPLICATED, arrival)
+
+TEST(copies_that_a_port_kept_stay_out_after_any_silence)
 {
     rig_add_egress(second, 1, 1, 2, MS);
-    offer(1, 64 * GLBF_HISTORY_BLOCKS, 0, 0, MS);
-    assert_int_equal(offer(1, 0, 1, 0, MS), NOT_HELD);
+    for (uint32_t n = 0; n < 3 * HISTORY; n += 50)
+        assert_true(COPY_PASSES(1, n, n * US));
+    for (ns_t silence = NS_PER_S; silence < 1000 * HOUR; silence = 10 * silence)
+        for (uint32_t n = 0; n < 3 * HISTORY; n += 1000)
+            assert_false(COPY_PASSES(1, n, silence));
+    assert_true(DROPS(second, STALE) > 0);
+    assert_true(COPY_PASSES(1, 3 * HISTORY, 1000 * HOUR));
+}
+
+TEST(the_history_ends_where_a_block_is_reused)
+{
+    rig_add_egress(second, 1, 1, 2, MS);
+    assert_true(COPY_PASSES(1, HISTORY + 5, 0));
+    assert_false(COPY_PASSES(1, 63, 0));
     assert_int_equal(DROPS(second, STALE), 1);
-    assert_int_equal(offer(1, 0, 1, 5 * NS_PER_S, 5001 * MS), 5001 * MS);
+    assert_false(COPY_PASSES(1, HISTORY + 5, 0));
+    assert_int_not_equal(offer(1, 64, 1, 0, MS), NOT_HELD);
+}
+
+TEST(a_replica_may_return_after_any_number_of_packets)
+{
+    const uint64_t gaps[] = {1ULL << 30, 1ULL << 31, 3ULL << 30, 1ULL << 32, 1ULL << 40};
+    uint64_t n = 100;
+    ns_t now = 0;
+
+    rig_add_egress(second, 1, 1, 2, MS);
+    assert_true(COPY_PASSES(1, n, now));
+    for (size_t i = 0; i < 2 * ARRAY_SIZE(gaps); i++) {
+        uint64_t before = TAKE(n, n + gaps[i / 2]);
+
+        /* Once the flow has gone on over one route meanwhile, and once nothing has arrived. */
+        if (i % 2)
+            assert_true(passes(1, n - 1, 0, now += MS));
+        assert_true(COPY_PASSES(1, n, now += MS));
+        assert_false(COPY_PASSES(1, n, now));
+        assert_false(COPY_PASSES(1, before, now));
+        assert_true(COPY_PASSES(1, ++n, now += MS));
+    }
+}
+
+TEST(a_first_node_that_counts_no_laps_is_heard_after_a_long_outage)
+{
+    rig_add_egress(second, 1, 1, 2, MS);
+    assert_int_equal(offer(1, 7, 0, 0, MS), MS);
+    assert_int_equal(offer(1, 9 + (1U << 31), 0, HOUR, HOUR + MS), HOUR + MS);
+    assert_int_equal(offer(1, 9 + (1U << 31), 1, HOUR, HOUR + MS), NOT_HELD);
+}
+
+TEST(copies_stay_out_however_often_the_first_node_has_restarted)
+{
+    rig_add_egress(second, 1, 1, 2, MS);
+    for (uint32_t epoch = 101; epoch < 110; epoch++)
+        assert_true(COPY_PASSES(epoch, epoch * 100, 0));
+    for (uint32_t epoch = 101; epoch < 110; epoch++)
+        assert_false(COPY_PASSES(epoch, epoch * 100, HOUR));
+}
+
+TEST(stuck_copies_of_unknown_epochs_do_not_displace_the_true_one_for_good)
+{
+    rig_add_egress(second, 1, 1, 2, MS);
+    assert_true(COPY_PASSES(203, 0, 0));
+    assert_true(COPY_PASSES(201, 0, 0));
+    assert_true(COPY_PASSES(202, 0, 0));
+    COPY_PASSES(203, 1, MS);
+    for (uint32_t n = 2; n < 200; n++)
+        assert_true(COPY_PASSES(203, n, 3 * NS_PER_S + n * MS));
 }
 
 int run_merge_tests(void)
@@ -115,7 +197,12 @@ int run_merge_tests(void)
         CHAIN_TEST(a_burst_that_arrives_backwards_leaves_forwards),
         CHAIN_TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out),
         CHAIN_TEST(a_last_node_that_restarts_takes_any_number),
-        CHAIN_TEST(a_copy_older_than_the_history_is_stale_until_the_flow_has_been_silent),
+        CHAIN_TEST(copies_that_a_port_kept_stay_out_after_any_silence),
+        CHAIN_TEST(the_history_ends_where_a_block_is_reused),
+        CHAIN_TEST(a_replica_may_return_after_any_number_of_packets),
+        CHAIN_TEST(a_first_node_that_counts_no_laps_is_heard_after_a_long_outage),
+        CHAIN_TEST(copies_stay_out_however_often_the_first_node_has_restarted),
+        CHAIN_TEST(stuck_copies_of_unknown_epochs_do_not_displace_the_true_one_for_good),
     };
 
     return cmocka_run_group_tests_name("merge", tests, NULL, NULL);

@@ -212,8 +212,10 @@ void rig_remove(struct rig *rig, uint32_t id)
 
 uint32_t rig_repeat(int program, struct frame *frame, int repeat)
 {
-    struct __sk_buff context = {
-        .tstamp = frame->tstamp, .ingress_ifindex = frame->came_in_on, .cb = {frame->cb}};
+    struct __sk_buff context = {.tstamp = frame->tstamp,
+                                .hwtstamp = frame->card_stamp,
+                                .ingress_ifindex = frame->came_in_on,
+                                .cb = {frame->cb}};
     LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame->data, .data_size_in = frame->size,
                 .data_out = frame->data, .data_size_out = sizeof(frame->data), .ctx_in = &context,
                 .ctx_size_in = sizeof(context), .ctx_out = &context,

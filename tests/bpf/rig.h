@@ -21,6 +21,7 @@
 struct frame {
     uint32_t size;
     uint32_t came_in_on; /* an interface's index, or 0 */
+    ns_t card_stamp;     /* its hardware receive timestamp, or 0 */
     /* Of the last run. */
     int action;
     uint32_t priority, cb;

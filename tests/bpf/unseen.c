@@ -1,6 +1,7 @@
 /* The time between one node's mark stage and the next node's core stage that is not the link's. */
 #include "tests/bpf/chain.h"
 
+#include "lib/rng.h"
 #include "tests/bpf/groups.h"
 
 #define DAMPER (50 * MS)
@@ -57,6 +58,50 @@ TEST(a_stamp_that_cannot_be_right_is_ignored)
     expect_hold_from(-200 * MS, 0);
 }
 
+/* How much of a frame's wait after its card's stamp comes off its hold. */
+static ns_t wait_counted(ns_t on_the_wire, ns_t card_clock, ns_t wait)
+{
+    static uint32_t sequence;
+    struct frame frame = frame_for_delivery(2, 1, ++sequence, 0, DAMPER);
+
+    frame.card_stamp = card_clock;
+    rig_set_clock(second, on_the_wire + wait);
+    RUN(second, core, &frame);
+    assert_true(rig_take_held(second, &frame));
+    return on_the_wire + wait + DAMPER - frame.tstamp;
+}
+
+/* Frames come 300 us apart and wait up to 250 us. Every tenth is as quick as a frame can be. */
+TEST(a_wait_after_the_cards_stamp_comes_off_the_hold_whatever_the_cards_clock_does)
+{
+    const struct {
+        int ppm;
+        ns_t step;
+    } clocks[] = {{0, 0}, {100, 9 * NS_PER_S}, {-100, -5 * NS_PER_S}, {0, -MS}};
+    ns_t time = RIG_START, card = 77 * NS_PER_S;
+    struct rng rng = {1};
+
+    rig_add_egress(second, 1, 1, 1, MS);
+    for (size_t i = 0; i < ARRAY_SIZE(clocks); i++) {
+        /* A small step back cannot be told from a wait, until it is forgotten. */
+        int settled = clocks[i].step == -MS ? 700 : 0;
+
+        card += clocks[i].step;
+        for (int n = 0; n < 1000; n++) {
+            ns_t extra = n % 10 ? rng_below(&rng, 250 * US) : 0;
+
+            time += 300 * US;
+            card += 300 * US + 300 * clocks[i].ppm / 1000;
+
+            ns_t counted = wait_counted(time, card, 5 * US + extra);
+
+            if (n >= settled)
+                assert_in_range(extra - counted + 100, 0, US);
+        }
+    }
+    assert_int_equal(wait_counted(time + MS, 0, 200 * US), 0);
+}
+
 /* Sends a frame that takes `lag` from the mark stage to its port. Returns what its damper counted.
  */
 static ns_t send_with_lag(ns_t time, ns_t lag)
@@ -88,6 +133,7 @@ int run_unseen_tests(void)
         CHAIN_TEST(a_wait_before_the_core_stage_comes_off_the_hold),
         CHAIN_TEST(setting_the_wall_clock_shifts_nothing),
         CHAIN_TEST(a_stamp_that_cannot_be_right_is_ignored),
+        CHAIN_TEST(a_wait_after_the_cards_stamp_comes_off_the_hold_whatever_the_cards_clock_does),
         CHAIN_TEST(the_way_to_the_port_is_learned_despite_stalls),
     };
 

@@ -1,0 +1,10 @@
+/* Egress of glbf0: notes what the veth is about to erase, for the intake at its far end. */
+#include "bpf/local_source.h"
+
+SEC("tc")
+int glbf_local(struct __sk_buff *skb)
+{
+    skb->cb[CB_PRIORITY] = skb->priority;
+    skb->cb[CB_LOCAL] = is_from_a_local_socket(skb);
+    return NOT_OURS;
+}

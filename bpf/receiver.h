@@ -1,0 +1,119 @@
+/*
+ * A socket that is bound to an interface receives only what comes in on it. So a packet for one is
+ * delivered through that interface, and not through glbf0. BPF can look for such a socket only
+ * while a copy of the packet is on that interface, so the core stage does, and the flow remembers
+ * the answer for the copies that come by other routes.
+ */
+#ifndef BPF_RECEIVER_H
+#define BPF_RECEIVER_H
+
+#include <linux/if_packet.h>
+
+#include "bpf/classify.h"
+#include "bpf/packet.h"
+
+/* Besides an interface's index. */
+#define RECEIVER_UNBOUND 0
+#define RECEIVER_UNKNOWN 0xffffffffU
+
+/* In skb->tc_index, which no frame from a cable has. */
+#define DELIVERED_THROUGH_PORT 0xffff
+
+/* Returns the interface that the socket is bound to. */
+INLINE __u32 release_socket(struct bpf_sock *socket)
+{
+    if (!socket)
+        return RECEIVER_UNKNOWN;
+
+    __u32 bound_to = socket->bound_dev_if;
+
+    bpf_sk_release(socket);
+    return bound_to;
+}
+
+INLINE __u32 find_socket(struct __sk_buff *skb, const union glbf_fields *fields)
+{
+    struct bpf_sock_tuple tuple;
+    __u32 bound_to;
+    __u32 size = fields->ip_version == 4 ? sizeof(tuple.ipv4) : sizeof(tuple.ipv6);
+
+    __builtin_memcpy(tuple.ipv6.saddr, fields->src, sizeof(fields->src));
+    __builtin_memcpy(tuple.ipv6.daddr, fields->dst, sizeof(fields->dst));
+    tuple.ipv6.sport = fields->src_port;
+    tuple.ipv6.dport = fields->dst_port;
+    if (fields->ip_version == 4) {
+        tuple.ipv4.daddr = fields->dst[0];
+        tuple.ipv4.sport = fields->src_port;
+        tuple.ipv4.dport = fields->dst_port;
+    }
+    if (fields->protocol == IPPROTO_UDP) {
+        bound_to = release_socket(bpf_sk_lookup_udp(skb, &tuple, size, BPF_F_CURRENT_NETNS, 0));
+        /* Keeps the two branches apart: the verifier lets one instruction read one kind of socket.
+         */
+        barrier_var(bound_to);
+        return bound_to;
+    }
+    return release_socket(bpf_skc_lookup_tcp(skb, &tuple, size, BPF_F_CURRENT_NETNS, 0));
+}
+
+/* In the core stage, for each copy. The user's packet starts at `offset`. Not inlined, as in
+ * classify.h. */
+__weak __noinline __u32 glbf_find_receiver(struct __sk_buff *skb, __u32 flow, __u32 offset,
+                                           int ipv4)
+{
+    struct parsed inner = {0};
+    const union glbf_fields *fields = &inner.fields;
+
+    if (!(ipv4 ? parse_ipv4(skb, offset, &inner) : parse_ipv6(skb, offset, &inner)) ||
+        (fields->protocol != IPPROTO_UDP && fields->protocol != IPPROTO_TCP) ||
+        inner.piece == LATER_FRAGMENT ||
+        bpf_skb_load_bytes(skb, inner.transport, &inner.fields.src_port, 4))
+        return RECEIVER_UNKNOWN;
+
+    __u32 found = find_socket(skb, fields);
+    struct glbf_receiver *known = lookup(&glbf_receivers, flow);
+
+    if (known && found == RECEIVER_UNKNOWN) {
+        known->port = fields->dst_port;
+        known->protocol = fields->protocol;
+        known->came_in_on = skb->ifindex;
+    } else if (known && known->bound_to != found) {
+        known->bound_to = found;
+    }
+    return found;
+}
+
+/* The last SID describes no hop, so its dwell is free to carry the answer through the hold. */
+INLINE __u32 *receiver_field(const struct packet *packet)
+{
+    return &packet->outer->sid.dwell_ns;
+}
+
+/* The interface to deliver through, or 0 for glbf0. */
+INLINE __u32 receiver_interface(const struct packet *packet, __u32 flow)
+{
+    __u32 found = *receiver_field(packet);
+
+    if (found != RECEIVER_UNKNOWN)
+        return found;
+
+    const struct glbf_receiver *known = lookup(&glbf_receivers, flow);
+
+    return known ? known->bound_to : 0;
+}
+
+INLINE int deliver_through(struct __sk_buff *skb, __u32 ifindex)
+{
+    skb->tc_index = DELIVERED_THROUGH_PORT;
+    return bpf_redirect(ifindex, BPF_F_INGRESS);
+}
+
+/* Back in the core stage. The frame lacks the port's MAC address, which the stack would mind. */
+INLINE int accept_delivered(struct __sk_buff *skb)
+{
+    skb->tc_index = 0;
+    bpf_skb_change_type(skb, PACKET_HOST);
+    return NOT_OURS;
+}
+
+#endif
