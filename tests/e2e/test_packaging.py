@@ -5,9 +5,11 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
+from support import agent_channel, sandbox
 from support.lab import unique_name
 from support.programs import BUILD, ROOT, run
 
@@ -25,22 +27,26 @@ for folder in usr etc var; do
         -o lowerdir=/$folder,upperdir=/run/overlay/$folder/upper,workdir=/run/overlay/$folder/work
 done
 mount -t tmpfs tmpfs "$HIDDEN"
-cd /run
 echo ready
-exec cat
+cat
+exit  # the shell stays to reap orphans
 """
 
 
 class ScratchSystem:
-    """This machine's files under an overlay, in a mount namespace, without the checkout."""
+    """This machine's files under an overlay, without the checkout.
+
+    It has its own network and processes, because the package's scripts act on both.
+    """
 
     def __enter__(self):
         self._holder = subprocess.Popen(
-            ["unshare", "--mount", "sh", "-ec", SCRATCH_SYSTEM],
+            [*sandbox.UNSHARE, "sh", "-ec", SCRATCH_SYSTEM],
             env={"HIDDEN": str(ROOT), "PATH": os.environ["PATH"]},
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
         )
         assert self._holder.stdout.readline() == "ready\n"
+        self.root = Path(f"/proc/{self._holder.pid}/root")
         return self
 
     def __exit__(self, *_):
@@ -48,7 +54,9 @@ class ScratchSystem:
 
     def run(self, *command, **options):
         path = "PATH=/usr/local/bin:/usr/bin:/usr/sbin:/bin:/sbin"
-        enter = ["nsenter", "--mount", "--wd", "--target", self._holder.pid]
+        ns = f"/proc/{self._holder.pid}/ns"
+        enter = ["nsenter", f"--mount={ns}/mnt", f"--net={ns}/net", f"--pid={ns}/pid_for_children",
+                 "--wdns=/run"]
         return run(*enter, "env", "-i", path, "LANG=C.UTF-8", *command, **options)
 
     def changed_files(self):
@@ -127,6 +135,91 @@ def test_the_package_installs_and_is_removed(clone, package):
         assert system.run("find", "/etc/systemd", "-name", "glbf*").stdout == ""  # none enabled
         system.run("dpkg", "--no-triggers", "--purge", "glbf")
         assert not [name for name in system.changed_files() if "glbf" in name]
+
+
+# In the place of systemd, for the package's scripts. It runs the installed programs.
+SYSTEMCTL = """#!/bin/sh -e
+[ "$1" != --system ] || shift
+verb=$1
+shift
+for name in "$@"; do
+    name=${name%.service}
+    if [ "$verb" != start ]; then
+        pid=$(cat "/run/$name.pid" 2> /dev/null) || continue
+        rm "/run/$name.pid"
+        kill "$pid"
+        while [ -e "/proc/$pid" ]; do sleep 0.02; done
+    fi
+    [ "$verb" != stop ] || continue
+    "/usr/bin/$name" < /dev/null >> "/run/$name.log" 2>&1 &
+    echo $! > "/run/$name.pid"
+    until [ -S "/run/glbf/${name#glbf-}.sock" ]; do kill -0 $!; sleep 0.02; done
+done
+"""
+
+
+@pytest.fixture
+def host(package):
+    """A system with the package, whose agent runs as a service and has a data plane."""
+    with ScratchSystem() as system:
+        system.run("sh", "-ec", "cat > /usr/local/bin/systemctl; chmod +x /usr/local/bin/systemctl;"
+                   "mkdir -p /run/systemd/system; rm -f /usr/sbin/policy-rc.d", stdin=SYSTEMCTL)
+        system.run("dpkg", "--no-triggers", "--install", package)
+        assert daemons(system) == {}
+        system.run("systemctl", "start", "glbf-agent")
+        ask_agent(system, configure={"generation": 1, "node": {"id": 1}})
+        yield system
+
+
+def ask_agent(system, **request):
+    return agent_channel.call(system.root / "run/glbf/agent.sock", **request)
+
+
+def daemons(system):
+    """The process id of each that runs."""
+    listed = system.run("sh", "-c", "grep -H ^glbf- /proc/[0-9]*/comm", status=None).stdout
+    return {name: pid for pid, name in re.findall(r"/proc/(\d+)/comm:glbf-(agent|contr)", listed)}
+
+
+def has_data_plane(system):
+    return "glbf" in system.run("ip", "link").stdout
+
+
+@needs_git
+def test_a_reinstallation_restarts_what_was_running_and_only_that(host, package):
+    before = daemons(host)
+    host.run("dpkg", "--no-triggers", "--install", package)
+    assert daemons(host).keys() == {"agent"} and daemons(host) != before
+    assert ask_agent(host, hello={}).adopted
+
+    host.run("systemctl", "stop", "glbf-agent")
+    host.run("systemctl", "start", "glbf-controller")
+    before = daemons(host)
+    host.run("dpkg", "--no-triggers", "--install", package)
+    assert daemons(host).keys() == {"contr"} and daemons(host) != before
+    assert has_data_plane(host)
+
+
+@needs_git
+@pytest.mark.parametrize("how", ["--remove", "--purge"])
+def test_a_removal_stops_the_daemons_and_takes_the_data_plane_away(host, how):
+    host.run("systemctl", "start", "glbf-controller")
+    assert len(daemons(host)) == 2 and has_data_plane(host)
+    host.run("dpkg", "--no-triggers", how, "glbf")
+    assert daemons(host) == {} and not has_data_plane(host)
+    assert (host.root / "var/lib/glbf/controller.db").exists()
+
+
+@needs_git
+def test_a_removal_leaves_alone_what_is_not_its_own(host):
+    host.run("systemctl", "stop", "glbf-agent")
+    host.run("env", "DPKG_ROOT=/", "/var/lib/dpkg/info/glbf.prerm", "remove")
+    assert has_data_plane(host)
+
+    host.run("sh", "-ec", "systemctl start glbf-agent; rm /run/glbf-agent.pid")  # as if by hand
+    done = host.run("dpkg", "--no-triggers", "--purge", "glbf")
+    assert "another agent is running" in done.stderr and "data plane stays" in done.stderr
+    assert daemons(host).keys() == {"agent"} and has_data_plane(host)
 
 
 @pytest.mark.parametrize("name", ["agent", "controller"])
