@@ -64,7 +64,9 @@ class Soak:
         deck: list[Callable[[], None]] = [
             *(partial(self._change, key) for key in flows.requests.draws),
             *(partial(failures.damage, next(self._damages)) for _ in range(DAMAGES_IN_A_ROUND)),
-            failures.cut, partial(failures.cut, silently=True), failures.mend, failures.mend,
+            # No filter can stop the delay line, which stands in for netem on some hosts.
+            failures.cut, partial(failures.cut, silently=VIRTUAL_TIME),
+            failures.mend, failures.mend,
             flows.add, lambda: flows.remove(self._any_flow()),
             lambda: flows.overrun(self._any_flow()),
         ]

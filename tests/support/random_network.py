@@ -12,9 +12,9 @@ from support.lab import Lab
 UNITS = {"ns": "ns", "bps": "bit/s"}
 
 
-def seeds(default: str) -> list[int]:
-    """Those of GLBF_SEEDS, as in "7" or "1-20"."""
-    first, _, last = os.environ.get("GLBF_SEEDS", default).partition("-")
+def seeds() -> list[int]:
+    """Those of GLBF_SEEDS, as in "7" or "1-20", or else 1."""
+    first, _, last = (os.environ.get("GLBF_SEEDS") or "1").partition("-")
     return list(range(int(first), int(last or first) + 1))
 
 

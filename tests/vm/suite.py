@@ -36,7 +36,8 @@ def run_guest(stock: kernel.Kernel, hold: str, commands: Sequence[Sequence[str]]
     with tempfile.TemporaryFile("ab+") as output:
         job = guest.Job(
             ["sh", "-c", f"failed=0\n{script}exit $failed"],
-            environment={"GLBF_HOLD": hold, **bytecode.ENVIRONMENT},
+            environment={"GLBF_HOLD": hold, "GLBF_SEEDS": os.environ.get("GLBF_SEEDS", ""),
+                         **bytecode.ENVIRONMENT},
             stdout=output,
             stderr=output,
         )
