@@ -28,11 +28,11 @@ def test_each_harm_is_a_fault(arrivals, found):
 
 
 def test_an_event_excuses_only_its_own_harms_in_its_own_time():
-    cut = Excuse("cut", "a cut", frozenset({LOST}), start=5 * MS, end=6 * MS)
+    cut = Excuse("cut", frozenset({LOST}), start=5 * MS, end=6 * MS)
     assert faults([(1, 13)], cut) == [(LATE, 1), (LOST, 2)]
-    later = Excuse("cut", "a cut", frozenset({LOST}), start=5 * SECOND)
+    later = Excuse("cut", frozenset({LOST}), start=5 * SECOND)
     assert faults([(1, 10)], later) == [(LOST, 0)]
-    anything = Excuse("damage", "a tool", ALL_BUT_DOUBLED, start=0)
+    anything = Excuse("damage", ALL_BUT_DOUBLED, start=0)
     assert faults([(0, 1), (0, 2)], anything) == [(DOUBLED, 0)]
 
 

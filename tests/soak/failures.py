@@ -48,8 +48,8 @@ def hops(route: list[str]) -> list[Cable]:
 
 
 class Failures:
-    def __init__(self, lab: Lab, flows: Flows, cables: Sequence[Cable], chance: random.Random):
-        self.lab, self.flows, self.cables, self.chance = lab, flows, cables, chance
+    def __init__(self, lab: Lab, flows: Flows, chance: random.Random) -> None:
+        self.lab, self.flows, self.cables, self.chance = lab, flows, flows.cables, chance
         self.down: dict[Cable, Callable[[Cable], None]] = {}  # with what mends each
         self.status: Any = None
         self._noticed_by = 0.0
@@ -97,7 +97,7 @@ class Failures:
             if any(map(reach, own)) and all(reach(x) or self._is_cut(x) for x in own):
                 life = self.flows.lives[name]
                 dropped = {LOST} if LATE in harms and life.request["late"] == "drop" else set()
-                excuses[name] = Excuse(kind, event, harms | dropped, time.time_ns())
+                excuses[name] = Excuse(kind, harms | dropped, time.time_ns())
                 life.excuses.append(excuses[name])
         self.flows.note(f"{event}, which may harm {', '.join(excuses) or 'no flow'}")
         self.flows.count[f"{kind}s"] += 1

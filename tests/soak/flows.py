@@ -5,12 +5,12 @@ import random
 import time
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, Optional, Sequence
+from typing import Any, Callable, Optional, Sequence
 
 from soak.requests import READDRESSING, Request, Requests
 from soak.source import Source
-from soak.verdict import Excuse, Fault, Promise, judge
-from support.controller import paths
+from soak.verdict import LOST, Excuse, Fault, Promise, judge
+from support.controller import by, paths
 from support.lab import Lab
 from support.lab_streams import period_of
 from support.random_network import ask, with_alternative
@@ -39,9 +39,10 @@ class Life:
 
 
 class Flows:
-    def __init__(self, lab: Lab, cables: Sequence[tuple[str, str]], chance: random.Random) -> None:
-        self.lab, self.chance = lab, chance
-        self.requests = Requests(lab, cables, chance)
+    def __init__(self, lab: Lab, network: dict[str, Any], chance: random.Random) -> None:
+        self.lab, self.chance, self._network = lab, chance, network
+        self.cables: list[tuple[str, str]] = [link["between"] for link in network["links"]]
+        self.requests = Requests(lab, self.cables, chance)
         self.lives: dict[str, Life] = {}
         self.count: Counter[str] = Counter()
         self.excused: Counter[str] = Counter()
@@ -108,6 +109,45 @@ class Flows:
         life.source.keep_to(life.promise.shared_with(promise_of(placed)))
         life.request, life.promise = request, promise_of(self._deploy(name, request, "--replace"))
         life.source.keep_to(life.promise)
+
+    def _apply(self, requests: dict[str, Request], *options: str) -> Any:
+        """The flows' entries in the plan, or None if the change is not made whole."""
+        text = json.dumps({"partial": True, **self._network, "flows": requests})
+        done = self.lab.glbf("apply", "-", "--json", *options, stdin=text, status=None)
+        assert done.returncode in (0, 1) or "--wait=0s" in options, done.stderr
+        return by("id", json.loads(done.stdout)["flows"]) if done.returncode in (0, 3) else None
+
+    def _paused(self) -> dict[str, int]:
+        return {node["name"]: node["drops"].get("paused", 0) for node in self.lab.status()["nodes"]}
+
+    def change_several(self, meanwhile: Callable[[], None]) -> None:
+        """Applies a file in which half of the flows differ, and goes on before it is in force."""
+        keys = [key for key in self.requests.draws if key not in READDRESSING | {"avoid"}]
+        names = self.chance.sample(list(self.lives), (len(self.lives) + 1) // 2)
+        requests = {name: life.request for name, life in self.lives.items()}
+        for name in 2 * names:
+            requests[name] = self.requests.changed(requests[name], self.chance.choice(keys))
+        placed, before = self._apply(requests, "--dry-run"), by("id", self.lab.status()["flows"])
+        if not placed or not all(flow["admitted"] for flow in placed.values()):
+            self.count["requests refused"] += 1
+            return
+        for name in names:
+            life = self.lives[name]
+            life.source.keep_to(life.promise.shared_with(promise_of(placed[name])))
+            self.note(f"applying {name} over {paths(placed[name])}: {json.dumps(requests[name])}")
+        start, paused = time.time_ns(), self._paused()
+        assert self._apply(requests, "--wait=0s"), "a dry run admitted what is now refused"
+        meanwhile()
+        pausing = {node for node, count in self._paused().items() if count > paused[node]}
+        for name in names:
+            life = self.lives[name]
+            life.request, life.promise = requests[name], promise_of(placed[name])
+            life.source.keep_to(life.promise)
+            kept = before[name]["admitted"] and set(paths(before[name])) & set(paths(placed[name]))
+            if life.request["from"] in pausing and not kept:
+                life.excuses.append(Excuse("pause", frozenset({LOST}), start, time.time_ns()))
+        self.note("that is in force")
+        self.count["changes of several flows"] += 1
 
     def remove(self, name: str) -> None:
         """Its last packets are still on their way, and must arrive."""

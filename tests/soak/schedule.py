@@ -29,15 +29,15 @@ class Soak:
         self.chance = random.Random(seed)
         network = random_network(self.chance, PROCESSING_MS[:nodes], [4, 6, 10], chords=nodes // 2)
         self.nodes = list(network["nodes"])
-        self._cables = [link["between"] for link in network["links"]]
+        self._network = network
         late = ["--late-timers", LATE_PERCENT] if VIRTUAL_TIME else []
         self.lab = Lab("-", "--hold", HOLD, "--clock-offsets", *late, stdin=json.dumps(network))
         self._damages = self._dealt(list(DAMAGE))
 
     def __enter__(self) -> "Soak":
         self.lab.__enter__()
-        self.flows = Flows(self.lab, self._cables, self.chance)
-        self.failures = Failures(self.lab, self.flows, self._cables, self.chance)
+        self.flows = Flows(self.lab, self._network, self.chance)
+        self.failures = Failures(self.lab, self.flows, self.chance)
         return self
 
     def __exit__(self, failure: object, error: Any, *_: object) -> None:
@@ -66,13 +66,16 @@ class Soak:
             *(partial(failures.damage, next(self._damages)) for _ in range(DAMAGES_IN_A_ROUND)),
             # No filter can stop the delay line, which stands in for netem on some hosts.
             failures.cut, partial(failures.cut, silently=VIRTUAL_TIME),
-            failures.mend, failures.mend,
+            failures.mend, failures.mend, partial(flows.change_several, failures.settle),
             flows.add, lambda: flows.remove(self._any_flow()),
             lambda: flows.overrun(self._any_flow()),
         ]
         if restarts:
-            deck += [failures.restart_controller, failures.reboot, *(
-                partial(failures.restart_agent, how) for how in (signal.SIGTERM, signal.SIGKILL))]
+            deck += [
+                partial(flows.change_several, failures.restart_controller), failures.reboot,
+                *(partial(failures.restart_agent, how) for how in (signal.SIGTERM, signal.SIGKILL)),
+                failures.restart_controller,
+            ]
         return self.chance.sample(deck, len(deck))
 
     def step(self, event: Callable[[], None]) -> None:

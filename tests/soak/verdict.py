@@ -43,7 +43,6 @@ class Excuse:
     """An event that may do these harms to a flow's packets that are on their way meanwhile."""
 
     kind: str
-    event: str
     harms: frozenset[str]
     start: int
     end: float = math.inf
