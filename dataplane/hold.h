@@ -35,6 +35,8 @@ struct hold_ops {
     enum glbf_hold_kind kind;
     /* -ENOENT if this kernel lacks what it needs. */
     int (*start)(struct hold *hold, const struct hold_options *options, struct error *err);
+    /* Follows a glbf-hold that was made anew or altered. It keeps what packets it can. */
+    int (*restore)(struct hold *hold, const struct hold_options *options, struct error *err);
     /* Packets that are waiting still leave on time. */
     void (*stop)(struct hold *hold);
     /* How many packets it had no room for. */

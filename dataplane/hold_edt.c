@@ -53,4 +53,4 @@ static uint64_t drops(const struct hold *hold)
     return qdiscs.root_drops;
 }
 
-const struct hold_ops hold_edt = {"edt", GLBF_HOLD_EDT, start, stop, drops};
+const struct hold_ops hold_edt = {"edt", GLBF_HOLD_EDT, start, start, stop, drops};

@@ -188,12 +188,18 @@ static void *run(void *context)
     return NULL;
 }
 
+static int bind_to(int fd, int ifindex)
+{
+    struct sockaddr_ll address = {.sll_family = AF_PACKET, .sll_ifindex = ifindex};
+
+    return bind(fd, (struct sockaddr *)&address, sizeof(address));
+}
+
 static int open_socket(int ifindex)
 {
     AUTO_CLOSE int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
-    struct sockaddr_ll address = {.sll_family = AF_PACKET, .sll_ifindex = ifindex};
 
-    if (fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)) < 0 ||
+    if (fd < 0 || bind_to(fd, ifindex) < 0 ||
         setsockopt(fd, SOL_PACKET, PACKET_QDISC_BYPASS, &(int){1}, sizeof(int)) < 0 ||
         setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &(int){SEND_BUFFER_BYTES}, sizeof(int)) < 0)
         return -errno;
@@ -260,6 +266,16 @@ static int start(struct hold *hold, const struct hold_options *options, struct e
     return 0;
 }
 
+static int restore(struct hold *hold, const struct hold_options *options, struct error *err)
+{
+    const struct keeper *keeper = hold->own;
+
+    (void)options;
+    if (bind_to(keeper->socket, keeper->node->hold_ifindex) < 0)
+        return error_errno(err, errno, "cannot bind the hold to its device");
+    return 0;
+}
+
 static void stop(struct hold *hold)
 {
     struct keeper *keeper = hold->own;
@@ -275,4 +291,4 @@ static uint64_t drops(const struct hold *hold)
     return __atomic_load_n(&hold->datapath->node->hold_drops, __ATOMIC_RELAXED);
 }
 
-const struct hold_ops hold_user = {"user", GLBF_HOLD_USER, start, stop, drops};
+const struct hold_ops hold_user = {"user", GLBF_HOLD_USER, start, restore, stop, drops};

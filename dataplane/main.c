@@ -89,7 +89,7 @@ static int serve(const struct settings *settings, struct credentials *credential
     if (code)
         return code;
     code = service_open(&agent, &settings->addresses, credentials, &service, err)
-               ?: privileges_drop(err) ?: agent_start_hold(&agent, err);
+               ?: privileges_drop(err) ?: agent_start_hold(&agent, err) ?: service_start(service, err);
     if (!code) {
         log_note("ready, with the %s hold%s", agent.hold.ops->name,
                  agent.datapath.adopted ? "; adopted the running data plane" : "");

@@ -15,7 +15,7 @@ static struct prefix read_prefix(int family, struct nlattr *address, unsigned le
     return prefix;
 }
 
-static bool is_our_table(struct nlattr *table)
+bool policy_is_our_table(struct nlattr *table)
 {
     return table && (nla_get_u32(table) & TABLE_MASK) == TABLE_BASE;
 }
@@ -27,7 +27,7 @@ static void read_rule(struct nlmsghdr *message, void *context)
     struct fib_rule_port_range src_ports = {0}, dst_ports = {0};
 
     nlmsg_parse(message, sizeof(*header), attrs, FRA_MAX, NULL);
-    if (!is_our_table(attrs[FRA_TABLE]) || !attrs[FRA_PRIORITY])
+    if (!policy_is_our_table(attrs[FRA_TABLE]) || !attrs[FRA_PRIORITY])
         return;
     nla_memcpy(&src_ports, attrs[FRA_SPORT_RANGE], sizeof(src_ports));
     nla_memcpy(&dst_ports, attrs[FRA_DPORT_RANGE], sizeof(dst_ports));
@@ -54,7 +54,7 @@ static void read_route(struct nlmsghdr *message, void *context)
     struct nlattr *attrs[RTA_MAX + 1] = {0};
 
     nlmsg_parse(message, sizeof(*header), attrs, RTA_MAX, NULL);
-    if (!is_our_table(attrs[RTA_TABLE]) || header->rtm_flags & RTM_F_CLONED)
+    if (!policy_is_our_table(attrs[RTA_TABLE]) || header->rtm_flags & RTM_F_CLONED)
         return;
 
     struct policy_entry route = {

@@ -26,6 +26,9 @@ _Static_assert(sizeof(struct policy_entry) == 12 + 2 * sizeof(struct prefix), "n
 
 typedef VEC(struct policy_entry) policy_list;
 
+/* Takes the attribute that names the table of a rule or a route, or NULL. */
+bool policy_is_our_table(struct nlattr *table);
+
 /* Appends the entries that the kernel has. */
 int policy_read(struct rtnl *rtnl, policy_list *out);
 /* A route replaces one with the same destination and MTU. */

@@ -3,6 +3,7 @@
 #include <malloc.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/utsname.h>
 
 #include "dataplane/calibrator.h"
@@ -88,17 +89,16 @@ static int answer(struct service *service, uint64_t peer, const Glbf__AgentReque
             describe_node(agent, request->hello->interfaces, request->hello->n_interfaces, memory);
         return 0;
     case GLBF__AGENT_REQUEST__BODY_CONFIGURE:
-        code = agent_configure(agent, request->configure, err);
+        code = watch_configure(&service->watch, agent, request->configure, err);
         if (code)
             return code;
-        if (request->configure->node)
-            watch_survey(&service->watch, agent);
         reply->body_case = GLBF__AGENT_REPLY__BODY_INFO;
         reply->info = describe_node(agent, NULL, 0, memory);
         return 0;
     case GLBF__AGENT_REQUEST__BODY_GET_STATS:
         reply->body_case = GLBF__AGENT_REPLY__BODY_STATS;
-        return stats_collect(agent, service->watch.down, request->get_stats, memory, &reply->stats,
+        watch_read(&service->watch, agent);
+        return stats_collect(agent, &service->watch, request->get_stats, memory, &reply->stats,
                              err);
     default:
         return calibrator_start(service->calibrator, agent, peer, request, err);
@@ -167,7 +167,7 @@ int service_open(struct agent *agent, const option_list *addresses, struct crede
     service->watch.changed = on_port_change;
     service->watch.context = service;
 
-    int code = calibrator_new(&service->calibrator, err) ?: watch_open(&service->watch, err);
+    int code = calibrator_new(&service->calibrator, err);
 
     vec_each (address, addresses)
         code = code ?: server_listen(service->server, *address, credentials, err);
@@ -176,6 +176,11 @@ int service_open(struct agent *agent, const option_list *addresses, struct crede
     else
         *out = service;
     return code;
+}
+
+int service_start(struct service *service, struct error *err)
+{
+    return watch_open(&service->watch, service->agent, err);
 }
 
 void service_close(struct service *service)
@@ -209,10 +214,14 @@ void service_run(struct service *service, int stop_fd)
     /* Loading the programs left megabytes of freed memory behind. */
     malloc_trim(0);
     while (!fds[STOP].revents) {
-        if (poll(fds, COUNT, -1) <= 0)
+        ns_t due = guard_due(service->watch.guard), left = due - ns_now();
+        struct timespec pause = ns_to_timespec(MAX(left, 0));
+
+        if (ppoll(fds, COUNT, due == NS_NEVER ? NULL : &pause, NULL) < 0)
             continue;
         if (fds[NOTICES].revents)
             watch_read(&service->watch, service->agent);
+        guard_run(service->watch.guard);
         if (fds[SERVER].revents)
             server_run(service->server);
         if (fds[CALIBRATOR].revents)

@@ -9,6 +9,8 @@ struct service;
 
 int service_open(struct agent *agent, const option_list *addresses, struct credentials *credentials,
                  struct service **out, struct error *err);
+/* Begins to watch the kernel's state, once the hold has started. */
+int service_start(struct service *service, struct error *err);
 void service_close(struct service *service);
 
 /* Serves until `stop_fd` is readable. */

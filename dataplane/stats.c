@@ -152,7 +152,7 @@ static void reset_peaks(const struct datapath *datapath)
     }
 }
 
-int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *request,
+int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__GetStats *request,
                   struct arena *memory, Glbf__NodeStats **out, struct error *err)
 {
     const struct datapath *datapath = &agent->datapath;
@@ -175,7 +175,7 @@ int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *r
         Glbf__PortStats *port = port_stats(memory, &datapath->ports[number], &queues[number]);
 
         port->number = number;
-        port->up = !down[number];
+        port->up = !watch->down[number];
         stats->ports[stats->n_ports++] = port;
         counters.drops[GLBF_DROP_QUEUE_FULL] += port->queue_drops;
     }
@@ -192,6 +192,7 @@ int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *r
         add_flows(memory, agent, stats);
     if (request->reset_peaks)
         reset_peaks(datapath);
+    guard_report(watch->guard, &problems, stats);
     problems_finish(&problems, stats);
     *out = stats;
     return 0;

@@ -2,11 +2,10 @@
 #ifndef DATAPLANE_STATS_H
 #define DATAPLANE_STATS_H
 
-#include "dataplane/agent.h"
+#include "dataplane/watch.h"
 #include "proto/message.h"
 
-/* `down` is indexed by port number. */
-int stats_collect(struct agent *agent, const bool *down, const Glbf__GetStats *request,
+int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__GetStats *request,
                   struct arena *memory, Glbf__NodeStats **out, struct error *err);
 
 #endif

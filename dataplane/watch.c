@@ -4,68 +4,38 @@
 #include <linux/neighbour.h>
 #include <string.h>
 
-#include "dataplane/devices.h"
-#include "dataplane/filters.h"
 #include "lib/log.h"
 #include "lib/netdev.h"
 
-static void restore_ipv6(struct watch *watch)
-{
-    int code = devices_set_ipv6();
+#define RECORD_TRIES 3
 
-    if (code && !watch->warned_of_ipv6)
-        log_warning("net.ipv6.conf." GLBF_LOCAL_DEVICE ".forwarding stays off (%s), so IPv6 "
-                    "packets that are steered there and belong to no flow are dropped",
-                    code == -EBUSY ? "turning it on would remove the routes that routers advertised"
-                                   : strerror(-code));
-    watch->warned_of_ipv6 = code;
-}
-
-int watch_open(struct watch *watch, struct error *err)
+int watch_open(struct watch *watch, struct agent *agent, struct error *err)
 {
+    static const int groups[] = {
+        RTNLGRP_LINK,        RTNLGRP_TC,          RTNLGRP_IPV4_NETCONF, RTNLGRP_IPV6_NETCONF,
+        RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR, RTNLGRP_IPV4_RULE,    RTNLGRP_IPV6_RULE,
+        RTNLGRP_IPV4_ROUTE,  RTNLGRP_IPV6_ROUTE,
+    };
     int code = rtnl_open(&watch->notices, err);
 
     if (code)
         return code;
-    if (rtnl_subscribe(watch->notices, RTNLGRP_LINK) ||
-        rtnl_subscribe(watch->notices, RTNLGRP_IPV4_NETCONF) ||
-        rtnl_subscribe(watch->notices, RTNLGRP_IPV6_NETCONF))
-        return error_host(err, "cannot follow the state of links");
-    /* Only now, so that no change to them goes unseen. */
-    restore_ipv6(watch);
-    code = devices_set_ipv4();
-    return code ? error_errno(err, code, "cannot set up IPv4 on " GLBF_LOCAL_DEVICE) : 0;
+    code = rtnl_ignore(watch->notices, agent->rtnl);
+    for (size_t i = 0; !code && i < ARRAY_SIZE(groups); i++)
+        code = rtnl_subscribe(watch->notices, groups[i]);
+    if (code)
+        return error_errno(err, code, "cannot follow the kernel's notices");
+    /* Only now, so that no change goes unseen. */
+    return guard_open(agent, &watch->guard, err);
 }
 
 void watch_close(struct watch *watch)
 {
+    guard_close(TAKE(watch->guard, NULL));
     rtnl_close(TAKE(watch->notices, NULL));
 }
 
-static bool lacks_filter(struct rtnl *rtnl, const char *interface)
-{
-    struct netdev device;
-
-    return netdev_get(rtnl, interface, &device) == 0 && !filters_running(rtnl, device.index);
-}
-
-/* An interface that was made anew, as when its driver is reloaded, has lost our filters. */
-static void restore_filters(struct agent *agent, const Glbf__Node *node)
-{
-    bool lacking = false;
-    struct error err;
-
-    for (size_t i = 0; i < node->n_ports; i++)
-        lacking |= lacks_filter(agent->rtnl, node->ports[i]->interface);
-    for (size_t i = 0; i < node->n_edges; i++)
-        lacking |= lacks_filter(agent->rtnl, node->edges[i]);
-    if (lacking &&
-        (ports_apply(agent->rtnl, &agent->datapath, &agent->options->ports, node, &err) ||
-         ports_prune(agent->rtnl, &agent->datapath, node, &err)))
-        log_warning("%s", err.text);
-}
-
-void watch_survey(struct watch *watch, struct agent *agent)
+static void survey_ports(struct watch *watch, struct agent *agent)
 {
     if (!agent->wanted.node)
         return;
@@ -74,7 +44,6 @@ void watch_survey(struct watch *watch, struct agent *agent)
     bool resized = false;
     struct error err;
 
-    restore_filters(agent, node);
     for (size_t i = 0; i < node->n_ports; i++) {
         const Glbf__Port *port = node->ports[i];
 
@@ -92,13 +61,19 @@ void watch_survey(struct watch *watch, struct agent *agent)
             watch->changed(watch->context, port->number, up);
         }
     }
-    if (resized && agent_follow_mtus(agent, &err))
+    if (!resized)
+        return;
+    guard_settle(watch->guard);
+    if (agent_follow_mtus(agent, &err))
         log_warning("%s", err.text);
+    else
+        guard_record(watch->guard, false);
 }
 
 struct reading {
     const Glbf__Node *node;
-    bool ports_changed, settings_changed;
+    struct guard *guard;
+    bool ports_changed;
 };
 
 static bool is_about_a_router(struct nlmsghdr *message, const Glbf__Node *node)
@@ -117,22 +92,49 @@ static void read_notice(struct nlmsghdr *message, void *context)
 
     if (message->nlmsg_type == RTM_NEWLINK || message->nlmsg_type == RTM_DELLINK)
         reading->ports_changed = true;
-    else if (message->nlmsg_type == RTM_NEWNETCONF || message->nlmsg_type == RTM_DELNETCONF)
-        reading->settings_changed = true;
-    else if (reading->node)
+    else if (reading->node &&
+             (message->nlmsg_type == RTM_NEWNEIGH || message->nlmsg_type == RTM_DELNEIGH))
         reading->ports_changed |= is_about_a_router(message, reading->node);
+    guard_notice(reading->guard, message);
+}
+
+/* Returns whether the ports need a survey. */
+static bool read_notices(struct watch *watch, const struct agent *agent)
+{
+    struct reading reading = {agent->wanted.node ? agent->wanted.node->node : NULL, watch->guard};
+    bool missed = rtnl_read_notices(watch->notices, read_notice, &reading) == -ENOBUFS;
+
+    if (missed)
+        guard_notice(watch->guard, NULL);
+    return missed || reading.ports_changed;
 }
 
 void watch_read(struct watch *watch, struct agent *agent)
 {
-    struct reading reading = {agent->wanted.node ? agent->wanted.node->node : NULL};
-    bool missed = rtnl_read_notices(watch->notices, read_notice, &reading) == -ENOBUFS;
+    if (read_notices(watch, agent))
+        survey_ports(watch, agent);
+}
 
-    if (missed || reading.settings_changed) {
-        restore_ipv6(watch);
-        if (devices_set_ipv4())
-            log_warning("cannot restore the IPv4 settings of " GLBF_LOCAL_DEVICE);
+int watch_configure(struct watch *watch, struct agent *agent, const Glbf__Configure *configure,
+                    struct error *err)
+{
+    bool survey = configure->node;
+
+    watch_read(watch, agent);
+    guard_settle(watch->guard);
+
+    int code = agent_configure(agent, configure, err);
+
+    /* A failure leaves the recorded state, unless the agent had none to go back to. */
+    if (code && agent->wanted.node)
+        return code;
+    for (int tries = 1;; tries++) {
+        guard_record(watch->guard, configure->node);
+        survey |= read_notices(watch, agent);
+        if (tries == RECORD_TRIES || !guard_doubts_record(watch->guard))
+            break;
     }
-    if (missed || reading.ports_changed)
-        watch_survey(watch, agent);
+    if (survey)
+        survey_ports(watch, agent);
+    return code;
 }

@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/param.h>
 
 static struct nl_msg *link_request(int type, int flags, struct ifinfomsg header)
 {
@@ -34,6 +35,7 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out)
     *out = (struct netdev){
         .index = header->ifi_index,
         .ethernet = header->ifi_type == ARPHRD_ETHER,
+        .peer_is_elsewhere = attrs[IFLA_LINK_NETNSID],
         .up = message->nlmsg_type == RTM_NEWLINK && (header->ifi_flags & up) == up,
         .mtu = attrs[IFLA_MTU] ? nla_get_u32(attrs[IFLA_MTU]) : 0,
     };
@@ -180,28 +182,44 @@ int netdev_ethtool(const char *name, void *command)
     return netdev_ioctl(name, SIOCETHTOOL, command);
 }
 
-int netdev_disable_offloads(const char *name)
+int netdev_get_features(const char *name, struct netdev_features *out)
 {
-    enum {
-        MAX_BLOCKS = 8
-    };
     AUTO_FREE struct ethtool_gfeatures *have =
-        xcalloc(1, sizeof(*have) + MAX_BLOCKS * sizeof(have->features[0]));
-    AUTO_FREE struct ethtool_sfeatures *want =
-        xcalloc(1, sizeof(*want) + MAX_BLOCKS * sizeof(want->features[0]));
+        xcalloc(1, sizeof(*have) + NETDEV_FEATURE_BLOCKS * sizeof(have->features[0]));
 
     have->cmd = ETHTOOL_GFEATURES;
-    have->size = MAX_BLOCKS;
+    have->size = NETDEV_FEATURE_BLOCKS;
 
     int code = netdev_ethtool(name, have);
 
-    if (code)
-        return code;
+    *out = (struct netdev_features){code ? 0 : MIN(have->size, NETDEV_FEATURE_BLOCKS)};
+    for (uint32_t i = 0; i < out->count; i++) {
+        out->changeable[i] = have->features[i].available;
+        out->requested[i] = have->features[i].requested;
+    }
+    return code;
+}
+
+int netdev_set_features(const char *name, const struct netdev_features *features)
+{
+    AUTO_FREE struct ethtool_sfeatures *want =
+        xcalloc(1, sizeof(*want) + NETDEV_FEATURE_BLOCKS * sizeof(want->features[0]));
+
     want->cmd = ETHTOOL_SFEATURES;
-    want->size = have->size;
-    for (uint32_t i = 0; i < have->size && i < MAX_BLOCKS; i++)
-        want->features[i].valid = have->features[i].available;
+    want->size = features->count;
+    for (uint32_t i = 0; i < features->count; i++)
+        want->features[i] =
+            (struct ethtool_set_features_block){features->changeable[i], features->requested[i]};
     return netdev_ethtool(name, want);
+}
+
+int netdev_disable_offloads(const char *name)
+{
+    struct netdev_features features;
+    int code = netdev_get_features(name, &features);
+
+    memset(features.requested, 0, sizeof(features.requested));
+    return code ?: netdev_set_features(name, &features);
 }
 
 int netdev_sysctl(const char *family, const char *device, const char *key, int value)

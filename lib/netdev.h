@@ -21,7 +21,8 @@ struct netdev {
     uint64_t rx_lost; /* frames that were damaged, or that the card had no room for */
     uint32_t carrier_changes;
     bool ethernet;
-    bool up; /* up, and with a carrier */
+    bool peer_is_elsewhere; /* a veth whose other end is in another namespace */
+    bool up;                /* up, and with a carrier */
 };
 
 typedef VEC(struct netdev) netdev_vec;
@@ -57,6 +58,14 @@ int netdev_add_address(struct rtnl *rtnl, int index, const struct prefix *addres
 int netdev_ioctl(const char *name, unsigned long type, void *data);
 /* Runs a command of <linux/ethtool.h>, such as a struct ethtool_value. */
 int netdev_ethtool(const char *name, void *command);
+/* The offloads that are asked of a device, as ethtool's bits. */
+#define NETDEV_FEATURE_BLOCKS 8
+struct netdev_features {
+    uint32_t count, changeable[NETDEV_FEATURE_BLOCKS], requested[NETDEV_FEATURE_BLOCKS];
+};
+
+int netdev_get_features(const char *name, struct netdev_features *out);
+int netdev_set_features(const char *name, const struct netdev_features *features);
 /* Makes the kernel segment and checksum every packet before the device gets it. */
 int netdev_disable_offloads(const char *name);
 /* Sets net.FAMILY.conf.DEVICE.KEY, where FAMILY is "ipv4" or "ipv6". */

@@ -1,6 +1,8 @@
 #include "lib/rtnl.h"
 
+#include <arpa/inet.h>
 #include <errno.h>
+#include <linux/filter.h>
 #include <netlink/netlink.h>
 #include <netlink/socket.h>
 
@@ -89,6 +91,20 @@ int rtnl_ask(struct rtnl *rtnl, struct nl_msg *request, rtnl_reader *reader, voi
 int rtnl_subscribe(struct rtnl *rtnl, int group)
 {
     return nl_socket_add_membership(rtnl->socket, group) < 0 ? -EIO : 0;
+}
+
+int rtnl_ignore(struct rtnl *rtnl, const struct rtnl *other)
+{
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_pid)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(nl_socket_get_local_port(other->socket)), 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+        BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+    };
+    struct sock_fprog filter = {ARRAY_SIZE(steps), steps};
+
+    return setsockopt(rtnl_fd(rtnl), SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter)) ? -errno
+                                                                                            : 0;
 }
 
 int rtnl_fd(const struct rtnl *rtnl)

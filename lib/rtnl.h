@@ -36,6 +36,8 @@ static inline int rtnl_do(struct rtnl *rtnl, struct nl_msg *request)
 
 /* Makes this a socket for the notices of an RTNLGRP_ group. Ask it nothing afterwards. */
 int rtnl_subscribe(struct rtnl *rtnl, int group);
+/* Has the kernel drop the notices of what is asked through another socket. */
+int rtnl_ignore(struct rtnl *rtnl, const struct rtnl *other);
 int rtnl_fd(const struct rtnl *rtnl);
 /* Passes on the notices that are waiting. After -ENOBUFS some are lost, but no later ones. */
 int rtnl_read_notices(struct rtnl *rtnl, rtnl_reader *reader, void *context);
