@@ -2,6 +2,7 @@
  * Egress of a core port: sends all other traffic through the port's queue, below the flows. It
  * would otherwise fill the interface's own queue, where the damper cannot see it.
  */
+#include "bpf/link_check.h"
 #include "bpf/local_source.h"
 #include "bpf/queue.h"
 #include "bpf/send_lag.h"
@@ -28,7 +29,8 @@ int glbf_best_effort(struct __sk_buff *skb)
         return NOT_OURS;
     }
     if (is_for_a_sid(skb, node))
-        return drop(GLBF_DROP_EDGE_HEADER);
+        return !skb->ingress_ifindex && is_a_check(skb) ? send_check(skb, node)
+                                                        : drop(GLBF_DROP_EDGE_HEADER);
 
     const __u32 *port = lookup(&glbf_port_of, skb->ifindex);
 

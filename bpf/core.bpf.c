@@ -3,6 +3,7 @@
 #include "bpf/card_stamp.h"
 #include "bpf/deliver.h"
 #include "bpf/hold.h"
+#include "bpf/link_check.h"
 #include "bpf/merge.h"
 #include "bpf/queue.h"
 
@@ -119,8 +120,11 @@ int glbf_core(struct __sk_buff *skb)
 
     __u64 now = node_clock(node);
 
-    if (!view(skb, &packet) || !is_consistent(skb, &packet))
-        return drop(GLBF_DROP_MALFORMED);
+    if (!view(skb, &packet) || !is_consistent(skb, &packet)) {
+        if (is_a_check(skb))
+            return receive_check(skb, node, now);
+        return is_about_a_check(skb) ? TC_ACT_STOLEN : drop(GLBF_DROP_MALFORMED);
+    }
 
     const struct glbf_sid *sid = &packet.outer->sid;
     __s64 damper = (__s32)bpf_ntohl(packet.tlv->damper_ns);
@@ -130,6 +134,7 @@ int glbf_core(struct __sk_buff *skb)
         return drop(GLBF_DROP_UNKNOWN_SID);
     if (damper > GLBF_MAX_DWELL_NS || damper < -GLBF_MAX_DWELL_NS)
         return drop(GLBF_DROP_BAD_DAMPER);
+    note_heard(skb, node, now);
 
     __u64 arrival = arrival_time(skb, node, now);
     __u64 eligible = is_held(node, &packet) ? arrival - card_wait(skb, arrival) + damper : now;

@@ -10,6 +10,7 @@
 #include <bpf/bpf_helpers.h>
 
 #include "glbf/flow_maps.h"
+#include "glbf/link_check.h"
 #include "glbf/node_maps.h"
 
 #define MAP(name, kind, key_type, value_type, entries, flags)                                      \
@@ -45,6 +46,7 @@ MAP(glbf_scratch, PERCPU_ARRAY, __u32, struct glbf_held, 1, 0);
 MAP(glbf_fragments, LRU_HASH, struct fragment_key, __u32, 4096, 0);
 /* From an interface's index to its port number. */
 TABLE(glbf_port_of, __u32, __u32, 2 * GLBF_MAX_PORT);
+TABLE(glbf_checks, __u32, struct glbf_check, 2 * GLBF_MAX_PORT);
 /* By an interface's index. */
 MAP(glbf_stampers, LRU_HASH, __u32, struct card_clock, 2 * GLBF_MAX_PORT, 0);
 

@@ -3,6 +3,7 @@
  * sends it. A TC egress hook on the port would run before any qdisc, and could not see that time.
  */
 #include "bpf/hold.h"
+#include "bpf/link_check.h"
 #include "bpf/packet.h"
 #include "bpf/send_lag.h"
 
@@ -29,7 +30,11 @@ INLINE int send_best_effort(struct __sk_buff *skb, const struct glbf_node *node)
 
     if (!port || !port->ifindex)
         return drop(GLBF_DROP_NO_ROUTE);
-    book_the_wire(port, wire_bytes(skb), node_clock(node));
+
+    __u64 now = node_clock(node);
+
+    book_the_wire(port, wire_bytes(skb), now);
+    note_check_sent(skb, node, port->ifindex, now);
     __sync_fetch_and_add(&port->best_effort_packets, 1);
     __sync_fetch_and_add(&port->best_effort_wire_bytes, wire_bytes(skb));
     skb->tc_index = 0;

@@ -121,6 +121,7 @@ static void take_descriptors(struct datapath *datapath)
     PROGRAM(best_effort);
     MAP(counters);
     MAP(port_of);
+    MAP(checks);
     MAP(hold_ring);
     MAP(sources);
     MAP(shapes);

@@ -14,7 +14,7 @@ struct datapath {
         int edge, local, intake, core, release, sort, mark, best_effort;
     } programs;
     struct {
-        int counters, port_of, hold_ring;
+        int counters, port_of, checks, hold_ring;
         int sources, shapes, matches, ingress, in_state, routes;
         int egress, out_state, history, receivers;
     } maps;

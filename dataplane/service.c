@@ -42,10 +42,11 @@ static void describe_interface(struct rtnl *rtnl, char *name, struct arena *memo
     info->interfaces[info->n_interfaces++] = interface;
 }
 
-static Glbf__NodeInfo *describe_node(const struct agent *agent, char **asked, size_t count,
+static Glbf__NodeInfo *describe_node(const struct service *service, char **asked, size_t count,
                                      struct arena *memory)
 {
     static const Glbf__Node no_node = GLBF__NODE__INIT;
+    const struct agent *agent = service->agent;
     const Glbf__Node *node = agent->wanted.node ? agent->wanted.node->node : &no_node;
     Glbf__NodeInfo *info = MESSAGE_NEW(memory, glbf__node_info);
     struct utsname host;
@@ -63,6 +64,10 @@ static Glbf__NodeInfo *describe_node(const struct agent *agent, char **asked, si
         describe_interface(agent->rtnl, node->ports[i]->interface, memory, info);
     for (size_t i = 0; i < node->n_edges; i++)
         describe_interface(agent->rtnl, node->edges[i], memory, info);
+    info->checks_links = true;
+    for (size_t i = 0; i < info->n_interfaces; i++)
+        info->interfaces[i]->check =
+            link_checks_of_interface(service->watch.checks, info->interfaces[i]->name);
     return info;
 }
 
@@ -85,15 +90,20 @@ static int answer(struct service *service, uint64_t peer, const Glbf__AgentReque
         unsubscribe(service, peer);
         vec_push(&service->subscribers, peer);
         reply->body_case = GLBF__AGENT_REPLY__BODY_INFO;
-        reply->info =
-            describe_node(agent, request->hello->interfaces, request->hello->n_interfaces, memory);
+        reply->info = describe_node(service, request->hello->interfaces,
+                                    request->hello->n_interfaces, memory);
         return 0;
     case GLBF__AGENT_REQUEST__BODY_CONFIGURE:
         code = watch_configure(&service->watch, agent, request->configure, err);
         if (code)
             return code;
         reply->body_case = GLBF__AGENT_REPLY__BODY_INFO;
-        reply->info = describe_node(agent, NULL, 0, memory);
+        reply->info = describe_node(service, NULL, 0, memory);
+        return 0;
+    case GLBF__AGENT_REQUEST__BODY_SET_CHECKS:
+        link_checks_set(service->watch.checks, request->set_checks);
+        reply->body_case = GLBF__AGENT_REPLY__BODY_INFO;
+        reply->info = MESSAGE_NEW(memory, glbf__node_info);
         return 0;
     case GLBF__AGENT_REQUEST__BODY_GET_STATS:
         reply->body_case = GLBF__AGENT_REPLY__BODY_STATS;
@@ -139,14 +149,15 @@ static void on_closed(void *context, uint64_t peer)
     calibrator_forget(service->calibrator, peer);
 }
 
-static void on_port_change(void *context, uint32_t port, bool up)
+static void on_port_change(void *context, uint32_t port)
 {
     struct service *service = context;
     Glbf__AgentReply reply = GLBF__AGENT_REPLY__INIT;
     Glbf__PortEvent event = GLBF__PORT_EVENT__INIT;
 
     event.number = port;
-    event.up = up;
+    event.up = !service->watch.down[port];
+    event.check = link_checks_of_port(service->watch.checks, port);
     reply.version = PROTO_VERSION;
     reply.body_case = GLBF__AGENT_REPLY__BODY_PORT_EVENT;
     reply.port_event = &event;
@@ -214,14 +225,14 @@ void service_run(struct service *service, int stop_fd)
     /* Loading the programs left megabytes of freed memory behind. */
     malloc_trim(0);
     while (!fds[STOP].revents) {
-        ns_t due = guard_due(service->watch.guard), left = due - ns_now();
+        ns_t due = watch_due(&service->watch), left = due - ns_now();
         struct timespec pause = ns_to_timespec(MAX(left, 0));
 
         if (ppoll(fds, COUNT, due == NS_NEVER ? NULL : &pause, NULL) < 0)
             continue;
         if (fds[NOTICES].revents)
             watch_read(&service->watch, service->agent);
-        guard_run(service->watch.guard);
+        watch_run(&service->watch);
         if (fds[SERVER].revents)
             server_run(service->server);
         if (fds[CALIBRATOR].revents)

@@ -176,6 +176,7 @@ int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__Ge
 
         port->number = number;
         port->up = !watch->down[number];
+        port->check_failures = link_checks_failures(watch->checks, number);
         stats->ports[stats->n_ports++] = port;
         counters.drops[GLBF_DROP_QUEUE_FULL] += port->queue_drops;
     }

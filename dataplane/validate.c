@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "glbf/limits.h"
+#include "glbf/link_check.h"
 #include "lib/netdev.h"
 #include "proto/channel.h"
 
@@ -155,6 +156,21 @@ static int check_configure(const Glbf__Configure *configure, struct error *err)
     return code;
 }
 
+static int check_link_checks(const Glbf__SetChecks *request, struct error *err)
+{
+    int code = 0;
+
+    for (size_t i = 0; !code && i < request->n_checks; i++) {
+        const Glbf__LinkCheck *check = request->checks[i];
+
+        code = in_range("a check's port", check->port, 1, GLBF_MAX_PORT, err)
+                   ?: in_range("timeout_ns", check->timeout_ns, check->peer ? GLBF_CHECK_SHORTEST_NS : 0,
+                               GLBF_CHECK_LONGEST_NS, err)
+                   ?: in_range("round_trip_ns", check->round_trip_ns, 0, GLBF_CHECK_LONGEST_NS, err);
+    }
+    return code;
+}
+
 int validate_request(const Glbf__AgentRequest *request, struct error *err)
 {
     if (request->version != PROTO_VERSION)
@@ -166,6 +182,8 @@ int validate_request(const Glbf__AgentRequest *request, struct error *err)
                         err);
     case GLBF__AGENT_REQUEST__BODY_CONFIGURE:
         return check_configure(request->configure, err);
+    case GLBF__AGENT_REQUEST__BODY_SET_CHECKS:
+        return check_link_checks(request->set_checks, err);
     case GLBF__AGENT_REQUEST__BODY__NOT_SET:
         return error_input(err, "this agent does not know that kind of request");
     default:

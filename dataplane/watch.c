@@ -2,7 +2,9 @@
 
 #include <errno.h>
 #include <linux/neighbour.h>
+#include <net/if.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "lib/log.h"
 #include "lib/netdev.h"
@@ -26,11 +28,14 @@ int watch_open(struct watch *watch, struct agent *agent, struct error *err)
     if (code)
         return error_errno(err, code, "cannot follow the kernel's notices");
     /* Only now, so that no change goes unseen. */
-    return guard_open(agent, &watch->guard, err);
+    return guard_open(agent, &watch->guard, err)
+               ?: link_checks_open(&agent->datapath, watch->changed, watch->context, &watch->checks,
+                                   err);
 }
 
 void watch_close(struct watch *watch)
 {
+    link_checks_close(TAKE(watch->checks, NULL));
     guard_close(TAKE(watch->guard, NULL));
     rtnl_close(TAKE(watch->notices, NULL));
 }
@@ -44,6 +49,7 @@ static void survey_ports(struct watch *watch, struct agent *agent)
     bool resized = false;
     struct error err;
 
+    link_checks_prune(watch->checks, node);
     for (size_t i = 0; i < node->n_ports; i++) {
         const Glbf__Port *port = node->ports[i];
 
@@ -58,8 +64,9 @@ static void survey_ports(struct watch *watch, struct agent *agent)
         resized |= mtu_before && mtu_before != mtu;
         if (TAKE(watch->down[port->number], !up) == up) {
             log_note("%s is %s", port->interface, up ? "up" : "down");
-            watch->changed(watch->context, port->number, up);
+            watch->changed(watch->context, port->number);
         }
+        link_checks_follow(watch->checks, port, up ? if_nametoindex(port->interface) : 0);
     }
     if (!resized)
         return;
@@ -113,6 +120,17 @@ void watch_read(struct watch *watch, struct agent *agent)
 {
     if (read_notices(watch, agent))
         survey_ports(watch, agent);
+}
+
+ns_t watch_due(const struct watch *watch)
+{
+    return MIN(guard_due(watch->guard), link_checks_due(watch->checks));
+}
+
+void watch_run(struct watch *watch)
+{
+    guard_run(watch->guard);
+    link_checks_run(watch->checks);
 }
 
 int watch_configure(struct watch *watch, struct agent *agent, const Glbf__Configure *configure,

@@ -3,14 +3,16 @@
 #define DATAPLANE_WATCH_H
 
 #include "dataplane/guard.h"
+#include "dataplane/link_checks.h"
 
 struct watch {
     struct rtnl *notices;
     struct guard *guard;
+    struct link_checks *checks;
     bool follows_neighbours;
     bool down[GLBF_MAX_PORT + 1];     /* by port number */
     uint32_t mtus[GLBF_MAX_PORT + 1]; /* as last seen, or 0 */
-    void (*changed)(void *context, uint32_t port, bool up);
+    link_check_changed *changed;      /* also for a port's carrier */
     void *context;
 };
 
@@ -20,6 +22,10 @@ void watch_close(struct watch *watch);
 
 /* Call this whenever rtnl_fd(watch->notices) is readable. */
 void watch_read(struct watch *watch, struct agent *agent);
+
+/* When watch_run() has work, or NS_NEVER. */
+ns_t watch_due(const struct watch *watch);
+void watch_run(struct watch *watch);
 
 /* As agent_configure(), so that its changes are not taken for another tool's, nor the reverse. */
 int watch_configure(struct watch *watch, struct agent *agent, const Glbf__Configure *configure,
