@@ -2,6 +2,7 @@
 #ifndef DATAPLANE_AGENT_H
 #define DATAPLANE_AGENT_H
 
+#include "dataplane/clock_check.h"
 #include "dataplane/hold.h"
 #include "dataplane/ports.h"
 #include "dataplane/steering.h"
@@ -23,6 +24,7 @@ struct agent {
     struct hold hold;
     struct steering steering;
     struct wanted wanted;
+    struct clock_check clock_check;
 };
 
 /* Adopts the data plane that an earlier agent left, or makes one. The hold is not yet started. */

@@ -31,8 +31,13 @@ static bool is_allowed(const struct port_policy *policy, const char *name)
 
 int ports_check_given(const struct port_policy *policy, const char *name, struct error *err)
 {
-    if (!is_allowed(policy, name) || devices_include(name))
-        return error_input(err, "the agent was not given the interface %s", name);
+    if (devices_include(name))
+        return error_input(err, "the agent was not given the interface %s, which is its own", name);
+    if (!is_allowed(policy, name))
+        return error_input(err,
+                           "the agent was not given the interface %s; add '--interface %s' to its "
+                           "options, and restart it",
+                           name, name);
     return 0;
 }
 

@@ -6,6 +6,7 @@
 
 #include "dataplane/bound_sockets.h"
 #include "dataplane/devices.h"
+#include "dataplane/interfaces.h"
 #include "dataplane/problems.h"
 #include "dataplane/queues.h"
 
@@ -194,6 +195,8 @@ int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__Ge
     if (request->reset_peaks)
         reset_peaks(datapath);
     guard_report(watch->guard, &problems, stats);
+    interfaces_report(agent, &problems);
+    clock_check_report(&agent->clock_check, slew_sample(), &problems);
     problems_finish(&problems, stats);
     *out = stats;
     return 0;

@@ -1,0 +1,14 @@
+/* What is wrong with the interfaces themselves, which the agent uses but does not own. */
+#ifndef DATAPLANE_INTERFACES_H
+#define DATAPLANE_INTERFACES_H
+
+#include "dataplane/agent.h"
+#include "dataplane/problems.h"
+
+/* Adds to each interface of a greeting its bridge or bond, and what `glbf doctor` would say. */
+void interfaces_examine(const struct agent *agent, struct arena *memory, Glbf__NodeInfo *info);
+
+/* Adds the ports and edges that have joined a bridge or a bond, and the edges that are down. */
+void interfaces_report(const struct agent *agent, struct problems *problems);
+
+#endif
