@@ -67,7 +67,12 @@ static int take_over(struct agent *agent, struct error *err)
         datapath->node->clock_offset = agent->options->clock_offset;
     datapath->node->timer_lateness = agent->options->timer_lateness;
     datapath->node->timer_seed = agent->options->timer_seed;
-    return devices_create(agent->rtnl, datapath, err);
+    code = devices_create(agent->rtnl, datapath, err);
+    if (!code)
+        return 0;
+    /* Another tool may have altered them while no agent ran. */
+    log_warning("%s, so the inner devices are made anew", err->text);
+    return devices_remove(agent->rtnl, err) ?: devices_create(agent->rtnl, datapath, err);
 }
 
 int agent_open(const struct agent_options *options, struct agent *out, struct error *err)

@@ -228,7 +228,7 @@ int devices_remove(struct rtnl *rtnl, struct error *err)
 {
     if (take_back_forwarding(rtnl))
         return error_host(err, "cannot restore net.ipv6.conf.default.forwarding");
-    for (int device = 0; device < DEVICE_COUNT; device += 2) {
+    for (int device = 0; device < DEVICE_COUNT; device++) {
         struct netdev found;
         int code = find(rtnl, device, &found) ? 0 : netdev_delete(rtnl, found.index);
 

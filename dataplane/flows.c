@@ -174,3 +174,52 @@ void flows_sweep(const struct datapath *datapath, const struct wanted *wanted)
         if (!wanted_flow(&wanted->egress, id))
             remove_egress(datapath, id);
 }
+
+static bool has_entry(int map, const void *key, const void *value, size_t size)
+{
+    AUTO_FREE void *found = xmalloc(size);
+
+    return bpf_map_lookup_elem(map, key, found) == 0 && (!value || memcmp(found, value, size) == 0);
+}
+
+static bool has_ingress(const struct datapath *datapath, const Glbf__Node *node,
+                        const struct wanted_item *item)
+{
+    struct glbf_ingress entry = encode_ingress(item->ingress, datapath->ports), running;
+
+    /* The MTU follows the ports, and so may be about to change. */
+    return bpf_map_lookup_elem(datapath->maps.ingress, &item->id, &running) == 0 &&
+           same_envelope(&entry, &running) && running.route_count == entry.route_count &&
+           running.flags == entry.flags &&
+           has_routes(datapath, node, item->ingress, running.revision) &&
+           has_entry(datapath->maps.matches, &item->key, &item->id, sizeof(item->id)) &&
+           has_entry(datapath->maps.in_state, &item->id, NULL, sizeof(struct glbf_ingress_state));
+}
+
+static bool has_egress(const struct datapath *datapath, const Glbf__EgressFlow *flow)
+{
+    struct glbf_egress entry = {flow->margin_ns};
+
+    return has_entry(datapath->maps.egress, &flow->id, &entry, sizeof(entry)) &&
+           has_entry(datapath->maps.out_state, &flow->id, NULL, sizeof(struct glbf_egress_state)) &&
+           has_entry(datapath->maps.receivers, &flow->id, NULL, sizeof(struct glbf_receiver)) &&
+           (flow->replicas <= 1 ||
+            has_entry(datapath->maps.history, &flow->id, NULL, sizeof(struct glbf_history)));
+}
+
+bool flows_are_intact(const struct datapath *datapath, const struct wanted *wanted, size_t first,
+                      size_t count)
+{
+    size_t starting = wanted->ingress.items.count, all = starting + wanted->egress.items.count;
+    bool intact =
+        has_entry(datapath->maps.shapes, &(uint32_t){0}, &wanted->shapes, sizeof(wanted->shapes));
+
+    for (size_t i = 0; intact && i < count && i < all; i++) {
+        size_t at = (first + i) % all;
+
+        intact = at < starting
+                     ? has_ingress(datapath, wanted->node->node, wanted->ingress.items.at[at])
+                     : has_egress(datapath, wanted->egress.items.at[at - starting]->egress);
+    }
+    return intact;
+}

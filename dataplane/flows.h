@@ -16,4 +16,11 @@ void flows_prune(const struct datapath *datapath, const struct wanted *old,
 /* Removes whatever else the maps hold, for when they were adopted and `old` is not known. */
 void flows_sweep(const struct datapath *datapath, const struct wanted *wanted);
 
+/*
+ * Whether the maps hold what flows_write() gave them for so many flows, from the one at position
+ * `first` on and round again. The flows that start here count before those that end here.
+ */
+bool flows_are_intact(const struct datapath *datapath, const struct wanted *wanted, size_t first,
+                      size_t count);
+
 #endif

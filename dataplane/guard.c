@@ -1,5 +1,6 @@
 #include "dataplane/guard.h"
 
+#include <bpf/bpf.h>
 #include <linux/netconf.h>
 #include <net/if.h>
 #include <stdio.h>
@@ -8,6 +9,8 @@
 
 #include "dataplane/damage.h"
 #include "dataplane/devices.h"
+#include "dataplane/filters.h"
+#include "dataplane/flows.h"
 #include "lib/log.h"
 #include "lib/text.h"
 #include "proto/message.h"
@@ -24,6 +27,12 @@
 #define LONGEST_RETRY (32 * NS_PER_S)
 /* A fight with a tool is over after so long without a repair. */
 #define FIGHT_QUIET (2 * NS_PER_S)
+
+/* Each reading of the statistics looks at the map entries of so many flows. */
+#define FLOWS_AT_ONCE 256
+#define MAP_DAMAGE "an entry of a BPF map was removed or altered"
+/* An examination mentions a repair for this long. */
+#define RECENT (60 * NS_PER_S)
 
 struct attempt {
     uint64_t subject;
@@ -57,6 +66,8 @@ struct guard {
     struct error failure;     /* of the set-up calls, or empty */
     ns_t retry_at, retry_pause;
     int ipv6_failure;
+    size_t next_flow;
+    bool maps_unrestored;
 
     uint64_t counts[ITEM_KIND_COUNT];
     struct note last_repair, fight;
@@ -331,6 +342,11 @@ static void plan_retry(struct guard *guard, const struct survey *before, const s
     guard->retry_at = after->damage.count ? ns_now() + guard->retry_pause : NS_NEVER;
 }
 
+static void note_attempt(struct guard *guard, uint64_t subject)
+{
+    guard->attempts[guard->attempt_count++ % ATTEMPTS_KEPT] = (struct attempt){subject, ns_now()};
+}
+
 static void restore(struct guard *guard, const struct survey *before)
 {
     AUTO_SURVEY after = {0};
@@ -340,8 +356,7 @@ static void restore(struct guard *guard, const struct survey *before)
 
     /* Retries keep a pace of their own. */
     if (first_try || !before->damage.count)
-        guard->attempts[guard->attempt_count++ % ATTEMPTS_KEPT] =
-            (struct attempt){subject, ns_now()};
+        note_attempt(guard, subject);
     guard->set_up_wanted = false;
     damage_undo(guard->agent->rtnl, &before->damage, &guard->interfaces);
 
@@ -410,6 +425,41 @@ static void look(struct guard *guard, unsigned parts, bool at_once)
         else
             postpone(guard, &survey, allowed);
     }
+}
+
+static bool maps_are_intact(const struct guard *guard, size_t flows)
+{
+    const struct agent *agent = guard->agent;
+    uint32_t number;
+
+    vec_each (interface, &guard->interfaces)
+        if (interface->sends && interface->ifindex &&
+            (bpf_map_lookup_elem(agent->datapath.maps.port_of, &interface->ifindex, &number) ||
+             number != interface->port ||
+             agent->datapath.ports[number].ifindex != (uint32_t)interface->ifindex))
+            return false;
+    return flows_are_intact(&agent->datapath, &agent->wanted, guard->next_flow, flows);
+}
+
+/* The kernel sends no notice when a map is written. */
+static void look_at_maps(struct guard *guard, size_t flows)
+{
+    if (!guard->agent->wanted.node || guard_due(guard) != NS_NEVER)
+        return;
+    guard->maps_unrestored = !maps_are_intact(guard, flows);
+
+    ns_t allowed = next_attempt(guard, ITEM_MAP);
+
+    if (guard->maps_unrestored && ns_now() >= allowed) {
+        note_attempt(guard, ITEM_MAP);
+        set_up(guard);
+        guard->maps_unrestored = !maps_are_intact(guard, flows);
+        if (!guard->maps_unrestored)
+            count_repair(guard, ITEM_MAP, (struct note){.time = ns_now(), .what = {MAP_DAMAGE}},
+                         allowed);
+    }
+    if (!guard->maps_unrestored)
+        guard->next_flow += FLOWS_AT_ONCE;
 }
 
 ns_t guard_due(const struct guard *guard)
@@ -515,6 +565,7 @@ static void list_interfaces(struct guard *guard)
     for (size_t i = 0; node && i < node->n_ports; i++)
         watch_interface(guard, node->ports[i]->interface,
                         (struct watched){.port = node->ports[i]->number,
+                                         .sends = node->ports[i]->rate_bps,
                                          .own_queue = node->ports[i]->rate_bps &&
                                                       !agent->options->ports.keep_qdisc});
     for (size_t i = 0; node && i < node->n_edges; i++)
@@ -550,6 +601,29 @@ bool guard_doubts_record(struct guard *guard)
     return true;
 }
 
+/* An adopted data plane may have gained these while no agent ran. */
+static bool is_never_ours(const struct item *item)
+{
+    const struct tcmsg *header = nlmsg_data(item->message);
+    struct nlattr *attribute = nlmsg_find_attr(item->message, sizeof(*header), TCA_KIND);
+    const char *kind = attribute ? nla_get_string(attribute) : "";
+
+    if (item->kind != ITEM_FILTER)
+        return words_find("clsact|htb|bfifo|fq", kind, strlen(kind)) < 0;
+    return TC_H_MAJ(header->tcm_parent) == TC_H_MAJ(TC_H_CLSACT) && !filters_is_ours(item->message);
+}
+
+static void disown_additions(struct guard *guard)
+{
+    struct inventory *record = &guard->record[PART_TRAFFIC_CONTROL];
+
+    for (size_t i = record->items.count; i-- > 0;)
+        if (is_never_ours(&record->items.at[i])) {
+            inventory_forget(record, record->items.at[i].key);
+            suspect(guard, ALL_PARTS);
+        }
+}
+
 int guard_open(struct agent *agent, struct guard **out, struct error *err)
 {
     struct guard *guard = *out = xcalloc(1, sizeof(*guard));
@@ -573,6 +647,7 @@ int guard_open(struct agent *agent, struct guard **out, struct error *err)
         if (code)
             error_errno(err, code, "cannot look at the inner devices");
     }
+    disown_additions(guard);
     /* udev applies the host's settings to a new device at about this time. */
     return code ?: set_up_settings(guard, err);
 }
@@ -598,6 +673,8 @@ static void report_problems(const struct guard *guard, struct problems *problems
             problems_add(problems, "damage", "%s, and the agent has not put that right%s%s",
                          note->what.text, guard->failure.text[0] ? ": " : "", guard->failure.text)
                 ->port = note->port;
+    if (guard->maps_unrestored)
+        problems_add(problems, "damage", MAP_DAMAGE ", and the agent has not put that right");
     if (is_fighting(guard))
         problems_add(problems, "contested", "another tool keeps undoing the agent's repairs: %s",
                      guard->fight.what.text)
@@ -614,6 +691,7 @@ void guard_report(struct guard *guard, struct problems *problems, Glbf__NodeStat
     struct arena *memory = problems->memory;
 
     look(guard, 1U << PART_SETTINGS, false);
+    look_at_maps(guard, FLOWS_AT_ONCE);
     report_problems(guard, problems);
     MESSAGE_LIST(memory, out, repairs, ITEM_KIND_COUNT, glbf__counter);
     for (int kind = 0; kind < ITEM_KIND_COUNT; kind++) {
@@ -624,4 +702,25 @@ void guard_report(struct guard *guard, struct problems *problems, Glbf__NodeStat
         out->last_repair = arena_text(memory, guard->last_repair.what.text);
         out->last_repair_age_ns = ns_now() - guard->last_repair.time;
     }
+}
+
+void guard_examine(struct guard *guard, struct arena *memory, Glbf__NodeInfo *out)
+{
+    struct problems problems = {memory};
+
+    look(guard, ALL_PARTS, false);
+    look_at_maps(guard, SIZE_MAX);
+    report_problems(guard, &problems);
+
+    ns_t age = ns_now() - guard->last_repair.time;
+
+    if (guard->last_repair.time && age < RECENT && !is_fighting(guard))
+        problems_add(&problems, "repaired", "%s, and the agent put that right %d s ago",
+                     guard->last_repair.what.text, (int)(age / NS_PER_S))
+            ->impairs = false;
+    out->n_problems = problems.list.count;
+    out->problems = arena_array(memory, out->n_problems, sizeof(void *));
+    for (size_t i = 0; i < out->n_problems; i++)
+        out->problems[i] = problems.list.at[i];
+    vec_free(&problems.list);
 }

@@ -33,5 +33,7 @@ bool guard_doubts_record(struct guard *guard);
 
 /* Also looks at what the kernel sends no notices of. */
 void guard_report(struct guard *guard, struct problems *problems, Glbf__NodeStats *out);
+/* Looks at everything, and gives what is still wrong and what has just been. */
+void guard_examine(struct guard *guard, struct arena *memory, Glbf__NodeInfo *out);
 
 #endif

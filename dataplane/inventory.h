@@ -15,6 +15,7 @@ struct watched {
     char name[NETDEV_NAME_SIZE];
     int ifindex;    /* 0 while there is none. It follows an inner device that is renamed. */
     uint32_t port;  /* its number, if it is one */
+    bool sends;     /* a link leaves by it */
     bool inner;     /* all on it is the agent's */
     bool own_queue; /* so are its qdiscs besides clsact */
 };

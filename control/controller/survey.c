@@ -104,6 +104,9 @@ void survey_conclude(const struct controller *controller, const struct state *st
         if (agent && agent->info)
             vec_each (name, &agent->interfaces)
                 note_findings(agent, *name, ports_find(&state->ports, node, *name), notes, &count);
+        for (size_t i = 0; agent && agent->info && i < agent->info->n_problems; i++)
+            vec_push(notes, (struct read_note){true, xasprintf("node '%s': %s", agent->name,
+                                                               agent->info->problems[i]->text)});
         if (agent && nodes_is_known(controller, state, node))
             agents_drop(survey, agent->node);
     }

@@ -92,13 +92,16 @@ def provoked(tmp_path_factory):
         try:
             lab = Running(process, name)
             stalled = [lab.agents["b"].pid, lab.agents["d"].pid, lab.delay_line()]
+            # Its agent would restore the rate at once, and does so when it is let go.
+            kept_out = lab.agents["f"].pid
+            os.kill(kept_out, signal.SIGSTOP)
             lab.set_port_rate("f", "200kbit")
             for how in signal.SIGSTOP, signal.SIGCONT:
                 for pid in stalled:
                     os.kill(pid, how)
                 lab.intrude("j", ("198.19.0.1", 7000), packets=20)
                 time.sleep(STALL)
-            lab.set_port_rate("f", "10gbit")
+            os.kill(kept_out, signal.SIGCONT)
             output = process.communicate(timeout=60)[0]
         finally:
             process.terminate()

@@ -1,5 +1,6 @@
 """The agent restores what other tools remove or alter, and says so."""
 
+import json
 import re
 import signal
 import time
@@ -16,8 +17,8 @@ DROP = "bpf direct-action bytecode '1,6 0 0 2'"
 SLOW = "tbf rate 1kbit burst 2k limit 2k"
 SETTINGS = ["ipv4/conf/glbf0/rp_filter", "ipv4/conf/glbf0/forwarding", "ipv6/conf/glbf0/forwarding",
             "ipv6/conf/glbf0/disable_ipv6", "ipv6/conf/glbf-hold/disable_ipv6"]
-# Indexes, counters, and the bit of a filter's handle that says who made the clsact qdisc.
-INCIDENTAL = re.compile(r"^\d+: |(refcnt|direct_packets_stat) \d+|(?<=0x676c620)[01]", re.M)
+# Indexes, ids, counters, and the bit of a filter's handle that says who made the clsact qdisc.
+INCIDENTAL = re.compile(r"^\d+: |(id|refcnt|direct_packets_stat) \d+|(?<=0x676c620)[01]", re.M)
 REPAIRED = re.compile(b"has put that right|again and again")
 OUR_TABLE = "$(ip {} rule | sed -n 's/.* dport .* lookup \\([0-9]*\\).*/\\1/p' | head -1)"
 TABLE, TABLE_6 = OUR_TABLE.format("-4"), OUR_TABLE.format("-6")
@@ -206,4 +207,42 @@ def test_a_tool_that_keeps_undoing_repairs_is_reported_and_not_raced(pair):
     assert b.log.read_text().count("again and again") >= 1
 
     until(lambda: not harms(b), "the problem to end")
+    assert_carried(flow)
+
+
+def map_ids(node):
+    """By name, the maps that the intake program keeps."""
+    shown = node.run("tc", "-json", "filter", "show", "dev", "glbf0p", "ingress").stdout
+    [program] = [one["options"]["prog"]["id"] for one in json.loads(shown) if "options" in one]
+    ids = json.loads(node.run("bpftool", "-j", "prog", "show", "id", program).stdout)["map_ids"]
+    maps = json.loads(node.run("bpftool", "-j", "map", "show").stdout)
+    return {one["name"]: one["id"] for one in maps if one["id"] in ids}
+
+
+def test_map_entries_are_restored_when_the_agent_is_next_asked(pair):
+    flow = pair.flow("a b")
+    ids = {name: map_ids(node) for name, node in pair.nodes.items()}
+    for name, table in ("a", "matches"), ("a", "routes"), ("a", "port_of"), ("b", "out_state"):
+        node, where = pair[name], ["id", ids[name][f"glbf_{table}"]]
+        before = repairs(node)["map"]
+        key = json.loads(node.run("bpftool", "-j", "map", "getnext", *where).stdout)["next_key"]
+        node.run("bpftool", "map", "delete", *where, "key", *key)
+        [found] = node.call(hello={"examine": True}).problems
+        assert "an entry of a BPF map was removed" in found.text and not found.impairs
+        assert repairs(node)["map"] == before + 1
+    assert_carried(flow)
+
+
+def test_damage_that_was_done_while_no_agent_ran_is_restored_by_the_next(pair):
+    flow, a, b = pair.flow("a b"), pair["a"], pair["b"]
+    sound = state(a), state(b)
+    a.stop()
+    b.stop()
+    a.tc(f"qdisc add dev glbf0 root {SLOW}", f"filter add dev glbf-queuep egress {DROP}")
+    b.ip("link set glbf-hold down", "link set glbf-hold name other")
+    b.tc("qdisc del dev to-a clsact")
+    for node in a, b:
+        node.restart()
+        node.push()
+    assert (state(a), state(b)) == sound
     assert_carried(flow)
