@@ -7,6 +7,7 @@
 #include <sys/utsname.h>
 
 #include "dataplane/calibrator.h"
+#include "dataplane/interfaces.h"
 #include "dataplane/stats.h"
 #include "dataplane/validate.h"
 #include "dataplane/watch.h"
@@ -92,8 +93,10 @@ static int answer(struct service *service, uint64_t peer, const Glbf__AgentReque
         reply->body_case = GLBF__AGENT_REPLY__BODY_INFO;
         reply->info = describe_node(service, request->hello->interfaces,
                                     request->hello->n_interfaces, memory);
-        if (request->hello->examine)
+        if (request->hello->examine) {
+            interfaces_examine(agent, memory, reply->info);
             guard_examine(service->watch.guard, memory, reply->info);
+        }
         return 0;
     case GLBF__AGENT_REQUEST__BODY_CONFIGURE:
         code = watch_configure(&service->watch, agent, request->configure, err);

@@ -130,6 +130,16 @@ static void add_drops(struct arena *memory, const struct glbf_counters *counters
             out->drops[GLBF_DROP_COUNT + i]->value += card->drops[i];
 }
 
+static void add_card_drops(const struct glbf_card *cards, Glbf__NodeStats *out)
+{
+    for (size_t i = 0; i < out->n_ports; i++) {
+        const __u64 *drops = cards[out->ports[i]->number].drops;
+
+        out->ports[i]->card_send_drops = drops[GLBF_DROP_PORT_QUEUE] + drops[GLBF_DROP_PORT_SEND];
+        out->ports[i]->card_receive_drops = drops[GLBF_DROP_PORT_RECEIVE];
+    }
+}
+
 static void examine(struct agent *agent, const Glbf__Node *wanted, struct problems *problems)
 {
     struct error err;
@@ -184,6 +194,7 @@ int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__Ge
     counters.drops[GLBF_DROP_HOLD_FULL] += agent->hold.ops->drops(&agent->hold);
     counters.drops[GLBF_DROP_INTERNAL] += devices_drops(agent->rtnl);
     examine(agent, wanted, &problems);
+    add_card_drops(datapath->cards, stats);
     add_drops(memory, &counters, datapath->cards, stats);
     stats->unparsed = counters.unparsed;
     stats->transit_lateness = histogram(memory, counters.lateness[0], node->peak_lateness[0]);

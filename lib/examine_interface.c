@@ -1,6 +1,7 @@
 #include "lib/examine_interface.h"
 
 #include <errno.h>
+#include <netinet/in.h>
 #include <string.h>
 
 #include "glbf/limits.h"
@@ -69,9 +70,49 @@ static void examine_link(struct rtnl *rtnl, const char *name, const struct netde
     }
 }
 
-static void examine_mtu(const char *name, int mtu, finding_list *list)
+struct route_search {
+    uint32_t index;
+    bool found;
+};
+
+static void read_route(struct nlmsghdr *message, void *context)
 {
-    int header = GLBF_ENCAP_BYTES(TYPICAL_HOPS);
+    struct route_search *search = context;
+    const struct rtmsg *header = nlmsg_data(message);
+    struct nlattr *attrs[RTA_MAX + 1] = {0};
+
+    nlmsg_parse(message, sizeof(*header), attrs, RTA_MAX, NULL);
+
+    struct nlattr *metrics = attrs[RTA_METRICS];
+    struct nlattr *mtu = metrics ? nla_find(nla_data(metrics), nla_len(metrics), RTAX_MTU) : NULL;
+    struct in6_addr dst = {0};
+
+    if (header->rtm_family == AF_INET6)
+        nla_memcpy(&dst, attrs[RTA_DST], sizeof(dst));
+    /* A route with several next hops names no one interface, and may use this one. */
+    search->found |= header->rtm_type == RTN_UNICAST && !IN6_IS_ADDR_LINKLOCAL(&dst) &&
+                     (!attrs[RTA_OIF] || nla_get_u32(attrs[RTA_OIF]) == search->index) &&
+                     (!mtu || nla_get_u32(mtu) > ETH_DATA_LEN);
+}
+
+/* Whether best effort may be larger than plans allow for. A device that is down has no routes yet.
+ */
+static bool may_send_jumbo_frames(struct rtnl *rtnl, const struct netdev *device)
+{
+    struct route_search search = {device->index};
+    struct rtmsg all = {0};
+
+    return device->mtu > LARGEST_PLAIN_MTU &&
+           (!device->up ||
+            rtnl_ask(rtnl, rtnl_request(RTM_GETROUTE, NLM_F_DUMP, &all, sizeof(all)), read_route,
+                     &search) ||
+            search.found);
+}
+
+static void examine_mtu(struct rtnl *rtnl, const char *name, const struct netdev *device,
+                        finding_list *list)
+{
+    int mtu = (int)device->mtu, header = GLBF_ENCAP_BYTES(TYPICAL_HOPS);
 
     findings_add(list, "mtu", name, "%d, for packets of up to %d bytes over %d hops", mtu,
                  mtu > header ? mtu - header : 0, TYPICAL_HOPS);
@@ -79,7 +120,7 @@ static void examine_mtu(const char *name, int mtu, finding_list *list)
         findings_mend(list, mtu < IPV6_MIN_MTU ? GRADE_WARNING : GRADE_NOTE,
                       "for %d-byte packets, run 'ip link set dev %s mtu %d' at both ends",
                       ETH_DATA_LEN, name, ETH_DATA_LEN + header);
-    else if (mtu > LARGEST_PLAIN_MTU)
+    else if (may_send_jumbo_frames(rtnl, device))
         findings_mend(list, GRADE_WARNING,
                       "plans allow for best effort of %d bytes, so run 'ip link set dev %s mtu %d' "
                       "at both ends, or give the routes over it 'mtu %d'",
@@ -170,7 +211,7 @@ int examine_interface(const char *name, finding_list *list, struct error *err)
     code = netdev_get(rtnl, name, &device);
     if (!code) {
         examine_link(rtnl, name, &device, list);
-        examine_mtu(name, device.mtu, list);
+        examine_mtu(rtnl, name, &device, list);
         examine_offloads(name, list);
         examine_card(name, list);
         code = examine_qdisc(rtnl, name, device.index, list);

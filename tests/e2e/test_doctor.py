@@ -50,6 +50,13 @@ def test_each_fault_is_found_with_its_mend(report, check, interface, grade, mend
     assert finding["grade"] == grade and mend in finding["mend"]
 
 
+@pytest.mark.parametrize("limit, grade", [("", "warning"), ("mtu 1500", "ok")])
+def test_jumbo_frames_are_mended_by_limiting_the_routes(limit, grade):
+    done = isolated(f"{SETUP} ip link set dev jumbo up; ip link set dev spare up; "
+                    f"ip route add 10.9.0.0/16 dev jumbo {limit}; {DOCTOR} --json jumbo")
+    assert findings(json.loads(done.stdout))["mtu", "jumbo"]["grade"] == grade
+
+
 def test_a_good_interface_has_no_finding_against_it(report):
     grades = {f["check"]: f["grade"] for f in report["findings"] if f.get("interface") == "good"}
     assert grades == {"link": "ok", "mtu": "ok", "offloads": "ok", "qdisc": "ok"}
