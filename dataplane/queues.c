@@ -21,8 +21,6 @@
 #define LEAF_RATE (UINT64_C(1) << 44)
 #define LEAF_SLACK NS_PER_S
 
-/* Some kernels refuse a longer device queue. */
-#define GUARANTEED_QUEUE_PACKETS INT16_MAX
 /* Best effort and excess may queue for this long, but always a whole offloaded packet or two. */
 #define SPARE_QUEUE_TIME (10 * NS_PER_MS)
 #define LEAST_SPARE_QUEUE_BYTES (128 << 10)
@@ -64,7 +62,7 @@ int queues_create(struct rtnl *rtnl, int ifindex, int sort_program)
     struct ifinfomsg device = {.ifi_index = ifindex};
     struct nl_msg *request = rtnl_request(RTM_SETLINK, 0, &device, sizeof(device));
 
-    nla_put_u32(request, IFLA_TXQLEN, GUARANTEED_QUEUE_PACKETS);
+    nla_put_u32(request, IFLA_TXQLEN, GLBF_QUEUE_PACKETS);
     return rtnl_do(rtnl, request)
                ?: add_htb(rtnl, ifindex, TC_H_ROOT, GLBF_QUEUE_HANDLE)
                ?: set_classifier(rtnl, ifindex, sort_program);

@@ -2,11 +2,6 @@
 
 #include <string.h>
 
-static size_t cost(uint32_t size)
-{
-    return sizeof(struct timeq_entry) + sizeof(struct timed_frame) + size;
-}
-
 static bool before(const struct timeq_entry *a, const struct timeq_entry *b)
 {
     return a->time != b->time ? a->time < b->time : a->order < b->order;
@@ -14,7 +9,7 @@ static bool before(const struct timeq_entry *a, const struct timeq_entry *b)
 
 bool timeq_push(struct timeq *queue, ns_t time, uint32_t tag, const void *data, uint32_t size)
 {
-    if (queue->bytes + cost(size) > queue->limit)
+    if (queue->bytes + timeq_cost(size) > queue->limit)
         return false;
 
     struct timeq_entry entry = {time, queue->pushed++, xmalloc(sizeof(*entry.frame) + size)};
@@ -22,7 +17,7 @@ bool timeq_push(struct timeq *queue, ns_t time, uint32_t tag, const void *data, 
 
     *entry.frame = (struct timed_frame){.time = time, .tag = tag, .size = size};
     memcpy(entry.frame->data, data, size);
-    queue->bytes += cost(size);
+    queue->bytes += timeq_cost(size);
     vec_push(&queue->heap, entry);
     for (; at && before(&entry, &queue->heap.at[(at - 1) / 2]); at = (at - 1) / 2)
         queue->heap.at[at] = queue->heap.at[(at - 1) / 2];
@@ -47,7 +42,7 @@ struct timed_frame *timeq_pop(struct timeq *queue, ns_t now)
         heap[at] = heap[child];
     }
     heap[at] = heap[count];
-    queue->bytes -= cost(frame->size);
+    queue->bytes -= timeq_cost(frame->size);
     return frame;
 }
 

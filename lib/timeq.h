@@ -28,6 +28,12 @@ struct timeq {
     VEC(struct timeq_entry) heap;
 };
 
+/* The bytes that a frame counts for against the limit. */
+static inline size_t timeq_cost(uint32_t size)
+{
+    return sizeof(struct timeq_entry) + sizeof(struct timed_frame) + size;
+}
+
 /* Copies the frame. Returns false if that would pass the limit. */
 bool timeq_push(struct timeq *queue, ns_t time, uint32_t tag, const void *data, uint32_t size);
 

@@ -32,7 +32,7 @@ struct controller {
     struct index in_transition; /* the flows whose earlier form is stored */
     position_list advanced;     /* those whose stored form is out of date */
     position_list retiring;     /* the ids of removed nodes that are still to be emptied */
-    bool macs_unsaved;          /* or restarts, which are stored with them */
+    bool macs_unsaved; /* or the nodes' limits */ /* or restarts, which are stored with them */
     ns_t repair_at;
     bool retry_wanted;
 };

@@ -123,7 +123,8 @@ static bool same_node(const struct node *a, const struct node *b)
         if (!text_equal(a->edges.at[i], b->edges.at[i]))
             return false;
     return a->edges.count == b->edges.count && a->processing == b->processing &&
-           text_equal(a->agent, b->agent) && same_prefix(&a->address, &b->address);
+           a->hold_memory == b->hold_memory && text_equal(a->agent, b->agent) &&
+           same_prefix(&a->address, &b->address);
 }
 
 static bool same_link(const struct link *a, const struct link *b)

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "control/controller/node_limits.h"
 #include "control/controller/placement_codec.h"
 #include "control/formats/read.h"
 #include "control/formats/write.h"
@@ -43,6 +44,7 @@ Glbf__Control__Network *deployment_encode_network(const struct deployment *deplo
     message->settings = settings_encode(&deployment->options, deployment->no_damper, arena);
     message->node_ids = deployment->node_ids.at;
     message->n_node_ids = deployment->node_ids.count;
+    node_limits_encode(&deployment->problem, message, arena);
     MESSAGE_LIST(arena, message, wires, deployment->wires.count, glbf__control__wire);
     for (size_t i = 0; i < message->n_wires; i++) {
         struct wire *wire = &deployment->wires.at[i];
@@ -121,6 +123,7 @@ static int decode_parts(const Glbf__Control__Deployment *message, struct deploym
     if (network->n_node_ids != problem->nodes.count || network->n_wires != problem->links.count ||
         message->n_flows != problem->flows.count)
         return error_host(err, "its lists differ in length");
+    node_limits_decode(network, &out->problem);
     for (size_t i = 0; i < network->n_node_ids; i++)
         vec_push(&out->node_ids, network->node_ids[i]);
     for (size_t i = 0; i < network->n_wires; i++) {

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "control/controller/node_limits.h"
+
 Glbf__Interface *info_interface(const Glbf__NodeInfo *info, const char *name)
 {
     for (size_t i = 0; i < info->n_interfaces; i++)
@@ -31,7 +33,7 @@ static unsigned observe_port(struct state *state, struct port *port, const Glbf_
 
 unsigned health_observe(struct state *state, uint32_t node, const Glbf__NodeInfo *info)
 {
-    unsigned news = 0;
+    unsigned news = node_limits_observe(state, node, info) ? NEWS_LIMITS : 0;
 
     ports_each (port, &state->ports, node)
         news |= observe_port(state, port, info_interface(info, port->interface));

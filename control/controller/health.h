@@ -9,9 +9,10 @@ enum news {
     NEWS_LINKS = 1,   /* a port's carrier or MTU */
     NEWS_MAC = 2,     /* which its neighbour must be told of */
     NEWS_MISSING = 4, /* an interface has vanished or returned */
+    NEWS_LIMITS = 64, /* what the agent has room for */
 };
 
-/* Takes in an agent's description of all the node's interfaces. */
+/* Takes in an agent's description of all the node's interfaces, and of its limits. */
 unsigned health_observe(struct state *state, uint32_t node, const Glbf__NodeInfo *info);
 
 /* NULL if the agent does not have the interface. */

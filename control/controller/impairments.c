@@ -150,7 +150,10 @@ static void check_flow(struct impairments *out, const struct controller *control
     const struct problem *problem = &state->wanted.problem;
     const struct flow *request = &problem->flows.at[flow];
     uint32_t narrow = state_narrow_link(state, &state->wanted.plan.flows.at[flow]);
+    AUTO_FREE char *shortfall = planner_shortfall(state->planner, flow);
 
+    if (shortfall)
+        impair_flow(out, flow, "%s", shortfall);
     if (narrow != NO_INDEX)
         impair_flow(out, flow, "the MTU of the link from %s to %s has shrunk to %u, below its need",
                     problem->nodes.at[problem->links.at[narrow].from].name,

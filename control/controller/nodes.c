@@ -34,6 +34,8 @@ static void want_layout(struct controller *controller, uint32_t node)
     const struct agent *agent = agents_find(controller->agents, state->wanted.node_ids.at[node]);
 
     rollout_want_node(controller->rollout, compile_node(state, node, agent->info, &arena));
+    rollout_set_max_flows(controller->rollout, agent->node,
+                          state->wanted.problem.nodes.at[node].limits.max_flows);
 }
 
 static void log_links(const struct state *state, uint32_t node, const Glbf__NodeInfo *info)
@@ -65,6 +67,10 @@ static void observe(struct controller *controller, const struct agent *agent)
     if (news & NEWS_LINKS) {
         symptoms_excuse(controller->symptoms, agent->node);
         controller->retry_wanted = true;
+        reconcile_want_repair(controller);
+    }
+    if (news & NEWS_LIMITS) {
+        controller->retry_wanted = controller->macs_unsaved = true;
         reconcile_want_repair(controller);
     }
     if (!(news & NEWS_MAC))

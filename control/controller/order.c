@@ -213,6 +213,46 @@ static void break_cycles(struct rollout *rollout)
         go_halfway(rollout, CLAIM_DWELL);
 }
 
+static bool is_leaving_egress(const struct entry *entry)
+{
+    return entry->egress.next && !entry->wanted;
+}
+
+/*
+ * Beside the flows that are being removed, the wanted ones may be more than a node has room for,
+ * and its agent would refuse them all. New ones then wait. But an agent that is to get its whole
+ * state has no packets of the old ones to deliver, so those go at once.
+ */
+static void ration_egress(struct rollout *rollout)
+{
+    bool any_leaving = false;
+
+    vec_each (entry, &rollout->unsettled)
+        any_leaving |= is_leaving_egress(*entry);
+    if (!any_leaving)
+        return;
+    vec_each (site, &rollout->sites)
+        (*site)->ending = 0;
+    vec_each (at, &rollout->entries) {
+        const struct end *egress = &(*at)->egress;
+        struct site *site = rollout_site(rollout, egress->node);
+
+        if (site && ((*at)->unsettled ? egress->next : egress->has))
+            site->ending++;
+    }
+    vec_each (at, &rollout->unsettled) {
+        struct end *egress = &(*at)->egress;
+        struct site *site = rollout_site(rollout, egress->node);
+
+        if (!site || !site->max_flows || site->ending <= site->max_flows || !egress->next)
+            continue;
+        if (site->generation ? !egress->has && !egress->sending : is_leaving_egress(*at)) {
+            form_set(&egress->next, NULL);
+            site->ending--;
+        }
+    }
+}
+
 void order_decide(struct rollout *rollout, ns_t now)
 {
     struct claims claims = {0};
@@ -231,6 +271,7 @@ void order_decide(struct rollout *rollout, ns_t now)
         blocked |= (*entry)->state == ENTRY_BLOCKED;
     }
     claims_free(&claims);
+    ration_egress(rollout);
     if (!blocked)
         return;
     spread(rollout, ENTRY_HELD, now);

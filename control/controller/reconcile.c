@@ -166,7 +166,8 @@ int reconcile_start(struct controller *controller, struct error *err)
 
     if (result < 0)
         return result;
-    controller->repair_at = NS_NEVER;
+    /* At once, to store and deploy any new dwells. */
+    controller->repair_at = 0;
     controller->rollout =
         rollout_new(&(struct rollout_handlers){send_configure, on_advanced, controller});
     restarts_decode(controller, stored.deployment->network);

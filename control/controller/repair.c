@@ -1,10 +1,15 @@
 #include "control/controller/repair.h"
 
 #include "control/controller/health.h"
+#include "control/controller/node_limits.h"
 
 static void put_back(struct state *state, uint32_t flow, const struct placement *before)
 {
-    if (!state_restore(state, flow, before) && !planner_add(state->planner, flow))
+    if (state_restore(state, flow, before))
+        return;
+    if (planner_keep(state->planner, flow, before))
+        planner_review_kept(state->planner);
+    else if (!planner_add(state->planner, flow))
         state->counters.awaiting_links = true;
 }
 
@@ -63,12 +68,34 @@ static void repair_flow(struct state *state, uint32_t flow, bool retry)
         place_on_more(state, flow, wanted, working);
 }
 
+/* Flows that break the rules where they were stored may keep them at other priorities or paths. */
+static void replace_kept(struct state *state, const bool *reachable)
+{
+    const struct problem *problem = &state->wanted.problem;
+    bool reviewed = false;
+
+    for (uint32_t flow = 0; flow < problem->flows.count; flow++) {
+        if (planner_is_kept(state->planner, flow) && !TAKE(reviewed, true))
+            planner_review_kept(state->planner);
+        if (!planner_is_kept(state->planner, flow) || !reachable[problem->flows.at[flow].from])
+            continue;
+
+        uint32_t routes = planner_plan(state->planner)->flows.at[flow].route_count;
+
+        place_on_more(state, flow, routes, routes - 1);
+    }
+}
+
 void repair_flows(struct state *state, const bool *reachable, bool retry, struct delta *delta)
 {
     const struct deployment *wanted = &state->wanted;
     bool all_up = state_tell_links(state);
     position_list narrow = {0};
 
+    node_limits_enforce(state);
+    if (retry)
+        replace_kept(state, reachable);
+    state_adopt(state, delta);
     for (uint32_t flow = 0; flow < wanted->plan.flows.count; flow++) {
         const struct placement *placement = &wanted->plan.flows.at[flow];
 
@@ -82,7 +109,8 @@ void repair_flows(struct state *state, const bool *reachable, bool retry, struct
         const struct placement *placement = &wanted->plan.flows.at[flow];
         bool for_mtu = placement->reason == REFUSAL_UNSUPPORTED && placement->has_binding_link;
 
-        if (!placement->admitted && (state->counters.awaiting_links || for_mtu))
+        if (!placement->admitted &&
+            (state->counters.awaiting_links || for_mtu || placement->reason == REFUSAL_MEMORY))
             planner_add(state->planner, flow);
     }
     if (retry && all_up)

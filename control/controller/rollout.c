@@ -283,6 +283,14 @@ void rollout_greeted(struct rollout *rollout, uint32_t node, uint64_t generation
     site->absent = site->resting = false;
 }
 
+void rollout_set_max_flows(struct rollout *rollout, uint32_t node, uint32_t max_flows)
+{
+    struct site *site = rollout_site(rollout, node);
+
+    if (site && TAKE(site->max_flows, max_flows) != max_flows)
+        rollout->changed = true;
+}
+
 void rollout_disconnected(struct rollout *rollout, uint32_t node)
 {
     struct site *site = touch(rollout, node);

@@ -46,6 +46,8 @@ void rollout_reset_node(struct rollout *rollout, uint32_t node);
 
 /* What happens to an agent. */
 void rollout_greeted(struct rollout *rollout, uint32_t node, uint64_t generation, ns_t now);
+/* How many flows may end at the node, or 0 if that is unknown. */
+void rollout_set_max_flows(struct rollout *rollout, uint32_t node, uint32_t max_flows);
 void rollout_disconnected(struct rollout *rollout, uint32_t node);
 /* An absent node is not waited for: what needs it counts as held. */
 void rollout_set_absent(struct rollout *rollout, uint32_t node, bool absent);

@@ -59,9 +59,11 @@ struct site {
     entry_list batch; /* the flows in that Configure, or in the one being made */
     bool connected, absent;
     char *refusal;
-    bool resting;    /* after a refusal, until the next greeting or change */
-    bool old_forms;  /* outgoing forms use its ports */
-    bool flows_left; /* one of its own flows is unsettled */
+    bool resting;       /* after a refusal, until the next greeting or change */
+    uint32_t max_flows; /* that may end there; 0 if unknown */
+    uint32_t ending;    /* for order.c to count them in */
+    bool old_forms;     /* outgoing forms use its ports */
+    bool flows_left;    /* one of its own flows is unsettled */
 };
 
 struct rollout {

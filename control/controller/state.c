@@ -21,6 +21,7 @@ void state_free(struct state *state)
     ports_free(&state->ports);
     matches_free(&state->matches);
     index_free(&state->node_positions);
+    index_free(&state->shrunk_holds);
     deployment_free(&state->wanted);
     free(state);
 }
@@ -45,7 +46,6 @@ int state_from_stored(const struct stored *stored, struct state **out, struct er
 {
     struct state *state = xcalloc(1, sizeof(*state));
     struct deployment *wanted = &state->wanted;
-    position_list changed = {0};
     int result = deployment_decode(stored->deployment, wanted, err) ?: state_index(state, err);
 
     if (result < 0) {
@@ -59,12 +59,11 @@ int state_from_stored(const struct stored *stored, struct state **out, struct er
 
         matches_record(&state->matches, &wanted->problem.flows.at[i]);
         /* Only a planner with other rules can disagree, and that is no reason to stop a flow. */
-        if (placement->admitted && !state_restore(state, i, placement))
+        if (placement->admitted && !planner_keep(state->planner, i, placement))
             log_warning("the stored placement of flow '%s' is not valid; apply the network again",
                         wanted->problem.flows.at[i].id);
     }
-    planner_take_changes(state->planner, &changed);
-    vec_free(&changed);
+    planner_review_kept(state->planner);
     *out = state;
     return 0;
 }
@@ -166,21 +165,12 @@ static bool fit_mtu(struct state *state, uint32_t flow, struct placement *refusa
     return true;
 }
 
-/* Holds the packets longer at the last node, which loads no link. */
-static void keep_latency(struct placement *placement, ns_t latency)
+static void keep_latency(struct state *state, uint32_t flow)
 {
-    ns_t extra = latency - placement->latency;
+    const struct placement *old = &state->wanted.plan.flows.at[flow];
 
-    for (uint32_t r = 0; r < placement->route_count; r++) {
-        const struct route *route = &placement->routes[r];
-
-        if (route->hop_count == 0 ||
-            route->hops[route->hop_count - 1].dwell + extra > GLBF_MAX_DWELL_NS)
-            return;
-    }
-    for (uint32_t r = 0; r < placement->route_count; r++)
-        placement->routes[r].hops[placement->routes[r].hop_count - 1].dwell += extra;
-    placement->latency = latency;
+    if (old->admitted)
+        planner_delay(state->planner, flow, old->latency);
 }
 
 static void replace_placement(struct state *state, uint32_t flow, struct placement new,
@@ -189,8 +179,6 @@ static void replace_placement(struct state *state, uint32_t flow, struct placeme
     struct placement *old = &state->wanted.plan.flows.at[flow];
     bool first = !old->admitted && old->reason == REFUSAL_NONE;
 
-    if (old->admitted && new.admitted &&new.latency < old->latency)
-        keep_latency(&new, old->latency);
     if (delta && !(first && !new.admitted))
         delta_add_flow(delta, &state->wanted, flow,
                        first ? DIFFERENCE_ADDED : placement_difference(old, &new));
@@ -206,8 +194,10 @@ void state_adopt_also(struct state *state, position_list flows, struct delta *de
     for (size_t i = 0, count = flows.count; i < count; i++) {
         struct placement refusal;
 
-        if (fit_mtu(state, flows.at[i], &refusal))
+        if (fit_mtu(state, flows.at[i], &refusal)) {
+            keep_latency(state, flows.at[i]);
             continue;
+        }
         replace_placement(state, flows.at[i], refusal, delta);
         index_put(&done, flows.at[i], 0);
     }

@@ -1,7 +1,7 @@
 /*
  * The wanted state, with a planner to change it. No I/O. The deployment's plan is the one that is
- * stored and deployed; it follows the planner's, but never lowers a running flow's latency, which
- * would reorder packets.
+ * stored and deployed; it follows the planner's. A running flow's latency falls only where the
+ * rules or a hold leave no choice, since that can reorder packets.
  */
 #ifndef CONTROLLER_STATE_H
 #define CONTROLLER_STATE_H
@@ -18,8 +18,11 @@ struct state {
     struct matches matches;
     struct index node_positions; /* by id */
     struct planner *planner;     /* NULL until the flows are placed */
+    bool limits_changed;         /* since they were last enforced */
+    struct index shrunk_holds;   /* the nodes whose holds may then have less room */
 };
 
+/* Stored flows that need other dwells have them in the planner, for the next state_adopt(). */
 int state_from_stored(const struct stored *stored, struct state **out, struct error *err);
 void state_free(struct state *state);
 

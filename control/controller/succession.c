@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "control/controller/health.h"
+#include "control/controller/node_limits.h"
 #include "control/controller/repair.h"
 #include "proto/address.h"
 
@@ -119,6 +120,7 @@ int succession_begin(const struct state *old, struct deployment *given, struct s
     new->wanted = TAKE(*given, (struct deployment){0});
     new->counters = old->counters;
     succession_inherit(&old->wanted.problem, problem);
+    node_limits_inherit(&old->wanted.problem, problem);
     inherit_node_ids(&old->wanted, new);
     inherit_flow_ids(&old->wanted, new);
     if (check_agents(problem, err) < 0 || state_index(new, err) < 0 ||
@@ -136,6 +138,52 @@ static bool was_placed(const struct state *old, const struct state *new, uint32_
     uint32_t at = problem_find_flow(&old->wanted.problem, new->wanted.problem.flows.at[flow].id);
 
     return at != NO_INDEX && old->wanted.plan.flows.at[at].admitted;
+}
+
+static bool same_room(const struct node *a, const struct node *b)
+{
+    return a->processing == b->processing && a->hold_memory == b->hold_memory &&
+           node_limits_equal(&a->limits, &b->limits);
+}
+
+/* Whether the flow is asked for as before, and already fell short on links that are as they were.
+ */
+static bool falls_short_as_before(const struct state *old, const struct state *new, uint32_t flow)
+{
+    const struct problem *from = &old->wanted.problem, *to = &new->wanted.problem;
+    uint32_t at = deployment_earlier_flow(&old->wanted, &new->wanted, flow);
+    AUTO_FREE char *shortfall = at == NO_INDEX ? NULL : planner_shortfall(old->planner, at);
+    bool same = shortfall && deployment_same_request(&old->wanted, at, &new->wanted, flow) &&
+                old->wanted.options.ignore == new->wanted.options.ignore;
+
+    for (uint32_t r = 0; same && r < old->wanted.plan.flows.at[at].route_count; r++) {
+        const struct route *route = &old->wanted.plan.flows.at[at].routes[r];
+
+        for (uint32_t hop = 0; same && hop < route->hop_count; hop++) {
+            const struct link *link = &from->links.at[route->hops[hop].link];
+            uint32_t twin = problem_same_link(from, route->hops[hop].link, to);
+
+            same = twin != NO_INDEX && link_mirrors(link, &to->links.at[twin]) &&
+                   same_room(&from->nodes.at[link->from], &to->nodes.at[to->links.at[twin].from]) &&
+                   same_room(&from->nodes.at[link->to], &to->nodes.at[to->links.at[twin].to]);
+        }
+    }
+    return same;
+}
+
+/* A change elsewhere is no reason to stop such flows. */
+static void keep_despite_shortfall(const struct deployment *old, struct state *new,
+                                   const position_list *flows)
+{
+    vec_each (flow, flows) {
+        uint32_t at = deployment_earlier_flow(old, &new->wanted, *flow);
+        struct placement *own = &new->wanted.plan.flows.at[*flow];
+
+        *own = placement_translate(&old->plan.flows.at[at], &old->problem, &new->wanted.problem);
+        planner_keep(new->planner, *flow, own);
+    }
+    if (flows->count > 0)
+        planner_review_kept(new->planner);
 }
 
 /* Returns whether the flow is placed as it was. */
@@ -160,18 +208,22 @@ static bool keep_placement(const struct deployment *old, struct state *new, uint
 
 void succession_place(const struct state *old, struct state *new, bool afresh)
 {
-    position_list all = {0}, kept = {0}, displaced = {0};
+    position_list all = {0}, kept = {0}, displaced = {0}, short_of_rules = {0};
 
     new->planner = planner_new(&new->wanted.problem, &new->wanted.options);
     for (uint32_t flow = 0; flow < new->wanted.problem.flows.count; flow++) {
         vec_push(&all, flow);
         if (afresh)
             continue;
-        if (keep_placement(&old->wanted, new, flow))
+        if (falls_short_as_before(old, new, flow))
+            vec_push(&short_of_rules, flow);
+        else if (keep_placement(&old->wanted, new, flow))
             vec_push(&kept, flow);
         else if (was_placed(old, new, flow))
             vec_push(&displaced, flow);
     }
+    keep_despite_shortfall(&old->wanted, new, &short_of_rules);
+    vec_free(&short_of_rules);
 
     bool all_up = state_tell_links(new);
 

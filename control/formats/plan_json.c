@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "control/formats/emit.h"
+#include "control/model/needs.h"
 #include "lib/text.h"
 
 static const char *node_name(const struct problem *problem, uint32_t node)
@@ -155,7 +156,23 @@ static void emit_link(struct emitter *out, const struct problem *problem, const 
     emit_link_ends(out, problem, link);
     emit_integer(out, "delay_ns", link->delay);
     emit_number(out, "rate_bps", link->rate);
+    if (link->best_effort > 0)
+        emit_number(out, "best_effort_bps", link->best_effort);
     emit_number(out, "load_bps", round(load));
+    emit_close(out);
+}
+
+static void emit_node(struct emitter *out, const struct node *node, const struct hold_need *need)
+{
+    emit_map(out, NULL, ON_ONE_LINE);
+    emit_text(out, "name", node->name);
+    emit_integer(out, "processing_ns", node->processing);
+    if (need) {
+        emit_integer(out, "hold_need_bytes", (int64_t)need->bytes);
+        emit_integer(out, "edt_hold_need_bytes", (int64_t)need->edt_bytes);
+    }
+    if (!isinf(node_hold_limit(node)))
+        emit_integer(out, "hold_memory_bytes", (int64_t)node_hold_limit(node));
     emit_close(out);
 }
 
@@ -163,14 +180,12 @@ static void emit_network(struct emitter *out, const struct problem *problem,
                          const struct plan *plan)
 {
     AUTO_FREE double *loads = plan_link_loads(problem, plan);
+    AUTO_FREE struct hold_need *needs =
+        plan->calculus == CALCULUS_WIRE ? plan_hold_needs(problem, plan) : NULL;
 
     emit_list(out, "nodes", ON_LINES);
-    vec_each (node, &problem->nodes) {
-        emit_map(out, NULL, ON_ONE_LINE);
-        emit_text(out, "name", node->name);
-        emit_integer(out, "processing_ns", node->processing);
-        emit_close(out);
-    }
+    for (size_t i = 0; i < problem->nodes.count; i++)
+        emit_node(out, &problem->nodes.at[i], needs ? &needs[i] : NULL);
     emit_close(out);
     emit_list(out, "links", ON_LINES);
     for (size_t i = 0; i < problem->links.count; i++)

@@ -4,6 +4,7 @@
 
 #include "control/formats/line.h"
 #include "control/formats/plan_text.h"
+#include "control/model/needs.h"
 #include "lib/table.h"
 #include "lib/text.h"
 #include "lib/units.h"
@@ -56,6 +57,31 @@ static void add_admitted(struct table *table, const struct problem *problem,
     }
 }
 
+/* The nodes that give a hold_memory, and the one that needs most. */
+static void write_holds(const struct problem *problem, const struct plan *plan, FILE *out)
+{
+    AUTO_FREE struct hold_need *needs = plan_hold_needs(problem, plan);
+    struct table *table = table_new("hold of|>needs|>as edt|>hold_memory");
+    size_t fullest = 0, rows = 0;
+
+    for (size_t i = 0; i < problem->nodes.count; i++)
+        if (needs[i].bytes > needs[fullest].bytes)
+            fullest = i;
+    for (size_t i = 0; i < problem->nodes.count; i++) {
+        const struct node *node = &problem->nodes.at[i];
+
+        if (needs[i].bytes == 0 || (i != fullest && !node->hold_memory))
+            continue;
+        table_text(table, node->name);
+        table_text(table, units_size(needs[i].bytes).text);
+        table_text(table, units_size(needs[i].edt_bytes).text);
+        table_text(table, node->hold_memory ? units_size(node->hold_memory).text : "not given");
+        rows++;
+    }
+    table_finish(table, out);
+    fputs(rows ? "\n" : "", out);
+}
+
 void plan_write_table(const struct problem *problem, const struct plan *plan, FILE *out)
 {
     struct table *admitted =
@@ -82,8 +108,10 @@ void plan_write_table(const struct problem *problem, const struct plan *plan, FI
     table_finish(admitted, out);
     fputs(count ? "\n" : "", out);
     table_finish(refused, out);
-    fprintf(out, "%s%zu of %zu flow%s admitted, on %zu node%s and %zu directed link%s.\n",
-            count < total ? "\n" : "", count, total, text_plural(total), problem->nodes.count,
-            text_plural(problem->nodes.count), problem->links.count,
-            text_plural(problem->links.count));
+    fputs(count < total ? "\n" : "", out);
+    if (plan->calculus == CALCULUS_WIRE)
+        write_holds(problem, plan, out);
+    fprintf(out, "%zu of %zu flow%s admitted, on %zu node%s and %zu directed link%s.\n", count,
+            total, text_plural(total), problem->nodes.count, text_plural(problem->nodes.count),
+            problem->links.count, text_plural(problem->links.count));
 }

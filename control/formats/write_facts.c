@@ -105,7 +105,7 @@ static void write_candidate(const struct problem *problem, const struct candidat
 
 static void warn_of_losses(const struct problem *problem)
 {
-    size_t deadlines = 0, pinned = 0, unsupported = 0, deployment = 0;
+    size_t deadlines = 0, pinned = 0, unsupported = 0, deployment = 0, reserves = 0;
 
     vec_each (flow, &problem->flows) {
         deadlines += flow->deadline;
@@ -114,10 +114,18 @@ static void warn_of_losses(const struct problem *problem)
         deployment += match_is_given(&flow->match) || flow->excess != EXCESS_SHAPE ||
                       flow->late != LATE_DOWNGRADE;
     }
-    vec_each (node, &problem->nodes)
+    vec_each (node, &problem->nodes) {
         deployment += node->agent || node->address.family || node->edges.count;
-    vec_each (link, &problem->links)
+        reserves += node->hold_memory > 0;
+    }
+    vec_each (link, &problem->links) {
         deployment += link->wiring != NULL;
+        reserves += link->best_effort > 0;
+    }
+    if (reserves)
+        log_warning("facts have no hold_memory or best_effort: left out %zu, so more flows may be "
+                    "admitted",
+                    reserves);
     if (deadlines)
         log_warning("facts have no deadlines: each of %zu is written as a window around its half",
                     deadlines);

@@ -33,6 +33,8 @@ static void emit_node(struct emitter *out, const struct node *node)
 {
     emit_map(out, node->name, ON_ONE_LINE);
     emit_quantity(out, "processing", QUANTITY_TIME, (double)node->processing);
+    if (node->hold_memory > 0)
+        emit_quantity(out, "hold_memory", QUANTITY_SIZE, node->hold_memory);
     if (node->agent)
         emit_text(out, "agent", node->agent);
     if (node->address.family)
@@ -99,6 +101,8 @@ static void emit_link(struct emitter *out, const struct problem *problem, const 
     }
     emit_quantity(out, "delay", QUANTITY_TIME, (double)link->delay);
     emit_quantity(out, "rate", QUANTITY_RATE, link->rate);
+    if (link->best_effort > 0)
+        emit_quantity(out, "best_effort", QUANTITY_RATE, link->best_effort);
     if (link->reliability != 1)
         emit_number(out, "reliability", link->reliability);
     emit_wiring(out, wiring_of(link), both_ways ? wiring_of(link + 1) : NULL);

@@ -208,12 +208,16 @@ static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_o
     ns_t lateness = options->problem->nodes.at[node].processing / 100 * (ns_t)options->late_timers;
     AUTO_FREE char *late = xasprintf("--timer-lateness=%" PRId64 "ns", lateness);
     AUTO_FREE char *seed = xasprintf("--timer-seed=%u", node);
-    const char *command[11] = {AGENT,         "--listen",       address, "--hold",
+    double hold_memory = options->problem->nodes.at[node].hold_memory;
+    AUTO_FREE char *memory = xasprintf("--hold-memory=%.0fB", hold_memory);
+    const char *command[12] = {AGENT,         "--listen",       address, "--hold",
                                options->hold, "--clock-offset", offset};
     const char **more = command + 7;
 
     if (options->max_flows)
         *more++ = flows;
+    if (hold_memory > 0)
+        *more++ = memory;
     if (lateness) {
         *more++ = late;
         *more = seed;

@@ -15,6 +15,7 @@ static const char *const refusal_names[] = {
     [REFUSAL_PROTECTION] = "protection",
     [REFUSAL_ANTI_AFFINITY] = "anti-affinity",
     [REFUSAL_UNSUPPORTED] = "unsupported",
+    [REFUSAL_MEMORY] = "memory",
 };
 
 const char *refusal_name(enum refusal reason)

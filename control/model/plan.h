@@ -29,6 +29,7 @@ enum refusal {
     REFUSAL_PROTECTION,
     REFUSAL_ANTI_AFFINITY,
     REFUSAL_UNSUPPORTED,
+    REFUSAL_MEMORY,
 };
 
 /* The planned latencies that a flow may be given, and the one that it prefers. */

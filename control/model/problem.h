@@ -14,12 +14,27 @@
 typedef VEC(char *) name_list;
 typedef VEC(uint32_t) position_list;
 
+enum hold_kind {
+    HOLD_KIND_UNKNOWN,
+    HOLD_KIND_USER,
+    HOLD_KIND_EDT
+};
+
+/* What a controller knows, or assumes, of a node's agent. No file gives it. 0 is "no limit". */
+struct node_limits {
+    enum hold_kind hold;
+    double hold_memory; /* bytes */
+    uint32_t max_flows;
+};
+
 struct node {
     char *name;
     ns_t processing;
     char *agent;           /* where its agent listens, or NULL */
     struct prefix address; /* where its sockets are reached, for flows that give no match */
     name_list edges;       /* interfaces that unmodified hosts are attached to */
+    double hold_memory;    /* bytes, or 0 if not given */
+    struct node_limits limits;
 };
 
 /* How one direction of a link leaves a real host. */
@@ -40,6 +55,7 @@ struct link {
     uint32_t next_parallel; /* the next link with the same ends, or NO_INDEX */
     uint32_t reverse;       /* the cable's other direction, or NO_INDEX */
     struct wiring *wiring;  /* or NULL */
+    double best_effort;     /* bit/s that are kept free of flows */
 };
 
 enum excess_policy {
@@ -133,10 +149,22 @@ void wiring_free(struct wiring *wiring);
 struct flow flow_copy(const struct flow *flow);
 void flow_free(struct flow *flow);
 
-/* Whether two directions have the same delay, rate and reliability. */
+/* Whether two directions have the same delay, rates and reliability. */
 static inline bool link_mirrors(const struct link *a, const struct link *b)
 {
-    return a->delay == b->delay && a->rate == b->rate && a->reliability == b->reliability;
+    return a->delay == b->delay && a->rate == b->rate && a->reliability == b->reliability &&
+           a->best_effort == b->best_effort;
+}
+
+/* The bit/s that flows may have. */
+static inline double link_flow_rate(const struct link *link)
+{
+    return link->rate - link->best_effort;
+}
+
+static inline bool node_limits_equal(const struct node_limits *a, const struct node_limits *b)
+{
+    return a->hold == b->hold && a->hold_memory == b->hold_memory && a->max_flows == b->max_flows;
 }
 
 /* The ends of the flow's window. */

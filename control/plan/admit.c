@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "control/plan/stores.h"
+
 /* Promotions that one flow's arrival may force on the others. */
 #define MAX_KNOCK_ON 256
 
@@ -215,11 +217,22 @@ static bool hasten(struct loads *loads, struct lane *lane)
     return true;
 }
 
-static void keep_priorities(struct loads *loads, struct lane *lane, const struct route *route)
+void admit_keep_route(struct loads *loads, struct lane *lane, const struct route *route)
 {
-    for (uint32_t hop = 0; hop < lane->hop_count; hop++)
+    for (uint32_t hop = 0; hop < lane->hop_count; hop++) {
         loads_set_priority(loads, lane, hop, route->hops[hop].priority);
+        lane->legs[hop].dwell = route->hops[hop].dwell;
+    }
     lane->fixed = true;
+}
+
+bool admit_review(struct loads *loads, struct booking *booking)
+{
+    bool on_time = true;
+
+    booking_each (lane, booking)
+        on_time &= share_budget(loads, lane);
+    return on_time;
 }
 
 struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct flow *flow,
@@ -231,7 +244,7 @@ struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct 
 
     for (uint32_t i = 0; kept && i < booking->lane_count; i++)
         if (kept[i])
-            keep_priorities(loads, &booking->lanes[i], kept[i]);
+            admit_keep_route(loads, &booking->lanes[i], kept[i]);
 
     const struct lane *late = settle(loads);
 
@@ -247,8 +260,82 @@ struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct 
     return obstacle;
 }
 
+/* Makes the legs lean that would shorten the hold or the trail. Returns whether there were any. */
+static bool move_slack(struct booking *booking, struct obstacle obstacle)
+{
+    bool moved = false, direct = false;
+
+    /* Copies arrive together if each waits before its last hop, which a direct route cannot. */
+    booking_each (lane, booking)
+        direct |= lane->hop_count == 1;
+    booking_each (lane, booking) {
+        for (uint32_t hop = 0; hop < lane->hop_count; hop++) {
+            struct leg *leg = &lane->legs[hop];
+
+            if (obstacle.kind == OBSTACLE_HOLD ? leg->port->to == obstacle.node
+                                               : (hop + 1 < lane->hop_count) == direct)
+                moved |= !TAKE(leg->lean, true);
+        }
+    }
+    return moved;
+}
+
+/* Each priority has a queue of its own. */
+static bool change_queue(struct loads *loads, struct booking *booking, uint32_t link)
+{
+    booking_each (lane, booking) {
+        for (uint32_t hop = 0; !lane->fixed && hop < lane->hop_count; hop++) {
+            if (lane->legs[hop].port->link == link && lane->legs[hop].priority > 0) {
+                promote(loads, lane, hop);
+                return !settle(loads);
+            }
+        }
+    }
+    return false;
+}
+
+/* The booking's link by which it comes to the node, or else its worst. */
+static uint32_t link_into(const struct booking *booking, uint32_t node)
+{
+    booking_each (lane, booking)
+        for (uint32_t hop = 0; hop < lane->hop_count; hop++)
+            if (lane->legs[hop].port->to == node)
+                return lane->legs[hop].port->link;
+    return worst_link(booking, booking->lanes);
+}
+
+struct obstacle admit_fit_stores(struct loads *loads, struct booking *booking)
+{
+    for (;;) {
+        struct obstacle obstacle = stores_check(loads);
+
+        if (!obstacle.kind)
+            return obstacle;
+        if (obstacle.kind == OBSTACLE_LONG_QUEUE) {
+            if (!change_queue(loads, booking, obstacle.link))
+                return obstacle;
+        } else if (move_slack(booking, obstacle)) {
+            stores_note(loads, booking);
+        } else {
+            obstacle.link = link_into(booking, obstacle.node);
+            if (obstacle.flow == booking->flow)
+                obstacle.flow = NO_INDEX;
+            return obstacle;
+        }
+    }
+}
+
+/* Undoes the changes since `mark` if they have overfilled a store. */
+static void keep_within_stores(struct loads *loads, size_t mark)
+{
+    if (loads->journal.count > mark && stores_check(loads).kind)
+        loads_undo(loads, mark);
+}
+
 void admit_sink(struct loads *loads, struct booking *booking)
 {
+    size_t start = loads->journal.count;
+
     booking_each (lane, booking) {
         for (uint32_t hop = 0; !lane->fixed && hop < lane->hop_count; hop++) {
             while (lane->legs[hop].priority < loads->lowest) {
@@ -262,6 +349,7 @@ void admit_sink(struct loads *loads, struct booking *booking)
             }
         }
     }
+    keep_within_stores(loads, start);
 }
 
 /* Class 0 suits a hop that can wait for 4 full frames, and each next class 2.5 times as many. */
@@ -278,6 +366,8 @@ static uint8_t suitable_class(const struct loads *loads, const struct lane *lane
 
 void admit_lift(struct loads *loads, struct booking *booking)
 {
+    size_t start = loads->journal.count;
+
     booking_each (lane, booking) {
         for (uint32_t hop = 0; !lane->fixed && hop < lane->hop_count; hop++) {
             const struct port *port = lane->legs[hop].port;
@@ -293,4 +383,5 @@ void admit_lift(struct loads *loads, struct booking *booking)
                 loads_undo(loads, mark);
         }
     }
+    keep_within_stores(loads, start);
 }

@@ -19,6 +19,18 @@ struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct 
                            struct span span, const struct path_set *paths,
                            const struct route *const *kept);
 
+/*
+ * Makes the flow that was just admitted fit the data plane's stores, by giving its slack to other
+ * hops or moving it to other queues. Returns what is still in the way; the caller then undoes it.
+ */
+struct obstacle admit_fit_stores(struct loads *loads, struct booking *booking);
+
+/* Gives a lane the priorities and dwells of a published route. */
+void admit_keep_route(struct loads *loads, struct lane *lane, const struct route *route);
+
+/* For a booking whose budgets have changed. Returns whether it is on time. */
+bool admit_review(struct loads *loads, struct booking *booking);
+
 /* Lowers the priorities that the booking no longer needs. No other flow is the worse for it. */
 void admit_sink(struct loads *loads, struct booking *booking);
 

@@ -2,6 +2,7 @@
 #include "control/plan/admit.h"
 #include "control/plan/check.h"
 #include "control/plan/state.h"
+#include "control/plan/stores.h"
 
 static bool dwells_suffice(const struct booking *booking, const struct placement *placement)
 {
@@ -24,9 +25,11 @@ bool planner_restore(struct planner *planner, uint32_t position, const struct pl
 
     struct flow flow = planner_flow(planner, position);
     const struct route *kept[GLBF_MAX_REPLICAS];
-    struct query query = {position, &flow, RULES_ALL, .kept = kept, placement->route_count};
+    struct span span = flow_span(planner->problem, &flow);
+    struct query query = {position, &flow, RULES_ALL, .kept = kept, placement->route_count, &span};
     struct path_set paths;
 
+    span.aim = placement->latency;
     paths.count = placement->route_count;
     for (uint32_t i = 0; i < paths.count; i++) {
         kept[i] = &placement->routes[i];
@@ -38,7 +41,7 @@ bool planner_restore(struct planner *planner, uint32_t position, const struct pl
         return false;
     }
     loads_commit(&planner->loads);
-    publish_as(planner, position, placement);
+    publish_booking(planner, position);
     publish_bounds(planner);
     return true;
 }
@@ -68,7 +71,7 @@ bool planner_repair(struct planner *planner, uint32_t position)
 
     const struct placement *old = &planner->plan.flows.at[position];
     struct flow flow = planner_flow(planner, position);
-    ns_t latest = flow_span(planner->problem, &flow).latest;
+    ns_t latest = flow_span(planner->problem, &flow).latest, latency = MIN(old->latency, latest);
     const struct route *kept[GLBF_MAX_REPLICAS];
     struct query query = {position,         &flow,        RULES_ALL,
                           .thorough = true, .kept = kept, old->route_count};
@@ -81,17 +84,47 @@ bool planner_repair(struct planner *planner, uint32_t position)
     if (flow.replicas == 0)
         return true;
     loads_cancel(&planner->loads, position);
-    if (!reroute(planner, query, old->latency, old->latency) &&
-        !reroute(planner, query, old->latency, latest)) {
+    if (!reroute(planner, query, latency, latency) && !reroute(planner, query, latency, latest)) {
         loads_undo(&planner->loads, 0);
         return false;
     }
     admit_lift(&planner->loads, planner_booking(planner, position));
     loads_commit(&planner->loads);
     booking_set_latest(planner_booking(planner, position), latest);
-    publish_as(planner, position, old);
+    publish_booking(planner, position);
     publish_bounds(planner);
     return true;
+}
+
+static void lengthen_last_hops(struct planner *planner, struct booking *booking, ns_t extra)
+{
+    booking->latency += extra;
+    booking_each (lane, booking)
+        lane->legs[lane->hop_count - 1].dwell += extra;
+    stores_note(&planner->loads, booking);
+}
+
+void planner_delay(struct planner *planner, uint32_t position, ns_t latency)
+{
+    struct booking *booking = planner_booking(planner, position);
+    struct flow flow = planner_flow(planner, position);
+
+    if (!booking || booking->frozen)
+        return;
+
+    ns_t extra = MIN(latency, flow_span(planner->problem, &flow).latest) - booking->latency;
+
+    booking_each (lane, booking)
+        if (lane->hop_count == 0 ||
+            lane->legs[lane->hop_count - 1].dwell + extra > GLBF_MAX_DWELL_NS)
+            return;
+    if (extra <= 0)
+        return;
+    lengthen_last_hops(planner, booking, extra);
+    if (stores_check(&planner->loads).kind)
+        lengthen_last_hops(planner, booking, -extra);
+    else
+        publish_dwells(planner, booking);
 }
 
 void planner_release(struct planner *planner, uint32_t flow)
@@ -133,6 +166,9 @@ void planner_set_link_up(struct planner *planner, uint32_t link, bool up)
 
 void planner_take_changes(struct planner *planner, position_list *changed)
 {
+    /* What flows have given up of a store that was over its limit is not for others to take. */
+    if (planner->loads.tolerating)
+        stores_tolerate(&planner->loads);
     vec_each (flow, &planner->changes) {
         vec_push(changed, *flow);
         planner->changed.at[*flow] = false;

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "control/model/needs.h"
 #include "control/plan/listed.h"
 #include "control/plan/path.h"
 #include "lib/units.h"
@@ -41,6 +42,7 @@ const char *check_rule_name(enum check_rule rule)
         [CHECK_PROTECTION] = "protection",
         [CHECK_ANTI_AFFINITY] = "anti-affinity",
         [CHECK_CANDIDATES] = "candidates",
+        [CHECK_MEMORY] = "memory",
     };
 
     return names[rule];
@@ -224,6 +226,19 @@ bool check_placement(const struct problem *problem, uint32_t flow,
     return faults.count == 0;
 }
 
+bool check_routes(const struct problem *problem, uint32_t flow, const struct placement *placement)
+{
+    fault_list faults CLEANUP(fault_list_free) = {0};
+    struct checker checker = {.problem = problem, .faults = &faults};
+
+    turn_to(&checker, flow);
+    for (uint32_t i = 0; i < placement->route_count; i++)
+        if (check_shape(&checker, &placement->routes[i], i + 1))
+            check_times(&checker, &placement->routes[i], i + 1, placement->latency);
+    return faults.count == 0 && placement->route_count > 0 &&
+           placement->route_count <= GLBF_MAX_REPLICAS;
+}
+
 static bool share_fate(const struct checker *checker, const struct plan *plan, uint32_t other)
 {
     const struct placement *ours = &plan->flows.at[checker->position];
@@ -276,8 +291,14 @@ static bool check_load(const struct checker *checker, const struct link *link,
 
     for (int p = 0; p < GLBF_PRIORITIES; p++)
         load += tally->rate[p];
-    if (load <= link->rate * (1 + ROUNDING_SHARE))
+    if (load <= link->rate * (1 + ROUNDING_SHARE)) {
+        if (load > link_flow_rate(link) + link->rate * ROUNDING_SHARE)
+            broken(checker, CHECK_BANDWIDTH,
+                   "link %s -> %s carries %s, which leaves less than its best_effort of %s",
+                   node_name(checker, link->from), node_name(checker, link->to),
+                   units_rate(load).text, units_rate(link->best_effort).text);
         return true;
+    }
     return broken(checker, CHECK_BANDWIDTH, "link %s -> %s carries %s, which is %s over its rate",
                   node_name(checker, link->from), node_name(checker, link->to),
                   units_rate(load).text, units_rate(load - link->rate).text);
@@ -296,6 +317,14 @@ static double queue_bound(const struct link *link, const struct tally *tally, in
     return rate > 0 ? (bursts + blocking) / rate * NS_PER_S : INFINITY;
 }
 
+/* The least dwell of that priority on the link. */
+static double needed_dwell(const struct checker *checker, const struct link *link,
+                           const struct tally *tally, int priority)
+{
+    return queue_bound(link, tally, priority) +
+           (double)checker->problem->nodes.at[link->from].processing;
+}
+
 static void check_dwells(const struct checker *checker, const struct route *route,
                          struct tally *const *tallies)
 {
@@ -305,14 +334,103 @@ static void check_dwells(const struct checker *checker, const struct route *rout
         if (!tallies[hop->link])
             continue;
 
-        double needed = queue_bound(link, tallies[hop->link], hop->priority) +
-                        (double)checker->problem->nodes.at[link->from].processing;
+        double needed = needed_dwell(checker, link, tallies[hop->link], hop->priority);
 
         if ((double)hop->dwell < needed * (1 - ROUNDING_SHARE) - ROUNDING_NS)
             broken(checker, CHECK_DWELL, "its dwell on link %s -> %s is %ld ns, but needs %.0f ns",
                    node_name(checker, link->from), node_name(checker, link->to), hop->dwell,
                    ceil(needed));
     }
+}
+
+static void check_queues(const struct checker *checker, const struct link *link,
+                         const struct tally *tally)
+{
+    for (int p = 0; p < GLBF_PRIORITIES; p++) {
+        double dwell = fmin(needed_dwell(checker, link, tally, p), GLBF_MAX_DWELL_NS);
+        double packets = queue_packets(tally->burst[p], tally->rate[p], link->rate, (ns_t)dwell);
+
+        if (packets > GLBF_QUEUE_PACKETS * (1 + ROUNDING_SHARE))
+            broken(checker, CHECK_MEMORY,
+                   "link %s -> %s can queue %.0f packets of priority %d, over %d",
+                   node_name(checker, link->from), node_name(checker, link->to), ceil(packets), p,
+                   GLBF_QUEUE_PACKETS);
+    }
+}
+
+static void check_trail(const struct checker *checker, const struct placement *placement,
+                        struct tally *const *tallies)
+{
+    const struct route *end = placement->routes + placement->route_count;
+    /* How long before its delivery a copy arrives at the last node. */
+    double earliest = 0, latest = GLBF_MAX_DWELL_NS, packets = 0;
+
+    if (placement->route_count < 2 || checker->flow.from == checker->flow.to)
+        return;
+    for (const struct route *route = placement->routes; route < end; route++) {
+        const struct hop *hop = &route->hops[route->hop_count - 1];
+        double dwell = fmin(fmax((double)hop->dwell, 0), GLBF_MAX_DWELL_NS);
+
+        if (!tallies[hop->link])
+            return;
+        earliest = fmax(earliest, dwell);
+        latest = fmin(latest, dwell - needed_dwell(checker, &checker->problem->links.at[hop->link],
+                                                   tallies[hop->link], hop->priority));
+    }
+    for (const struct route *route = placement->routes; route < end; route++) {
+        struct envelope_use use = envelope_use(&checker->flow, route->hop_count);
+
+        packets = fmax(packets, most_packets(&use, (ns_t)(earliest - fmax(latest, 0))));
+    }
+    if (packets > MOST_TRAILING_PACKETS)
+        broken(checker, CHECK_MEMORY, "one replica can trail another by %.0f packets, over %d",
+               ceil(packets), MOST_TRAILING_PACKETS);
+}
+
+/* What one node's maps have. */
+struct entries {
+    uint32_t starting, ending, routes, shapes;
+};
+
+static void check_node(const struct checker *checker, const struct node *node, double hold,
+                       const struct entries *entries)
+{
+    uint32_t flows = node_flow_limit(node);
+
+    if (hold > node_hold_limit(node))
+        broken(checker, CHECK_MEMORY, "the hold of node %s needs %s, over its %s", node->name,
+               units_size(hold).text, units_size(node_hold_limit(node)).text);
+    if (MAX(entries->starting, entries->ending) > flows ||
+        entries->routes > GLBF_ROUTES_A_FLOW * flows)
+        broken(checker, CHECK_MEMORY, "node %s has over %u flows or %u routes", node->name, flows,
+               GLBF_ROUTES_A_FLOW * flows);
+    if (entries->shapes > GLBF_MAX_SHAPES)
+        broken(checker, CHECK_MEMORY,
+               "the matches of node %s test %u combinations of fields, over %d", node->name,
+               entries->shapes, GLBF_MAX_SHAPES);
+}
+
+static void check_nodes(const struct checker *checker, const struct plan *plan)
+{
+    const struct problem *problem = checker->problem;
+    AUTO_FREE struct hold_need *needs = plan_hold_needs(problem, plan);
+    AUTO_FREE struct entries *entries = xcalloc(problem->nodes.count, sizeof(*entries));
+    CLEANUP(index_free) struct index shapes = {0};
+
+    for (uint32_t i = 0; i < problem->flows.count; i++) {
+        const struct flow *flow = &problem->flows.at[i];
+        uint64_t shape = index_pair(flow->from, match_shape(&flow->match));
+
+        if (!plan->flows.at[i].admitted || flow->from == flow->to)
+            continue;
+        entries[flow->from].starting++;
+        entries[flow->from].routes += plan->flows.at[i].route_count;
+        entries[flow->from].shapes += index_get(&shapes, shape) == NO_INDEX;
+        entries[flow->to].ending++;
+        index_put(&shapes, shape, 0);
+    }
+    for (uint32_t i = 0; i < problem->nodes.count; i++)
+        check_node(checker, &problem->nodes.at[i], needs[i].bytes, &entries[i]);
 }
 
 void check_plan(const struct problem *problem, const struct plan *plan, fault_list *faults)
@@ -331,14 +449,19 @@ void check_plan(const struct problem *problem, const struct plan *plan, fault_li
     }
     /* An overfull link has no queue bound, so its flows' dwells are not looked at. */
     checker.position = NO_INDEX;
-    for (size_t i = 0; i < problem->links.count; i++)
+    for (size_t i = 0; i < problem->links.count; i++) {
         if (tallies[i] && !check_load(&checker, &problem->links.at[i], tallies[i]))
             free(TAKE(tallies[i], NULL));
+        if (tallies[i])
+            check_queues(&checker, &problem->links.at[i], tallies[i]);
+    }
+    check_nodes(&checker, plan);
     for (uint32_t i = 0; i < problem->flows.count; i++) {
         if (!sound[i])
             continue;
         turn_to(&checker, i);
         check_avoided(&checker, plan, sound);
+        check_trail(&checker, &plan->flows.at[i], tallies);
         for (uint32_t r = 0; r < plan->flows.at[i].route_count; r++)
             check_dwells(&checker, &plan->flows.at[i].routes[r], tallies);
     }

@@ -16,6 +16,7 @@ enum check_rule {
     CHECK_PROTECTION,
     CHECK_ANTI_AFFINITY,
     CHECK_CANDIDATES,
+    CHECK_MEMORY,
 };
 
 struct fault {
@@ -34,6 +35,9 @@ void check_plan(const struct problem *problem, const struct plan *plan, fault_li
 /* Whether an admitted placement keeps the rules that involve no other flow. */
 bool check_placement(const struct problem *problem, uint32_t flow,
                      const struct placement *placement, unsigned ignore);
+
+/* Whether its routes are paths of the flow that a header can express, whatever their times. */
+bool check_routes(const struct problem *problem, uint32_t flow, const struct placement *placement);
 
 void fault_list_free(fault_list *faults);
 

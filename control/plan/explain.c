@@ -4,6 +4,7 @@
  */
 #include "control/plan/listed.h"
 #include "control/plan/state.h"
+#include "control/plan/stores.h"
 #include "lib/units.h"
 
 /* The highest rung that does not depend on other flows. */
@@ -21,7 +22,8 @@ static const struct rung {
     [ALONE] = {REFUSAL_LATENCY, RULES_ALONE, METRIC_FEWEST},
     {REFUSAL_ANTI_AFFINITY, RULES_ALONE | RULE_RIVALS, METRIC_BALANCED},
     {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_RIVALS | RULE_LOAD, METRIC_BALANCED},
-    {REFUSAL_LATENCY, RULES_ALL, METRIC_BALANCED},
+    {REFUSAL_LATENCY, RULES_ALL & ~RULE_STORES, METRIC_BALANCED},
+    {REFUSAL_MEMORY, RULES_ALL, METRIC_BALANCED},
 };
 
 struct inquiry {
@@ -61,9 +63,14 @@ static bool reaches(const struct inquiry *inquiry, size_t rung, uint32_t replica
     struct flow flow = inquiry->flow;
     struct query query = {inquiry->position, &flow, ladder[rung].rules, ladder[rung].metric,
                           .thorough = true};
+    size_t mark = inquiry->planner->loads.journal.count;
 
     flow.replicas = replicas;
-    return router_find(&inquiry->planner->router, &query, out);
+
+    bool found = router_find(&inquiry->planner->router, &query, out);
+
+    loads_undo(&inquiry->planner->loads, mark);
+    return found;
 }
 
 static const char *node_name(const struct inquiry *inquiry, uint32_t node)
@@ -148,15 +155,19 @@ static char *say_full(const struct inquiry *inquiry, const struct rung *rung, co
                       struct obstacle obstacle)
 {
     const struct loads *loads = &inquiry->planner->loads;
-    double rate = inquiry->planner->problem->links.at[obstacle.link].rate;
+    const struct link *full = &inquiry->planner->problem->links.at[obstacle.link];
+    double rate = link_flow_rate(full);
+    AUTO_FREE char *reserve = full->best_effort > 0 ? xasprintf(", beside %s for best effort",
+                                                                units_rate(full->best_effort).text)
+                                                    : xstrdup("");
 
     if (!loads->ports[obstacle.link] || !(rung->rules & RULE_LOAD))
-        return xasprintf("it needs %s on the wire, but link %s carries only %s",
-                         units_rate(obstacle.amount).text, link, units_rate(rate).text);
-    return xasprintf("it needs %s on the wire, but link %s has only %s of its %s left",
+        return xasprintf("it needs %s on the wire, but link %s carries only %s%s",
+                         units_rate(obstacle.amount).text, link, units_rate(rate).text, reserve);
+    return xasprintf("it needs %s on the wire, but link %s has only %s of its %s left%s",
                      units_rate(obstacle.amount).text, link,
                      units_rate(MAX(rate - loads->totals[obstacle.link].load, 0)).text,
-                     units_rate(rate).text);
+                     units_rate(rate).text, reserve);
 }
 
 static char *say_early(const struct inquiry *inquiry, struct obstacle obstacle)
@@ -169,6 +180,59 @@ static char *say_early(const struct inquiry *inquiry, struct obstacle obstacle)
     return xasprintf("a hop holds a packet for at most %s, so one of its routes cannot take more "
                      "than %s",
                      units_time(GLBF_MAX_DWELL_NS).text, units_time((ns_t)obstacle.amount).text);
+}
+
+static char *say_hold(const struct planner *planner, uint32_t position, struct obstacle obstacle,
+                      const char *verb)
+{
+    const struct flow *flow = &planner->problem->flows.at[position];
+    const struct node *node = &planner->problem->nodes.at[obstacle.node];
+    double limit = node_hold_limit(node);
+
+    return xasprintf(
+        "the hold of node %s %s need %s%s, and %s allows %s%s", node->name, verb,
+        units_size(obstacle.amount).text,
+        node->limits.hold == HOLD_KIND_EDT ? " if its flows send their smallest packets" : "",
+        node->limits.hold_memory > limit || !node->limits.hold_memory ? "its hold_memory"
+                                                                      : "its agent's --hold-memory",
+        units_size(limit).text,
+        obstacle.node == flow->from && flow->excess == EXCESS_SHAPE
+            ? " (with 'excess: drop' this flow would need none of it)"
+            : "");
+}
+
+char *explain_store(const struct planner *planner, uint32_t flow, struct obstacle obstacle,
+                    const char *verb)
+{
+    const struct problem *problem = planner->problem;
+    const char *node = problem->nodes.at[obstacle.node].name;
+
+    switch (obstacle.kind) {
+    case OBSTACLE_HOLD:
+        return say_hold(planner, flow, obstacle, verb);
+    case OBSTACLE_LONG_QUEUE:
+        return xasprintf("a queue of link %s -> %s %s need room for %.0f packets if its flows send "
+                         "their smallest, and has room for %d",
+                         problem->nodes.at[problem->links.at[obstacle.link].from].name,
+                         problem->nodes.at[problem->links.at[obstacle.link].to].name, verb,
+                         ceil(obstacle.amount), GLBF_QUEUE_PACKETS);
+    case OBSTACLE_TRAIL:
+        return xasprintf("one replica of flow %s %s trail another by %.0f of its smallest packets, "
+                         "and node %s is sure to remember only %d",
+                         problem->flows.at[obstacle.flow == NO_INDEX ? flow : obstacle.flow].id,
+                         verb, ceil(obstacle.amount), node, MOST_TRAILING_PACKETS);
+    case OBSTACLE_FLOWS:
+        return xasprintf("its agent's --max-flows lets only %.0f flows %s at node %s",
+                         obstacle.amount,
+                         obstacle.node == problem->flows.at[flow].from ? "start" : "end", node);
+    case OBSTACLE_ROUTES:
+        return xasprintf("its agent's --max-flows lets only %.0f routes start at node %s",
+                         obstacle.amount, node);
+    default:
+        return xasprintf("the matches of node %s already use the most combinations of fields and "
+                         "prefix lengths, which is %.0f, and its match would add one",
+                         node, obstacle.amount);
+    }
 }
 
 static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung,
@@ -227,6 +291,10 @@ static char *say_why(struct inquiry *inquiry, const struct rung *rung)
     struct obstacle obstacle = router_try(&planner->router, &query, &inquiry->paths);
 
     loads_undo(&planner->loads, mark);
+    if (obstacle.kind == OBSTACLE_LONG_QUEUE)
+        free(blame_link(inquiry, obstacle.link));
+    if (obstacle_is_store(obstacle))
+        return explain_store(planner, inquiry->position, obstacle, "would");
     return say_obstacle(inquiry, rung, obstacle);
 }
 
@@ -278,7 +346,7 @@ void explain_refusal(struct planner *planner, uint32_t position)
                               .position = position,
                               .flow = planner_flow(planner, position),
                               .refusal = &planner->plan.flows.at[position]};
-    size_t rung = ARRAY_SIZE(ladder) - 1;
+    size_t rung = ARRAY_SIZE(ladder) - (planner->router.met_full_store ? 1 : 2);
 
     planner->router.met_long_path = false;
     if (!reaches(&inquiry, ALONE, inquiry.flow.replicas, &inquiry.paths))

@@ -16,7 +16,7 @@ struct arc {
     uint32_t node; /* at the far end */
     uint32_t link;
     double transit; /* ns: the link's delay, and the processing time of the node that it leaves */
-    double rate;    /* bit/s */
+    double rate;    /* bit/s that flows may have */
 };
 
 struct arcs {
@@ -63,7 +63,7 @@ static inline struct arc graph_arc(const struct problem *problem, uint32_t posit
     return (struct arc){.node = link_tail(link, !direction),
                         .link = position,
                         .transit = (double)link_transit(problem, link),
-                        .rate = link->rate};
+                        .rate = link_flow_rate(link)};
 }
 
 #endif

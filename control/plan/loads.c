@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "control/plan/graph.h"
+#include "control/plan/stores.h"
 
 #define BEST_EFFORT_BITS (GLBF_BEST_EFFORT_BYTES * 8.0)
 /* Rates are whole multiples of 1/RATE_GRAIN bit/s, so that adding and removing leaves no residue.
@@ -29,6 +30,7 @@ void loads_init(struct loads *loads, const struct problem *problem, unsigned pri
         .ports = xcalloc(problem->links.count, sizeof(*loads->ports)),
         .totals = xcalloc(problem->links.count, sizeof(*loads->totals)),
     };
+    stores_init(loads);
 }
 
 void loads_free(struct loads *loads)
@@ -41,6 +43,7 @@ void loads_free(struct loads *loads)
             vec_free(&loads->ports[i]->users);
         free(loads->ports[i]);
     }
+    stores_free(loads);
     free(loads->ports);
     free(loads->totals);
     vec_free(&loads->bookings);
@@ -128,6 +131,7 @@ static void port_changed(struct loads *loads, struct port *port)
     }
     loads->totals[port->link] = total;
     loads_mark_dirty(loads, port);
+    stores_port_changed(loads, port);
     if (!port->stale)
         vec_push(&loads->stale, port);
     port->stale = true;
@@ -141,6 +145,7 @@ static struct port *port_of(struct loads *loads, uint32_t position)
         struct port *port = xcalloc(1, sizeof(*port));
 
         port->link = position;
+        port->to = link->to;
         port->rate = link->rate;
         port->processing = loads->problem->nodes.at[link->from].processing;
         loads->ports[position] = port;
@@ -193,6 +198,7 @@ static void attach(struct loads *loads, struct booking *booking, ns_t allowance)
             port_changed(loads, leg->port);
         }
     }
+    stores_attach(loads, booking);
     loads->bookings.at[booking->flow] = booking;
 }
 
@@ -211,6 +217,7 @@ static void detach(struct loads *loads, struct booking *booking)
             port_changed(loads, leg->port);
         }
     }
+    stores_detach(loads, booking);
     loads->bookings.at[booking->flow] = NULL;
 }
 
@@ -252,6 +259,11 @@ struct booking *loads_book(struct loads *loads, uint32_t position, const struct 
     struct leg *legs = (struct leg *)(booking->lanes + paths->count);
 
     booking->flow = position;
+    booking->from = flow->from;
+    booking->to = flow->to;
+    booking->shape = match_shape(&flow->match);
+    booking->shaped = flow->excess == EXCESS_SHAPE;
+    booking->window_end = flow_latest(flow);
     for (uint32_t i = 0; i < paths->count; i++) {
         const struct path *path = &paths->at[i];
         struct lane *lane = &booking->lanes[i];
@@ -259,6 +271,7 @@ struct booking *loads_book(struct loads *loads, uint32_t position, const struct 
         *lane = (struct lane){.booking = booking, .legs = legs, .hop_count = path->hop_count};
         lane->fixed = flow->has_priority;
         lane->traffic = traffic_of(flow, path->hop_count);
+        lane->use = envelope_use(flow, path->hop_count);
         for (uint32_t hop = 0; hop < path->hop_count; hop++) {
             lane->transit += link_transit(problem, &problem->links.at[path->links[hop]]);
             *legs++ = (struct leg){
@@ -268,6 +281,7 @@ struct booking *loads_book(struct loads *loads, uint32_t position, const struct 
         }
         booking->longest = MIN(booking->longest, path_longest(problem, path));
     }
+    booking->latency = MIN(span.aim, booking->longest);
     booking_set_latest(booking, span.latest);
     attach(loads, booking, NS_NEVER);
     vec_push(&loads->journal, (struct journal_entry){.kind = BOOKED, .booking = booking});

@@ -5,6 +5,7 @@
 #ifndef PLAN_LOADS_H
 #define PLAN_LOADS_H
 
+#include "control/model/needs.h"
 #include "control/plan/path.h"
 
 /* A queue bound that no flow can afford. Sums of it over a route do not overflow. */
@@ -17,11 +18,19 @@ struct traffic {
     double frame; /* wire bits */
 };
 
+/* Bytes of one node's hold: see stores.h. */
+struct charge {
+    double held, most;
+};
+
 /* One hop of a lane. */
 struct leg {
     struct port *port;
     uint32_t slot; /* among the port's users */
     uint8_t priority;
+    bool lean;            /* it gets none of the lane's slack, if another hop can take that */
+    ns_t dwell;           /* as published, or 0 */
+    struct charge charge; /* at the node that it enters, unless that is the last */
 };
 
 /* One route of a booking. */
@@ -32,6 +41,7 @@ struct lane {
     bool fixed;   /* its priorities cannot change: they are pinned, or published */
     bool overdue; /* it is in the list of that name in struct loads */
     struct traffic traffic;
+    struct envelope_use use;
     ns_t transit; /* link delays and processing times */
     ns_t budget;  /* what its queue bounds may add up to */
 };
@@ -42,6 +52,18 @@ struct booking {
     uint32_t lane_count;
     bool published; /* it is in the plan, so it keeps its paths */
     ns_t longest;   /* the most latency that dwells can give all its lanes */
+    ns_t latency;   /* as published, or as aimed at */
+    bool frozen;    /* its latency and dwells stay, although they break the rules */
+
+    /* For stores.c. */
+    uint32_t from, to, shape;
+    bool shaped;  /* packets beyond its envelope wait in the first node's hold */
+    bool counted; /* with its published dwells */
+    ns_t window_end;
+    uint64_t count_round;
+    struct charge first, last;
+    double trail; /* packets */
+
     struct lane lanes[];
 };
 
@@ -67,8 +89,9 @@ struct port {
     double rate; /* bit/s */
     struct port_class classes[GLBF_PRIORITIES];
     ns_t processing; /* of the node that the link leaves */
-    uint32_t link;
-    bool dirty, stale; /* it is in the list of that name in struct loads */
+    uint32_t link, to;
+    bool dirty, stale, uncounted; /* it is in the list of that name in struct loads */
+    double queued, tolerated;     /* the most packets in one class, as in struct node_use */
     VEC(struct user) users;
 };
 
@@ -88,6 +111,14 @@ struct loads {
     VEC(struct port *) stale;       /* where the plan's bounds may be out of date */
     VEC(struct lane *) overdue;
     VEC(struct journal_entry) journal;
+
+    /* For stores.c. */
+    struct node_use *nodes;
+    VEC(struct port *) uncounted; /* whose users' needs may have changed */
+    uint64_t count_round;
+    size_t at_risk; /* the holds, queues and histories whose upper bound is over the limit */
+    bool holds_limited, tolerating;
+
     uint64_t work; /* steps taken so far: searches are bounded by this, never by a clock */
 };
 

@@ -18,6 +18,7 @@ struct talk {
     struct flow asked;
     struct alternative offer;
     enum metric metric;
+    bool too_long; /* it is refused for what it holds, so an earlier window may help */
     ns_t least_latency, longest_latency; /* of the last offer that fitted */
 };
 
@@ -116,6 +117,12 @@ static struct range latency_range(struct talk *talk)
     flow.latency = UNITS_MAX_TIME;
     if (!fits_flow(talk, &flow))
         return (struct range){asked, asked};
+    if (talk->too_long && !talk->asked.deadline) {
+        int64_t least = round_step((double)(talk->least_latency + last_processing(talk)), 3);
+
+        if (least < asked)
+            return (struct range){round_step((double)talk->asked.latency, 3), least};
+    }
     if (flow_earliest(&talk->asked) > talk->longest_latency)
         return (struct range){
             asked + 1, round_step((double)(talk->longest_latency + flow.tolerance + 1), 3) - 1};
@@ -235,7 +242,9 @@ static bool ease(struct talk *talk, enum alternative_change term)
     if (flow.burst == 1)
         open &= ~CHANGE_BURST;
     if (open & CHANGE_LATENCY)
-        set_term(talk, CHANGE_LATENCY, round_step(1.1 * (double)flow.latency, 3));
+        set_term(
+            talk, CHANGE_LATENCY,
+            round_step((flow.latency < talk->asked.latency ? 0.9 : 1.1) * (double)flow.latency, 3));
     if (open & CHANGE_RATE)
         set_term(talk, CHANGE_RATE, round_step(0.7 * flow.rate, 2));
     if (open & CHANGE_BURST)
@@ -302,7 +311,10 @@ static struct alternative joined(struct alternative offer, const struct alternat
 
 void negotiate(struct planner *planner, uint32_t flow, struct placement *refusal)
 {
-    struct talk talk = {.planner = planner, .position = flow, .asked = planner_flow(planner, flow)};
+    struct talk talk = {.planner = planner,
+                        .position = flow,
+                        .asked = planner_flow(planner, flow),
+                        .too_long = refusal->reason == REFUSAL_MEMORY};
     struct alternative offers[ARRAY_SIZE(terms)], wider = widen_window(&talk);
     bool enough = wider.changes && fits(&talk) && survives_new_plan(&talk, 0);
     uint32_t count = 0;

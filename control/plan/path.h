@@ -30,17 +30,30 @@ enum obstacle_kind {
     OBSTACLE_QUEUED,     /* behind other flows, most of all on `link` */
     OBSTACLE_DELAYS,     /* it would make `flow` late, by sharing `link` */
     OBSTACLE_RIVAL,      /* it would share fate with `flow` */
+    OBSTACLE_HOLD,       /* the hold of `node` would need `amount` bytes */
+    OBSTACLE_LONG_QUEUE, /* a queue of `link` would have `amount` packets */
+    OBSTACLE_TRAIL,      /* one replica of `flow` would trail another by `amount` packets */
+    OBSTACLE_FLOWS,      /* `node` has `amount` flows already, as with the next two */
+    OBSTACLE_ROUTES,
+    OBSTACLE_SHAPES,
 };
 
 struct obstacle {
     enum obstacle_kind kind;
     uint32_t link, flow; /* or NO_INDEX */
     double amount;       /* the path's reliability, wire rate or latency, whichever is at fault */
+    uint32_t node;
 };
 
 static inline struct obstacle obstacle_at(enum obstacle_kind kind, uint32_t link, double amount)
 {
     return (struct obstacle){.kind = kind, .link = link, .flow = NO_INDEX, .amount = amount};
+}
+
+/* Whether it is one of the data plane's finite stores. */
+static inline bool obstacle_is_store(struct obstacle obstacle)
+{
+    return obstacle.kind >= OBSTACLE_HOLD;
 }
 
 static inline struct obstacle obstacle_of(enum obstacle_kind kind)

@@ -25,7 +25,8 @@ void plan_problem(const struct problem *problem, const struct plan_options *opti
 
 /*
  * The planner of the wire calculus, for changing a plan one flow at a time. It borrows the problem.
- * Flows may be appended to the problem meanwhile; nodes and links must stay as they are.
+ * Flows may be appended to the problem meanwhile; nodes and links must stay as they are, but for
+ * the nodes' limits.
  */
 struct planner;
 
@@ -51,6 +52,37 @@ bool planner_add(struct planner *planner, uint32_t flow);
  * false, and changes nothing, if that is no longer valid.
  */
 bool planner_restore(struct planner *planner, uint32_t position, const struct placement *placement);
+
+/*
+ * Places an unplaced flow as an earlier plan had it, even if that breaks the rules of time or
+ * overfills a store. Returns false if its routes are not paths of the flow. Call
+ * planner_review_kept() before any other change.
+ */
+bool planner_keep(struct planner *planner, uint32_t position, const struct placement *placement);
+
+/*
+ * Gives each kept flow the dwells that the rules ask for, where its paths, priorities and window
+ * allow. Its latency may then fall, as far as the rules demand. The others stay as they are, and no
+ * other flow may make them later.
+ */
+void planner_review_kept(struct planner *planner);
+/* Whether the flow is one of those others. */
+bool planner_is_kept(const struct planner *planner, uint32_t flow);
+
+/* Why a placed flow may not keep its promise, as a sentence for the caller to free; or NULL. */
+char *planner_shortfall(struct planner *planner, uint32_t flow);
+
+/* Follows a change of the nodes' limits. A need that is over one stays, but may not grow. */
+void planner_take_limits(struct planner *planner);
+
+/*
+ * Releases flows until the node's maps have room for the rest, and with `hold` its hold too. Those
+ * that take most for their weight go first. They are appended to the list.
+ */
+void planner_shed(struct planner *planner, uint32_t node, bool hold, position_list *released);
+
+/* Has the last node hold a placed flow until this latency, or as near as the rules allow. */
+void planner_delay(struct planner *planner, uint32_t position, ns_t latency);
 
 /*
  * Replaces those of a placed flow's routes that cross a link that is down, and keeps the others in

@@ -27,7 +27,8 @@ struct market {
 
 static double excess(const struct market *market, uint32_t link)
 {
-    return MIN(market->load[link] / market->problem->links.at[link].rate - 1, 0.5);
+    return MIN(market->load[link] / (link_flow_rate(&market->problem->links.at[link]) ?: 1) - 1,
+               0.5);
 }
 
 static void reprice(const struct market *market, uint32_t link)

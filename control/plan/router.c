@@ -4,6 +4,7 @@
 
 #include "control/plan/listed.h"
 #include "control/plan/search.h"
+#include "control/plan/stores.h"
 
 #define MAX_ATTEMPTS 8
 /* What the last resorts may take for all flows together, about a second. */
@@ -122,6 +123,9 @@ static enum outcome try_cheapest(struct search *search, bool by_flow, struct pat
         case OBSTACLE_LONG_DWELL:
         case OBSTACLE_QUEUED:
         case OBSTACLE_DELAYS:
+        case OBSTACLE_HOLD:
+        case OBSTACLE_LONG_QUEUE:
+        case OBSTACLE_TRAIL:
             /* A guess: the link might serve as part of another path. */
             search_ban_link(search, obstacle.link);
             narrowed = true;
@@ -165,6 +169,11 @@ bool router_find(struct router *router, const struct query *query, struct path_s
     struct search search;
     struct listed listed;
 
+    if ((query->rules & RULE_STORES) &&
+        stores_check_ends(router->loads, query->flow, query->flow->replicas).kind) {
+        router->met_full_store = true;
+        return false;
+    }
     if (!search_start(&search, router, query))
         return false;
     if (query->flow->from == query->flow->to)

@@ -15,8 +15,9 @@ enum rule {
     RULE_RIVALS = 8,
     RULE_LOAD = 16,   /* every link has room beside the booked flows */
     RULE_QUEUES = 32, /* all flows keep their windows; routes that pass this rule are booked */
+    RULE_STORES = 64, /* the data plane has room for all their packets; only with RULE_QUEUES */
     RULES_ALONE = RULE_RELIABILITY | RULE_CAPACITY | RULE_WINDOW,
-    RULES_ALL = RULES_ALONE | RULE_RIVALS | RULE_LOAD | RULE_QUEUES,
+    RULES_ALL = RULES_ALONE | RULE_RIVALS | RULE_LOAD | RULE_QUEUES | RULE_STORES,
 };
 
 /* What makes one path better than another. */
@@ -60,6 +61,7 @@ struct router {
     uint64_t thorough_work; /* spent on last resorts, which stop at a limit until this is reset */
     bool met_full_link;     /* some search has passed over a link for its load */
     bool met_long_path;     /* some search has passed over a path for its hop count */
+    bool met_full_store;    /* some search has failed RULE_STORES */
 
     struct graph graph;
     /* A node or link is banned while its entry equals `ban`, which each search advances. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "control/plan/admit.h"
+#include "control/plan/stores.h"
 #include "lib/rng.h"
 
 /* Small enough to decide only ties, and large enough to keep cycles out of a cheapest path. */
@@ -125,6 +126,7 @@ void search_set_metric(struct search *search, enum metric metric)
     search->weights = weights;
 }
 
+/* `link_rate` is what flows may have of the link. */
 static inline bool has_room(const struct search *search, uint32_t link, double link_rate,
                             double rate)
 {
@@ -203,7 +205,7 @@ double search_arc_cost(const struct search *search, const struct arc *arc)
     if (weights->load > 0)
         cost += weights->load * load_cost(search, arc);
     else if (weights->time > 0)
-        cost += weights->time * (double)least_queue(search, arc->link, arc->rate, &search->least);
+        cost += weights->time * (double)least_queue(search, arc->link, link->rate, &search->least);
     return search->query->noise && weights->load > 0 ? cost * distortion(search, link) : cost;
 }
 
@@ -266,8 +268,8 @@ struct obstacle search_judge(const struct search *search, const struct path *pat
     if (path->hop_count > flow_max_hops(search->flow))
         return obstacle_of(OBSTACLE_TOO_MANY_HOPS);
     for (uint32_t i = 0; i < path->hop_count; i++)
-        if (!has_room(search, path->links[i], search->problem->links.at[path->links[i]].rate,
-                      traffic.rate))
+        if (!has_room(search, path->links[i],
+                      link_flow_rate(&search->problem->links.at[path->links[i]]), traffic.rate))
             return obstacle_at(OBSTACLE_FULL, path->links[i], traffic.rate);
     if (search->query->rules & RULE_RELIABILITY)
         obstacle = judge_reliability(search, path);
@@ -276,9 +278,29 @@ struct obstacle search_judge(const struct search *search, const struct path *pat
     return obstacle;
 }
 
-static struct obstacle accept_all(const struct search *search, const struct path_set *paths)
+static struct obstacle book(const struct search *search, const struct path_set *paths)
 {
     const struct query *query = search->query;
+    struct loads *loads = search->router->loads;
+    size_t mark = loads->journal.count;
+    bool stores = query->rules & RULE_STORES;
+    struct obstacle obstacle =
+        stores ? stores_check_ends(loads, query->flow, paths->count) : obstacle_of(OBSTACLE_NONE);
+
+    if (!obstacle.kind)
+        obstacle =
+            admit_flow(loads, query->position, query->flow, search->span, paths, query->kept);
+    if (!obstacle.kind && stores)
+        obstacle = admit_fit_stores(loads, loads->bookings.at[query->position]);
+    if (obstacle_is_store(obstacle)) {
+        search->router->met_full_store = true;
+        loads_undo(loads, mark);
+    }
+    return obstacle;
+}
+
+static struct obstacle accept_all(const struct search *search, const struct path_set *paths)
+{
     double slowest = 0, longest = INFINITY;
 
     for (uint32_t i = 0; i < paths->count; i++) {
@@ -292,10 +314,7 @@ static struct obstacle accept_all(const struct search *search, const struct path
     /* The quickest replica must be able to wait for the slowest. */
     if (slowest > longest)
         return obstacle_at(OBSTACLE_EARLY, NO_INDEX, longest);
-    if (query->rules & RULE_QUEUES)
-        return admit_flow(search->router->loads, query->position, query->flow, search->span, paths,
-                          query->kept);
-    return obstacle_of(OBSTACLE_NONE);
+    return search->query->rules & RULE_QUEUES ? book(search, paths) : obstacle_of(OBSTACLE_NONE);
 }
 
 struct obstacle search_accept(const struct search *search, const struct path_set *paths)

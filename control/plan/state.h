@@ -74,8 +74,10 @@ bool book_best(struct planner *planner, position_list *flows);
 
 /* Puts a new booking into the plan. */
 void publish_booking(struct planner *planner, uint32_t position);
-/* The same, with the latency and dwells of an earlier placement wherever they still serve. */
-void publish_as(struct planner *planner, uint32_t flow, const struct placement *earlier);
+/* The same with the latency and dwells that it has, and not as a change. */
+void publish_unchanged(struct planner *planner, struct booking *booking);
+/* Raises its latency only if it must, and splits only the routes that need it. */
+void publish_dwells(struct planner *planner, struct booking *booking);
 /* Brings the plan up to date with the ports' queue bounds. Every booking must be in it. */
 void publish_bounds(struct planner *planner);
 void publish_change(struct planner *planner, uint32_t flow);
@@ -86,6 +88,10 @@ void publish_change(struct planner *planner, uint32_t flow);
 bool explain_unsupported(struct planner *planner, uint32_t position);
 /* For a flow that has just failed to book. */
 void explain_refusal(struct planner *planner, uint32_t position);
+
+/* A sentence about an obstacle that is a store. `verb` is "would" or "can". */
+char *explain_store(const struct planner *planner, uint32_t flow, struct obstacle obstacle,
+                    const char *verb);
 
 /* negotiate.c: adds the nearest requests that fit to a refusal. */
 void negotiate(struct planner *planner, uint32_t flow, struct placement *refusal);

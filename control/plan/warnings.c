@@ -3,7 +3,7 @@
 #include <netinet/in.h>
 #include <sys/param.h>
 
-#include "glbf/limits.h"
+#include "control/model/needs.h"
 #include "lib/units.h"
 
 /* Of one kind. The rest are counted. */
@@ -130,6 +130,44 @@ static void warn_of_links(name_list *all, const struct problem *problem, const s
     count_the_rest(&links, "links");
 }
 
+/* A controller knows each node's limit and back end, and refuses what a plan can only warn of. */
+static void warn_of_hold(struct kind *kind, const struct node *node, struct hold_need need)
+{
+    double limit = node->hold_memory ?: GLBF_DEFAULT_HOLD_BYTES;
+    const char *whose = node->hold_memory ? "its hold_memory" : "an agent's default";
+
+    if (node->limits.hold || MAX(need.bytes, need.edt_bytes) <= limit || !is_listed(kind))
+        return;
+    if (need.bytes > limit)
+        vec_push(kind->all,
+                 xasprintf("the hold of node '%s' needs %s, over %s of %s; give the node "
+                           "a hold_memory, and its agent as much --hold-memory",
+                           node->name, units_size(need.bytes).text, whose, units_size(limit).text));
+    else
+        vec_push(kind->all,
+                 xasprintf("if the hold of node '%s' is edt, it needs %s for its flows' smallest "
+                           "packets, over %s of %s, and a controller will refuse some flows",
+                           node->name, units_size(need.edt_bytes).text, whose,
+                           units_size(limit).text));
+}
+
+static void warn_of_holds(name_list *all, const struct problem *problem, const struct plan *plan)
+{
+    bool all_known = true;
+
+    vec_each (node, &problem->nodes)
+        all_known &= node->limits.hold != HOLD_KIND_UNKNOWN;
+    if (all_known)
+        return;
+
+    AUTO_FREE struct hold_need *needs = plan_hold_needs(problem, plan);
+    struct kind holds = {all};
+
+    for (size_t i = 0; i < problem->nodes.count; i++)
+        warn_of_hold(&holds, &problem->nodes.at[i], needs[i]);
+    count_the_rest(&holds, "nodes");
+}
+
 name_list plan_warnings(const struct problem *problem, const struct plan *plan, uint32_t first,
                         uint32_t end)
 {
@@ -147,5 +185,6 @@ name_list plan_warnings(const struct problem *problem, const struct plan *plan, 
             warn_of_mtu(&mtus, problem, &problem->flows.at[i], &plan->flows.at[i]);
     count_the_rest(&mtus, "flows");
     warn_of_links(&all, problem, plan, first, end);
+    warn_of_holds(&all, problem, plan);
     return all;
 }

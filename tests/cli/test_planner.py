@@ -1,12 +1,13 @@
 """The planner through `glbf plan`, `check` and `gen`, and against other people's results."""
 
 import json
-import sys
 
 import pytest
 
+from support.inputs import read
+from support.plan_rules import broken_rules
 from support.problems import avionics, facts, from_recipe, generate
-from support.programs import glbf, glbf_json, run
+from support.programs import glbf, glbf_json
 from support.shared import shared
 
 LINE = """
@@ -42,7 +43,7 @@ def admitted(*arguments, stdin=""):
 
 def admitted_by_both_checkers(*files, options=()):
     plan = glbf("plan", *files, *options, "--json", status=None).stdout
-    run(sys.executable, "-B", shared("tools/check_plan.py"), "--strict", "-", *files, stdin=plan)
+    assert broken_rules(read(*files)[0], json.loads(plan)) == []
     return glbf_json("check", "-", *files, stdin=plan)["admitted"]
 
 

@@ -161,7 +161,7 @@ def test_any_mix_in_any_order_and_under_any_name_gives_one_plan(tmp_path):
     ]
     plans = [glbf_json("plan", *order) for order in itertools.permutations(files)]
     assert all(plan == plans[0] for plan in plans)
-    assert plans[0]["nodes"][0] == {"name": "a", "processing_ns": 7000}
+    assert plans[0]["nodes"][0].items() >= {"name": "a", "processing_ns": 7000}.items()
     assert plans[0]["flows"][0]["admitted"]
 
 

@@ -34,6 +34,8 @@ class MockAgent:
         self.configures: list[Any] = []  # those that it has accepted
         self.refuse: Callable[[Any], str] = lambda configure: ""
         self.stats = schema.NodeStats()
+        self.hold = "user"
+        self.limits: Any = None  # as an agent of the first release, which names none
         self.awake = threading.Event()  # while this is clear, it answers nothing
         self.awake.set()
         self.address = f"unix:{path}"
@@ -114,7 +116,8 @@ class MockAgent:
             return {"stats": self.stats}
         if request.HasField("configure") and (why := self._configure(request.configure)):
             return {"failure": {"status": 3, "text": why}}
-        return {"info": {"software": "mock", "hold": "user", "generation": self.generation,
+        return {"info": {"software": "mock", "hold": self.hold, "generation": self.generation,
+                         "limits": self.limits,
                          "interfaces": self.interfaces.values()}}
 
     def _configure(self, configure: Any) -> str:
@@ -132,6 +135,9 @@ class MockAgent:
             for number in removed:
                 have.pop(number, None)
             have.update((entry.id, entry) for entry in given)
+        most = self.limits.max_flows if self.limits else 0
+        if 0 < most < max(len(self.ingress), len(self.egress)):
+            self.network.violations.append(f"{self.name} is given over {most} flows")
         self.generation = configure.generation
         self.configures.append(configure)
         self.network.review(self, [x for n, x in before.items() if self.ingress.get(n) != x])

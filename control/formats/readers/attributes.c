@@ -19,6 +19,8 @@ enum meaning {
     MEANS_LATITUDE,
     MEANS_POSITION,
     MEANS_PROCESSING,
+    MEANS_HOLD_MEMORY,
+    MEANS_BEST_EFFORT,
     MEANS_RATE,
     MEANS_ZOO_RATE,
     MEANS_LABEL,
@@ -40,6 +42,10 @@ static const struct {
     {"lat", MEANS_LATITUDE},
     {"pos", MEANS_POSITION},
     {"processing", MEANS_PROCESSING},
+    {"hold_memory", MEANS_HOLD_MEMORY},
+    {"holdmemory", MEANS_HOLD_MEMORY},
+    {"best_effort", MEANS_BEST_EFFORT},
+    {"besteffort", MEANS_BEST_EFFORT},
     {"linkspeedraw", MEANS_RATE, {1, 0}},
     {"linkspeed", MEANS_ZOO_RATE},
     {"rate", MEANS_RATE},
@@ -76,6 +82,8 @@ void attribute_reader_free(struct attribute_reader *reader)
 
 static enum quantity quantity_of(enum meaning meaning)
 {
+    if (meaning == MEANS_HOLD_MEMORY)
+        return QUANTITY_SIZE;
     return meaning == MEANS_DELAY || meaning == MEANS_PROCESSING ? QUANTITY_TIME : QUANTITY_RATE;
 }
 
@@ -126,7 +134,7 @@ static struct attribute_key interpret(struct attribute_reader *reader, const str
         if (*heading.unit &&
             units_parse_unit(quantity_of(key.meaning), heading.unit, &key.unit, &err))
             source_error(reader->source, member->line, "%.60s: %s", member->key, err.text);
-        if (key.unit.factor == 0)
+        if (key.unit.factor == 0 && key.meaning != MEANS_HOLD_MEMORY)
             key.unit.factor = quantity_of(key.meaning) == QUANTITY_TIME ? (double)options->time_unit
                                                                         : options->rate_unit;
     }
@@ -186,7 +194,7 @@ static double quantity(struct attribute_reader *reader, const struct value *memb
     double value = NOT_GIVEN, bare = plain_number(member->text, MEANS_NOTHING, (struct unit){0});
     struct error err;
 
-    if (key->unit.factor == 0 && bare >= 0) {
+    if (key->unit.factor == 0 && bare >= 0 && kind != QUANTITY_SIZE) {
         if (bare == 0 ||
             (kind == QUANTITY_RATE && bare >= EVIDENTLY_BITS && bare <= UNITS_MAX_RATE))
             return bare;
@@ -215,6 +223,8 @@ struct node_attributes attributes_of_node(struct attribute_reader *reader, const
             continue;
         if (key->meaning == MEANS_PROCESSING) {
             out.processing = (ns_t)quantity(reader, member, key);
+        } else if (key->meaning == MEANS_HOLD_MEMORY) {
+            out.hold_memory = fmax(quantity(reader, member, key), 0);
         } else if (key->meaning == MEANS_LONGITUDE || key->meaning == MEANS_LATITUDE) {
             double *degrees = key->meaning == MEANS_LONGITUDE ? &out.longitude : &out.latitude;
 
@@ -267,6 +277,8 @@ struct edge_attributes attributes_of_edge(struct attribute_reader *reader, const
             continue;
         if (key->meaning == MEANS_RATE && out.rate < MIN_QUANTITY)
             out.rate = quantity(reader, member, key);
+        else if (key->meaning == MEANS_BEST_EFFORT)
+            out.best_effort = fmax(quantity(reader, member, key), 0);
         else if (key->meaning == MEANS_ZOO_RATE)
             labelled_rate = zoo_rate(reader, edge, member, key);
         else if (key->meaning == MEANS_LABEL && labelled_rate < MIN_QUANTITY)

@@ -10,13 +10,14 @@ struct node_attributes {
     double longitude, latitude; /* degrees, or NAN */
     bool from_pos;              /* which may as well be a place in a drawing */
     ns_t processing;            /* or NOT_GIVEN */
+    double hold_memory;         /* or 0 */
 };
 
-/* Each may be NOT_GIVEN, but the reliability. */
+/* Each may be NOT_GIVEN, but the last two. */
 struct edge_attributes {
     double rate;
     ns_t delay;
-    double reliability;
+    double reliability, best_effort;
 };
 
 struct attribute_key {

@@ -1,10 +1,12 @@
 #include "control/formats/readers/draft.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "control/formats/limits.h"
 #include "control/formats/readers/resolve.h"
 #include "glbf/limits.h"
+#include "lib/units.h"
 
 struct draft draft_start(struct problem *problem, const struct read_options *options,
                          struct messages *messages)
@@ -130,6 +132,7 @@ static void report_repeat(const char *what, const char *name, struct place place
 static bool is_second_spelling(const struct node *old, const struct node *node)
 {
     return strcmp(old->name, node->name) != 0 && !node->agent && !node->address.family &&
+           (!node->hold_memory || node->hold_memory == old->hold_memory) &&
            node->edges.count == 0 &&
            (node->processing == NOT_GIVEN || node->processing == old->processing);
 }
@@ -155,6 +158,7 @@ static uint32_t add_to_graph_node(struct draft *draft, uint32_t position, struct
     node.name = old->name;
     if (node.processing == NOT_GIVEN)
         node.processing = old->processing;
+    node.hold_memory = node.hold_memory ?: old->hold_memory;
     *old = node;
     *first = origin;
     return position;
@@ -162,6 +166,12 @@ static uint32_t add_to_graph_node(struct draft *draft, uint32_t position, struct
 
 uint32_t draft_add_node(struct draft *draft, struct node node, struct node_origin origin)
 {
+    node.hold_memory = ceil(node.hold_memory);
+    if (node.hold_memory &&
+        (node.hold_memory < GLBF_LEAST_HOLD_BYTES || node.hold_memory > GLBF_MOST_HOLD_BYTES))
+        place_error(origin.place, "node '%.200s': hold_memory: got %s, expected %s to %s",
+                    node.name, units_size(node.hold_memory).text,
+                    units_size(GLBF_LEAST_HOLD_BYTES).text, units_size(GLBF_MOST_HOLD_BYTES).text);
     if (draft_failed(draft) || !draft_check_name(node.name, strlen(node.name), origin.place) ||
         !draft_check_room(draft->problem->nodes.count, MAX_NODES, "nodes", origin.place)) {
         node_free(&node);
@@ -230,6 +240,9 @@ void draft_add_link(struct draft *draft, struct link link, bool both_ways, struc
         link.delay = draft->options.default_delay;
         draft->assumed_delays++;
     }
+    if (link.best_effort > link.rate)
+        place_error(place, "link: best_effort: got %s, expected at most the link's rate of %s",
+                    units_rate(link.best_effort).text, units_rate(link.rate).text);
     add_direction(draft, &link, place);
     if (both_ways) {
         link.from = TAKE(link.to, link.from);

@@ -29,6 +29,8 @@ static const struct {
     [FIELD_INTERFACES] = {"interfaces", LINK, NO_QUANTITY},
     [FIELD_VIA] = {"via", LINK, NO_QUANTITY},
     [FIELD_LINE_RATE] = {"line_rate", LINK, QUANTITY_RATE},
+    [FIELD_BEST_EFFORT] = {"best_effort", LINK, QUANTITY_RATE},
+    [FIELD_HOLD_MEMORY] = {"hold_memory", NODE, QUANTITY_SIZE},
     [FIELD_PROCESSING] = {"processing", NODE, QUANTITY_TIME},
     [FIELD_AGENT] = {"agent", NODE, NO_QUANTITY},
     [FIELD_ADDRESS] = {"address", NODE, NO_QUANTITY},

@@ -51,6 +51,8 @@ enum field {
     FIELD_INTERFACES,
     FIELD_VIA,
     FIELD_LINE_RATE,
+    FIELD_BEST_EFFORT,
+    FIELD_HOLD_MEMORY,
     FIELD_COMMENT,
     FIELD_COUNT /* also "no such field" */
 };

@@ -177,7 +177,9 @@ static void add_nodes(struct graph *graph)
             free(TAKE(name, xasprintf("%s#", name)));
 
         uint32_t position = draft_add_node(
-            draft, (struct node){name, node->attributes.processing},
+            draft,
+            (struct node){name, node->attributes.processing,
+                          .hold_memory = node->attributes.hold_memory},
             (struct node_origin){{graph->reader.source, node->line}, .from_graph = true});
 
         if (position != NO_INDEX && strcmp(name, node->id) != 0)
@@ -250,9 +252,10 @@ static void sort_edges(struct graph *graph)
 static void add_links(struct graph *graph, uint32_t first_node)
 {
     vec_each (edge, &graph->edges) {
-        struct link link = {first_node + edge->nodes[0], first_node + edge->nodes[1],
-                            edge->attributes.delay, edge->attributes.rate,
-                            edge->attributes.reliability};
+        struct link link = {
+            first_node + edge->nodes[0],  first_node + edge->nodes[1],
+            edge->attributes.delay,       edge->attributes.rate,
+            edge->attributes.reliability, .best_effort = edge->attributes.best_effort};
 
         draft_add_link(graph->reader.draft, link, !edge->directed, NULL,
                        (struct place){graph->reader.source, edge->line});

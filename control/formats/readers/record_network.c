@@ -25,6 +25,7 @@ void record_add_node(const struct record *record)
     struct node node = {
         .name = xstrdup(record_text(record, FIELD_ID)),
         .processing = (ns_t)record_quantity(record, FIELD_PROCESSING, NOT_GIVEN),
+        .hold_memory = record_positive(record, FIELD_HOLD_MEMORY, 0),
         .agent = xstrdup(record_text(record, FIELD_AGENT)),
         .address = record_prefix(record, FIELD_ADDRESS, record->values[FIELD_ADDRESS]),
     };
@@ -86,6 +87,7 @@ void record_add_link(const struct record *record, bool both_ways)
         .delay = (ns_t)record_quantity(record, FIELD_DELAY, NOT_GIVEN),
         .rate = record_positive(record, FIELD_RATE, NOT_GIVEN),
         .reliability = record_number(record, FIELD_RELIABILITY, 0, 1, 1),
+        .best_effort = record_quantity(record, FIELD_BEST_EFFORT, 0),
         .wiring = read_wiring(record, false),
     };
     uint32_t interfaces = record_list(record, FIELD_INTERFACES)->count;

@@ -1,0 +1,104 @@
+"""Flows from a database of the first release, which had other rules and knew no limits."""
+
+import sqlite3
+
+from support.agent_channel import schema
+from support.controller import paths
+from support.mock_agents import flow
+from support.released import released_schemas
+from support.timing import until
+
+QUEUE_NS = (318 + 1538) * 80  # of one flow alone
+
+
+def upgrade(controller, **processing):
+    """Leaves only what the release stored. A slower node makes the dwells too short, as its were."""
+    controller.stop()
+    database = sqlite3.connect(controller.database)
+    [(stored,)] = database.execute("SELECT message FROM network")
+    network = released_schemas().parse("glbf.control.Network", stored)
+    network.DiscardUnknownFields()
+    for node, time in processing.items():
+        before = f'"{node}": {{"processing": "100us"'
+        assert before in network.text
+        network.text = network.text.replace(before, before.replace("100us", time))
+    with database:
+        database.execute("UPDATE network SET message = ?", [network.SerializeToString()])
+    database.close()
+    controller.start()
+    controller.converge()
+
+
+def dwells(agent):
+    return [[hop.dwell_ns for hop in x.routes[0].hops] for x in agent.ingress.values()]
+
+
+def test_a_stored_flow_gets_the_new_dwells(net, controller):
+    controller.apply(net.problem({"f": flow("a", "d", deadline="9ms", path=list("abd"))}))
+    upgrade(controller, b="5ms")
+    assert dwells(net["a"]) == [[QUEUE_NS + 100_000, QUEUE_NS + 5_000_000]]
+    revision = controller.status()["revision"]
+    controller.restart()
+    assert controller.flows()["f"]["routes"][0]["dwell_ns"] == dwells(net["a"])[0]
+    controller.converge()
+    assert controller.status()["revision"] == revision
+    assert controller.flows()["f"]["state"] == "running"
+
+
+def test_a_stored_flow_moves_if_only_another_path_has_the_time(net, controller):
+    controller.apply(net.problem({"f": flow("a", "d", deadline="3ms")}))
+    assert paths(controller.flows()["f"]) == ["a b d"]
+    upgrade(controller, b="5ms")
+    until(lambda: controller.flows()["f"]["state"] == "running", "the flow to move")
+    assert list(net.carried().values()) == [["a c d"]]
+
+
+def test_a_stored_flow_that_does_not_fit_runs_on_as_impaired(net, controller):
+    tight = flow("a", "d", deadline="3ms", path=list("abd"), rate="40Mbit/s")
+    controller.apply(net.problem({"tight": tight, "other": flow("a", "c")}))
+    before = dwells(net["a"])
+    upgrade(controller, b="5ms")
+
+    def assert_impaired():
+        controller.converge()
+        shown = controller.flows()["tight"]
+        assert shown["state"] == "impaired"
+        assert "link b -> d is 248.5 us, and needs 5.148 ms" in shown["detail"]
+        assert dwells(net["a"])[list(net["a"].ingress).index(shown["wire_id"])] in before
+
+    assert_impaired()
+    assert controller.flows()["other"]["state"] == "running"
+    [greedy] = controller.add({"greedy": tight | {"deadline": "1s"}}, status=1)["flows"]
+    assert greedy["reason"] == "bandwidth"
+    controller.add({"other": flow("a", "c", burst=2)}, "--replace")
+    for up in False, True:
+        net.set_cable("a-b", up)
+        until(lambda: controller.flows()["tight"]["routes"][0]["up"] == up, "the link's news")
+    controller.restart()
+    assert_impaired()
+    controller.add({"tight": tight | {"deadline": "9ms"}}, "--replace")
+    assert controller.flows()["tight"]["state"] == "running"
+
+
+def test_a_stored_flow_that_leaves_its_last_node_too_little_time_is_impaired(net, controller):
+    controller.apply(net.problem({"f": flow("a", "b", deadline="500us")}))
+    upgrade(controller, b="240us")
+    assert "node b may be 240 us late" in controller.flows()["f"]["detail"]
+    assert list(net.carried().values()) == [["a b"]]
+
+
+def test_stored_flows_that_overfill_a_hold_run_on_and_keep_others_out(net, controller):
+    net["b"].limits = schema.Limits(hold_memory_bytes=10**9)
+    big = flow("a", "b", packet="1000B", rate="50Mbit/s", latency="900ms", path=list("ab"))
+    controller.apply(net.problem({"big": big, "small": flow("a", "b"), "far": flow("a", "c")}))
+    net["b"].limits = schema.Limits(hold_memory_bytes=10**6)
+    upgrade(controller)
+    controller.add({"far": flow("a", "c", burst=2)}, "--replace")
+    shown = controller.flows()
+    assert {name: x["state"] for name, x in shown.items()} == {
+        "big": "impaired", "small": "impaired", "far": "running"}
+    assert "the hold of node b can need 7.0" in shown["small"]["detail"]
+    assert controller.add({"new": flow("d", "b")}, status=1)["flows"][0]["reason"] == "memory"
+    controller.remove("big")
+    assert controller.flows()["small"]["state"] == "running"
+    assert controller.add({"big": big}, status=1)["flows"][0]["reason"] == "memory"
