@@ -6,8 +6,6 @@
 #include "lib/qdiscs.h"
 
 #define HANDLE 0x10000
-/* fq counts packets. A full-sized frame takes about this much of the kernel's memory. */
-#define PACKET_BYTES 2048
 #define BUCKETS_LOG 14
 /* The largest that fq takes. A group is never cut short for a later one. */
 #define QUANTUM (1 << 20)
@@ -20,8 +18,8 @@ static int start(struct hold *hold, const struct hold_options *options, struct e
                        hold->datapath->node->hold_ifindex, TC_H_ROOT, HANDLE, "fq");
     struct nlattr *nest = nla_nest_start(request, TCA_OPTIONS);
 
-    nla_put_u32(request, TCA_FQ_PLIMIT, options->memory / PACKET_BYTES);
-    nla_put_u32(request, TCA_FQ_FLOW_PLIMIT, options->memory / PACKET_BYTES);
+    nla_put_u32(request, TCA_FQ_PLIMIT, options->memory / GLBF_EDT_PACKET_BYTES);
+    nla_put_u32(request, TCA_FQ_FLOW_PLIMIT, options->memory / GLBF_EDT_PACKET_BYTES);
     nla_put_u32(request, TCA_FQ_QUANTUM, QUANTUM);
     nla_put_u32(request, TCA_FQ_INITIAL_QUANTUM, QUANTUM);
     nla_put_u32(request, TCA_FQ_RATE_ENABLE, false);

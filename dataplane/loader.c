@@ -10,8 +10,8 @@
 #include "lib/alloc.h"
 
 #define MAX_MAPS 64
-/* A flow that has changed keeps its last routes too, and many have two. */
-#define ROUTES_PER_FLOW 4
+/* A flow that has changed keeps its last routes too. */
+#define ROUTES_PER_FLOW (2 * GLBF_ROUTES_A_FLOW)
 
 #define NODE_BYTES sizeof(struct glbf_node)
 #define PORTS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_port))

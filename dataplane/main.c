@@ -8,10 +8,6 @@
 #include "lib/notify.h"
 
 #define DEFAULT_ADDRESS "unix:/run/glbf/agent.sock"
-#define DEFAULT_MAX_FLOWS 8192
-#define DEFAULT_HOLD_MEMORY 64e6
-#define LEAST_HOLD_MEMORY 64e3
-#define MOST_HOLD_MEMORY 64e9
 
 struct settings {
     struct agent_options agent;
@@ -69,7 +65,7 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
         return error_input(err, "give --replace-qdisc or --keep-qdisc, not both");
     if (agent->hold.choice == HOLD_EDT && agent->hold.busy_poll_cpu != NO_BUSY_POLL)
         return error_input(err, "--busy-poll is for --hold user");
-    if (agent->hold.memory < LEAST_HOLD_MEMORY || agent->hold.memory > MOST_HOLD_MEMORY)
+    if (agent->hold.memory < GLBF_LEAST_HOLD_BYTES || agent->hold.memory > GLBF_MOST_HOLD_BYTES)
         return error_input(err, "--hold-memory must be from 64kB to 64GB");
     if (agent->timer_lateness > GLBF_MAX_DWELL_NS)
         return error_input(err, "--timer-lateness must be at most 2s");
@@ -125,8 +121,8 @@ static int run(const struct settings *settings, struct error *err)
 int main(int argc, char **argv)
 {
     struct settings settings = {
-        .agent.max_flows = DEFAULT_MAX_FLOWS,
-        .agent.hold = {.memory = DEFAULT_HOLD_MEMORY, .busy_poll_cpu = NO_BUSY_POLL},
+        .agent.max_flows = GLBF_DEFAULT_MAX_FLOWS,
+        .agent.hold = {.memory = GLBF_DEFAULT_HOLD_BYTES, .busy_poll_cpu = NO_BUSY_POLL},
     };
     struct error err;
     int code = parse(argc, argv, &settings, &err) ?: run(&settings, &err);

@@ -58,6 +58,9 @@ static Glbf__NodeInfo *describe_node(const struct service *service, char **asked
     info->hold = (char *)agent->hold.ops->name;
     info->generation = agent->wanted.generation;
     info->adopted = agent->datapath.adopted;
+    info->limits = MESSAGE_NEW(memory, glbf__limits);
+    info->limits->hold_memory_bytes = (uint64_t)agent->options->hold.memory;
+    info->limits->max_flows = agent->datapath.max_flows;
     info->interfaces = arena_array(memory, count + node->n_ports + node->n_edges, sizeof(void *));
     for (size_t i = 0; i < count; i++)
         describe_interface(agent->rtnl, asked[i], memory, info);
