@@ -121,11 +121,15 @@ static void check_drops(struct impairments *out, const struct symptoms *symptoms
         impair_node(out, node, HARM_ROUTE, "node '%s' is dropping packets of flows, as '%s'",
                     agent->name, counter);
     ports_each (port, &out->state->ports, node)
-        if (port->out_link != NO_INDEX && !excess[port->out_link] &&
-            symptoms_port_drops(symptoms, agent->node, port->number))
-            impair_link(out, port->out_link, HARM_ROUTE,
-                        "node '%s' is dropping packets of flows at interface %s", agent->name,
-                        port->interface);
+        for (enum port_loss loss = 0; loss < PORT_LOSSES; loss++) {
+            uint32_t link = loss == LOSS_RECEIVING ? port->in_link : port->out_link;
+
+            if (link != NO_INDEX && !(loss == LOSS_IN_QUEUE && excess[link]) &&
+                symptoms_port_drops(symptoms, agent->node, port->number, loss))
+                impair_link(out, link, HARM_ROUTE,
+                            "node '%s' is dropping packets that %s by interface %s", agent->name,
+                            loss == LOSS_RECEIVING ? "come in" : "leave", port->interface);
+        }
 }
 
 /* An agent is not told of an edge that it lacks, so it cannot say which flows came by that one. */

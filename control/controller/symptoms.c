@@ -18,7 +18,7 @@
 /* These drops are the sender's doing, or of no flow's packets, or of a copy that came too late. */
 #define HARMLESS_DROPS "edge_header|malformed|too_big|excess|backlog|paused|no_route|stale"
 /* These can be traced to a port or a flow. */
-#define TRACED_DROPS "queue_full|late"
+#define TRACED_DROPS "queue_full|late|port_queue|port_send|port_receive"
 
 /* The times are the controller's, and 0 stands for never. */
 struct node_record {
@@ -27,7 +27,7 @@ struct node_record {
     bool excused; /* the next statistics are only a new start */
     char *drop_name;
     ns_t dropped_at;
-    VEC(ns_t) port_dropped_at; /* by number */
+    VEC(ns_t) port_dropped_at; /* by number, and then by enum port_loss */
 };
 
 struct flow_record {
@@ -151,6 +151,13 @@ static void log_problems(const char *node, const Glbf__NodeStats *old, const Glb
         log_note("node '%s' has no problems any more", node);
 }
 
+static void note_port_loss(struct node_record *record, size_t port, enum port_loss loss, ns_t now)
+{
+    while (record->port_dropped_at.count < (port + 1) * PORT_LOSSES)
+        vec_push(&record->port_dropped_at, 0);
+    record->port_dropped_at.at[port * PORT_LOSSES + loss] = now;
+}
+
 static void take_drops(struct node_record *record, const Glbf__NodeStats *new, ns_t now)
 {
     const Glbf__NodeStats *old = record->stats;
@@ -168,12 +175,14 @@ static void take_drops(struct node_record *record, const Glbf__NodeStats *new, n
     for (size_t i = 0; i < MIN(old->n_ports, new->n_ports); i++) {
         const Glbf__PortStats *before = old->ports[i], *port = new->ports[i];
 
-        if (before->number != port->number || port->number > GLBF_MAX_PORT ||
-            port->queue_drops <= before->queue_drops)
+        if (before->number != port->number || port->number > GLBF_MAX_PORT)
             continue;
-        while (record->port_dropped_at.count <= port->number)
-            vec_push(&record->port_dropped_at, 0);
-        record->port_dropped_at.at[port->number] = now;
+        if (port->queue_drops > before->queue_drops)
+            note_port_loss(record, port->number, LOSS_IN_QUEUE, now);
+        if (port->card_send_drops > before->card_send_drops)
+            note_port_loss(record, port->number, LOSS_SENDING, now);
+        if (port->card_receive_drops > before->card_receive_drops)
+            note_port_loss(record, port->number, LOSS_RECEIVING, now);
     }
 }
 
@@ -293,12 +302,14 @@ const char *symptoms_node_drops(const struct symptoms *symptoms, uint32_t node)
     return record && is_recent(symptoms, record->dropped_at) ? record->drop_name : NULL;
 }
 
-bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_t port)
+bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_t port,
+                         enum port_loss loss)
 {
     const struct node_record *record = find_node(symptoms, node);
+    size_t at = (size_t)port * PORT_LOSSES + loss;
 
-    return record && port < record->port_dropped_at.count &&
-           is_recent(symptoms, record->port_dropped_at.at[port]);
+    return record && at < record->port_dropped_at.count &&
+           is_recent(symptoms, record->port_dropped_at.at[at]);
 }
 
 bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow)

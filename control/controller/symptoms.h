@@ -24,7 +24,17 @@ void symptoms_excuse(struct symptoms *symptoms, uint32_t node);
 const Glbf__NodeStats *symptoms_node(const struct symptoms *symptoms, uint32_t node);
 /* The drop counter under which the node has just lost packets of flows, or NULL. */
 const char *symptoms_node_drops(const struct symptoms *symptoms, uint32_t node);
-bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_t port);
+
+enum port_loss {
+    LOSS_IN_QUEUE, /* of flows, and their excess */
+    LOSS_SENDING,  /* by the interface, of any frames */
+    LOSS_RECEIVING,
+    PORT_LOSSES
+};
+
+bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_t port,
+                         enum port_loss loss);
+
 /* Whether the flow's packets keep missing their window, as one stall of a host does not explain. */
 bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow);
 /* Whether the flow is being sent, and nothing of it arrives. */

@@ -127,6 +127,14 @@ def test_drops_impair_while_they_are_recent_and_not_the_senders_fault(net, runni
     until(lambda: not troubled(running), "the drops to be old")
 
 
+def test_what_a_card_loses_impairs_only_the_flows_that_cross_it_that_way(net, running):
+    for lost, expected in (0, {}), (3, {"back": "impaired"}):
+        net["a"].stats = schema.NodeStats(
+            drops=[{"name": "port_receive", "value": lost}],
+            ports=[{"number": port(net["a"], "to-c"), "card_receive_drops": lost}])
+        assert troubled(running) == expected
+
+
 def test_lasting_lateness_impairs_and_one_stall_does_not(net, running):
     def late_at(*ages):
         packets = [{"flow": wire_id, "clock_ns": int((100 - x) * SECOND)} for x in ages]
