@@ -154,8 +154,47 @@ static void blend(Glbf__Route *route, const Glbf__Route *target, double share)
     }
 }
 
+bool form_is_faster(const struct form *new, const struct form *old)
+{
+    return form_same_match(new, old) && old->is->ingress->n_routes > 0 &&
+           new->is->latency_ns < old->is->latency_ns;
+}
+
+static bool has_way(const Glbf__IngressFlow *flow, const Glbf__Route *route)
+{
+    for (size_t i = 0; i < flow->n_routes; i++)
+        if (same_way(flow->routes[i], route))
+            return true;
+    return false;
+}
+
+bool form_may_overtake(const struct form *new, const struct form *old)
+{
+    for (size_t i = 0; form_is_faster(new, old) && i < new->is->ingress->n_routes; i++)
+        if (!has_way(old->is->ingress, new->is->ingress->routes[i]))
+            return true;
+    return false;
+}
+
+struct form *form_slowed_to(const struct form *form, ns_t latency)
+{
+    struct form *slowed = form_new(form->is);
+
+    slowed->is->latency_ns = latency;
+    for (size_t r = 0; r < slowed->is->ingress->n_routes; r++) {
+        const Glbf__Route *route = slowed->is->ingress->routes[r];
+        Glbf__Hop *last = route->hops[route->n_hops - 1];
+
+        last->dwell_ns = MIN(last->dwell_ns + latency - form->is->latency_ns, GLBF_MAX_DWELL_NS);
+    }
+    return slowed;
+}
+
 struct form *form_step_towards(const struct form *running, struct form *wanted)
 {
+    if (form_may_overtake(wanted, running))
+        return form_slowed_to(wanted, running->is->latency_ns);
+
     ns_t advance =
         running && wanted ? largest_advance(running->is->ingress, wanted->is->ingress) : 0;
     /* Both sets of dwells are valid under the smaller envelope, and so is any blend of them. */

@@ -42,10 +42,20 @@ bool form_same_match(const struct form *a, const struct form *b);
  */
 struct form *form_common(const struct form *timed, const struct form *other);
 
+/* Whether `new` takes less time than `old` over the same match. */
+bool form_is_faster(const struct form *new, const struct form *old);
+/*
+ * Whether it also has a route that `old` lacks. The last node keeps the order of packets that come
+ * one way, but cannot wait for those that it does not know are coming by another.
+ */
+bool form_may_overtake(const struct form *new, const struct form *old);
+/* The last node holds for the extra time, so no link sees a change. The caller gets a reference. */
+struct form *form_slowed_to(const struct form *form, ns_t latency);
+
 /*
  * When new dwells bring a flow to a link earlier, its old and new packets bunch there. This is a
  * form on the way to `wanted` that comes earlier by about one packet's time, or else `wanted`. The
- * caller gets a reference.
+ * caller gets a reference. If `wanted` may overtake, it is first held to the running latency.
  */
 struct form *form_step_towards(const struct form *running, struct form *wanted);
 /* How long to leave between two such steps. */

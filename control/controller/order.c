@@ -129,6 +129,10 @@ static void take_step(struct rollout *rollout, struct entry *entry, ns_t now)
         rollout->next_step = MIN(rollout->next_step, entry->next_step);
         return;
     }
+    /* Their landing is a step of its own. */
+    vec_each (leaving, &entry->leaving)
+        if (!has_landed(leaving, now) && form_may_overtake(entry->wanted, leaving->form))
+            return;
     form_set(&ingress->next, NULL);
     ingress->next = form_step_towards(ingress->has, entry->wanted);
 }
@@ -141,6 +145,10 @@ static void decide_ingress(struct rollout *rollout, struct entry *entry,
 
     entry->state = ENTRY_MOVING;
     entry->held_by = 0;
+    entry->behind_slower = false;
+    vec_each (leaving, &entry->leaving)
+        entry->behind_slower |=
+            !has_landed(leaving, now) && form_is_faster(entry->wanted, leaving->form);
     /* A stored form may name a node that is gone. */
     if (!source)
         form_set(&ingress->has, NULL);

@@ -19,7 +19,7 @@ struct flow_progress rollout_flow_progress(const struct rollout *rollout, uint32
 
     bool egress_done = !entry->wanted || entry->egress.has;
 
-    if (end_is_settled(entry, &entry->ingress))
+    if (end_is_settled(entry, &entry->ingress) && !entry->behind_slower)
         return (struct flow_progress){PROGRESS_DONE, egress_done};
     return (struct flow_progress){entry->state == ENTRY_HELD ? PROGRESS_HELD : PROGRESS_MOVING,
                                   egress_done, entry->held_by};

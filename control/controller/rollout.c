@@ -158,6 +158,13 @@ void rollout_assume_form(struct rollout *rollout, uint32_t flow, const Glbf__Con
     if (!entry)
         return;
     set_shared(entry, &entry->ingress.has, form);
+    /* The ingress may have the wanted form already, whose packets this one must not overtake. */
+    if (form_may_overtake(entry->ingress.has, entry->wanted)) {
+        struct form *slowed = form_slowed_to(entry->ingress.has, entry->wanted->is->latency_ns);
+
+        form_set(&entry->ingress.has, NULL);
+        entry->ingress.has = slowed;
+    }
     form_set(&entry->egress.has, entry->ingress.has);
     form_set(&entry->fallback, entry->ingress.has);
 }

@@ -39,6 +39,7 @@ struct entry {
     bool unsettled;        /* it is in that list */
     enum entry_state state;
     uint32_t held_by;
+    bool behind_slower; /* its packets still wait at the last node for an old form's */
 };
 typedef VEC(struct entry *) entry_list;
 

@@ -52,6 +52,19 @@ def test_a_re_split_brings_a_flow_forward_one_packet_at_a_time(net, controller):
     assert all(0 <= sum(x) - sum(dwells[0]) < 100 for x in dwells)
 
 
+def test_a_flow_that_is_made_faster_on_a_new_route_does_not_overtake_itself(net, controller):
+    controller.apply(net.problem({"f": flow("a", "d", latency="200ms", path=BY_B)}))
+    started = time.monotonic()
+    controller.add({"f": flow("a", "d", latency="20ms", path=BY_C)}, "--replace")
+    took = time.monotonic() - started
+    old, slowed, new = ([(hop.port, hop.dwell_ns) for hop in entry.routes[0].hops]
+                        for x in net["a"].configures for entry in x.ingress)
+
+    assert slowed[0] == new[0] and slowed[0][0] != old[0][0]
+    assert slowed[1][1] - new[1][1] == 180_000_000
+    assert took > 0.4, "the old route drains, and then the slowed packets"
+
+
 def test_a_running_flow_s_latency_never_falls(net, controller):
     early = flow("a", "d", deadline="20ms", priority=0)
     controller.apply(net.problem({"early": early, "bursty": large(BY_B, burst=9, priority=0)}))
