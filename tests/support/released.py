@@ -9,11 +9,12 @@ from typing import Any, Iterator, Sequence
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
 from support.hosts import FAMILY
-from support.programs import ROOT, run
+from support.programs import BUILD, ROOT, run
 from support.wired import Wired
 
 VERSION = "0.1.0"
 SAMPLES = ROOT / "tests/released" / VERSION
+PROGRAMS = BUILD / "released/build"  # after `make released-programs`
 SQUARE = ROOT / "tests/released/square.yaml"
 SQUARE_CABLES = "a-b b-d a-c c-d"
 PCAP_HEADER = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101)  # of IP packets

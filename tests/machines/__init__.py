@@ -1,0 +1,1 @@
+"""Whole machines: guests with their own kernels, disks and systemd."""
