@@ -39,7 +39,7 @@ BOOT_OPTIONS = [
     # A busy host can keep a guest's CPU away for seconds. That spoils the TSC's calibration, and
     # makes two CPUs slow to boot, so `init` starts the second.
     "nosoftlockup", "rcupdate.rcu_cpu_stall_suppress=1", "no_timer_check", "tsc=unstable",
-    "maxcpus=1",
+    "maxcpus=1", "systemd.default_timeout_start_sec=900",
     # These only save emulated instructions.
     "mitigations=off", "cryptomgr.notests", "init_on_alloc=0", "audit=0", "apparmor=0",
     "random.trust_cpu=on",
