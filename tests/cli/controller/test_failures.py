@@ -152,6 +152,8 @@ def test_capacity_is_not_reused_while_an_unreachable_ingress_may_hold_it(net, co
     net["a"].stop()
     controller.remove("old", status=3)
     controller.restart(signal.SIGKILL)
+    until(lambda: all(node["reachable"] for node in controller.status()["nodes"][1:]),
+          "the other agents to answer")
     outcome = controller.add({"new": large("b")}, status=3)
 
     assert "waits for capacity" in by("name", outcome["nodes"])["b"]["detail"]
