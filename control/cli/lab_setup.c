@@ -41,6 +41,8 @@ struct option_spec *lab_setup_options(struct lab_setup *setup)
          "of every link (default: room for each flow and its header)", IPV6_MIN_MTU, GLBF_MAX_MTU},
         {"clock-offsets", OPTION_FLAG, &setup->lab.clock_offsets, NULL,
          "set the nodes' clocks hours apart"},
+        {"link-check", OPTION_TIME, &setup->lab.link_check, "TIME",
+         "see a silent link within this time, or 0s (default: 100ms for each 32 cables)"},
         {"late-timers", OPTION_COUNT, &setup->lab.late_timers, "PERCENT",
          "make each node's timers late by up to this much of its processing time", 0, 1000},
         PLANNING_OPTIONS(&setup->planning),
@@ -49,6 +51,7 @@ struct option_spec *lab_setup_options(struct lab_setup *setup)
     };
     static struct option_spec table[ARRAY_SIZE(options)];
 
+    setup->lab.link_check = -1;
     return memcpy(table, options, sizeof(table));
 }
 

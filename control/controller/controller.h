@@ -14,6 +14,7 @@ struct symptoms;
 
 struct controller {
     struct credentials *credentials; /* or NULL */
+    ns_t link_check;                 /* the timeout, or 0 */
     struct store *store;
     char *store_trouble; /* why the latest write failed, or NULL */
     struct state *state; /* always what the store holds; any change may replace the pointer */

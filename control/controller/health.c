@@ -12,13 +12,37 @@ Glbf__Interface *info_interface(const Glbf__NodeInfo *info, const char *name)
     return NULL;
 }
 
+bool health_is_silent(const struct state *state, const struct port *port,
+                      const Glbf__Interface *seen)
+{
+    const struct port *far = ports_far_end(&state->ports, port);
+
+    if (!seen || !seen->up || !far)
+        return false;
+    /* An agent that has restarted knows nothing yet. */
+    if (!seen->check || seen->check->state == GLBF__CHECK_STATE__CHECK_STATE_UNSET)
+        return port->silent;
+    if (seen->check->peer != state->wanted.node_ids.at[far->node])
+        return false;
+    switch (seen->check->state) {
+    case GLBF__CHECK_STATE__CHECK_STATE_WAITING:
+        return port->silent;
+    case GLBF__CHECK_STATE__CHECK_STATE_NEVER_HEARD:
+        /* A one-way link need not have a way back. */
+        return port->in_link != NO_INDEX || port->silent;
+    default:
+        return seen->check->state == GLBF__CHECK_STATE__CHECK_STATE_SILENT;
+    }
+}
+
 static unsigned observe_port(struct state *state, struct port *port, const Glbf__Interface *seen)
 {
     struct port before = *port;
     unsigned news = 0;
 
     port->missing = !seen;
-    port->down = !seen || !seen->up;
+    port->silent = health_is_silent(state, port, seen);
+    port->down = !seen || !seen->up || port->silent;
     if (seen)
         port->mtu = seen->mtu;
     if (seen && seen->mac.len == ETH_ALEN && port->in_link != NO_INDEX) {

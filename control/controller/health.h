@@ -15,6 +15,10 @@ enum news {
 /* Takes in an agent's description of all the node's interfaces, and of its limits. */
 unsigned health_observe(struct state *state, uint32_t node, const Glbf__NodeInfo *info);
 
+/* Whether a port's link check has failed. `seen` may be NULL. */
+bool health_is_silent(const struct state *state, const struct port *port,
+                      const Glbf__Interface *seen);
+
 /* NULL if the agent does not have the interface. */
 Glbf__Interface *info_interface(const Glbf__NodeInfo *info, const char *name);
 

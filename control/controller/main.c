@@ -8,6 +8,7 @@
 #include "control/controller/relay.h"
 #include "control/controller/scrape.h"
 #include "control/controller/symptoms.h"
+#include "glbf/link_check.h"
 #include "lib/descriptors.h"
 #include "lib/interrupt.h"
 #include "lib/notify.h"
@@ -18,6 +19,7 @@
 struct arguments {
     option_list listen, metrics;
     const char *state, *credentials;
+    ns_t link_check;
     bool version;
 };
 
@@ -31,6 +33,8 @@ static int parse(int argc, char **argv, struct arguments *out, struct error *err
          "the controller's folder from glbf pki, needed for any use of TCP"},
         {"metrics", OPTION_LIST, &out->metrics, "ADDRESS",
          "serve Prometheus at /metrics: plain on loopback (:PORT), mutual TLS elsewhere"},
+        {"link-check", OPTION_TIME, &out->link_check, "TIME",
+         "see within this time that a link is silent; 0s for no checks (default 100ms)"},
         {"version", OPTION_FLAG, &out->version, NULL, "print the version"},
         {0},
     };
@@ -43,6 +47,9 @@ static int parse(int argc, char **argv, struct arguments *out, struct error *err
 
     if (operands > 0)
         return error_input(err, "unexpected argument '%s'; see 'glbf-controller --help'", argv[0]);
+    if (operands == 0 && out->link_check &&
+        (out->link_check < GLBF_CHECK_SHORTEST_NS || out->link_check > GLBF_CHECK_LONGEST_NS))
+        return error_input(err, "--link-check must be from 10ms to 600s, or 0s for no checks");
     if (out->listen.count == 0)
         vec_push(&out->listen, CONTROLLER_DEFAULT_ADDRESS);
     return operands;
@@ -62,6 +69,7 @@ static int start(struct controller *controller, const struct arguments *argument
                  struct error *err)
 {
     controller->symptoms = symptoms_new();
+    controller->link_check = arguments->link_check;
     controller->clients = requests_server(controller);
     controller->scrapers = scrape_server(controller);
     if (arguments->credentials &&
@@ -150,7 +158,7 @@ static int run(const struct arguments *arguments, struct error *err)
 
 int main(int argc, char **argv)
 {
-    struct arguments arguments = {.state = DEFAULT_STATE};
+    struct arguments arguments = {.state = DEFAULT_STATE, .link_check = GLBF_CHECK_DEFAULT_NS};
     struct error err;
     int result = parse(argc, argv, &arguments, &err);
 

@@ -4,10 +4,12 @@
 
 #include "control/controller/compile.h"
 #include "control/controller/health.h"
+#include "control/controller/link_checks.h"
 #include "control/controller/reconcile.h"
 #include "control/controller/restarts.h"
 #include "control/controller/symptoms.h"
 #include "lib/log.h"
+#include "proto/message.h"
 
 const char *nodes_name(const struct controller *controller, uint32_t id)
 {
@@ -42,11 +44,15 @@ static void log_links(const struct state *state, uint32_t node, const Glbf__Node
 {
     ports_each (port, &state->ports, node) {
         const Glbf__Interface *seen = info_interface(info, port->interface);
+        bool silent = health_is_silent(state, port, seen);
 
-        if (port->down != (!seen || !seen->up))
+        if (port->down != (!seen || !seen->up || silent))
             log_note("interface %s of node '%s' is %s", port->interface,
                      state->wanted.problem.nodes.at[node].name,
-                     port->down ? "up" : (seen ? "down" : "missing"));
+                     port->down ? "up"
+                     : silent   ? "down: nothing comes from its neighbour"
+                     : seen     ? "down"
+                                : "missing");
     }
 }
 
@@ -62,6 +68,8 @@ static void observe(struct controller *controller, const struct agent *agent)
     unsigned news = health_observe(state, node, agent->info);
 
     want_layout(controller, node);
+    ports_each (port, &state->ports, node)
+        link_checks_update(controller, port);
     if (news & NEWS_MISSING)
         rollout_reset_node(controller->rollout, agent->node);
     if (news & NEWS_LINKS) {
@@ -102,8 +110,15 @@ static void on_port_event(void *context, const struct agent *agent, const Glbf__
         Glbf__Interface *seen =
             port->number == event->number ? info_interface(agent->info, port->interface) : NULL;
 
-        if (seen)
-            seen->up = event->up;
+        if (!seen)
+            continue;
+        message_free(TAKE(seen->check, message_copy(event->check)));
+        /* Each port of a large node reports its check's progress, which is rarely news. */
+        if (TAKE(seen->up, event->up) == event->up &&
+            health_is_silent(controller->state, port, seen) == port->silent) {
+            link_checks_update(controller, port);
+            return;
+        }
     }
     observe(controller, agent);
 }

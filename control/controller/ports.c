@@ -195,9 +195,32 @@ name_list ports_interfaces(const struct ports *ports, const struct problem *prob
     return names;
 }
 
+static const struct port *only_neighbour(const struct ports *ports, const struct port *port)
+{
+    uint32_t ahead = port->out_link == NO_INDEX ? NO_INDEX : ports->into.at[port->out_link];
+    uint32_t behind = port->in_link == NO_INDEX ? ahead : ports->out_of.at[port->in_link];
+
+    return ahead == NO_INDEX || ahead == behind ? &ports->all.at[behind] : NULL;
+}
+
+const struct port *ports_far_end(const struct ports *ports, const struct port *port)
+{
+    const struct port *far = only_neighbour(ports, port);
+
+    return far && only_neighbour(ports, far) ? far : NULL;
+}
+
 bool ports_link_up(const struct ports *ports, uint32_t link)
 {
     return !ports->all.at[ports->out_of.at[link]].down && !ports->all.at[ports->into.at[link]].down;
+}
+
+bool ports_link_silent(const struct ports *ports, uint32_t link)
+{
+    const struct port *out = &ports->all.at[ports->out_of.at[link]];
+    const struct port *in = &ports->all.at[ports->into.at[link]];
+
+    return (out->silent || in->silent) && out->down == out->silent && in->down == in->silent;
 }
 
 uint32_t ports_link_mtu(const struct ports *ports, uint32_t link)

@@ -9,6 +9,7 @@ struct port {
     const char *interface;      /* the problem's string */
     uint32_t out_link, in_link; /* either may be NO_INDEX */
     bool down, missing;         /* a port is taken to be up until its agent says otherwise */
+    bool silent;                /* it has a carrier, but is down for its link check */
     uint32_t mtu;               /* 0 while unknown */
 };
 
@@ -38,7 +39,12 @@ int ports_number(struct ports *ports, struct deployment *deployment, const struc
 /* The interfaces of a node's ports and edges, for the caller to free. */
 name_list ports_interfaces(const struct ports *ports, const struct problem *problem, uint32_t node);
 
+/* The port at the cable's other end. NULL if its links lead to two different ports. */
+const struct port *ports_far_end(const struct ports *ports, const struct port *port);
+
 bool ports_link_up(const struct ports *ports, uint32_t link);
+/* Whether a link is down for its check alone. */
+bool ports_link_silent(const struct ports *ports, uint32_t link);
 /* The smaller MTU of a link's two ends. One that is unknown counts as the most an agent carries. */
 uint32_t ports_link_mtu(const struct ports *ports, uint32_t link);
 

@@ -5,6 +5,7 @@
 
 #include "control/controller/health.h"
 #include "control/controller/impairments.h"
+#include "control/controller/link_checks.h"
 #include "control/controller/restarts.h"
 #include "control/controller/symptoms.h"
 #include "control/formats/plan_json.h"
@@ -129,17 +130,22 @@ static uint32_t add_route_states(json_t *json, const struct state *state,
     return broken;
 }
 
-static char *describe_loss(const struct problem *problem, uint32_t broken, uint32_t working,
+static char *describe_loss(const struct state *state, uint32_t broken, uint32_t working,
                            uint32_t wanted)
 {
+    const struct problem *problem = &state->wanted.problem;
     AUTO_FREE char *effect = working ? xasprintf("%u of its %u routes work", working, wanted)
                                      : xstrdup("it keeps its capacity, and returns with the link");
 
     if (broken == NO_INDEX)
         return xasprintf("no more routes fit while links are down; %s", effect);
-    return xasprintf("the link from %s to %s is down, and it has no other way; %s",
+    return xasprintf("the link from %s to %s is down%s, and it has no other way; %s",
                      problem->nodes.at[problem->links.at[broken].from].name,
-                     problem->nodes.at[problem->links.at[broken].to].name, effect);
+                     problem->nodes.at[problem->links.at[broken].to].name,
+                     ports_link_silent(&state->ports, broken)
+                         ? " (it has a carrier, but no frames cross it)"
+                         : "",
+                     effect);
 }
 
 static void add_flow_state(json_t *json, const struct controller *controller,
@@ -153,7 +159,10 @@ static void add_flow_state(json_t *json, const struct controller *controller,
     struct flow_progress progress =
         rollout_flow_progress(controller->rollout, state->wanted.flow_ids.at[flow]);
     struct impairment impairment = impairments_of_flow(impairments, flow);
-    const char *word = working == 0                        ? "down"
+    bool down = working == 0 && !link_checks_blame_an_end(controller, broken,
+                                                          &state->wanted.problem.flows.at[flow]);
+    const char *word = down                                ? "down"
+                       : working == 0                      ? "impaired"
                        : progress.ingress != PROGRESS_DONE ? "pending"
                        : impairment.sound_routes == 0      ? "impaired"
                        : impairment.sound_routes < wanted  ? "degraded"
@@ -163,13 +172,12 @@ static void add_flow_state(json_t *json, const struct controller *controller,
     if (!placement->admitted || (working >= wanted && !impairment.cause))
         return;
 
-    AUTO_FREE char *loss =
-        working < wanted ? describe_loss(&state->wanted.problem, broken, working, wanted) : NULL;
+    AUTO_FREE char *loss = working < wanted ? describe_loss(state, broken, working, wanted) : NULL;
     AUTO_FREE char *detail = xasprintf("%s%s%s", impairment.cause ?: "",
                                        impairment.cause && loss ? "; " : "", loss ?: "");
 
     set_text(json, "detail", detail);
-    if (working == 0) {
+    if (down) {
         set_flag(json, "admitted", false);
         set_text(json, "reason", refusal_name(REFUSAL_UNREACHABLE));
     }
@@ -201,12 +209,28 @@ void node_json_add_progress(json_t *node, const struct agent *agent, const struc
         set_text(node, "detail", reason ?: agent->trouble);
 }
 
+static void add_repairs(json_t *json, const Glbf__NodeStats *stats)
+{
+    json_t *repairs = stats->n_repairs ? set_child(json, "repairs", json_object()) : NULL;
+
+    for (size_t i = 0; i < stats->n_repairs; i++)
+        set_count(repairs, stats->repairs[i]->name, stats->repairs[i]->value);
+    if (!*stats->last_repair)
+        return;
+
+    json_t *last = set_child(json, "last_repair", json_object());
+
+    set_text(last, "text", stats->last_repair);
+    set_count(last, "age_ns", stats->last_repair_age_ns);
+}
+
 static void add_node_counters(json_t *json, const Glbf__NodeStats *stats)
 {
     json_t *drops = set_child(json, "drops", json_object());
 
     for (size_t i = 0; i < stats->n_drops; i++)
         set_count(drops, stats->drops[i]->name, stats->drops[i]->value);
+    add_repairs(json, stats);
     set_histogram(json, "transit_lateness", stats->transit_lateness);
     set_histogram(json, "delivery_lateness", stats->delivery_lateness);
     set_count(json, "late_packet_count", stats->late_packet_count);
@@ -319,9 +343,10 @@ static void add_queues(json_t *json, const struct link_use *use, const Glbf__Por
         set_count(json, "peak_wait_ns", worst_peak);
 }
 
-static json_t *link_json(const struct state *state, uint32_t position, const struct link_use *use,
-                         const struct census *census)
+static json_t *link_json(const struct controller *controller, uint32_t position,
+                         const struct link_use *use, const struct census *census)
 {
+    const struct state *state = controller->state;
     const struct link *link = &state->wanted.problem.links.at[position];
     const struct port *port = &state->ports.all.at[state->ports.out_of.at[position]];
     const Glbf__PortStats *stats =
@@ -333,6 +358,7 @@ static json_t *link_json(const struct state *state, uint32_t position, const str
     if (port->mtu)
         set_count(json, "mtu", port->mtu);
     set_flag(json, "up", ports_link_up(&state->ports, position));
+    set_text(json, "check", link_checks_word(controller, position));
     add_queues(json, use, stats);
     if (!stats)
         return json;
@@ -344,19 +370,22 @@ static json_t *link_json(const struct state *state, uint32_t position, const str
     set_count(json, "best_effort_packets", stats->best_effort_packets);
     set_count(json, "best_effort_wire_bytes", stats->best_effort_wire_bytes);
     set_count(json, "best_effort_drops", stats->best_effort_drops);
+    set_count(json, "check_failures", stats->check_failures);
     set_histogram(json, "queue_wait", stats->queue_wait);
     return json;
 }
 
-static void add_links(json_t *status, const struct state *state, const struct census *census)
+static void add_links(json_t *status, const struct controller *controller,
+                      const struct census *census)
 {
+    const struct state *state = controller->state;
     size_t count = state->wanted.problem.links.count;
     AUTO_FREE struct link_use *uses = tally_links(&state->wanted);
     json_t *links = set_child(status, "links", json_array());
 
     for (uint32_t i = 0; i < count; i++)
         if (count <= PLAN_JSON_ALL_LINKS || uses[i].load > 0 || !ports_link_up(&state->ports, i))
-            json_array_append_new(links, link_json(state, i, &uses[i], census));
+            json_array_append_new(links, link_json(controller, i, &uses[i], census));
 }
 
 json_t *status_json(struct controller *controller, const struct census *census)
@@ -383,7 +412,7 @@ json_t *status_json(struct controller *controller, const struct census *census)
             add_problems(entry, symptoms_node(controller->symptoms, wanted->node_ids.at[i]));
         all_reachable &= member_flag(entry, "reachable");
     }
-    add_links(status, controller->state, census);
+    add_links(status, controller, census);
     set_count(status, "revision", controller->state->counters.revision);
     set_flag(status, "damper", !wanted->no_damper);
     set_flag(status, "converged", all_reachable && lag.reasons.count == 0);

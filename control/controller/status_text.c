@@ -201,6 +201,24 @@ static const char *node_state(const json_t *node)
                                                                 : "ok";
 }
 
+static bool add_repairs(struct table *table, const json_t *node)
+{
+    const json_t *last = json_object_get(node, "last_repair"), *count;
+    const char *kind;
+    double total = 0;
+
+    if (!last)
+        return false;
+    json_object_foreach (json_object_get(node, "repairs"), kind, count)
+        total += json_number_value(count);
+
+    AUTO_FREE char *text =
+        xasprintf("%.0f so far; the last, %.0f s ago: %s", total,
+                  member_number(last, "age_ns") / NS_PER_S, member_text(last, "text"));
+
+    return add_trouble(table, member_text(node, "name"), "repairs", text);
+}
+
 static void print_node_details(const json_t *object, FILE *out)
 {
     struct table *table = table_new("node|trouble|detail");
@@ -214,6 +232,7 @@ static void print_node_details(const json_t *object, FILE *out)
         json_array_foreach (json_object_get(node, "problems"), k, problem)
             rows += add_trouble(table, name, member_text(problem, "kind"),
                                 member_text(problem, "text"));
+        rows += add_repairs(table, node);
     }
     finish(table, rows, out);
 }

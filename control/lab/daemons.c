@@ -16,6 +16,7 @@
 #include "control/lab/cabling.h"
 #include "control/lab/home.h"
 #include "control/lab/line.h"
+#include "glbf/link_check.h"
 #include "lib/interrupt.h"
 #include "lib/log.h"
 #include "lib/netns.h"
@@ -25,6 +26,7 @@
 #define START_PATIENCE (60 * NS_PER_S)
 /* A little less than an idle node takes, with its agent, maps and interfaces. */
 #define NODE_BYTES 6e6
+#define ENDS_AT_FULL_PACE 64
 #define POLL_US 2000
 /* A starting agent spends part of its time waiting for the kernel. */
 #define STARTS_PER_CPU 4
@@ -185,12 +187,21 @@ static int await_ready(const struct lab *lab, const struct daemon *daemon, struc
     return 0;
 }
 
+/* One host carries the checks of all cables, so a large lab checks each less often. */
+static ns_t link_check_for(const struct layout *layout)
+{
+    return GLBF_CHECK_DEFAULT_NS * MAX(howmany(layout->ends.count, ENDS_AT_FULL_PACE), 1);
+}
+
 static int launch_controller(const struct lab *lab, const struct lab_options *options,
                              struct daemon *daemon, struct error *err)
 {
     AUTO_FREE char *address = lab_controller_address(lab->name);
     AUTO_FREE char *state = lab_path(lab->name, "controller.db");
-    const char *command[] = {CONTROLLER, "--listen", address, "--state", state, NULL};
+    ns_t timeout = options->link_check >= 0 ? options->link_check : link_check_for(&lab->layout);
+    AUTO_FREE char *check = xasprintf("%lldns", (long long)timeout);
+    const char *command[] = {CONTROLLER, "--listen",     address, "--state",
+                             state,      "--link-check", check,   NULL};
 
     *daemon = (struct daemon){.what = xstrdup("the controller"),
                               .socket = lab_path(lab->name, "controller.sock"),

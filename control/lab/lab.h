@@ -24,6 +24,7 @@ struct lab {
 struct lab_options {
     const char *hold;   /* the agents' --hold */
     uint32_t max_flows; /* their --max-flows; 0 for the default */
+    ns_t link_check; /* the controller's --link-check; negative for one that suits the lab's size */
     bool clock_offsets; /* set the agents' clocks hours apart */
     bool transient;     /* the lab's processes end with this one */
     /* Each node's timers are late by up to this percentage of its `processing` in the problem. */

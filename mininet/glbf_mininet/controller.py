@@ -41,11 +41,14 @@ class FlowRefused(GlbfError):
 class GlbfController(Controller):
     """Runs glbf-controller for the gLBF nodes that exist when it starts.
 
-    With damper=False the nodes forward without holding, for comparison.
+    With damper=False the nodes forward without holding, for comparison. link_check is
+    glbf-controller's --link-check, such as "1s".
     """
 
-    def __init__(self, name: str, damper: bool = True, **params: Any) -> None:
+    def __init__(self, name: str, damper: bool = True, link_check: str = "100ms",
+                 **params: Any) -> None:
         self.damper = damper
+        self.link_check = link_check
         self.nodes: list[GlbfNode] = []
         self.daemon: Optional[Daemon] = None
         self._folder: Optional[Path] = None
@@ -80,7 +83,8 @@ class GlbfController(Controller):
         description = json.dumps(network.describe(self.nodes, sockets), indent=1)
 
         self.daemon = Daemon("the controller", [find("glbf-controller"), "--listen", self.address,
-                                                "--state", str(self._folder / "controller.db")])
+                                                "--state", str(self._folder / "controller.db"),
+                                                "--link-check", self.link_check])
         agents = {node.startAgent(socket): socket for node, socket in sockets.items()}
         for node in self.nodes:
             node.controller = self

@@ -88,6 +88,7 @@ def provoked(tmp_path_factory):
     path.write_text(problem(flows, {"hi": {"delay": "1ms", "rate": "1Gbit/s"}}))
     command = [GLBF, "lab", "run", path, "--name", name, "--duration", "4s", "--json"]
     command += ["--hold", "user", "--links", "line", "--cut", "l:m@1s", "--mend", "l:m@2s"]
+    command += ["--link-check", "0s"]  # a line that is stopped would otherwise be a cut
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         try:
             lab = Running(process, name)
