@@ -61,7 +61,7 @@ static void add_admitted(struct table *table, const struct problem *problem,
 static void write_holds(const struct problem *problem, const struct plan *plan, FILE *out)
 {
     AUTO_FREE struct hold_need *needs = plan_hold_needs(problem, plan);
-    struct table *table = table_new("hold of|>needs|>as edt|>hold_memory");
+    struct table *table = table_new("hold of|>needs|>as edt|>limit");
     size_t fullest = 0, rows = 0;
 
     for (size_t i = 0; i < problem->nodes.count; i++)
@@ -69,13 +69,14 @@ static void write_holds(const struct problem *problem, const struct plan *plan, 
             fullest = i;
     for (size_t i = 0; i < problem->nodes.count; i++) {
         const struct node *node = &problem->nodes.at[i];
+        double limit = node_hold_limit(node);
 
         if (needs[i].bytes == 0 || (i != fullest && !node->hold_memory))
             continue;
         table_text(table, node->name);
         table_text(table, units_size(needs[i].bytes).text);
         table_text(table, units_size(needs[i].edt_bytes).text);
-        table_text(table, node->hold_memory ? units_size(node->hold_memory).text : "not given");
+        table_text(table, isinf(limit) ? "not given" : units_size(limit).text);
         rows++;
     }
     table_finish(table, out);

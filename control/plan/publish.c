@@ -1,6 +1,7 @@
 /* Turns bookings into placements. */
 #include "control/plan/dwells.h"
 #include "control/plan/state.h"
+#include "control/plan/stores.h"
 
 void publish_change(struct planner *planner, uint32_t flow)
 {
@@ -22,6 +23,7 @@ void publish_dwells(struct planner *planner, struct booking *booking)
         for (uint32_t hop = 0; hop < lane->hop_count; hop++)
             hops[hop].dwell = lane->legs[hop].dwell = dwells[hop];
     }
+    stores_note(&planner->loads, booking);
     publish_change(planner, booking->flow);
 }
 

@@ -31,7 +31,7 @@ void stores_attach(struct loads *loads, struct booking *booking);
 void stores_detach(struct loads *loads, struct booking *booking);
 void stores_port_changed(struct loads *loads, struct port *port);
 
-/* Has the booking counted again, after a change of its latency or of which legs are lean. */
+/* Has the booking counted again, after a change of its dwells or of which legs are lean. */
 void stores_note(struct loads *loads, struct booking *booking);
 
 /* Whether the maps of the flow's ends have room for it, with so many routes. */

@@ -148,6 +148,39 @@ TEST(random_changes_keep_the_plan_valid_and_move_nobody)
     assert_true(splits > 200 && repairs > 30);
 }
 
+/* Arrivals lengthen the dwells of others, and so move their needs from hold to hold. */
+TEST(random_changes_overfill_no_hold)
+{
+    int refused = 0;
+
+    for (uint64_t seed = 0; seed < 40; seed++) {
+        struct rng rng = {seed};
+        AUTO_PROBLEM problem = random_problem(&rng, 5, 8, 0);
+
+        vec_each (node, &problem.nodes) {
+            node->hold_memory = 20e3 * (1 + rng_below(&rng, 4));
+            node->limits.hold = rng_below(&rng, 2) ? HOLD_KIND_USER : HOLD_KIND_UNKNOWN;
+        }
+
+        struct planner *planner = planner_new(&problem, &(struct plan_options){0});
+
+        for (uint32_t number = 0; number < 40; number++) {
+            uint32_t flow = add_random_flow(&problem, &rng, number);
+
+            problem.flows.at[flow].excess = EXCESS_DROP;
+            planner_add(planner, flow);
+            refused += planner_plan(planner)->flows.at[flow].reason == REFUSAL_MEMORY;
+            if (number % 3 == 2)
+                planner_remove(planner, rng_below(&rng, problem.flows.count));
+            else
+                planner_delay(planner, flow, NS_PER_S);
+            assert_valid(&problem, planner_plan(planner));
+        }
+        planner_free(planner);
+    }
+    assert_true(refused > 20);
+}
+
 TEST(a_restored_plan_is_the_same_plan)
 {
     struct rng rng = {1};
@@ -245,6 +278,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_changes_keep_the_plan_valid_and_move_nobody),
+        cmocka_unit_test(random_changes_overfill_no_hold),
         cmocka_unit_test(a_restored_plan_is_the_same_plan),
         cmocka_unit_test(a_placement_that_is_no_longer_valid_is_not_restored),
         cmocka_unit_test(a_repair_keeps_the_latency_if_it_can),

@@ -12,7 +12,7 @@ QUEUE_NS = (318 + 1538) * 80  # of one flow alone
 
 
 def upgrade(controller, **processing):
-    """Leaves only what the release stored. A slower node makes the dwells too short, as its were."""
+    """Leaves only what the release stored. A slower node makes the stored dwells too short."""
     controller.stop()
     database = sqlite3.connect(controller.database)
     [(stored,)] = database.execute("SELECT message FROM network")
