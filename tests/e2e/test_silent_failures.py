@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,15 @@ NETWORK = json.dumps({
     "flows": {"movable": {"from": "a", "to": "b", **WINDOW},
               "stuck": {"from": "b", "to": "d", **WINDOW}},
 })
+# Takes one CPU from every other thread for a quarter of a second.
+HOG = """
+import os, sys, time
+os.sched_setaffinity(0, {int(sys.argv[1])})
+os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(99))
+end = time.monotonic() + 0.25
+while time.monotonic() < end:
+    pass
+"""
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +70,16 @@ def stopped(pid):
         yield
     finally:
         os.kill(pid, signal.SIGCONT)
+
+
+def test_a_stall_of_the_cpu_that_carries_the_links_is_no_failure(lab):
+    line, cpus = delay_line(lab), os.sched_getaffinity(0)
+    before = [link["check_failures"] for link in lab.status()["links"]]
+    os.sched_setaffinity(line, {min(cpus)})
+    for _ in range(2):
+        run(sys.executable, "-c", HOG, min(cpus))
+    os.sched_setaffinity(line, cpus)
+    assert [link["check_failures"] for link in lab.status()["links"]] == before
 
 
 def test_a_flow_leaves_a_silent_link(lab):

@@ -7,10 +7,12 @@
 
 import signal
 import socket
+import struct
 import time
 
 import pytest
 
+from support import netns
 from support.agent_channel import Refused, schema
 from support.raw import Tap
 from support.timing import LEEWAY, MS, SECOND, VIRTUAL_TIME, until
@@ -21,6 +23,8 @@ TIMEOUT = 100 * MS
 RATE = 10 * MBIT
 SWITCHED, ROUTED = 1, 2  # the ports' numbers on both nodes
 DROP = "bpf direct-action bytecode '1,6 0 0 2'"
+PASS = "bpf direct-action bytecode '1,6 0 0 0'"
+RTM_DELTFILTER, NLM_F_REQUEST, INGRESS = 45, 1, 0xFFFFFFF2
 HEARD, SILENT = schema.CHECK_STATE_HEARD, schema.CHECK_STATE_SILENT
 
 
@@ -29,6 +33,18 @@ def start_checks(node, peer, timeout=TIMEOUT):
         {"port": port, "peer": peer.number, "timeout_ns": timeout, "round_trip_ns": 3 * MS}
         for port in (SWITCHED, ROUTED)
     ]})
+
+
+def mend(host):
+    host.tc(f"filter add dev to-a ingress pref 1 {PASS}")
+
+
+def cut(host):
+    """Drops all that comes from a. Starting tc would add an unknown time to what is measured."""
+    with netns.visit(host.netns), socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as kernel:
+        request = struct.pack("4xiIII", socket.if_nametoindex("to-a"), 0, INGRESS, 1 << 16)
+        header = struct.pack("IHH8x", 16 + len(request), RTM_DELTFILTER, NLM_F_REQUEST)
+        kernel.send(header + request)
 
 
 def states(*nodes):
@@ -57,7 +73,9 @@ def _network():
         net.wire()
         switch.ip("link add br0 type bridge", "link set br0 up",
                   *(f"link set to-{name} master br0" for name in "ab"))
-        switch.tc(*(f"qdisc add dev to-{name} clsact" for name in "ab"))
+        for host in switch, net["r1"]:
+            host.tc("qdisc add dev to-a clsact", f"filter add dev to-a ingress pref 2 {DROP}")
+            mend(host)
         a.ip(f"route add {b.address[4]} dev to-s")
         b.ip(f"route add {a.address[4]} dev to-s")
         net.start()
@@ -96,6 +114,7 @@ class Events:
 
 
 def assert_seen_in_time(taken):
+    print(f"seen after {taken / MS:.1f} ms")
     assert taken <= TIMEOUT + 5 * LEEWAY
 
 
@@ -103,16 +122,15 @@ def assert_seen_in_time(taken):
 def test_a_link_that_fails_beyond_a_switch_is_seen_within_the_timeout(net, busy):
     a, b, switch = net["a"], net["b"], net["s"]
     flow, events, before = net.flow("a b"), Events(b), failures(b)
+    # In virtual time, the cuts fall on different moments between two checks.
+    pauses = [0.1, 0.112] if VIRTUAL_TIME else [0.1]
     with Sending(stream(flow, count=1, interval=5 * MS, lossy=True), endless=busy):
-        for pause in 0.1, 0.113:
+        for pause in pauses:
             time.sleep(pause)
-            assert_seen_in_time(events.time_until(
-                SWITCHED, SILENT, lambda: switch.tc(f"filter add dev to-a ingress {DROP}")))
+            assert_seen_in_time(events.time_until(SWITCHED, SILENT, lambda: cut(switch)))
             assert states(a) == [HEARD, HEARD], "the other direction works"
-            taken = events.time_until(
-                SWITCHED, HEARD, lambda: switch.tc("filter del dev to-a ingress"))
-            assert taken >= TIMEOUT
-    assert failures(b) == before + 2
+            assert events.time_until(SWITCHED, HEARD, lambda: mend(switch)) >= TIMEOUT
+    assert failures(b) == before + len(pauses)
     assert net.drops() == {}
 
 
@@ -121,8 +139,9 @@ def test_a_one_way_link_through_routers_is_checked_and_their_errors_are_no_drops
     route = f"5f00:0:{b.number:x}::/48"
     onward = net["r2"].towards["r1"].address[6]
     events, errors = Events(b), Tap(a, router)
-    assert_seen_in_time(events.time_until(
-        ROUTED, SILENT, lambda: router.ip(f"route replace unreachable {route}")))
+    assert_seen_in_time(events.time_until(ROUTED, SILENT, lambda: cut(router)))
+    router.ip(f"route replace unreachable {route}")
+    mend(router)
     until(lambda: any(packet[6] == socket.IPPROTO_ICMPV6 and packet[40] == 1
                       for packet in errors.packets()), "the router's error")
     events.time_until(ROUTED, HEARD, lambda: router.ip(f"route replace {route} via {onward}"))

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from support import netns
-from support.timing import LEEWAY, MS, SECOND, until
+from support.timing import LEEWAY, MS, SECOND, VIRTUAL_TIME, until
 from support.traffic import Sending, send, stream
 from support.wired import HOLD, Wired
 
@@ -65,6 +65,10 @@ DAMAGE = [
     ("b", "qdisc", "tc qdisc change dev glbf-hold root fq limit 1"),
     ("b", "qdisc", "tc qdisc change dev glbf-hold root fq horizon 1ms"),
 ] * (HOLD == "edt")
+# Starting programs is slow in a guest. So the two share the cases that do not concern the hold.
+if VIRTUAL_TIME:
+    DAMAGE = [case for i, case in enumerate(DAMAGE)
+              if "glbf-hold" in case[2] or i % 2 == (HOLD == "edt")]
 
 
 @pytest.fixture(scope="module")
