@@ -67,6 +67,8 @@ static int take_over(struct agent *agent, struct error *err)
         datapath->node->clock_offset = agent->options->clock_offset;
     datapath->node->timer_lateness = agent->options->timer_lateness;
     datapath->node->timer_seed = agent->options->timer_seed;
+    if (datapath->adopted && devices_upgrade(agent->rtnl, datapath, err))
+        log_warning("%s; this upgrade may lose a few packets", err->text);
     code = devices_create(agent->rtnl, datapath, err);
     if (!code)
         return 0;

@@ -1,5 +1,6 @@
 #include "dataplane/devices.h"
 
+#include <bpf/bpf.h>
 #include <errno.h>
 #include <linux/ipv6_route.h>
 #include <net/if.h>
@@ -8,8 +9,11 @@
 #include <string.h>
 
 #include "dataplane/filters.h"
+#include "dataplane/policy.h"
 #include "dataplane/queues.h"
 #include "lib/netdev.h"
+#include "lib/nstime.h"
+#include "lib/qdiscs.h"
 
 enum {
     STACK,
@@ -18,12 +22,20 @@ enum {
     HOLD_PEER,
     QUEUE,
     QUEUE_PEER,
-    DEVICE_COUNT
+    DEVICE_COUNT,
+    /* These stand in for the first two, only while devices_upgrade() runs. */
+    SPARE = DEVICE_COUNT,
+    SPARE_PEER,
+    NAME_COUNT
 };
 
-static const char *const names[DEVICE_COUNT] = {
-    GLBF_LOCAL_DEVICE, "glbf0p", "glbf-hold", DEVICES_HOLD_PEER, "glbf-queue", "glbf-queuep",
+static const char *const names[NAME_COUNT] = {
+    GLBF_LOCAL_DEVICE, "glbf0p",      "glbf-hold",  DEVICES_HOLD_PEER,
+    "glbf-queue",      "glbf-queuep", "glbf-spare", "glbf-sparep",
 };
+
+/* For packets that had already chosen a device when their way was changed. */
+#define DRAIN_TIME (20 * NS_PER_MS)
 
 #define STRICT_RP_FILTER 1
 #define LOOSE_RP_FILTER 2
@@ -162,7 +174,7 @@ static int prepare(struct rtnl *rtnl, int device, int ifindex)
     /* The dummy address of RFC 7600. A loose reverse-path check fails on a device with none. */
     struct prefix dummy = prefix_from_bytes(AF_INET, (uint8_t[]){192, 0, 0, 8});
 
-    if (device != STACK)
+    if (device != STACK && device != SPARE)
         return netdev_sysctl("ipv6", name, "disable_ipv6", 1);
     return netdev_disable_offloads(name)
                ?: netdev_sysctl("ipv6", name, "addr_gen_mode", NO_GENERATED_ADDRESS)
@@ -224,11 +236,55 @@ int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct er
     return 0;
 }
 
+/* Leads local sockets and edges to the intake through this device. */
+static int steer_through(struct rtnl *rtnl, struct glbf_node *node, int ifindex)
+{
+    policy_list installed = {0};
+    int code = policy_read(rtnl, &installed);
+
+    node->stack_ifindex = ifindex;
+    vec_each (entry, &installed)
+        if (!code && !entry->is_rule)
+            code = policy_add(rtnl, ifindex, entry);
+    vec_free(&installed);
+    ns_sleep_until(ns_now() + DRAIN_TIME);
+    return code;
+}
+
+int devices_upgrade(struct rtnl *rtnl, const struct datapath *datapath, struct error *err)
+{
+    struct netdev stack, left;
+    struct qdiscs qdiscs;
+    int spare, peer;
+
+    /* A spare is left only by an agent that was killed here. */
+    if (find(rtnl, STACK, &stack) || !stack.up || qdiscs_get(rtnl, stack.index, &qdiscs) ||
+        (*qdiscs.hook && find(rtnl, SPARE, &left)))
+        return 0;
+
+    AUTO_CLOSE int intake = bpf_prog_get_fd_by_id(devices_running(rtnl));
+    int code = find_or_add(rtnl, SPARE, &spare, err) ?: find_or_add(rtnl, SPARE_PEER, &peer, err);
+
+    if (code)
+        return code;
+    code = intake < 0 ? intake : filters_set(rtnl, peer, intake, NO_PROGRAM);
+    code = code ?: netdev_sysctl("ipv4", names[SPARE], "forwarding", 1)
+                ?: netdev_set_up(rtnl, peer, true)
+                ?: netdev_set_up(rtnl, spare, true)
+                ?: steer_through(rtnl, datapath->node, spare)
+                ?: filters_set(rtnl, stack.index, NO_PROGRAM, datapath->programs.local);
+
+    int undone = steer_through(rtnl, datapath->node, stack.index) ?: netdev_delete(rtnl, spare);
+
+    code = code ?: undone;
+    return code ? error_errno(err, code, "cannot lead packets round %s", names[STACK]) : 0;
+}
+
 int devices_remove(struct rtnl *rtnl, struct error *err)
 {
     if (take_back_forwarding(rtnl))
         return error_host(err, "cannot restore net.ipv6.conf.default.forwarding");
-    for (int device = 0; device < DEVICE_COUNT; device++) {
+    for (int device = 0; device < NAME_COUNT; device++) {
         struct netdev found;
         int code = find(rtnl, device, &found) ? 0 : netdev_delete(rtnl, found.index);
 
@@ -240,7 +296,7 @@ int devices_remove(struct rtnl *rtnl, struct error *err)
 
 bool devices_include(const char *name)
 {
-    for (int device = 0; device < DEVICE_COUNT; device++)
+    for (int device = 0; device < NAME_COUNT; device++)
         if (strcmp(name, names[device]) == 0)
             return true;
     return false;

@@ -16,6 +16,12 @@
 /* The id of the intake program that an earlier agent left, or 0. */
 uint32_t devices_running(struct rtnl *rtnl);
 
+/*
+ * Gives an adopted glbf0 the clsact qdisc that release 0.1.0 did not make. A device drops all that
+ * it is sent while the kernel adds one, so packets take a spare device meanwhile.
+ */
+int devices_upgrade(struct rtnl *rtnl, const struct datapath *datapath, struct error *err);
+
 /* Makes the devices that are missing, and attaches the stages to them. */
 int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct error *err);
 int devices_remove(struct rtnl *rtnl, struct error *err);
