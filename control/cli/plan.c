@@ -22,7 +22,7 @@ static bool all_admitted(const struct plan *plan)
 
 static void warn(const struct problem *problem, const struct plan *plan)
 {
-    name_list warnings = plan_warnings(problem, plan, 0, plan->flows.count);
+    name_list warnings = plan_warnings(problem, plan, NULL, 0, plan->flows.count);
 
     if (plan->gave_up)
         log_warning(

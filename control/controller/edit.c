@@ -38,10 +38,11 @@ void edit_free(struct edit *edit)
     *edit = (struct edit){0};
 }
 
-static void describe_flows(struct edit *edit, const struct deployment *wanted, uint32_t first,
+static void describe_flows(struct edit *edit, const struct state *state, uint32_t first,
                            uint32_t end)
 {
-    name_list warnings = plan_warnings(&wanted->problem, &wanted->plan, first, end);
+    const struct deployment *wanted = &state->wanted;
+    name_list warnings = plan_warnings(&wanted->problem, &wanted->plan, state->planner, first, end);
     json_t *flows = edit->flows = json_array();
 
     for (uint32_t flow = first; flow < end; flow++)
@@ -139,7 +140,7 @@ static int add_in_place(struct state *state, uint32_t first, struct edit *edit, 
         return error_input(err, "the input has no flows");
     if (state_add_flows(state, first, &edit->delta, err) < 0)
         return -EINVAL;
-    describe_flows(edit, &state->wanted, first, end);
+    describe_flows(edit, state, first, end);
     drop_refused(state, first, end, NULL);
     return 0;
 }
@@ -233,13 +234,13 @@ int edit_finish(struct controller *controller, const Glbf__Control__Request *req
     agents_free(TAKE(edit->survey, NULL));
     if (apply && !afresh && is_repetition(old, new)) {
         state_refresh_bounds(old);
-        describe_flows(edit, &old->wanted, 0, edit->given);
+        describe_flows(edit, old, 0, edit->given);
         return 0;
     }
     succession_place(old, new, afresh);
     if (!request_options(request)->force && (result = succession_check(old, new, err)) < 0)
         return result;
-    describe_flows(edit, &new->wanted, 0, edit->given);
+    describe_flows(edit, new, 0, edit->given);
     if (apply)
         new->counters.applied_revision = old->counters.revision + 1;
     else

@@ -80,6 +80,11 @@ const struct plan *planner_plan(struct planner *planner)
     return &planner->plan;
 }
 
+double planner_link_load(const struct planner *planner, uint32_t link)
+{
+    return planner->loads.totals[link].load;
+}
+
 /* Makes the bookings of these flows final. */
 static void publish_all(struct planner *planner, const position_list *flows)
 {

@@ -37,6 +37,9 @@ void planner_free(struct planner *planner);
 /* The plan as it stands, with an entry for every flow. Valid until the next change. */
 const struct plan *planner_plan(struct planner *planner);
 
+/* The bit/s on the wire of the placed flows. */
+double planner_link_load(const struct planner *planner, uint32_t link);
+
 /* Places the flows that are not yet placed, in the options' order. Placed ones keep their paths. */
 void planner_place_all(struct planner *planner);
 

@@ -113,9 +113,10 @@ static void warn_of_link(struct kind *kind, const struct problem *problem, const
 }
 
 static void warn_of_links(name_list *all, const struct problem *problem, const struct plan *plan,
-                          uint32_t first, uint32_t end)
+                          const struct planner *planner, uint32_t first, uint32_t end)
 {
-    AUTO_FREE double *loads = plan_link_loads(problem, plan);
+    AUTO_FREE double *loads = planner ? NULL : plan_link_loads(problem, plan);
+    AUTO_FREE bool *seen = xcalloc(problem->links.count, sizeof(*seen));
     struct kind links = {all};
 
     for (const struct placement *at = plan->flows.at + first; at < plan->flows.at + end; at++) {
@@ -123,7 +124,9 @@ static void warn_of_links(name_list *all, const struct problem *problem, const s
             for (uint32_t hop = 0; hop < at->routes[r].hop_count; hop++) {
                 uint32_t link = at->routes[r].hops[hop].link;
 
-                warn_of_link(&links, problem, &problem->links.at[link], TAKE(loads[link], 0));
+                if (!TAKE(seen[link], true))
+                    warn_of_link(&links, problem, &problem->links.at[link],
+                                 planner ? planner_link_load(planner, link) : loads[link]);
             }
         }
     }
@@ -168,8 +171,8 @@ static void warn_of_holds(name_list *all, const struct problem *problem, const s
     count_the_rest(&holds, "nodes");
 }
 
-name_list plan_warnings(const struct problem *problem, const struct plan *plan, uint32_t first,
-                        uint32_t end)
+name_list plan_warnings(const struct problem *problem, const struct plan *plan,
+                        const struct planner *planner, uint32_t first, uint32_t end)
 {
     name_list all = {0};
     struct kind windows = {&all}, mtus = {&all};
@@ -184,7 +187,7 @@ name_list plan_warnings(const struct problem *problem, const struct plan *plan, 
         if (plan->flows.at[i].admitted)
             warn_of_mtu(&mtus, problem, &problem->flows.at[i], &plan->flows.at[i]);
     count_the_rest(&mtus, "flows");
-    warn_of_links(&all, problem, plan, first, end);
+    warn_of_links(&all, problem, plan, planner, first, end);
     warn_of_holds(&all, problem, plan);
     return all;
 }

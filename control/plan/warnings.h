@@ -2,13 +2,14 @@
 #ifndef PLAN_WARNINGS_H
 #define PLAN_WARNINGS_H
 
-#include "control/model/plan.h"
+#include "control/plan/planner.h"
 
 /*
  * A sentence for each such thing about the admitted flows from position `first` up to `end`, and
- * about the links that they use. The caller frees the list.
+ * about the links that they use. A planner that has this plan saves a look at all the other flows,
+ * and may be NULL. The caller frees the list.
  */
-name_list plan_warnings(const struct problem *problem, const struct plan *plan, uint32_t first,
-                        uint32_t end);
+name_list plan_warnings(const struct problem *problem, const struct plan *plan,
+                        const struct planner *planner, uint32_t first, uint32_t end);
 
 #endif

@@ -25,6 +25,8 @@ def problem() -> Any:
     made = json.loads(glbf("convert", "-", "--to", "json", stdin=text).stdout)
     for link in made["links"]:
         link["rate"] = "10Gbit/s"  # so that every flow is placed
+    for node in made["nodes"].values():
+        node["hold_memory"] = "4GB"  # likewise
     return made
 
 
