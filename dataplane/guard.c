@@ -1,7 +1,6 @@
 #include "dataplane/guard.h"
 
 #include <bpf/bpf.h>
-#include <linux/netconf.h>
 #include <net/if.h>
 #include <stdio.h>
 #include <string.h>
@@ -11,42 +10,19 @@
 #include "dataplane/devices.h"
 #include "dataplane/filters.h"
 #include "dataplane/flows.h"
+#include "dataplane/notices.h"
+#include "dataplane/repairs.h"
 #include "lib/log.h"
 #include "lib/text.h"
-#include "proto/message.h"
-
-#define ALL_PARTS ((1U << PART_COUNT) - 1)
 
 /* Lets a tool finish its batch of changes, and is well short of a link check's timeout. */
 #define SETTLE_TIME (10 * NS_PER_MS)
-/* After so many repairs of one subject within the memory, the pause between them doubles. */
-#define QUICK_REPAIRS 5
-#define REPAIR_MEMORY (10 * NS_PER_S)
-#define ATTEMPTS_KEPT 64
-#define LONGEST_PAUSE (500 * NS_PER_MS)
+#define FIRST_RETRY (500 * NS_PER_MS)
 #define LONGEST_RETRY (32 * NS_PER_S)
-/* A fight with a tool is over after so long without a repair. */
-#define FIGHT_QUIET (2 * NS_PER_S)
 
 /* Each reading of the statistics looks at the map entries of so many flows. */
 #define FLOWS_AT_ONCE 256
 #define MAP_DAMAGE "an entry of a BPF map was removed or altered"
-/* An examination mentions a repair for this long. */
-#define RECENT (60 * NS_PER_S)
-
-struct attempt {
-    uint64_t subject;
-    ns_t time;
-};
-
-/* A difference that outlives the inventories. */
-struct note {
-    uint64_t key;
-    uint32_t port;
-    bool added;
-    ns_t time;
-    struct damage_text what;
-};
 
 struct guard {
     struct agent *agent;
@@ -56,21 +32,18 @@ struct guard {
 
     unsigned suspects;  /* a bit for each part that may have changed */
     bool set_up_wanted; /* even if nothing has */
+    bool in_doubt;      /* the record may have a tool's changes, and must not be restored */
     bool tool_seen;     /* since guard_settle() */
     ns_t due;
-    struct attempt attempts[ATTEMPTS_KEPT];
-    size_t attempt_count;
 
-    VEC(struct note) unrestored;
+    VEC(struct damage_note) unrestored;
     uint64_t unrestored_hash; /* 0 unless restoring just these was tried */
     struct error failure;     /* of the set-up calls, or empty */
     ns_t retry_at, retry_pause;
     int ipv6_failure;
     size_t next_flow;
     bool maps_unrestored;
-
-    uint64_t counts[ITEM_KIND_COUNT];
-    struct note last_repair, fight;
+    struct repairs repairs;
 };
 
 /* The kernel's state at one time, and how it differs from the record. */
@@ -200,22 +173,6 @@ static uint64_t subject_of(const damage_list *list)
     return subject;
 }
 
-/* Returns the earliest time of the next one, which is 0 for the first few. */
-static ns_t next_attempt(const struct guard *guard, uint64_t subject)
-{
-    ns_t since = MAX(ns_now() - REPAIR_MEMORY, 0), latest = 0;
-    int count = 0;
-
-    for (size_t i = 0; i < ATTEMPTS_KEPT; i++)
-        if (guard->attempts[i].subject == subject && guard->attempts[i].time > since) {
-            latest = MAX(latest, guard->attempts[i].time);
-            count++;
-        }
-    if (count < QUICK_REPAIRS)
-        return 0;
-    return latest + MIN(SETTLE_TIME << MIN(count - QUICK_REPAIRS + 1, 16), LONGEST_PAUSE);
-}
-
 static void suspect(struct guard *guard, unsigned parts)
 {
     if (!guard->suspects)
@@ -223,31 +180,12 @@ static void suspect(struct guard *guard, unsigned parts)
     guard->suspects |= parts;
 }
 
-static struct note note_of(const struct damage *damage)
+static struct damage_note note_of(const struct damage *damage)
 {
     const struct item *item = damage_item(damage);
 
-    return (struct note){item->key, item->where.port, !damage->recorded, ns_now(),
-                         damage_text(damage)};
-}
-
-static bool is_fighting(const struct guard *guard)
-{
-    return guard->fight.time && ns_now() - guard->fight.time < FIGHT_QUIET;
-}
-
-static void count_repair(struct guard *guard, enum item_kind kind, struct note note, bool again)
-{
-    guard->counts[kind]++;
-    guard->last_repair = note;
-    if (!again) {
-        log_warning("%s, and the agent has put that right", note.what.text);
-        return;
-    }
-    if (!is_fighting(guard))
-        log_warning("%s again and again; the agent now waits up to %d ms before each repair",
-                    note.what.text, (int)(LONGEST_PAUSE / NS_PER_MS));
-    guard->fight = note;
+    return (struct damage_note){item->key, item->where.port, !damage->recorded, ns_now(),
+                                damage_text(damage)};
 }
 
 static bool is_unchanged(const struct damage *damage, const struct survey *other)
@@ -264,7 +202,7 @@ static void count_first_repair(struct guard *guard, const struct survey *before,
 {
     vec_each (damage, &before->damage)
         if (!is_unchanged(damage, after)) {
-            count_repair(guard, damage_item(damage)->kind, note_of(damage), again);
+            repairs_count(&guard->repairs, damage_item(damage)->kind, note_of(damage), again);
             return;
         }
 }
@@ -337,14 +275,9 @@ static void plan_retry(struct guard *guard, const struct survey *before, const s
                     guard->failure.text);
     guard->retry_pause = hash && hash == guard->unrestored_hash
                              ? MIN(2 * guard->retry_pause, LONGEST_RETRY)
-                             : LONGEST_PAUSE;
+                             : FIRST_RETRY;
     guard->unrestored_hash = hash;
     guard->retry_at = after->damage.count ? ns_now() + guard->retry_pause : NS_NEVER;
-}
-
-static void note_attempt(struct guard *guard, uint64_t subject)
-{
-    guard->attempts[guard->attempt_count++ % ATTEMPTS_KEPT] = (struct attempt){subject, ns_now()};
 }
 
 static void restore(struct guard *guard, const struct survey *before)
@@ -352,11 +285,11 @@ static void restore(struct guard *guard, const struct survey *before)
     AUTO_SURVEY after = {0};
     bool first_try = hash_damage(&before->damage) != guard->unrestored_hash;
     uint64_t subject = subject_of(&before->damage);
-    bool again = next_attempt(guard, subject);
+    bool again = repairs_next_attempt(&guard->repairs, subject);
 
     /* Retries keep a pace of their own. */
     if (first_try || !before->damage.count)
-        note_attempt(guard, subject);
+        repairs_attempt(&guard->repairs, subject);
     guard->set_up_wanted = false;
     damage_undo(guard->agent->rtnl, &before->damage, &guard->interfaces);
 
@@ -368,7 +301,7 @@ static void restore(struct guard *guard, const struct survey *before)
         seen = take_survey(guard, ALL_PARTS, &after);
     }
     if (!seen) {
-        guard->retry_at = ns_now() + LONGEST_PAUSE;
+        guard->retry_at = ns_now() + FIRST_RETRY;
         return;
     }
     count_first_repair(guard, before, &after, again);
@@ -402,6 +335,8 @@ static void look(struct guard *guard, unsigned parts, bool at_once)
     AUTO_SURVEY survey = {0};
     bool retry = ns_now() >= guard->retry_at;
 
+    if (guard->in_doubt)
+        return;
     parts |= TAKE(guard->suspects, 0) | (guard->retry_at != NS_NEVER ? ALL_PARTS : 0);
 
     bool seen = take_survey(guard, parts, &survey);
@@ -409,7 +344,7 @@ static void look(struct guard *guard, unsigned parts, bool at_once)
     if (seen && parts != ALL_PARTS && (survey.damage.count || guard->set_up_wanted))
         seen = take_survey(guard, parts = ALL_PARTS, &survey);
     if (!seen) {
-        guard->retry_at = ns_now() + LONGEST_PAUSE;
+        guard->retry_at = ns_now() + FIRST_RETRY;
     } else if (!survey.damage.count && !guard->set_up_wanted) {
         if (guard->unrestored_hash)
             log_note("all that the agent made is in place again");
@@ -418,7 +353,7 @@ static void look(struct guard *guard, unsigned parts, bool at_once)
             forget_departed_filters(guard, &survey);
     } else if (retry || guard->set_up_wanted ||
                hash_damage(&survey.damage) != guard->unrestored_hash) {
-        ns_t allowed = next_attempt(guard, subject_of(&survey.damage));
+        ns_t allowed = repairs_next_attempt(&guard->repairs, subject_of(&survey.damage));
 
         if (at_once || ns_now() >= allowed)
             restore(guard, &survey);
@@ -448,15 +383,15 @@ static void look_at_maps(struct guard *guard, size_t flows)
         return;
     guard->maps_unrestored = !maps_are_intact(guard, flows);
 
-    ns_t allowed = next_attempt(guard, ITEM_MAP);
+    ns_t allowed = repairs_next_attempt(&guard->repairs, ITEM_MAP);
 
     if (guard->maps_unrestored && ns_now() >= allowed) {
-        note_attempt(guard, ITEM_MAP);
+        repairs_attempt(&guard->repairs, ITEM_MAP);
         set_up(guard);
         guard->maps_unrestored = !maps_are_intact(guard, flows);
         if (!guard->maps_unrestored)
-            count_repair(guard, ITEM_MAP, (struct note){.time = ns_now(), .what = {MAP_DAMAGE}},
-                         allowed);
+            repairs_count(&guard->repairs, ITEM_MAP,
+                          (struct damage_note){.time = ns_now(), .what = {MAP_DAMAGE}}, allowed);
     }
     if (!guard->maps_unrestored)
         guard->next_flow += FLOWS_AT_ONCE;
@@ -464,6 +399,8 @@ static void look_at_maps(struct guard *guard, size_t flows)
 
 ns_t guard_due(const struct guard *guard)
 {
+    if (guard->in_doubt)
+        return NS_NEVER;
     return MIN(guard->suspects ? guard->due : NS_NEVER, guard->retry_at);
 }
 
@@ -480,68 +417,17 @@ void guard_settle(struct guard *guard)
     guard->tool_seen = false;
 }
 
-static unsigned parts_of_link(const struct guard *guard, struct nlmsghdr *message)
-{
-    struct netdev device;
-
-    netdev_parse(message, &device);
-
-    const struct watched *interface = watched_find(&guard->interfaces, device.index)
-                                          ?: watched_find_name(&guard->interfaces, device.name);
-
-    if (!interface)
-        return guard->unrestored.count ? ALL_PARTS : 0;
-    if (interface->inner)
-        return ALL_PARTS;
-    return interface->ifindex != device.index || strcmp(interface->name, device.name) != 0
-               ? 1U << PART_TRAFFIC_CONTROL
-               : 0;
-}
-
-static unsigned parts_of_setting(struct guard *guard, struct nlmsghdr *message)
-{
-    struct nlattr *index = nlmsg_find_attr(message, sizeof(struct netconfmsg), NETCONFA_IFINDEX);
-    int ifindex = index ? nla_get_s32(index) : 0;
-    const struct watched *interface = watched_find(&guard->interfaces, ifindex);
-
-    /* What glbf0 needs depends on the host's own settings. */
-    guard->set_up_wanted |= ifindex == NETCONFA_IFINDEX_ALL;
-    return ifindex == NETCONFA_IFINDEX_ALL || (interface && interface->inner) ? 1U << PART_SETTINGS
-                                                                              : 0;
-}
-
-static unsigned parts_of(struct guard *guard, struct nlmsghdr *message)
-{
-    const void *header = nlmsg_data(message);
-    const struct watched *interface;
-
-    switch (message->nlmsg_type) {
-    case RTM_NEWLINK ... RTM_DELLINK:
-        return parts_of_link(guard, message);
-    case RTM_NEWNETCONF ... RTM_DELNETCONF:
-        return parts_of_setting(guard, message);
-    case RTM_NEWADDR ... RTM_DELADDR:
-        /* An IPv4 route goes with its source address, and without a notice of its own. */
-        interface = watched_find(&guard->interfaces, ((const struct ifaddrmsg *)header)->ifa_index);
-        return (interface && interface->inner) << PART_DEVICES |
-               (message->nlmsg_type == RTM_DELADDR) << PART_ROUTING;
-    case RTM_NEWROUTE ... RTM_DELROUTE:
-    case RTM_NEWRULE ... RTM_DELRULE:
-        return inventory_table_of(message) ? 1U << PART_ROUTING : 0;
-    case RTM_NEWQDISC ... RTM_DELTFILTER:
-    case RTM_NEWCHAIN ... RTM_DELCHAIN:
-        interface = watched_find(&guard->interfaces, ((const struct tcmsg *)header)->tcm_ifindex);
-        return interface ? 1U << PART_TRAFFIC_CONTROL : 0;
-    default:
-        return 0;
-    }
-}
-
 void guard_notice(struct guard *guard, struct nlmsghdr *message)
 {
-    unsigned parts = message ? parts_of(guard, message) : ALL_PARTS;
+    unsigned parts = message ? notices_parts(message, &guard->interfaces) : ALL_PARTS;
+    bool of_a_link =
+        message && (message->nlmsg_type == RTM_NEWLINK || message->nlmsg_type == RTM_DELLINK);
 
-    guard->set_up_wanted |= !message;
+    /* What glbf0 needs depends on the host's own settings. */
+    guard->set_up_wanted |= !message || notices_is_of_host_settings(message);
+    /* Any device may be the one that was in the way. */
+    if (of_a_link && guard->unrestored.count)
+        suspect(guard, ALL_PARTS);
     /* Notices without a sender include those that follow from the agent's own changes. */
     guard->tool_seen |= parts && (!message || message->nlmsg_pid);
     if (parts)
@@ -573,6 +459,31 @@ static void list_interfaces(struct guard *guard)
     locate_interfaces(guard);
 }
 
+/* A record may have gained these while no agent ran, or as it was being taken. */
+static bool is_never_ours(const struct item *item)
+{
+    const struct tcmsg *header = nlmsg_data(item->message);
+    struct nlattr *attribute = nlmsg_find_attr(item->message, sizeof(*header), TCA_KIND);
+    const char *kind = attribute ? nla_get_string(attribute) : "";
+
+    if (item->kind != ITEM_FILTER)
+        return words_find(item->where.inner ? "clsact|htb|bfifo|fq" : "clsact|pfifo", kind,
+                          strlen(kind)) < 0;
+    return item->where.inner && TC_H_MAJ(header->tcm_parent) == TC_H_MAJ(TC_H_CLSACT) &&
+           !filters_is_ours(item->message);
+}
+
+static void disown_additions(struct guard *guard)
+{
+    struct inventory *record = &guard->record[PART_TRAFFIC_CONTROL];
+
+    for (size_t i = record->items.count; i-- > 0;)
+        if (is_never_ours(&record->items.at[i])) {
+            inventory_forget(record, record->items.at[i].key);
+            suspect(guard, ALL_PARTS);
+        }
+}
+
 static int record_part(struct guard *guard, enum part part)
 {
     int code = inventory_read(guard->reader, part, &guard->interfaces, &guard->record[part]);
@@ -580,6 +491,8 @@ static int record_part(struct guard *guard, enum part part)
     vec_each (note, &guard->unrestored)
         if (note->added)
             inventory_forget(&guard->record[part], note->key);
+    if (part == PART_TRAFFIC_CONTROL)
+        disown_additions(guard);
     return code;
 }
 
@@ -595,33 +508,14 @@ void guard_record(struct guard *guard, bool ports)
 
 bool guard_doubts_record(struct guard *guard)
 {
-    if (!TAKE(guard->tool_seen, false))
-        return false;
+    guard->in_doubt = TAKE(guard->tool_seen, false);
+    return guard->in_doubt;
+}
+
+void guard_set_up_again(struct guard *guard)
+{
+    guard->tool_seen = false;
     set_up(guard);
-    return true;
-}
-
-/* An adopted data plane may have gained these while no agent ran. */
-static bool is_never_ours(const struct item *item)
-{
-    const struct tcmsg *header = nlmsg_data(item->message);
-    struct nlattr *attribute = nlmsg_find_attr(item->message, sizeof(*header), TCA_KIND);
-    const char *kind = attribute ? nla_get_string(attribute) : "";
-
-    if (item->kind != ITEM_FILTER)
-        return words_find("clsact|htb|bfifo|fq", kind, strlen(kind)) < 0;
-    return TC_H_MAJ(header->tcm_parent) == TC_H_MAJ(TC_H_CLSACT) && !filters_is_ours(item->message);
-}
-
-static void disown_additions(struct guard *guard)
-{
-    struct inventory *record = &guard->record[PART_TRAFFIC_CONTROL];
-
-    for (size_t i = record->items.count; i-- > 0;)
-        if (is_never_ours(&record->items.at[i])) {
-            inventory_forget(record, record->items.at[i].key);
-            suspect(guard, ALL_PARTS);
-        }
 }
 
 int guard_open(struct agent *agent, struct guard **out, struct error *err)
@@ -647,7 +541,6 @@ int guard_open(struct agent *agent, struct guard **out, struct error *err)
         if (code)
             error_errno(err, code, "cannot look at the inner devices");
     }
-    disown_additions(guard);
     /* udev applies the host's settings to a new device at about this time. */
     return code ?: set_up_settings(guard, err);
 }
@@ -675,10 +568,10 @@ static void report_problems(const struct guard *guard, struct problems *problems
                 ->port = note->port;
     if (guard->maps_unrestored)
         problems_add(problems, "damage", MAP_DAMAGE ", and the agent has not put that right");
-    if (is_fighting(guard))
-        problems_add(problems, "contested", "another tool keeps undoing the agent's repairs: %s",
-                     guard->fight.what.text)
-            ->port = guard->fight.port;
+    if (guard->in_doubt)
+        problems_add(problems, "contested",
+                     "another tool changes what the agent makes, as it does so");
+    repairs_report_fight(&guard->repairs, problems);
     vec_each (item, &guard->record[PART_TRAFFIC_CONTROL].items)
         if (item->foreign && !TAKE(told[item->where.port], true))
             problems_add(problems, "earlier_filter",
@@ -688,20 +581,10 @@ static void report_problems(const struct guard *guard, struct problems *problems
 
 void guard_report(struct guard *guard, struct problems *problems, Glbf__NodeStats *out)
 {
-    struct arena *memory = problems->memory;
-
     look(guard, 1U << PART_SETTINGS, false);
     look_at_maps(guard, FLOWS_AT_ONCE);
     report_problems(guard, problems);
-    MESSAGE_LIST(memory, out, repairs, ITEM_KIND_COUNT, glbf__counter);
-    for (int kind = 0; kind < ITEM_KIND_COUNT; kind++) {
-        out->repairs[kind]->name = arena_text(memory, words_at(ITEM_KINDS, kind).text);
-        out->repairs[kind]->value = guard->counts[kind];
-    }
-    if (guard->last_repair.time) {
-        out->last_repair = arena_text(memory, guard->last_repair.what.text);
-        out->last_repair_age_ns = ns_now() - guard->last_repair.time;
-    }
+    repairs_describe(&guard->repairs, problems->memory, out);
 }
 
 void guard_examine(struct guard *guard, struct arena *memory, Glbf__NodeInfo *out)
@@ -711,13 +594,7 @@ void guard_examine(struct guard *guard, struct arena *memory, Glbf__NodeInfo *ou
     look(guard, ALL_PARTS, false);
     look_at_maps(guard, SIZE_MAX);
     report_problems(guard, &problems);
-
-    ns_t age = ns_now() - guard->last_repair.time;
-
-    if (guard->last_repair.time && age < RECENT && !is_fighting(guard))
-        problems_add(&problems, "repaired", "%s, and the agent put that right %d s ago",
-                     guard->last_repair.what.text, (int)(age / NS_PER_S))
-            ->impairs = false;
+    repairs_report_recent(&guard->repairs, &problems);
     out->n_problems = problems.list.count;
     out->problems = arena_array(memory, out->n_problems, sizeof(void *));
     for (size_t i = 0; i < out->n_problems; i++)

@@ -27,9 +27,11 @@ void guard_settle(struct guard *guard);
 void guard_record(struct guard *guard, bool ports);
 /*
  * Call this once the notices since guard_settle() are in. If a tool was at work meanwhile, the
- * record may have its changes. This then sets all up again and returns true: take another.
+ * record may have its changes. The guard then rests until there is a better one.
  */
 bool guard_doubts_record(struct guard *guard);
+/* In place of guard_settle(), before the next try. */
+void guard_set_up_again(struct guard *guard);
 
 /* Also looks at what the kernel sends no notices of. */
 void guard_report(struct guard *guard, struct problems *problems, Glbf__NodeStats *out);

@@ -60,6 +60,8 @@ enum part {
     PART_COUNT
 };
 
+#define ALL_PARTS ((1U << PART_COUNT) - 1)
+
 /* A zeroed one is empty. */
 struct inventory {
     struct arena memory;

@@ -240,7 +240,7 @@ void service_run(struct service *service, int stop_fd)
             continue;
         if (fds[NOTICES].revents)
             watch_read(&service->watch, service->agent);
-        watch_run(&service->watch);
+        watch_run(&service->watch, service->agent);
         if (fds[SERVER].revents)
             server_run(service->server);
         if (fds[CALIBRATOR].revents)

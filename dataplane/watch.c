@@ -10,6 +10,7 @@
 #include "lib/netdev.h"
 
 #define RECORD_TRIES 3
+#define RECORD_PAUSE (500 * NS_PER_MS)
 
 int watch_open(struct watch *watch, struct agent *agent, struct error *err)
 {
@@ -20,6 +21,7 @@ int watch_open(struct watch *watch, struct agent *agent, struct error *err)
     };
     int code = rtnl_open(&watch->notices, err);
 
+    watch->record_due = NS_NEVER;
     if (code)
         return code;
     code = rtnl_ignore(watch->notices, agent->rtnl);
@@ -122,13 +124,34 @@ void watch_read(struct watch *watch, struct agent *agent)
         survey_ports(watch, agent);
 }
 
-ns_t watch_due(const struct watch *watch)
+static void take_record(struct watch *watch, struct agent *agent, bool ports)
 {
-    return MIN(guard_due(watch->guard), link_checks_due(watch->checks));
+    bool survey = ports, in_doubt = watch->record_due != NS_NEVER;
+
+    ports |= in_doubt;
+    for (int tries = 0; tries == 0 || (in_doubt && tries < RECORD_TRIES); tries++) {
+        if (in_doubt) {
+            survey |= read_notices(watch, agent);
+            guard_set_up_again(watch->guard);
+        }
+        guard_record(watch->guard, ports);
+        survey |= read_notices(watch, agent);
+        in_doubt = guard_doubts_record(watch->guard);
+    }
+    watch->record_due = in_doubt ? ns_now() + RECORD_PAUSE : NS_NEVER;
+    if (survey)
+        survey_ports(watch, agent);
 }
 
-void watch_run(struct watch *watch)
+ns_t watch_due(const struct watch *watch)
 {
+    return MIN(MIN(guard_due(watch->guard), watch->record_due), link_checks_due(watch->checks));
+}
+
+void watch_run(struct watch *watch, struct agent *agent)
+{
+    if (ns_now() >= watch->record_due)
+        take_record(watch, agent, false);
     guard_run(watch->guard);
     link_checks_run(watch->checks);
 }
@@ -136,23 +159,13 @@ void watch_run(struct watch *watch)
 int watch_configure(struct watch *watch, struct agent *agent, const Glbf__Configure *configure,
                     struct error *err)
 {
-    bool survey = configure->node;
-
     watch_read(watch, agent);
     guard_settle(watch->guard);
 
     int code = agent_configure(agent, configure, err);
 
     /* A failure leaves the recorded state, unless the agent had none to go back to. */
-    if (code && agent->wanted.node)
-        return code;
-    for (int tries = 1;; tries++) {
-        guard_record(watch->guard, configure->node);
-        survey |= read_notices(watch, agent);
-        if (tries == RECORD_TRIES || !guard_doubts_record(watch->guard))
-            break;
-    }
-    if (survey)
-        survey_ports(watch, agent);
+    if (!code || !agent->wanted.node)
+        take_record(watch, agent, configure->node);
     return code;
 }

@@ -9,6 +9,7 @@ struct watch {
     struct rtnl *notices;
     struct guard *guard;
     struct link_checks *checks;
+    ns_t record_due; /* when the guard's record is to be taken again, or NS_NEVER */
     bool follows_neighbours;
     bool down[GLBF_MAX_PORT + 1];     /* by port number */
     uint32_t mtus[GLBF_MAX_PORT + 1]; /* as last seen, or 0 */
@@ -25,7 +26,7 @@ void watch_read(struct watch *watch, struct agent *agent);
 
 /* When watch_run() has work, or NS_NEVER. */
 ns_t watch_due(const struct watch *watch);
-void watch_run(struct watch *watch);
+void watch_run(struct watch *watch, struct agent *agent);
 
 /* As agent_configure(), so that its changes are not taken for another tool's, nor the reverse. */
 int watch_configure(struct watch *watch, struct agent *agent, const Glbf__Configure *configure,

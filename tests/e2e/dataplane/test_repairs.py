@@ -1,5 +1,6 @@
 """The agent restores what other tools remove or alter, and says so."""
 
+import contextlib
 import json
 import re
 import signal
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from support import netns
+from support.agent_channel import Refused
 from support.timing import LEEWAY, MS, SECOND, VIRTUAL_TIME, until
 from support.traffic import Sending, send, stream
 from support.wired import HOLD, Wired
@@ -211,6 +213,22 @@ def test_a_tool_that_keeps_undoing_repairs_is_reported_and_not_raced(pair):
     assert b.log.read_text().count("again and again") >= 1
 
     until(lambda: not harms(b), "the problem to end")
+    assert_carried(flow)
+
+
+# A guest's only CPU would run the two in turn.
+@pytest.mark.only_if(not VIRTUAL_TIME)
+def test_damage_in_the_middle_of_a_change_is_not_taken_for_the_agents_own(pair):
+    flow, b = pair.flow("a b"), pair["b"]
+    sound = state(b)
+    tool = b.start("sh", "-c", "yes 'qdisc del dev to-a clsact' | head -30000 | "
+                               "tc -force -batch - 2> /dev/null")
+    while tool.poll() is None:
+        b.state.generation += 1
+        with contextlib.suppress(Refused):
+            b.call(configure=b.state)
+    until(lambda: not harms(b), "the problem to end")
+    assert state(b) == sound
     assert_carried(flow)
 
 

@@ -1,0 +1,13 @@
+/* Which parts of an inventory a notice from the kernel may concern. */
+#ifndef DATAPLANE_NOTICES_H
+#define DATAPLANE_NOTICES_H
+
+#include "dataplane/inventory.h"
+
+/* A bit for each. */
+unsigned notices_parts(struct nlmsghdr *message, const watched_list *interfaces);
+
+/* Whether it is about a sysctl in conf.all. */
+bool notices_is_of_host_settings(struct nlmsghdr *message);
+
+#endif
