@@ -19,8 +19,8 @@ DROP = "bpf direct-action bytecode '1,6 0 0 2'"
 SLOW = "tbf rate 1kbit burst 2k limit 2k"
 SETTINGS = ["ipv4/conf/glbf0/rp_filter", "ipv4/conf/glbf0/forwarding", "ipv6/conf/glbf0/forwarding",
             "ipv6/conf/glbf0/disable_ipv6", "ipv6/conf/glbf-hold/disable_ipv6"]
-# Indexes, ids, counters, and the bit of a filter's handle that says who made the clsact qdisc.
-INCIDENTAL = re.compile(r"^\d+: |(id|refcnt|direct_packets_stat) \d+|(?<=0x676c620)[01]", re.M)
+# Numbers that the kernel picks, counters, and the bit that says who made the clsact qdisc.
+INCIDENTAL = re.compile(r"^\d+: |(id|pref|refcnt|direct_packets_stat) \d+|(?<=0x676c620)[01]", re.M)
 REPAIRED = re.compile(b"has put that right|again and again")
 OUR_TABLE = "$(ip {} rule | sed -n 's/.* dport .* lookup \\([0-9]*\\).*/\\1/p' | head -1)"
 TABLE, TABLE_6 = OUR_TABLE.format("-4"), OUR_TABLE.format("-6")
@@ -230,6 +230,26 @@ def test_damage_in_the_middle_of_a_change_is_not_taken_for_the_agents_own(pair):
     until(lambda: not harms(b), "the problem to end")
     assert state(b) == sound
     assert_carried(flow)
+
+
+@pytest.mark.only_if(Path("/dev/net/tun").exists() and not VIRTUAL_TIME)
+def test_a_port_that_has_a_queue_gets_its_fifo_back(pair):
+    a = pair["a"]
+    a.ip("tuntap add queued mode tap", "link set queued up")
+    a.state.node.ports.add(number=9, interface="queued", rate_bps=10**9)
+    a.push()
+
+    def root():
+        return INCIDENTAL.sub("", a.tc("qdisc show dev queued root"))
+
+    sound = root()
+    assert "pfifo " in sound
+    for verb, rest in ("del", ""), ("replace", f"handle 7: {SLOW}"), ("change", "pfifo limit 1"):
+        assert damage(a, f"tc qdisc {verb} dev queued root {rest}") == ["qdisc"]
+        assert root() == sound
+    del a.state.node.ports[-1]
+    a.push()
+    a.ip("link del queued")
 
 
 def map_ids(node):
