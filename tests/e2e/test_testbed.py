@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from support.programs import ROOT, run
-from support.testbed import Machines
+from support.testbed import Machines, walk_through
 from support.timing import LEEWAY, MS, VIRTUAL_TIME, until
 
 VAGRANT = ROOT / "vagrant"
@@ -78,10 +78,9 @@ def test_deploy_gives_a_protected_flow_that_survives_a_cut(machines, tmp_path):
 
 @pytest.mark.timed
 def test_the_walk_through_works_as_printed(machines):
-    page = with_room_for_stalls((ROOT / "docs/testbed.md").read_text())
-    steps = page[page.index("## 2."):page.index("## glbf doctor")].replace(" 10s", " 500ms")
     printed = ""
-    for where, text in re.findall(r"```\w+\n# On (.*?)\n(.*?)```", steps, re.S):
+    for where, text in walk_through("2 3 4 5 6 7 8"):
+        text = with_room_for_stalls(text).replace(" 10s", " 500ms")
         if where == "your workstation":
             run(*machines.environment, "bash", "-eo", "pipefail", "-c", text)
         elif where == "ctl, as net.yaml":
