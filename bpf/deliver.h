@@ -20,13 +20,7 @@ INLINE int decapsulate(struct __sk_buff *skb, const struct glbf_node *node, __u3
     }
     if (bpf_skb_adjust_room(skb, -(__s32)size, BPF_ADJ_ROOM_MAC, 0))
         return drop(GLBF_DROP_INTERNAL);
-
-    __u16 protocol = ipv4 ? ETH_P_IP : ETH_P_IPV6;
-
-    if (!through)
-        return send_to_stack(skb, node, protocol);
-    return address_to_stack(skb, protocol) ? deliver_through(skb, through)
-                                           : drop(GLBF_DROP_INTERNAL);
+    return send_to_stack(skb, node, ipv4 ? ETH_P_IP : ETH_P_IPV6, through);
 }
 
 INLINE int deliver(struct __sk_buff *skb, struct glbf_node *node, const struct packet *packet,

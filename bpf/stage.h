@@ -110,24 +110,6 @@ INLINE int send_to(struct __sk_buff *skb, __u32 ifindex, bool copy)
     return bpf_clone_redirect(skb, ifindex, 0) < 0 ? drop(GLBF_DROP_INTERNAL) : TC_ACT_STOLEN;
 }
 
-/* Readies an IP packet for this node's stack. Entering a device also resets skb->protocol. */
-INLINE bool address_to_stack(struct __sk_buff *skb, __u16 protocol)
-{
-    struct ethhdr ethernet = {.h_dest = GLBF_STACK_MAC, .h_proto = bpf_htons(protocol)};
-
-    /* The receiving socket must see the time of delivery and the inner packet's hash. */
-    skb->tstamp = 0;
-    bpf_set_hash_invalid(skb);
-    return !bpf_skb_store_bytes(skb, 0, &ethernet, sizeof(ethernet), 0);
-}
-
-INLINE int send_to_stack(struct __sk_buff *skb, const struct glbf_node *node, __u16 protocol)
-{
-    if (!address_to_stack(skb, protocol))
-        return drop(GLBF_DROP_INTERNAL);
-    return bpf_redirect(node->stack_peer_ifindex, 0);
-}
-
 /*
  * A VLAN's frames pass its parent's ingress first. They belong to the VLAN device, which may be an
  * edge where the parent is a core port, or the reverse. A tag with id 0 only gives a priority.

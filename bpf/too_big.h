@@ -2,7 +2,7 @@
 #ifndef BPF_TOO_BIG_H
 #define BPF_TOO_BIG_H
 
-#include "bpf/classify.h"
+#include "bpf/receiver.h"
 
 #define QUOTED_BYTES 128
 #define ICMP_UNREACHABLE 3
@@ -123,7 +123,11 @@ INLINE int answer_too_big(struct __sk_buff *skb, const struct glbf_node *node,
     if (ipv4 ? prepend_ipv4(skb, &packet->fields, mtu, quoted_sum)
              : prepend_ipv6(skb, &packet->fields, mtu, quoted_sum))
         return TC_ACT_SHOT;
-    return send_to_stack(skb, node, ipv4 ? ETH_P_IP : ETH_P_IPV6);
+
+    const struct bpf_sock *owner = skb->sk;
+    __u32 bound_to = owner && skb->cb[CB_LOCAL] ? owner->bound_dev_if : 0;
+
+    return send_to_stack(skb, node, ipv4 ? ETH_P_IP : ETH_P_IPV6, bound_to);
 }
 
 #endif

@@ -20,3 +20,7 @@ test-vm-6.12: KERNEL := 6.12
 test-vm test-vm-6.12: all test-tools $(BPF_TESTS)
 	@PYTHONPATH=tests GLBF_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m vm.suite --kernel $(KERNEL) \
 		$(HOLD:%=--hold %) --pytest='$(PYTEST_ARGS)' $(BPF_TESTS)
+
+# Two CPUs and real drivers.
+test-cards: all test-tools
+	@PYTHONPATH=tests GLBF_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m vm.cards --pytest='$(PYTEST_ARGS)'

@@ -143,8 +143,8 @@ def best_effort(flow: Flow, size: int = 0, **fields: Any) -> Stream:
 class Sending:
     """Sends during a `with` block. At its end, stops if `endless`, and collects what arrived."""
 
-    def __init__(self, *streams: Stream, endless: bool = False) -> None:
-        self._streams, self._endless = streams, endless
+    def __init__(self, *streams: Stream, endless: bool = False, cpu: Optional[int] = None) -> None:
+        self._streams, self._endless, self._cpu = streams, endless, cpu
 
     def __enter__(self) -> None:
         if VIRTUAL_TIME:
@@ -163,6 +163,8 @@ class Sending:
                 pass_fds=sorted(descriptors),
                 preexec_fn=lambda: signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM}),
             )
+        if self._cpu is not None:
+            os.sched_setaffinity(self._tool.pid, {self._cpu})
 
     def __exit__(self, failure: object, *_: object) -> None:
         if self._endless or failure:

@@ -116,6 +116,10 @@ class Wired:
         self.nodes[name] = node
         return node
 
+    def _lay(self, ends: tuple[Interface, Interface], mtu: int) -> None:
+        near, far = (f"name {end.name} mtu {mtu} address {end.mac.hex(':')}" for end in ends)
+        ends[0].host.ip(f"link add {near} type veth peer {far} netns {ends[1].host.netns}")
+
     def cable(self, a: Host, b: Host, mtu: int = 1500) -> tuple[Interface, Interface]:
         """A veth pair, with a subnet of each version and a route to each end's own addresses."""
         n = next(self._cables)
@@ -124,8 +128,7 @@ class Wired:
                       {4: f"10.{n}.0.{side}", 6: f"2001:db8:{n}::{side}"})
             for side, host, other in ((1, a, b), (2, b, a))
         )
-        a.ip(f"link add {near.name} mtu {mtu} address {near.mac.hex(':')} type veth "
-             f"peer name {far.name} mtu {mtu} address {far.mac.hex(':')} netns {b.netns}")
+        self._lay((near, far), mtu)
         for end, other in (near, far), (far, near):
             end.host.towards[other.host.name] = end
             self._setup[end.host] += [

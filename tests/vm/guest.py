@@ -1,5 +1,6 @@
 """Boots a guest that sees the host's files, runs one command in it, and returns its status."""
 
+import itertools
 import os
 import re
 import shlex
@@ -15,17 +16,24 @@ from vm.kernel import Kernel
 
 # Each instruction takes one nanosecond, and the clock leaps to the next timer when the guest is
 # idle. So the host's load changes how long a run takes, and nothing that the guest measures.
-VIRTUAL_TIME = ["-smp", "1", "-icount", "shift=0,sleep=off", "-rtc", "clock=vm"]
-
-BOOT_OPTIONS = [
-    "console=ttyS0", "loglevel=5", "panic=-1",
+VIRTUAL_TIME = ["-accel", "tcg", "-smp", "1", "-icount", "shift=0,sleep=off", "-rtc", "clock=vm"]
+VIRTUAL_TIME_OPTIONS = [
     # All nodes share one CPU, so a hold thread must not wait for another program's system call.
     # Nor for a batch of RCU callbacks, nor for khugepaged, which copies 2 MB without a break.
     "preempt=full", "rcu_nocbs=0", "transparent_hugepage=never",
-    "tsc=reliable", "tsc_early_khz=1000000", "no_timer_check", "random.trust_cpu=on",
+    "tsc=reliable", "tsc_early_khz=1000000", "lpj=4000000", "acpi=off",
+    "glbf_virtual_time=1",  # for init
+]
+
+# QEMU's device and the kernel's module. Each kind has so many cables, with a card at each end.
+CARDS = {"virtio-net": ("virtio-net-pci", "virtio_net"), "e1000e": ("e1000e", "e1000e")}
+CABLES = 3
+
+BOOT_OPTIONS = [
+    "console=ttyS0", "loglevel=5", "panic=-1", "no_timer_check", "random.trust_cpu=on",
     # These only save emulated instructions.
     "mitigations=off", "cryptomgr.notests", "init_on_alloc=0", "audit=0", "apparmor=0",
-    "acpi=off", "rodata=off", "lpj=4000000",
+    "rodata=off",
 ]
 
 KERNEL_FAULT = re.compile(r"WARNING: CPU|BUG:|Oops|Kernel panic|Out of memory")
@@ -44,6 +52,12 @@ class Job:
     timeout: float = 3600  # in real seconds
     stdout: Optional[IO[bytes]] = None
     stderr: Optional[IO[bytes]] = None
+    # Two CPUs and the network cards, in real time, in place of one CPU in virtual time.
+    cards: bool = False
+
+
+def card_mac(driver: str, cable: int, side: int) -> str:
+    return f"52:54:00:{list(CARDS).index(driver):02x}:{cable:02x}:{side:02x}"
 
 
 def run(kernel: Kernel, job: Job) -> int:
@@ -85,22 +99,26 @@ def _script(kernel: Kernel, job: Job) -> str:
         "LANG": "C.UTF-8",
         "PYTHONPATH": str(ROOT / "tests"),
         "GLBF_BUILD": str(BUILD),
-        "GLBF_VIRTUAL_TIME": "1",
+        "GLBF_VIRTUAL_TIME": "" if job.cards else "1",
         **job.environment,
     }
     settings = shlex.join(f"{name}={value}" for name, value in environment.items())
+    if job.cards:
+        preparation = f"/sbin/modprobe --all {' '.join(module for _, module in CARDS.values())}"
+    else:  # as `glbf doctor` advises
+        preparation = 'chrt -f -p 50 "$(/run/busybox pidof ksoftirqd/0)"'
     return f"""
         mkdir -p /lib/modules
         ln -sfn {shlex.quote(str(kernel.modules))} /lib/modules/{kernel.release}
         cat {shlex.join(_resident_files())} < /dev/null > /dev/null
-        chrt -f -p 50 "$(/run/busybox pidof ksoftirqd/0)"  # as `glbf doctor` advises
+        {preparation}
         cd {shlex.quote(os.getcwd())}
         mkfifo /run/out /run/err
         cat < /run/out > "$(echo /dev/vport*p1)" &
         cat < /run/err > "$(echo /dev/vport*p2)" &
         /usr/bin/env -i {settings} {shlex.join(job.command)} < /dev/null > /run/out 2> /run/err
         echo $? > "$(echo /dev/vport*p3)"
-        sleep 5  # for the relays; idle time costs nothing
+        sleep {1 if job.cards else 5}  # for the relays
         /run/busybox reboot -f
     """
 
@@ -132,12 +150,25 @@ def _export(tag: str, folder: Path, *options: str) -> list[str]:
     return ["-virtfs", ",".join([fixed, *options])]
 
 
+def _cards() -> list[str]:
+    """A cable is a hub with two ports. A card that is not receiving holds up the other."""
+    options = []
+    for hub, (driver, cable) in enumerate(itertools.product(CARDS, range(CABLES))):
+        for side in 0, 1:
+            name, mac = f"card{hub}-{side}", card_mac(driver, cable, side)
+            options += ["-netdev", f"hubport,id={name},hubid={hub}"]
+            options += ["-device", f"{CARDS[driver][0]},netdev={name},mac={mac},romfile="]
+    return options
+
+
 def _qemu_command(kernel: Kernel, job: Job, scratch: Path, pipes: Sequence[int]) -> list[str]:
+    machine = ["-accel", "tcg,thread=multi", "-smp", "2", *_cards()] if job.cards else VIRTUAL_TIME
+    options = BOOT_OPTIONS + ([] if job.cards else VIRTUAL_TIME_OPTIONS)
     command = [
         "qemu-system-x86_64", "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
-        "-nic", "none", "-accel", "tcg", "-cpu", "qemu64,+rdrand", "-m", "1G", *VIRTUAL_TIME,
+        "-nic", "none", "-cpu", "qemu64,+rdrand", "-m", "1G", *machine,
         "-kernel", str(kernel.image), "-initrd", str(scratch / "initramfs"),
-        "-append", " ".join(BOOT_OPTIONS), "-serial", f"file:{scratch}/console",
+        "-append", " ".join(options), "-serial", f"file:{scratch}/console",
         "-device", "virtio-serial-pci", *_export("host", Path("/"), "readonly=on"),
     ]
     outputs = [*(f"/dev/fd/{pipe}" for pipe in pipes), f"{scratch}/status"]

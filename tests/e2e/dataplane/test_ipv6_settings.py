@@ -19,8 +19,8 @@ def unmatched(fresh):
     return fresh.flow("a b", version=6, match={"has_dscp": True, "dscp": 10})
 
 
-def forwards(node):
-    return node.run("cat", "/proc/sys/net/ipv6/conf/glbf0/forwarding").stdout == "1\n"
+def forwards(node, device="glbf0"):
+    return node.run("cat", f"/proc/sys/net/ipv6/conf/{device}/forwarding").stdout != "0\n"
 
 
 def test_other_packets_keep_their_route_after_forwarding_is_turned_off(fresh, unmatched):
@@ -54,3 +54,23 @@ def test_advertised_routes_are_not_given_up_for_that(fresh, unmatched):
     node.sysctl("ipv6/conf/all/forwarding", 0)
     until(lambda: "forwarding stays off" in node.log.read_text(), "the warning")
     assert has_router() and not forwards(node)
+
+    # A new data plane has glbf0 inherit the setting, and leaves the default as it was.
+    node.remove_data_plane()
+    node.restart()
+    assert has_router() and forwards(node) and not forwards(node, "default")
+
+
+def test_a_default_that_a_killed_agent_left_on_is_turned_off(fresh):
+    node = fresh.node("a")
+    for mend in node.restart, node.remove_data_plane:
+        node.stop()
+        node.sysctl("ipv6/conf/default/forwarding", 0x676C)
+        node.ip("link add heir type veth peer name other")
+        mend()
+        assert not forwards(node, "default") and not forwards(node, "heir")
+        node.ip("link delete heir")
+
+    node.sysctl("ipv6/conf/default/forwarding", 1)  # the administrator's own
+    node.restart()
+    assert forwards(node, "default")
