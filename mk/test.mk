@@ -5,7 +5,7 @@ c_tests = $(patsubst %.c,$(BUILD)/%,$(wildcard tests/$(1)/test_*.c))
 c_helpers = $(patsubst %.c,$(BUILD)/asan/%.o,$(filter-out tests/$(1)/test_%,$(wildcard tests/$(1)/*.c)))
 UNIT_TESTS := $(call c_tests,unit)
 BPF_TESTS := $(call c_tests,bpf)
-SUITES := test-unit test-fuzz test-bpf test-cli test-e2e test-vm
+SUITES := test-unit test-fuzz test-bpf test-cli test-e2e test-cards test-vm
 # The suites in real time mostly wait. Those in virtual time can use what they leave of the
 # processors, as no load changes their results.
 VIRTUAL_SUITES := test-vm

@@ -22,6 +22,8 @@ local fields = {
     excess = ProtoField.bool("glbf.flags.excess", "Downgraded as excess", 8, nil, 0x04),
     replicated = ProtoField.bool("glbf.flags.replicated", "Has replicas", 8, nil, 0x08),
     source = ProtoField.uint32("glbf.source", "Source node"),
+    lap = ProtoField.uint16("glbf.lap", "Lap", base.DEC, nil, nil,
+        "How many times 2^30 packets the epoch has had"),
     epoch = ProtoField.uint32("glbf.epoch", "Epoch", base.HEX, nil, nil,
         "Changes each time that the flow starts"),
     next_node = ProtoField.uint32("glbf.next_node", "Next node"),
@@ -174,6 +176,7 @@ local function add_header(root, pinfo, header)
     tree:add(fields.replica, tlv:range(3, 1))
     add_flags(tree, flags)
     tree:add(fields.source, node_of(header.source))
+    tree:add(fields.lap, header.source:range(10, 2))
     tree:add(fields.epoch, header.source:range(12, 4))
     add_route(tree, header)
     pinfo.cols.info:append(" [gLBF " .. summary .. "]")
