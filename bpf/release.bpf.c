@@ -51,6 +51,7 @@ int glbf_release(struct __sk_buff *skb)
     count_lateness(node, counters, delivery, own);
     if (delivery) {
         node->last_delivery = now - node->clock_offset;
+        __sync_fetch_and_add(&node->deliveries, 1);
         return deliver(skb, node, &packet, now, own);
     }
     /* One that has used up its dwell already must not delay those that are on time. */

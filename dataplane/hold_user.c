@@ -49,6 +49,7 @@ struct keeper {
 
     cpu_set_t allowed_cpus;
     bool pinned;
+    uint64_t deliveries_sent; /* to compare with the release stage's count */
 };
 
 static void take(void *context, const void *record, size_t size)
@@ -83,6 +84,8 @@ static unsigned send_due(struct keeper *keeper, struct timeq *queue, ns_t due_by
         /* The device counts what it refuses itself. */
         if (sent < 1 && errno != ENOBUFS)
             keeper->node->hold_drops++;
+        if (sent > 0 && queue == &keeper->deliveries)
+            keeper->deliveries_sent += sent;
         done += MAX(sent, 1);
     }
     for (unsigned i = 0; i < count; i++)
@@ -101,10 +104,13 @@ static ns_t delivery_time(const struct keeper *keeper)
  * A veth passes a packet to the backlog of the sender's CPU, where it may have to wait for
  * ksoftirqd. Later ones would overtake it from another CPU, so the thread stays until it has gone.
  */
-static void stay_behind_backlog(struct keeper *keeper, int cpu, bool waiting)
+static void stay_behind_backlog(struct keeper *keeper, int cpu)
 {
+    uint64_t arrived = __atomic_load_n(&keeper->node->deliveries, __ATOMIC_RELAXED);
+    bool waiting = arrived < keeper->deliveries_sent;
     cpu_set_t cpus = keeper->allowed_cpus;
 
+    keeper->deliveries_sent = MAX(keeper->deliveries_sent, arrived);
     if (waiting == keeper->pinned || cpu < 0)
         return;
     if (waiting) {
@@ -129,7 +135,7 @@ static bool release_due(struct keeper *keeper)
     if (delivered) {
         ns_t took = (ns_t)__atomic_load_n(&keeper->node->last_delivery, __ATOMIC_RELAXED) - now;
 
-        stay_behind_backlog(keeper, cpu, took < 0);
+        stay_behind_backlog(keeper, cpu);
         /* A low percentile, because it is better for a packet to be late than early. */
         if (delivered == 1 && took > 0)
             keeper->send_time = MIN(MAX_SEND_TIME, pacer_track(keeper->send_time, took, 25));
@@ -241,6 +247,7 @@ static int start(struct hold *hold, const struct hold_options *options, struct e
 
     *keeper = (struct keeper){
         .node = datapath->node,
+        .deliveries_sent = datapath->node->deliveries,
         .ring_fd = datapath->maps.hold_ring,
         .socket = open_socket(datapath->node->hold_ifindex),
         .stop_fd = eventfd(0, EFD_CLOEXEC),

@@ -47,7 +47,8 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out)
     nla_memcpy(&stats, attrs[IFLA_STATS64], sizeof(stats));
     out->tx_dropped = stats.tx_dropped;
     out->tx_errors = stats.tx_errors;
-    out->rx_lost = stats.rx_errors + stats.rx_missed_errors;
+    out->rx_lost =
+        stats.rx_crc_errors + stats.rx_frame_errors + stats.rx_over_errors + stats.rx_missed_errors;
     nla_memcpy(&out->carrier_changes, attrs[IFLA_CARRIER_CHANGES], sizeof(out->carrier_changes));
     if (!attrs[IFLA_LINK_NETNSID] && !is_veth(attrs[IFLA_LINKINFO]))
         nla_memcpy(&out->parent, attrs[IFLA_LINK], sizeof(out->parent));

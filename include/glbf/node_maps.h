@@ -69,6 +69,7 @@ struct glbf_node {
     /* The hold's CPU writes this for each packet, while another reads the above. */
     __u64 last_delivery __attribute__((aligned(64)));
     __u64 hold_drops; /* counted by the agent, and kept here for the next one */
+    __u64 deliveries; /* how many have reached the release stage */
 
     __u64 peak_lateness[2] __attribute__((aligned(64))); /* in transit, and at delivery */
     __u64 late_count;

@@ -6,7 +6,6 @@ r"""The data plane on two CPUs and real drivers. Time is real and coarse, so cou
 """
 
 import os
-import signal
 import socket
 import time
 
@@ -108,27 +107,22 @@ def test_a_port_that_stops_draining_harms_no_sender_and_doubles_nothing(net):
     small.setblocking(False)  # the traffic tool fails if a send would wait
     sent = stream(protected, sender=small, interval=3 * MS, count=1800)
 
-    # Its card takes no more frames, and so the card at the other end can send none.
-    last.stop(signal.SIGTERM)
+    # Its card takes no more frames, while the card at the other end keeps its carrier.
     last.ip("link set to-a down")
-    last.restart()
-    last.push()
     try:
         send(sent)
         problems = {problem.kind: problem.port for problem in first.stats().problems}
         time.sleep(3)  # by now the flow has been silent for longer than any dwell
     finally:
-        last.ip("link set to-a up", *(
-            f"route add {first.address[v]} via {first.towards['b'].address[v]}" for v in (4,)
-        ))
+        last.ip("link set to-a up",
+                f"route add {first.address[4]} via {first.towards['b'].address[4]}")
     assert_exact(sent)
-    assert problems.get("port_backlog") == first.port["b"]
 
-    def accounted():
-        return protected.egress().route_packets[0] + net.drops().get("a.port_queue", 0)
-
-    # A card that is being started drops what it is handed, as a cable to it would.
     until(lambda: protected.egress().route_packets[0] > 500, "the port to drain", timeout=60)
     time.sleep(LATENCY / SECOND + 1)
-    assert net.drops()["a.port_queue"] > 0 and accounted() == sent.sent
     assert protected.egress().delivered == sent.sent
+    # An emulated e1000e goes on sending, and its frames wait in the cable.
+    if net.driver == "virtio-net":
+        assert problems.get("port_backlog") == first.port["b"]
+        dropped = net.drops()["a.port_queue"]
+        assert sent.sent - protected.egress().route_packets[0] <= dropped < sent.sent

@@ -15,12 +15,12 @@ class WiredWithCards(Wired):
 
     def __init__(self, driver: str, hold: str) -> None:
         super().__init__(hold)
-        self._driver, self._used = driver, itertools.count()
+        self.driver, self._used = driver, itertools.count()
 
     def _lay(self, ends, mtu: int) -> None:
         cable = next(self._used)
         for side, end in enumerate(ends):
-            mac, host = card_mac(self._driver, cable, side), end.host
+            mac, host = card_mac(self.driver, cable, side), end.host
             until(lambda: _name_of(mac), f"the card {mac}", timeout=120)
             run("ip", "link", "set", _name_of(mac), "netns", host.netns, "name", end.name,
                 "mtu", mtu, "address", end.mac.hex(":"))
