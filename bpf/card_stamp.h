@@ -15,11 +15,6 @@
 /* A longer one is taken for such a step at once. */
 #define LONGEST_CARD_WAIT_NS 2000000
 
-INLINE __u64 earlier(__u64 a, __u64 b)
-{
-    return (__s64)(a - b) < 0 ? a : b;
-}
-
 /* CPUs share a card's entry with no lock. A lost update only costs one sample. */
 INLINE __u64 card_wait(const struct __sk_buff *skb, __u64 arrival)
 {

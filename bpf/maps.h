@@ -48,7 +48,7 @@ MAP(glbf_fragments, LRU_HASH, struct fragment_key, __u32, 4096, 0);
 TABLE(glbf_port_of, __u32, __u32, 2 * GLBF_MAX_PORT);
 TABLE(glbf_checks, __u32, struct glbf_check, 2 * GLBF_MAX_PORT);
 /* By an interface's index. */
-MAP(glbf_stampers, LRU_HASH, __u32, struct card_clock, 2 * GLBF_MAX_PORT, 0);
+MAP(glbf_stampers, LRU_HASH, __u32, struct card_clock, GLBF_MAX_PORT, 0);
 
 /* The rest is known only to a flow's first node, */
 MAP(glbf_sources, ARRAY, __u32, struct glbf_sources, 1, 0);
@@ -62,7 +62,8 @@ TABLE(glbf_egress, __u32, struct glbf_egress, GLBF_MAX_FLOWS);
 TABLE(glbf_out_state, __u32, struct glbf_egress_state, GLBF_MAX_FLOWS);
 TABLE(glbf_history, __u32, struct glbf_history, GLBF_MAX_FLOWS);
 TABLE(glbf_receivers, __u32, struct glbf_receiver, GLBF_MAX_FLOWS);
-MAP(glbf_old_epochs, LRU_HASH, struct glbf_old_epoch, __u8, 4096, 0);
+MAP(glbf_old_epochs, LRU_HASH, struct glbf_old_epoch, __u8, 1024, 0);
+MAP(glbf_gap_edges, ARRAY, __u32, struct glbf_gap_edges, 1, 0);
 
 struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);

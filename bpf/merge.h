@@ -5,7 +5,7 @@
 #ifndef BPF_MERGE_H
 #define BPF_MERGE_H
 
-#include "bpf/stage.h"
+#include "bpf/gaps.h"
 
 #define LAP (1 << GLBF_LAP_SHIFT)
 #define HISTORY_PACKETS (64 * GLBF_HISTORY_BLOCKS)
@@ -170,6 +170,18 @@ INLINE bool is_back(const struct glbf_egress_state *state, __u64 now)
            (__s64)(now - state->last_arrival) > GLBF_MAX_DWELL_NS;
 }
 
+/* For a packet that opens a gap after the one that was the newest, or that falls into one. */
+INLINE void mind_gap(__u32 flow, const struct number *number, const struct glbf_anchor *newest,
+                     __u64 *release)
+{
+    __u64 key = gap_key(flow, number->epoch, number->lap);
+
+    if ((__s32)(number->sequence - newest->sequence) <= 0)
+        fill_gap(key, number->sequence, release);
+    else
+        open_gap(key, newest, number->sequence, *release);
+}
+
 /* `history` is NULL for a flow with one route. May move *release. */
 INLINE enum arrival merge(struct glbf_egress_state *state, struct glbf_history *history, __u32 flow,
                           const struct number *number, __u32 route, __u64 now, __u64 *release)
@@ -189,12 +201,18 @@ INLINE enum arrival merge(struct glbf_egress_state *state, struct glbf_history *
         state->run++;
         forget_order(state, number);
     }
-    if (number->epoch == state->epoch)
+
+    struct glbf_anchor before = state->newest;
+    bool current = number->epoch == state->epoch;
+
+    if (current)
         arrival = judge_current(state, history, number, now, release);
     else
         arrival = judge_earlier(state, history, number, now);
     state->eliminated += arrival == ARRIVAL_COPY;
     bpf_spin_unlock(&state->lock);
+    if (current && arrival == ARRIVAL_FIRST && number->sequence != before.sequence + 1)
+        mind_gap(flow, number, &before, release);
     if (old.epoch)
         bpf_map_update_elem(&glbf_old_epochs, &old, &(__u8){1}, BPF_ANY);
     return arrival;

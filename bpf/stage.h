@@ -44,6 +44,17 @@ INLINE __u64 node_clock(const struct glbf_node *node)
     return (node->clock_frozen ? node->clock_frozen : bpf_ktime_get_ns()) + node->clock_offset;
 }
 
+/* For times, which may wrap. */
+INLINE __u64 earlier(__u64 a, __u64 b)
+{
+    return (__s64)(a - b) < 0 ? a : b;
+}
+
+INLINE __u64 later(__u64 a, __u64 b)
+{
+    return (__s64)(a - b) < 0 ? b : a;
+}
+
 INLINE int drop(enum glbf_drop reason)
 {
     struct glbf_counters *counters = lookup(&glbf_counters, 0);

@@ -133,6 +133,7 @@ static void take_descriptors(struct datapath *datapath)
     MAP(out_state);
     MAP(history);
     MAP(receivers);
+    MAP(gap_edges);
 #undef MAP
 #undef PROGRAM
 }

@@ -16,7 +16,7 @@ struct datapath {
     struct {
         int counters, port_of, checks, hold_ring;
         int sources, shapes, matches, ingress, in_state, routes;
-        int egress, out_state, history, receivers;
+        int egress, out_state, history, receivers, gap_edges;
     } maps;
     struct glbf_node *node;
     struct glbf_port *ports; /* by number */

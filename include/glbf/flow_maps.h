@@ -116,6 +116,17 @@ struct glbf_history {
     } blocks[GLBF_HISTORY_BLOCKS];
 };
 
+/* Release times beside the gaps in all flows' numbers. See bpf/gaps.h. */
+#define GLBF_GAP_EDGES 8192
+
+struct glbf_gap_edges {
+    struct glbf_gap_edge {
+        __u64 release;
+        __u64 room; /* how much later a packet in the gap after it may be released */
+        __u64 check;
+    } at[GLBF_GAP_EDGES];
+};
+
 /* An epoch before a flow's last two. */
 struct glbf_old_epoch {
     __u32 flow;

@@ -27,6 +27,7 @@ void chain_unload(void)
 static int reset(struct rig *rig)
 {
     AUTO_FREE struct glbf_counters *zeros = xcalloc(libbpf_num_possible_cpus(), sizeof(*zeros));
+    static const struct glbf_gap_edges no_gaps;
     struct glbf_node *node = rig->datapath.node;
     struct frame frame;
 
@@ -43,7 +44,8 @@ static int reset(struct rig *rig)
     node->timer_lateness = 0;
     node->late_count = node->wake_before = 0;
     rig_set_clock(rig, RIG_START);
-    return bpf_map_update_elem(rig->datapath.maps.counters, &(uint32_t){0}, zeros, BPF_ANY);
+    return bpf_map_update_elem(rig->datapath.maps.gap_edges, &(uint32_t){0}, &no_gaps, BPF_ANY)
+               ?: bpf_map_update_elem(rig->datapath.maps.counters, &(uint32_t){0}, zeros, BPF_ANY);
 }
 
 int chain_reset(void **state)

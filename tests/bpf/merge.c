@@ -77,6 +77,26 @@ TEST(a_burst_that_arrives_backwards_leaves_forwards)
     }
 }
 
+/* As when a CPU on the way stalls with a share of the packets, and links then add errors. */
+TEST(packets_that_fill_many_gaps_leave_in_order)
+{
+    enum {
+        COUNT = 1000
+    };
+    static ns_t released[COUNT];
+    struct rng rng = {7};
+
+    rig_add_egress(second, 1, 1, 2, MS);
+    for (int round = 0; round < 3; round++)
+        for (int i = 0; i < COUNT; i++)
+            if (!released[i] && (round == 2 || i == 0 || (i / 200 != 1 && rng_below(&rng, 2))))
+                released[i] = offer(77, i, 0, 0, 100 * MS + i * MS + rng_below(&rng, 50 * MS));
+    for (int i = 1; i < COUNT; i++) {
+        assert_true(released[i] > released[i - 1]);
+        assert_in_range(released[i] - i * MS, 100 * MS, 151 * MS);
+    }
+}
+
 TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out)
 {
     rig_add_egress(second, 1, 1, 2, MS);
@@ -195,6 +215,7 @@ int run_merge_tests(void)
     const struct CMUnitTest tests[] = {
         CHAIN_TEST(three_unequal_routes_deliver_once_and_in_order_across_cuts),
         CHAIN_TEST(a_burst_that_arrives_backwards_leaves_forwards),
+        CHAIN_TEST(packets_that_fill_many_gaps_leave_in_order),
         CHAIN_TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out),
         CHAIN_TEST(a_last_node_that_restarts_takes_any_number),
         CHAIN_TEST(copies_that_a_port_kept_stay_out_after_any_silence),

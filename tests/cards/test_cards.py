@@ -99,11 +99,13 @@ def test_a_port_gets_its_fifo_under_traffic_and_gives_it_back(net):
     first.restart()
 
 
+# An emulated e1000e goes on sending, whatever the other end does.
+@pytest.mark.parametrize("_network", ["virtio-net"], indirect=True)
 def test_a_port_that_stops_draining_harms_no_sender_and_doubles_nothing(net):
     first, last = net.nodes["a"], net.nodes["b"]
     protected = net.flow("a b", "a c b", latency=LATENCY, burst=64)
     small = sender(protected)
-    small.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    small.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 200_000)  # a third of what the port keeps
     small.setblocking(False)  # the traffic tool fails if a send would wait
     sent = stream(protected, sender=small, interval=3 * MS, count=1800)
 
@@ -121,8 +123,5 @@ def test_a_port_that_stops_draining_harms_no_sender_and_doubles_nothing(net):
     until(lambda: protected.egress().route_packets[0] > 500, "the port to drain", timeout=60)
     time.sleep(LATENCY / SECOND + 1)
     assert protected.egress().delivered == sent.sent
-    # An emulated e1000e goes on sending, and its frames wait in the cable.
-    if net.driver == "virtio-net":
-        assert problems.get("port_backlog") == first.port["b"]
-        dropped = net.drops()["a.port_queue"]
-        assert sent.sent - protected.egress().route_packets[0] <= dropped < sent.sent
+    assert problems.get("port_backlog") == first.port["b"]
+    assert sent.sent - protected.egress().route_packets[0] <= net.drops()["a.port_queue"] < sent.sent
