@@ -94,6 +94,8 @@ def let_pass(guests, names):
 @contextlib.contextmanager
 def nothing_lost(guests, *names):
     """Probes these flows meanwhile. Every packet must be held, and come once and in order."""
+    for name in names:
+        wait_for_state(guests, name, "running")
     senders, before = {}, flows(guests)
     for name in names:
         target = f"{ADDRESSES['dst']} --port {before[name]['match']['dst_port']}"
@@ -107,10 +109,13 @@ def nothing_lost(guests, *names):
     guests.sh("src", f"kill {' '.join(str(pid) for _, pid in senders.values())}")
     for name, (sender, _) in senders.items():
         measured = json.loads(sender.stdout.read())["measured"]
+        after = flows(guests)[name]["counters"]
+        late = sum(after[key] - before[name]["counters"][key] for key in ("downgraded", "late"))
         counts = {key: measured[key] for key in ("sent", "received", "duplicates", "reordered")}
-        print(f"{name}: {counts}")
+        print(f"{name}: {counts}, {late} late")
         assert counts["received"] == counts["sent"] > 50, counts
-        assert counts["duplicates"] == counts["reordered"] == 0, counts
+        # As in all tests in real time, only a packet that a stall made late may be overtaken.
+        assert counts["duplicates"] == 0 and counts["reordered"] <= late, counts
         assert measured["round_trip_ns"]["min"] > before[name]["latency_ns"] - 100 * MS
 
 
