@@ -8,12 +8,12 @@ import time
 from pathlib import Path
 from typing import Callable
 
-from soak.flows import Flows
-from soak.schedule import Soak
-from soak.verdict import ALL_BUT_DOUBLED, DOUBLED, LATE
 from support import agent_channel
 from support.bench import figure, heading, skipped
 from support.lab import Daemon, Lab
+from support.soak.flows import Flows
+from support.soak.schedule import Soak
+from support.soak.verdict import ALL_BUT_DOUBLED, DOUBLED, LATE
 from support.timing import VIRTUAL_TIME, until
 
 NODES = 7

@@ -2,8 +2,8 @@
 
 import pytest
 
-from soak.verdict import (ALL_BUT_DOUBLED, DOUBLED, EARLY, LATE, LOST, OVERTAKEN, Excuse, Promise,
-                          Sent, judge)
+from support.soak.verdict import (ALL_BUT_DOUBLED, DOUBLED, EARLY, LATE, LOST, OVERTAKEN, Excuse,
+                                  Promise, Sent, judge)
 from support.timing import MS, SECOND
 
 PROMISE = Promise(size=100, burst=1, period=MS, earliest=9 * MS, latest=12 * MS, planned=10 * MS)

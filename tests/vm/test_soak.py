@@ -5,8 +5,8 @@ GLBF_SEEDS=1-20 tries more.
 
 import pytest
 
-from soak.schedule import Soak
 from support.random_network import seeds
+from support.soak.schedule import Soak
 
 
 @pytest.mark.parametrize("seed", seeds())

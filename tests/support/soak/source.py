@@ -8,9 +8,9 @@ import threading
 import time
 from typing import Any, Iterator, Optional
 
-from soak.verdict import Promise, Sent
 from support.lab import Lab
 from support.lab_streams import open_socket
+from support.soak.verdict import Promise, Sent
 from support.timing import SECOND
 from support.traffic import UDP_HEADERS
 

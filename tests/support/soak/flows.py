@@ -7,13 +7,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, Callable, Optional, Sequence
 
-from soak.requests import READDRESSING, Request, Requests
-from soak.source import Source
-from soak.verdict import LOST, Excuse, Fault, Promise, judge
 from support.controller import by, paths
 from support.lab import Lab
 from support.lab_streams import period_of
 from support.random_network import ask, with_alternative
+from support.soak.requests import READDRESSING, Request, Requests
+from support.soak.source import Source
+from support.soak.verdict import LOST, Excuse, Fault, Promise, judge
 from support.timing import LEEWAY, MS, SECOND
 
 # Longer than any window, and than a shaped packet waits.

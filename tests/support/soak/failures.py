@@ -7,12 +7,12 @@ import signal
 import time
 from typing import Any, Callable, Sequence
 
-from soak.flows import Flows
-from soak.verdict import ALL_BUT_DOUBLED, LATE, LOST, OVERTAKEN, Excuse
 from support.controller import by, paths
 from support.lab import Lab
 from support.netns import visit
 from support.programs import AGENT, run
+from support.soak.flows import Flows
+from support.soak.verdict import ALL_BUT_DOUBLED, LATE, LOST, OVERTAKEN, Excuse
 from support.timing import LEEWAY, MS, SECOND, until
 
 Cable = tuple[str, str]

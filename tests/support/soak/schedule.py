@@ -7,10 +7,10 @@ import signal
 import time
 from typing import Any, Callable, Iterator
 
-from soak.failures import DAMAGE, Failures
-from soak.flows import Flows
 from support.lab import Lab
 from support.random_network import random_network
+from support.soak.failures import DAMAGE, Failures
+from support.soak.flows import Flows
 from support.timing import SECOND, VIRTUAL_TIME, until
 from support.wired import HOLD
 
