@@ -21,7 +21,8 @@ INLINE __u64 card_wait(const struct __sk_buff *skb, __u64 arrival)
     __u64 stamp = skb->hwtstamp, offset = arrival - stamp;
     __u32 ifindex = skb->ifindex;
 
-    if (!stamp)
+    /* Some drivers keep a kernel address here, and work out the time only when a socket asks. */
+    if ((__s64)stamp <= 0)
         return 0;
 
     struct card_clock *clock = lookup(&glbf_stampers, ifindex);

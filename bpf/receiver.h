@@ -73,12 +73,16 @@ __weak __noinline __u32 glbf_find_receiver(struct __sk_buff *skb, __u32 flow, __
     __u32 found = find_socket(skb, fields);
     struct glbf_receiver *known = lookup(&glbf_receivers, flow);
 
-    if (known && found == RECEIVER_UNKNOWN) {
+    if (!known)
+        return found;
+    if (found != RECEIVER_UNKNOWN && known->bound_to != found)
+        known->bound_to = found;
+    if (found != RECEIVER_UNBOUND) {
+        known->came_in_on = skb->ifindex;
+        known->src = ipv4 ? fields->src[0] : 0;
+        known->dst = ipv4 ? fields->dst[0] : 0;
         known->port = fields->dst_port;
         known->protocol = fields->protocol;
-        known->came_in_on = skb->ifindex;
-    } else if (known && known->bound_to != found) {
-        known->bound_to = found;
     }
     return found;
 }

@@ -100,7 +100,7 @@ int agent_start_hold(struct agent *agent, struct error *err)
 {
     int code = hold_start(agent->rtnl, &agent->datapath, &agent->options->hold, &agent->hold, err);
 
-    if (!code && agent_keep_order(agent, err))
+    if (!code && agent_keep_order(agent, err) < 0)
         log_warning("%s", err->text);
     return code;
 }

@@ -397,6 +397,19 @@ static void look_at_maps(struct guard *guard, size_t flows)
         guard->next_flow += FLOWS_AT_ONCE;
 }
 
+/* Nor when sysfs is. */
+static void look_at_rps(struct guard *guard, struct problems *problems)
+{
+    struct damage_note note = {.time = ns_now(), .what = {"the hold's rps_cpus was altered"}};
+    struct error err;
+    int changed = agent_keep_order(guard->agent, &err);
+
+    if (changed < 0)
+        problems_add(problems, "order", "%s", err.text);
+    else if (changed)
+        repairs_count(&guard->repairs, ITEM_SETTING, note, false);
+}
+
 ns_t guard_due(const struct guard *guard)
 {
     if (guard->in_doubt)
@@ -583,6 +596,7 @@ void guard_report(struct guard *guard, struct problems *problems, Glbf__NodeStat
 {
     look(guard, 1U << PART_SETTINGS, false);
     look_at_maps(guard, FLOWS_AT_ONCE);
+    look_at_rps(guard, problems);
     report_problems(guard, problems);
     repairs_describe(&guard->repairs, problems->memory, out);
 }

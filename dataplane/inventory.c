@@ -162,6 +162,20 @@ static const char *tc_kind(struct nlmsghdr *message)
     return kind ? nla_get_string(kind) : "";
 }
 
+/*
+ * The kernel's default qdiscs have no handle. On a port whose root qdisc is left to others, only
+ * the return of such a default is the agent's concern.
+ */
+static bool is_watched_qdisc(struct nlmsghdr *message, const struct watched *where)
+{
+    const struct tcmsg *header = nlmsg_data(message);
+
+    if (header->tcm_handle)
+        return header->tcm_parent == TC_H_CLSACT || where->own_queue;
+    return header->tcm_parent == TC_H_ROOT && where->sends && !where->own_queue &&
+           strcmp(tc_kind(message), "noqueue") != 0 && strcmp(tc_kind(message), "noop") != 0;
+}
+
 static void read_qdisc(struct nlmsghdr *message, void *context)
 {
     struct reading *reading = context;
@@ -169,8 +183,7 @@ static void read_qdisc(struct nlmsghdr *message, void *context)
     const struct watched *where = watched_find(reading->interfaces, header->tcm_ifindex);
     struct nlattr *options = tc_attribute(message, TCA_OPTIONS);
 
-    /* The kernel's default qdiscs have no handle. */
-    if (!where || !header->tcm_handle || (header->tcm_parent != TC_H_CLSACT && !where->own_queue))
+    if (!where || !is_watched_qdisc(message, where))
         return;
     /* HTB has a counter among its options. */
     if (strcmp(tc_kind(message), "htb") == 0 && nested(options, TCA_HTB_INIT))

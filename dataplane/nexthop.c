@@ -33,6 +33,19 @@ struct nexthop nexthop_route(struct rtnl *rtnl, const struct prefix *address)
     return out;
 }
 
+bool nexthop_accepts(struct rtnl *rtnl, int ifindex, __be32 src, __be32 dst)
+{
+    struct rtmsg header = {.rtm_family = AF_INET, .rtm_dst_len = 32, .rtm_src_len = 32};
+    struct nl_msg *request = rtnl_request(RTM_GETROUTE, 0, &header, sizeof(header));
+    struct nexthop found = {0};
+
+    nla_put_u32(request, RTA_SRC, src);
+    nla_put_u32(request, RTA_DST, dst);
+    nla_put_u32(request, RTA_IIF, ifindex);
+    rtnl_ask(rtnl, request, read_route, &found);
+    return found.type == RTN_LOCAL;
+}
+
 struct answer {
     bool known;
     uint8_t mac[ETH_ALEN];

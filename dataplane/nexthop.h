@@ -16,6 +16,9 @@ struct nexthop {
 
 struct nexthop nexthop_route(struct rtnl *rtnl, const struct prefix *address);
 
+/* Whether the stack takes for itself an IPv4 packet with these addresses that comes in there. */
+bool nexthop_accepts(struct rtnl *rtnl, int ifindex, __be32 src, __be32 dst);
+
 /* Gives a neighbour's MAC address if it is known, and otherwise has the kernel ask for it. */
 bool nexthop_resolve(struct rtnl *rtnl, int ifindex, const struct prefix *neighbour,
                      uint8_t mac[ETH_ALEN]);

@@ -63,16 +63,25 @@ static int choose_cpu(void)
     return cpu;
 }
 
-static int write_mask(int sysfs, bool one_cpu)
+static int write_mask(int sysfs, bool one_cpu, int cpu)
 {
     AUTO_CLOSE int fd = openat(sysfs, MASK_FILE, O_WRONLY | O_CLOEXEC);
-    int cpu = one_cpu ? choose_cpu() : 0;
     char mask[MASK_SIZE];
     int length = sprintf(mask, "%x", (unsigned)one_cpu << cpu % WORD_BITS);
 
     for (int word = 0; word < cpu / WORD_BITS; word++)
         length += sprintf(mask + length, ",00000000");
     return fd < 0 || write(fd, mask, length) < 0 ? -errno : 0;
+}
+
+/* The kernel refuses a CPU that is isolated or offline. */
+static int write_one_cpu(int sysfs)
+{
+    int code = write_mask(sysfs, true, choose_cpu());
+
+    for (int cpu = 0; code == -EINVAL && cpu < sysconf(_SC_NPROCESSORS_CONF); cpu++)
+        code = write_mask(sysfs, true, cpu);
+    return code;
 }
 
 int rps_apply(struct rtnl *rtnl, int sysfs, bool one_cpu, struct error *err)
@@ -85,9 +94,14 @@ int rps_apply(struct rtnl *rtnl, int sysfs, bool one_cpu, struct error *err)
     if (!code && strtol(text, NULL, 10) != device.index)
         code = -ENODEV;
     code = code ?: read_text(sysfs, MASK_FILE, text);
-    if (!code && count_cpus(text) != one_cpu)
-        code = write_mask(sysfs, one_cpu);
-    if (!code || !one_cpu || sysconf(_SC_NPROCESSORS_ONLN) == 1)
+
+    bool wrong = !code && count_cpus(text) != one_cpu;
+
+    if (wrong)
+        code = one_cpu ? write_one_cpu(sysfs) : write_mask(sysfs, false, 0);
+    if (!code)
+        return wrong;
+    if (!one_cpu || sysconf(_SC_NPROCESSORS_ONLN) == 1)
         return 0;
     return error_errno(err, code,
                        "packets can be delivered out of order, as /sys/" MASK_FILE

@@ -15,7 +15,8 @@
 /* A descriptor of this network namespace's sysfs, or -1. Call it with CAP_SYS_ADMIN. */
 int rps_open_sysfs(void);
 
-/* A single CPU that is set already stays, so that an administrator may choose it. */
+/* A single CPU that is set already stays, so that an administrator may choose it. Returns 1 if it
+ * changed the setting, 0 if not, or a negative errno. */
 int rps_apply(struct rtnl *rtnl, int sysfs, bool one_cpu, struct error *err);
 
 #endif

@@ -142,14 +142,9 @@ static void add_card_drops(const struct glbf_card *cards, Glbf__NodeStats *out)
 
 static void examine(struct agent *agent, const Glbf__Node *wanted, struct problems *problems)
 {
-    struct error err;
-
     if (wanted && ports_examine(agent->rtnl, &agent->datapath, wanted, problems))
         problems_add(problems, "counters", "the counters of the ports cannot be read")->impairs =
             false;
-    /* The kernel sends no notice when this is changed. */
-    if (agent_keep_order(agent, &err))
-        problems_add(problems, "order", "%s", err.text);
     bound_sockets_report(agent, problems);
 }
 

@@ -79,10 +79,24 @@ static void survey_ports(struct watch *watch, struct agent *agent)
         guard_record(watch->guard, false);
 }
 
+/* How a flow is steered depends on whether its source is an address of this host. */
+static void follow_addresses(struct watch *watch, struct agent *agent)
+{
+    struct error err;
+
+    if (!TAKE(watch->new_address, false) || !agent->wanted.ingress.items.count)
+        return;
+    guard_settle(watch->guard);
+    if (steering_apply(&agent->steering, agent->rtnl, &agent->datapath, &agent->wanted, &err))
+        log_warning("%s", err.text);
+    else
+        guard_record(watch->guard, false);
+}
+
 struct reading {
     const Glbf__Node *node;
     struct guard *guard;
-    bool ports_changed;
+    bool ports_changed, new_address;
 };
 
 static bool is_about_a_router(struct nlmsghdr *message, const Glbf__Node *node)
@@ -104,6 +118,9 @@ static void read_notice(struct nlmsghdr *message, void *context)
     else if (reading->node &&
              (message->nlmsg_type == RTM_NEWNEIGH || message->nlmsg_type == RTM_DELNEIGH))
         reading->ports_changed |= is_about_a_router(message, reading->node);
+    /* An address gets this route once it can be used. The guard sees to one that goes. */
+    reading->new_address |= message->nlmsg_type == RTM_NEWROUTE &&
+                            ((const struct rtmsg *)nlmsg_data(message))->rtm_type == RTN_LOCAL;
     guard_notice(reading->guard, message);
 }
 
@@ -115,6 +132,7 @@ static bool read_notices(struct watch *watch, const struct agent *agent)
 
     if (missed)
         guard_notice(watch->guard, NULL);
+    watch->new_address |= reading.new_address;
     return missed || reading.ports_changed;
 }
 
@@ -145,6 +163,8 @@ static void take_record(struct watch *watch, struct agent *agent, bool ports)
 
 ns_t watch_due(const struct watch *watch)
 {
+    if (watch->new_address)
+        return ns_now();
     return MIN(MIN(guard_due(watch->guard), watch->record_due), link_checks_due(watch->checks));
 }
 
@@ -152,6 +172,7 @@ void watch_run(struct watch *watch, struct agent *agent)
 {
     if (ns_now() >= watch->record_due)
         take_record(watch, agent, false);
+    follow_addresses(watch, agent);
     guard_run(watch->guard);
     link_checks_run(watch->checks);
 }

@@ -9,7 +9,8 @@ struct watch {
     struct rtnl *notices;
     struct guard *guard;
     struct link_checks *checks;
-    ns_t record_due; /* when the guard's record is to be taken again, or NS_NEVER */
+    ns_t record_due;  /* when the guard's record is to be taken again, or NS_NEVER */
+    bool new_address; /* the steering has yet to follow it */
     bool follows_neighbours;
     bool down[GLBF_MAX_PORT + 1];     /* by port number */
     uint32_t mtus[GLBF_MAX_PORT + 1]; /* as last seen, or 0 */

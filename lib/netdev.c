@@ -36,6 +36,7 @@ void netdev_parse(struct nlmsghdr *message, struct netdev *out)
         .index = header->ifi_index,
         .ethernet = header->ifi_type == ARPHRD_ETHER,
         .peer_is_elsewhere = attrs[IFLA_LINK_NETNSID],
+        .enabled = header->ifi_flags & IFF_UP,
         .up = message->nlmsg_type == RTM_NEWLINK && (header->ifi_flags & up) == up,
         .mtu = attrs[IFLA_MTU] ? nla_get_u32(attrs[IFLA_MTU]) : 0,
     };

@@ -22,6 +22,7 @@ struct netdev {
     uint32_t carrier_changes;
     bool ethernet;
     bool peer_is_elsewhere; /* a veth whose other end is in another namespace */
+    bool enabled;           /* set up, with or without a carrier */
     bool up;                /* up, and with a carrier */
 };
 

@@ -136,8 +136,9 @@ struct glbf_old_epoch {
 /* What the last node has learned of the sockets that receive a flow. */
 struct glbf_receiver {
     __u32 bound_to; /* the interface that one of them is bound to, or 0 */
-    /* Of the latest copy that found no socket. */
+    /* Of the latest copy that found no socket, or a bound one. The addresses are IPv4's, or 0. */
     __u32 came_in_on;
+    __be32 src, dst;
     __be16 port;
     __u16 protocol;
 };

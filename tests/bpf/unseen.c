@@ -100,6 +100,8 @@ TEST(a_wait_after_the_cards_stamp_comes_off_the_hold_whatever_the_cards_clock_do
         }
     }
     assert_int_equal(wait_counted(time + MS, 0, 200 * US), 0);
+    for (int n = 2; n < 5; n++)
+        assert_int_equal(wait_counted(time + n * MS, (ns_t)0xffff888000001000, 0), 0);
 }
 
 /* Sends a frame that takes `lag` from the mark stage to its port. Returns what its damper counted.

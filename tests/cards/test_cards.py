@@ -58,6 +58,17 @@ def test_bursts_from_two_cpus_keep_their_order(net):
     send_from_both_cpus(net)
 
 
+def test_the_holds_one_cpu_is_restored(net):
+    last, mask = net.nodes["b"], "/sys/class/net/glbf-holdp/queues/rx-0/rps_cpus"
+
+    def in_sysfs(command):
+        return last.run("unshare", "-m", "sh", "-c", f"mount -t sysfs sysfs /sys; {command}").stdout
+
+    in_sysfs(f"echo 3 > {mask}")
+    assert not last.stats().problems
+    assert int(in_sysfs(f"cat {mask}"), 16) in (1, 2)
+
+
 def test_they_do_with_the_user_hold_too(net):
     last = net.nodes["b"]
     last.restart("--hold", "user")

@@ -7,7 +7,7 @@ import pytest
 from support.hosts import FAMILY
 from support.timing import MS, until
 from support.traffic import receiver, send, stream
-from support.wired import prefix
+from support.wired import SO_TIMESTAMPNS, prefix
 
 versions = pytest.mark.parametrize("version", [4, 6])
 
@@ -74,4 +74,28 @@ def test_a_receiver_that_is_bound_where_the_flow_does_not_arrive_is_reported(net
     until(lambda: problems(flow.last) == [("bound_socket", flow.id)], "the problem")
     assert f"port {flow.port} is bound to to-c" in flow.last.stats().problems[0].text
     end.close()
+    assert problems(flow.last) == []
+
+
+def test_a_socket_for_each_interface_is_no_problem(net):
+    flow, ends = net.flow("a b d"), []
+    for interface in "to-c", "to-b", "to-h2":
+        ends.append(bound(flow.last.socket(socket.AF_INET, socket.SOCK_DGRAM), interface))
+        ends[-1].setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        ends[-1].bind(flow.destination)
+    send(stream(flow, receiver=ends[1], count=2)).assert_whole()
+    assert problems(flow.last) == []
+
+
+def test_a_port_whose_rp_filter_keeps_a_flow_from_its_socket_is_reported(net):
+    """The way back from d to a is by b."""
+    flow = net.flow("a c d")
+    end = bound(receiver(flow), "to-c")
+    flow.last.sysctl("ipv4/conf/to-c/rp_filter", 1)
+    try:
+        assert send(stream(flow, receiver=end, count=2, lossy=True)).sequences == []
+        assert problems(flow.last) == [("bound_socket", flow.id)]
+        assert "rp_filter" in flow.last.stats().problems[0].text
+    finally:
+        flow.last.sysctl("ipv4/conf/to-c/rp_filter", 0)
     assert problems(flow.last) == []

@@ -6,6 +6,7 @@ import socket
 import pytest
 
 from support.agent_channel import Refused
+from support.hosts import FAMILY
 from support.raw import Tap
 from support.timing import MS, until
 from support.traffic import best_effort, send, stream
@@ -93,6 +94,20 @@ def test_flows_outlive_ipv4_settings_that_are_applied_later(net):
     finally:
         last.sysctl("ipv4/conf/all/rp_filter", 0)
     settles("rp_filter", 0)
+
+
+@pytest.mark.parametrize("version, address", [(4, "198.18.7.7"), (6, "2001:db8:77::7")])
+def test_a_flows_source_address_may_come_after_the_flow(net, version, address):
+    flow = net.flow("a b", version=version, match={"src": prefix(address)})
+    flow.first.ip(f"address add {address} dev lo")
+    try:
+        routes = "ip", f"-{version}", "route", "show", "table", "all", "dev", "glbf0"
+        until(lambda: f"src {address}" in flow.first.run(*routes).stdout, "the flow's route")
+        unbound = flow.first.socket(FAMILY[version], socket.SOCK_DGRAM)
+        send(stream(flow, sender=unbound, count=3)).assert_on_time()
+        assert flow.ingress().packets == 3
+    finally:
+        flow.first.ip(f"address delete {address} dev lo")
 
 
 def test_the_rules_are_of_the_one_protocol_that_networkd_leaves_alone(net):

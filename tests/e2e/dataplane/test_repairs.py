@@ -252,6 +252,18 @@ def test_a_port_that_has_a_queue_gets_its_fifo_back(pair):
     a.ip("link del queued")
 
 
+@pytest.mark.only_if(Path("/dev/net/tun").exists() and not VIRTUAL_TIME)
+def test_a_port_whose_qdisc_is_left_to_others_gets_its_fifo_only_for_the_default(fresh):
+    a = fresh.node("a", "--keep-qdisc")
+    a.ip("tuntap add queued mode tap", "link set queued up")
+    a.state.node.ports.add(number=9, interface="queued", rate_bps=10**9)
+    fresh.start()
+    a.tc(f"qdisc replace dev queued root handle 7: {SLOW}")
+    a.info()
+    assert damage(a, "tc qdisc del dev queued root handle 7:") == ["qdisc"]
+    assert "pfifo " in a.tc("qdisc show dev queued root") and not a.stats().problems
+
+
 def map_ids(node):
     """By name, the maps that the intake program keeps."""
     shown = node.run("tc", "-json", "filter", "show", "dev", "glbf0p", "ingress").stdout
