@@ -37,23 +37,39 @@ static struct node_limits decode(const char *hold, const Glbf__Limits *message)
     return limits;
 }
 
+/* Whether flows that the node's limits have let in may have to make way under the new ones. */
+static bool hold_shrinks(const struct node *node, const struct node_limits *said)
+{
+    const struct node_limits *own = &node->limits;
+
+    /* Flows from a database without limits have run with this hold all along, so they stay. */
+    if (own->hold == HOLD_KIND_UNKNOWN)
+        return own->hold_memory > 0;
+    /* Nor does a guess stop any flow that has run. */
+    return said->hold_memory > 0 &&
+           (own->hold != said->hold || node_hold_limit(node) > said->hold_memory);
+}
+
 bool node_limits_observe(struct state *state, uint32_t node, const Glbf__NodeInfo *info)
 {
     struct node_limits *own = &state->wanted.problem.nodes.at[node].limits;
     struct node_limits said = decode(info->hold, info->limits);
 
-    said.hold_memory = said.hold_memory ?: GLBF_DEFAULT_HOLD_BYTES;
-    said.max_flows = said.max_flows ?: GLBF_DEFAULT_MAX_FLOWS;
     if (node_limits_equal(own, &said))
         return false;
-    /* Flows from a database without limits have run with this hold all along, so they stay. */
-    if (own->hold_memory > said.hold_memory || (own->hold_memory > 0 && own->hold != said.hold))
+    if (hold_shrinks(&state->wanted.problem.nodes.at[node], &said))
         index_put(&state->shrunk_holds, node, 0);
     *own = said;
     state->limits_changed = true;
     if (state->planner)
         planner_take_limits(state->planner);
     return true;
+}
+
+void node_limits_waive_guesses(struct problem *problem, bool waived)
+{
+    vec_each (node, &problem->nodes)
+        node->limits.guess_waived = waived;
 }
 
 void node_limits_enforce(struct state *state)

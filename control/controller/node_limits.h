@@ -10,6 +10,9 @@ void node_limits_inherit(const struct problem *old, struct problem *new);
 /* Takes in an agent's greeting. Returns whether its limits are news. */
 bool node_limits_observe(struct state *state, uint32_t node, const Glbf__NodeInfo *info);
 
+/* While they are waived, a hold whose size is only guessed has room for any flow. */
+void node_limits_waive_guesses(struct problem *problem, bool waived);
+
 /* After such news: places anew, or refuses, the flows that a node no longer has room for. */
 void node_limits_enforce(struct state *state);
 

@@ -210,6 +210,7 @@ void succession_place(const struct state *old, struct state *new, bool afresh)
 {
     position_list all = {0}, kept = {0}, displaced = {0}, short_of_rules = {0};
 
+    node_limits_waive_guesses(&new->wanted.problem, true);
     new->planner = planner_new(&new->wanted.problem, &new->wanted.options);
     for (uint32_t flow = 0; flow < new->wanted.problem.flows.count; flow++) {
         vec_push(&all, flow);
@@ -224,6 +225,8 @@ void succession_place(const struct state *old, struct state *new, bool afresh)
     }
     keep_despite_shortfall(&old->wanted, new, &short_of_rules);
     vec_free(&short_of_rules);
+    node_limits_waive_guesses(&new->wanted.problem, false);
+    planner_take_limits(new->planner);
 
     bool all_up = state_tell_links(new);
 

@@ -60,8 +60,16 @@ double hold_for_shaping(const struct envelope_use *use, enum hold_kind kind,
     return hold_bytes(use, kind, 1 + use->packets_a_ns * (time + (double)node->processing));
 }
 
+bool node_hold_is_guessed(const struct node *node)
+{
+    return node->limits.hold != HOLD_KIND_UNKNOWN && node->limits.hold_memory == 0 &&
+           node->hold_memory == 0;
+}
+
 double node_hold_limit(const struct node *node)
 {
+    if (node_hold_is_guessed(node) && !node->limits.guess_waived)
+        return GLBF_DEFAULT_HOLD_BYTES;
     return MIN(node->hold_memory ?: INFINITY, node->limits.hold_memory ?: INFINITY);
 }
 

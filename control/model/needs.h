@@ -34,6 +34,8 @@ double hold_for_dwell(const struct envelope_use *use, enum hold_kind kind, const
 double hold_for_shaping(const struct envelope_use *use, enum hold_kind kind,
                         const struct node *node);
 
+/* Whether neither the node nor its agent, which has answered, gives the size of its hold. */
+bool node_hold_is_guessed(const struct node *node);
 /* The bytes of a node's hold that flows may have, or INFINITY. */
 double node_hold_limit(const struct node *node);
 /* How many flows may start at a node, and how many may end there. */

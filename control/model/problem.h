@@ -20,11 +20,15 @@ enum hold_kind {
     HOLD_KIND_EDT
 };
 
-/* What a controller knows, or assumes, of a node's agent. No file gives it. 0 is "no limit". */
+/*
+ * What a controller knows, or assumes, of a node's agent. No file gives it. 0 is "unknown": an
+ * agent of the first release names only its back end.
+ */
 struct node_limits {
     enum hold_kind hold;
     double hold_memory; /* bytes */
     uint32_t max_flows;
+    bool guess_waived; /* while running flows are booked again */
 };
 
 struct node {

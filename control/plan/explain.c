@@ -188,14 +188,16 @@ static char *say_hold(const struct planner *planner, uint32_t position, struct o
     const struct flow *flow = &planner->problem->flows.at[position];
     const struct node *node = &planner->problem->nodes.at[obstacle.node];
     double limit = node_hold_limit(node);
+    const char *whose = node->limits.hold_memory == limit ? "its agent's --hold-memory"
+                        : node_hold_is_guessed(node)
+                            ? "the default for a node with an older agent and no hold_memory"
+                            : "its hold_memory";
 
     return xasprintf(
         "the hold of node %s %s need %s%s, and %s allows %s%s", node->name, verb,
         units_size(obstacle.amount).text,
         node->limits.hold == HOLD_KIND_EDT ? " if its flows send their smallest packets" : "",
-        node->limits.hold_memory > limit || !node->limits.hold_memory ? "its hold_memory"
-                                                                      : "its agent's --hold-memory",
-        units_size(limit).text,
+        whose, units_size(limit).text,
         obstacle.node == flow->from && flow->excess == EXCESS_SHAPE
             ? " (with 'excess: drop' this flow would need none of it)"
             : "");

@@ -283,7 +283,10 @@ static struct obstacle check_hold(const struct loads *loads, uint32_t node, bool
 {
     const struct node_use *use = &loads->nodes[node];
 
-    if (use->held <= use->limit || (tolerant && use->held <= use->tolerated))
+    /* A guess keeps new flows out, but says nothing against those that run. */
+    if (use->held <= use->limit ||
+        (tolerant ? use->held <= use->tolerated
+                  : node_hold_is_guessed(&loads->problem->nodes.at[node])))
         return obstacle_of(OBSTACLE_NONE);
     return at_node(OBSTACLE_HOLD, node, use->held);
 }

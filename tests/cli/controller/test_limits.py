@@ -43,10 +43,12 @@ def test_a_flow_is_refused_alone_with_an_alternative_that_is_admitted(net, contr
 def test_an_agent_that_names_no_limits_has_the_defaults_of_its_back_end(net, controller):
     net["b"].hold = "edt"
     problem = net.problem({"to-edt": heavy("a", "b"), "to-user": heavy("a", "c")})
-    problem["nodes"]["b"]["hold_memory"] = "1GB"
     controller.apply(problem, status=1)
     assert states(controller) == {"to-edt": "memory", "to-user": "running"}
-    assert "allows 64 MB" in controller.flows()["to-edt"]["detail"]
+    assert "no hold_memory allows 64 MB" in controller.flows()["to-edt"]["detail"]
+    problem["nodes"]["b"]["hold_memory"] = "1GB"
+    controller.apply(problem)
+    assert states(controller) == {"to-edt": "running", "to-user": "running"}
 
 
 def test_a_nodes_own_hold_memory_binds_too(net, controller):

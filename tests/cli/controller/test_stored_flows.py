@@ -102,3 +102,38 @@ def test_stored_flows_that_overfill_a_hold_run_on_and_keep_others_out(net, contr
     controller.remove("big")
     assert controller.flows()["small"]["state"] == "running"
     assert controller.add({"big": big}, status=1)["flows"][0]["reason"] == "memory"
+
+
+def test_a_guessed_hold_refuses_new_flows_and_harms_no_stored_one(net, controller):
+    def assert_running():
+        controller.converge()
+        assert [x["state"] for x in controller.flows().values()] == ["running"] * 2
+
+    net["b"].hold, net["b"].limits = "edt", schema.Limits(hold_memory_bytes=10**9)
+    big = flow("a", "b", packet="1000B", rate="50Mbit/s", latency="900ms", path=list("ab"))
+    problem = net.problem({"big": big, "far": flow("a", "c")})
+    controller.apply(problem)
+    net["b"].limits = None
+    controller.restart()
+    assert_running()
+    upgrade(controller)
+    assert_running()
+    problem["flows"]["far"]["burst"] = 2
+    controller.apply(problem)
+    controller.restart()
+    assert_running()
+    assert controller.add({"new": flow("d", "b")}, status=1)["flows"][0]["reason"] == "memory"
+    problem["nodes"]["b"]["hold_memory"] = "1GB"
+    controller.apply(problem)
+    controller.add({"new": flow("d", "b")})
+
+
+def test_an_agent_that_names_no_limits_keeps_more_flows_than_the_default(net, controller):
+    net.checking = False
+    for name in "ab":
+        net[name].limits = schema.Limits(hold_memory_bytes=10**9, max_flows=20_000)
+    small = flow("a", "b", rate="1kbit/s", deadline="900ms", path=list("ab"), excess="drop")
+    controller.apply(net.problem({f"f{i}": small for i in range(8200)}))
+    net["a"].limits = net["b"].limits = None
+    upgrade(controller)
+    assert [x["state"] for x in controller.flows().values()] == ["running"] * 8200
