@@ -173,12 +173,19 @@ static void check_deliveries(struct impairments *out, const struct symptoms *sym
 {
     const struct deployment *wanted = &out->state->wanted;
     struct impairment known = impairments_of_flow(out, flow);
+    const char *last = wanted->problem.nodes.at[wanted->problem.flows.at[flow].to].name;
+    const struct losses *losses =
+        symptoms_flow_losses(symptoms, wanted->flow_ids.at[flow], &wanted->plan.flows.at[flow]);
 
     if (known.sound_routes == 0)
         return;
     if (symptoms_flow_lost(symptoms, wanted->flow_ids.at[flow]))
-        impair_flow(out, flow, "its packets are being sent, and none arrives at node '%s'",
-                    wanted->problem.nodes.at[wanted->problem.flows.at[flow].to].name);
+        impair_flow(out, flow, "its packets are being sent, and none arrives at node '%s'", last);
+    if (losses_go_on(losses))
+        impair_flow(out, flow,
+                    "some of its packets keep failing to arrive at node '%s'; look for a faulty "
+                    "cable, or a switch with a smaller MTU than its links",
+                    last);
     if (symptoms_flow_late(symptoms, wanted->flow_ids.at[flow]))
         impair_flow(out, flow,
                     "its packets keep missing their window; 'glbf calibrate' measures whether its "

@@ -5,6 +5,7 @@
 
 #include "glbf/limits.h"
 #include "lib/log.h"
+#include "lib/rng.h"
 #include "lib/text.h"
 
 /* A census costs time for each flow, so a large network has fewer. */
@@ -37,6 +38,8 @@ struct flow_record {
     bool counted, lost;
     unsigned late_seconds;
     ns_t late_at, late_second_at;
+    struct losses losses;
+    uint64_t placement; /* the digest of the one that `losses` is of */
 };
 
 struct symptoms {
@@ -248,6 +251,16 @@ static void take_flow(struct flow_record *record, const Glbf__IngressStats *in,
     record->delivered = out->delivered;
 }
 
+static uint64_t digest(const struct placement *placement)
+{
+    uint64_t sum = rng_mix((uint64_t)placement->latency);
+
+    for (uint32_t r = 0; r < placement->route_count; r++)
+        for (uint32_t h = 0; h < placement->routes[r].hop_count; h++)
+            sum = rng_mix(sum ^ index_pair(r, placement->routes[r].hops[h].link));
+    return sum;
+}
+
 void symptoms_take(struct controller *controller, const struct census *census)
 {
     const struct deployment *wanted = &controller->state->wanted;
@@ -267,11 +280,18 @@ void symptoms_take(struct controller *controller, const struct census *census)
     for (size_t i = 0; i < wanted->flow_ids.count; i++) {
         const struct flow *flow = &wanted->problem.flows.at[i];
         uint32_t id = wanted->flow_ids.at[i];
+        const Glbf__IngressStats *in = census_ingress(census, wanted->node_ids.at[flow->from], id);
+        const Glbf__EgressStats *out = census_egress(census, wanted->node_ids.at[flow->to], id);
+        struct flow_record *record = &symptoms->flows.at[i];
+        ns_t flight = wanted->plan.flows.at[i].latency + LONGEST_SHAPING;
+        uint64_t placement = digest(&wanted->plan.flows.at[i]);
 
-        take_flow(&symptoms->flows.at[i],
-                  census_ingress(census, wanted->node_ids.at[flow->from], id),
-                  census_egress(census, wanted->node_ids.at[flow->to], id),
-                  wanted->plan.flows.at[i].latency + LONGEST_SHAPING, census_time(census), now);
+        take_flow(record, in, out, flight, census_time(census), now);
+        if (TAKE(record->placement, placement) != placement || !in || !out ||
+            rollout_flow_progress(controller->rollout, id).ingress != PROGRESS_DONE)
+            record->losses = (struct losses){0};
+        else
+            losses_take(&record->losses, in, out, flight, census_time(census), now);
     }
 }
 
@@ -284,8 +304,10 @@ void symptoms_excuse(struct symptoms *symptoms, uint32_t node)
         record->dropped_at = 0;
         record->port_dropped_at.count = 0;
     }
-    vec_each (flow, &symptoms->flows)
+    vec_each (flow, &symptoms->flows) {
         flow->counted = flow->lost = false;
+        flow->losses = (struct losses){0};
+    }
 }
 
 const Glbf__NodeStats *symptoms_node(const struct symptoms *symptoms, uint32_t node)
@@ -324,4 +346,13 @@ bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow)
     const struct flow_record *record = find_flow(symptoms, flow);
 
     return record && record->lost && is_recent(symptoms, record->sent_at);
+}
+
+const struct losses *symptoms_flow_losses(const struct symptoms *symptoms, uint32_t flow,
+                                          const struct placement *placement)
+{
+    static const struct losses none;
+    const struct flow_record *record = find_flow(symptoms, flow);
+
+    return record && record->placement == digest(placement) ? &record->losses : &none;
 }

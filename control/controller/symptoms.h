@@ -7,6 +7,7 @@
 #define CONTROLLER_SYMPTOMS_H
 
 #include "control/controller/census.h"
+#include "control/controller/losses.h"
 
 struct symptoms *symptoms_new(void);
 void symptoms_free(struct symptoms *symptoms);
@@ -39,5 +40,8 @@ bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_
 bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow);
 /* Whether the flow is being sent, and nothing of it arrives. */
 bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow);
+/* What is known of the flow's losses since it has had this placement. Never NULL. */
+const struct losses *symptoms_flow_losses(const struct symptoms *symptoms, uint32_t flow,
+                                          const struct placement *placement);
 
 #endif
