@@ -167,6 +167,25 @@ static void check_flow(struct impairments *out, const struct controller *control
     check_edges(out, controller, flow, request->to, &request->match.dst);
 }
 
+static void blame_empty_route(struct impairments *out, uint32_t flow, uint32_t number)
+{
+    const struct problem *problem = &out->state->wanted.problem;
+    const struct route *route = &out->state->wanted.plan.flows.at[flow].routes[number];
+    AUTO_FREE char *path = xstrdup(problem->nodes.at[problem->flows.at[flow].from].name);
+
+    for (uint32_t h = 0; h < route->hop_count; h++) {
+        const char *next = problem->nodes.at[problem->links.at[route->hops[h].link].to].name;
+        char *longer = xasprintf("%s -> %s", path, next);
+
+        free(TAKE(path, longer));
+    }
+
+    AUTO_FREE char *text =
+        xasprintf("its packets are being sent, and none arrives by its route %s", path);
+
+    out->routes[(size_t)flow * GLBF_MAX_REPLICAS + number] = arena_text(&out->arena, text);
+}
+
 /* These say that something is wrong, but not what, so any other cause comes first. */
 static void check_deliveries(struct impairments *out, const struct symptoms *symptoms,
                              uint32_t flow)
@@ -174,6 +193,7 @@ static void check_deliveries(struct impairments *out, const struct symptoms *sym
     const struct deployment *wanted = &out->state->wanted;
     struct impairment known = impairments_of_flow(out, flow);
     const char *last = wanted->problem.nodes.at[wanted->problem.flows.at[flow].to].name;
+    uint32_t routes = wanted->plan.flows.at[flow].route_count;
     const struct losses *losses =
         symptoms_flow_losses(symptoms, wanted->flow_ids.at[flow], &wanted->plan.flows.at[flow]);
 
@@ -186,6 +206,9 @@ static void check_deliveries(struct impairments *out, const struct symptoms *sym
                     "some of its packets keep failing to arrive at node '%s'; look for a faulty "
                     "cable, or a switch with a smaller MTU than its links",
                     last);
+    for (uint32_t r = 0; routes > 1 && r < routes; r++)
+        if (losses_route_is_empty(losses, r))
+            blame_empty_route(out, flow, r);
     if (symptoms_flow_late(symptoms, wanted->flow_ids.at[flow]))
         impair_flow(out, flow,
                     "its packets keep missing their window; 'glbf calibrate' measures whether its "
@@ -202,6 +225,8 @@ void impairments_gather(const struct controller *controller, const struct census
     out->nodes = arena_array(&out->arena, wanted->node_ids.count, sizeof(struct cause));
     out->links = arena_array(&out->arena, wanted->problem.links.count, sizeof(struct cause));
     out->flows = arena_array(&out->arena, wanted->flow_ids.count, sizeof(struct cause));
+    out->routes =
+        arena_array(&out->arena, wanted->flow_ids.count * GLBF_MAX_REPLICAS, sizeof(*out->routes));
     for (uint32_t flow = 0; flow < wanted->flow_ids.count; flow++)
         index_put(&flows, wanted->flow_ids.at[flow], flow);
 
@@ -260,7 +285,8 @@ struct impairment impairments_of_flow(const struct impairments *impairments, uin
         if (health_broken_link(impairments->state, route) != NO_INDEX)
             continue;
 
-        const char *loss = route_cause(impairments, route, HARM_ROUTE);
+        const char *loss = route_cause(impairments, route, HARM_ROUTE)
+                               ?: impairments->routes[(size_t)flow * GLBF_MAX_REPLICAS + r];
 
         whole = route_cause(impairments, route, HARM_FLOW);
         partly.cause = partly.cause ?: loss;

@@ -21,6 +21,7 @@ struct impairments {
     const struct state *state;
     struct arena arena;
     struct cause *nodes, *links, *flows; /* by position in the wanted problem */
+    const char **routes;                 /* by flow, and then by route: why it brings nothing */
 };
 
 void impairments_gather(const struct controller *controller, const struct census *census,

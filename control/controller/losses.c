@@ -7,6 +7,8 @@
 #define MOST_ROUNDS_BETWEEN_PROOFS 60
 /* The losses have ended when the number missing has not grown for so long. */
 #define CALM_ROUNDS 2
+/* The first one's packets may have arrived before it, and the last one's may be on their way. */
+#define EMPTY_ROUNDS 3
 
 /*
  * Packets on their way blur the number lost, by an amount that changes with the sender's pace. So
@@ -34,6 +36,21 @@ static void judge_round(struct losses *losses, uint64_t sent, uint64_t delivered
         losses->proofs = 0;
 }
 
+static void take_routes(struct losses *losses, const Glbf__EgressStats *out,
+                        bool round_with_packets)
+{
+    for (size_t i = 0; i < GLBF_MAX_REPLICAS; i++) {
+        struct route_arrivals *route = &losses->routes[i];
+
+        if (i >= out->n_route_packets)
+            *route = (struct route_arrivals){0};
+        else if (out->route_packets[i] != route->packets)
+            *route = (struct route_arrivals){out->route_packets[i]};
+        else if (round_with_packets && route->empty_rounds < EMPTY_ROUNDS)
+            route->empty_rounds++;
+    }
+}
+
 void losses_take(struct losses *losses, const Glbf__IngressStats *in, const Glbf__EgressStats *out,
                  ns_t flight, ns_t asked, ns_t now)
 {
@@ -45,8 +62,10 @@ void losses_take(struct losses *losses, const Glbf__IngressStats *in, const Glbf
 
     bool ends_round = losses->round_at && asked - losses->round_at > flight;
 
+    take_routes(losses, out, ends_round && sent > losses->sent);
     if (ends_round) {
         judge_round(losses, sent, out->delivered);
+        losses->idle_rounds = sent > losses->sent ? 0 : losses->idle_rounds + 1;
     }
     if (ends_round || !losses->round_at) {
         losses->round_at = now;
@@ -58,4 +77,9 @@ void losses_take(struct losses *losses, const Glbf__IngressStats *in, const Glbf
 bool losses_go_on(const struct losses *losses)
 {
     return losses->proofs >= PROOFS_NEEDED;
+}
+
+bool losses_route_is_empty(const struct losses *losses, uint32_t route)
+{
+    return losses->routes[route].empty_rounds >= EMPTY_ROUNDS && losses->idle_rounds < CALM_ROUNDS;
 }

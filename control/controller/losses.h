@@ -1,12 +1,13 @@
 /*
- * What the counters at a flow's two ends prove about its packets: that some keep getting lost.
- * No I/O and no clock of its own.
+ * What the counters at a flow's two ends prove about its packets: that some keep getting lost, or
+ * that a route brings none. No I/O and no clock of its own.
  */
 #ifndef CONTROLLER_LOSSES_H
 #define CONTROLLER_LOSSES_H
 
 #include <stdbool.h>
 
+#include "glbf/limits.h"
 #include "lib/nstime.h"
 #include "proto/agent.pb-c.h"
 
@@ -17,11 +18,16 @@
 struct losses {
     ns_t round_at;            /* when this round began, or 0 */
     uint64_t sent, delivered; /* by then */
+    unsigned idle_rounds;     /* since anything was sent */
     bool has_ceiling;
     int64_t ceiling;      /* no more than this were lost by the latest proof, or by the start */
     int64_t most_missing; /* since the latest proof */
     unsigned proofs;      /* that more have been lost than the ceiling allows */
     unsigned rounds_since_proof, rounds_since_growth;
+    struct route_arrivals {
+        uint64_t packets;
+        unsigned empty_rounds; /* in which the flow was sent, since `packets` changed */
+    } routes[GLBF_MAX_REPLICAS];
 };
 
 /* The ends were read in any order, at some times between `asked` and `now`. */
@@ -30,5 +36,6 @@ void losses_take(struct losses *losses, const Glbf__IngressStats *in, const Glbf
 
 /* Whether packets keep getting lost, as one mishap does not explain. */
 bool losses_go_on(const struct losses *losses);
+bool losses_route_is_empty(const struct losses *losses, uint32_t route);
 
 #endif

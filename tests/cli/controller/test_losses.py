@@ -3,7 +3,7 @@
 import time
 
 from support.agent_channel import schema
-from support.controller import by
+from support.controller import by, paths
 from support.mock_agents import flow
 from support.timing import until
 
@@ -27,6 +27,12 @@ class Traffic:
         self.ingress[name].packets += sent + excess
         self.ingress[name].downgraded += excess
         self.egress[name].delivered += delivered
+
+    def replicate(self, name, *arrived):
+        """Sends as many packets as the best route brings."""
+        counts = self.egress[name].route_packets
+        self.send(name, max(arrived), max(arrived))
+        counts[:] = [x + y for x, y in zip(counts or [0] * len(arrived), arrived)]
 
     def troubled(self, wait=ROUND):
         """Shows the counters to the controller, a round after the last time."""
@@ -57,3 +63,28 @@ def test_only_a_flow_that_keeps_losing_packets_is_impaired(net, controller):
     assert found == {"lossy": "impaired"}
     assert "packets keep failing to arrive at node 'd'" in traffic.flows()["lossy"]["detail"]
     until(lambda: traffic.send("lossy", 100, 100) or not traffic.troubled(), "the losses to end")
+
+
+def test_a_route_that_brings_nothing_degrades_its_flow(net, controller):
+    def troubled():
+        traffic.replicate("heals", 10, 0)
+        traffic.replicate("moves", 0, 10)
+        traffic.replicate("sound", 10, 10)
+        traffic.replicate("idle", 0, 0)
+        found = traffic.troubled()
+        assert set(found) <= {"heals", "moves"}
+        return found
+
+    protected = flow("a", "d", replicas=2)
+    names = "heals", "moves", "sound", "idle"
+    traffic = Traffic(net, controller, dict.fromkeys(names, protected))
+    until(lambda: troubled() == {"heals": "degraded", "moves": "degraded"}, "the empty routes")
+    for name, route in ("heals", 1), ("moves", 0):
+        shown = traffic.flows()[name]
+        assert shown["detail"].endswith("by its route " + paths(shown)[route].replace(" ", " -> "))
+    traffic.replicate("heals", 10, 1)
+    traffic.replicate("moves", 0, 10)
+    assert traffic.troubled(wait=0) == {"moves": "degraded"}
+    controller.add({"moves": protected | {"latency": "20ms"}}, "--replace")
+    assert traffic.flows()["moves"]["wire_id"] == traffic.ids["moves"]
+    assert traffic.troubled(wait=0) == {}
