@@ -98,6 +98,37 @@ static void warn_of_mtu(struct kind *kind, const struct problem *problem, const 
                        floor, floor, burst == UINT32_MAX ? "" : or_burst));
 }
 
+#define MULTICAST_EFFECT                                                                           \
+    "only its last node gets the packets, and a receiver there gets nothing unless it joins the "  \
+    "group on glbf0"
+#define ON_LINK_EFFECT                                                                             \
+    "such packets are not routed, so its receivers may get nothing, or get them as best effort"
+#define LOOPBACK_EFFECT "such packets never leave their host, so the flow will carry nothing"
+
+static const struct {
+    struct prefix range;
+    const char *kind, *effect;
+} odd_destinations[] = {
+    {{AF_INET, 4, {224}}, "multicast", MULTICAST_EFFECT},
+    {{AF_INET6, 8, {0xff}}, "multicast", MULTICAST_EFFECT},
+    {{AF_INET, 32, {255, 255, 255, 255}}, "the broadcast address", ON_LINK_EFFECT},
+    {{AF_INET, 16, {169, 254}}, "link-local", ON_LINK_EFFECT},
+    {{AF_INET6, 10, {0xfe, 0x80}}, "link-local", ON_LINK_EFFECT},
+    {{AF_INET, 8, {127}}, "loopback", LOOPBACK_EFFECT},
+    {{AF_INET6, 128, {[15] = 1}}, "loopback", LOOPBACK_EFFECT},
+};
+
+static void warn_of_destination(struct kind *kind, const struct flow *flow)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(odd_destinations); i++)
+        if (prefix_contains(&odd_destinations[i].range, &flow->match.dst) && is_listed(kind))
+            vec_push(kind->all,
+                     xasprintf("flow '%s' matches the dst %s, which is %s: %s; give each receiver "
+                               "a flow to its own routable address",
+                               flow->id, prefix_format(&flow->match.dst).text,
+                               odd_destinations[i].kind, odd_destinations[i].effect));
+}
+
 static void warn_of_link(struct kind *kind, const struct problem *problem, const struct link *link,
                          double load)
 {
@@ -175,7 +206,7 @@ name_list plan_warnings(const struct problem *problem, const struct plan *plan,
                         const struct planner *planner, uint32_t first, uint32_t end)
 {
     name_list all = {0};
-    struct kind windows = {&all}, mtus = {&all};
+    struct kind windows = {&all}, mtus = {&all}, destinations = {&all};
 
     if (plan->calculus != CALCULUS_WIRE || first == end)
         return all;
@@ -187,6 +218,10 @@ name_list plan_warnings(const struct problem *problem, const struct plan *plan,
         if (plan->flows.at[i].admitted)
             warn_of_mtu(&mtus, problem, &problem->flows.at[i], &plan->flows.at[i]);
     count_the_rest(&mtus, "flows");
+    for (uint32_t i = first; i < end; i++)
+        if (plan->flows.at[i].admitted)
+            warn_of_destination(&destinations, &problem->flows.at[i]);
+    count_the_rest(&destinations, "flows");
     warn_of_links(&all, problem, plan, planner, first, end);
     warn_of_holds(&all, problem, plan);
     return all;

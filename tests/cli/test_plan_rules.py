@@ -161,6 +161,22 @@ def test_a_window_that_the_last_node_can_miss_earns_a_warning(narrow, wide, reme
     assert warnings_of(line("50us", "1ms", **wide)) == ""
 
 
+@pytest.mark.parametrize("words, odd, plain", [
+    ("joins the group on glbf0", ["239.255.0.1", "224.0.0.0/4", "ff05::2"], "223.255.255.255"),
+    ("is the broadcast address", ["255.255.255.255"], "0.0.0.0/0"),
+    ("is link-local", ["169.254.1.2", "fe80::1", "febf::/64"], "fd00::1"),
+    ("is loopback", ["127.1.2.3", "::1"], "7f00::1"),
+])
+def test_a_destination_that_is_not_routable_unicast_earns_a_warning(words, odd, plain):
+    def warning(dst):
+        match = {"protocol": "udp", "dst": dst}
+        return warnings_of(line("1ms", "1ms", deadline="9ms", match=match))
+
+    for dst in odd:
+        assert f"flow 'f' matches the dst {dst}," in warning(dst) and words in warning(dst)
+    assert warning(plain) == ""
+
+
 def test_warnings_of_one_kind_are_counted_past_the_fifth():
     problem = line("50us", "1ms", latency="20ms", tolerance="1us")
     problem["flows"] = {f"f{i}": problem["flows"]["f"] for i in range(30)}

@@ -135,3 +135,8 @@ def test_apply_and_add_pass_on_the_plans_warnings(net, controller):
     narrow = {"flows": {"n": flow("a", "b", tolerance="1us")}}
     warnings = controller.glbf("flow", "add", "-", stdin=json.dumps(narrow))
     assert warnings.stderr.count("warning") == 1 and "'n' can miss its window" in warnings.stderr
+
+
+def test_apply_warns_of_a_multicast_match(net, controller):
+    problem = net.problem({"m": flow("a", "b", match={"protocol": "udp", "dst": "239.1.2.3"})})
+    assert "which is multicast" in controller.glbf("apply", "-", stdin=json.dumps(problem)).stderr
