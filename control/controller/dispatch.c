@@ -164,13 +164,15 @@ static void dispatch(struct rollout *rollout, struct site *site, ns_t now)
 static void batch_end(struct rollout *rollout, struct entry *entry, struct end *end)
 {
     struct site *site = rollout_site(rollout, end->node);
-    struct form *next = entry->unsettled ? end->next : end->has;
+    struct form *next = end->resumed ? end->sent : entry->unsettled ? end->next : end->has;
 
-    if (!is_idle(site) || (next == end->has && !(next && needs_whole(site))))
+    if (!is_idle(site) || (next == end->has && !end->resumed && !(next && needs_whole(site))))
         return;
     form_set(&end->sent, next);
     end->sending = true;
     vec_push(&site->batch, entry);
+    if (end == &entry->ingress && next != end->has)
+        rollout->handlers.advanced(rollout->handlers.context, entry->id, false);
 }
 
 void dispatch_configures(struct rollout *rollout, ns_t now)

@@ -212,6 +212,19 @@ struct form *form_step_towards(const struct form *running, struct form *wanted)
     return step;
 }
 
+bool form_is_between(const struct form *form, const struct form *before, const struct form *after)
+{
+    if (!form_same_match(form, before) || form_flight_time(form) > form_flight_time(before) ||
+        form_drain_time(form) > form_drain_time(before) ||
+        form->is->egress->replicas > before->is->egress->replicas)
+        return false;
+    for (struct form_hop hop = {0}, first, last; form_next_hop(form, &hop);)
+        if (!form_covers(before, form, &hop, &first) || !form_covers(after, form, &hop, &last) ||
+            hop.dwell < MIN(first.dwell, last.dwell))
+            return false;
+    return true;
+}
+
 ns_t form_flight_time(const struct form *form)
 {
     return form->is->latency_ns;

@@ -58,7 +58,9 @@ struct form *form_slowed_to(const struct form *form, ns_t latency);
  * caller gets a reference. If `wanted` may overtake, it is first held to the running latency.
  */
 struct form *form_step_towards(const struct form *running, struct form *wanted);
-/* How long to leave between two such steps. */
+/* Whether `form`, as a step between these two, holds nothing that they do not hold as long. */
+bool form_is_between(const struct form *form, const struct form *before, const struct form *after);
+/* How long to leave between two steps. */
 ns_t form_step_time(const struct form *form);
 
 /* How long packets may still be on their way after the ingress has stopped using the form. */

@@ -23,18 +23,6 @@ static void claim_leaving(struct claims *claims, const struct entry *entry, ns_t
                    CLAIM_LOAD | (has_landed(leaving, now) ? 0 : CLAIM_DWELL));
 }
 
-struct form *order_fallback(struct entry *entry, ns_t now)
-{
-    /* Others may add load once a short dwell has landed, and keep it whatever is wanted later. */
-    vec_each (leaving, &entry->leaving)
-        if (has_landed(leaving, now) && claims_add(NULL, leaving->form, entry->wanted, CLAIM_DWELL))
-            leaving->outgrown = true;
-    vec_each (leaving, &entry->leaving)
-        if (!leaving->outgrown)
-            return leaving->form;
-    return entry->ingress.has;
-}
-
 static void keep_ports(struct rollout *rollout, const struct entry *entry, const struct form *form)
 {
     for (struct form_hop hop = {0}; form != entry->wanted && form_next_hop(form, &hop);) {
@@ -151,7 +139,7 @@ static void decide_ingress(struct rollout *rollout, struct entry *entry,
             !has_landed(leaving, now) && form_is_faster(entry->wanted, leaving->form);
     /* A stored form may name a node that is gone. */
     if (!source)
-        form_set(&ingress->has, NULL);
+        end_clear(ingress);
     if (!rollout_site(rollout, entry->egress.node))
         form_set(&entry->egress.has, NULL);
     form_set(&ingress->next, ingress->has);

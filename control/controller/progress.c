@@ -25,6 +25,43 @@ struct flow_progress rollout_flow_progress(const struct rollout *rollout, uint32
                                   egress_done, entry->held_by};
 }
 
+const Glbf__Control__Form *rollout_confirmed(const struct rollout *rollout, uint32_t flow)
+{
+    const struct entry *entry = rollout_entry(rollout, flow);
+
+    return entry && entry->ingress.has ? entry->ingress.has->is : NULL;
+}
+
+Glbf__Control__Handover *rollout_handover(const struct rollout *rollout, uint32_t flow, ns_t now,
+                                          struct arena *arena)
+{
+    const struct entry *entry = rollout_entry(rollout, flow);
+
+    if (!entry)
+        return NULL;
+
+    Glbf__Control__Handover *handover = MESSAGE_NEW(arena, glbf__control__handover);
+    const struct end *ingress = &entry->ingress;
+    const struct form *kept = NULL;
+    size_t count = entry->leaving.count;
+
+    handover->sending = ingress->sending && ingress->sent != ingress->has;
+    handover->sent = handover->sending && ingress->sent ? ingress->sent->is : NULL;
+    handover->paced = entry->next_step > now;
+    handover->leaving = arena_array(arena, count, sizeof(*handover->leaving));
+    for (size_t i = 0; i < count; i++) {
+        const struct form *form = entry->leaving.at[i].form;
+        const struct form *after = i + 1 < count ? entry->leaving.at[i + 1].form : ingress->has;
+
+        /* A re-split may leave hundreds of steps behind. */
+        if (form_is_between(form, kept, after))
+            continue;
+        handover->leaving[handover->n_leaving++] = form->is;
+        kept = form;
+    }
+    return handover;
+}
+
 bool rollout_node_configured(const struct rollout *rollout, uint32_t node)
 {
     const struct site *site = rollout_site(rollout, node);

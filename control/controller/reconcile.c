@@ -29,10 +29,13 @@ static void start_writing(struct controller *controller, bool durable)
 {
     store_begin(controller->store, durable);
     vec_each (flow, &controller->advanced) {
+        AUTO_ARENA arena = {0};
+
         store_delete_transition(controller->store, *flow);
         if (index_get(&controller->in_transition, *flow) != NO_INDEX)
             store_put_transition(controller->store, *flow,
-                                 rollout_fallback(controller->rollout, *flow));
+                                 rollout_confirmed(controller->rollout, *flow),
+                                 rollout_handover(controller->rollout, *flow, ns_now(), &arena));
     }
 }
 
@@ -98,7 +101,7 @@ static void send_configure(void *context, uint32_t node, Glbf__Configure *config
     struct controller *controller = context;
     Glbf__AgentRequest request = GLBF__AGENT_REQUEST__INIT;
 
-    /* A restart must not bring back a form whose capacity this message may give away. */
+    /* A restart must not bring back a form that this message replaces or gives away. */
     if (!controller->store_trouble)
         save_progress(controller);
     request.body_case = GLBF__AGENT_REQUEST__BODY_CONFIGURE;
@@ -150,9 +153,9 @@ static void resume_flows(struct controller *controller, const struct stored *sto
     for (size_t i = 0; i < stored->transition_count; i++) {
         const struct transition *transition = &stored->transitions[i];
 
-        rollout_assume_form(controller->rollout, transition->id, transition->form);
         index_put(&controller->in_transition, transition->id, 0);
-        if (!transition->form && !rollout_wanted(controller->rollout, transition->id))
+        if (!rollout_resume(controller->rollout, transition->id, transition->form,
+                            transition->handover, ns_now()))
             on_advanced(controller, transition->id, true);
     }
 }
@@ -210,7 +213,7 @@ static void write_flow(struct controller *controller, const struct deployment *w
                        deployment_encode_flow(wanted, flow, &arena));
     if (message_equal(before, form))
         return;
-    store_put_transition(controller->store, id, before);
+    store_put_transition(controller->store, id, before, NULL);
     vec_push(updates, (struct update){id, form});
 }
 

@@ -28,9 +28,9 @@ void restarts_record(struct controller *controller, uint32_t node)
 {
     uint32_t last_flow = 0;
 
-    /* A flow that has never run, as when a node is new, has nothing to fall back to. */
+    /* A flow that has never run, as when a node is new, has no confirmed form. */
     vec_each (id, &controller->state->wanted.flow_ids) {
-        const Glbf__Control__Form *form = rollout_fallback(controller->rollout, *id);
+        const Glbf__Control__Form *form = rollout_confirmed(controller->rollout, *id);
 
         if (form && (form->source == node || form->destination == node))
             last_flow = MAX(last_flow, *id);

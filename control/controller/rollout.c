@@ -11,18 +11,17 @@ struct rollout *rollout_new(const struct rollout_handlers *handlers)
     return rollout;
 }
 
-static void end_clear(struct end *end)
+void end_clear(struct end *end)
 {
     form_set(&end->has, NULL);
     form_set(&end->sent, NULL);
     form_set(&end->next, NULL);
-    end->sending = false;
+    end->sending = end->resumed = false;
 }
 
 static void entry_free(struct entry *entry)
 {
     form_set(&entry->wanted, NULL);
-    form_set(&entry->fallback, NULL);
     end_clear(&entry->ingress);
     end_clear(&entry->egress);
     vec_each (leaving, &entry->leaving)
@@ -144,34 +143,50 @@ const Glbf__Control__Form *rollout_wanted(const struct rollout *rollout, uint32_
     return entry && entry->wanted ? entry->wanted->is : NULL;
 }
 
-const Glbf__Control__Form *rollout_fallback(const struct rollout *rollout, uint32_t flow)
+void rollout_assume_wanted(struct rollout *rollout, uint32_t flow)
 {
-    const struct entry *entry = rollout_entry(rollout, flow);
-
-    return entry && entry->fallback ? entry->fallback->is : NULL;
-}
-
-void rollout_assume_form(struct rollout *rollout, uint32_t flow, const Glbf__Control__Form *form)
-{
-    struct entry *entry = unsettle(rollout, flow, form);
+    struct entry *entry = unsettle(rollout, flow, NULL);
 
     if (!entry)
         return;
-    set_shared(entry, &entry->ingress.has, form);
-    /* The ingress may have the wanted form already, whose packets this one must not overtake. */
-    if (form_may_overtake(entry->ingress.has, entry->wanted)) {
-        struct form *slowed = form_slowed_to(entry->ingress.has, entry->wanted->is->latency_ns);
-
-        form_set(&entry->ingress.has, NULL);
-        entry->ingress.has = slowed;
-    }
-    form_set(&entry->egress.has, entry->ingress.has);
-    form_set(&entry->fallback, entry->ingress.has);
+    form_set(&entry->ingress.has, entry->wanted);
+    form_set(&entry->egress.has, entry->wanted);
 }
 
-void rollout_assume_wanted(struct rollout *rollout, uint32_t flow)
+bool rollout_resume(struct rollout *rollout, uint32_t flow, const Glbf__Control__Form *confirmed,
+                    const Glbf__Control__Handover *handover, ns_t now)
 {
-    rollout_assume_form(rollout, flow, rollout_wanted(rollout, flow));
+    static const Glbf__Control__Handover none = GLBF__CONTROL__HANDOVER__INIT;
+
+    handover = handover ?: &none;
+
+    const Glbf__Control__Form *oldest = handover->n_leaving > 0 ? handover->leaving[0] : NULL;
+    struct entry *entry = unsettle(rollout, flow, confirmed ?: handover->sent ?: oldest);
+
+    if (!entry)
+        return false;
+
+    struct end *ingress = &entry->ingress;
+
+    set_shared(entry, &ingress->has, confirmed);
+    if (handover->sending) {
+        /* The order had allowed it, and it may be in force, so the only way is forward. */
+        set_shared(entry, &ingress->sent, handover->sent);
+        ingress->sending = ingress->resumed = true;
+    } else if (form_may_overtake(ingress->has, entry->wanted)) {
+        /* If a send went unrecorded, this form must not overtake the wanted one's packets. */
+        struct form *slowed = form_slowed_to(ingress->has, entry->wanted->is->latency_ns);
+
+        form_set(&ingress->has, NULL);
+        ingress->has = slowed;
+    }
+    form_set(&entry->egress.has, ingress->has);
+    /* The clock may not be the earlier controller's, so every wait starts again. */
+    for (size_t i = 0; i < handover->n_leaving; i++)
+        vec_push(&entry->leaving, (struct leaving){form_new(handover->leaving[i]), now});
+    if (handover->paced && ingress->has)
+        entry->next_step = now + form_step_time(ingress->has);
+    return true;
 }
 
 void rollout_want_node(struct rollout *rollout, const Glbf__Node *node)
@@ -247,6 +262,10 @@ static void conclude(struct rollout *rollout, struct site *site, enum verdict ve
         struct entry *entry = *at;
         struct end *end = entry->ingress.node == site->id ? &entry->ingress : &entry->egress;
 
+        /* Whatever became of this message, the earlier controller's may be in force. */
+        if (end->resumed && verdict == UNKNOWN)
+            continue;
+        entry->advanced |= end == &entry->ingress && end->has != end->sent;
         if (end == &entry->ingress && verdict != REFUSED && end->has != end->sent)
             let_drain(rollout, entry, verdict == ACCEPTED ? end->has : end->sent, now);
         if (end == &entry->ingress && verdict == ACCEPTED && end->sent &&
@@ -255,7 +274,7 @@ static void conclude(struct rollout *rollout, struct site *site, enum verdict ve
         if (verdict == ACCEPTED)
             form_set(&end->has, end->sent);
         form_set(&end->sent, NULL);
-        end->sending = false;
+        end->sending = end->resumed = false;
     }
     vec_free(&site->batch);
     if (verdict == ACCEPTED) {
@@ -351,6 +370,7 @@ static void expire(struct entry *entry, ns_t now, ns_t *next)
 
         if (drained <= now) {
             form_set(&leaving->form, NULL);
+            entry->advanced = true;
             continue;
         }
         *next = MIN(*next, landed > now ? landed : drained);
@@ -359,20 +379,17 @@ static void expire(struct entry *entry, ns_t now, ns_t *next)
     entry->leaving.count = kept;
 }
 
-static void report_progress(struct rollout *rollout, ns_t now)
+static void report_progress(struct rollout *rollout)
 {
     size_t kept = 0;
 
     vec_each (at, &rollout->unsettled) {
         struct entry *entry = *at;
-        struct form *fallback = order_fallback(entry, now);
         bool settled = end_is_settled(entry, &entry->ingress) &&
                        end_is_settled(entry, &entry->egress) && entry->leaving.count == 0;
 
-        if (settled || fallback != entry->fallback) {
-            form_set(&entry->fallback, fallback);
+        if (TAKE(entry->advanced, false) || settled)
             rollout->handlers.advanced(rollout->handlers.context, entry->id, settled);
-        }
         entry->unsettled = !settled;
         if (!settled) {
             rollout->unsettled.at[kept++] = entry;
@@ -393,7 +410,7 @@ ns_t rollout_step(struct rollout *rollout, ns_t now)
     vec_each (entry, &rollout->unsettled)
         expire(*entry, now, &rollout->next_step);
     order_decide(rollout, now);
-    report_progress(rollout, now);
+    report_progress(rollout);
     dispatch_configures(rollout, now);
     return rollout->changed ? now : rollout->next_step;
 }

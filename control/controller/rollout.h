@@ -10,6 +10,7 @@
 
 #include "lib/nstime.h"
 #include "proto/control.pb-c.h"
+#include "proto/message.h"
 
 struct rollout;
 
@@ -17,8 +18,8 @@ struct rollout_handlers {
     /* Answer with rollout_accepted(), rollout_refused() or rollout_disconnected(), but later. */
     void (*send)(void *context, uint32_t node, Glbf__Configure *configure);
     /*
-     * The flow has a new rollout_fallback(), or is settled and has nothing of its earlier forms
-     * left. Called before any send that relies on that.
+     * The flow has a new rollout_confirmed() or rollout_handover(), or is settled and has nothing
+     * of its earlier forms left. Called before any send that relies on that or brings it about.
      */
     void (*advanced)(void *context, uint32_t flow, bool settled);
     void *context;
@@ -32,12 +33,17 @@ void rollout_want_node(struct rollout *rollout, const Glbf__Node *node);
 void rollout_want_flow(struct rollout *rollout, uint32_t flow, const Glbf__Control__Form *form);
 const Glbf__Control__Form *rollout_wanted(const struct rollout *rollout, uint32_t flow);
 
-/* The form to assume after a restart. Going back to it takes nothing that others were given. */
-const Glbf__Control__Form *rollout_fallback(const struct rollout *rollout, uint32_t flow);
+/* The form that the ingress confirmed last, or NULL. */
+const Glbf__Control__Form *rollout_confirmed(const struct rollout *rollout, uint32_t flow);
+/* The rest of what a restart needs. It points into the rollout, so use it at once. */
+Glbf__Control__Handover *rollout_handover(const struct rollout *rollout, uint32_t flow, ns_t now,
+                                          struct arena *arena);
 
-/* After a restart: the flow is taken to run as it is wanted, or else in this form. */
+/* After a restart: the flow is taken to run as it is wanted. */
 void rollout_assume_wanted(struct rollout *rollout, uint32_t flow);
-void rollout_assume_form(struct rollout *rollout, uint32_t flow, const Glbf__Control__Form *form);
+/* Or its change goes on from these, which may be NULL. Returns false if nothing is left of it. */
+bool rollout_resume(struct rollout *rollout, uint32_t flow, const Glbf__Control__Form *confirmed,
+                    const Glbf__Control__Handover *handover, ns_t now);
 
 /* Gives a node up, with whatever it still has. */
 void rollout_forget_node(struct rollout *rollout, uint32_t node);

@@ -13,6 +13,7 @@ struct end {
     struct form *has;
     struct form *sent; /* while `sending`, the agent may have either */
     bool sending;
+    bool resumed;      /* an earlier controller was sending, and `sent` is to be sent again */
     struct form *next; /* what the order allows now */
 };
 
@@ -20,7 +21,6 @@ struct end {
 struct leaving {
     struct form *form;
     ns_t since;
-    bool outgrown; /* other flows may have added load that its dwells do not allow for */
 };
 
 enum entry_state {
@@ -34,9 +34,9 @@ struct entry {
     struct form *wanted;
     struct end ingress, egress;
     VEC(struct leaving) leaving;
-    struct form *fallback; /* what a restarted controller is to take it to run in */
-    ns_t next_step;        /* of a re-split that takes several */
-    bool unsettled;        /* it is in that list */
+    bool advanced;  /* since the handler was last told */
+    ns_t next_step; /* of a re-split that takes several */
+    bool unsettled; /* it is in that list */
     enum entry_state state;
     uint32_t held_by;
     bool behind_slower; /* its packets still wait at the last node for an old form's */
@@ -81,6 +81,8 @@ struct rollout {
 struct site *rollout_site(const struct rollout *rollout, uint32_t node);
 struct entry *rollout_entry(const struct rollout *rollout, uint32_t flow);
 
+void end_clear(struct end *end);
+
 static inline bool end_is_settled(const struct entry *entry, const struct end *end)
 {
     return end->has == entry->wanted && !end->sending;
@@ -98,9 +100,6 @@ static inline bool site_is_held(const struct site *site)
 
 /* Sets `next` at both ends of every unsettled flow, and its state. May lower next_step. */
 void order_decide(struct rollout *rollout, ns_t now);
-
-/* The oldest of the flow's forms that no other flow may yet count on being gone. */
-struct form *order_fallback(struct entry *entry, ns_t now);
 
 /* Sends each idle agent what it lacks of the decided forms. */
 void dispatch_configures(struct rollout *rollout, ns_t now);

@@ -20,6 +20,7 @@ static const char *const migrations[] = {
     "CREATE TABLE network (one INTEGER PRIMARY KEY CHECK (one = 1), message BLOB NOT NULL);"
     "CREATE TABLE flows (id INTEGER PRIMARY KEY, message BLOB NOT NULL, name TEXT NOT NULL);"
     "CREATE TABLE transitions (id INTEGER PRIMARY KEY, message BLOB);",
+    "ALTER TABLE transitions ADD COLUMN handover BLOB;",
 };
 
 enum statement {
@@ -41,13 +42,13 @@ static const char *const statement_texts[STATEMENTS] = {
     [PUT_NETWORK] = "REPLACE INTO network VALUES (?, ?)",
     [PUT_FLOW] = "REPLACE INTO flows VALUES (?, ?, ?)",
     [DELETE_FLOW] = "DELETE FROM flows WHERE id = ?",
-    [PUT_TRANSITION] = "INSERT OR IGNORE INTO transitions VALUES (?, ?)",
+    [PUT_TRANSITION] = "INSERT OR IGNORE INTO transitions VALUES (?, ?, ?)",
     [DELETE_TRANSITION] = "DELETE FROM transitions WHERE id = ?",
     [GET_COUNTERS] =
         "SELECT revision, applied_revision, last_node, last_flow, awaiting_links FROM counters",
     [GET_NETWORK] = "SELECT one, message FROM network",
     [GET_FLOWS] = "SELECT id, message FROM flows ORDER BY id",
-    [GET_TRANSITIONS] = "SELECT id, message FROM transitions",
+    [GET_TRANSITIONS] = "SELECT id, message, handover FROM transitions",
 };
 
 struct store {
@@ -201,18 +202,25 @@ static void run(struct store *store, sqlite3_stmt *statement)
     sqlite3_clear_bindings(statement);
 }
 
+static void bind_message(struct store *store, enum statement which, int position,
+                         const void *message, struct arena *arena)
+{
+    if (!message)
+        return;
+
+    ProtobufCBinaryData bytes = message_pack(message, arena);
+
+    check(store, sqlite3_bind_blob64(store->statements[which], position, bytes.data, bytes.len,
+                                     SQLITE_STATIC));
+}
+
 static void run_for_row(struct store *store, enum statement which, uint32_t id, const void *message)
 {
     AUTO_ARENA arena = {0};
-    sqlite3_stmt *statement = store->statements[which];
 
-    sqlite3_bind_int64(statement, 1, id);
-    if (message) {
-        ProtobufCBinaryData bytes = message_pack(message, &arena);
-
-        check(store, sqlite3_bind_blob64(statement, 2, bytes.data, bytes.len, SQLITE_STATIC));
-    }
-    run(store, statement);
+    sqlite3_bind_int64(store->statements[which], 1, id);
+    bind_message(store, which, 2, message, &arena);
+    run(store, store->statements[which]);
 }
 
 void store_put_counters(struct store *store, const struct counters *counters)
@@ -241,8 +249,12 @@ void store_delete_flow(struct store *store, uint32_t id)
     run_for_row(store, DELETE_FLOW, id, NULL);
 }
 
-void store_put_transition(struct store *store, uint32_t id, const Glbf__Control__Form *form)
+void store_put_transition(struct store *store, uint32_t id, const Glbf__Control__Form *form,
+                          const Glbf__Control__Handover *handover)
 {
+    AUTO_ARENA arena = {0};
+
+    bind_message(store, PUT_TRANSITION, 3, handover, &arena);
     run_for_row(store, PUT_TRANSITION, id, form);
 }
 
@@ -268,21 +280,42 @@ static void note_damage(struct store *store)
         store->failure = xstrdup("one of its rows is damaged");
 }
 
-static void *row_message(struct store *store, enum statement which,
+static void *row_message(struct store *store, enum statement which, int column,
                          const ProtobufCMessageDescriptor *type, struct arena *arena)
 {
     sqlite3_stmt *row = store->statements[which];
 
-    if (which == GET_TRANSITIONS && sqlite3_column_type(row, 1) == SQLITE_NULL)
+    if (which == GET_TRANSITIONS && sqlite3_column_type(row, column) == SQLITE_NULL)
         return NULL;
 
-    uint8_t *data = (uint8_t *)sqlite3_column_blob(row, 1);
+    uint8_t *data = (uint8_t *)sqlite3_column_blob(row, column);
     void *message =
-        message_unpack(type, (ProtobufCBinaryData){sqlite3_column_bytes(row, 1), data}, arena);
+        message_unpack(type, (ProtobufCBinaryData){sqlite3_column_bytes(row, column), data}, arena);
 
-    if (!message || (which == GET_TRANSITIONS && !form_is_complete(message)))
+    if (!message)
         note_damage(store);
     return message;
+}
+
+static void check_form(struct store *store, const Glbf__Control__Form *form)
+{
+    if (form && !form_is_complete(form))
+        note_damage(store);
+}
+
+static struct transition row_transition(struct store *store, struct arena *arena)
+{
+    Glbf__Control__Form *form =
+        row_message(store, GET_TRANSITIONS, 1, &glbf__control__form__descriptor, arena);
+    Glbf__Control__Handover *handover =
+        row_message(store, GET_TRANSITIONS, 2, &glbf__control__handover__descriptor, arena);
+
+    check_form(store, form);
+    check_form(store, handover ? handover->sent : NULL);
+    for (size_t i = 0; handover && i < handover->n_leaving; i++)
+        check_form(store, handover->leaving[i]);
+    return (struct transition){sqlite3_column_int64(store->statements[GET_TRANSITIONS], 0), form,
+                               handover};
 }
 
 int store_load(struct store *store, struct arena *arena, struct stored *out, struct error *err)
@@ -300,16 +333,15 @@ int store_load(struct store *store, struct arena *arena, struct stored *out, str
             sqlite3_column_int64(row, 0), sqlite3_column_int64(row, 1),
             sqlite3_column_int64(row, 2), sqlite3_column_int64(row, 3), sqlite3_column_int(row, 4)};
     while (next_row(store, GET_NETWORK))
-        all->network = row_message(store, GET_NETWORK, &glbf__control__network__descriptor, arena);
+        all->network =
+            row_message(store, GET_NETWORK, 1, &glbf__control__network__descriptor, arena);
     while (next_row(store, GET_FLOWS))
         if (all->n_flows < flows)
             all->flows[all->n_flows++] =
-                row_message(store, GET_FLOWS, &glbf__control__flow__descriptor, arena);
+                row_message(store, GET_FLOWS, 1, &glbf__control__flow__descriptor, arena);
     while (next_row(store, GET_TRANSITIONS))
         if (out->transition_count < transitions)
-            out->transitions[out->transition_count++] = (struct transition){
-                sqlite3_column_int64(store->statements[GET_TRANSITIONS], 0),
-                row_message(store, GET_TRANSITIONS, &glbf__control__form__descriptor, arena)};
+            out->transitions[out->transition_count++] = row_transition(store, arena);
     if (flows > 0 && !all->network)
         note_damage(store);
     return take_failure(store, "read", err);

@@ -30,13 +30,15 @@ void store_put_counters(struct store *store, const struct counters *counters);
 void store_put_network(struct store *store, const Glbf__Control__Network *network);
 void store_put_flow(struct store *store, const char *name, const Glbf__Control__Flow *flow);
 void store_delete_flow(struct store *store, uint32_t id);
-/* Keeps the form that a flow has had so far, or NULL, unless an earlier one is still kept. */
-void store_put_transition(struct store *store, uint32_t id, const Glbf__Control__Form *form);
+/* Keeps how far a flow's change has come, unless that is kept already. Both may be NULL. */
+void store_put_transition(struct store *store, uint32_t id, const Glbf__Control__Form *form,
+                          const Glbf__Control__Handover *handover);
 void store_delete_transition(struct store *store, uint32_t id);
 
 struct transition {
     uint32_t id;
-    Glbf__Control__Form *form; /* or NULL */
+    Glbf__Control__Form *form;         /* or NULL */
+    Glbf__Control__Handover *handover; /* or NULL */
 };
 
 /* All of it lives in the arena. */
