@@ -135,4 +135,5 @@ def test_a_port_that_stops_draining_harms_no_sender_and_doubles_nothing(net):
     time.sleep(LATENCY / SECOND + 1)
     assert protected.egress().delivered == sent.sent
     assert problems.get("port_backlog") == first.port["b"]
-    assert sent.sent - protected.egress().route_packets[0] <= net.drops()["a.port_queue"] < sent.sent
+    lost = sent.sent - protected.egress().route_packets[0]
+    assert lost <= net.drops()["a.port_queue"] < sent.sent

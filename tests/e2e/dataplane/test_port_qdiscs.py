@@ -38,7 +38,8 @@ def test_best_effort_keeps_its_priority_and_flows_get_theirs(pair):
         return {name: (int(size), int(packets)) for name, size, packets
                 in re.findall(r"class htb (\S+).*\n Sent (\d+) bytes (\d+) pkt", shown)}
 
-    send(stream(flow, sender=urgent(flow), count=3), best_effort(flow, sender=urgent(flow), count=5),
+    send(stream(flow, sender=urgent(flow), count=3),
+         best_effort(flow, sender=urgent(flow), count=5),
          stream(marked, sender=urgent(marked), count=7))  # steered, and in no flow
     assert {name: packets for name, (_, packets) in counts().items()} == {"1:5": 3, "1:6": 12}
 
