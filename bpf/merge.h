@@ -194,7 +194,10 @@ INLINE enum arrival merge(struct glbf_egress_state *state, struct glbf_history *
     bpf_spin_lock(&state->lock);
     state->route_packets[route % GLBF_MAX_REPLICAS]++;
     seen |= number->epoch == state->previous_epoch;
-    if (!state->run || (number->epoch != state->epoch && (!seen || is_back(state, now)))) {
+
+    bool first = !state->run || (number->epoch != state->epoch && (!seen || is_back(state, now)));
+
+    if (first) {
         old.epoch = state->previous_epoch;
         state->previous_epoch = state->epoch;
         state->epoch = number->epoch;
@@ -209,9 +212,15 @@ INLINE enum arrival merge(struct glbf_egress_state *state, struct glbf_history *
         arrival = judge_current(state, history, number, now, release);
     else
         arrival = judge_earlier(state, history, number, now);
+    /* The first packet to be seen ends a gap too: all before it may yet come. */
+    if (first)
+        state->gap_ends[state->gap_end_count++ % GLBF_ANCHORS] = state->newest;
     state->eliminated += arrival == ARRIVAL_COPY;
     bpf_spin_unlock(&state->lock);
-    if (current && arrival == ARRIVAL_FIRST && number->sequence != before.sequence + 1)
+    if (first)
+        note_gap_edge(gap_key(flow, number->epoch, number->lap), number->sequence, *release,
+                      NO_LIMIT);
+    else if (current && arrival == ARRIVAL_FIRST && number->sequence != before.sequence + 1)
         mind_gap(flow, number, &before, release);
     if (old.epoch)
         bpf_map_update_elem(&glbf_old_epochs, &old, &(__u8){1}, BPF_ANY);

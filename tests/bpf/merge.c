@@ -97,6 +97,18 @@ TEST(packets_that_fill_many_gaps_leave_in_order)
     }
 }
 
+TEST(a_flows_first_packet_may_come_after_its_next_ones)
+{
+    rig_add_egress(second, 1, 1, 2, MS);
+    for (uint32_t epoch = 31; epoch < 33; epoch++) {
+        ns_t start = epoch * NS_PER_S;
+
+        assert_int_equal(offer(epoch, 1, 0, start, start + 2 * MS), start + 2 * MS);
+        assert_int_equal(offer(epoch, 2, 0, start, start + 9 * MS), start + 9 * MS);
+        assert_int_equal(offer(epoch, 0, 0, start, start + 5 * MS), start + 2 * MS - 1);
+    }
+}
+
 TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out)
 {
     rig_add_egress(second, 1, 1, 2, MS);
@@ -216,6 +228,7 @@ int run_merge_tests(void)
         CHAIN_TEST(three_unequal_routes_deliver_once_and_in_order_across_cuts),
         CHAIN_TEST(a_burst_that_arrives_backwards_leaves_forwards),
         CHAIN_TEST(packets_that_fill_many_gaps_leave_in_order),
+        CHAIN_TEST(a_flows_first_packet_may_come_after_its_next_ones),
         CHAIN_TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out),
         CHAIN_TEST(a_last_node_that_restarts_takes_any_number),
         CHAIN_TEST(copies_that_a_port_kept_stay_out_after_any_silence),

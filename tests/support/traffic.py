@@ -161,10 +161,13 @@ class Sending:
             self._tool = subprocess.Popen(
                 [BUILD / "tests/tools/traffic"], stdin=specification, stdout=subprocess.PIPE,
                 pass_fds=sorted(descriptors),
-                preexec_fn=lambda: signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM}),
+                preexec_fn=self._prepare,
             )
+
+    def _prepare(self) -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
         if self._cpu is not None:
-            os.sched_setaffinity(self._tool.pid, {self._cpu})
+            os.sched_setaffinity(0, {self._cpu})
 
     def __exit__(self, failure: object, *_: object) -> None:
         if self._endless or failure:
