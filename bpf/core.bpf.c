@@ -86,10 +86,15 @@ INLINE int last_hop(struct __sk_buff *skb, struct glbf_node *node, const struct 
     }
     *receiver_field(packet) = glbf_find_receiver(skb, id, ETH_HLEN + header_bytes(packet),
                                                  packet->outer->inner_protocol == IPPROTO_IPIP);
+
+    /* 0 outside tests. A late timer runs close times together, so the order is settled after it. */
+    __u64 due = eligible - node->clock_offset, timer_late = when_the_timer_fires(node, due) - due;
+    __u64 release = eligible + timer_late;
+
     if (!(tlv->flags & GLBF_EXCESS)) {
         const struct glbf_source *source = &packet->outer->source;
         struct number number = {source->epoch, bpf_ntohl(tlv->sequence), bpf_ntohs(source->lap)};
-        enum arrival arrival = merge(state, history, id, &number, tlv->route, now, &eligible);
+        enum arrival arrival = merge(state, history, id, &number, tlv->route, now, &release);
 
         if (arrival != ARRIVAL_FIRST)
             return arrival == ARRIVAL_COPY ? TC_ACT_STOLEN : drop(GLBF_DROP_STALE);
@@ -97,8 +102,8 @@ INLINE int last_hop(struct __sk_buff *skb, struct glbf_node *node, const struct 
 
     bool held = is_held(node, packet);
 
-    *packet->tag = make_tag(held ? eligible : now, now, GLBF_PORT_DELIVER, 0);
-    return held ? hold(skb, node, eligible, now, true, false) : deliver(skb, node, packet, now, 0);
+    *packet->tag = make_tag(held ? release - timer_late : now, now, GLBF_PORT_DELIVER, 0);
+    return held ? hold(skb, node, release, now, true, false) : deliver(skb, node, packet, now, 0);
 }
 
 SEC("tc")

@@ -75,14 +75,13 @@ INLINE int hold_in_agent(struct __sk_buff *skb, struct glbf_node *node, __u64 re
 INLINE int hold(struct __sk_buff *skb, struct glbf_node *node, __u64 eligible, __u64 now,
                 bool delivery, bool copy)
 {
-    if (node->hold_kind == GLBF_HOLD_USER)
-        return hold_in_agent(skb, node, when_the_timer_fires(node, eligible - node->clock_offset),
-                             delivery);
+    bool in_agent = node->hold_kind == GLBF_HOLD_USER;
+    __u64 due = (in_agent ? eligible : later(eligible, now + LEAST_HOLD_NS)) - node->clock_offset;
 
-    __s64 wait = eligible - now;
-    __u64 due = now - node->clock_offset + MAX(wait, LEAST_HOLD_NS);
-
-    return hold_in_fq(skb, node, when_the_timer_fires(node, due), copy);
+    /* A delivery has been made late already, before it was put in order. */
+    if (!delivery)
+        due = when_the_timer_fires(node, due);
+    return in_agent ? hold_in_agent(skb, node, due, delivery) : hold_in_fq(skb, node, due, copy);
 }
 
 #endif

@@ -109,6 +109,17 @@ TEST(a_flows_first_packet_may_come_after_its_next_ones)
     }
 }
 
+TEST(a_timer_that_is_made_late_leaves_swapped_packets_apart)
+{
+    rig_add_egress(second, 1, 1, 2, MS);
+    second->datapath.node->timer_lateness = 5 * MS;
+    for (uint32_t pair = 0; pair < 50; pair++) {
+        ns_t after = offer(1, 2 * pair + 1, 0, 0, (pair + 1) * MS);
+
+        assert_true(offer(1, 2 * pair, 0, 0, (pair + 1) * MS + 30 * US) < after);
+    }
+}
+
 TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out)
 {
     rig_add_egress(second, 1, 1, 2, MS);
@@ -229,6 +240,7 @@ int run_merge_tests(void)
         CHAIN_TEST(a_burst_that_arrives_backwards_leaves_forwards),
         CHAIN_TEST(packets_that_fill_many_gaps_leave_in_order),
         CHAIN_TEST(a_flows_first_packet_may_come_after_its_next_ones),
+        CHAIN_TEST(a_timer_that_is_made_late_leaves_swapped_packets_apart),
         CHAIN_TEST(a_source_that_restarts_is_heard_at_once_and_old_copies_stay_out),
         CHAIN_TEST(a_last_node_that_restarts_takes_any_number),
         CHAIN_TEST(copies_that_a_port_kept_stay_out_after_any_silence),
