@@ -1,7 +1,9 @@
 #include "dataplane/agent.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/un.h>
+#include <sys/utsname.h>
 
 #include "dataplane/devices.h"
 #include "dataplane/encode.h"
@@ -91,9 +93,21 @@ int agent_open(const struct agent_options *options, struct agent *out, struct er
     return code;
 }
 
+/* Before Linux 6.5 a packet often waits for ksoftirqd, while its thread goes on on another CPU. */
+static bool user_hold_can_swap(const struct agent *agent)
+{
+    struct utsname host;
+
+    return agent->options->hold.busy_poll_cpu == NO_BUSY_POLL &&
+           sysconf(_SC_NPROCESSORS_ONLN) > 1 && uname(&host) == 0 &&
+           strverscmp(host.release, "6.5") < 0;
+}
+
 int agent_keep_order(struct agent *agent, struct error *err)
 {
-    return rps_apply(agent->rtnl, agent->sysfs, agent->hold.ops->kind == GLBF_HOLD_EDT, err);
+    bool one_cpu = agent->hold.ops->kind == GLBF_HOLD_EDT || user_hold_can_swap(agent);
+
+    return rps_apply(agent->rtnl, agent->sysfs, one_cpu, err);
 }
 
 int agent_start_hold(struct agent *agent, struct error *err)
