@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make` builds the three programs and installs nothing. Each further job has a file in mk/.
 
 VERSION := 0.2.0

@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Egress of a core port: sends all other traffic through the port's queue, below the flows. It
  * would otherwise fill the interface's own queue, where the damper cannot see it.
  */
-#include "bpf/link_check.h"
-#include "bpf/local_source.h"
-#include "bpf/queue.h"
-#include "bpf/send_lag.h"
+#include "bpf/common/queue.h"
+#include "bpf/first_node/local_source.h"
+#include "bpf/link/link_check.h"
+#include "bpf/link/send_delay.h"
 
 /* A socket that is bound to the port, or a rule that comes before ours, gets round the steering. */
 INLINE bool belongs_to_a_flow(struct __sk_buff *skb)

@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Ingress of a core port: checks a gLBF packet, works out when it is due, and holds it. */
-#include "bpf/arrival.h"
-#include "bpf/card_stamp.h"
-#include "bpf/deliver.h"
-#include "bpf/hold.h"
-#include "bpf/link_check.h"
-#include "bpf/merge.h"
-#include "bpf/queue.h"
+#include "bpf/common/hold.h"
+#include "bpf/common/queue.h"
+#include "bpf/last_node/deliver.h"
+#include "bpf/last_node/merge.h"
+#include "bpf/link/arrival.h"
+#include "bpf/link/card_stamp.h"
+#include "bpf/link/link_check.h"
 
 INLINE bool is_consistent(const struct __sk_buff *skb, const struct packet *packet)
 {

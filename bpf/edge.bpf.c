@@ -1,7 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Ingress of an edge port: picks out the packets of flows, and lets no gLBF header in. */
 #include <linux/if_packet.h>
 
-#include "bpf/classify.h"
+#include "bpf/first_node/classify.h"
 
 SEC("tc")
 int glbf_edge(struct __sk_buff *skb)

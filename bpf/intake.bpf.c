@@ -1,12 +1,13 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * The far end of glbf0, where packets from local sockets and edge ports arrive: classifies and
  * polices each, and sends an encapsulated copy over every route of its flow.
  */
-#include "bpf/hold.h"
-#include "bpf/local_source.h"
-#include "bpf/police.h"
-#include "bpf/queue.h"
-#include "bpf/too_big.h"
+#include "bpf/common/hold.h"
+#include "bpf/common/queue.h"
+#include "bpf/first_node/local_source.h"
+#include "bpf/first_node/police.h"
+#include "bpf/first_node/too_big.h"
 
 /* What the copies of one packet have in common. */
 struct launch {

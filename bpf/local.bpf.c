@@ -1,5 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Egress of glbf0: notes what the veth is about to erase, for the intake at its far end. */
-#include "bpf/local_source.h"
+#include "bpf/first_node/local_source.h"
 
 SEC("tc")
 int glbf_local(struct __sk_buff *skb)

@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * The far end of the port queues: writes the damper from the time that the packet really took, and
  * sends it. A TC egress hook on the port would run before any qdisc, and could not see that time.
  */
-#include "bpf/hold.h"
-#include "bpf/link_check.h"
-#include "bpf/packet.h"
-#include "bpf/send_lag.h"
+#include "bpf/common/hold.h"
+#include "bpf/common/packet.h"
+#include "bpf/link/link_check.h"
+#include "bpf/link/send_delay.h"
 
 /* How long a packet waits in the hold before it tries a closed port again. */
 #define RETRY_NS 200000

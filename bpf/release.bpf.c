@@ -1,6 +1,7 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The far end of the hold: a packet whose time has come joins its port's queue, or is delivered. */
-#include "bpf/deliver.h"
-#include "bpf/queue.h"
+#include "bpf/common/queue.h"
+#include "bpf/last_node/deliver.h"
 
 INLINE void count_lateness(struct glbf_node *node, struct glbf_counters *counters, bool delivery,
                            __u64 lateness)

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/agent.h"
 
 #include <errno.h>
@@ -5,13 +6,13 @@
 #include <sys/un.h>
 #include <sys/utsname.h>
 
-#include "dataplane/devices.h"
-#include "dataplane/encode.h"
-#include "dataplane/flows.h"
-#include "dataplane/nexthop.h"
-#include "dataplane/rps.h"
+#include "dataplane/hold/rps.h"
+#include "dataplane/kernel/devices.h"
+#include "dataplane/kernel/nexthop.h"
+#include "dataplane/maps/encode.h"
+#include "dataplane/maps/flows.h"
 #include "lib/log.h"
-#include "lib/netdev.h"
+#include "lib/net/netdev.h"
 
 /* An abstract socket belongs to its network namespace, and goes when its owner dies. */
 static int lock_namespace(struct error *err)
@@ -26,7 +27,8 @@ static int lock_namespace(struct error *err)
     return error_errno(err, errno, "cannot lock this network namespace");
 }
 
-/* While any socket asks for them, the kernel stamps every frame as it arrives (bpf/arrival.h). */
+/* While any socket asks for them, the kernel stamps every frame as it arrives (bpf/link/arrival.h).
+ */
 static int ask_for_stamps(void)
 {
     int fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);

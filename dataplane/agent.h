@@ -1,12 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* One node's data plane: what is wanted of it, and the kernel state that is kept in line. */
-#ifndef DATAPLANE_AGENT_H
-#define DATAPLANE_AGENT_H
+#pragma once
 
-#include "dataplane/clock_check.h"
-#include "dataplane/hold.h"
-#include "dataplane/ports.h"
-#include "dataplane/steering.h"
-#include "lib/nstime.h"
+#include "dataplane/health/clock_check.h"
+#include "dataplane/hold/hold.h"
+#include "dataplane/kernel/ports.h"
+#include "dataplane/kernel/steering.h"
+#include "lib/time/nstime.h"
 
 struct agent_options {
     struct hold_options hold;
@@ -44,5 +44,3 @@ int agent_follow_mtus(struct agent *agent, struct error *err);
 
 /* Removes all that any agent has made in this network namespace. Fails while one is running. */
 int agent_remove_all(struct error *err);
-
-#endif

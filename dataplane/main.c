@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include <sched.h>
 
 #include "dataplane/privileges.h"
 #include "dataplane/service.h"
 #include "glbf/flow_maps.h"
-#include "lib/interrupt.h"
 #include "lib/log.h"
-#include "lib/notify.h"
+#include "lib/os/interrupt.h"
+#include "lib/os/systemd.h"
 
 #define DEFAULT_ADDRESS "unix:/run/glbf/agent.sock"
 

@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/privileges.h"
 
 #include <errno.h>
 #include <sys/prctl.h>
 
 #include "lib/alloc.h"
-#include "lib/capability.h"
+#include "lib/os/capability.h"
 
 /* Netlink and TC; packet sockets for the hold and for calibration; real-time threads. */
 static const cap_value_t kept[] = {CAP_NET_ADMIN, CAP_NET_RAW, CAP_SYS_NICE};

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The agent's capabilities. */
-#ifndef DATAPLANE_PRIVILEGES_H
-#define DATAPLANE_PRIVILEGES_H
+#pragma once
 
 #include "lib/error.h"
 
@@ -12,5 +12,3 @@ int privileges_check(struct error *err);
  * thread, so call this before starting another.
  */
 int privileges_drop(struct error *err);
-
-#endif

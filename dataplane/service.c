@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/service.h"
 
 #include <malloc.h>
@@ -6,13 +7,13 @@
 #include <sys/param.h>
 #include <sys/utsname.h>
 
-#include "dataplane/calibrator.h"
-#include "dataplane/interfaces.h"
+#include "dataplane/calibrate/calibrator.h"
+#include "dataplane/health/interfaces.h"
+#include "dataplane/health/watch.h"
 #include "dataplane/stats.h"
 #include "dataplane/validate.h"
-#include "dataplane/watch.h"
 #include "lib/log.h"
-#include "lib/netdev.h"
+#include "lib/net/netdev.h"
 #include "proto/server.h"
 
 struct service {

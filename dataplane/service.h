@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Answers controllers, and tells them when a link goes down or comes back. */
-#ifndef DATAPLANE_SERVICE_H
-#define DATAPLANE_SERVICE_H
+#pragma once
 
 #include "dataplane/agent.h"
 #include "proto/channel.h"
@@ -15,5 +15,3 @@ void service_close(struct service *service);
 
 /* Serves until `stop_fd` is readable. */
 void service_run(struct service *service, int stop_fd);
-
-#endif

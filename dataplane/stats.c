@@ -1,14 +1,15 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/stats.h"
 
 #include <bpf/bpf.h>
 #include <string.h>
 #include <sys/param.h>
 
-#include "dataplane/bound_sockets.h"
-#include "dataplane/devices.h"
-#include "dataplane/interfaces.h"
-#include "dataplane/problems.h"
-#include "dataplane/queues.h"
+#include "dataplane/health/bound_sockets.h"
+#include "dataplane/health/interfaces.h"
+#include "dataplane/health/problems.h"
+#include "dataplane/kernel/devices.h"
+#include "dataplane/kernel/queues.h"
 
 #define DROP_NAME(id, name) name,
 static char *const drop_names[] = {GLBF_DROPS(DROP_NAME) GLBF_CARD_DROPS(DROP_NAME)};

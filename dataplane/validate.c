@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/validate.h"
 
 #include <netinet/in.h>
@@ -5,7 +6,7 @@
 
 #include "glbf/limits.h"
 #include "glbf/link_check.h"
-#include "lib/netdev.h"
+#include "lib/net/netdev.h"
 #include "proto/channel.h"
 
 #define MAX_INTERFACES (2 * GLBF_MAX_PORT)

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/wanted.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-#include "dataplane/encode.h"
+#include "dataplane/maps/encode.h"
 #include "lib/rng.h"
 #include "proto/message.h"
 

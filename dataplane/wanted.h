@@ -1,10 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * The state that a controller wants this node to have. A Configure makes a new one beside the old,
  * which stays intact to fall back on. What did not change is shared, so comparing pointers finds
  * the difference. Pure. A zeroed state is empty.
  */
-#ifndef DATAPLANE_WANTED_H
-#define DATAPLANE_WANTED_H
+#pragma once
 
 #include "glbf/flow_maps.h"
 #include "lib/index.h"
@@ -45,5 +45,3 @@ void wanted_free(struct wanted *wanted);
 const struct wanted_item *wanted_flow(const struct wanted_flows *flows, uint32_t id);
 const struct wanted_item *wanted_match(const struct wanted *wanted,
                                        const struct glbf_match_key *key);
-
-#endif

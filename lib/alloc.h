@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Allocation that cannot fail: out of memory ends the program with STATUS_HOST. */
-#ifndef LIB_ALLOC_H
-#define LIB_ALLOC_H
+#pragma once
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -52,5 +52,3 @@ static inline void close_descriptor(const int *fd)
         (variable) = (empty);                                                                      \
         taken_;                                                                                    \
     })
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Many small allocations that are freed together. A zeroed arena is empty. */
-#ifndef LIB_ARENA_H
-#define LIB_ARENA_H
+#pragma once
 
 #include "lib/alloc.h"
 
@@ -25,5 +25,3 @@ NEVER_NULL void *arena_bytes(struct arena *arena, size_t size);
 /* Frees all allocations, but keeps a block for the next ones. */
 void arena_reset(struct arena *arena);
 void arena_free(struct arena *arena);
-
-#endif

@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Errors for people. A function that can fail takes a struct error last, returns 0 or a negative
  * errno, and on failure says what went wrong in one sentence with no full stop.
  */
-#ifndef LIB_ERROR_H
-#define LIB_ERROR_H
+#pragma once
 
 /* The exit statuses of every program. */
 enum status {
@@ -34,5 +34,3 @@ PRINTF(3) int error_wrap(struct error *err, int code, const char *format, ...);
 
 /* Prints the error on standard error and returns its exit status. */
 int error_report(const struct error *err);
-
-#endif

@@ -1,8 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "lib/findings.h"
 
 #include <stdarg.h>
 
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 __attribute__((format(printf, 1, 0))) static char *format_text(const char *format, va_list values)
 {

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What `glbf doctor` found on a host, and how to mend it. */
-#ifndef LIB_FINDINGS_H
-#define LIB_FINDINGS_H
+#pragma once
 
 #include "lib/vec.h"
 
@@ -33,5 +33,3 @@ PRINTF(3) void findings_mend(finding_list *list, enum grade grade, const char *f
 
 size_t findings_count(const finding_list *list, enum grade grade);
 void findings_free(finding_list *list);
-
-#endif

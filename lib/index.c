@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "lib/index.h"
 
 #include <stdbool.h>

@@ -1,10 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Hash tables from a number or a name to a position in an array. A zeroed one is empty.
  * A table of names keeps the caller's pointers, so each name must outlive its entry.
  * One table holds one kind of key.
  */
-#ifndef LIB_INDEX_H
-#define LIB_INDEX_H
+#pragma once
 
 #include <stddef.h>
 #include <stdint.h>
@@ -32,5 +32,3 @@ static inline uint64_t index_pair(uint32_t first, uint32_t second)
 {
     return (uint64_t)first << 32 | second;
 }
-
-#endif

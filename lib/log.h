@@ -1,7 +1,7 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* One-line messages on standard error, after the program's name. Control characters print as '?'.
  */
-#ifndef LIB_LOG_H
-#define LIB_LOG_H
+#pragma once
 
 #include "lib/error.h"
 
@@ -12,5 +12,3 @@ PRINTF(1) void log_note(const char *format, ...);
 /* Rewrites the progress line, on a terminal only. Any other message clears it first. */
 PRINTF(1) void log_progress(const char *format, ...);
 void log_progress_end(void);
-
-#endif

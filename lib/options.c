@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "lib/options.h"
 
 #include <ctype.h>
@@ -5,8 +6,8 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "lib/text.h"
-#include "lib/units.h"
+#include "lib/text/text.h"
+#include "lib/text/units.h"
 
 #define HELP_COLUMN 30
 

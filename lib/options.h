@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Command lines. One table drives the parsing, the ranges and --help. */
-#ifndef LIB_OPTIONS_H
-#define LIB_OPTIONS_H
+#pragma once
 
 #include <stdbool.h>
 #include <stdio.h>
@@ -47,5 +47,3 @@ struct usage {
  * the usage and exits.
  */
 int options_parse(const struct usage *usage, int argc, char **argv, struct error *err);
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Seeded random numbers (SplitMix64), the same on every machine. Not for secrets. */
-#ifndef LIB_RNG_H
-#define LIB_RNG_H
+#pragma once
 
 #include <stdint.h>
 
@@ -32,5 +32,3 @@ static inline double rng_unit(struct rng *rng)
 {
     return (double)(rng_next(rng) >> 11) * 0x1p-53;
 }
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Growable arrays. A zeroed one is empty. Pushing may move the items. */
-#ifndef LIB_VEC_H
-#define LIB_VEC_H
+#pragma once
 
 #include "lib/alloc.h"
 
@@ -37,5 +37,3 @@
         (vec)->at = NULL;                                                                          \
         (vec)->count = (vec)->capacity = 0;                                                        \
     } while (0)
-
-#endif

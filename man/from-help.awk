@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # Turns the output of --help into roff. Each further help in the input becomes a subsection.
 
 function escape(text) {

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make bench` runs every benchmark, and `make bench-NAME` runs tests/bench/bench_NAME.py alone.
 
 BENCH_PYTHON := PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=tests GLBF_BUILD=$(abspath $(BUILD)) $(PYTHON)

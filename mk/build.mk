@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # Compiles the programs. Every part is also built with sanitizers, for the tests to link.
 
 BPFTOOL ?= $(firstword $(shell command -v bpftool) /usr/sbin/bpftool)
@@ -20,13 +21,12 @@ BPF_OPTIONS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Wall -Wextra -Werror -I. 
 
 PROTO_SOURCES := $(patsubst %.proto,$(BUILD)/gen/%.pb-c.c,$(wildcard proto/*.proto))
 BPF_SOURCES := $(wildcard bpf/*.bpf.c)
-SKELETON := $(if $(BPF_SOURCES),$(BUILD)/gen/datapath.skel.h)
-MAINS := $(wildcard control/cli/main.c control/controller/main.c dataplane/main.c)
-SOURCES := $(filter-out $(MAINS),$(wildcard lib/*.c proto/*.c dataplane/*.c control/*/*.c control/*/*/*.c))
+SKELETON := $(BUILD)/gen/datapath.skel.h
+MAINS := control/cli/main.c control/controller/main.c dataplane/main.c
+SOURCES := $(filter-out $(MAINS),$(sort $(shell find lib proto dataplane control -name '*.c')))
 objects = $(patsubst %.c,$(BUILD)/$(1)/%.o,$(SOURCES) $(PROTO_SOURCES:$(BUILD)/%=%))
 
-PROGRAMS := $(BUILD)/glbf $(if $(filter dataplane/%,$(MAINS)),$(BUILD)/glbf-agent) \
-	$(if $(filter control/controller/%,$(MAINS)),$(BUILD)/glbf-controller)
+PROGRAMS := $(BUILD)/glbf $(BUILD)/glbf-agent $(BUILD)/glbf-controller
 
 # $(call step,NAME) prints one short line for a command; V=1 prints the command instead.
 step = $(if $(V),,@printf '  %-6s %s\n' $(1) $@;) mkdir -p $(@D);
@@ -44,7 +44,7 @@ $(BUILD)/$(1)/%.o: %.c | $(PROTO_SOURCES)
 	$$(call step,CC) $(2) $$(C_OPTIONS) -MD -MP -c -o $$@ $$<
 $(BUILD)/$(1)/gen/%.o: $(BUILD)/gen/%.c | $(PROTO_SOURCES)
 	$$(call step,CC) $(2) $$(C_OPTIONS) -MD -MP -c -o $$@ $$<
-$(BUILD)/$(1)/dataplane/loader.o: $(SKELETON)
+$(BUILD)/$(1)/dataplane/maps/loader.o: $(SKELETON)
 $(BUILD)/$(1)/libglbf.a: $(call objects,$(1))
 	$$(call step,AR) rm -f $$@ && $$(AR) rcsTP $$@ $$^
 endef

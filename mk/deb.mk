@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make deb` writes $(BUILD)/glbf_VERSION_ARCH.deb. It builds in a copy of the sources, with
 # Debian's compiler flags, and so leaves the checkout as it is. It removes the package of any other
 # version, because the docs install glbf_*.deb.

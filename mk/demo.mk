@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `sudo make demo` installs what is missing, builds, and measures a small factory under cross
 # traffic, with a link cut halfway: first with gLBF, then without its dampers.
 

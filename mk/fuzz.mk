@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make fuzz` installs what is missing and runs each tests/fuzz/fuzz_NAME.c under libFuzzer, for
 # FUZZ_SECONDS. `make fuzz-NAME` runs one.
 # A target starts from tests/fuzz/seeds/NAME and uses tests/fuzz/NAME.dict, if they are there.

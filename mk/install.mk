@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make install` and `make uninstall`, under $(DESTDIR)$(PREFIX). Neither starts a service or
 # touches /etc. `make man` only writes the man pages.
 

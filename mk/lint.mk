@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make lint` checks all code, tests too. `make format` rewrites the C files in the project's style.
 
 sources = $(shell find . -path ./build -prune -o -path ./.git -prune -o -type f \( $(1) \) -printf '%P\n')

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make test-machines` takes the package through its life on three emulated machines with systemd.
 
 .PHONY: test-machines

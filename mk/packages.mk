@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # Installs the Debian packages that one suite, benchmark or linter needs. This happens while make
 # reads its files, as the compiler's flags come from those packages. If they cannot be installed,
 # the target is tried all the same: it may not need the ones that are missing.

@@ -1,4 +1,5 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # The report's style sheet and script are embedded by the assembler, which -MD does not follow.
 
-$(foreach flavour,obj asan,$(BUILD)/$(flavour)/control/measure/report/assets.o): \
-	control/measure/report/report.css control/measure/report/report.js
+$(foreach flavour,obj asan,$(BUILD)/$(flavour)/control/report/assets.o): \
+	control/report/report.css control/report/report.js

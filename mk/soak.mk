@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `sudo make soak` keeps a lab busy with flows that change and parts that fail. With SOAK_HOLD=edt or
 # SOAK_HOLD=user it runs in virtual time, where lateness is judged too.
 

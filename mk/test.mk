@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make test` installs what is missing and runs every suite. Each suite is also a target.
 
 PYTEST := PYTHONDONTWRITEBYTECODE=1 GLBF_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest -q $(PYTEST_ARGS)

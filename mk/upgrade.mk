@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make test-upgrade` builds the last release from git history, and upgrades it under traffic.
 
 RELEASED_COMMIT := 9b003996f4b7111086d3917de777b9de61dd67a3

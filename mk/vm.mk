@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # `make test-vm` runs the data plane's tests under Debian's 6.1 kernel in virtual time, and
 # `make test-vm-6.12` under its 6.12. HOLD=edt or HOLD=user boots only that back end's guest.
 

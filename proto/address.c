@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "proto/address.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Where a channel goes: "unix:PATH", a path with a slash, "HOST:PORT" or "[IPV6]:PORT". */
-#ifndef PROTO_ADDRESS_H
-#define PROTO_ADDRESS_H
+#pragma once
 
 #include <stdbool.h>
 #include <sys/socket.h>
@@ -34,5 +34,3 @@ bool endpoint_is_loopback(const struct endpoint *endpoint);
 
 /* Resolves in the background. Returns a socket that will yield a struct endpoints, or -errno. */
 int address_resolve_later(const struct address *address);
-
-#endif

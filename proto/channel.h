@@ -1,16 +1,16 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * A stream of protobuf messages, each after its length in four big-endian bytes. It runs over a
  * Unix socket ("unix:PATH" or a path) or over TCP with mutual TLS ("HOST:PORT"). Only the calls
  * that take a timeout ever block.
  */
-#ifndef PROTO_CHANNEL_H
-#define PROTO_CHANNEL_H
+#pragma once
 
 #include <protobuf-c/protobuf-c.h>
 #include <stdbool.h>
 
 #include "lib/error.h"
-#include "lib/nstime.h"
+#include "lib/time/nstime.h"
 #include "proto/frame.h"
 
 #define PROTO_VERSION 1
@@ -79,5 +79,3 @@ int channel_wait(struct channel *channel, const ProtobufCMessageDescriptor *type
 /* For an accepted channel that speaks another protocol. The caller consumes what is received. */
 int channel_send_bytes(struct channel *channel, const void *data, size_t size, struct error *err);
 int channel_receive_bytes(struct channel *channel, struct byte_queue **received, struct error *err);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "proto/frame.h"
 
 #include <arpa/inet.h>

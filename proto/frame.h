@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Turns messages into a stream of bytes and back. No I/O. */
-#ifndef PROTO_FRAME_H
-#define PROTO_FRAME_H
+#pragma once
 
 #include <protobuf-c/protobuf-c.h>
 #include <stdbool.h>
@@ -34,5 +34,3 @@ bool frame_ready(const struct byte_queue *queue);
 /* Returns 1 and consumes a message, 0 if none is complete, or a negative errno. */
 int frame_read(struct byte_queue *queue, const ProtobufCMessageDescriptor *type,
                ProtobufCMessage **out, struct error *err);
-
-#endif

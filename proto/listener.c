@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "proto/listener.h"
 
 #include <errno.h>
@@ -7,9 +8,9 @@
 #include <sys/timerfd.h>
 
 #include "lib/alloc.h"
-#include "lib/folder.h"
 #include "lib/log.h"
-#include "lib/notify.h"
+#include "lib/os/folder.h"
+#include "lib/os/systemd.h"
 #include "proto/address.h"
 
 #define SOCKET_MODE 0660

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A listening socket, Unix or TCP. */
-#ifndef PROTO_LISTENER_H
-#define PROTO_LISTENER_H
+#pragma once
 
 #include <sys/types.h>
 
@@ -23,5 +23,3 @@ int listener_open(const char *address_text, struct credentials *credentials, boo
 /* Call this when `fd` is readable and the address is awaited. It may replace `fd`. */
 void listener_retry(struct listener *listener);
 void listener_close(struct listener *listener);
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Building, copying and comparing protobuf messages of any type. */
-#ifndef PROTO_MESSAGE_H
-#define PROTO_MESSAGE_H
+#pragma once
 
 #include <protobuf-c/protobuf-c.h>
 #include <stdbool.h>
@@ -35,5 +35,3 @@ void *message_copy(const void *message);
 /* Frees a message that was copied or received. */
 void message_free(void *message);
 bool message_equal(const void *a, const void *b);
-
-#endif

@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Serves channels on any number of addresses from the caller's loop. It limits the number of
  * peers and ends those that stall, so a slow or silent one blocks nobody.
  */
-#ifndef PROTO_SERVER_H
-#define PROTO_SERVER_H
+#pragma once
 
 #include "proto/channel.h"
 
@@ -40,5 +40,3 @@ void server_run(struct server *server);
 void server_send(struct server *server, uint64_t peer_number, const ProtobufCMessage *message);
 /* Sends the bytes of another protocol, and ends the peer once it has taken them. */
 void server_send_last(struct server *server, uint64_t peer_number, const void *data, size_t size);
-
-#endif

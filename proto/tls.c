@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "proto/tls.h"
 
 #include <errno.h>
@@ -7,7 +8,7 @@
 #include <sys/stat.h>
 
 #include "lib/alloc.h"
-#include "lib/fold.h"
+#include "lib/text/normalise.h"
 
 #define RECORD_BYTES 16384
 

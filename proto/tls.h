@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Mutual TLS 1.3 as a filter between byte queues. No I/O. A certificate's subject holds its role
  * in OU and its name in CN.
  */
-#ifndef PROTO_TLS_H
-#define PROTO_TLS_H
+#pragma once
 
 #include "proto/channel.h"
 #include "proto/frame.h"
@@ -36,5 +36,3 @@ int tls_check_key_file(const char *path, struct error *err);
 
 /* A failure of the host or a peer, with the reason that OpenSSL has queued. Returns -EIO. */
 int tls_error(struct error *err, const char *what);
-
-#endif

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 # Bash completion for glbf, glbf-agent and glbf-controller. It learns everything from --help.
 
 # Sets the caller's `commands`, `options` and `values` from the help of the given command.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Which tests run where, and the rule that a test gives a verdict unless it lacks a shared file."""
 
 import pytest

@@ -1,3 +1,4 @@
+-- SPDX-License-Identifier: BSD-2-Clause
 -- Shows what gLBF carries in an IPv6 Segment Routing Header. docs/wire-format.md has the layout.
 --
 -- Wireshark's own SRH dissector has no hook for TLVs or SID arguments, so this one runs after it.

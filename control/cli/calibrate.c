@@ -1,14 +1,15 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include <errno.h>
 
 #include "control/cli/commands.h"
 #include "control/cli/connect.h"
-#include "control/controller/succession.h"
+#include "control/controller/change/next_state.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/write.h"
 #include "control/host/calibration_output.h"
-#include "lib/file.h"
 #include "lib/log.h"
-#include "lib/units.h"
+#include "lib/os/file.h"
+#include "lib/text/units.h"
 #include "proto/message.h"
 
 /* The controller gives up on a silent agent well within this. */

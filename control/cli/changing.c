@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/changing.h"
 
 #include <string.h>
 
-#include "control/controller/status_text.h"
+#include "control/client/status_text.h"
 #include "control/formats/plan_json.h"
-#include "control/lab/adopt.h"
+#include "control/lab/network/added_addresses.h"
 #include "lib/log.h"
 
 struct option_spec *change_option_table(struct change_flags *flags)

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What `glbf apply`, `flow add` and `flow del` have in common. */
-#ifndef CLI_CHANGING_H
-#define CLI_CHANGING_H
+#pragma once
 
 #include "control/cli/connect.h"
 
@@ -27,5 +27,3 @@ typedef int change_call(struct client *client, const struct input *inputs, size_
 int change_with_files(change_call *call, char *const *paths, size_t count,
                       const struct change_flags *flags);
 int change_finish(json_t *outcome, const struct change_flags *flags);
-
-#endif

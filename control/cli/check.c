@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/plan/check.h"
 #include "control/cli/commands.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/read.h"
-#include "lib/heap.h"
 #include "lib/log.h"
-#include "lib/text.h"
+#include "lib/os/malloc_tuning.h"
+#include "lib/text/text.h"
 
 static size_t count_admitted(const struct plan *plan)
 {

@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/commands.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #include "lib/log.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 static bool asks_for_help(const char *word)
 {

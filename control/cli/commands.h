@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The subcommands of glbf, one file each. */
-#ifndef CLI_COMMANDS_H
-#define CLI_COMMANDS_H
+#pragma once
 
 #include <stddef.h>
 
@@ -18,5 +18,3 @@ int command_dispatch(const char *parent, const char *about, const struct command
 #define COMMAND(name, summary) int command_##name(int argc, char **argv);
 #include "control/cli/commands.def"
 #undef COMMAND
-
-#endif

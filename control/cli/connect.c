@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/connect.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "control/lab/home.h"
+#include "control/lab/lab_folder.h"
 
 struct option_spec *controller_option_table(struct controller_target *target)
 {

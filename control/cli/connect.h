@@ -1,8 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The options of every command that talks to a controller. */
-#ifndef CLI_CONNECT_H
-#define CLI_CONNECT_H
+#pragma once
 
-#include "control/controller/client.h"
+#include "control/client/client.h"
 #include "lib/options.h"
 
 /* Starts zeroed. */
@@ -22,5 +22,3 @@ struct option_spec *controller_option_table(struct controller_target *target);
 /* What the options leave open comes from GLBF_CONTROLLER and GLBF_CREDENTIALS. */
 int controller_connect(const struct controller_target *target, struct client **out,
                        struct error *err);
-
-#endif

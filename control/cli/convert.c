@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/commands.h"
 #include "control/formats/read.h"
 #include "control/formats/write.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include <sys/utsname.h>
 
 #include "control/cli/commands.h"
@@ -5,7 +6,7 @@
 #include "control/host/examine.h"
 #include "control/host/findings_output.h"
 #include "lib/options.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
 
 static void print_json(const struct features *features, const struct lateness *lateness,
                        const finding_list *list)

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/changing.h"
 #include "control/cli/commands.h"
 

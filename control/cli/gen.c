@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include <math.h>
 #include <string.h>
 
 #include "control/cli/commands.h"
 #include "control/formats/read.h"
 #include "control/formats/write.h"
-#include "control/plan/generate.h"
-#include "lib/heap.h"
+#include "control/plan/paper/generate.h"
+#include "lib/os/malloc_tuning.h"
 
 #define DEFAULT_NODES 64
 #define MAX_NODES 100000

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include <string.h>
 
 #include "control/cli/commands.h"
-#include "control/controller/pki.h"
+#include "control/client/pki.h"
 #include "control/formats/read.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 #define AUTHORITY_DAYS 3650
 #define CERTIFICATE_DAYS 1825

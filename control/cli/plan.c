@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/commands.h"
 #include "control/cli/planning.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/plan_text.h"
 #include "control/formats/read.h"
 #include "control/plan/warnings.h"
-#include "lib/heap.h"
 #include "lib/log.h"
+#include "lib/os/malloc_tuning.h"
 
 static const char about[] =
     "Places flows on a network, and prints each one's routes and latency, or why it is refused.\n"

@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/planning.h"
 
 #include <string.h>
 
 #include "glbf/limits.h"
 #include "lib/log.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 #define PROGRESS_INTERVAL (200 * NS_PER_MS)
 

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The options of every command that places flows: --order, --ignore and --priorities. */
-#ifndef CLI_PLANNING_H
-#define CLI_PLANNING_H
+#pragma once
 
 #include "control/plan/planner.h"
 #include "lib/options.h"
@@ -22,5 +22,3 @@ struct option_spec *planning_option_table(struct planning_flags *flags);
 
 /* Makes the planner's options, with progress shown on a terminal, and frees the flags. */
 int planning_options(struct planning_flags *flags, struct plan_options *out, struct error *err);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
@@ -7,8 +8,8 @@
 #include "control/formats/plan_json.h"
 #include "control/measure/probe/probe.h"
 #include "control/measure/probe/reflector.h"
-#include "lib/interrupt.h"
 #include "lib/log.h"
+#include "lib/os/interrupt.h"
 
 #define MAX_DURATION (365 * 86400 * NS_PER_S)
 

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/probe_flow.h"
 
 #include <netdb.h>
 
-#include "control/measure/addresses.h"
-#include "lib/text.h"
+#include "control/measure/traffic/addresses.h"
+#include "lib/text/text.h"
 
 #define DEFAULT_PACKET 200
 #define DEFAULT_PERIOD (10 * NS_PER_MS)

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The flow that `glbf probe` is about: from flags, from files or from a controller. */
-#ifndef CLI_PROBE_FLOW_H
-#define CLI_PROBE_FLOW_H
+#pragma once
 
 #include "control/cli/connect.h"
 #include "control/formats/read.h"
@@ -28,5 +28,3 @@ struct flow_flags flow_flags_none(void);
  */
 int probe_flow(const struct flow_flags *flags, char *const *operands, size_t count,
                struct flow *out, bool *any_port, struct error *err);
-
-#endif

@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include <string.h>
 #include <sys/stat.h>
 
 #include "control/cli/commands.h"
 #include "control/formats/read.h"
-#include "control/measure/report/complete.h"
-#include "control/measure/report/report.h"
+#include "control/report/input/complete.h"
+#include "control/report/report.h"
 
 struct request {
     const char *output;

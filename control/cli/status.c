@@ -1,7 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/commands.h"
 #include "control/cli/connect.h"
-#include "control/controller/metrics.h"
-#include "control/controller/status_text.h"
+#include "control/client/status_text.h"
+#include "control/controller/status/metrics.h"
 #include "control/formats/plan_json.h"
 
 static const char about[] =

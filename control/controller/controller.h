@@ -1,10 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The controller: one thread that keeps the agents in step with the stored state. */
-#ifndef CONTROLLER_CONTROLLER_H
-#define CONTROLLER_CONTROLLER_H
+#pragma once
 
-#include "control/controller/agents.h"
-#include "control/controller/rollout.h"
-#include "control/controller/state.h"
+#include "control/controller/rollout/agents.h"
+#include "control/controller/rollout/rollout.h"
+#include "control/controller/state/state.h"
 #include "proto/server.h"
 
 struct census;
@@ -49,5 +49,3 @@ void controller_fail(struct controller *controller, struct caller caller, const 
 
 /* The server of clients' requests. It does not listen yet. */
 struct server *requests_server(struct controller *controller);
-
-#endif

@@ -1,18 +1,19 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include <errno.h>
 #include <sys/param.h>
 
-#include "control/controller/census.h"
-#include "control/controller/changes.h"
-#include "control/controller/client.h"
-#include "control/controller/reconcile.h"
-#include "control/controller/relay.h"
-#include "control/controller/scrape.h"
-#include "control/controller/symptoms.h"
+#include "control/client/client.h"
+#include "control/controller/calibration_relay.h"
+#include "control/controller/change/changes.h"
+#include "control/controller/change/reconcile.h"
+#include "control/controller/status/counters.h"
+#include "control/controller/status/scrape.h"
+#include "control/controller/status/symptoms.h"
 #include "glbf/link_check.h"
-#include "lib/descriptors.h"
-#include "lib/interrupt.h"
-#include "lib/notify.h"
 #include "lib/options.h"
+#include "lib/os/descriptors.h"
+#include "lib/os/interrupt.h"
+#include "lib/os/systemd.h"
 
 #define DEFAULT_STATE "/var/lib/glbf/controller.db"
 

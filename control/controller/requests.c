@@ -1,7 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Admits clients' requests, and hands each to the part that serves it. */
-#include "control/controller/changes.h"
-#include "control/controller/relay.h"
-#include "control/controller/status_json.h"
+#include "control/controller/calibration_relay.h"
+#include "control/controller/change/changes.h"
+#include "control/controller/status/status_json.h"
 
 void controller_reply(struct controller *controller, struct caller caller,
                       Glbf__Control__Reply *reply)

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Recognises a file's format by its content and, where that does not tell, by its name. */
-#ifndef FORMATS_DETECT_H
-#define FORMATS_DETECT_H
+#pragma once
 
 #include "control/formats/syntax/source.h"
 
@@ -19,5 +19,3 @@ enum format {
 
 /* Fails if the format is none of these. */
 enum format detect_format(struct source *source);
-
-#endif

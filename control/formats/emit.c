@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/emit.h"
 
 #include <ctype.h>
 #include <math.h>
 #include <string.h>
 
-#include "lib/number.h"
-#include "lib/text.h"
+#include "lib/text/number.h"
+#include "lib/text/text.h"
 
 /* YAML allows a key 1,024 characters unless it has a "? " before it. An escape takes six. */
 #define LONGEST_PLAIN_KEY 160

@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Writes nested values as JSON text, as YAML text, or into Jansson's objects, so that a format is
  * described once for all three. `key` is the value's key in a mapping, and NULL elsewhere.
  */
-#ifndef FORMATS_EMIT_H
-#define FORMATS_EMIT_H
+#pragma once
 
 #include <jansson.h>
 #include <stdint.h>
@@ -55,5 +55,3 @@ void emit_bool(struct emitter *emitter, const char *key, bool value);
 
 /* The fields that are given, under the keys of the native format. */
 void emit_match(struct emitter *emitter, const char *key, const struct match *match);
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The bytes of input files. */
-#ifndef FORMATS_INPUT_H
-#define FORMATS_INPUT_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -25,5 +25,3 @@ int input_check_size(const char *name, size_t size, struct error *err);
 /* Appends each file. Refuses an empty list of paths. The caller frees the list in any case. */
 int inputs_load(char *const *paths, size_t count, input_list *out, struct error *err);
 void inputs_free(input_list *inputs);
-
-#endif

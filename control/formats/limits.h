@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* How much input is read. Past these limits it is refused. docs/input.md states them to users. */
-#ifndef FORMATS_LIMITS_H
-#define FORMATS_LIMITS_H
+#pragma once
 
 #define MAX_FILE_MIB 512
 #define MAX_NESTING 64
@@ -21,5 +21,3 @@
 #define MIN_QUANTITY 1e-6
 #define MAX_PACKET_BYTES 1e8
 #define MAX_BURST 1000000
-
-#endif

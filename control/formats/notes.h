@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What the readers have to say about input that they accept. */
-#ifndef FORMATS_NOTES_H
-#define FORMATS_NOTES_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -14,5 +14,3 @@ typedef VEC(struct read_note) read_notes;
 
 void read_notes_print(const read_notes *notes);
 void read_notes_free(read_notes *notes);
-
-#endif

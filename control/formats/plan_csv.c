@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A plan for spreadsheets. */
 #include <inttypes.h>
 #include <string.h>
 
-#include "control/formats/line.h"
 #include "control/formats/plan_text.h"
-#include "lib/number.h"
-#include "lib/text.h"
+#include "control/formats/row_text.h"
+#include "lib/text/number.h"
+#include "lib/text/text.h"
 
 static bool starts_formula(const char *text)
 {

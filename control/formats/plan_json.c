@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/plan_json.h"
 
 #include <math.h>
 
 #include "control/formats/emit.h"
 #include "control/model/needs.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 static const char *node_name(const struct problem *problem, uint32_t node)
 {

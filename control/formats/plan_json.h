@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * A plan as JSON; docs/input.md lists the keys. "flows" and "nodes" are in the problem's order.
  * "links" is too, and has every link, or in a network of over PLAN_JSON_ALL_LINKS the loaded ones.
  */
-#ifndef FORMATS_PLAN_JSON_H
-#define FORMATS_PLAN_JSON_H
+#pragma once
 
 #include <jansson.h>
 #include <stdio.h>
@@ -36,5 +36,3 @@ void json_print(const json_t *object, FILE *out);
  */
 int plan_json_read(const struct input *input, const struct problem *problem, struct plan *out,
                    name_list *faults, struct error *err);
-
-#endif

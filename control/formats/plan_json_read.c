@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Reads a plan back, a flow at a time. What is wrong with its content is left for the checker. */
 #include <errno.h>
 #include <float.h>
@@ -6,8 +7,8 @@
 
 #include "control/formats/plan_json.h"
 #include "control/formats/syntax/value.h"
-#include "lib/number.h"
-#include "lib/text.h"
+#include "lib/text/number.h"
+#include "lib/text/text.h"
 
 /* Sums of a route's times must fit an ns_t. */
 #define MAX_NS 1e16

@@ -1,13 +1,14 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A plan for people. */
 #include <math.h>
 #include <string.h>
 
-#include "control/formats/line.h"
 #include "control/formats/plan_text.h"
+#include "control/formats/row_text.h"
 #include "control/model/needs.h"
-#include "lib/table.h"
-#include "lib/text.h"
-#include "lib/units.h"
+#include "lib/text/table.h"
+#include "lib/text/text.h"
+#include "lib/text/units.h"
 
 /* To six places, but never rounded up to certainty. */
 static struct number_text reliability_text(double reliability)

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A plan for people and for spreadsheets. */
-#ifndef FORMATS_PLAN_TEXT_H
-#define FORMATS_PLAN_TEXT_H
+#pragma once
 
 #include <stdio.h>
 
@@ -10,5 +10,3 @@
 void plan_write_table(const struct problem *problem, const struct plan *plan, FILE *out);
 /* A row for each flow. */
 void plan_write_csv(const struct problem *problem, const struct plan *plan, FILE *out);
-
-#endif

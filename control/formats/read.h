@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Reads any mix of input files into one problem. docs/input.md describes the formats. */
-#ifndef FORMATS_READ_H
-#define FORMATS_READ_H
+#pragma once
 
 #include "control/formats/input.h"
 #include "control/formats/notes.h"
@@ -52,5 +52,3 @@ int read_inputs(const struct input *inputs, size_t count, const struct read_opti
 /* Appends the notes and warnings to `notes` and prints nothing. */
 int read_inputs_noting(const struct input *inputs, size_t count, const struct read_options *options,
                        struct problem *problem, read_notes *notes, struct error *err);
-
-#endif

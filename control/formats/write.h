@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Writes a problem. The caller checks the stream for errors. */
-#ifndef FORMATS_WRITE_H
-#define FORMATS_WRITE_H
+#pragma once
 
 #include <stdio.h>
 
@@ -23,5 +23,3 @@ char *native_flow_text(const struct problem *problem, const struct flow *flow);
 void write_facts(const struct problem *problem, FILE *out);
 /* The network, for Graphviz. */
 void write_dot(const struct problem *problem, FILE *out);
-
-#endif

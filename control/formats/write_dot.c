@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The network for Graphviz. A cable whose two directions are alike is one edge. */
 #include <string.h>
 
 #include "control/formats/write.h"
-#include "lib/text.h"
-#include "lib/units.h"
+#include "lib/text/text.h"
+#include "lib/text/units.h"
 
 /* Graphviz reads backslashes and HTML entities in a name when it draws it. */
 static void write_name(const char *before, const char *name, FILE *out)

@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* dgLBF's Prolog facts, with those of one predicate together, as Prolog expects. */
 #include <ctype.h>
 #include <string.h>
 
 #include "control/formats/write.h"
 #include "lib/log.h"
-#include "lib/number.h"
-#include "lib/text.h"
+#include "lib/text/number.h"
+#include "lib/text/text.h"
 
 static void write_atom(const char *before, const char *name, FILE *out)
 {

@@ -1,8 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The native format. A value that is the reader's default is left out. */
 #include "control/formats/emit.h"
 #include "control/formats/write.h"
-#include "lib/text.h"
-#include "lib/units.h"
+#include "lib/text/text.h"
+#include "lib/text/units.h"
 
 static void emit_quantity(struct emitter *out, const char *key, enum quantity quantity,
                           double value)

@@ -1,13 +1,13 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Calibration without its I/O: what to ask the agents of a network, and the link delays and
  * processing times that their answers give.
  */
-#ifndef HOST_CALIBRATION_H
-#define HOST_CALIBRATION_H
+#pragma once
 
 #include "control/model/problem.h"
 #include "lib/arena.h"
-#include "lib/lateness.h"
+#include "lib/time/timer_lateness.h"
 #include "proto/control.pb-c.h"
 
 enum cable_verdict {
@@ -68,5 +68,3 @@ int calibration_evaluate(struct calibration *calibration, const Glbf__Control__C
 /* Each writes what was measured into the calibrated problem, and leaves the rest. */
 void calibration_set_delays(const struct calibration *calibration, struct problem *problem);
 void calibration_set_processing(const struct calibration *calibration, struct problem *problem);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* From the agents' answers to delays, processing times and reasons for silence. */
 #include "control/host/calibration.h"
 
@@ -5,8 +6,8 @@
 #include <sys/param.h>
 
 #include "glbf/limits.h"
-#include "lib/samples.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
+#include "lib/time/samples.h"
 
 #define MIN_SAMPLES 5
 /* Other frames and late timers only ever add to a round trip, and the least is one lucky sample. */

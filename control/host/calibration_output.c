@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/host/calibration_output.h"
 
 #include "control/host/findings_output.h"
 #include "lib/log.h"
-#include "lib/table.h"
-#include "lib/units.h"
+#include "lib/text/table.h"
+#include "lib/text/units.h"
 
 static const char *name_at(const struct calibration *calibration,
                            const struct calibration_cable *cable, int side)

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* An evaluated calibration, for people and for scripts. */
-#ifndef HOST_CALIBRATION_OUTPUT_H
-#define HOST_CALIBRATION_OUTPUT_H
+#pragma once
 
 #include <jansson.h>
 #include <stdio.h>
@@ -13,5 +13,3 @@ json_t *calibration_json(const struct calibration *calibration);
 
 /* Logs each failure and doubt. Returns the exit status that they call for. */
 enum status calibration_complain(const struct calibration *calibration);
-
-#endif

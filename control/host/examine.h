@@ -1,12 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The checks of `glbf doctor`. Each adds its findings to a list, and changes nothing on the host.
  */
-#ifndef HOST_EXAMINE_H
-#define HOST_EXAMINE_H
+#pragma once
 
 #include "control/host/features.h"
-#include "lib/examine_interface.h"
-#include "lib/lateness.h"
-#include "lib/slew.h"
+#include "lib/net/examine_interface.h"
+#include "lib/time/slew.h"
+#include "lib/time/timer_lateness.h"
 
 /* The back end that an agent would choose: "edt" or "user". NULL if that could not be tried. */
 const char *examine_hold(const struct features *features);
@@ -18,5 +18,3 @@ void examine_slew(struct slew_sample start, finding_list *list);
 
 /* Reads a one-line kernel file. The line is empty if the file is absent. */
 void examine_read_line(const char *path, char *line, int size);
-
-#endif

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/host/examine.h"
 
 #include <sched.h>
 #include <string.h>
 
-#include "lib/units.h"
+#include "lib/text/units.h"
 
 /* Past this, timers use up most of the window of a flow that asks for a millisecond. */
 #define TOLERABLE_LATENESS (500 * NS_PER_US)

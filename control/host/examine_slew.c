@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Time daemons that slew the clock, or are allowed to. */
 #include <glob.h>
 #include <math.h>

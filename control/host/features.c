@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/host/features.h"
 
 #include <bpf/bpf.h>
@@ -11,9 +12,9 @@
 #include <string.h>
 #include <sys/utsname.h>
 
-#include "lib/capability.h"
-#include "lib/netdev.h"
-#include "lib/qdiscs.h"
+#include "lib/net/netdev.h"
+#include "lib/net/qdiscs.h"
+#include "lib/os/capability.h"
 
 #define BIT(feature) (1U << (feature))
 

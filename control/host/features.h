@@ -1,10 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * What this host lets an agent or a lab do. Each feature is really tried, in a network namespace
  * that lasts only for the call, so the host's own network is untouched. It takes a few
  * milliseconds.
  */
-#ifndef HOST_FEATURES_H
-#define HOST_FEATURES_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -62,5 +62,3 @@ static inline bool features_have(const struct features *features, enum feature f
 
 /* Fails with the first missing feature that a lab needs, and how to mend it. */
 int features_require_lab(const struct features *features, struct error *err);
-
-#endif

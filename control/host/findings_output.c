@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/host/findings_output.h"
 
 static const char *const grade_names[] = {

@@ -1,16 +1,14 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What `glbf doctor` found, for people and for scripts. */
-#ifndef HOST_FINDINGS_OUTPUT_H
-#define HOST_FINDINGS_OUTPUT_H
+#pragma once
 
 #include <jansson.h>
 #include <stdio.h>
 
 #include "lib/findings.h"
-#include "lib/lateness.h"
+#include "lib/time/timer_lateness.h"
 
 void findings_print(const finding_list *list, FILE *out);
 json_t *findings_json(const finding_list *list);
 
 json_t *lateness_json(const struct lateness *lateness);
-
-#endif

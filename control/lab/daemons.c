@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/lab/daemons.h"
 
 #include <errno.h>
@@ -13,13 +14,13 @@
 #include <sys/un.h>
 #include <sys/wait.h>
 
-#include "control/lab/cabling.h"
-#include "control/lab/home.h"
-#include "control/lab/line.h"
+#include "control/lab/emulation/delay_line.h"
+#include "control/lab/lab_folder.h"
+#include "control/lab/network/cabling.h"
 #include "glbf/link_check.h"
-#include "lib/interrupt.h"
 #include "lib/log.h"
-#include "lib/netns.h"
+#include "lib/net/netns.h"
+#include "lib/os/interrupt.h"
 
 #define AGENT "glbf-agent"
 #define CONTROLLER "glbf-controller"

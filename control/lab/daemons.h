@@ -1,7 +1,7 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The processes of a lab. Each runs in one of its namespaces, with no tie to the caller's streams.
  */
-#ifndef LAB_DAEMONS_H
-#define LAB_DAEMONS_H
+#pragma once
 
 #include "control/lab/lab.h"
 
@@ -15,5 +15,3 @@ int daemons_check(size_t nodes, struct error *err);
 int daemons_start_line(const struct lab *lab, const struct lab_options *options, struct error *err);
 int daemons_start_control(const struct lab *lab, const struct lab_options *options,
                           struct error *err);
-
-#endif

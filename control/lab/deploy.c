@@ -1,6 +1,7 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/lab/deploy.h"
 
-#include "control/lab/home.h"
+#include "control/lab/lab_folder.h"
 
 static void wire_node(const struct lab *lab, uint32_t position, struct node *node)
 {

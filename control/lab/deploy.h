@@ -1,8 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Hands a problem to a lab's controller, as one would to the controller of a real testbed. */
-#ifndef LAB_DEPLOY_H
-#define LAB_DEPLOY_H
+#pragma once
 
-#include "control/controller/client.h"
+#include "control/client/client.h"
 #include "control/lab/lab.h"
 
 /*
@@ -15,5 +15,3 @@ int lab_deploy(const struct lab *lab, struct problem *problem, const struct chan
 /* `flags` are those of client_status(). */
 int lab_status(const struct lab *lab, unsigned flags, struct network_status *out,
                struct error *err);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/lab/enter.h"
 
 #include <ctype.h>
@@ -6,7 +7,7 @@
 #include <stdio.h>
 #include <sys/mount.h>
 
-#include "control/lab/home.h"
+#include "control/lab/lab_folder.h"
 
 #define SYSTEM_HOSTS "/etc/hosts"
 

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What a program needs to feel at home on a lab's node. */
-#ifndef LAB_ENTER_H
-#define LAB_ENTER_H
+#pragma once
 
 #include "control/lab/lab.h"
 
@@ -12,5 +12,3 @@ int enter_write_hosts(const struct lab *lab, struct error *err);
  * node's interfaces and /etc/hosts has the nodes' names.
  */
 int enter_node(const struct lab *lab, uint32_t node, struct error *err);
-
-#endif

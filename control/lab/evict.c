@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/lab/evict.h"
 
 #include <dirent.h>
@@ -9,9 +10,9 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
-#include "lib/descriptors.h"
 #include "lib/index.h"
-#include "lib/nstime.h"
+#include "lib/os/descriptors.h"
+#include "lib/time/nstime.h"
 #include "lib/vec.h"
 
 #define GRACE (1 * NS_PER_S)

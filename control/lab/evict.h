@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Empties network namespaces of their processes. */
-#ifndef LAB_EVICT_H
-#define LAB_EVICT_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -12,5 +12,3 @@
  * the dead only every few seconds; with `until_gone` it also waits, briefly, for that.
  */
 int evict_processes(const char *folder, bool until_gone, struct error *err);
-
-#endif

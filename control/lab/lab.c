@@ -1,19 +1,20 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/lab/lab.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/file.h>
 
-#include "control/lab/cabling.h"
 #include "control/lab/daemons.h"
-#include "control/lab/delays.h"
+#include "control/lab/emulation/delay_check.h"
 #include "control/lab/enter.h"
-#include "control/lab/home.h"
-#include "control/lab/record.h"
-#include "control/lab/routes.h"
-#include "lib/descriptors.h"
-#include "lib/interrupt.h"
+#include "control/lab/lab_folder.h"
+#include "control/lab/lab_json.h"
+#include "control/lab/network/cabling.h"
+#include "control/lab/network/routes.h"
 #include "lib/log.h"
+#include "lib/os/descriptors.h"
+#include "lib/os/interrupt.h"
 
 #define CABLES_FILE "cables"
 

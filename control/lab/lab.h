@@ -1,12 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * A lab: a namespace for each node, and one more, the wire, where the cables are emulated and the
  * controller runs. Nothing of it is in the host's own network namespace.
  */
-#ifndef LAB_LAB_H
-#define LAB_LAB_H
+#pragma once
 
-#include "control/lab/cables.h"
-#include "control/lab/layout.h"
+#include "control/lab/emulation/cables.h"
+#include "control/lab/network/topology.h"
 
 /* In place of a node's position. */
 #define LAB_WIRE NO_INDEX
@@ -54,5 +54,3 @@ int lab_set_cut(struct lab *lab, uint32_t end, bool cut, struct error *err);
 /* A node's file of a kind: "net" for its namespace, "sock" or "log". The caller frees it. */
 NEVER_NULL char *lab_node_path(const struct lab *lab, uint32_t node, const char *kind);
 NEVER_NULL char *lab_agent_address(const struct lab *lab, uint32_t node);
-
-#endif

@@ -1,12 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * The distribution of up to 2^32 - 1 times, in bounded memory. The least and the greatest are
  * exact. Other quantiles are counted by their distance from the median of the first few samples,
  * and are right to 0.13 us or 0.4% of that distance, whichever is more. A zeroed one is empty.
  */
-#ifndef MEASURE_DISTRIBUTION_H
-#define MEASURE_DISTRIBUTION_H
+#pragma once
 
-#include "lib/nstime.h"
+#include "lib/time/nstime.h"
 
 #define DISTRIBUTION_FIRST 31
 #define DISTRIBUTION_PAGES 50
@@ -27,5 +27,3 @@ void distribution_free(struct distribution *distribution);
 /* The least sample that this fraction of all samples do not exceed. Both are 0 when empty. */
 ns_t distribution_quantile(const struct distribution *distribution, double fraction);
 ns_t distribution_mean(const struct distribution *distribution);
-
-#endif

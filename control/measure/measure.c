@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/measure/measure.h"
 
 #include <errno.h>
@@ -6,9 +7,9 @@
 
 #include "control/measure/measurement.h"
 #include "control/measure/summary.h"
-#include "control/measure/traffic.h"
-#include "lib/descriptors.h"
+#include "control/measure/traffic/traffic.h"
 #include "lib/log.h"
+#include "lib/os/descriptors.h"
 #include "lib/rng.h"
 
 #define TICK (100 * NS_PER_MS)

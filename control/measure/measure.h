@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Measures every flow of a network whose nodes are namespaces of this host, and so share a clock.
  *
@@ -6,14 +7,13 @@
  *     measure_print(measurement, stdout);    or    measure_add_json(measurement, root);
  *     status = measure_met(measurement) ? STATUS_OK : STATUS_UNMET;
  */
-#ifndef MEASURE_MEASURE_H
-#define MEASURE_MEASURE_H
+#pragma once
 
 #include <jansson.h>
 #include <stdio.h>
 
-#include "control/measure/envelope.h"
-#include "control/measure/evidence.h"
+#include "control/measure/diagnosis/evidence.h"
+#include "control/measure/traffic/envelope.h"
 #include "control/model/plan.h"
 
 /* A measurement borrows all of this until it is freed. */
@@ -80,5 +80,3 @@ void measure_add_comparison_json(const struct measurement *without, json_t *root
 void measure_print(const struct measurement *measurement, FILE *out);
 void measure_print_comparison(const struct measurement *with, const struct measurement *without,
                               FILE *out);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A measurement as JSON. docs/measuring.md lists the keys. */
 #include "control/measure/measurement.h"
 #include "control/measure/summary.h"

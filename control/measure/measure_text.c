@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A measurement as tables for a terminal. */
 #include <inttypes.h>
 
 #include "control/measure/measurement.h"
 #include "control/measure/summary.h"
-#include "lib/table.h"
-#include "lib/units.h"
+#include "lib/text/table.h"
+#include "lib/text/units.h"
 
 #define MAX_REASONS 30
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What a finished run says: its verdicts, and their reasons. */
 #include "control/measure/measurement.h"
 

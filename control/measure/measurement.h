@@ -1,10 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The inside of a measurement, for the files that make, explain and write one. */
-#ifndef MEASURE_MEASUREMENT_H
-#define MEASURE_MEASUREMENT_H
+#pragma once
 
-#include "control/measure/cross.h"
-#include "control/measure/diagnosis.h"
-#include "control/measure/stream.h"
+#include "control/measure/diagnosis/diagnosis.h"
+#include "control/measure/traffic/cross.h"
+#include "control/measure/traffic/stream.h"
 #include "control/measure/verdict.h"
 
 /* One admitted flow. */
@@ -47,5 +47,3 @@ static inline const char *result_why_unmeasured(const struct result *result)
     return result->stream->tally.sent ? "the kernel did not timestamp its packets"
                                       : "this host was too busy to send it";
 }
-
-#endif

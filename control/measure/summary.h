@@ -1,12 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A tally's figures for scripts and for people. docs/measuring.md lists the keys of the JSON. */
-#ifndef MEASURE_SUMMARY_H
-#define MEASURE_SUMMARY_H
+#pragma once
 
 #include <jansson.h>
 
-#include "control/measure/sender.h"
-#include "control/measure/tally.h"
-#include "lib/units.h"
+#include "control/measure/flow_stats.h"
+#include "control/measure/traffic/sender.h"
+#include "lib/text/units.h"
 
 /* The interval of each flow's series. The more flows a run has, the coarser their curves. */
 ns_t summary_interval(ns_t duration, size_t flows);
@@ -27,5 +27,3 @@ json_t *summary_run(ns_t started, ns_t duration, enum pattern pattern);
 struct units_text summary_time(ns_t time);
 /* A percentage that is rounded down, so that only the whole reads 100%. */
 struct units_text summary_share(uint64_t part, uint64_t whole);
-
-#endif

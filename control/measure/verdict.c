@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/measure/verdict.h"
 
 /* A packet may have been this late when its link failed. */

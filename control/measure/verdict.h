@@ -1,8 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Whether a flow kept its promise. */
-#ifndef MEASURE_VERDICT_H
-#define MEASURE_VERDICT_H
+#pragma once
 
-#include "control/measure/tally.h"
+#include "control/measure/flow_stats.h"
 #include "control/model/plan.h"
 
 enum verdict {
@@ -35,5 +35,3 @@ const struct cut *verdict_find_cut(const struct problem *problem, const struct p
                                    const cut_list *cuts, const struct outage *outage);
 
 enum verdict verdict_of(const struct tally *tally, uint32_t lost_to_cuts);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/model/match.h"
 
 #include <netinet/in.h>

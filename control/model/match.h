@@ -1,8 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Which packets belong to a flow. A zeroed match is "not given". */
-#ifndef MODEL_MATCH_H
-#define MODEL_MATCH_H
+#pragma once
 
-#include "lib/prefix.h"
+#include "lib/net/prefix.h"
 
 struct match {
     struct prefix src, dst;      /* family 0: any */
@@ -23,5 +23,3 @@ int match_protocol_number(const char *name);
 int match_dscp_number(const char *name);
 /* NULL for a protocol that is known by its number alone. */
 const char *match_protocol_name(uint8_t protocol);
-
-#endif

@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/model/needs.h"
 
 #include <linux/if_ether.h>
 #include <math.h>
 #include <sys/param.h>
 
-#include "lib/timeq.h"
+#include "lib/time/time_queue.h"
 
 /* An IPv4 header alone. */
 #define SMALLEST_PACKET 20

@@ -1,10 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * What a flow takes of the data plane's finite stores: holds, port queues, maps and the last node's
  * memory of sequence numbers. An envelope is counted in bytes on the wire, so a sender may spend it
  * on many small packets, and every need here allows for that.
  */
-#ifndef MODEL_NEEDS_H
-#define MODEL_NEEDS_H
+#pragma once
 
 #include "control/model/plan.h"
 #include "glbf/flow_maps.h"
@@ -57,5 +57,3 @@ double queue_packets(double burst, double rate, double link_rate, ns_t dwell);
 
 /* A number for the fields and prefix lengths that a match tests. */
 uint32_t match_shape(const struct match *match);
-
-#endif

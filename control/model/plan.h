@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What the planner decided for each flow of a problem. A zeroed plan is empty. */
-#ifndef MODEL_PLAN_H
-#define MODEL_PLAN_H
+#pragma once
 
 #include "control/model/problem.h"
 
@@ -126,5 +126,3 @@ double *plan_link_loads(const struct problem *problem, const struct plan *plan);
 struct placement placement_copy(const struct placement *placement);
 void placement_free(struct placement *placement);
 void plan_free(struct plan *plan);
-
-#endif

@@ -1,14 +1,14 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * A network and the flows asked of it. Nodes, links and flows refer to each other by position.
  * A zeroed problem is empty. It owns every string and array that it holds.
  */
-#ifndef MODEL_PROBLEM_H
-#define MODEL_PROBLEM_H
+#pragma once
 
 #include "control/model/match.h"
-#include "lib/fold.h"
 #include "lib/index.h"
-#include "lib/nstime.h"
+#include "lib/text/normalise.h"
+#include "lib/time/nstime.h"
 #include "lib/vec.h"
 
 typedef VEC(char *) name_list;
@@ -181,5 +181,3 @@ static inline ns_t flow_latest(const struct flow *flow)
 {
     return flow->latency + flow->tolerance;
 }
-
-#endif

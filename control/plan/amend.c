@@ -1,8 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Changes to a running plan, other than placing flows. */
-#include "control/plan/admit.h"
+#include "control/plan/admit/admit.h"
+#include "control/plan/admit/node_capacity.h"
 #include "control/plan/check.h"
-#include "control/plan/state.h"
-#include "control/plan/stores.h"
+#include "control/plan/planner_private.h"
 
 static bool dwells_suffice(const struct booking *booking, const struct placement *placement)
 {

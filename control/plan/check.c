@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/plan/check.h"
 
 #include <math.h>
@@ -5,9 +6,9 @@
 #include <stdio.h>
 
 #include "control/model/needs.h"
-#include "control/plan/listed.h"
-#include "control/plan/path.h"
-#include "lib/units.h"
+#include "control/plan/route/listed.h"
+#include "control/plan/route/path.h"
+#include "lib/text/units.h"
 
 /* Another program may round differently. */
 #define ROUNDING_NS 2

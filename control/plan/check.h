@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Holds a plan to the wire calculus. It works from the plan alone, and not the planner's sums. */
-#ifndef PLAN_CHECK_H
-#define PLAN_CHECK_H
+#pragma once
 
 #include "control/model/plan.h"
 
@@ -40,5 +40,3 @@ bool check_placement(const struct problem *problem, uint32_t flow,
 bool check_routes(const struct problem *problem, uint32_t flow, const struct placement *placement);
 
 void fault_list_free(fault_list *faults);
-
-#endif

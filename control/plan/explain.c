@@ -1,11 +1,12 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Says why a flow does not fit. The rules form a ladder. The lowest rung that the flow cannot reach
  * is the reason, and the paths that reach the rung below it show what is responsible.
  */
-#include "control/plan/listed.h"
-#include "control/plan/state.h"
-#include "control/plan/stores.h"
-#include "lib/units.h"
+#include "control/plan/admit/node_capacity.h"
+#include "control/plan/planner_private.h"
+#include "control/plan/route/listed.h"
+#include "lib/text/units.h"
 
 /* The highest rung that does not depend on other flows. */
 #define ALONE 4

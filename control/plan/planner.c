@@ -1,8 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/plan/planner.h"
 
-#include "control/plan/admit.h"
-#include "control/plan/paper.h"
-#include "control/plan/state.h"
+#include "control/plan/admit/admit.h"
+#include "control/plan/paper/paper.h"
+#include "control/plan/planner_private.h"
 
 /* Rehearsals begin only if one for each refusal would take less work than this, under a second. */
 #define MAX_REHEARSAL_WORK 200000000

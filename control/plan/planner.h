@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Places flows. Pure: a problem in, a plan out, and the same input always gives the same plan. */
-#ifndef PLAN_PLANNER_H
-#define PLAN_PLANNER_H
+#pragma once
 
 #include "control/model/plan.h"
 
@@ -107,5 +107,3 @@ void planner_set_link_up(struct planner *planner, uint32_t link, bool up);
  * the last call. A new queue_bound alone is not such a change.
  */
 void planner_take_changes(struct planner *planner, position_list *changed);
-
-#endif

@@ -1,7 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Turns bookings into placements. */
-#include "control/plan/dwells.h"
-#include "control/plan/state.h"
-#include "control/plan/stores.h"
+#include "control/plan/admit/dwells.h"
+#include "control/plan/admit/node_capacity.h"
+#include "control/plan/planner_private.h"
 
 void publish_change(struct planner *planner, uint32_t flow)
 {

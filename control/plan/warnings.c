@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/plan/warnings.h"
 
 #include <netinet/in.h>
 #include <sys/param.h>
 
 #include "control/model/needs.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
 
 /* Of one kind. The rest are counted. */
 #define MOST_LISTED 5

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What is valid in a plan, but is likely to disappoint whoever deploys it. */
-#ifndef PLAN_WARNINGS_H
-#define PLAN_WARNINGS_H
+#pragma once
 
 #include "control/plan/planner.h"
 
@@ -11,5 +11,3 @@
  */
 name_list plan_warnings(const struct problem *problem, const struct plan *plan,
                         const struct planner *planner, uint32_t first, uint32_t end);
-
-#endif

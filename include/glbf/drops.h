@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Every reason to drop a packet. docs/dataplane.md explains them. */
-#ifndef GLBF_DROPS_H
-#define GLBF_DROPS_H
+#pragma once
 
 #define GLBF_DROPS(X)                                                                              \
     X(EDGE_HEADER, "edge_header")                                                                  \
@@ -35,5 +35,3 @@ enum glbf_card_drop {
     GLBF_CARD_DROPS(GLBF_DROP_ENUM) GLBF_CARD_DROP_COUNT
 };
 #undef GLBF_DROP_ENUM
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What a flow's first and last nodes keep about it. Times are nanoseconds. */
-#ifndef GLBF_FLOW_MAPS_H
-#define GLBF_FLOW_MAPS_H
+#pragma once
 
 #include <linux/bpf.h>
 
@@ -116,7 +116,7 @@ struct glbf_history {
     } blocks[GLBF_HISTORY_BLOCKS];
 };
 
-/* Release times beside the gaps in all flows' numbers. See bpf/gaps.h. */
+/* Release times beside the gaps in all flows' numbers. See bpf/last_node/gaps.h. */
 #define GLBF_GAP_EDGES 8192
 
 struct glbf_gap_edges {
@@ -156,5 +156,3 @@ struct glbf_sources {
 
 _Static_assert(sizeof(union glbf_fields) == 40 && sizeof(struct glbf_match_key) == 48,
                "a key has no padding");
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What the wire format and the port queues can express. The planner stays inside these. */
-#ifndef GLBF_LIMITS_H
-#define GLBF_LIMITS_H
+#pragma once
 
 /* An SRH is at most 2,048 bytes long. */
 #define GLBF_MAX_HOPS 120
@@ -44,5 +44,3 @@
 /* Bucket i of a histogram of times ends at 2^(10+i) ns. The last one has no end. */
 #define GLBF_FIRST_BUCKET_SHIFT 10
 #define GLBF_HISTOGRAM_BUCKETS 24
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The frames by which neighbours check their link, and what BPF notes of them for the agent. */
-#ifndef GLBF_LINK_CHECK_H
-#define GLBF_LINK_CHECK_H
+#pragma once
 
 #include "glbf/wire.h"
 
@@ -39,5 +39,3 @@ struct glbf_check {
     __u8 macs[12];  /* that lead back to where the last check came from */
     __u32 answered; /* a question has been, so the link works both ways */
 };
-
-#endif

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What the agent and the TC programs share about a node and its ports. Times are nanoseconds. */
-#ifndef GLBF_NODE_MAPS_H
-#define GLBF_NODE_MAPS_H
+#pragma once
 
 #include "glbf/drops.h"
 #include "glbf/wire.h"
@@ -123,5 +123,3 @@ struct glbf_held {
 
 _Static_assert(sizeof(struct glbf_port) % 8 == 0, "array maps pad their entries to 8 bytes");
 _Static_assert((1ULL << (GLBF_HISTOGRAM_BUCKETS + 8)) > GLBF_MAX_DWELL_NS, "buckets");
-
-#endif

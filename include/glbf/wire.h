@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The headers that gLBF puts around a packet. docs/wire-format.md draws them. */
-#ifndef GLBF_WIRE_H
-#define GLBF_WIRE_H
+#pragma once
 
 #include <linux/types.h>
 
@@ -81,5 +81,3 @@ _Static_assert(sizeof(struct glbf_sid) == 16 && sizeof(struct glbf_source) == 16
 _Static_assert(sizeof(struct glbf_outer) + sizeof(struct glbf_sid) + sizeof(struct glbf_tlv) ==
                    GLBF_ENCAP_BYTES(1),
                "the planner counts these bytes");
-
-#endif

@@ -1,4 +1,5 @@
 #!/usr/bin/python3
+# SPDX-License-Identifier: BSD-2-Clause
 """An ordinary Mininet script. The lines that are marked are all that gLBF adds or changes.
 
     h1 ── s1 ─── s2 ─── s3 ── h2

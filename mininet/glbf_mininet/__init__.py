@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """gLBF for Mininet: real agents and a real controller behind Mininet's own classes.
 
     net = Mininet(topo, switch=GlbfSwitch, link=GlbfLink, controller=GlbfController)

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Prints the path to give to `mn --custom`."""
 
 from pathlib import Path

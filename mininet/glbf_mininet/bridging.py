@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """One Ethernet for the ordinary nodes on connected switches, as Mininet's own switches give.
 
 A packet for a gateway names it only by its MAC address, so routing alone cannot carry it.

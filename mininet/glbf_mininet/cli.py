@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Mininet's command line, with commands for flows."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The controller: it starts the agents, deploys the network, and adds and removes flows."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """For `mn --custom`, which takes every name here as its own. gLBF becomes the default."""
 
 import inspect

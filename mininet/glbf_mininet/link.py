@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Links with a rate and a delay that the planner knows and the packets feel."""
 
 from typing import Any, Optional, Union

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A running Mininet network, described in glbf's native format."""
 
 import json

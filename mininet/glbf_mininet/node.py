@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Nodes that run a glbf-agent."""
 
 from pathlib import Path

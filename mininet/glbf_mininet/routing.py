@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Best-effort routes between the gLBF nodes, by hop count, to every address on them or at an edge.
 
 A spanning tree would leave the second of two disjoint paths idle, and take half a minute to settle.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A Mininet topology from any files that glbf reads."""
 
 import ipaddress

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A controller with 200 real agents and 10,000 flows: admission, first packet and restart."""
 
 import json

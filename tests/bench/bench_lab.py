@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """How long a lab of Orion's size takes to come up."""
 
 import json

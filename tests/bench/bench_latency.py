@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """How far from its planned latency a packet arrives, against DNT and against a bare timer.
 
 Each hop holds a packet for 2 ms, at 1,000 packets a second. Links are plain veths, so that no

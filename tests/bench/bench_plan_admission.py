@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """How many flows `glbf plan` admits on overloaded networks, against an upper bound."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """How long `glbf plan` takes, from the start of the process to its end, and how much memory.
 
 GLBF_PROLOG may hold a command that runs the dgLBF authors' Prolog program on the fact file that is

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Reading is linear: each format at a large size, and at ten times that."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A flow's latency spread as interfering flows go from 1 to 11, with dampers and without.
 
     a -- b -- c -- d      100 Mbit/s links, in virtual time

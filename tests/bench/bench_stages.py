@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The time that the TC programs take, from BPF_PROG_TEST_RUN.
 
 GLBF_PEER_XDPFRER is the command of xdpfrer, if it is installed.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The highest packet rate that one holding node carries without loss, and what an idle agent uses.
 
     source -> node, which holds for 2 ms -> sink

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The merging queue of gLBF's published validation, with dampers and without."""
 
 from support import bench

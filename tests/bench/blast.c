@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Sends small UDP packets at a steady rate, and prints how many it sent and in how many seconds.
  *
@@ -9,7 +10,7 @@
 #include <sys/prctl.h>
 
 #include "lib/alloc.h"
-#include "lib/nstime.h"
+#include "lib/time/nstime.h"
 
 #define BATCH 64
 #define PAYLOAD_BYTES 72 /* 100 with the headers */

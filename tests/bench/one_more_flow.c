@@ -1,7 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Prints the mean microseconds of planner_add() and planner_remove() on a BA network of N nodes. */
 #include <stdio.h>
 
-#include "control/plan/generate.h"
+#include "control/plan/paper/generate.h"
 #include "control/plan/planner.h"
 #include "lib/log.h"
 

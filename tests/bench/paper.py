@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Repeats the experiments of the dgLBF paper, and writes a table (CSV and Markdown) and plots."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Flows change and parts fail. Each packet is held to the promise, and nothing may leak."""
 
 import argparse

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Times the TC programs with BPF_PROG_TEST_RUN, and prints "name nanoseconds" lines.
  *

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "tests/bpf/chain.h"
 
 #include <bpf/bpf.h>

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A fixture of three nodes with the ids 1 to 3, loaded once and made as new for each test. */
-#ifndef TESTS_CHAIN_H
-#define TESTS_CHAIN_H
+#pragma once
 
 #include "tests/unit/unit.h"
 
@@ -23,5 +23,3 @@ extern struct rig *first, *second, *third;
 void chain_load(void);
 void chain_unload(void);
 int chain_reset(void **state);
-
-#endif

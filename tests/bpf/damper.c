@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A packet's way along a route: the headers, the damper, the hold and lateness. */
 #include "tests/bpf/chain.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "tests/bpf/frames.h"
 
 #include <arpa/inet.h>
@@ -5,7 +6,7 @@
 #include <netinet/ip6.h>
 #include <string.h>
 
-#include "lib/prefix.h"
+#include "lib/net/prefix.h"
 
 static uint8_t *put_ipv4(uint8_t *at, const struct ip_spec *spec, const struct prefix *src,
                          const struct prefix *dst)

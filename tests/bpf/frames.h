@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Builds the frames that the tests feed in, and finds the headers in those that come out. */
-#ifndef TESTS_FRAMES_H
-#define TESTS_FRAMES_H
+#pragma once
 
 #include "tests/bpf/rig.h"
 
@@ -33,5 +33,3 @@ ns_t frame_wire_time(const struct frame *frame);
 
 /* The Internet checksum of some bytes, which is 0 if they hold a right one. */
 uint16_t checksum(const uint8_t *data, size_t size, uint32_t seed);
-
-#endif

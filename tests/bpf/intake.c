@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A flow's first node: classification, the envelope, replication and packets that are too big. */
 #include "tests/bpf/chain.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A flow's last node: each packet once, and in order. */
 #include "tests/bpf/chain.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "tests/bpf/rig.h"
 
 #include <bpf/bpf.h>
@@ -6,8 +7,8 @@
 #include <sched.h>
 #include <string.h>
 
-#include "dataplane/encode.h"
-#include "dataplane/flows.h"
+#include "dataplane/maps/encode.h"
+#include "dataplane/maps/flows.h"
 #include "dataplane/validate.h"
 #include "lib/log.h"
 #include "proto/channel.h"

@@ -1,17 +1,17 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Runs the TC programs in the kernel on crafted frames, with a clock that the caller sets. Nodes
  * have real maps, written by the agent's own code, and no devices. Any failure of the rig aborts.
  */
-#ifndef TESTS_RIG_H
-#define TESTS_RIG_H
+#pragma once
 
 #include <linux/if_ether.h>
 #include <linux/pkt_cls.h>
 
-#include "dataplane/loader.h"
-#include "dataplane/ring.h"
+#include "dataplane/hold/ring.h"
+#include "dataplane/maps/loader.h"
 #include "dataplane/wanted.h"
-#include "lib/nstime.h"
+#include "lib/time/nstime.h"
 
 /* Every node has ports 1 to 3, each at 8 Mbit/s, so a byte takes a microsecond. */
 #define RIG_PORTS 3
@@ -78,5 +78,3 @@ struct glbf_counters rig_counters(const struct rig *rig);
 uint64_t rig_all_drops(const struct rig *rig);
 struct glbf_ingress_state rig_ingress_state(const struct rig *rig, uint32_t id);
 struct glbf_egress_state rig_egress_state(const struct rig *rig, uint32_t id);
-
-#endif

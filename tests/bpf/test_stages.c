@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* One program for every group, because verifying the TC programs is slow in virtual time. */
 #include "tests/bpf/chain.h"
 #include "tests/bpf/groups.h"

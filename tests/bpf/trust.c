@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Packets that must not get through, and unrelated ones that must. */
 #include "tests/bpf/chain.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The time between one node's mark stage and the next node's core stage that is not the link's. */
 #include "tests/bpf/chain.h"
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 r"""The data plane on two CPUs and real drivers. Time is real and coarse, so counts and order judge.
 
     a ------- b

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The Wireshark dissector, on packets built here from the documented wire format."""
 
 import struct

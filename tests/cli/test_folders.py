@@ -1,11 +1,17 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The folders and their #includes are as the table in docs/architecture.md says."""
 
+import graphlib
 import re
+from collections import Counter, defaultdict
+
+import pytest
 
 from support.programs import ROOT
 
 FOLDER = re.compile(r"`([\w/]+/)`")
 INCLUDE = re.compile(r'^#\s*include [<"](.+)[>"]', re.M)
+MOST_MODULES = 20
 
 
 def read_table():
@@ -23,8 +29,12 @@ def usable(folder):
 
 
 def folder_of(path):
-    name = path.relative_to(ROOT).as_posix()
-    return next((folder for folder in TABLE if name.startswith(folder)), None)
+    return f"{path.parent.relative_to(ROOT).as_posix()}/"
+
+
+def module_of(path):
+    """A module is a header and the source file of the same name, or either alone."""
+    return folder_of(path) + path.name.partition(".")[0]
 
 
 def product_sources():
@@ -42,16 +52,59 @@ def included(source):
                 break
 
 
+def uses():
+    return [(source, header) for source in product_sources() for header in included(source)]
+
+
+def circle(edges):
+    """One circle among the (user, used) pairs, or None."""
+    graph = defaultdict(set)
+    for user, used in edges:
+        graph[user] |= {used} - {user}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return " includes ".join(reversed(error.args[1]))
+    return None
+
+
 def test_the_table_and_the_tree_have_the_same_folders():
     assert [folder for folder in TABLE if not (ROOT / folder).is_dir()] == []
-    assert [source for source in product_sources() if not folder_of(source)] == []
+    assert {folder_of(source) for source in product_sources()} - set(TABLE) == set()
 
 
 def test_each_folder_includes_only_what_it_may_use():
-    uses = [(source, header) for source in product_sources() for header in included(source)]
-
-    assert (ROOT / "control/plan/planner.h", ROOT / "control/model/plan.h") in uses
+    assert (ROOT / "control/plan/planner.h", ROOT / "control/model/plan.h") in uses()
     assert [
         f"{source.relative_to(ROOT)} includes {header.relative_to(ROOT)}"
-        for source, header in uses if folder_of(header) not in usable(folder_of(source))
+        for source, header in uses() if folder_of(header) not in usable(folder_of(source))
+    ] == []
+
+
+def test_a_circle_is_found():
+    assert circle([("a", "b"), ("b", "c"), ("c", "c")]) is None
+    assert circle([("a", "b"), ("b", "c"), ("c", "a")]) == "a includes b includes c includes a"
+
+
+@pytest.mark.parametrize("part_of", [module_of, folder_of])
+def test_nothing_includes_itself_through_a_circle(part_of):
+    assert circle((part_of(source), part_of(header)) for source, header in uses()) is None
+
+
+def test_a_folder_can_be_taken_in_at_a_glance():
+    modules = {(folder_of(source), module_of(source)) for source in product_sources()}
+    counts = Counter(folder for folder, _ in modules)
+
+    assert {folder: count for folder, count in counts.items() if count > MOST_MODULES} == {}
+
+
+def test_every_source_file_names_its_licence():
+    patterns = ["*.c", "*.h", "*.proto", "*.py", "*.mk", "*.lua"]
+    tops = sorted({folder.split("/")[0] for folder in TABLE})
+    files = [path for top in tops for pattern in patterns for path in (ROOT / top).rglob(pattern)]
+
+    assert ROOT / "bpf/core.bpf.c" in files
+    assert [
+        str(path.relative_to(ROOT)) for path in files
+        if path.stat().st_size and "SPDX-License-Identifier" not in path.read_text()[:100]
     ] == []

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """`glbf lab` refuses bad input and usage before it needs root or makes anything."""
 
 import os

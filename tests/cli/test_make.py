@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Each target that the manual names installs its packages before it needs them."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The help, the man pages and the bash completion cover every command and option."""
 
 import os

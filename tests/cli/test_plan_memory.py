@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Admission against the data plane's holds, queues, maps and memory of sequence numbers."""
 
 import itertools

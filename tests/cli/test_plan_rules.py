@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """`glbf plan` and `glbf check` against an independent checker, on the project's own problems."""
 
 import copy

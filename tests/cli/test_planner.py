@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The planner through `glbf plan`, `check` and `gen`, and against other people's results."""
 
 import json

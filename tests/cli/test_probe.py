@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """`glbf probe` on loopback, some of it through a relay that spoils the path or the far clock."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """GML, GraphML and node-link JSON."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Input past a limit is refused quickly, under a cap on memory and on processor time."""
 
 import pytest

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """One name is one node or flow, however its accents, spaces and quotes were saved."""
 
 import json

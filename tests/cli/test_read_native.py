@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The native format and dgLBF facts, alone and mixed, and the messages for bad input."""
 
 import itertools

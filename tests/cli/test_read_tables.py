@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Tables of flows and links, as spreadsheets and people save them."""
 
 import pytest

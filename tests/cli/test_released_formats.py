@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """All that the last release wrote opens whole, and today's output has every key that it had."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """`glbf report`: what the page says and draws, and the JSON that it refuses."""
 
 import copy

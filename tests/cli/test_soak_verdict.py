@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The soak's judge finds each harm, and excuses only what an event names."""
 
 import pytest

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What glbf plan and glbf convert print."""
 
 import csv

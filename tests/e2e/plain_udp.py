@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A sender and a receiver that know nothing of glbf, for `glbf lab exec`.
 
     plain_udp.py receive PORT COUNT               prints "ready", then [[number, latency_ns], ...]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """glbf calibrate, against lab links whose delays are known."""
 
 import json

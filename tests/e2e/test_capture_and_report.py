@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The dissector and the report, on what a real lab gives them."""
 
 import socket

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 r"""The controller changes the network, and things fail, while real packets flow.
 
       .-- b --.

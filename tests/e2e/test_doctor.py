@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """glbf doctor, in a network namespace whose interfaces have known faults."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Real agents tell the controller their limits, and a lab gives them each node's hold_memory."""
 
 from support.controller import by

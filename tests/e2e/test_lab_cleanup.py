@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A lab leaves the host as it found it, however it ends."""
 
 import contextlib

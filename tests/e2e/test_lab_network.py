@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The lab's own network, apart from gLBF: delay, rate, reachability, cuts and `lab exec`.
 
     a ══ b ── c ─> sink        a:b is two parallel cables, c:sink is one-way,

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The main job: plan, deploy and measure real packets, on the paper's example and on our own."""
 
 import json

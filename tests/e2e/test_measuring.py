@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What `lab run` sends, and whether it names the right cause for each miss that a test provokes."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The Mininet module in real Mininet, with real agents and a real controller."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Mininet says so when a flow that it adds cannot keep its promise."""
 
 from support.mininet import python

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Ordinary routers, and subnets of the user's own, work as they do with Mininet's switches."""
 
 from support.mininet import python

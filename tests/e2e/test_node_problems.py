@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Real agents report what is wrong with their hosts, and status and apply pass it on."""
 
 import json

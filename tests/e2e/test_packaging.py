@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Both ways of installing give programs that do the main job away from the checkout."""
 
 import json

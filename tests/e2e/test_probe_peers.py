@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """`glbf probe` over a real flow, against tcpdump's timestamps and against irtt."""
 
 import json

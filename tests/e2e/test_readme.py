@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The README's own network, and its commands as they are pasted."""
 
 import re

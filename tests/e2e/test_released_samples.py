@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Today's agents take the last release's messages and frames, and today's lab its lab.json."""
 
 import json

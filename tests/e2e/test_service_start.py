@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The daemons tell systemd when they are ready, and wait for an address that comes late."""
 
 import contextlib

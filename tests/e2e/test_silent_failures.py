@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What the controller makes of a link that falls silent, and of another tool's damage."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """vagrant/ and the walk-through in docs/testbed.md, on machines that are wired by hand."""
 
 import json

@@ -1,5 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The agent's checks: a stream of requests, of which those that pass must be safe to encode. */
-#include "dataplane/encode.h"
+#include "dataplane/maps/encode.h"
 #include "dataplane/validate.h"
 #include "dataplane/wanted.h"
 #include "proto/frame.h"

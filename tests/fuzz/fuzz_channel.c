@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The channel's framing: any bytes, in pieces of any size, arrive on a socket. */
 #include <sys/param.h>
 #include <sys/socket.h>

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * The controller's checks: a stream of requests edits a state, which must always read back from its
  * stored form. The agents are never run, so nothing is connected to.
  */
-#include "control/controller/compile.h"
-#include "control/controller/edit.h"
+#include "control/controller/change/edit.h"
+#include "control/controller/rollout/compile.h"
 #include "tests/fuzz/reading.h"
 
 static struct state *load(Glbf__Control__Deployment *deployment)

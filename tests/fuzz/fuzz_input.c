@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Every reader of problems, through format detection. What is refused must leave the problem as it
  * was, and what is accepted must come back the same from the native format.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The reader of plans. What it accepts must be safe to print. */
 #include "control/formats/plan_json.h"
 #include "control/formats/plan_text.h"

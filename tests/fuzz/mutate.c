@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Stands in for libFuzzer in the tests: runs a target on the files that are named, and on seeded
  * mutations of them. With no files it starts from nothing.

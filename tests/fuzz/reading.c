@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "tests/fuzz/reading.h"
 
 void read_triangle(struct problem *problem)

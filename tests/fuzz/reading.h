@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What the targets for the readers share. */
-#ifndef FUZZ_READING_H
-#define FUZZ_READING_H
+#pragma once
 
 #include <stdint.h>
 
@@ -19,5 +19,3 @@ static inline void insist(bool claim, const char *reason)
         abort();
     }
 }
-
-#endif

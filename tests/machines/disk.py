@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The disk that all machines start from: Debian 12 with systemd and sshd, and without glbf."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 r"""Three machines and a workstation, wired as in docs/testbed.md but for `lower`.
 
           .- upper -.       `upper` is also `ctl`. A cable takes the place of `lower`.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The package's life on whole machines. Each test goes on from where the one before it ended."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Has a release write a sample of each format that it stores or sends. Run by `make samples`."""
 
 import contextlib

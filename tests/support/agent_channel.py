@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The controller's end of an agent's channel (proto/agent.proto), over a Unix socket."""
 
 import importlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Prints a benchmark's figures beside their targets, and times whole processes."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Headless Chromium, driven through the DevTools protocol on a pipe."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The calculus of one link, by arithmetic that shares nothing with the planner."""
 
 from collections import defaultdict

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Records when gLBF packets come in on an interface, by the kernel's own timestamps."""
 
 import contextlib

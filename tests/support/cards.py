@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A hand-wired network whose cables join the emulated network cards of the two-CPU guest."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A controller process for a test, with its socket, database and log in one folder."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A chain of nodes of Ericsson Research's DNT, to compare with. GLBF_DNT holds its command.
 
     with Chain(command, nodes=3, delay=2 * MS) as chain:

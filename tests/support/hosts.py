@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The machines of a hand-wired network: plain hosts, and nodes that run an agent."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Small input files, and what glbf makes of them."""
 
 import json

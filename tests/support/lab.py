@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A lab for a test, under a name of its own, removed at the end of the `with` block.
 
     with Lab(problem_file, "--no-damper") as lab:

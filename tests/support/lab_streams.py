@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Steady streams over a lab's flows, for tests that disturb the network meanwhile."""
 
 import contextlib

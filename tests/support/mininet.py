@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Runs Mininet in a sandbox. It sets sysctls, and on an error kills by name and empties /tmp."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Agents that forward nothing, for testing a controller without root.
 
     with MockNetwork(folder, "a-b b-d a-c c-d") as net, Controller(folder) as controller:

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Network namespaces, entered by the calling thread."""
 
 import contextlib

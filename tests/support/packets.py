@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Builds and reads packets from docs/wire-format.md and the RFCs, sharing no code with BPF."""
 
 import socket

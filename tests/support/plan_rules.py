@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The rules of docs/model.md in exact arithmetic, sharing no code with the planner.
 
     assert broken_rules(problem, plan) == []

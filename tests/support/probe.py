@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Runs both ends of `glbf probe`."""
 
 import contextlib

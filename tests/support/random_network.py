@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Seeded networks that are small enough for a lab in virtual time, and requests to it."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Seeded problems in the native format, with unequal nodes and more flows than fit."""
 
 import random

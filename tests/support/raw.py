@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Puts crafted packets on a cable, and listens to one."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The samples in tests/released, and the protobuf schemas of then and now."""
 
 import socket

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Made-up results in the shape of `lab run --json`, of any size, for testing the report."""
 
 import random

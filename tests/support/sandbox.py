@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Running a program where it can change neither the files nor the processes of the host."""
 
 import shlex

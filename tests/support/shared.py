@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Other people's input files and tools, in an optional folder beside the checkout."""
 
 from pathlib import Path

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Machines that are wired by hand with `ip`, each with its own /etc, /var and processes.
 
 Each has eth1 on a management network. They are reached through stand-ins for ssh, sudo and

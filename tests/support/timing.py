@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Time in tests: its units, whether it is virtual, and waiting for a condition."""
 
 import os

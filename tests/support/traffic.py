@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Sends UDP streams through a hand-wired network, and judges their one-way latencies."""
 
 import os

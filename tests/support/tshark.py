@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Reads captures with tshark and the project's dissector."""
 
 import tempfile

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A network that is wired by hand with `ip`, whose agents are configured with no controller.
 
     with Wired() as net:

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Paces UDP streams over sockets that it inherits, for tests/support/traffic.py. It reads the
  * receivers and writes its output only once the last packet is due, so that neither it nor its
@@ -19,8 +20,8 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "lib/nstime.h"
-#include "lib/pacer.h"
+#include "lib/time/nstime.h"
+#include "lib/time/pacer.h"
 #include "lib/vec.h"
 
 /* After a longer stall the schedule slips, as catching up would break the flows' envelopes. */

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Problems for the planner's tests, and what every plan must satisfy. */
-#ifndef TESTS_PLANNING_H
-#define TESTS_PLANNING_H
+#pragma once
 
 #include "control/plan/planner.h"
 #include "lib/rng.h"
@@ -42,5 +42,3 @@ double admitted_weight(const struct problem *problem, const struct plan *plan);
 struct problem random_problem(struct rng *rng, uint32_t nodes, uint32_t cables, uint32_t flows);
 /* Appends one more such flow. */
 uint32_t add_random_flow(struct problem *problem, struct rng *rng, uint32_t number);
-
-#endif

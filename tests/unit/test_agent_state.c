@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The agent's pure parts: what it refuses, and how a change makes the next state. */
 #include "tests/unit/unit.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "dataplane/encode.h"
+#include "dataplane/maps/encode.h"
 #include "dataplane/validate.h"
 #include "dataplane/wanted.h"
 #include "proto/channel.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A flow over a - b - c, with a margin of 1 ms, and counters that each test makes up. */
 #include "tests/unit/unit.h"
 
@@ -5,7 +6,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "control/measure/diagnosis.h"
+#include "control/measure/diagnosis/diagnosis.h"
 
 #define MS NS_PER_MS
 #define FLOW_ID 7

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "tests/unit/unit.h"
 
 #include <sys/param.h>
 
-#include "control/measure/cross.h"
-#include "control/measure/envelope.h"
+#include "control/measure/traffic/cross.h"
+#include "control/measure/traffic/envelope.h"
 #include "lib/rng.h"
 
 #define PACKETS 2000

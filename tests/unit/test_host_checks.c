@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The checks of a card and a clock, on what no test host has. */
 #include "tests/unit/unit.h"
 
 #include <string.h>
 
-#include "dataplane/clock_check.h"
-#include "lib/examine_interface.h"
+#include "dataplane/health/clock_check.h"
+#include "lib/net/examine_interface.h"
 
 TEST(intels_adaptive_moderation_is_told_from_a_short_wait)
 {

@@ -1,12 +1,13 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The pure parts of the lab: its layout, addresses, best-effort paths and schedule. */
 #include "tests/unit/unit.h"
 
 #include <string.h>
 
-#include "control/lab/cables.h"
-#include "control/lab/line.h"
-#include "control/lab/paths.h"
-#include "control/lab/schedule.h"
+#include "control/lab/cut_schedule.h"
+#include "control/lab/emulation/cables.h"
+#include "control/lab/emulation/delay_line.h"
+#include "control/lab/network/paths.h"
 
 static struct problem problem;
 static struct layout layout;

@@ -1,5 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* One end of a link check, against a simulated link and neighbour. */
-#include "dataplane/liveness.h"
+#include "dataplane/health/liveness.h"
 #include "lib/alloc.h"
 #include "tests/unit/unit.h"
 

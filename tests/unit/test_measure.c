@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The engine on the loopback device of a new namespace, which stands for both ends of each flow. */
 #include "tests/unit/unit.h"
 
@@ -6,8 +7,8 @@
 #include <string.h>
 
 #include "control/measure/measure.h"
-#include "lib/netdev.h"
-#include "lib/netns.h"
+#include "lib/net/netdev.h"
+#include "lib/net/netns.h"
 
 #define LOOPBACK_INDEX 1
 

@@ -1,12 +1,13 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What the controller decodes must be something that it can store, and read back. */
 #include <errno.h>
 #include <math.h>
 #include <string.h>
 
-#include "control/controller/placement_codec.h"
-#include "control/controller/request_inputs.h"
+#include "control/controller/change/request_inputs.h"
+#include "control/controller/store/placement_codec.h"
 #include "glbf/limits.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
 #include "proto/message.h"
 #include "tests/unit/unit.h"
 

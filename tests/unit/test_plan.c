@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The wire calculus on problems small enough to work out by hand. */
 #include <string.h>
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* For each rule of the checker, a plan that breaks that rule and no other. */
 #include "control/plan/check.h"
 #include "glbf/limits.h"

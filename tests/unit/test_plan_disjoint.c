@@ -1,6 +1,7 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The search for disjoint paths, which works differently on a large network. */
-#include "control/plan/generate.h"
-#include "control/plan/search.h"
+#include "control/plan/paper/generate.h"
+#include "control/plan/route/search.h"
 #include "tests/unit/planning.h"
 #include "tests/unit/unit.h"
 

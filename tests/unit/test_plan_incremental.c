@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Changing a plan one flow at a time, as the controller does. */
 #include <string.h>
 

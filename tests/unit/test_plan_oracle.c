@@ -1,7 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The planner against an exhaustive search of tiny problems, with one priority. */
 #include <math.h>
 
-#include "control/plan/path.h"
+#include "control/plan/route/path.h"
 #include "tests/unit/planning.h"
 #include "tests/unit/unit.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The paper's arithmetic and search, on problems of our own. */
 #include <math.h>
 #include <string.h>

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What must hold for every problem, tried on seeded random ones. */
 #include <string.h>
 

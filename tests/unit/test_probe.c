@@ -1,5 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The probe's reasoning about two clocks, against a simulation that knows the true delays. */
-#include "control/measure/sender.h"
+#include "control/measure/traffic/sender.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>
@@ -9,7 +10,7 @@
 
 #include "control/measure/probe/clocks.h"
 #include "control/measure/probe/message.h"
-#include "control/measure/stamp.h"
+#include "control/measure/traffic/stamp.h"
 #include "lib/alloc.h"
 #include "lib/rng.h"
 

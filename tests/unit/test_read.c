@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Reading into a problem that already holds a network, as the controller does. */
 #include "tests/unit/unit.h"
 

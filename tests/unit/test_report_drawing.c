@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The arithmetic behind the report's figures: ticks, wording and the layout of graphs. */
 #include <math.h>
 #include <string.h>
 
-#include "control/measure/report/axis.h"
-#include "control/measure/report/layout.h"
+#include "control/report/figures/axis.h"
+#include "control/report/figures/graph_layout.h"
 #include "lib/alloc.h"
 #include "lib/rng.h"
 #include "tests/unit/unit.h"

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Netlink when an answer or a notice does not fit. Each test has a network namespace of its own. */
 #include <errno.h>
 #include <poll.h>
 
-#include "lib/netdev.h"
-#include "lib/netns.h"
+#include "lib/net/netdev.h"
+#include "lib/net/netns.h"
 #include "tests/unit/unit.h"
 
 #define LOOPBACK 1

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* From single packets to a verdict. */
 #include "tests/unit/unit.h"
 

@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "tests/unit/unit.h"
 
 #include <sys/eventfd.h>
 
-#include "lib/pacer.h"
 #include "lib/rng.h"
-#include "lib/timeq.h"
+#include "lib/time/pacer.h"
+#include "lib/time/time_queue.h"
 
 TEST(frames_leave_by_time_and_then_by_arrival)
 {

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "tests/unit/unit.h"
 
 #include <math.h>
@@ -5,7 +6,7 @@
 
 #include "lib/alloc.h"
 #include "lib/rng.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
 
 static int parse(enum quantity quantity, const char *text, double *value, struct error *err)
 {

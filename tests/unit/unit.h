@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* cmocka, with the headers that must come before it. */
-#ifndef TESTS_UNIT_H
-#define TESTS_UNIT_H
+#pragma once
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -10,5 +10,3 @@
 #include <cmocka.h>
 
 #define TEST(name) static void name(void **state __attribute__((unused)))
-
-#endif

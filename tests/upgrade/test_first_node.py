@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A first node is upgraded under traffic so dense that any gap in its intake would lose some."""
 
 from support import released

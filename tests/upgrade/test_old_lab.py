@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A lab that the last release brought up is used and removed by today's `glbf`."""
 
 import json

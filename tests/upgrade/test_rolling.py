@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 r"""The last release is upgraded one program at a time, under traffic.
 
     a --- b     A flow takes each path of two hops, in each direction. Upgrading a, d, b and then c

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Lets a benchmark run itself in virtual time."""
 
 import sys

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * Keeps the guest's CPU busy while a 9p request is with the host.
  *
@@ -15,7 +16,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "lib/nstime.h"
+#include "lib/time/nstime.h"
 
 /* A request that a signal interrupts has no response. */
 #define PATIENCE NS_PER_S

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Compiles Python on the host for the guest, where that would take a hundred times as long."""
 
 import os

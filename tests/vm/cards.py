@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Runs tests/cards in a guest with two CPUs and emulated network cards, in real time."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Runs a command as root under a stock Debian kernel, in virtual time.
 
 The guest sees this host's files and starts in the current folder, with the built programs on its

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Boots a guest that sees the host's files, runs one command in it, and returns its status."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Gets a stock kernel from Debian's packages into a cache, without installing it."""
 
 import fcntl

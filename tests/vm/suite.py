@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Runs the data plane's tests under a stock kernel: one guest for each hold back end, at once."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 r"""The whole product on a stock kernel: planner, controller, agents, netem links and probe.
 
     plc --- top ----- robot      the upper path is 3 ms the shorter, and is cut halfway

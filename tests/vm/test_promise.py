@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What the planner admits or offers is met, while every timer is as late as its node may be.
 
 GLBF_SEEDS=1-20 tries more networks.

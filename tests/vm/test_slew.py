@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The guest's clock is slewed as chrony would do it. No other clock may be."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """One round of the soak: a change of each flow key, and a failure of each kind.
 
 GLBF_SEEDS=1-20 tries more.

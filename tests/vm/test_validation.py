@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The queue bound of the published validation holds on real packets, because of the dampers."""
 
 from support.timing import MS, US

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The network of gLBF's published validation (Eckert, Clemm and Bryant, CNSM 2021).
 
     three flows -> r1 --.

@@ -1,10 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The meanings of the attributes that graph files give their nodes and edges. */
-#ifndef READERS_ATTRIBUTES_H
-#define READERS_ATTRIBUTES_H
+#pragma once
 
 #include "control/formats/readers/draft.h"
 #include "control/formats/syntax/value.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
 
 struct node_attributes {
     double longitude, latitude; /* degrees, or NAN */
@@ -43,5 +43,3 @@ void attribute_reader_free(struct attribute_reader *reader);
 
 /* The time that light takes along fibre. */
 ns_t delay_of_distance(double kilometres);
-
-#endif

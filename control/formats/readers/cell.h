@@ -1,11 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The text of a table's cell as the value that the native format would have in its place. */
-#ifndef READERS_CELL_H
-#define READERS_CELL_H
+#pragma once
 
 #include "control/formats/readers/fields.h"
 #include "control/formats/syntax/value.h"
 
 struct value *cell_value(const char *cell, enum field field, struct place place,
                          struct arena *arena);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/readers/draft.h"
 
 #include <math.h>
@@ -6,7 +7,7 @@
 #include "control/formats/limits.h"
 #include "control/formats/readers/resolve.h"
 #include "glbf/limits.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
 
 struct draft draft_start(struct problem *problem, const struct read_options *options,
                          struct messages *messages)

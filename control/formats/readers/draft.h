@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * A problem while its files are being read. Files come in any order, so a name may be used before
  * it is defined: what uses it waits here until resolve_all(). Errors go to the place's source.
  */
-#ifndef READERS_DRAFT_H
-#define READERS_DRAFT_H
+#pragma once
 
 #include "control/formats/read.h"
 #include "control/formats/syntax/prolog.h"
@@ -115,5 +115,3 @@ static inline bool draft_failed(const struct draft *draft)
 {
     return draft->messages->failed;
 }
-
-#endif

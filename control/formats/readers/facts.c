@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* dgLBF's Prolog facts, which are in ms, Mb and Mbit/s. */
 #include <math.h>
 #include <string.h>
@@ -7,7 +8,7 @@
 #include "control/formats/readers/readers.h"
 #include "control/formats/readers/resolve.h"
 #include "glbf/limits.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
 
 /* Milliseconds to nanoseconds, and megabits to bits, as a power of ten. */
 #define MEGA 6

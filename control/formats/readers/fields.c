@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/readers/fields.h"
 
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/fold.h"
+#include "lib/text/normalise.h"
 
 #define NODE RECORD_NODE
 #define LINK RECORD_LINK

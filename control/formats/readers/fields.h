@@ -1,11 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The keys of the native format, which are also the headers of tables. */
-#ifndef READERS_FIELDS_H
-#define READERS_FIELDS_H
+#pragma once
 
 #include <stddef.h>
 
-#include "lib/text.h"
-#include "lib/units.h"
+#include "lib/text/text.h"
+#include "lib/text/units.h"
 
 enum record_kind {
     RECORD_NODE = 1,
@@ -86,5 +86,3 @@ struct heading {
 
 /* Reads "Latency (ms)", "latency [ms]", "latency in ms", "latency/ms" or "latency_ms". */
 struct heading heading_parse(const char *text);
-
-#endif

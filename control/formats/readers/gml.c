@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* GML, as Topology Zoo, SNDlib, NetworkX, igraph and yEd write it. */
 #include "control/formats/readers/graph.h"
 #include "control/formats/readers/readers.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/readers/graph.h"
 
 #include <stdio.h>
@@ -6,7 +7,7 @@
 
 #include "control/formats/limits.h"
 #include "control/formats/readers/readers.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 struct graph graph_start(struct draft *draft, struct source *source)
 {

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What GML, GraphML and node-link JSON have in common: nodes and edges with free attributes. */
-#ifndef READERS_GRAPH_H
-#define READERS_GRAPH_H
+#pragma once
 
 #include "control/formats/readers/attributes.h"
 
@@ -43,5 +43,3 @@ void graph_derive_delays(struct graph *graph);
 
 /* Reads 1, true or yes. */
 bool graph_is_true(const char *text);
-
-#endif

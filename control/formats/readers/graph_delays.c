@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The delays of a graph's edges, from where its nodes are. */
 #include <math.h>
 

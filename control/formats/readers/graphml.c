@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* GraphML, as Topology Zoo, NetworkX, igraph and yEd write it. */
 #include <expat.h>
 #include <limits.h>
@@ -6,7 +7,7 @@
 #include "control/formats/limits.h"
 #include "control/formats/readers/graph.h"
 #include "control/formats/readers/readers.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 #define MAX_DEFAULTS 1000
 #define ENTITY_LETTERS "#0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"

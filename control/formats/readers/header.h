@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The header of a table: where it is, what its columns mean, and so what kind of table it is. */
-#ifndef READERS_HEADER_H
-#define READERS_HEADER_H
+#pragma once
 
 #include "control/formats/readers/fields.h"
 #include "control/formats/syntax/csv.h"
@@ -39,5 +39,3 @@ void columns_read(struct columns *columns, enum sheet_kind kind, const struct cs
 /* Reads the row as the units of the columns above it. Returns false if it is not that. */
 bool columns_read_units(struct columns *columns, const struct csv *csv);
 void columns_free(struct columns *columns);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The native format, in YAML or JSON. */
 #include <string.h>
 

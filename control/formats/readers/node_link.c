@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Node-link JSON, as NetworkX, TopoHub and D3 write it. */
 #include "control/formats/readers/graph.h"
 #include "control/formats/readers/readers.h"

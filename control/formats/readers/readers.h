@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The reader of each format. Each adds what its source holds to the draft, or fails. */
-#ifndef READERS_READERS_H
-#define READERS_READERS_H
+#pragma once
 
 #include "control/formats/readers/draft.h"
 
@@ -15,5 +15,3 @@ format_reader read_native_yaml, read_native_json, read_facts, read_sheet, read_g
 
 /* Applies the facts that came before their flows. Call it once, after the last source. */
 void finish_facts(struct draft *draft);
-
-#endif

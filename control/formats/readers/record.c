@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/readers/record.h"
 
 #include <ctype.h>

@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * The fields of one node, link or flow, from a mapping of the native format or a row of a table.
  * A getter returns its fallback where the field is absent, and fails where it is wrong.
  */
-#ifndef READERS_RECORD_H
-#define READERS_RECORD_H
+#pragma once
 
 #include "control/formats/readers/draft.h"
 #include "control/formats/readers/fields.h"
@@ -66,5 +66,3 @@ void record_path(const struct record *record, enum field field, const struct val
 void record_add_node(const struct record *record);
 void record_add_link(const struct record *record, bool both_ways);
 void record_add_flow(struct record *record, bool may_avoid_absent);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A flow from its record. */
 #include <ctype.h>
 #include <string.h>

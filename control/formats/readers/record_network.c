@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Nodes and links from their records. */
 #include <string.h>
 

@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/readers/resolve.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #include "control/formats/limits.h"
-#include "lib/units.h"
+#include "lib/text/units.h"
 
 struct suggestion_text suggest_node(const struct problem *problem, const char *name)
 {

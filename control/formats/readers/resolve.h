@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Moves what waits in a draft into its problem, once every name is known, and checks it. */
-#ifndef READERS_RESOLVE_H
-#define READERS_RESOLVE_H
+#pragma once
 
 #include "control/formats/readers/draft.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 void resolve_all(struct draft *draft);
 
@@ -17,5 +17,3 @@ bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t 
 /* "; did you mean ...?" for a name that the problem lacks, or nothing. */
 struct suggestion_text suggest_node(const struct problem *problem, const char *name);
 struct suggestion_text suggest_flow(const struct problem *problem, const char *id);
-
-#endif

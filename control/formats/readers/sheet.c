@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Tables of flows, links or nodes, with the native keys or tsnkit's as their headers. */
 #include <ctype.h>
 #include <string.h>

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/syntax/csv.h"
 
 #include <string.h>
 
 #include "control/formats/limits.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 struct csv csv_open(struct source *source, const char *at, uint32_t line, char separator)
 {

@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The rows of a CSV or TSV file. Cells are trimmed, and rows of empty cells are passed over. */
-#ifndef SYNTAX_CSV_H
-#define SYNTAX_CSV_H
+#pragma once
 
 #include "control/formats/syntax/source.h"
 #include "lib/arena.h"
@@ -23,5 +23,3 @@ void csv_close(struct csv *csv);
 
 /* False at the end of the file or after an error. */
 bool csv_next_row(struct csv *csv);
-
-#endif

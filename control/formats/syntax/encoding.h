@@ -1,10 +1,8 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* From bytes as editors and spreadsheets save them to the one form that the parsers read. */
-#ifndef SYNTAX_ENCODING_H
-#define SYNTAX_ENCODING_H
+#pragma once
 
 #include "control/formats/syntax/source.h"
 
 /* Sets the source's text, or fails. */
 void encoding_decode(const struct input *input, struct source *source);
-
-#endif

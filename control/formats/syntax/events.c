@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/syntax/events.h"
 
 #include <string.h>

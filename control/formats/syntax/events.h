@@ -1,9 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * YAML, JSON and GML as one kind of stream. A mapping's keys and values alternate until its end.
  * After an error, and at the end of the file, every event is EVENT_END.
  */
-#ifndef SYNTAX_EVENTS_H
-#define SYNTAX_EVENTS_H
+#pragma once
 
 #include "control/formats/syntax/source.h"
 
@@ -51,5 +51,3 @@ static inline void events_close(struct events **events)
 
 /* Whether the event is this text, in any letter case. */
 bool event_is(const struct event *event, const char *text);
-
-#endif

@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* GML as events: the file is one mapping, and so is each pair of brackets. Keys may repeat. */
 #include <ctype.h>
 #include <string.h>
 
 #include "control/formats/syntax/events.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 #define LONGEST_ENTITY 10
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * JSON as events. Jansson keeps no line numbers for messages, holds a whole file in memory, and
  * refuses the NaN that Python writes. Comments and a comma before a closing bracket are let pass.
@@ -6,8 +7,8 @@
 
 #include "control/formats/limits.h"
 #include "control/formats/syntax/events.h"
-#include "lib/number.h"
-#include "lib/text.h"
+#include "lib/text/number.h"
+#include "lib/text/text.h"
 
 /* What an open bracket waits for. */
 enum state {

@@ -1,10 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/syntax/prolog.h"
 
 #include <ctype.h>
 #include <string.h>
 
 #include "control/formats/limits.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 #define USUAL_TERMS 128
 

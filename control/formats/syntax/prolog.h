@@ -1,7 +1,7 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The clauses of a Prolog file. Only facts whose arguments are names, numbers or lists are parsed.
  */
-#ifndef SYNTAX_PROLOG_H
-#define SYNTAX_PROLOG_H
+#pragma once
 
 #include "control/formats/syntax/source.h"
 #include "lib/arena.h"
@@ -33,5 +33,3 @@ void prolog_close(struct prolog *prolog);
 
 /* The next clause, valid until the one after it. NULL at the end of the file or after an error. */
 const struct clause *prolog_next(struct prolog *prolog);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/syntax/source.h"
 
 #include <stdarg.h>
@@ -5,7 +6,7 @@
 #include <string.h>
 
 #include "control/formats/syntax/encoding.h"
-#include "lib/text.h"
+#include "lib/text/text.h"
 
 #define MAX_NOTES 12
 #define QUOTED_BYTES 30

@@ -1,11 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * One input as clean text, and the messages about it.
  *
  * The first error of a reading sticks, and later ones are dropped. So a reader need not check each
  * step: it tests source_failed() in its loops, and before it relies on what it has read.
  */
-#ifndef SYNTAX_SOURCE_H
-#define SYNTAX_SOURCE_H
+#pragma once
 
 #include <stdint.h>
 
@@ -59,5 +59,3 @@ struct place {
 #define place_error(place, ...) source_error((place).source, (place).line, __VA_ARGS__)
 #define place_warn(place, ...) source_warn((place).source, (place).line, __VA_ARGS__)
 #define place_note(place, ...) source_note((place).source, (place).line, __VA_ARGS__)
-
-#endif

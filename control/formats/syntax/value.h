@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A small tree of text: one node, link or flow. Files are read one such tree at a time. */
-#ifndef SYNTAX_VALUE_H
-#define SYNTAX_VALUE_H
+#pragma once
 
 #include "control/formats/syntax/events.h"
 #include "lib/arena.h"
@@ -37,5 +37,3 @@ struct value_description {
     char text[72];
 };
 struct value_description value_describe(const struct value *value);
-
-#endif

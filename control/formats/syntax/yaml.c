@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* libyaml's events, with aliases expanded within a budget. Each document is one top-level value. */
 #include <string.h>
 #include <yaml.h>

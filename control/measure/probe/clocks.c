@@ -1,9 +1,10 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/measure/probe/clocks.h"
 
 #include <math.h>
 #include <sys/param.h>
 
-#include "lib/samples.h"
+#include "lib/time/samples.h"
 
 /* Quartz is within this, and so is the rate at which a time daemon slews a clock. */
 #define MAX_DRIFT 1e-3

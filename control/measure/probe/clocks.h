@@ -1,15 +1,15 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /*
  * What timestamps from two clocks can and cannot say. An apparent delay is an arrival time less a
  * departure time, and so includes the clocks' offset. No packet arrives before it left, so the
  * least apparent delays of the two directions enclose that offset, and their slopes show its drift.
  * Pure: times in, figures out.
  */
-#ifndef PROBE_CLOCKS_H
-#define PROBE_CLOCKS_H
+#pragma once
 
 #include <stdbool.h>
 
-#include "lib/nstime.h"
+#include "lib/time/nstime.h"
 
 #define FLOOR_BLOCKS 64
 #define FLOOR_BLOCK_TIME (250 * NS_PER_MS)
@@ -61,5 +61,3 @@ void clocks_observe(struct clocks *clocks, enum leg leg, ns_t at, ns_t apparent_
 
 /* Reads a packet of the flow that has been observed, best after some that followed it. */
 struct one_way clocks_read(struct clocks *clocks, ns_t at, ns_t apparent_delay);
-
-#endif

@@ -1,11 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The UDP messages between a probe and its reflector. docs/measuring.md has the layout. */
-#ifndef PROBE_MESSAGE_H
-#define PROBE_MESSAGE_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "lib/nstime.h"
+#include "lib/time/nstime.h"
 
 /* A request is padded to its flow's size. A reply never is, so it amplifies nothing. */
 #define PROBE_MESSAGE_SIZE 36
@@ -32,5 +32,3 @@ struct probe_message {
 
 void probe_message_encode(const struct probe_message *message, uint8_t out[PROBE_MESSAGE_SIZE]);
 bool probe_message_decode(const uint8_t *bytes, size_t size, struct probe_message *out);
-
-#endif

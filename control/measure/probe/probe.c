@@ -1,13 +1,14 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/measure/probe/probe.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <sys/param.h>
 
-#include "control/measure/addresses.h"
-#include "control/measure/probe/exchange.h"
-#include "lib/interrupt.h"
+#include "control/measure/probe/series.h"
+#include "control/measure/traffic/addresses.h"
 #include "lib/log.h"
+#include "lib/os/interrupt.h"
 
 #define UDP_HEADER 8
 #define QUERY_INTERVAL (250 * NS_PER_MS)

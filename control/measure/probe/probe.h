@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* Measures one flow between any two hosts, against a reflector at its destination. */
-#ifndef PROBE_PROBE_H
-#define PROBE_PROBE_H
+#pragma once
 
 #include <stdio.h>
 
@@ -19,9 +19,7 @@ struct probe_options {
 };
 
 /*
- * Fails if the reflector cannot be reached. An interrupt (lib/interrupt.h) ends the sending early.
- * The caller frees the readings after a success.
+ * Fails if the reflector cannot be reached. An interrupt (lib/os/interrupt.h) ends the sending
+ * early. The caller frees the readings after a success.
  */
 int probe_run(const struct probe_options *options, struct readings *out, struct error *err);
-
-#endif

@@ -1,11 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* What a probe found, and how sure that is. */
-#ifndef PROBE_READINGS_H
-#define PROBE_READINGS_H
+#pragma once
 
 #include <jansson.h>
 #include <stdio.h>
 
-#include "control/measure/probe/exchange.h"
+#include "control/measure/probe/series.h"
 #include "control/measure/verdict.h"
 
 struct readings {
@@ -41,5 +41,3 @@ void readings_free(struct readings *readings);
 
 json_t *readings_json(const struct readings *readings);
 void readings_print(const struct readings *readings, FILE *out);
-
-#endif

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* A probe's readings as JSON and as text. */
 #include <inttypes.h>
 #include <math.h>
@@ -5,7 +6,7 @@
 #include "control/formats/plan_json.h"
 #include "control/measure/probe/readings.h"
 #include "control/measure/summary.h"
-#include "lib/table.h"
+#include "lib/text/table.h"
 
 #define PROBE_JSON_FORMAT 1
 

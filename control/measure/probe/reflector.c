@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/measure/probe/reflector.h"
 
 #include <errno.h>
@@ -6,9 +7,9 @@
 #include "control/measure/probe/message.h"
 #include "lib/alloc.h"
 #include "lib/index.h"
-#include "lib/interrupt.h"
 #include "lib/log.h"
-#include "lib/pacer.h"
+#include "lib/os/interrupt.h"
+#include "lib/time/pacer.h"
 
 /* A NIC reports departures some time after the call. These many can be awaited. */
 #define AWAITED_REPLIES 256

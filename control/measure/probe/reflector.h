@@ -1,6 +1,6 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The far end of a probe: tells each sender when its packets arrived. */
-#ifndef PROBE_REFLECTOR_H
-#define PROBE_REFLECTOR_H
+#pragma once
 
 #include "control/measure/probe/timebase.h"
 
@@ -22,7 +22,5 @@ struct reflector_counts reflector_close(struct reflector *reflector);
 
 bool reflector_uses_hardware(const struct reflector *reflector);
 
-/* Answers until a time, which may be NS_NEVER, or until an interrupt (lib/interrupt.h). */
+/* Answers until a time, which may be NS_NEVER, or until an interrupt (lib/os/interrupt.h). */
 void reflector_serve(struct reflector *reflector, ns_t until);
-
-#endif

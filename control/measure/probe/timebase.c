@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: BSD-2-Clause
 #include "control/measure/probe/timebase.h"
 
 #include <errno.h>
@@ -8,7 +9,7 @@
 #include <sys/ioctl.h>
 #include <sys/timex.h>
 
-#include "control/measure/addresses.h"
+#include "control/measure/traffic/addresses.h"
 #include "glbf/node_maps.h"
 #include "lib/alloc.h"
 #include "lib/rng.h"

@@ -1,11 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
 /* The clock that stamps one end's packets: the kernel's, or a NIC's. */
-#ifndef PROBE_TIMEBASE_H
-#define PROBE_TIMEBASE_H
+#pragma once
 
 #include <linux/net_tstamp.h>
 #include <net/if.h>
 
-#include "control/measure/stamp.h"
+#include "control/measure/traffic/stamp.h"
 #include "lib/error.h"
 
 enum timestamps {
@@ -41,5 +41,3 @@ void timebase_close(struct timebase *timebase);
 uint32_t timebase_id(const struct timebase *timebase, uint32_t session);
 /* How far from UTC the clock can be, by the word of what synchronises it; or NS_NEVER. */
 ns_t timebase_error(const struct timebase *timebase);
-
-#endif

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 from cmd import Cmd
 from typing import Any
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 from subprocess import Popen
 from typing import Any, Optional, Sequence
 

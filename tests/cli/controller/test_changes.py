@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """apply, flow add and flow del: what they store, send and print."""
 
 import json

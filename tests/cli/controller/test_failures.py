@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Links, agents, the controller and its disk fail."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What an apply makes of the agents' examination of their interfaces."""
 
 import json

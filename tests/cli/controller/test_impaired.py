@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A flow is not called running while the controller can know of something that harms it."""
 
 import re

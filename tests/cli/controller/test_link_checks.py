@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Which links the controller has checked, and how."""
 
 import pytest

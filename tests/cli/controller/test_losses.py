@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What the counters at a flow's two ends show of packets that no node knows to be lost."""
 
 import time

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Names that look alike, in requests and in what an earlier controller stored."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Changes are hitless. The mock network checks the calculus after every message."""
 
 import random

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A flow that runs on fewer routes than it asks for gets the rest when a change allows it."""
 
 from support.controller import by, paths

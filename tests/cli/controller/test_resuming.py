@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A restarted controller goes on with a change from where it was, and never takes it back."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Certificates, who may talk to whom, and peers that misbehave."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What status and the metrics make of the agents' counters."""
 
 import http.client

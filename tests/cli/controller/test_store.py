@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What SQLite needs beside the database itself."""
 
 from support.programs import CONTROLLER, run

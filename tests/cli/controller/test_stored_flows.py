@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Flows from a database of the first release, which had other rules and knew no limits."""
 
 import sqlite3

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """How a TLS connection ends, and what a certificate owes to its authority."""
 
 import socket

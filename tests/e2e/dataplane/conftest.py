@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 r"""One network for most tests, as agents are slow to start when emulated.
 
            .---- r1 ---- r2 ----.       a, b, c, d   gLBF nodes, their clocks hours apart

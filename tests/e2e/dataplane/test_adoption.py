@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A new agent learns only what is wanted now, and must find the rest in the maps."""
 
 from support.traffic import send, stream

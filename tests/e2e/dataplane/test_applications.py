@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Ordinary sockets, on the nodes and on attached hosts, and what their packets match."""
 
 import platform

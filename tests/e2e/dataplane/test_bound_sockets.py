@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Sockets that are bound to an interface, as those of DDS and PTP stacks are."""
 
 import socket

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A node's flows, ports and interfaces change under it, and a change may fail half way."""
 
 import os

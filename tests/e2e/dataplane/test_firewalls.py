@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A firewall's changes to a packet keep it in its flow."""
 
 import socket

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The agent shares a host with other tools, and leaves it as it was."""
 
 import signal

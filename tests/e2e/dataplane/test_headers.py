@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Unusual packets are classified or counted, and never misread."""
 
 import socket

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Every packet is held until its planned latency, whatever else goes on."""
 
 import resource

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A write to net.ipv6.conf.all reaches the agent's devices too, even if its value is not new."""
 
 import socket

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Priorities and envelopes, at the 10 Mbit/s port from c to b."""
 
 import pytest

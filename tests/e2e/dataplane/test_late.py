@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Packets that run out of dwell: here, behind their own burst at the slow port from c to b."""
 
 from support import packets

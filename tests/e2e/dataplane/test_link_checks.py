@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Agents notice a link that fails with its carrier up, and nothing else makes them think so.
 
     a --- s --- b      s is a plain switch; the link has 10 Mbit/s

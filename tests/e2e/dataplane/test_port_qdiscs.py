@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What a port's own qdisc sees of packets, and what it does to them."""
 
 import re

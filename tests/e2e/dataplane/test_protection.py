@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A flow with replicas is delivered exactly once and in order."""
 
 import contextlib

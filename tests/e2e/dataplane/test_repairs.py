@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The agent restores what other tools remove or alter, and says so."""
 
 import contextlib

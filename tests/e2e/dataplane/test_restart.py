@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """An agent that is restarted under traffic takes over the data plane that it finds."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Every size around a flow's MTU passes, or is counted and answered."""
 
 import errno

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """What must not get in is dropped and counted by name, and other traffic is left alone."""
 
 import random

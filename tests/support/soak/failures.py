@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Cuts, restarts and outside damage. Each names the flows that it may harm, how, and how long."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """The flows of a soak: adds, changes and removes them under their own traffic."""
 
 import json

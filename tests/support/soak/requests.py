@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Random flows, and random changes of each of their keys."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Deals a soak's events from a shuffled deck, so that even a short run has every kind."""
 
 import functools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """A sender that uses all of an envelope that changes, and knows when it sent each packet."""
 
 import contextlib

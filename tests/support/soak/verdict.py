@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: BSD-2-Clause
 """Judges each packet by itself. A harm is a fault unless a named event explains it."""
 
 import math

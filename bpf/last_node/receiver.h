@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/*
+ * A socket that is bound to an interface receives only what comes in on it. So a packet for one is
+ * delivered through that interface, and not through glbf0. BPF can look for such a socket only
+ * while a copy of the packet is on that interface, so the core stage does, and the flow remembers
+ * the answer for the copies that come by other routes.
+ */
+#pragma once
+
+#include <linux/if_packet.h>
+
+#include "bpf/common/packet.h"
+#include "bpf/first_node/classify.h"
+
+/* Besides an interface's index. */
+#define RECEIVER_UNBOUND 0
+#define RECEIVER_UNKNOWN 0xffffffffU
+
+/* In skb->tc_index, which no frame from a cable has. */
+#define DELIVERED_THROUGH_PORT 0xffff
+
+/* Returns the interface that the socket is bound to. */
+INLINE __u32 release_socket(struct bpf_sock *socket)
+{
+    if (!socket)
+        return RECEIVER_UNKNOWN;
+
+    __u32 bound_to = socket->bound_dev_if;
+
+    bpf_sk_release(socket);
+    return bound_to;
+}
+
+INLINE __u32 find_socket(struct __sk_buff *skb, const union glbf_fields *fields)
+{
+    struct bpf_sock_tuple tuple;
+    __u32 bound_to;
+    __u32 size = fields->ip_version == 4 ? sizeof(tuple.ipv4) : sizeof(tuple.ipv6);
+
+    __builtin_memcpy(tuple.ipv6.saddr, fields->src, sizeof(fields->src));
+    __builtin_memcpy(tuple.ipv6.daddr, fields->dst, sizeof(fields->dst));
+    tuple.ipv6.sport = fields->src_port;
+    tuple.ipv6.dport = fields->dst_port;
+    if (fields->ip_version == 4) {
+        tuple.ipv4.daddr = fields->dst[0];
+        tuple.ipv4.sport = fields->src_port;
+        tuple.ipv4.dport = fields->dst_port;
+    }
+    if (fields->protocol == IPPROTO_UDP) {
+        bound_to = release_socket(bpf_sk_lookup_udp(skb, &tuple, size, BPF_F_CURRENT_NETNS, 0));
+        /* Keeps the two branches apart: the verifier lets one instruction read one kind of socket.
+         */
+        barrier_var(bound_to);
+        return bound_to;
+    }
+    return release_socket(bpf_skc_lookup_tcp(skb, &tuple, size, BPF_F_CURRENT_NETNS, 0));
+}
+
+/* In the core stage, for each copy. The user's packet starts at `offset`. Not inlined, as in
+ * classify.h. */
+__weak __noinline __u32 glbf_find_receiver(struct __sk_buff *skb, __u32 flow, __u32 offset,
+                                           int ipv4)
+{
+    struct parsed inner = {0};
+    const union glbf_fields *fields = &inner.fields;
+
+    if (!(ipv4 ? parse_ipv4(skb, offset, &inner) : parse_ipv6(skb, offset, &inner)) ||
+        (fields->protocol != IPPROTO_UDP && fields->protocol != IPPROTO_TCP) ||
+        inner.piece == LATER_FRAGMENT ||
+        bpf_skb_load_bytes(skb, inner.transport, &inner.fields.src_port, 4))
+        return RECEIVER_UNKNOWN;
+
+    __u32 found = find_socket(skb, fields);
+    struct glbf_receiver *known = lookup(&glbf_receivers, flow);
+
+    if (!known)
+        return found;
+    if (found != RECEIVER_UNKNOWN && known->bound_to != found)
+        known->bound_to = found;
+    if (found != RECEIVER_UNBOUND) {
+        known->came_in_on = skb->ifindex;
+        known->src = ipv4 ? fields->src[0] : 0;
+        known->dst = ipv4 ? fields->dst[0] : 0;
+        known->port = fields->dst_port;
+        known->protocol = fields->protocol;
+    }
+    return found;
+}
+
+/* The last SID describes no hop, so its dwell is free to carry the answer through the hold. */
+INLINE __u32 *receiver_field(const struct packet *packet)
+{
+    return &packet->outer->sid.dwell_ns;
+}
+
+/* The interface to deliver through, or 0 for glbf0. */
+INLINE __u32 receiver_interface(const struct packet *packet, __u32 flow)
+{
+    __u32 found = *receiver_field(packet);
+
+    if (found != RECEIVER_UNKNOWN)
+        return found;
+
+    const struct glbf_receiver *known = lookup(&glbf_receivers, flow);
+
+    return known ? known->bound_to : 0;
+}
+
+/*
+ * Hands an IP packet to this node's stack, through a port or (0) through glbf0. Entering a device
+ * also resets skb->protocol.
+ */
+INLINE int send_to_stack(struct __sk_buff *skb, const struct glbf_node *node, __u16 protocol,
+                         __u32 through)
+{
+    struct ethhdr ethernet = {.h_dest = GLBF_STACK_MAC, .h_proto = bpf_htons(protocol)};
+
+    if (bpf_skb_store_bytes(skb, 0, &ethernet, sizeof(ethernet), 0))
+        return drop(GLBF_DROP_INTERNAL);
+    /* The receiving socket must see the time of delivery and the inner packet's hash. */
+    skb->tstamp = 0;
+    bpf_set_hash_invalid(skb);
+    if (!through || through == node->stack_ifindex)
+        return bpf_redirect(node->stack_peer_ifindex, 0);
+    skb->tc_index = DELIVERED_THROUGH_PORT;
+    return bpf_redirect(through, BPF_F_INGRESS);
+}
+
+/* Back in the core stage. The frame lacks the port's MAC address, which the stack would mind. */
+INLINE int accept_delivered(struct __sk_buff *skb)
+{
+    skb->tc_index = 0;
+    bpf_skb_change_type(skb, PACKET_HOST);
+    return NOT_OURS;
+}

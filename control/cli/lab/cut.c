@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/cli/lab/lab.h"
+#include "lib/os/interrupt.h"
+
+static int set_cut(const char *synopsis, const char *about, bool cut, int argc, char **argv)
+{
+    const char *name = NULL;
+    const struct option_spec options[] = {LAB_NAME_OPTION(&name), {0}};
+    position_list ends = {0};
+    struct lab *lab = NULL;
+    struct error err;
+    int code = lab_parse(&(struct usage){synopsis, about, options}, argc, argv, 1, &err);
+
+    code = code ?: lab_open(name, &lab, &err);
+    code = code ?: layout_find_cables(&lab->layout, argv[0], &ends, &err);
+    interrupt_defer();
+    vec_each (end, &ends)
+        code = code ?: lab_set_cut(lab, *end, cut, &err);
+    vec_free(&ends);
+    lab_close(lab);
+    return code ? error_report(&err) : STATUS_OK;
+}
+
+int command_lab_cut(int argc, char **argv)
+{
+    return set_cut(
+        "glbf lab cut A:B [OPTION...]",
+        "Fails the link between two nodes: both lose their carrier, and what is in flight\n"
+        "is lost. Of parallel links it fails all, or with A:B#2 only the second.",
+        true, argc, argv);
+}
+
+int command_lab_mend(int argc, char **argv)
+{
+    return set_cut("glbf lab mend A:B [OPTION...]",
+                   "Restores a link that 'glbf lab cut' has failed.", false, argc, argv);
+}

@@ -1,0 +1,190 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include <string.h>
+
+#include "control/cli/lab/lab.h"
+#include "control/formats/plan_json.h"
+#include "control/formats/plan_text.h"
+#include "control/lab/cut_schedule.h"
+#include "control/lab/run.h"
+#include "control/report/report.h"
+#include "lib/log.h"
+#include "lib/os/interrupt.h"
+#include "lib/text/text.h"
+
+#define DEFAULT_DURATION (10 * NS_PER_S)
+#define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=.,:/@%"
+
+struct run {
+    struct lab_setup setup;
+    ns_t duration;
+    int pattern;
+    bool cross_traffic, compare;
+    const char *report;
+    option_list cuts, mends;
+    schedule schedule;
+    char *command;
+    struct trial trial, undamped; /* the second only with --compare */
+};
+
+/* As it could be typed again. */
+static char *command_line(int argc, char **argv)
+{
+    char *text = NULL;
+    size_t size;
+    FILE *out = memory_stream(&text, &size);
+
+    fputs("glbf lab", out);
+    for (int i = 0; i < argc; i++) {
+        const char *quote = *argv[i] && !argv[i][strspn(argv[i], SHELL_SAFE)] ? "" : "'";
+
+        fprintf(out, " %s", quote);
+        for (const char *c = argv[i]; *c; c++)
+            *c == '\'' ? fputs("'\\''", out) : fputc(*c, out);
+        fputs(quote, out);
+    }
+    memory_stream_close(out);
+    text_make_harmless(text);
+    return text;
+}
+
+static int check_request(struct run *run, struct error *err)
+{
+    struct lab_setup *setup = &run->setup;
+    int code = 0;
+
+    if (run->duration <= 0)
+        return error_input(err, "--duration must be more than 0");
+    if (run->compare && setup->change.no_damper)
+        return error_input(err, "--compare runs with and without dampers; leave out --no-damper");
+    if (run->report && strcmp(run->report, "-") == 0)
+        return error_input(err, "--report needs a file, because the results go to standard output");
+    vec_each (text, &run->cuts)
+        if ((code = schedule_add(&run->schedule, *text, false, run->duration, &setup->problem,
+                                 &setup->layout, err)))
+            return error_wrap(err, code, "--cut");
+    vec_each (text, &run->mends)
+        if ((code = schedule_add(&run->schedule, *text, true, run->duration, &setup->problem,
+                                 &setup->layout, err)))
+            return error_wrap(err, code, "--mend");
+    return run->report ? report_check_path(run->report, err) : 0;
+}
+
+/* Each trial has a lab of its own, so that the second starts as the first did. */
+static int run_trial(struct run *run, struct trial *trial, struct error *err)
+{
+    struct measure_options options = {
+        .duration = run->duration,
+        .pattern = run->pattern,
+        .cross_traffic = run->cross_traffic,
+        .no_damper = run->setup.change.no_damper,
+        .actions = run->schedule.at,
+        .action_count = run->schedule.count,
+    };
+    struct lab *lab;
+    int code = lab_setup_start(&run->setup, &lab, &trial->start, err);
+
+    if (code)
+        return code;
+    if (!run->setup.json && trial == &run->trial) {
+        plan_write_table(&trial->start.deployment.problem, &trial->start.deployment.plan, stdout);
+        putchar('\n');
+        fflush(stdout);
+    }
+    return lab_finish(lab, trial_run(trial, lab, options, err), err) ?: interrupt_check(err);
+}
+
+static json_t *results_json(const struct run *run)
+{
+    json_t *root = run->trial.start.json;
+    json_t *first_node = json_array_get(json_object_get(root, "nodes"), 0);
+
+    measure_add_json(run->trial.measurement, root);
+    if (run->compare)
+        measure_add_comparison_json(run->undamped.measurement, root);
+    json_object_set_new(json_object_get(root, "run"), "command", json_string(run->command));
+    json_object_set(json_object_get(root, "run"), "hold", json_object_get(first_node, "hold"));
+    return root;
+}
+
+static int publish(const struct run *run, struct error *err)
+{
+    json_t *root = results_json(run);
+
+    if (run->setup.json) {
+        json_print(root, stdout);
+    } else {
+        measure_print(run->trial.measurement, stdout);
+        if (run->compare) {
+            putchar('\n');
+            measure_print_comparison(run->trial.measurement, run->undamped.measurement, stdout);
+        }
+    }
+    fflush(stdout);
+
+    int code = run->report ? report_write_file(run->report, root, err) : 0;
+
+    if (run->report && !code)
+        log_note("the report is in %s", run->report);
+    return code;
+}
+
+static int perform(struct run *run, char *const *paths, size_t count, struct error *err)
+{
+    int code = lab_setup_read(&run->setup, paths, count, err);
+
+    code = code ?: check_request(run, err) ?: run_trial(run, &run->trial, err);
+    if (!code && run->compare) {
+        run->setup.change.no_damper = true;
+        code = run_trial(run, &run->undamped, err);
+    }
+    code = code ?: publish(run, err);
+    if (code)
+        return code;
+    return measure_met(run->trial.measurement) &&
+                   lab_all_admitted(&run->trial.start.deployment.plan)
+               ? STATUS_OK
+               : STATUS_UNMET;
+}
+
+int command_lab_run(int argc, char **argv)
+{
+    AUTO_FREE char *private_name = xasprintf("run-%d", getpid());
+    struct run run = {
+        .setup = {.name = private_name, .lab.transient = true},
+        .duration = DEFAULT_DURATION,
+        .command = command_line(argc, argv),
+    };
+    const struct option_spec options[] = {
+        {"duration", OPTION_TIME, &run.duration, "TIME", "how long to send (default: 10s)"},
+        {"pattern", OPTION_CHOICE, &run.pattern, PATTERN_WORDS,
+         "send a packet each period, or the worst-case bursts"},
+        {"cross-traffic", OPTION_FLAG, &run.cross_traffic, NULL,
+         "load the flows' ports with bursts of best effort"},
+        {"cut", OPTION_LIST, &run.cuts, "A:B@TIME", "fail a link during the run; repeatable"},
+        {"mend", OPTION_LIST, &run.mends, "A:B@TIME", "restore a link that was cut; repeatable"},
+        {"compare", OPTION_FLAG, &run.compare, NULL, "run again without dampers, and show both"},
+        {"report", OPTION_TEXT, &run.report, "OUT.html", "also write a report with figures"},
+        {"name", OPTION_TEXT, &run.setup.name, "NAME", "name the lab, to reach it while it runs"},
+        {.kind = OPTION_GROUP, .target = lab_setup_options(&run.setup)},
+        {0},
+    };
+    const struct usage usage = {
+        "glbf lab run FILE... [OPTION...]",
+        "Builds the network in namespaces, deploys its flows, sends each at its full rate, "
+        "measures\n"
+        "every packet and removes everything. Exits with 1 if a flow is refused or misses its\n"
+        "window. Needs root.",
+        options};
+    struct error err;
+    int files = options_parse(&usage, argc, argv, &err);
+    int result = files < 0 ? files : perform(&run, argv, files, &err);
+
+    trial_free(&run.trial);
+    trial_free(&run.undamped);
+    lab_setup_free(&run.setup);
+    vec_free(&run.cuts);
+    vec_free(&run.mends);
+    vec_free(&run.schedule);
+    free(run.command);
+    return result < 0 ? lab_failure(&err) : result;
+}

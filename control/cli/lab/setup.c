@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include <string.h>
+#include <sys/param.h>
+
+#include "control/cli/lab/lab.h"
+#include "control/host/features.h"
+#include "control/lab/daemons.h"
+#include "control/lab/deploy.h"
+#include "control/lab/emulation/delay_check.h"
+#include "control/lab/lab_folder.h"
+#include "glbf/flow_maps.h"
+#include "glbf/limits.h"
+#include "lib/log.h"
+#include "lib/os/interrupt.h"
+
+#define IPV6_MIN_MTU 1280
+#define FEW_FLOWS 4096
+
+enum {
+    HOLD_AUTO,
+    HOLD_EDT,
+    HOLD_USER
+};
+
+enum {
+    LINKS_AUTO,
+    LINKS_NETEM,
+    LINKS_LINE
+};
+
+struct option_spec *lab_setup_options(struct lab_setup *setup)
+{
+    const struct option_spec options[] = {
+        {"json", OPTION_FLAG, &setup->json, NULL, "print JSON"},
+        {"no-damper", OPTION_FLAG, &setup->change.no_damper, NULL,
+         "forward without holding, to see what gLBF adds"},
+        {"hold", OPTION_CHOICE, &setup->hold, "auto|edt|user",
+         "hold packets in the kernel's fq, or in the agent"},
+        {"links", OPTION_CHOICE, &setup->links, "auto|netem|line",
+         "emulate links with netem, or with the lab's delay line"},
+        {"mtu", OPTION_COUNT, &setup->mtu, "BYTES",
+         "of every link (default: room for each flow and its header)", IPV6_MIN_MTU, GLBF_MAX_MTU},
+        {"clock-offsets", OPTION_FLAG, &setup->lab.clock_offsets, NULL,
+         "set the nodes' clocks hours apart"},
+        {"link-check", OPTION_TIME, &setup->lab.link_check, "TIME",
+         "see a silent link within this time, or 0s (default: 100ms for each 32 cables)"},
+        {"late-timers", OPTION_COUNT, &setup->lab.late_timers, "PERCENT",
+         "make each node's timers late by up to this much of its processing time", 0, 1000},
+        PLANNING_OPTIONS(&setup->planning),
+        READ_OPTIONS(&setup->change.read),
+        {0},
+    };
+    static struct option_spec table[ARRAY_SIZE(options)];
+
+    setup->lab.link_check = -1;
+    return memcpy(table, options, sizeof(table));
+}
+
+/* Room for twice the flows of the busiest node, where an agent's default would be tight. */
+static uint32_t flow_room(const struct problem *problem)
+{
+    AUTO_FREE uint32_t *counts = xcalloc(2 * problem->nodes.count, sizeof(*counts));
+    uint32_t most = 0;
+
+    vec_each (flow, &problem->flows) {
+        uint32_t starting = ++counts[2 * flow->from], ending = ++counts[2 * flow->to + 1];
+
+        most = MAX(most, MAX(starting, ending));
+    }
+    return most > FEW_FLOWS ? MIN(2 * most, GLBF_MAX_FLOWS) : 0;
+}
+
+int lab_setup_read(struct lab_setup *setup, char *const *paths, size_t count, struct error *err)
+{
+    int code = planning_options(&setup->planning, &setup->change.plan, err);
+
+    code = code ?: lab_check_name(setup->name, err);
+    code = code ?: read_files(paths, count, &setup->change.read, &setup->problem, err);
+    setup->lab.max_flows = flow_room(&setup->problem);
+    setup->lab.problem = &setup->problem;
+    return code ?: layout_make(&setup->problem, EMULATION_LINE, setup->mtu, &setup->layout, err);
+}
+
+static int check_host(struct lab_setup *setup, enum emulation *emulation, struct error *err)
+{
+    static const char *const holds[] = {
+        [HOLD_AUTO] = "auto", [HOLD_EDT] = "edt", [HOLD_USER] = "user"};
+    struct features features;
+
+    features_probe(&features);
+
+    bool netem = features_have(&features, FEATURE_NETEM);
+    int code =
+        features_require_lab(&features, err) ?: daemons_check(setup->problem.nodes.count, err);
+
+    if (code)
+        return code;
+    if (setup->hold == HOLD_EDT && !features_have(&features, FEATURE_FQ))
+        return error_host(err, "--hold edt needs the fq qdisc (sch_fq), which this kernel lacks");
+    if (setup->links == LINKS_NETEM && !netem)
+        return error_host(err, "--links netem needs sch_netem, which this kernel lacks");
+    setup->lab.hold = holds[setup->hold];
+    *emulation = netem && setup->links != LINKS_LINE ? EMULATION_NETEM : EMULATION_LINE;
+    return 0;
+}
+
+int lab_finish(struct lab *lab, int code, struct error *err)
+{
+    struct error later;
+
+    if (!code)
+        return lab_destroy(lab, err);
+    if (lab_destroy(lab, &later) < 0)
+        log_warning("%s", later.text);
+    return code;
+}
+
+int lab_setup_start(struct lab_setup *setup, struct lab **out, struct network_status *status,
+                    struct error *err)
+{
+    enum emulation emulation = EMULATION_LINE;
+    struct layout layout = {0};
+    struct lab *lab = NULL;
+    int code = check_host(setup, &emulation, err);
+
+    interrupt_defer();
+    code = code ?: layout_make(&setup->problem, emulation, setup->mtu, &layout, err);
+    code = code ?: lab_create(setup->name, &layout, &setup->lab, &lab, err);
+    layout_free(&layout);
+    if (code)
+        return code;
+    delays_report(&lab->layout);
+    log_progress("placing and deploying %zu flows", setup->problem.flows.count);
+    code = lab_deploy(lab, &setup->problem, &setup->change, err);
+    code = code ?: interrupt_check(err) ?: lab_status(lab, STATUS_DEPLOYMENT, status, err);
+    log_progress_end();
+    if (code)
+        return lab_finish(lab, code, err);
+    *out = lab;
+    return 0;
+}
+
+void lab_setup_free(struct lab_setup *setup)
+{
+    layout_free(&setup->layout);
+    problem_free(&setup->problem);
+}
+
+int lab_failure(const struct error *err)
+{
+    log_progress_end();
+    interrupt_deliver();
+    return error_report(err);
+}
+
+bool lab_all_admitted(const struct plan *plan)
+{
+    vec_each (flow, &plan->flows)
+        if (!flow->admitted)
+            return false;
+    return true;
+}

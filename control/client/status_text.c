@@ -1,0 +1,348 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/client/status_text.h"
+
+#include <string.h>
+
+#include "lib/alloc.h"
+#include "lib/json_members.h"
+#include "lib/text/table.h"
+#include "lib/text/text.h"
+#include "lib/text/units.h"
+
+#define MAX_NAMED_NODES 12
+
+static void count_cell(struct table *table, const json_t *object, const char *key)
+{
+    if (json_object_get(object, key))
+        table_cell(table, "%.0f", member_number(object, key));
+    else
+        table_text(table, object ? "-" : "");
+}
+
+static void time_cell(struct table *table, const json_t *object, const char *key)
+{
+    table_text(table,
+               json_object_get(object, key) ? units_time(member_number(object, key)).text : "-");
+}
+
+static void append(char **text, const char *separator, const char *more)
+{
+    free(TAKE(*text, xasprintf("%s%s%s", *text ?: "", *text ? separator : "", more)));
+}
+
+/* An empty line follows each table that has rows. */
+static void finish(struct table *table, size_t rows, FILE *out)
+{
+    table_finish(table, out);
+    fputs(rows > 0 ? "\n" : "", out);
+}
+
+static void match_cell(struct table *table, const json_t *match)
+{
+    const json_t *protocol = json_object_get(match, "protocol");
+    AUTO_FREE char *text = xstrdup(json_string_value(protocol));
+    const char *dst = member_text(match, "dst");
+    bool port = json_object_get(match, "dst_port"), brackets = port && strchr(dst, ':');
+    char part[80];
+
+    snprintf(part, sizeof(part), "protocol %.0f", json_number_value(protocol));
+    if (json_is_number(protocol))
+        append(&text, " ", part);
+    snprintf(part, sizeof(part), "%s%s%s", brackets ? "[" : "", dst, brackets ? "]" : "");
+    append(&text, " ", part);
+    snprintf(part, sizeof(part), "%.0f", member_number(match, "dst_port"));
+    if (port)
+        append(&text, ":", part);
+    table_text(table, text);
+}
+
+static void route_cell(struct table *table, const json_t *route)
+{
+    AUTO_FREE char *text = NULL;
+    const json_t *node;
+    size_t i;
+
+    json_array_foreach (json_object_get(route, "path"), i, node)
+        append(&text, " > ", json_string_value(node) ?: "");
+    if (json_is_false(json_object_get(route, "up")))
+        append(&text, " ", "(down)");
+    table_text(table, text ?: "");
+}
+
+static void add_routes(struct table *table, const json_t *flow, bool counters)
+{
+    const json_t *route, *counts = json_object_get(flow, "counters") ?: flow;
+    size_t i;
+
+    json_array_foreach (json_object_get(flow, "routes"), i, route) {
+        table_text(table, i ? "" : member_text(flow, "id"));
+        if (counters)
+            table_text(table, i ? "" : member_text(flow, "state"));
+        table_text(table, i ? "" : units_time(member_number(flow, "latency_ns")).text);
+        if (i == 0)
+            match_cell(table, json_object_get(flow, "match"));
+        else
+            table_text(table, "");
+        if (counters) {
+            count_cell(table, i ? NULL : counts, "sent");
+            count_cell(table, i ? NULL : counts, "delivered");
+            count_cell(table, i ? NULL : counts, "late");
+            count_cell(table, route, "packets");
+        }
+        route_cell(table, route);
+    }
+}
+
+/* Returns whether there is anything to say. */
+static bool add_trouble(struct table *table, const char *name, const char *trouble,
+                        const char *detail)
+{
+    if (!*detail)
+        return false;
+    table_text(table, name);
+    table_text(table, trouble);
+    table_text(table, detail);
+    return true;
+}
+
+static void print_flows(const json_t *object, bool counters, FILE *out)
+{
+    struct table *placed =
+        table_new(counters ? "flow|state|>latency|send to|>sent|>delivered|>late|>by route|route"
+                           : "flow|>latency|send to|route");
+    struct table *troubled = table_new("flow|trouble|detail");
+    size_t i, routed = 0, troubles = 0;
+    const json_t *flow;
+
+    json_array_foreach (json_object_get(object, "flows"), i, flow) {
+        const char *id = member_text(flow, "id");
+        bool refused = !json_object_get(flow, "routes");
+
+        routed += !refused;
+        add_routes(placed, flow, counters);
+
+        AUTO_FREE char *trouble = xasprintf("%s%s", refused ? "refused: " : "",
+                                            member_text(flow, refused ? "reason" : "state"));
+
+        troubles += add_trouble(troubled, id, trouble, member_text(flow, "detail"));
+        troubles += add_trouble(troubled, id, "note", member_text(flow, "note"));
+    }
+    finish(placed, routed, out);
+    finish(troubled, troubles, out);
+}
+
+void status_print_flows(const json_t *status, FILE *out)
+{
+    print_flows(status, false, out);
+}
+
+/* A row for each priority in use, since each has a bound of its own. */
+static void add_link(struct table *table, const json_t *link)
+{
+    const json_t *queues = json_object_get(link, "priorities");
+
+    for (size_t i = 0; i == 0 || i < json_array_size(queues); i++) {
+        const json_t *queue = json_array_get(queues, i);
+        double load = member_number(link, "load_bps");
+
+        if (i == 0) {
+            table_cell(table, "%s > %s", member_text(link, "from"), member_text(link, "to"));
+            table_cell(table, "%s%s", member_text(link, "interface"),
+                       member_flag(link, "up") ? "" : " (down)");
+            table_text(table, units_rate(load).text);
+            table_cell(table, "%.1f%%", 100 * load / member_number(link, "rate_bps"));
+        }
+        for (int column = 0; i > 0 && column < 4; column++)
+            table_text(table, "");
+        count_cell(table, queue, "priority");
+        time_cell(table, queue, "peak_wait_ns");
+        time_cell(table, queue, "queue_bound_ns");
+        count_cell(table, i ? NULL : link, "packets");
+        count_cell(table, i ? NULL : link, "late");
+        count_cell(table, i ? NULL : link, "queue_drops");
+    }
+}
+
+static void print_links(const json_t *status, FILE *out)
+{
+    struct table *table = table_new("link|interface|>reserved|>load|>priority|>peak wait|>bound|"
+                                    ">packets|>late|>dropped");
+    const json_t *link;
+    size_t i, rows = 0;
+
+    json_array_foreach (json_object_get(status, "links"), i, link) {
+        if (member_number(link, "load_bps") == 0 && member_flag(link, "up"))
+            continue;
+        add_link(table, link);
+        rows++;
+    }
+    finish(table, rows, out);
+}
+
+static void drops_cell(struct table *table, const json_t *node)
+{
+    json_t *drops = json_object_get(node, "drops"), *count;
+    AUTO_FREE char *text = NULL;
+    const char *reason;
+
+    json_object_foreach (drops, reason, count) {
+        AUTO_FREE char *part = xasprintf("%s %.0f", reason, json_number_value(count));
+
+        if (json_number_value(count) > 0)
+            append(&text, ", ", part);
+    }
+    table_text(table, text ?: drops ? "none" : "-");
+}
+
+static const char *node_state(const json_t *node)
+{
+    return !member_flag(node, "reachable")                      ? "unreachable"
+           : !member_flag(node, "configured")                   ? "behind"
+           : json_array_size(json_object_get(node, "problems")) ? "troubled"
+                                                                : "ok";
+}
+
+static bool add_repairs(struct table *table, const json_t *node)
+{
+    const json_t *last = json_object_get(node, "last_repair"), *count;
+    const char *kind;
+    double total = 0;
+
+    if (!last)
+        return false;
+    json_object_foreach (json_object_get(node, "repairs"), kind, count)
+        total += json_number_value(count);
+
+    AUTO_FREE char *text =
+        xasprintf("%.0f so far; the last, %.0f s ago: %s", total,
+                  member_number(last, "age_ns") / NS_PER_S, member_text(last, "text"));
+
+    return add_trouble(table, member_text(node, "name"), "repairs", text);
+}
+
+static void print_node_details(const json_t *object, FILE *out)
+{
+    struct table *table = table_new("node|trouble|detail");
+    const json_t *node, *problem;
+    size_t i, k, rows = 0;
+
+    json_array_foreach (json_object_get(object, "nodes"), i, node) {
+        const char *name = member_text(node, "name");
+
+        rows += add_trouble(table, name, node_state(node), member_text(node, "detail"));
+        json_array_foreach (json_object_get(node, "problems"), k, problem)
+            rows += add_trouble(table, name, member_text(problem, "kind"),
+                                member_text(problem, "text"));
+        rows += add_repairs(table, node);
+    }
+    finish(table, rows, out);
+}
+
+static void print_nodes(const json_t *status, FILE *out)
+{
+    struct table *table = table_new("node|state|address|hold|drops");
+    const json_t *nodes = json_object_get(status, "nodes"), *node;
+    size_t i;
+
+    json_array_foreach (nodes, i, node) {
+        table_text(table, member_text(node, "name"));
+        table_text(table, node_state(node));
+        table_text(table, member_text(node, "address"));
+        table_text(table, member_text(node, "hold"));
+        drops_cell(table, node);
+    }
+    finish(table, json_array_size(nodes), out);
+    print_node_details(status, out);
+}
+
+static void print_share(const json_t *object, const char *list, const char *key, FILE *out)
+{
+    const json_t *entries = json_object_get(object, list), *entry;
+    size_t i, count = 0;
+
+    json_array_foreach (entries, i, entry)
+        count += member_flag(entry, key);
+    /* The list's name is a plural. */
+    fprintf(out, "%zu of %zu %.*s %s", count, json_array_size(entries),
+            (int)strlen(list) - (json_array_size(entries) == 1), list, key);
+}
+
+static void print_impaired(const json_t *status, FILE *out)
+{
+    const json_t *flow;
+    size_t i, count = 0;
+
+    json_array_foreach (json_object_get(status, "flows"), i, flow)
+        count += strcmp(member_text(flow, "state"), "impaired") == 0;
+    if (count > 0)
+        fprintf(out, " (%zu impaired)", count);
+}
+
+void status_print(const json_t *status, FILE *out)
+{
+    AUTO_FREE char *trouble = xstrdup(member_text(status, "storage_error"));
+
+    print_flows(status, true, out);
+    print_links(status, out);
+    print_nodes(status, out);
+    fprintf(out, "Revision %.0f: ", member_number(status, "revision"));
+    print_share(status, "flows", "admitted", out);
+    print_impaired(status, out);
+    fputs(", ", out);
+    print_share(status, "nodes", "reachable", out);
+    fputs(member_flag(status, "damper") ? ".\n" : ". The dampers are off.\n", out);
+    if (text_make_harmless(trouble) > 0)
+        fprintf(out, "No change can be stored: %s.\n", trouble);
+}
+
+/* A first apply adds everything, and its flows are listed anyway. */
+static void print_changes(const json_t *outcome, FILE *out)
+{
+    struct table *table = table_new("change|kind|name");
+    const json_t *change;
+    size_t i, rows = 0;
+
+    json_array_foreach (json_object_get(outcome, "changes"), i, change) {
+        if (!member_flag(outcome, "dry_run") && strcmp(member_text(change, "change"), "added") == 0)
+            continue;
+        table_text(table, member_text(change, "change"));
+        table_text(table, member_text(change, "kind"));
+        table_text(table, member_text(change, "id"));
+        rows++;
+    }
+    finish(table, rows, out);
+}
+
+static void print_holders(const json_t *outcome, FILE *out)
+{
+    AUTO_FREE char *names = NULL;
+    const json_t *nodes = json_object_get(outcome, "nodes"), *node;
+    size_t i, count = 0;
+
+    json_array_foreach (nodes, i, node)
+        if (member_flag(node, "configured") && count++ < MAX_NAMED_NODES)
+            append(&names, ", ", member_text(node, "name"));
+    if (!names)
+        return;
+    text_make_harmless(names);
+    fprintf(out, " In force on %zu of %zu nodes concerned: %s%s", count, json_array_size(nodes),
+            names, count > MAX_NAMED_NODES ? ", ..." : ".");
+}
+
+void outcome_print(const json_t *outcome, FILE *out)
+{
+    size_t changes = json_array_size(json_object_get(outcome, "changes"));
+
+    print_flows(outcome, false, out);
+    print_changes(outcome, out);
+    print_node_details(outcome, out);
+    if (changes == 0)
+        fputs(member_flag(outcome, "dry_run") ? "Nothing would change." : "Nothing has changed.",
+              out);
+    else if (member_flag(outcome, "dry_run"))
+        fputs("This was a dry run: nothing has changed.", out);
+    else
+        fprintf(out, "Stored as revision %.0f.", member_number(outcome, "revision"));
+    print_holders(outcome, out);
+    fputs("\n", out);
+}

@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/*
+ * Clients' changes, from request to answer. They are stored one at a time, but one that waits for
+ * a slow agent does not hold the others up. One that an agent refuses is taken back.
+ */
+#pragma once
+
+#include "control/controller/controller.h"
+
+/* Queues a copy of an Apply, an AddFlows or a RemoveFlows. */
+void changes_submit(struct controller *controller, struct caller caller,
+                    const Glbf__Control__Request *request);
+
+/* An agent that was in order will not take its wanted state. */
+void changes_note_refusal(struct controller *controller, uint32_t node, const char *why);
+
+/* The same pair as agents_watch() and agents_run(), for the agents that a change is examining. */
+void changes_watch(struct controller *controller, poll_list *polled, ns_t *deadline);
+void changes_run(struct controller *controller, const poll_list *polled);
+
+/* Moves the changes on, after reconcile_step(). Returns when to call both again at the latest. */
+ns_t changes_step(struct controller *controller);
+
+void changes_free(struct controller *controller);

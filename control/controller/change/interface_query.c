@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/controller/change/interface_query.h"
+
+#include <string.h>
+
+#include "control/controller/rollout/nodes.h"
+#include "control/controller/state/link_state.h"
+#include "proto/address.h"
+
+/* Every port of a large network may have the same note. Warnings are all given. */
+#define MAX_NOTES 8
+
+int survey_begin(const struct controller *controller, const struct state *state, bool all,
+                 struct agents **out, struct error *err)
+{
+    const struct problem *problem = &state->wanted.problem;
+    struct address address;
+
+    vec_each (node, &problem->nodes)
+        if (!controller->credentials && address_parse(node->agent, &address, err) == 0 &&
+            address.tcp)
+            return error_input(err,
+                               "the agent of node '%s' is at %s, and TCP is always mutual TLS: "
+                               "start the controller with --credentials (see glbf pki)",
+                               node->name, node->agent);
+    *out = agents_new(controller->credentials, &(struct agent_handlers){.examine = true});
+    for (uint32_t node = 0; node < problem->nodes.count; node++)
+        if (!nodes_is_known(controller, state, node) ||
+            (all && agents_find(controller->agents, state->wanted.node_ids.at[node])->presence ==
+                        AGENT_PRESENT))
+            agents_put(*out, state->wanted.node_ids.at[node], problem->nodes.at[node].name,
+                       problem->nodes.at[node].agent,
+                       ports_interfaces(&state->ports, problem, node));
+    return 0;
+}
+
+static bool names_interface(const struct state *state, uint32_t id, const char *interface)
+{
+    uint32_t node = index_get(&state->node_positions, id);
+
+    if (node == NO_INDEX)
+        return false;
+    vec_each (edge, &state->wanted.problem.nodes.at[node].edges)
+        if (strcmp(*edge, interface) == 0)
+            return true;
+    return ports_find(&state->ports, node, interface);
+}
+
+int survey_check(const struct state *old, const struct state *new, const struct agents *survey,
+                 struct error *err)
+{
+    vec_each (id, &new->wanted.node_ids) {
+        const struct agent *agent = agents_find(survey, *id);
+
+        if (!agent || !agent->info)
+            continue;
+        vec_each (name, &agent->interfaces) {
+            const Glbf__Interface *seen = info_interface(agent->info, *name);
+
+            if (!seen && !names_interface(old, *id, *name))
+                return error_input(err, "node '%s' has no interface '%s'", agent->name, *name);
+            if (seen && *seen->master)
+                return error_input(err,
+                                   "interface '%s' of node '%s' is a member of the %s '%s', so "
+                                   "packets would bypass their flows; name '%s' in its place, or "
+                                   "run 'ip link set dev %s nomaster' there",
+                                   *name, agent->name, seen->master_kind, seen->master,
+                                   seen->master, *name);
+        }
+    }
+    return 0;
+}
+
+/* Counts the notes, beyond the limit too. */
+static void note_findings(const struct agent *agent, const char *name, bool is_port,
+                          read_notes *notes, size_t *count)
+{
+    const Glbf__Interface *seen = info_interface(agent->info, name);
+
+    if (!seen)
+        vec_push(notes, (struct read_note){true, xasprintf("node '%s' has lost its interface '%s'",
+                                                           agent->name, name)});
+    for (size_t i = 0; seen && i < seen->n_findings; i++) {
+        const Glbf__Finding *finding = seen->findings[i];
+        /* An edge needs no room for the header. */
+        bool moot = !is_port && !finding->warning && strcmp(finding->check, "mtu") == 0;
+
+        if (!moot && (finding->warning || (*count)++ < MAX_NOTES))
+            vec_push(notes,
+                     (struct read_note){finding->warning,
+                                        xasprintf("node '%s', interface %s: %s: %s. To mend: %s",
+                                                  agent->name, name, finding->check,
+                                                  finding->detail, finding->mend)});
+    }
+}
+
+void survey_conclude(const struct controller *controller, const struct state *state,
+                     struct agents *survey, read_notes *notes)
+{
+    size_t count = 0;
+
+    for (uint32_t node = 0; node < state->wanted.node_ids.count; node++) {
+        const struct agent *agent = agents_find(survey, state->wanted.node_ids.at[node]);
+
+        if (agent && agent->info)
+            vec_each (name, &agent->interfaces)
+                note_findings(agent, *name, ports_find(&state->ports, node, *name), notes, &count);
+        for (size_t i = 0; agent && agent->info && i < agent->info->n_problems; i++)
+            vec_push(notes, (struct read_note){true, xasprintf("node '%s': %s", agent->name,
+                                                               agent->info->problems[i]->text)});
+        if (agent && nodes_is_known(controller, state, node))
+            agents_drop(survey, agent->node);
+    }
+    if (count > MAX_NOTES)
+        vec_push(notes,
+                 (struct read_note){false, xasprintf("'glbf doctor' on the nodes has %zu more "
+                                                     "such notes",
+                                                     count - MAX_NOTES)});
+}

@@ -1,0 +1,227 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/controller/state/delta.h"
+
+#include "control/formats/write.h"
+#include "lib/text/text.h"
+#include "proto/message.h"
+
+const char *subject_name(enum subject subject)
+{
+    static const char *const names[] = {"settings", "node", "link", "flow"};
+
+    return names[subject];
+}
+
+const char *difference_name(enum difference difference)
+{
+    static const char *const names[] = {"unchanged", "added",   "removed", "changed",
+                                        "admitted",  "refused", "moved",   "re-split"};
+
+    return names[difference];
+}
+
+enum difference placement_difference(const struct placement *before, const struct placement *after)
+{
+    enum difference difference = DIFFERENCE_NONE;
+
+    if (before->admitted != after->admitted)
+        return after->admitted ? DIFFERENCE_ADMITTED : DIFFERENCE_REFUSED;
+    if (before->route_count != after->route_count)
+        return DIFFERENCE_MOVED;
+    for (uint32_t r = 0; r < after->route_count; r++) {
+        const struct route *old = &before->routes[r], *new = &after->routes[r];
+
+        if (old->hop_count != new->hop_count)
+            return DIFFERENCE_MOVED;
+        for (uint32_t h = 0; h < new->hop_count; h++) {
+            if (old->hops[h].link != new->hops[h].link)
+                return DIFFERENCE_MOVED;
+            if (old->hops[h].dwell != new->hops[h].dwell ||
+                old->hops[h].priority != new->hops[h].priority)
+                difference = DIFFERENCE_RESPLIT;
+        }
+    }
+    return after->admitted && before->latency != after->latency ? DIFFERENCE_RESPLIT : difference;
+}
+
+uint32_t deployment_earlier_flow(const struct deployment *old, const struct deployment *new,
+                                 uint32_t flow)
+{
+    uint32_t before = problem_find_flow(&old->problem, new->problem.flows.at[flow].id);
+
+    return before != NO_INDEX && old->flow_ids.at[before] == new->flow_ids.at[flow] ? before
+                                                                                    : NO_INDEX;
+}
+
+uint32_t problem_same_link(const struct problem *from, uint32_t link, const struct problem *to)
+{
+    const struct link *wanted = &from->links.at[link];
+    uint32_t a = problem_find_node(to, from->nodes.at[wanted->from].name);
+    uint32_t b = problem_find_node(to, from->nodes.at[wanted->to].name);
+    uint32_t same = a == NO_INDEX || b == NO_INDEX ? NO_INDEX : problem_find_link(to, a, b);
+
+    while (same != NO_INDEX && to->links.at[same].parallel != wanted->parallel)
+        same = to->links.at[same].next_parallel;
+    return same;
+}
+
+struct placement placement_translate(const struct placement *placement, const struct problem *from,
+                                     const struct problem *to)
+{
+    struct placement copy = placement_copy(placement);
+    uint32_t kept = 0;
+
+    for (uint32_t r = 0; r < copy.route_count; r++) {
+        struct route route = copy.routes[r];
+        bool whole = true;
+
+        for (struct hop *hop = route.hops; whole && hop < route.hops + route.hop_count; hop++) {
+            hop->link = problem_same_link(from, hop->link, to);
+            whole = hop->link != NO_INDEX;
+        }
+        if (whole)
+            copy.routes[kept++] = route;
+        else
+            free(route.hops);
+    }
+    copy.route_count = kept;
+    if (copy.has_binding_link) {
+        copy.binding_link = problem_same_link(from, copy.binding_link, to);
+        copy.has_binding_link = copy.binding_link != NO_INDEX;
+    }
+    return copy;
+}
+
+void delta_add_flow(struct delta *delta, const struct deployment *deployment, uint32_t flow,
+                    enum difference difference)
+{
+    const struct flow *request = &deployment->problem.flows.at[flow];
+
+    if (difference != DIFFERENCE_NONE)
+        vec_push(&delta->items, (struct delta_item){SUBJECT_FLOW, difference, xstrdup(request->id),
+                                                    deployment->flow_ids.at[flow],
+                                                    deployment->node_ids.at[request->from],
+                                                    deployment->node_ids.at[request->to]});
+}
+
+/* Takes over the name. */
+static void add_network_item(struct delta *delta, enum subject subject, enum difference difference,
+                             char *name)
+{
+    vec_push(&delta->items, (struct delta_item){subject, difference, name});
+    delta->network = true;
+}
+
+static bool same_prefix(const struct prefix *a, const struct prefix *b)
+{
+    return a->family == b->family &&
+           (!a->family || text_equal(prefix_format(a).text, prefix_format(b).text));
+}
+
+static bool same_node(const struct node *a, const struct node *b)
+{
+    for (size_t i = 0; a->edges.count == b->edges.count && i < a->edges.count; i++)
+        if (!text_equal(a->edges.at[i], b->edges.at[i]))
+            return false;
+    return a->edges.count == b->edges.count && a->processing == b->processing &&
+           a->hold_memory == b->hold_memory && text_equal(a->agent, b->agent) &&
+           same_prefix(&a->address, &b->address);
+}
+
+static bool same_link(const struct link *a, const struct link *b)
+{
+    return link_mirrors(a, b) && text_equal(a->wiring->interface, b->wiring->interface) &&
+           text_equal(a->wiring->peer_interface, b->wiring->peer_interface) &&
+           same_prefix(&a->wiring->via, &b->wiring->via) &&
+           a->wiring->line_rate == b->wiring->line_rate;
+}
+
+/* Lists what `from` has and `to` lacks as `lacking`, and for ADDED also what differs. */
+static void compare_networks(const struct problem *from, const struct problem *to,
+                             enum difference lacking, struct delta *delta)
+{
+    vec_each (node, &from->nodes) {
+        uint32_t same = problem_find_node(to, node->name);
+
+        if (same == NO_INDEX ||
+            (lacking == DIFFERENCE_ADDED && !same_node(node, &to->nodes.at[same])))
+            add_network_item(delta, SUBJECT_NODE, same == NO_INDEX ? lacking : DIFFERENCE_CHANGED,
+                             xstrdup(node->name));
+    }
+    vec_each (link, &from->links) {
+        uint32_t same = problem_same_link(from, link - from->links.at, to);
+
+        if (same == NO_INDEX ||
+            (lacking == DIFFERENCE_ADDED && !same_link(link, &to->links.at[same])))
+            add_network_item(delta, SUBJECT_LINK, same == NO_INDEX ? lacking : DIFFERENCE_CHANGED,
+                             xasprintf("%s > %s", from->nodes.at[link->from].name,
+                                       from->nodes.at[link->to].name));
+    }
+}
+
+static void compare_settings(const struct deployment *old, const struct deployment *new,
+                             struct delta *delta)
+{
+    AUTO_ARENA arena = {0};
+    Glbf__Control__Network *before = deployment_encode_network(old, &arena);
+    Glbf__Control__Network *after = deployment_encode_network(new, &arena);
+
+    if (!delta->network && !text_equal(before->text, after->text))
+        add_network_item(delta, SUBJECT_SETTINGS, DIFFERENCE_CHANGED,
+                         xstrdup("candidates, or the order of nodes and links"));
+    if (!message_equal(before->settings, after->settings))
+        add_network_item(delta, SUBJECT_SETTINGS, DIFFERENCE_CHANGED, xstrdup("options"));
+}
+
+bool deployment_same_request(const struct deployment *old, uint32_t old_flow,
+                             const struct deployment *new, uint32_t new_flow)
+{
+    AUTO_FREE char *before = native_flow_text(&old->problem, &old->problem.flows.at[old_flow]);
+    AUTO_FREE char *after = native_flow_text(&new->problem, &new->problem.flows.at[new_flow]);
+
+    return text_equal(before, after);
+}
+
+static enum difference flow_difference(const struct deployment *old, const struct deployment *new,
+                                       uint32_t flow, bool placements)
+{
+    uint32_t before = deployment_earlier_flow(old, new, flow);
+
+    if (before == NO_INDEX)
+        return DIFFERENCE_ADDED;
+    if (!deployment_same_request(old, before, new, flow))
+        return DIFFERENCE_CHANGED;
+    if (!placements)
+        return DIFFERENCE_NONE;
+
+    struct placement earlier =
+        placement_translate(&old->plan.flows.at[before], &old->problem, &new->problem);
+    enum difference difference = placement_difference(&earlier, &new->plan.flows.at[flow]);
+
+    placement_free(&earlier);
+    return difference;
+}
+
+struct delta delta_between(const struct deployment *old, const struct deployment *new,
+                           bool placements)
+{
+    struct delta delta = {0};
+
+    compare_networks(&old->problem, &new->problem, DIFFERENCE_REMOVED, &delta);
+    compare_networks(&new->problem, &old->problem, DIFFERENCE_ADDED, &delta);
+    compare_settings(old, new, &delta);
+    for (uint32_t i = 0; i < old->problem.flows.count; i++)
+        if (deployment_earlier_flow(new, old, i) == NO_INDEX)
+            delta_add_flow(&delta, old, i, DIFFERENCE_REMOVED);
+    for (uint32_t i = 0; i < new->problem.flows.count; i++)
+        delta_add_flow(&delta, new, i, flow_difference(old, new, i, placements));
+    return delta;
+}
+
+void delta_free(struct delta *delta)
+{
+    vec_each (item, &delta->items)
+        free(item->name);
+    vec_free(&delta->items);
+    delta->network = false;
+}

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/*
+ * The wanted state, with a planner to change it. No I/O. The deployment's plan is the one that is
+ * stored and deployed; it follows the planner's. A running flow's latency falls only where the
+ * rules or a hold leave no choice, since that can reorder packets.
+ */
+#pragma once
+
+#include "control/controller/state/delta.h"
+#include "control/controller/state/matches.h"
+#include "control/controller/state/ports.h"
+#include "control/controller/store/store.h"
+
+struct state {
+    struct deployment wanted;
+    struct counters counters;
+    struct ports ports;
+    struct matches matches;
+    struct index node_positions; /* by id */
+    struct planner *planner;     /* NULL until the flows are placed */
+    bool limits_changed;         /* since they were last enforced */
+    struct index shrunk_holds;   /* the nodes whose holds may then have less room */
+};
+
+/* Stored flows that need other dwells have them in the planner, for the next state_adopt(). */
+int state_from_stored(const struct stored *stored, struct state **out, struct error *err);
+void state_free(struct state *state);
+
+/* Places the problem's flows from position `first` on. A failure takes them out again. */
+int state_add_flows(struct state *state, uint32_t first, struct delta *delta, struct error *err);
+/* The last flow takes its position. With no delta, the flow must never have been placed. */
+void state_remove_flow(struct state *state, uint32_t flow, struct delta *delta);
+
+/* Brings the queue bounds in the plan up to date. */
+void state_refresh_bounds(struct state *state);
+
+/* For the other files that place flows. */
+
+/* Indexes the nodes and gathers the ports of state->wanted. */
+int state_index(struct state *state, struct error *err);
+/* The next id for a flow on the wire. */
+uint32_t state_new_flow_id(struct state *state);
+/* planner_restore(), also for a placement with fewer replicas than the flow asks for. */
+bool state_restore(struct state *state, uint32_t flow, const struct placement *placement);
+/* Tells the planner which links are up. Returns whether all are. */
+bool state_tell_links(struct state *state);
+/* Takes over what the planner has changed, and refuses a flow that no route's MTU allows. */
+void state_adopt(struct state *state, struct delta *delta);
+/* The same for these flows as well, changed or not. Frees the list. */
+void state_adopt_also(struct state *state, position_list flows, struct delta *delta);
+/* The first link that is too small for the placement's packets, or NO_INDEX. */
+uint32_t state_narrow_link(const struct state *state, const struct placement *placement);
+/* Places the flow anew if it crosses such a link. Returns whether the planner then has it. */
+bool state_avoid_narrow_links(struct state *state, uint32_t flow);

@@ -1,0 +1,425 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/controller/status/status_json.h"
+
+#include <string.h>
+#include <sys/param.h>
+
+#include "control/controller/rollout/link_checks.h"
+#include "control/controller/rollout/restarts.h"
+#include "control/controller/state/link_state.h"
+#include "control/controller/status/impairments.h"
+#include "control/controller/status/symptoms.h"
+#include "control/formats/plan_json.h"
+#include "glbf/limits.h"
+#include "lib/json_members.h"
+#include "lib/text/text.h"
+
+static void set_count(json_t *object, const char *key, uint64_t count)
+{
+    json_object_set_new(object, key, json_integer(MIN(count, INT64_MAX)));
+}
+
+static void set_flag(json_t *object, const char *key, bool flag)
+{
+    json_object_set_new(object, key, json_boolean(flag));
+}
+
+/* What an agent says need not be UTF-8. */
+static void set_text(json_t *object, const char *key, const char *text)
+{
+    AUTO_FREE char *harmless = xstrdup(text);
+
+    text_make_harmless(harmless);
+    json_object_set_new(object, key, json_string(harmless));
+}
+
+static json_t *set_child(json_t *object, const char *key, json_t *child)
+{
+    json_object_set_new(object, key, child);
+    return child;
+}
+
+static json_t *append_object(json_t *array)
+{
+    json_t *object = json_object();
+
+    json_array_append_new(array, object);
+    return object;
+}
+
+static void set_histogram(json_t *object, const char *key, const Glbf__Histogram *histogram)
+{
+    if (!histogram)
+        return;
+
+    json_t *out = set_child(object, key, json_object());
+    json_t *buckets = set_child(out, "buckets", json_array());
+
+    for (size_t i = 0; i < histogram->n_buckets; i++)
+        json_array_append_new(buckets, json_integer(MIN(histogram->buckets[i], INT64_MAX)));
+    set_count(out, "max_ns", histogram->max_ns);
+}
+
+ProtobufCBinaryData json_take_bytes(json_t *object, struct arena *arena)
+{
+    AUTO_FREE char *text = json_dumps(object, JSON_COMPACT);
+
+    if (!text)
+        out_of_memory();
+    json_decref(object);
+    return (ProtobufCBinaryData){strlen(text), (uint8_t *)arena_text(arena, text)};
+}
+
+static void add_identity(json_t *json, const struct deployment *deployment, uint32_t flow)
+{
+    if (!deployment->plan.flows.at[flow].admitted)
+        return;
+    set_count(json, "wire_id", deployment->flow_ids.at[flow]);
+    set_child(json, "match", match_json(&deployment->problem.flows.at[flow].match));
+}
+
+json_t *deployed_flow_json(const struct deployment *deployment, uint32_t flow)
+{
+    json_t *json =
+        plan_json_flow(&deployment->problem, CALCULUS_WIRE, &deployment->problem.flows.at[flow],
+                       &deployment->plan.flows.at[flow]);
+
+    add_identity(json, deployment, flow);
+    return json;
+}
+
+static void add_flow_counters(json_t *json, const Glbf__IngressStats *in,
+                              const Glbf__EgressStats *out)
+{
+    if (!in && !out)
+        return;
+
+    json_t *counters = set_child(json, "counters", json_object()), *route;
+    size_t i;
+
+    if (in) {
+        set_count(counters, "sent", in->packets);
+        set_count(counters, "bytes", in->bytes);
+        set_count(counters, "shaped", in->shaped);
+        set_count(counters, "excess", in->downgraded);
+        set_count(counters, "dropped", in->dropped);
+        set_count(counters, "too_big", in->too_big);
+        set_count(counters, "mtu", in->mtu);
+    }
+    if (!out)
+        return;
+    set_count(counters, "delivered", out->delivered);
+    set_count(counters, "eliminated", out->eliminated);
+    set_count(counters, "downgraded", out->downgraded);
+    set_count(counters, "late", out->late);
+    json_array_foreach (json_object_get(json, "routes"), i, route)
+        set_count(route, "packets", i < out->n_route_packets ? out->route_packets[i] : 0);
+}
+
+/* Marks the routes, and returns a link that breaks one of them, or NO_INDEX. */
+static uint32_t add_route_states(json_t *json, const struct state *state,
+                                 const struct placement *placement)
+{
+    uint32_t broken = NO_INDEX;
+
+    for (uint32_t r = 0; r < placement->route_count; r++) {
+        uint32_t link = health_broken_link(state, &placement->routes[r]);
+
+        set_flag(json_array_get(json_object_get(json, "routes"), r), "up", link == NO_INDEX);
+        broken = MIN(broken, link);
+    }
+    return broken;
+}
+
+static char *describe_loss(const struct state *state, uint32_t broken, uint32_t working,
+                           uint32_t wanted)
+{
+    const struct problem *problem = &state->wanted.problem;
+    AUTO_FREE char *effect = working ? xasprintf("%u of its %u routes work", working, wanted)
+                                     : xstrdup("it keeps its capacity, and returns with the link");
+
+    if (broken == NO_INDEX)
+        return xasprintf("no more routes fit while links are down; %s", effect);
+    return xasprintf("the link from %s to %s is down%s, and it has no other way; %s",
+                     problem->nodes.at[problem->links.at[broken].from].name,
+                     problem->nodes.at[problem->links.at[broken].to].name,
+                     ports_link_silent(&state->ports, broken)
+                         ? " (it has a carrier, but no frames cross it)"
+                         : "",
+                     effect);
+}
+
+static void add_flow_state(json_t *json, const struct controller *controller,
+                           const struct impairments *impairments, uint32_t flow)
+{
+    const struct state *state = controller->state;
+    const struct placement *placement = &state->wanted.plan.flows.at[flow];
+    uint32_t broken = add_route_states(json, state, placement);
+    uint32_t working = health_working_routes(state, placement);
+    uint32_t wanted = health_wanted_routes(state, flow);
+    struct flow_progress progress =
+        rollout_flow_progress(controller->rollout, state->wanted.flow_ids.at[flow]);
+    struct impairment impairment = impairments_of_flow(impairments, flow);
+    bool down = working == 0 && !link_checks_blame_an_end(controller, broken,
+                                                          &state->wanted.problem.flows.at[flow]);
+    const char *word = down                                ? "down"
+                       : working == 0                      ? "impaired"
+                       : progress.ingress != PROGRESS_DONE ? "pending"
+                       : impairment.sound_routes == 0      ? "impaired"
+                       : impairment.sound_routes < wanted  ? "degraded"
+                                                           : "running";
+
+    set_text(json, "state", placement->admitted ? word : "refused");
+    if (!placement->admitted || (working >= wanted && !impairment.cause))
+        return;
+
+    AUTO_FREE char *loss = working < wanted ? describe_loss(state, broken, working, wanted) : NULL;
+    AUTO_FREE char *detail = xasprintf("%s%s%s", impairment.cause ?: "",
+                                       impairment.cause && loss ? "; " : "", loss ?: "");
+
+    set_text(json, "detail", detail);
+    if (down) {
+        set_flag(json, "admitted", false);
+        set_text(json, "reason", refusal_name(REFUSAL_UNREACHABLE));
+    }
+}
+
+static void add_flow(json_t *json, const struct controller *controller, const struct census *census,
+                     const struct impairments *impairments, uint32_t position)
+{
+    const struct deployment *wanted = &controller->state->wanted;
+    const struct flow *flow = &wanted->problem.flows.at[position];
+    uint32_t id = wanted->flow_ids.at[position];
+    AUTO_FREE char *note = restarts_note(controller, position);
+
+    add_flow_state(json, controller, impairments, position);
+    add_identity(json, wanted, position);
+    add_flow_counters(json, census_ingress(census, wanted->node_ids.at[flow->from], id),
+                      census_egress(census, wanted->node_ids.at[flow->to], id));
+    if (note && json_object_get(json, "counters"))
+        set_text(json, "note", note);
+}
+
+void node_json_add_progress(json_t *node, const struct agent *agent, const struct lag *lag)
+{
+    const char *reason = lag_reason(lag, agent->node);
+
+    set_flag(node, "reachable", agent->presence == AGENT_PRESENT);
+    set_flag(node, "configured", !reason);
+    if (reason || agent->trouble)
+        set_text(node, "detail", reason ?: agent->trouble);
+}
+
+static void add_repairs(json_t *json, const Glbf__NodeStats *stats)
+{
+    json_t *repairs = stats->n_repairs ? set_child(json, "repairs", json_object()) : NULL;
+
+    for (size_t i = 0; i < stats->n_repairs; i++)
+        set_count(repairs, stats->repairs[i]->name, stats->repairs[i]->value);
+    if (!*stats->last_repair)
+        return;
+
+    json_t *last = set_child(json, "last_repair", json_object());
+
+    set_text(last, "text", stats->last_repair);
+    set_count(last, "age_ns", stats->last_repair_age_ns);
+}
+
+static void add_node_counters(json_t *json, const Glbf__NodeStats *stats)
+{
+    json_t *drops = set_child(json, "drops", json_object());
+
+    for (size_t i = 0; i < stats->n_drops; i++)
+        set_count(drops, stats->drops[i]->name, stats->drops[i]->value);
+    add_repairs(json, stats);
+    set_histogram(json, "transit_lateness", stats->transit_lateness);
+    set_histogram(json, "delivery_lateness", stats->delivery_lateness);
+    set_count(json, "late_packet_count", stats->late_packet_count);
+
+    json_t *list = set_child(json, "late_packets", json_array());
+
+    for (size_t i = 0; i < stats->n_late_packets; i++) {
+        const Glbf__LatePacket *late = stats->late_packets[i];
+        json_t *packet = append_object(list);
+
+        set_count(packet, "wire_id", late->flow);
+        set_count(packet, "sequence", late->sequence);
+        set_count(packet, "port", late->port);
+        set_count(packet, "late_ns", late->late_ns);
+        set_count(packet, "hold_lateness_ns", late->hold_lateness_ns);
+        set_count(packet, "queue_wait_ns", late->queue_wait_ns);
+        set_count(packet, "age_ns", stats->clock_ns - MIN(late->clock_ns, stats->clock_ns));
+    }
+}
+
+static void add_problems(json_t *json, const Glbf__NodeStats *stats)
+{
+    json_t *list = set_child(json, "problems", json_array());
+
+    for (size_t i = 0; stats && i < stats->n_problems; i++) {
+        json_t *problem = append_object(list);
+
+        set_text(problem, "kind", stats->problems[i]->kind);
+        set_text(problem, "text", stats->problems[i]->text);
+        set_flag(problem, "impairs", stats->problems[i]->impairs);
+        if (stats->problems[i]->port)
+            set_count(problem, "port", stats->problems[i]->port);
+    }
+}
+
+static void add_node(json_t *json, const struct node *node, const struct agent *agent,
+                     const struct census *census, const struct lag *lag)
+{
+    set_count(json, "id", agent->node);
+    set_text(json, "agent", node->agent);
+    if (node->address.family)
+        set_text(json, "address", prefix_format(&node->address).text);
+    node_json_add_progress(json, agent, lag);
+    if (census_missed(census, agent->node) && agent->presence == AGENT_PRESENT) {
+        set_flag(json, "reachable", false);
+        set_text(json, "detail", "its agent does not answer");
+    }
+    if (agent->info) {
+        set_text(json, "software", agent->info->software);
+        set_text(json, "kernel", agent->info->kernel);
+        set_text(json, "hold", agent->info->hold);
+        set_flag(json, "adopted", agent->info->adopted);
+    }
+    if (census_node(census, agent->node))
+        add_node_counters(json, census_node(census, agent->node));
+}
+
+/* What the plan puts on a link. A priority that is not used has a bound of 0. */
+struct link_use {
+    double load;
+    ns_t bounds[GLBF_PRIORITIES];
+};
+
+static struct link_use *tally_links(const struct deployment *wanted)
+{
+    struct link_use *uses = xcalloc(wanted->problem.links.count, sizeof(*uses));
+
+    for (size_t flow = 0; flow < wanted->plan.flows.count; flow++) {
+        const struct placement *placement = &wanted->plan.flows.at[flow];
+
+        for (uint32_t r = 0; r < placement->route_count; r++) {
+            const struct route *route = &placement->routes[r];
+
+            for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
+                ns_t *bound = &uses[hop->link].bounds[hop->priority];
+
+                uses[hop->link].load +=
+                    flow_wire_rate(&wanted->problem.flows.at[flow], route->wire_bytes);
+                *bound = MAX(*bound, hop->queue_bound);
+            }
+        }
+    }
+    return uses;
+}
+
+static void add_queues(json_t *json, const struct link_use *use, const Glbf__PortStats *stats)
+{
+    json_t *priorities = set_child(json, "priorities", json_array());
+    uint64_t worst_peak = 0;
+    ns_t worst_bound = 0;
+
+    for (size_t priority = 0; priority < GLBF_PRIORITIES; priority++) {
+        uint64_t peak =
+            stats && priority < stats->n_peak_wait_ns ? stats->peak_wait_ns[priority] : 0;
+
+        if (!use->bounds[priority])
+            continue;
+
+        json_t *entry = append_object(priorities);
+
+        set_count(entry, "priority", priority);
+        set_count(entry, "queue_bound_ns", use->bounds[priority]);
+        if (stats)
+            set_count(entry, "peak_wait_ns", peak);
+        worst_peak = MAX(worst_peak, peak);
+        worst_bound = MAX(worst_bound, use->bounds[priority]);
+    }
+    set_count(json, "queue_bound_ns", worst_bound);
+    if (stats)
+        set_count(json, "peak_wait_ns", worst_peak);
+}
+
+static json_t *link_json(const struct controller *controller, uint32_t position,
+                         const struct link_use *use, const struct census *census)
+{
+    const struct state *state = controller->state;
+    const struct link *link = &state->wanted.problem.links.at[position];
+    const struct port *port = &state->ports.all.at[state->ports.out_of.at[position]];
+    const Glbf__PortStats *stats =
+        census_port(census, state->wanted.node_ids.at[link->from], port->number);
+    json_t *json = plan_json_link(&state->wanted.problem, link, use->load);
+
+    set_text(json, "interface", port->interface);
+    set_count(json, "port", port->number);
+    if (port->mtu)
+        set_count(json, "mtu", port->mtu);
+    set_flag(json, "up", ports_link_up(&state->ports, position));
+    set_text(json, "check", link_checks_word(controller, position));
+    add_queues(json, use, stats);
+    if (!stats)
+        return json;
+    set_count(json, "peak_backlog_bytes", stats->peak_backlog_bytes);
+    set_count(json, "packets", stats->packets);
+    set_count(json, "wire_bytes", stats->wire_bytes);
+    set_count(json, "late", stats->late);
+    set_count(json, "queue_drops", stats->queue_drops);
+    set_count(json, "best_effort_packets", stats->best_effort_packets);
+    set_count(json, "best_effort_wire_bytes", stats->best_effort_wire_bytes);
+    set_count(json, "best_effort_drops", stats->best_effort_drops);
+    set_count(json, "check_failures", stats->check_failures);
+    set_histogram(json, "queue_wait", stats->queue_wait);
+    return json;
+}
+
+static void add_links(json_t *status, const struct controller *controller,
+                      const struct census *census)
+{
+    const struct state *state = controller->state;
+    size_t count = state->wanted.problem.links.count;
+    AUTO_FREE struct link_use *uses = tally_links(&state->wanted);
+    json_t *links = set_child(status, "links", json_array());
+
+    for (uint32_t i = 0; i < count; i++)
+        if (count <= PLAN_JSON_ALL_LINKS || uses[i].load > 0 || !ports_link_up(&state->ports, i))
+            json_array_append_new(links, link_json(controller, i, &uses[i], census));
+}
+
+json_t *status_json(struct controller *controller, const struct census *census)
+{
+    const struct deployment *wanted = &controller->state->wanted;
+    struct lag lag = {0};
+    struct impairments impairments;
+    bool all_reachable = true;
+    json_t *entry;
+    size_t i;
+
+    state_refresh_bounds(controller->state);
+    lag_check_all(&lag, controller);
+    impairments_gather(controller, census, &impairments);
+
+    json_t *status = plan_json(&wanted->problem, &wanted->plan);
+
+    json_array_foreach (json_object_get(status, "flows"), i, entry)
+        add_flow(entry, controller, census, &impairments, i);
+    json_array_foreach (json_object_get(status, "nodes"), i, entry) {
+        add_node(entry, &wanted->problem.nodes.at[i],
+                 agents_find(controller->agents, wanted->node_ids.at[i]), census, &lag);
+        if (member_flag(entry, "reachable"))
+            add_problems(entry, symptoms_node(controller->symptoms, wanted->node_ids.at[i]));
+        all_reachable &= member_flag(entry, "reachable");
+    }
+    add_links(status, controller, census);
+    set_count(status, "revision", controller->state->counters.revision);
+    set_flag(status, "damper", !wanted->no_damper);
+    set_flag(status, "converged", all_reachable && lag.reasons.count == 0);
+    if (controller->store_trouble)
+        set_text(status, "storage_error", controller->store_trouble);
+    impairments_free(&impairments);
+    lag_free(&lag);
+    return status;
+}

@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/*
+ * What the agents' counters have lately shown: the problems that they report, and packets of flows
+ * that were dropped, late or lost. The controller takes a census of its own every few seconds, so
+ * that a status can tell what is happening from what once happened.
+ */
+#pragma once
+
+#include "control/controller/status/counters.h"
+#include "control/controller/status/losses.h"
+
+struct symptoms *symptoms_new(void);
+void symptoms_free(struct symptoms *symptoms);
+
+/* Starts a census if one is due, and returns the time of the next. */
+ns_t symptoms_step(struct controller *controller);
+/* Learns from any complete census. */
+void symptoms_take(struct controller *controller, const struct census *census);
+/* The node or one of its links has failed or returned, which explains the losses so far. */
+void symptoms_excuse(struct symptoms *symptoms, uint32_t node);
+
+/* Nodes and flows are named by their ids. */
+
+/* The latest statistics of a node's agent, with at least its problems. NULL if there are none. */
+const Glbf__NodeStats *symptoms_node(const struct symptoms *symptoms, uint32_t node);
+/* The drop counter under which the node has just lost packets of flows, or NULL. */
+const char *symptoms_node_drops(const struct symptoms *symptoms, uint32_t node);
+
+enum port_loss {
+    LOSS_IN_QUEUE, /* of flows, and their excess */
+    LOSS_SENDING,  /* by the interface, of any frames */
+    LOSS_RECEIVING,
+    PORT_LOSSES
+};
+
+bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_t port,
+                         enum port_loss loss);
+
+/* Whether the flow's packets keep missing their window, as one stall of a host does not explain. */
+bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow);
+/* Whether the flow is being sent, and nothing of it arrives. */
+bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow);
+/* What is known of the flow's losses since it has had this placement. Never NULL. */
+const struct losses *symptoms_flow_losses(const struct symptoms *symptoms, uint32_t flow,
+                                          const struct placement *placement);

@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/lab/emulation/delay_line.h"
+
+#include <errno.h>
+#include <linux/if_packet.h>
+#include <net/ethernet.h>
+#include <netinet/in.h>
+#include <sys/mman.h>
+#include <sys/param.h>
+
+#include "control/measure/traffic/stamp.h"
+#include "lib/index.h"
+#include "lib/time/pacer.h"
+#include "lib/time/time_queue.h"
+
+/* The ring bridges the time that the line is asleep or stalled. */
+#define RING_BYTES (16 << 20)
+#define BLOCK_BYTES (128 << 10)
+#define MAX_IN_FLIGHT_BYTES (512 << 20)
+#define SPIN_PERCENT 35
+/* The longest sleep, and the longest batch of frames, without a look at the ring. */
+#define MAX_BLIND (2 * NS_PER_MS)
+#define MAX_BATCH 64
+#define MIN_SPIN_SLICE (20 * NS_PER_US)
+
+struct lane {
+    struct line_direction direction;
+    struct cable_direction *shared;
+    ns_t busy_until; /* when the last bit of the latest frame has left */
+};
+
+struct line {
+    int socket;
+    uint8_t *ring;
+    uint32_t slot_bytes, slots_per_block, slot_count, next_slot;
+    VEC(struct lane) lanes;
+    struct index lane_of_interface;
+    struct cables *cables;
+    ns_t min_delay;
+    ns_t emptied_at; /* every frame that came before this has been taken from the ring */
+    struct timeq in_flight;
+    struct pacer pacer;
+};
+
+static int set_option(int fd, int level, int name, int value)
+{
+    return setsockopt(fd, level, name, &value, sizeof(value));
+}
+
+/* One socket serves all interfaces. TPACKET_V3 would show frames only a block at a time. */
+static int open_ring(struct line *line, uint32_t mtu)
+{
+    line->slot_bytes = roundup(TPACKET2_HDRLEN + 32 + ETH_HLEN + mtu, 64);
+    line->slots_per_block = BLOCK_BYTES / line->slot_bytes;
+    line->slot_count = line->slots_per_block * (RING_BYTES / BLOCK_BYTES);
+
+    struct tpacket_req ring = {BLOCK_BYTES, RING_BYTES / BLOCK_BYTES, line->slot_bytes,
+                               line->slot_count};
+    struct sockaddr_ll all = {.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL)};
+    int fd = line->socket = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
+
+    /* SO_TIMESTAMP makes the kernel note the time as the sender hands a frame over. */
+    if (fd < 0 || set_option(fd, SOL_PACKET, PACKET_VERSION, TPACKET_V2) ||
+        set_option(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1) ||
+        set_option(fd, SOL_PACKET, PACKET_QDISC_BYPASS, 1) ||
+        set_option(fd, SOL_SOCKET, SO_TIMESTAMP, 1) ||
+        set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, MAX_IN_FLIGHT_BYTES) ||
+        setsockopt(fd, SOL_PACKET, PACKET_RX_RING, &ring, sizeof(ring)) ||
+        bind(fd, (struct sockaddr *)&all, sizeof(all)))
+        return -errno;
+    line->ring = mmap(NULL, RING_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    return line->ring == MAP_FAILED ? -errno : 0;
+}
+
+int line_open(const struct line_direction *directions, size_t count, uint32_t mtu,
+              struct cables *cables, struct line **out, struct error *err)
+{
+    struct line line = {
+        .cables = cables,
+        .min_delay = NS_NEVER,
+        .emptied_at = ns_now(),
+        .in_flight.limit = MAX_IN_FLIGHT_BYTES,
+        .pacer.spin_percent = SPIN_PERCENT,
+    };
+    int code = open_ring(&line, mtu);
+
+    if (code) {
+        close_descriptor(&line.socket);
+        return error_errno(err, code, "cannot open the delay line's packet ring");
+    }
+    for (size_t i = 0; i < count; i++) {
+        vec_push(&line.lanes,
+                 (struct lane){directions[i], &cables->directions[directions[i].shared]});
+        index_put(&line.lane_of_interface, directions[i].in, i);
+        line.min_delay = MIN(line.min_delay, directions[i].delay);
+    }
+    *out = xmemdup(&line, sizeof(line));
+    return 0;
+}
+
+static void admit(struct line *line, const struct tpacket2_hdr *slot, ns_t arrival)
+{
+    const struct sockaddr_ll *from = (const void *)slot + TPACKET_ALIGN(sizeof(*slot));
+    uint32_t position = index_get(&line->lane_of_interface, from->sll_ifindex);
+
+    if (position == NO_INDEX)
+        return;
+
+    struct lane *lane = &line->lanes.at[position];
+    struct cable_figures *figures = &lane->shared->figures;
+    ns_t start = MAX(arrival, lane->busy_until);
+    ns_t end = start + line_serialization(slot->tp_len, lane->direction.rate);
+
+    if (slot->tp_snaplen < slot->tp_len) {
+        figures->failed++;
+    } else if (start - arrival > LINE_MAX_BACKLOG ||
+               !timeq_push(&line->in_flight, end + lane->direction.delay, position,
+                           (const void *)slot + slot->tp_mac, slot->tp_len)) {
+        figures->overflow++;
+    } else {
+        lane->busy_until = end;
+        figures->max_backlog = MAX(figures->max_backlog, start - arrival);
+    }
+}
+
+static struct tpacket2_hdr *filled_slot(const struct line *line)
+{
+    struct tpacket2_hdr *slot =
+        (void *)(line->ring + (size_t)(line->next_slot / line->slots_per_block) * BLOCK_BYTES +
+                 line->next_slot % line->slots_per_block * line->slot_bytes);
+
+    return __atomic_load_n(&slot->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER ? slot : NULL;
+}
+
+static void count_overruns(struct line *line)
+{
+    struct tpacket_stats stats;
+
+    if (getsockopt(line->socket, SOL_PACKET, PACKET_STATISTICS, &stats,
+                   &(socklen_t){sizeof(stats)}) == 0)
+        line->cables->overruns += stats.tp_drops;
+}
+
+static void collect(struct line *line)
+{
+    struct tpacket2_hdr *slot = filled_slot(line);
+    ns_t offset = slot ? stamp_clock_offset() : 0, started = ns_now();
+    uint32_t taken = 0, statuses = 0;
+
+    for (; slot && taken < line->slot_count; slot = filled_slot(line), taken++) {
+        ns_t arrival = slot->tp_sec * NS_PER_S + slot->tp_nsec - offset;
+
+        /* Only a step of the wall clock puts a frame outside these times. */
+        if (arrival < line->emptied_at - LINE_MAX_BACKLOG || arrival > started)
+            arrival = MIN(MAX(arrival, line->emptied_at), ns_now());
+        admit(line, slot, arrival);
+        statuses |= slot->tp_status;
+        __atomic_store_n(&slot->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
+        line->next_slot = (line->next_slot + 1) % line->slot_count;
+    }
+    if (!slot)
+        line->emptied_at = started;
+    if (statuses & TP_STATUS_LOSING || taken == line->slot_count)
+        count_overruns(line);
+}
+
+/*
+ * One call for each frame, because the receiving node's work runs inside it: only so is the
+ * lateness of the frames behind it known.
+ */
+static void deliver(struct line *line, const struct timed_frame *frame, ns_t now)
+{
+    struct lane *lane = &line->lanes.at[frame->tag];
+    struct cable_figures *figures = &lane->shared->figures;
+    struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = lane->direction.out};
+
+    if (frame->time - lane->direction.delay < lane->shared->dark_until)
+        figures->cut++;
+    else if (sendto(line->socket, frame->data, frame->size, MSG_DONTWAIT, (struct sockaddr *)&to,
+                    sizeof(to)) < 0)
+        figures->failed++;
+    else
+        cable_record(figures, now - frame->time);
+}
+
+static void release_due(struct line *line, ns_t now)
+{
+    struct timed_frame *frame;
+
+    for (int sent = 0; sent < MAX_BATCH && (frame = timeq_pop(&line->in_flight, now)); sent++) {
+        deliver(line, frame, now);
+        free(frame);
+        now = ns_now();
+    }
+}
+
+/*
+ * A frame that comes now is not due before the shortest link's delay has passed, and the ring has
+ * its time. If the line will be awake by then anyway, arrivals need not wake it.
+ */
+static void sleep_until(struct line *line, ns_t wake)
+{
+    ns_t blind = MIN(line->min_delay - line->pacer.lead, MAX_BLIND);
+    struct pollfd ring = {line->socket, POLLIN};
+
+    pacer_sleep(&line->pacer, &ring, wake - line->emptied_at > blind, wake);
+}
+
+void line_run(struct line *line)
+{
+    ns_t slice = MIN(MAX(line->min_delay, MIN_SPIN_SLICE), PACER_MAX_LEAD);
+
+    line->cables->line_state = pacer_make_realtime() == 0 ? LINE_REALTIME : LINE_ORDINARY;
+    for (;;) {
+        collect(line);
+
+        ns_t due = timeq_next(&line->in_flight), now = ns_now();
+        ns_t wake = pacer_wake_time(&line->pacer, due);
+
+        if (now < wake)
+            sleep_until(line, wake);
+        else
+            release_due(line, pacer_spin(&line->pacer, MIN(due, now + slice)));
+    }
+}

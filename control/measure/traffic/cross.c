@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/measure/traffic/cross.h"
+
+#include <errno.h>
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+#include <math.h>
+#include <net/if.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <sys/param.h>
+
+#include "control/measure/traffic/sender.h"
+#include "glbf/limits.h"
+#include "lib/net/netns.h"
+#include "lib/rng.h"
+#include "lib/time/pacer.h"
+
+#define LOAD 0.9
+/* Each frame costs the host a trip through a port's queue and an emulated link. */
+#define FRAMES_PER_CORE 4000
+/* One thread sends it all, so further cores are of no use. */
+#define MAX_CORES 16
+#define MAX_BURST 32
+/* On a slow port, shorter bursts keep the queue rising and falling. */
+#define MAX_BURST_TIME (20 * NS_PER_MS)
+#define MAX_SLEEP (50 * NS_PER_MS)
+#define FRAME_BITS (8.0 * GLBF_BEST_EFFORT_BYTES)
+
+struct port {
+    uint32_t link;
+    int fd;
+    unsigned burst;
+    double gap; /* mean ns between bursts */
+    ns_t due;
+    uint64_t frames;
+};
+
+struct cross {
+    VEC(struct port) ports;
+    ns_t started;
+    pthread_t thread;
+    atomic_bool stop;
+};
+
+double cross_fair_share(const double *demands, size_t count, double budget)
+{
+    double share = 0;
+
+    for (size_t was_hungry = count + 1;;) {
+        double left = budget;
+        size_t hungry = 0;
+
+        for (size_t i = 0; i < count; i++)
+            if (demands[i] > share)
+                hungry++;
+            else
+                left -= demands[i];
+        if (!hungry || hungry >= was_hungry)
+            return share;
+        share = left / (double)hungry;
+        was_hungry = hungry;
+    }
+}
+
+static void send_burst(struct port *port)
+{
+    /* To an address that nobody has, so that the next node discards it at once. */
+    static const uint8_t frame[ETH_FRAME_LEN] = {
+        2, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, ETH_P_802_EX1 >> 8, ETH_P_802_EX1 & 0xff};
+
+    /* A full queue or a cut link refuses frames, as is the lot of best effort. */
+    for (unsigned i = 0; i < port->burst; i++)
+        port->frames += send(port->fd, frame, sizeof(frame), 0) > 0 || errno == ENOBUFS;
+}
+
+static void *run(void *argument)
+{
+    struct cross *cross = argument;
+    struct pacer pacer = {0};
+    struct rng rng = {0};
+
+    pthread_setname_np(pthread_self(), "glbf-cross");
+    vec_each (port, &cross->ports)
+        port->due = cross->started + (ns_t)(port->gap * rng_unit(&rng));
+    while (!cross->stop) {
+        ns_t now = ns_now(), next = now + MAX_SLEEP;
+
+        vec_each (port, &cross->ports) {
+            if (port->due <= now) {
+                ns_t gap = (ns_t)(2 * port->gap * rng_unit(&rng));
+
+                send_burst(port);
+                /* What a busy host kept it from sending is not made up. */
+                port->due = MAX(port->due, now - NS_PER_MS) + gap;
+            }
+            next = MIN(next, port->due);
+        }
+        pacer_sleep(&pacer, NULL, 0, next);
+    }
+    return NULL;
+}
+
+static int open_port(const struct measure_network *network, struct port *port)
+{
+    NETNS_VISIT int home = netns_visit(network->netns[network->problem->links.at[port->link].from]);
+
+    if (home < 0)
+        return home;
+
+    /* With no protocol, the socket receives nothing. */
+    struct sockaddr_ll device = {.sll_family = AF_PACKET,
+                                 .sll_ifindex = if_nametoindex(network->interfaces[port->link])};
+
+    if (!device.sll_ifindex)
+        return -errno;
+    port->fd = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    return port->fd < 0 || bind(port->fd, (void *)&device, sizeof(device)) < 0 ? -errno : 0;
+}
+
+static void find_ports(struct cross *cross, const struct measure_network *network)
+{
+    AUTO_FREE bool *used = xcalloc(network->problem->links.count, sizeof(*used));
+
+    vec_each (placement, &network->plan->flows)
+        for (uint32_t r = 0; placement->admitted && r < placement->route_count; r++)
+            for (uint32_t h = 0; h < placement->routes[r].hop_count; h++)
+                used[placement->routes[r].hops[h].link] = true;
+    for (uint32_t link = 0; link < network->problem->links.count; link++)
+        if (used[link])
+            vec_push(&cross->ports, (struct port){.link = link, .fd = -1});
+}
+
+static void share_out(struct cross *cross, const struct problem *problem)
+{
+    AUTO_FREE double *demands = xcalloc(cross->ports.count, sizeof(*demands));
+
+    for (size_t i = 0; i < cross->ports.count; i++)
+        demands[i] = LOAD * problem->links.at[cross->ports.at[i].link].rate / FRAME_BITS;
+
+    double share = cross_fair_share(demands, cross->ports.count,
+                                    FRAMES_PER_CORE * MIN(usable_cores(), MAX_CORES));
+
+    for (size_t i = 0; i < cross->ports.count; i++) {
+        struct port *port = &cross->ports.at[i];
+
+        port->burst = (unsigned)fmin(fmax(demands[i] * MAX_BURST_TIME / NS_PER_S, 2), MAX_BURST);
+        port->gap = port->burst * 1e9 / fmin(demands[i], share);
+    }
+}
+
+static void cross_free(struct cross *cross)
+{
+    vec_each (port, &cross->ports)
+        close_descriptor(&port->fd);
+    vec_free(&cross->ports);
+    free(cross);
+}
+
+static int launch(struct cross *cross, const struct measure_network *network, struct error *err)
+{
+    vec_each (port, &cross->ports) {
+        int code = open_port(network, port);
+
+        if (code)
+            return error_errno(err, code, "cannot send cross traffic from %s",
+                               network->interfaces[port->link]);
+    }
+    cross->started = ns_now();
+
+    int code = pthread_create(&cross->thread, NULL, run, cross);
+
+    return code ? error_errno(err, code, "cannot start the cross traffic") : 0;
+}
+
+int cross_start(const struct measure_network *network, struct cross **out, struct error *err)
+{
+    struct cross *cross = xcalloc(1, sizeof(*cross));
+
+    find_ports(cross, network);
+    share_out(cross, network->problem);
+
+    int code = launch(cross, network, err);
+
+    if (code)
+        cross_free(cross);
+    else
+        *out = cross;
+    return code;
+}
+
+void cross_stop(struct cross *cross, cross_loads *loads)
+{
+    double seconds = (double)(ns_now() - cross->started) / NS_PER_S;
+
+    cross->stop = true;
+    pthread_join(cross->thread, NULL);
+    vec_each (port, &cross->ports)
+        vec_push(loads,
+                 (struct cross_load){port->link, (double)port->frames * FRAME_BITS / seconds});
+    cross_free(cross);
+}

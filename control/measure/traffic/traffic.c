@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/measure/traffic/traffic.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <sys/epoll.h>
+#include <sys/param.h>
+
+#define READ_INTERVAL (20 * NS_PER_MS)
+/* Under overload, reading still gets a turn after this many packets. */
+#define SEND_BATCH 16
+/* How long to wait for duplicates once every packet is in. */
+#define LINGER (50 * NS_PER_MS)
+#define SPIN_PERCENT 10
+
+struct turn {
+    ns_t due;
+    struct stream *stream;
+};
+
+struct traffic {
+    struct stream *streams;
+    size_t count;
+    ns_t limit;
+    double load;
+    struct turn *turns; /* a heap, the earliest first */
+    int epoll;
+    struct epoll_event *events;
+    ns_t read_until; /* all that arrived before this time has been entered */
+    struct pacer pacer;
+    pthread_t thread;
+    _Atomic uint64_t sent, received;
+    atomic_bool over, stop;
+};
+
+static void sift_down(struct traffic *traffic, size_t at)
+{
+    struct turn *turns = traffic->turns, moved = turns[at];
+
+    for (size_t child; (child = 2 * at + 1) < traffic->count; at = child) {
+        child += child + 1 < traffic->count && turns[child + 1].due < turns[child].due;
+        if (moved.due <= turns[child].due)
+            break;
+        turns[at] = turns[child];
+    }
+    turns[at] = moved;
+}
+
+static void send_due(struct traffic *traffic)
+{
+    struct turn *next = &traffic->turns[0];
+
+    for (int i = 0; i < SEND_BATCH; i++) {
+        ns_t now = ns_now();
+
+        if (now < next->due || now > traffic->limit)
+            return;
+        stream_send(next->stream);
+        stream_settle(next->stream, traffic->read_until);
+        next->due = sender_due(&next->stream->sender);
+        sift_down(traffic, 0);
+        traffic->sent++;
+    }
+}
+
+/* Returns whether more may be waiting. */
+static bool read_batch(struct traffic *traffic, const struct stream *owner,
+                       const struct stamp_socket *socket)
+{
+    struct datagram datagrams[STAMP_BATCH];
+    size_t count = stamp_receive(socket, datagrams);
+
+    for (size_t i = 0; i < count; i++) {
+        struct stream_label label;
+
+        if (!stream_read_label(owner, &datagrams[i], &label))
+            continue;
+
+        uint32_t position = label.tag - traffic->streams[0].tag;
+
+        if (position < traffic->count && ledger_arrive(&traffic->streams[position].sender.ledger,
+                                                       label.sequence, datagrams[i].time))
+            traffic->received++;
+    }
+    return count == STAMP_BATCH;
+}
+
+static void read_all(struct traffic *traffic)
+{
+    ns_t began = ns_now();
+    int ready = epoll_wait(traffic->epoll, traffic->events, 2 * traffic->count, 0);
+
+    for (int i = 0; i < ready; i++) {
+        struct stream *stream = &traffic->streams[traffic->events[i].data.u32 / 2];
+        bool sender = traffic->events[i].data.u32 % 2, more = true;
+
+        if (sender)
+            sender_read_departures(&stream->sender);
+        while (more && !traffic->stop) {
+            more = read_batch(traffic, stream, sender ? &stream->sender.socket : &stream->receiver);
+            send_due(traffic);
+        }
+    }
+    if (ready >= 0)
+        traffic->read_until = began;
+}
+
+static void send_all(struct traffic *traffic)
+{
+    const struct turn *next = &traffic->turns[0];
+
+    while (!traffic->stop && next->due != NS_NEVER && ns_now() <= traffic->limit) {
+        ns_t read_at = traffic->read_until + READ_INTERVAL, until = MIN(next->due, read_at);
+
+        if (ns_now() < until)
+            sender_wait(&next->stream->sender, &traffic->pacer, until);
+        send_due(traffic);
+        if (ns_now() >= read_at)
+            read_all(traffic);
+    }
+}
+
+static bool any_awaited(struct traffic *traffic)
+{
+    bool awaited = false;
+
+    for (size_t i = 0; i < traffic->count; i++) {
+        stream_settle(&traffic->streams[i], traffic->read_until);
+        awaited |= traffic->streams[i].sender.ledger.awaited > 0;
+    }
+    return awaited;
+}
+
+static void read_after(struct traffic *traffic, ns_t pause)
+{
+    pacer_sleep(&traffic->pacer, NULL, 0, ns_now() + pause);
+    read_all(traffic);
+}
+
+static void *run(void *argument)
+{
+    struct traffic *traffic = argument;
+
+    pthread_setname_np(pthread_self(), "glbf-traffic");
+    sender_prepare_thread(traffic->load);
+    send_all(traffic);
+    while (!traffic->stop && any_awaited(traffic))
+        read_after(traffic, READ_INTERVAL);
+    read_after(traffic, LINGER);
+    traffic->over = true;
+    return NULL;
+}
+
+static int watch(const struct traffic *traffic, const struct stamp_socket *socket, uint32_t key)
+{
+    struct epoll_event event = {.events = EPOLLIN, .data.u32 = key};
+
+    return epoll_ctl(traffic->epoll, EPOLL_CTL_ADD, socket->fd, &event) < 0 ? -errno : 0;
+}
+
+static int enrol(struct traffic *traffic)
+{
+    for (size_t i = traffic->count; i--;) {
+        struct stream *stream = &traffic->streams[i];
+        int code = stream->unmeasured ? 0 : watch(traffic, &stream->receiver, 2 * i);
+
+        /* A sender on a given port takes the packets that a flow in the other direction sends it.
+         */
+        if (!code && !stream->unmeasured && stream->flow->match.src_port)
+            code = watch(traffic, &stream->sender.socket, 2 * i + 1);
+        if (code)
+            return code;
+        traffic->turns[i] = (struct turn){sender_due(&stream->sender), stream};
+        sift_down(traffic, i);
+    }
+    return 0;
+}
+
+static void traffic_free(struct traffic *traffic)
+{
+    close_descriptor(&traffic->epoll);
+    free(traffic->turns);
+    free(traffic->events);
+    free(traffic);
+}
+
+int traffic_start(struct stream *streams, size_t count, ns_t limit, double load,
+                  struct traffic **out, struct error *err)
+{
+    struct traffic *traffic = xmalloc(sizeof(*traffic));
+
+    *traffic = (struct traffic){
+        .streams = streams,
+        .count = count,
+        .limit = limit,
+        .load = load,
+        .turns = xcalloc(count, sizeof(*traffic->turns)),
+        .events = xcalloc(2 * count, sizeof(*traffic->events)),
+        .pacer.spin_percent = SPIN_PERCENT,
+        .epoll = epoll_create1(EPOLL_CLOEXEC),
+    };
+
+    int code = traffic->epoll < 0 ? -errno : enrol(traffic);
+
+    if (!code)
+        code = pthread_create(&traffic->thread, NULL, run, traffic);
+    if (code) {
+        traffic_free(traffic);
+        return error_errno(err, code, "cannot start the test traffic");
+    }
+    *out = traffic;
+    return 0;
+}
+
+struct traffic_state traffic_state(const struct traffic *traffic)
+{
+    return (struct traffic_state){traffic->sent, traffic->received, traffic->over};
+}
+
+void traffic_stop(struct traffic *traffic)
+{
+    traffic->stop = true;
+    pthread_join(traffic->thread, NULL);
+    traffic_free(traffic);
+}

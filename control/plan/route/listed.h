@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* The paths that the input allows a flow: its pinned ones, or else the candidates for its ends. */
+#pragma once
+
+#include "control/model/plan.h"
+
+/* A position in the list, and the path that it has just passed. */
+struct listed {
+    const uint32_t *nodes;
+    uint32_t length;
+
+    const struct problem *problem;
+    const struct flow *flow;
+    uint32_t next;
+};
+
+/* Starts before the first path. Returns false if the flow is free to take any path. */
+bool listed_start(struct listed *listed, const struct problem *problem, const struct flow *flow,
+                  unsigned ignore);
+
+/* Moves on in file order, past any path that has a loop or does not join the flow's ends. */
+bool listed_next(struct listed *listed);

@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/plan/route/path.h"
+
+uint32_t flow_max_hops(const struct flow *flow)
+{
+    double room = GLBF_MAX_MTU - (double)flow_packet_bytes(flow) - GLBF_ENCAP_BYTES(2);
+    double bytes_a_hop = GLBF_ENCAP_BYTES(3) - GLBF_ENCAP_BYTES(2);
+
+    return room < 0 ? 0 : (uint32_t)MIN(2 + room / bytes_a_hop, GLBF_MAX_HOPS);
+}
+
+struct flow flow_as_planned(const struct flow *flow, unsigned ignore)
+{
+    struct flow planned = *flow;
+
+    if (ignore & IGNORE_RELIABILITY)
+        planned.reliability = 0;
+    if (ignore & IGNORE_PROTECTION)
+        planned.replicas = 1;
+    if (ignore & IGNORE_ANTI_AFFINITY)
+        planned.avoid = (name_list){0};
+    return planned;
+}
+
+double path_reliability(const struct problem *problem, const struct path *path)
+{
+    double reliability = 1;
+
+    for (uint32_t i = 0; i < path->hop_count; i++)
+        reliability *= problem->links.at[path->links[i]].reliability;
+    return reliability;
+}
+
+ns_t path_longest(const struct problem *problem, const struct path *path)
+{
+    ns_t longest = 0;
+
+    for (uint32_t i = 0; i < path->hop_count; i++)
+        longest += problem->links.at[path->links[i]].delay + GLBF_MAX_DWELL_NS;
+    return longest;
+}
+
+void path_from_route(const struct route *route, struct path *out)
+{
+    out->hop_count = route->hop_count;
+    for (uint32_t i = 0; i < route->hop_count; i++)
+        out->links[i] = route->hops[i].link;
+}
+
+struct route route_from_path(const struct problem *problem, const struct flow *flow,
+                             const struct path *path)
+{
+    struct route route = {
+        .hops = xcalloc(path->hop_count, sizeof(*route.hops)),
+        .hop_count = path->hop_count,
+        .wire_bytes = flow_wire_bytes(flow, path->hop_count),
+        .reliability = path_reliability(problem, path),
+    };
+
+    for (uint32_t i = 0; i < path->hop_count; i++)
+        route.hops[i].link = path->links[i];
+    return route;
+}
+
+double routes_reliability(const struct placement *placement)
+{
+    double reliability = 0;
+
+    for (uint32_t i = 0; i < placement->route_count; i++)
+        reliability += (1 - reliability) * placement->routes[i].reliability;
+    return reliability;
+}
+
+static bool is_end(const struct flow *flow, uint32_t node)
+{
+    return node == flow->from || node == flow->to;
+}
+
+static bool visits(const struct problem *problem, const struct flow *flow, const struct path *path,
+                   uint32_t node)
+{
+    for (uint32_t i = 0; i < path->hop_count; i++)
+        if (problem->links.at[path->links[i]].to == node)
+            return true;
+    return node == flow->from;
+}
+
+bool paths_share_fate(const struct problem *problem, const struct flow *flow_a,
+                      const struct path *a, const struct flow *flow_b, const struct path *b)
+{
+    for (uint32_t i = 0; i <= a->hop_count; i++) {
+        uint32_t node = i ? problem->links.at[a->links[i - 1]].to : flow_a->from;
+
+        if (!(is_end(flow_a, node) && is_end(flow_b, node)) && visits(problem, flow_b, b, node))
+            return true;
+    }
+    /* With no other node in common, a shared cable can only join the two ends. */
+    return a->hop_count == 1 && b->hop_count == 1 &&
+           (a->links[0] == b->links[0] || problem->links.at[a->links[0]].reverse == b->links[0]);
+}

@@ -1,0 +1,337 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/plan/route/search.h"
+
+#include <string.h>
+
+#include "control/plan/admit/admit.h"
+#include "control/plan/admit/node_capacity.h"
+#include "lib/rng.h"
+
+/* Small enough to decide only ties, and large enough to keep cycles out of a cheapest path. */
+#define TIE_NS 1e-3
+#define TIE_RISK 1e-12
+
+static void lift_bans(struct router *router)
+{
+    if (++router->ban != 0)
+        return;
+    router->ban = 1;
+    memset(router->node_bans, 0, router->problem->nodes.count * sizeof(*router->node_bans));
+    for (size_t i = 0; i < router->problem->links.count; i++)
+        router->links[i].ban = 0;
+}
+
+/* Bans the path's cables, and its nodes but for the ends. */
+static void ban_inside(const struct search *search, const struct path *path)
+{
+    for (uint32_t hop = 0; hop < path->hop_count; hop++) {
+        const struct link *link = &search->problem->links.at[path->links[hop]];
+
+        if (hop > 0)
+            search_ban_node(search, link->from, true);
+        search_ban_link(search, path->links[hop]);
+        if (link->reverse != NO_INDEX)
+            search_ban_link(search, link->reverse);
+    }
+}
+
+static bool ban_rival(const struct search *search, const struct booking *rival)
+{
+    const struct flow *flow = search->flow, *other = &search->problem->flows.at[rival->flow];
+    const uint32_t ends[] = {other->from, other->to};
+    struct path_set paths;
+
+    for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
+        if (ends[i] != flow->from && ends[i] != flow->to)
+            search_ban_node(search, ends[i], true);
+    booking_paths(rival, &paths);
+    for (uint32_t i = 0; i < paths.count; i++)
+        ban_inside(search, &paths.at[i]);
+    return !search_node_banned(search, flow->from) && !search_node_banned(search, flow->to);
+}
+
+static void ban_kept(const struct search *search)
+{
+    struct path path;
+
+    for (uint32_t i = 0; i < search->query->kept_count; i++) {
+        if (search->query->kept[i]) {
+            path_from_route(search->query->kept[i], &path);
+            ban_inside(search, &path);
+        }
+    }
+}
+
+bool search_start(struct search *search, struct router *router, const struct query *query)
+{
+    *search = (struct search){
+        .router = router,
+        .problem = router->problem,
+        .query = query,
+        .flow = query->flow,
+        .span = query->span ? *query->span : flow_span(router->problem, query->flow),
+        .least = traffic_of(query->flow, 1),
+    };
+    search_set_metric(search, query->metric);
+    lift_bans(router);
+    ban_kept(search);
+    if (!(query->rules & RULE_RIVALS))
+        return true;
+    vec_each (rival, &router->rivals->of.at[query->position]) {
+        const struct booking *booking = router->loads->bookings.at[rival->flow];
+
+        if (booking && rival_binds(rival, query->flow) && !ban_rival(search, booking))
+            return false;
+    }
+    return true;
+}
+
+static double risk_of(double reliability)
+{
+    return -log(MAX(reliability, 1e-300));
+}
+
+void search_set_metric(struct search *search, enum metric metric)
+{
+    unsigned rules = search->query->rules;
+    double transit = search->router->graph.mean_transit;
+    double latest = (double)search->span.latest + 1;
+    struct weights weights = {.hop = 1, .limit = INFINITY};
+
+    switch (metric) {
+    case METRIC_BALANCED:
+    case METRIC_BRISK:
+        weights.load = 1;
+        weights.time = metric == METRIC_BRISK ? 32 / latest : 0.5 / MAX(transit, latest / 16);
+        break;
+    case METRIC_MIXED:
+        weights.hop = 1e-3;
+        weights.time = 1 / latest;
+        weights.risk = 1 / (risk_of(search->flow->reliability) + TIE_RISK);
+        break;
+    case METRIC_FASTEST:
+        weights.hop = TIE_NS;
+        weights.time = 1;
+        if (rules & RULE_WINDOW)
+            weights.limit = latest;
+        break;
+    case METRIC_SUREST:
+        weights.hop = TIE_RISK;
+        weights.risk = 1;
+        if ((rules & RULE_RELIABILITY) && search->flow->reliability > 0)
+            weights.limit = risk_of(search->flow->reliability) + 2 * GLBF_MAX_HOPS * TIE_RISK;
+        break;
+    case METRIC_FEWEST:
+        break;
+    }
+    search->weights = weights;
+}
+
+/* `link_rate` is what flows may have of the link. */
+static inline bool has_room(const struct search *search, uint32_t link, double link_rate,
+                            double rate)
+{
+    const struct loads *loads = search->router->loads;
+    unsigned rules = search->query->rules;
+
+    if ((rules & RULE_LOAD) && !rate_fits(loads->totals[link].load + rate, link_rate) &&
+        loads->ports[link]) {
+        search->router->met_full_link = true;
+        return false;
+    }
+    return !(rules & RULE_CAPACITY) || rate_fits(rate, link_rate);
+}
+
+/* The bound in the best class that the flow may have. */
+static ns_t least_queue(const struct search *search, uint32_t link, double link_rate,
+                        const struct traffic *traffic)
+{
+    const struct port *port =
+        search->query->rules & RULE_QUEUES ? search->router->loads->ports[link] : NULL;
+
+    return port_bound_with(port, link_rate, traffic,
+                           search->flow->has_priority ? search->flow->priority : 0);
+}
+
+/* In hops. It rises steeply as the link fills, and with the queue as a share of the window. */
+static double load_cost(const struct search *search, const struct arc *arc)
+{
+    const struct router *router = search->router;
+    const struct port_total *total = &router->loads->totals[arc->link];
+    double used = MIN((total->load + search->least.rate) / arc->rate, 1);
+    double queue = (total->backlog + search->least.burst) * NS_PER_S / arc->rate;
+    double wait = MIN(queue / ((double)search->span.latest + 1), 2);
+
+    return 4 * used * used * used + 2 * wait +
+           (router->prices ? router->prices[arc->link] * router->hops_a_price : 0);
+}
+
+/* From 1 to 9, mostly near 1. */
+static double distortion(const struct search *search, const struct link *link)
+{
+    const uint32_t *rank = search->router->graph.rank;
+    struct rng rng = {(search->query->noise + link->parallel) ^
+                      rng_mix(index_pair(rank[link->from], rank[link->to]))};
+    double unit = rng_unit(&rng);
+
+    return 1 + 8 * unit * unit * unit;
+}
+
+static bool is_direct(const struct search *search, const struct arc *arc)
+{
+    const struct flow *flow = search->flow;
+    const struct link *link = &search->problem->links.at[arc->link];
+
+    /* The arc's own node rules nearly all links out, with no look at them. */
+    return (arc->node == flow->from || arc->node == flow->to) && link->from == flow->from &&
+           link->to == flow->to;
+}
+
+/* The usual case needs nothing of the link itself, which on a large network is not in the cache. */
+double search_arc_cost(const struct search *search, const struct arc *arc)
+{
+    const struct link_marks *marks = &search->router->links[arc->link];
+    const struct link *link = &search->problem->links.at[arc->link];
+    const struct weights *weights = &search->weights;
+
+    if (marks->down || marks->ban == search->router->ban ||
+        (search->skip_direct && is_direct(search, arc)) ||
+        !has_room(search, arc->link, arc->rate, search->least.rate))
+        return INFINITY;
+
+    double cost = search_least_cost(search, arc->transit);
+
+    if (weights->risk > 0)
+        cost += weights->risk * risk_of(link->reliability);
+    if (weights->load > 0)
+        cost += weights->load * load_cost(search, arc);
+    else if (weights->time > 0)
+        cost += weights->time * (double)least_queue(search, arc->link, link->rate, &search->least);
+    return search->query->noise && weights->load > 0 ? cost * distortion(search, link) : cost;
+}
+
+double search_link_cost(const struct search *search, uint32_t link)
+{
+    struct arc arc = graph_arc(search->problem, link, FORWARD);
+
+    return search_arc_cost(search, &arc);
+}
+
+static struct obstacle judge_reliability(const struct search *search, const struct path *path)
+{
+    const struct link *links = search->problem->links.at;
+    double reliability = path_reliability(search->problem, path);
+    uint32_t worst = NO_INDEX;
+
+    if (reliability_meets(reliability, search->flow->reliability))
+        return obstacle_of(OBSTACLE_NONE);
+    for (uint32_t i = 0; i < path->hop_count; i++)
+        if (worst == NO_INDEX || links[path->links[i]].reliability < links[worst].reliability)
+            worst = path->links[i];
+    return obstacle_at(OBSTACLE_UNRELIABLE, worst, reliability);
+}
+
+/* `amount` is the path's least latency, even when nothing is in the way. */
+static struct obstacle judge_window(const struct search *search, const struct path *path,
+                                    const struct traffic *traffic)
+{
+    ns_t latency = 0, worst_time = -1, longest = path_longest(search->problem, path);
+    uint32_t worst = NO_INDEX, overlong = NO_INDEX;
+
+    for (uint32_t i = 0; i < path->hop_count; i++) {
+        const struct link *link = &search->problem->links.at[path->links[i]];
+        ns_t time = link_transit(search->problem, link) +
+                    least_queue(search, path->links[i], link->rate, traffic);
+
+        if (time - link->delay > GLBF_MAX_DWELL_NS)
+            overlong = path->links[i];
+        if (time > worst_time) {
+            worst_time = time;
+            worst = path->links[i];
+        }
+        latency += time;
+    }
+    if (latency > search->span.latest)
+        return obstacle_at(OBSTACLE_SLOW, worst, (double)latency);
+    if (overlong != NO_INDEX)
+        return obstacle_at(OBSTACLE_LONG_DWELL, overlong, (double)latency);
+    if (longest < search->span.earliest)
+        return obstacle_at(OBSTACLE_EARLY, NO_INDEX, (double)longest);
+    return obstacle_at(OBSTACLE_NONE, NO_INDEX, (double)latency);
+}
+
+struct obstacle search_judge(const struct search *search, const struct path *path)
+{
+    struct traffic traffic = traffic_of(search->flow, path->hop_count);
+    struct obstacle obstacle = obstacle_of(OBSTACLE_NONE);
+
+    search->router->loads->work += 4 * path->hop_count;
+    if (path->hop_count > flow_max_hops(search->flow))
+        return obstacle_of(OBSTACLE_TOO_MANY_HOPS);
+    for (uint32_t i = 0; i < path->hop_count; i++)
+        if (!has_room(search, path->links[i],
+                      link_flow_rate(&search->problem->links.at[path->links[i]]), traffic.rate))
+            return obstacle_at(OBSTACLE_FULL, path->links[i], traffic.rate);
+    if (search->query->rules & RULE_RELIABILITY)
+        obstacle = judge_reliability(search, path);
+    if (!obstacle.kind && (search->query->rules & RULE_WINDOW))
+        obstacle = judge_window(search, path, &traffic);
+    return obstacle;
+}
+
+static struct obstacle book(const struct search *search, const struct path_set *paths)
+{
+    const struct query *query = search->query;
+    struct loads *loads = search->router->loads;
+    size_t mark = loads->journal.count;
+    bool stores = query->rules & RULE_STORES;
+    struct obstacle obstacle =
+        stores ? stores_check_ends(loads, query->flow, paths->count) : obstacle_of(OBSTACLE_NONE);
+
+    if (!obstacle.kind)
+        obstacle =
+            admit_flow(loads, query->position, query->flow, search->span, paths, query->kept);
+    if (!obstacle.kind && stores)
+        obstacle = admit_fit_stores(loads, loads->bookings.at[query->position]);
+    if (obstacle_is_store(obstacle)) {
+        search->router->met_full_store = true;
+        loads_undo(loads, mark);
+    }
+    return obstacle;
+}
+
+static struct obstacle accept_all(const struct search *search, const struct path_set *paths)
+{
+    double slowest = 0, longest = INFINITY;
+
+    for (uint32_t i = 0; i < paths->count; i++) {
+        struct obstacle obstacle = search_judge(search, &paths->at[i]);
+
+        if (obstacle.kind)
+            return obstacle;
+        slowest = MAX(slowest, obstacle.amount);
+        longest = MIN(longest, (double)path_longest(search->problem, &paths->at[i]));
+    }
+    /* The quickest replica must be able to wait for the slowest. */
+    if (slowest > longest)
+        return obstacle_at(OBSTACLE_EARLY, NO_INDEX, longest);
+    return search->query->rules & RULE_QUEUES ? book(search, paths) : obstacle_of(OBSTACLE_NONE);
+}
+
+struct obstacle search_accept(const struct search *search, const struct path_set *paths)
+{
+    const struct query *query = search->query;
+    const struct path *found = paths->at;
+    struct path_set all;
+
+    if (!query->kept)
+        return accept_all(search, paths);
+    all.count = query->kept_count;
+    for (uint32_t i = 0; i < all.count; i++) {
+        if (query->kept[i])
+            path_from_route(query->kept[i], &all.at[i]);
+        else
+            all.at[i] = *found++;
+    }
+    return accept_all(search, &all);
+}

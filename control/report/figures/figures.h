@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* The figures. Each writes nothing if the result lacks what it shows. */
+#pragma once
+
+#include "control/report/page.h"
+
+/* One map has as many flows as there are colours. */
+#define FLOWS_ON_A_MAP 7
+
+/* Of all flows. */
+void figure_errors(struct page *page);
+void figure_spreads(struct page *page);
+void figure_routes(struct page *page);
+void figure_load(struct page *page);
+
+/* Of one flow. */
+void figure_flow_routes(struct page *page, const struct result_flow *flow);
+void figure_timeline(struct page *page, const struct result_flow *flow);
+void figure_distribution(struct page *page, const struct result_flow *flow);
+void figure_variation(struct page *page, const struct result_flow *flow);
+void figure_budget(struct page *page, const struct result_flow *flow);

@@ -1,0 +1,9 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* Finds receiving sockets that are bound to an interface through which their flow cannot reach
+ * them. */
+#pragma once
+
+#include "dataplane/agent.h"
+#include "dataplane/health/problems.h"
+
+void bound_sockets_report(const struct agent *agent, struct problems *problems);

@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* Logs and counts repairs, and slows them down where a tool keeps undoing them. */
+#pragma once
+
+#include "dataplane/health/damage.h"
+#include "dataplane/health/problems.h"
+#include "lib/time/nstime.h"
+
+#define REPAIRS_ATTEMPTS_KEPT 64
+
+/* A difference that outlives the inventories. */
+struct damage_note {
+    uint64_t key;
+    uint32_t port;
+    bool added;
+    ns_t time;
+    struct damage_text what;
+};
+
+/* A zeroed one knows of none. A subject is any number for what an attempt is about. */
+struct repairs {
+    struct {
+        uint64_t subject;
+        ns_t time;
+    } attempts[REPAIRS_ATTEMPTS_KEPT];
+    size_t attempt_count;
+    uint64_t counts[ITEM_KIND_COUNT];
+    struct damage_note last, fight;
+};
+
+void repairs_attempt(struct repairs *repairs, uint64_t subject);
+/* The earliest time of the next one, which is 0 for the first few. */
+ns_t repairs_next_attempt(const struct repairs *repairs, uint64_t subject);
+
+/* One that worked. `again` says that it was not among the first few. */
+void repairs_count(struct repairs *repairs, enum item_kind kind, struct damage_note note,
+                   bool again);
+
+void repairs_report_fight(const struct repairs *repairs, struct problems *problems);
+/* The last one, if that was within a minute. */
+void repairs_report_recent(const struct repairs *repairs, struct problems *problems);
+void repairs_describe(const struct repairs *repairs, struct arena *memory, Glbf__NodeStats *out);

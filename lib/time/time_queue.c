@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "lib/time/time_queue.h"
+
+#include <string.h>
+
+static bool before(const struct timeq_entry *a, const struct timeq_entry *b)
+{
+    return a->time != b->time ? a->time < b->time : a->order < b->order;
+}
+
+bool timeq_push(struct timeq *queue, ns_t time, uint32_t tag, const void *data, uint32_t size)
+{
+    if (queue->bytes + timeq_cost(size) > queue->limit)
+        return false;
+
+    struct timeq_entry entry = {time, queue->pushed++, xmalloc(sizeof(*entry.frame) + size)};
+    size_t at = queue->heap.count;
+
+    *entry.frame = (struct timed_frame){.time = time, .tag = tag, .size = size};
+    memcpy(entry.frame->data, data, size);
+    queue->bytes += timeq_cost(size);
+    vec_push(&queue->heap, entry);
+    for (; at && before(&entry, &queue->heap.at[(at - 1) / 2]); at = (at - 1) / 2)
+        queue->heap.at[at] = queue->heap.at[(at - 1) / 2];
+    queue->heap.at[at] = entry;
+    return true;
+}
+
+struct timed_frame *timeq_pop(struct timeq *queue, ns_t now)
+{
+    struct timeq_entry *heap = queue->heap.at;
+
+    if (!queue->heap.count || heap[0].time > now)
+        return NULL;
+
+    struct timed_frame *frame = heap[0].frame;
+    size_t count = --queue->heap.count, at = 0;
+
+    for (size_t child = 1; child < count; at = child, child = 2 * at + 1) {
+        child += child + 1 < count && before(&heap[child + 1], &heap[child]);
+        if (!before(&heap[child], &heap[count]))
+            break;
+        heap[at] = heap[child];
+    }
+    heap[at] = heap[count];
+    queue->bytes -= timeq_cost(frame->size);
+    return frame;
+}
+
+void timeq_free(struct timeq *queue)
+{
+    vec_each (entry, &queue->heap)
+        free(entry->frame);
+    vec_free(&queue->heap);
+    queue->bytes = 0;
+}

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "lib/time/timer_lateness.h"
+
+#include <sys/param.h>
+
+#include "lib/text/units.h"
+#include "lib/time/pacer.h"
+#include "lib/time/samples.h"
+
+#define MIN_DURATION (100 * NS_PER_MS)
+#define MAX_DURATION (600 * NS_PER_S)
+/* A bare timer leaves out the packet's own way through the node. */
+#define FORWARDING_TIME (50 * NS_PER_US)
+#define ALLOWANCE_STEP (10 * NS_PER_US)
+
+int lateness_check_duration(ns_t duration, struct error *err)
+{
+    if (duration >= MIN_DURATION && duration <= MAX_DURATION)
+        return 0;
+    return error_input(err, "the duration is %s, expected %s to %s", units_time(duration).text,
+                       units_time(MIN_DURATION).text, units_time(MAX_DURATION).text);
+}
+
+struct lateness lateness_measure(ns_t duration, lateness_tick *tick, void *context)
+{
+    struct lateness result = {.realtime = pacer_make_realtime() == 0};
+    size_t wanted = MAX(1, duration / LATENESS_TICK);
+    sample_list samples = {0};
+
+    vec_reserve(&samples, wanted);
+    for (ns_t due = ns_now() + LATENESS_TICK; samples.count < wanted;) {
+        ns_sleep_until(due);
+        for (ns_t now = ns_now(); due <= now && samples.count < wanted; due += LATENESS_TICK)
+            vec_push(&samples, now - due);
+        if (tick && !tick(context))
+            break;
+    }
+    samples_sort(&samples);
+    result.p50 = samples_quantile(&samples, 0.5);
+    result.p99 = samples_quantile(&samples, 0.99);
+    result.p999 = samples_quantile(&samples, 0.999);
+    result.max = samples_quantile(&samples, 1);
+    vec_free(&samples);
+    return result;
+}
+
+ns_t lateness_allowance(ns_t lateness)
+{
+    return roundup(lateness + lateness / 2 + FORWARDING_TIME, ALLOWANCE_STEP);
+}
