@@ -4,6 +4,7 @@
 #include <sched.h>
 #include <string.h>
 
+#include "lib/os/kernel_version.h"
 #include "lib/text/units.h"
 
 /* Past this, timers use up most of the window of a flow that asks for a millisecond. */

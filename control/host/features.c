@@ -10,11 +10,11 @@
 #include <pthread.h>
 #include <sched.h>
 #include <string.h>
-#include <sys/utsname.h>
 
 #include "lib/net/netdev.h"
 #include "lib/net/qdiscs.h"
 #include "lib/os/capability.h"
+#include "lib/os/kernel_version.h"
 
 #define BIT(feature) (1U << (feature))
 
@@ -32,13 +32,6 @@ static int try_privileges(struct trial *trial)
 {
     (void)trial;
     return capability_missing_for_agent() ? -EPERM : 0;
-}
-
-bool kernel_is_at_least(const char *release)
-{
-    struct utsname host;
-
-    return uname(&host) == 0 && strverscmp(host.release, release) >= 0;
 }
 
 static int try_kernel(struct trial *trial)

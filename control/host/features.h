@@ -50,9 +50,6 @@ struct features {
 
 const struct feature_info *feature_info(enum feature feature);
 
-/* A release is written as in "6.1". */
-bool kernel_is_at_least(const char *release);
-
 void features_probe(struct features *out);
 
 static inline bool features_have(const struct features *features, enum feature feature)
