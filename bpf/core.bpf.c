@@ -3,7 +3,7 @@
 #include "bpf/common/hold.h"
 #include "bpf/common/queue.h"
 #include "bpf/last_node/deliver.h"
-#include "bpf/last_node/merge.h"
+#include "bpf/last_node/sequence.h"
 #include "bpf/link/arrival.h"
 #include "bpf/link/card_stamp.h"
 #include "bpf/link/link_check.h"

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include <sched.h>
 
-#include "dataplane/privileges.h"
+#include "dataplane/node/privileges.h"
 #include "dataplane/service.h"
 #include "glbf/flow_maps.h"
 #include "lib/log.h"

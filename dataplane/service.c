@@ -9,9 +9,9 @@
 
 #include "dataplane/calibrate/calibrator.h"
 #include "dataplane/health/interfaces.h"
-#include "dataplane/health/watch.h"
+#include "dataplane/messages/validate.h"
+#include "dataplane/repair/watch.h"
 #include "dataplane/stats.h"
-#include "dataplane/validate.h"
 #include "lib/log.h"
 #include "lib/net/netdev.h"
 #include "proto/server.h"

@@ -2,7 +2,7 @@
 /* Answers controllers, and tells them when a link goes down or comes back. */
 #pragma once
 
-#include "dataplane/agent.h"
+#include "dataplane/node/agent.h"
 #include "proto/channel.h"
 
 struct service;

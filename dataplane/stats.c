@@ -7,9 +7,9 @@
 
 #include "dataplane/health/bound_sockets.h"
 #include "dataplane/health/interfaces.h"
-#include "dataplane/health/problems.h"
 #include "dataplane/kernel/devices.h"
 #include "dataplane/kernel/queues.h"
+#include "dataplane/messages/problems.h"
 
 #define DROP_NAME(id, name) name,
 static char *const drop_names[] = {GLBF_DROPS(DROP_NAME) GLBF_CARD_DROPS(DROP_NAME)};

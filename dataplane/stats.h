@@ -2,7 +2,7 @@
 /* Gathers a node's counters from BPF and from the qdiscs. */
 #pragma once
 
-#include "dataplane/health/watch.h"
+#include "dataplane/repair/watch.h"
 #include "proto/message.h"
 
 int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__GetStats *request,

@@ -2,7 +2,7 @@
 /* Serves a Calibrate request in a thread of its own, so that the agent's loop goes on. */
 #pragma once
 
-#include "dataplane/agent.h"
+#include "dataplane/node/agent.h"
 #include "proto/server.h"
 
 struct calibrator;

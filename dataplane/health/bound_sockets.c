@@ -8,7 +8,7 @@
 #include <netinet/tcp.h>
 
 #include "dataplane/kernel/nexthop.h"
-#include "dataplane/maps/encode.h"
+#include "dataplane/messages/encode.h"
 #include "lib/index.h"
 #include "lib/net/netdev.h"
 

@@ -3,7 +3,7 @@
  * them. */
 #pragma once
 
-#include "dataplane/agent.h"
-#include "dataplane/health/problems.h"
+#include "dataplane/messages/problems.h"
+#include "dataplane/node/agent.h"
 
 void bound_sockets_report(const struct agent *agent, struct problems *problems);

@@ -2,7 +2,7 @@
 /* Notices when a time daemon makes the clock of the hold run fast or slow. */
 #pragma once
 
-#include "dataplane/health/problems.h"
+#include "dataplane/messages/problems.h"
 #include "lib/time/slew.h"
 
 /* A zeroed one has seen nothing. */

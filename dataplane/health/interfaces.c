@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "dataplane/kernel/nexthop.h"
-#include "dataplane/maps/encode.h"
+#include "dataplane/messages/encode.h"
 #include "lib/net/examine_interface.h"
 #include "lib/net/netdev.h"
 #include "proto/message.h"

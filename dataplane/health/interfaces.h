@@ -2,8 +2,8 @@
 /* What is wrong with the interfaces themselves, which the agent uses but does not own. */
 #pragma once
 
-#include "dataplane/agent.h"
-#include "dataplane/health/problems.h"
+#include "dataplane/messages/problems.h"
+#include "dataplane/node/agent.h"
 
 /* Adds to each interface of a greeting its bridge or bond, and what `glbf doctor` would say. */
 void interfaces_examine(const struct agent *agent, struct arena *memory, Glbf__NodeInfo *info);

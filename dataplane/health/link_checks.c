@@ -11,7 +11,7 @@
 #include <sys/uio.h>
 
 #include "dataplane/health/liveness.h"
-#include "dataplane/maps/encode.h"
+#include "dataplane/messages/encode.h"
 #include "glbf/link_check.h"
 #include "lib/log.h"
 #include "lib/vec.h"

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "dataplane/health/problems.h"
+#include "dataplane/messages/problems.h"
 #include "glbf/node_maps.h"
 #include "lib/net/netdev.h"
 #include "lib/net/qdiscs.h"

@@ -2,8 +2,8 @@
 /* The interfaces that a node is given: its core ports with their queues, and its edges. */
 #pragma once
 
-#include "dataplane/health/problems.h"
 #include "dataplane/maps/loader.h"
+#include "dataplane/messages/problems.h"
 #include "lib/net/rtnl.h"
 #include "lib/options.h"
 #include "proto/agent.pb-c.h"

@@ -8,7 +8,7 @@
 #include <sys/param.h>
 
 #include "dataplane/kernel/nexthop.h"
-#include "dataplane/maps/encode.h"
+#include "dataplane/messages/encode.h"
 
 /* After the local table and before the main one, with the most specific match first. */
 #define LAST_PRIORITY 10000

@@ -7,7 +7,7 @@
 
 #include "dataplane/kernel/policy.h"
 #include "dataplane/maps/loader.h"
-#include "dataplane/wanted.h"
+#include "dataplane/messages/wanted.h"
 
 /* A zeroed one knows nothing yet, and reads the kernel's state when it is first used. */
 struct steering {

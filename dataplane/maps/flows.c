@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "dataplane/maps/encode.h"
 #include "dataplane/maps/map_walk.h"
+#include "dataplane/messages/encode.h"
 
 /* Close to the wrap, so that every flow soon passes it and a fault there cannot hide. A multiple of
  * 64, so that a lap starts with a block of the history. */

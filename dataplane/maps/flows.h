@@ -3,7 +3,7 @@
 #pragma once
 
 #include "dataplane/maps/loader.h"
-#include "dataplane/wanted.h"
+#include "dataplane/messages/wanted.h"
 
 /* Writes the flows of `next` that `old` lacks or has otherwise. Counters and numbering go on. */
 int flows_write(const struct datapath *datapath, const struct wanted *old,

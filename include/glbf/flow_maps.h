@@ -116,7 +116,7 @@ struct glbf_history {
     } blocks[GLBF_HISTORY_BLOCKS];
 };
 
-/* Release times beside the gaps in all flows' numbers. See bpf/last_node/gaps.h. */
+/* Release times beside the gaps in all flows' numbers. See bpf/last_node/order.h. */
 #define GLBF_GAP_EDGES 8192
 
 struct glbf_gap_edges {

@@ -7,9 +7,9 @@
 #include <sched.h>
 #include <string.h>
 
-#include "dataplane/maps/encode.h"
 #include "dataplane/maps/flows.h"
-#include "dataplane/validate.h"
+#include "dataplane/messages/encode.h"
+#include "dataplane/messages/validate.h"
 #include "lib/log.h"
 #include "proto/channel.h"
 #include "proto/message.h"

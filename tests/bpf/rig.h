@@ -10,7 +10,7 @@
 
 #include "dataplane/hold/ring.h"
 #include "dataplane/maps/loader.h"
-#include "dataplane/wanted.h"
+#include "dataplane/messages/wanted.h"
 #include "lib/time/nstime.h"
 
 /* Every node has ports 1 to 3, each at 8 Mbit/s, so a byte takes a microsecond. */

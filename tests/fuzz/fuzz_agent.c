@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* The agent's checks: a stream of requests, of which those that pass must be safe to encode. */
-#include "dataplane/maps/encode.h"
-#include "dataplane/validate.h"
-#include "dataplane/wanted.h"
+#include "dataplane/messages/encode.h"
+#include "dataplane/messages/validate.h"
+#include "dataplane/messages/wanted.h"
 #include "proto/frame.h"
 #include "proto/message.h"
 #include "tests/fuzz/reading.h"

@@ -5,9 +5,9 @@
 #include <errno.h>
 #include <string.h>
 
-#include "dataplane/maps/encode.h"
-#include "dataplane/validate.h"
-#include "dataplane/wanted.h"
+#include "dataplane/messages/encode.h"
+#include "dataplane/messages/validate.h"
+#include "dataplane/messages/wanted.h"
 #include "proto/channel.h"
 
 #define MAX_FLOWS 100

@@ -2,8 +2,8 @@
 /* Follows the kernel's notices, keeps the ports' entries in line, and passes on the rest. */
 #pragma once
 
-#include "dataplane/health/guard.h"
 #include "dataplane/health/link_checks.h"
+#include "dataplane/repair/restorer.h"
 
 struct watch {
     struct rtnl *notices;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/maps/encode.h"
+#include "dataplane/messages/encode.h"
 
 #include <arpa/inet.h>
 #include <math.h>

@@ -2,7 +2,7 @@
 /* Which parts of an inventory a notice from the kernel may concern. */
 #pragma once
 
-#include "dataplane/health/inventory.h"
+#include "dataplane/repair/inventory.h"
 
 /* A bit for each. */
 unsigned notices_parts(struct nlmsghdr *message, const watched_list *interfaces);

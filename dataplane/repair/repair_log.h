@@ -2,8 +2,8 @@
 /* Logs and counts repairs, and slows them down where a tool keeps undoing them. */
 #pragma once
 
-#include "dataplane/health/damage.h"
-#include "dataplane/health/problems.h"
+#include "dataplane/messages/problems.h"
+#include "dataplane/repair/damage.h"
 #include "lib/time/nstime.h"
 
 #define REPAIRS_ATTEMPTS_KEPT 64

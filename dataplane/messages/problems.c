@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/health/problems.h"
+#include "dataplane/messages/problems.h"
 
 #include <stdarg.h>
 #include <stdio.h>

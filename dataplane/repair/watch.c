@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/health/watch.h"
+#include "dataplane/repair/watch.h"
 
 #include <errno.h>
 #include <linux/neighbour.h>

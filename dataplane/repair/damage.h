@@ -2,7 +2,7 @@
 /* How the kernel's state differs from a record of it, and how each difference is taken away. */
 #pragma once
 
-#include "dataplane/health/inventory.h"
+#include "dataplane/repair/inventory.h"
 
 /* It points into two inventories. */
 struct damage {

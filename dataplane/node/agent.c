@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/agent.h"
+#include "dataplane/node/agent.h"
 
 #include <errno.h>
 #include <string.h>
@@ -9,8 +9,8 @@
 #include "dataplane/hold/rps.h"
 #include "dataplane/kernel/devices.h"
 #include "dataplane/kernel/nexthop.h"
-#include "dataplane/maps/encode.h"
 #include "dataplane/maps/flows.h"
+#include "dataplane/messages/encode.h"
 #include "lib/log.h"
 #include "lib/net/netdev.h"
 

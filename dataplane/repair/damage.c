@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/health/damage.h"
+#include "dataplane/repair/damage.h"
 
 #include <linux/if.h>
 #include <linux/pkt_sched.h>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/health/guard.h"
+#include "dataplane/repair/restorer.h"
 
 #include <bpf/bpf.h>
 #include <net/if.h>
@@ -7,12 +7,12 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "dataplane/health/damage.h"
-#include "dataplane/health/notices.h"
-#include "dataplane/health/repairs.h"
 #include "dataplane/kernel/devices.h"
 #include "dataplane/kernel/filters.h"
 #include "dataplane/maps/flows.h"
+#include "dataplane/repair/damage.h"
+#include "dataplane/repair/notices.h"
+#include "dataplane/repair/repair_log.h"
 #include "lib/log.h"
 #include "lib/text/text.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/health/notices.h"
+#include "dataplane/repair/notices.h"
 
 #include <linux/netconf.h>
 #include <string.h>

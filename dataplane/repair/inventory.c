@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/health/inventory.h"
+#include "dataplane/repair/inventory.h"
 
 #include <errno.h>
 #include <linux/fib_rules.h>

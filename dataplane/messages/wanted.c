@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/wanted.h"
+#include "dataplane/messages/wanted.h"
 
 #include <inttypes.h>
 #include <string.h>
 
-#include "dataplane/maps/encode.h"
+#include "dataplane/messages/encode.h"
 #include "lib/rng.h"
 #include "proto/message.h"
 

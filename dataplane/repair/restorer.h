@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "dataplane/agent.h"
-#include "dataplane/health/problems.h"
+#include "dataplane/messages/problems.h"
+#include "dataplane/node/agent.h"
 
 struct guard;
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/validate.h"
+#include "dataplane/messages/validate.h"
 
 #include <netinet/in.h>
 #include <string.h>

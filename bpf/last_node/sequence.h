@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "bpf/last_node/gaps.h"
+#include "bpf/last_node/order.h"
 
 #define LAP (1 << GLBF_LAP_SHIFT)
 #define HISTORY_PACKETS (64 * GLBF_HISTORY_BLOCKS)

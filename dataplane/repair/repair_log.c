@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/health/repairs.h"
+#include "dataplane/repair/repair_log.h"
 
 #include <sys/param.h>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "dataplane/privileges.h"
+#include "dataplane/node/privileges.h"
 
 #include <errno.h>
 #include <sys/prctl.h>
