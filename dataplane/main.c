@@ -90,7 +90,7 @@ static int serve(const struct settings *settings, struct credentials *credential
     if (!code) {
         log_note("ready, with the %s hold%s", agent.hold.ops->name,
                  agent.datapath.adopted ? "; adopted the running data plane" : "");
-        notify_ready();
+        systemd_notify_ready();
         service_run(service, stop_fd);
     }
     service_close(service);

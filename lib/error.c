@@ -7,8 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/log.h"
-
 __attribute__((format(printf, 4, 0))) static void
 compose(struct error *err, enum status status, const char *cause, const char *format, va_list args)
 {

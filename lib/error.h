@@ -5,6 +5,8 @@
  */
 #pragma once
 
+#include "lib/log.h"
+
 /* The exit statuses of every program. */
 enum status {
     STATUS_OK = 0,
@@ -17,8 +19,6 @@ struct error {
     enum status status;
     char text[1024];
 };
-
-#define PRINTF(at) __attribute__((format(printf, at, (at) + 1)))
 
 /* Bad input. Returns -EINVAL. */
 PRINTF(2) int error_input(struct error *err, const char *format, ...);

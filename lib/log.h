@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* One-line messages on standard error, after the program's name. Control characters print as '?'.
- */
+/* Lines on standard error, after the program's name. Control characters print as '?'. */
 #pragma once
 
-#include "lib/error.h"
+#define PRINTF(at) __attribute__((format(printf, at, (at) + 1)))
 
 PRINTF(1) void log_error(const char *format, ...);
 PRINTF(1) void log_warning(const char *format, ...);

@@ -9,7 +9,6 @@
 
 #include "lib/alloc.h"
 #include "proto/address.h"
-#include "proto/tls.h"
 
 /* A message is refused once this much is still waiting before it. */
 #define MAX_UNREAD_BYTES (16u << 20)

@@ -11,33 +11,11 @@
 
 #include "lib/error.h"
 #include "lib/time/nstime.h"
-#include "proto/frame.h"
+#include "proto/tls.h"
 
 #define PROTO_VERSION 1
 
-enum role {
-    ROLE_LOCAL, /* let in by a Unix socket's file permissions */
-    ROLE_CONTROLLER,
-    ROLE_OPERATOR,
-    ROLE_NODE,
-};
-
-/* The word for a role, in certificates and messages. */
-const char *role_name(enum role role);
-/* ROLE_LOCAL unless a certificate can have a role of that name. */
-enum role role_from_name(const char *name);
-
-struct identity {
-    enum role role;
-    const char *name; /* where one is expected, NULL accepts any */
-};
-
-struct credentials;
 struct channel;
-
-/* Loads ca.pem, cert.pem and key.pem from a folder that `glbf pki` wrote. */
-int credentials_load(const char *folder, struct credentials **out, struct error *err);
-void credentials_free(struct credentials *credentials);
 
 /* Starts to connect. TCP needs credentials, and the peer must prove to be `expected`. */
 int channel_connect(const char *address_text, struct credentials *credentials,

@@ -77,7 +77,7 @@ static void report_wait(struct awaited_address *awaited, const struct error *rea
         log_warning("%s", line);
     awaited->reason = *reason;
     /* Each time, because another listener may have cleared the status. */
-    notify_status(line);
+    systemd_notify_status(line);
 }
 
 /* Returns the timer of the retries. `err` holds the reason for waiting. */
@@ -175,7 +175,7 @@ void listener_retry(struct listener *listener)
         return;
     }
     log_note("now listening on %s", awaited->text);
-    notify_status("");
+    systemd_notify_status("");
     stop_waiting(TAKE(listener->awaited, NULL));
     close(TAKE(listener->fd, fd));
 }

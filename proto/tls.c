@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 
 #include "lib/alloc.h"
-#include "lib/text/normalise.h"
+#include "lib/text/names.h"
 
 #define RECORD_BYTES 16384
 
@@ -194,7 +194,7 @@ static int identify(struct tls *tls, struct error *err)
     if (tls->client && role != tls->expected_role)
         return error_host(err, "the peer's certificate is that of %s '%s', not of a %s",
                           role_name(role), tls->peer_name, role_name(tls->expected_role));
-    if (tls->expected_name && !text_looks_like(tls->expected_name, tls->peer_name))
+    if (tls->expected_name && !names_look_alike(tls->expected_name, tls->peer_name))
         return error_host(err, "the peer's certificate is that of %s '%s', not of '%s'",
                           role_name(role), tls->peer_name, tls->expected_name);
     tls->peer = (struct identity){role, tls->peer_name};

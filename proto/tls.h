@@ -5,8 +5,30 @@
  */
 #pragma once
 
-#include "proto/channel.h"
 #include "proto/frame.h"
+
+enum role {
+    ROLE_LOCAL, /* let in by a Unix socket's file permissions */
+    ROLE_CONTROLLER,
+    ROLE_OPERATOR,
+    ROLE_NODE,
+};
+
+/* The word for a role, in certificates and messages. */
+const char *role_name(enum role role);
+/* ROLE_LOCAL unless a certificate can have a role of that name. */
+enum role role_from_name(const char *name);
+
+struct identity {
+    enum role role;
+    const char *name; /* where one is expected, NULL accepts any */
+};
+
+struct credentials;
+
+/* Loads ca.pem, cert.pem and key.pem from a folder that `glbf pki` wrote. */
+int credentials_load(const char *folder, struct credentials **out, struct error *err);
+void credentials_free(struct credentials *credentials);
 
 struct tls;
 

@@ -56,7 +56,7 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
     int count = options_parse(
         &(struct usage){"glbf calibrate [FILE...] [OPTION...]", about, options}, argc, argv, err);
 
-    if (count < 0 || lateness_check_duration(settings->duration, err) ||
+    if (count < 0 || timer_lateness_check_duration(settings->duration, err) ||
         (settings->output && file_check_writable(settings->output, err)))
         return -EINVAL;
     settings->read.measures_delays = settings->only != ONLY_HOSTS;

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/error.h"
 #include "lib/log.h"
 #include "lib/text/text.h"
 

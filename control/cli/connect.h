@@ -3,7 +3,7 @@
 #pragma once
 
 #include "control/client/client.h"
-#include "lib/options.h"
+#include "lib/text/options.h"
 
 /* Starts zeroed. */
 struct controller_target {

@@ -5,21 +5,21 @@
 #include "control/formats/plan_json.h"
 #include "control/host/examine.h"
 #include "control/host/findings_output.h"
-#include "lib/options.h"
+#include "lib/text/options.h"
 #include "lib/text/units.h"
 
-static void print_json(const struct features *features, const struct lateness *lateness,
+static void print_json(const struct features *features, const struct timer_lateness *lateness,
                        const finding_list *list)
 {
     struct utsname host;
 
     uname(&host);
 
-    json_t *root =
-        json_pack("{s:i, s:b, s:s, s:s?, s:o, s:I, s:o}", "format", 1, "ok",
-                  !findings_count(list, GRADE_FAIL), "kernel", host.release, "hold",
-                  examine_hold(features), "lateness_ns", lateness_json(lateness), "processing_ns",
-                  (json_int_t)lateness_allowance(lateness->p999), "findings", findings_json(list));
+    json_t *root = json_pack("{s:i, s:b, s:s, s:s?, s:o, s:I, s:o}", "format", 1, "ok",
+                             !findings_count(list, GRADE_FAIL), "kernel", host.release, "hold",
+                             examine_hold(features), "lateness_ns", lateness_json(lateness),
+                             "processing_ns", (json_int_t)timer_lateness_allowance(lateness->p999),
+                             "findings", findings_json(list));
 
     json_print(root, stdout);
     json_decref(root);
@@ -56,7 +56,7 @@ int command_doctor(int argc, char **argv)
     struct error err;
     int count = options_parse(&usage, argc, argv, &err);
 
-    if (count < 0 || lateness_check_duration(duration, &err))
+    if (count < 0 || timer_lateness_check_duration(duration, &err))
         return error_report(&err);
     features_probe(&features);
     examine_features(&features, &list);
@@ -68,7 +68,7 @@ int command_doctor(int argc, char **argv)
     }
 
     struct slew_sample start = slew_sample();
-    struct lateness lateness = lateness_measure(duration, NULL, NULL);
+    struct timer_lateness lateness = timer_lateness_measure(duration, NULL, NULL);
 
     examine_timers(&lateness, &list);
     examine_slew(start, &list);

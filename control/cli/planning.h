@@ -3,7 +3,7 @@
 #pragma once
 
 #include "control/plan/planner.h"
-#include "lib/options.h"
+#include "lib/text/options.h"
 
 /* Starts zeroed. */
 struct planning_flags {

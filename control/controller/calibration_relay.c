@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <sys/param.h>
 
-#include "lib/time/timer_lateness.h"
+#include "lib/doctor/timer_lateness.h"
 #include "proto/message.h"
 
 /* For connecting and answering, on top of the measuring. */
@@ -71,7 +71,7 @@ static int check(const Glbf__Control__CalibrateAll *request, ns_t *longest, stru
         const Glbf__Calibrate *calibrate = request->visits[i]->calibrate;
         ns_t duration = calibrate ? (ns_t)calibrate->duration_ns : 0;
 
-        if (lateness_check_duration(duration, err))
+        if (timer_lateness_check_duration(duration, err))
             return -EINVAL;
         *longest = MAX(*longest, duration);
     }

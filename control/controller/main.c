@@ -10,10 +10,10 @@
 #include "control/controller/status/scrape.h"
 #include "control/controller/status/symptoms.h"
 #include "glbf/link_check.h"
-#include "lib/options.h"
 #include "lib/os/descriptors.h"
 #include "lib/os/interrupt.h"
 #include "lib/os/systemd.h"
+#include "lib/text/options.h"
 
 #define DEFAULT_STATE "/var/lib/glbf/controller.db"
 
@@ -122,7 +122,7 @@ static void serve(struct controller *controller, int stop_fd)
 {
     poll_list polled = {0};
 
-    notify_ready();
+    systemd_notify_ready();
     do {
         ns_t rollout_due = reconcile_step(controller);
         ns_t changes_due = changes_step(controller);

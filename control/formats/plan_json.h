@@ -8,7 +8,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "control/formats/input.h"
+#include "control/formats/syntax/input.h"
 #include "control/model/plan.h"
 
 #define PLAN_JSON_FORMAT 1

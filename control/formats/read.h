@@ -2,10 +2,10 @@
 /* Reads any mix of input files into one problem. docs/input.md describes the formats. */
 #pragma once
 
-#include "control/formats/input.h"
-#include "control/formats/notes.h"
+#include "control/formats/syntax/input.h"
+#include "control/formats/syntax/notes.h"
 #include "control/model/problem.h"
-#include "lib/options.h"
+#include "lib/text/options.h"
 
 #define DEFAULT_RATE 1e9
 #define DEFAULT_DELAY NS_PER_MS

@@ -7,7 +7,7 @@
 
 #include "control/model/problem.h"
 #include "lib/arena.h"
-#include "lib/time/timer_lateness.h"
+#include "lib/doctor/timer_lateness.h"
 #include "proto/control.pb-c.h"
 
 enum cable_verdict {
@@ -34,7 +34,7 @@ struct calibration_cable {
 struct calibration_node {
     char *failure; /* NULL if it was measured */
     bool refused;  /* the failure lies in the input */
-    struct lateness lateness;
+    struct timer_lateness lateness;
     ns_t processing;
 };
 

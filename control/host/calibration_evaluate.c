@@ -26,16 +26,16 @@ static void evaluate_node(struct calibration_node *node, const Glbf__Control__Vi
         node->refused = visit->failure && visit->failure->status == STATUS_INPUT;
         return;
     }
-    node->lateness = (struct lateness){
+    node->lateness = (struct timer_lateness){
         .realtime = answer->realtime,
         .p50 = MIN(answer->lateness_p50_ns, INT32_MAX),
         .p99 = MIN(answer->lateness_p99_ns, INT32_MAX),
         .p999 = MIN(answer->lateness_p999_ns, INT32_MAX),
         .max = MIN(answer->lateness_max_ns, INT32_MAX),
     };
-    node->processing = lateness_allowance(allowance == ALLOW_MAX   ? node->lateness.max
-                                          : allowance == ALLOW_P99 ? node->lateness.p99
-                                                                   : node->lateness.p999);
+    node->processing = timer_lateness_allowance(allowance == ALLOW_MAX   ? node->lateness.max
+                                                : allowance == ALLOW_P99 ? node->lateness.p99
+                                                                         : node->lateness.p999);
 }
 
 /* NULL if that end's agent failed. */

@@ -4,15 +4,15 @@
 #pragma once
 
 #include "control/host/features.h"
-#include "lib/net/examine_interface.h"
+#include "lib/doctor/examine_interface.h"
+#include "lib/doctor/timer_lateness.h"
 #include "lib/time/slew.h"
-#include "lib/time/timer_lateness.h"
 
 /* The back end that an agent would choose: "edt" or "user". NULL if that could not be tried. */
 const char *examine_hold(const struct features *features);
 
 void examine_features(const struct features *features, finding_list *list);
-void examine_timers(const struct lateness *lateness, finding_list *list);
+void examine_timers(const struct timer_lateness *lateness, finding_list *list);
 /* How the clock has been slewed since a sample, and how far a time daemon may do so. */
 void examine_slew(struct slew_sample start, finding_list *list);
 

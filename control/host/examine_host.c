@@ -112,7 +112,7 @@ static void examine_softirqs(finding_list *list)
                   "run 'pgrep ksoftirqd | xargs -n1 chrt -f -p 50', or use Linux 6.5 or later");
 }
 
-void examine_timers(const struct lateness *lateness, finding_list *list)
+void examine_timers(const struct timer_lateness *lateness, finding_list *list)
 {
     examine_clock(list);
     examine_softirqs(list);
@@ -125,7 +125,7 @@ void examine_timers(const struct lateness *lateness, finding_list *list)
                  "late by %s (median), %s (99%%), %s (99.9%%), %s (most); allow 'processing: %s'",
                  units_time(lateness->p50).text, units_time(lateness->p99).text,
                  units_time(lateness->p999).text, units_time(lateness->max).text,
-                 units_time(lateness_allowance(lateness->p999)).text);
+                 units_time(timer_lateness_allowance(lateness->p999)).text);
     if (lateness->p999 > TOLERABLE_LATENESS)
         findings_mend(list, GRADE_WARNING,
                       "run 'tuned-adm profile network-latency', pin a virtual machine's cores, or "

@@ -30,7 +30,7 @@ json_t *findings_json(const finding_list *list)
     return array;
 }
 
-json_t *lateness_json(const struct lateness *lateness)
+json_t *lateness_json(const struct timer_lateness *lateness)
 {
     return json_pack("{s:I, s:I, s:I, s:I}", "p50", (json_int_t)lateness->p50, "p99",
                      (json_int_t)lateness->p99, "p999", (json_int_t)lateness->p999, "max",

@@ -5,10 +5,10 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "lib/findings.h"
-#include "lib/time/timer_lateness.h"
+#include "lib/doctor/findings.h"
+#include "lib/doctor/timer_lateness.h"
 
 void findings_print(const finding_list *list, FILE *out);
 json_t *findings_json(const finding_list *list);
 
-json_t *lateness_json(const struct lateness *lateness);
+json_t *lateness_json(const struct timer_lateness *lateness);

@@ -22,7 +22,7 @@ struct envelope_use envelope_use(const struct flow *flow, uint32_t hops)
         .burst = flow->burst,
         .packets_a_ns = flow->rate / (8 * flow->packet) / NS_PER_S,
         .smallest = smallest,
-        .user_bytes = smallest * (double)timeq_cost((uint32_t)(ETH_HLEN + header + least)),
+        .user_bytes = smallest * (double)time_queue_cost((uint32_t)(ETH_HLEN + header + least)),
     };
 }
 

@@ -7,7 +7,7 @@
 
 #include "control/model/match.h"
 #include "lib/index.h"
-#include "lib/text/normalise.h"
+#include "lib/text/names.h"
 #include "lib/time/nstime.h"
 #include "lib/vec.h"
 

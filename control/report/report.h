@@ -5,7 +5,7 @@
 #include <jansson.h>
 #include <stdint.h>
 
-#include "lib/options.h"
+#include "lib/text/options.h"
 
 #define REPORT_DEFAULT_DETAILS 24
 

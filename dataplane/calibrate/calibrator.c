@@ -8,7 +8,7 @@
 
 #include "dataplane/calibrate/echo.h"
 #include "lib/alloc.h"
-#include "lib/time/timer_lateness.h"
+#include "lib/doctor/timer_lateness.h"
 
 struct calibrator {
     int finished; /* an eventfd */
@@ -18,7 +18,7 @@ struct calibrator {
     /* These belong to the thread until it is joined. */
     struct echo *echo; /* NULL while idle */
     ns_t duration;
-    struct lateness lateness;
+    struct timer_lateness lateness;
 };
 
 int calibrator_new(struct calibrator **out, struct error *err)
@@ -56,7 +56,7 @@ static void *measure(void *context)
 {
     struct calibrator *calibrator = context;
 
-    calibrator->lateness = lateness_measure(calibrator->duration, step, calibrator);
+    calibrator->lateness = timer_lateness_measure(calibrator->duration, step, calibrator);
     eventfd_write(calibrator->finished, 1);
     return NULL;
 }
@@ -69,7 +69,7 @@ int calibrator_start(struct calibrator *calibrator, const struct agent *agent, u
 
     const Glbf__Node *node = agent->wanted.node ? agent->wanted.node->node : NULL;
     int code =
-        lateness_check_duration(request->calibrate->duration_ns, err)
+        timer_lateness_check_duration(request->calibrate->duration_ns, err)
             ?: echo_open(request->calibrate, &agent->options->ports, node, &calibrator->echo, err);
 
     if (code)

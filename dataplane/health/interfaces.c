@@ -5,7 +5,7 @@
 
 #include "dataplane/kernel/nexthop.h"
 #include "dataplane/messages/encode.h"
-#include "lib/net/examine_interface.h"
+#include "lib/doctor/examine_interface.h"
 #include "lib/net/netdev.h"
 #include "proto/message.h"
 

@@ -41,7 +41,7 @@ struct keeper {
     bool busy_poll;
 
     /* A later damper absorbs a transit packet's lateness, so only a delivery is worth a spin. */
-    struct timeq transit, deliveries;
+    struct time_queue transit, deliveries;
     size_t memory;
     struct pacer pacer;
     ns_t send_time; /* from the call until the release stage, which a delivery starts early by */
@@ -57,25 +57,25 @@ static void take(void *context, const void *record, size_t size)
 {
     struct keeper *keeper = context;
     const struct glbf_held *held = record;
-    struct timeq *queue = held->delivery ? &keeper->deliveries : &keeper->transit;
-    const struct timeq *other = held->delivery ? &keeper->transit : &keeper->deliveries;
+    struct time_queue *queue = held->delivery ? &keeper->deliveries : &keeper->transit;
+    const struct time_queue *other = held->delivery ? &keeper->transit : &keeper->deliveries;
     /* Left in the ring while no agent ran, and later than a damper can say. */
     bool abandoned = keeper->now - (ns_t)held->release > GLBF_MAX_DWELL_NS;
 
     queue->limit = keeper->memory - other->bytes;
-    if (abandoned ||
-        !timeq_push(queue, held->release, 0, held->frame, size - offsetof(struct glbf_held, frame)))
+    if (abandoned || !time_queue_push(queue, held->release, 0, held->frame,
+                                      size - offsetof(struct glbf_held, frame)))
         keeper->node->hold_drops++;
 }
 
-static unsigned send_due(struct keeper *keeper, struct timeq *queue, ns_t due_by)
+static unsigned send_due(struct keeper *keeper, struct time_queue *queue, ns_t due_by)
 {
     struct timed_frame *frames[BATCH];
     struct iovec parts[BATCH];
     struct mmsghdr messages[BATCH];
     unsigned count = 0;
 
-    for (; count < BATCH && (frames[count] = timeq_pop(queue, due_by)); count++) {
+    for (; count < BATCH && (frames[count] = time_queue_pop(queue, due_by)); count++) {
         parts[count] = (struct iovec){frames[count]->data, frames[count]->size};
         messages[count].msg_hdr = (struct msghdr){.msg_iov = &parts[count], .msg_iovlen = 1};
     }
@@ -96,7 +96,7 @@ static unsigned send_due(struct keeper *keeper, struct timeq *queue, ns_t due_by
 
 static ns_t delivery_time(const struct keeper *keeper)
 {
-    ns_t next = timeq_next(&keeper->deliveries);
+    ns_t next = time_queue_next(&keeper->deliveries);
 
     return next == NS_NEVER ? next : next - keeper->send_time;
 }
@@ -128,7 +128,7 @@ static bool release_due(struct keeper *keeper)
     ns_t now = ns_now(), deadline = delivery_time(keeper);
 
     if (now < deadline && now >= pacer_wake_time(&keeper->pacer, deadline))
-        now = pacer_spin(&keeper->pacer, MIN(deadline, timeq_next(&keeper->transit)));
+        now = pacer_spin(&keeper->pacer, MIN(deadline, time_queue_next(&keeper->transit)));
 
     int cpu = sched_getcpu();
     unsigned delivered = send_due(keeper, &keeper->deliveries, now + keeper->send_time);
@@ -147,8 +147,8 @@ static bool release_due(struct keeper *keeper)
 static void sleep_until_due(struct keeper *keeper, bool listening)
 {
     struct pollfd fds[] = {{keeper->ring_fd, POLLIN}, {keeper->stop_fd, POLLIN}};
-    ns_t until =
-        MIN(pacer_wake_time(&keeper->pacer, delivery_time(keeper)), timeq_next(&keeper->transit));
+    ns_t until = MIN(pacer_wake_time(&keeper->pacer, delivery_time(keeper)),
+                     time_queue_next(&keeper->transit));
     ns_t now = ns_now();
 
     keeper->wakes_paid_until =
@@ -236,8 +236,8 @@ static void free_keeper(struct keeper *keeper)
     ring_close(&keeper->ring);
     close_descriptor(&keeper->socket);
     close_descriptor(&keeper->stop_fd);
-    timeq_free(&keeper->transit);
-    timeq_free(&keeper->deliveries);
+    time_queue_free(&keeper->transit);
+    time_queue_free(&keeper->deliveries);
     free(keeper);
 }
 

@@ -5,7 +5,7 @@
 #include "dataplane/maps/loader.h"
 #include "dataplane/messages/problems.h"
 #include "lib/net/rtnl.h"
-#include "lib/options.h"
+#include "lib/text/options.h"
 #include "proto/agent.pb-c.h"
 
 struct port_policy {

@@ -6,7 +6,7 @@
 
 #include "lib/log.h"
 
-void notify_ready(void)
+void systemd_notify_ready(void)
 {
     int code = sd_notify(0, "READY=1");
 
@@ -14,7 +14,7 @@ void notify_ready(void)
         log_warning("cannot tell systemd that this service is ready: %s", strerror(-code));
 }
 
-void notify_status(const char *text)
+void systemd_notify_status(const char *text)
 {
     /* A second line would be read as another message. */
     sd_notifyf(0, "STATUS=%.*s", (int)strcspn(text, "\n"), text);

@@ -3,7 +3,7 @@
 #pragma once
 
 /* The daemon serves its peers from now on. */
-void notify_ready(void);
+void systemd_notify_ready(void);
 
 /* Sets the line that `systemctl status` shows. An empty one clears it. */
-void notify_status(const char *text);
+void systemd_notify_status(const char *text);

@@ -3,22 +3,23 @@
 
 #include <string.h>
 
-static bool before(const struct timeq_entry *a, const struct timeq_entry *b)
+static bool before(const struct time_queue_entry *a, const struct time_queue_entry *b)
 {
     return a->time != b->time ? a->time < b->time : a->order < b->order;
 }
 
-bool timeq_push(struct timeq *queue, ns_t time, uint32_t tag, const void *data, uint32_t size)
+bool time_queue_push(struct time_queue *queue, ns_t time, uint32_t tag, const void *data,
+                     uint32_t size)
 {
-    if (queue->bytes + timeq_cost(size) > queue->limit)
+    if (queue->bytes + time_queue_cost(size) > queue->limit)
         return false;
 
-    struct timeq_entry entry = {time, queue->pushed++, xmalloc(sizeof(*entry.frame) + size)};
+    struct time_queue_entry entry = {time, queue->pushed++, xmalloc(sizeof(*entry.frame) + size)};
     size_t at = queue->heap.count;
 
     *entry.frame = (struct timed_frame){.time = time, .tag = tag, .size = size};
     memcpy(entry.frame->data, data, size);
-    queue->bytes += timeq_cost(size);
+    queue->bytes += time_queue_cost(size);
     vec_push(&queue->heap, entry);
     for (; at && before(&entry, &queue->heap.at[(at - 1) / 2]); at = (at - 1) / 2)
         queue->heap.at[at] = queue->heap.at[(at - 1) / 2];
@@ -26,9 +27,9 @@ bool timeq_push(struct timeq *queue, ns_t time, uint32_t tag, const void *data, 
     return true;
 }
 
-struct timed_frame *timeq_pop(struct timeq *queue, ns_t now)
+struct timed_frame *time_queue_pop(struct time_queue *queue, ns_t now)
 {
-    struct timeq_entry *heap = queue->heap.at;
+    struct time_queue_entry *heap = queue->heap.at;
 
     if (!queue->heap.count || heap[0].time > now)
         return NULL;
@@ -43,11 +44,11 @@ struct timed_frame *timeq_pop(struct timeq *queue, ns_t now)
         heap[at] = heap[child];
     }
     heap[at] = heap[count];
-    queue->bytes -= timeq_cost(frame->size);
+    queue->bytes -= time_queue_cost(frame->size);
     return frame;
 }
 
-void timeq_free(struct timeq *queue)
+void time_queue_free(struct time_queue *queue)
 {
     vec_each (entry, &queue->heap)
         free(entry->frame);

@@ -14,36 +14,37 @@ struct timed_frame {
     uint8_t data[];
 };
 
-struct timeq_entry {
+struct time_queue_entry {
     ns_t time;
     uint64_t order;
     struct timed_frame *frame;
 };
 
 /* Zero it and set the limit. */
-struct timeq {
+struct time_queue {
     size_t limit; /* of bytes, bookkeeping included */
     size_t bytes;
     uint64_t pushed;
-    VEC(struct timeq_entry) heap;
+    VEC(struct time_queue_entry) heap;
 };
 
 /* The bytes that a frame counts for against the limit. */
-static inline size_t timeq_cost(uint32_t size)
+static inline size_t time_queue_cost(uint32_t size)
 {
-    return sizeof(struct timeq_entry) + sizeof(struct timed_frame) + size;
+    return sizeof(struct time_queue_entry) + sizeof(struct timed_frame) + size;
 }
 
 /* Copies the frame. Returns false if that would pass the limit. */
-bool timeq_push(struct timeq *queue, ns_t time, uint32_t tag, const void *data, uint32_t size);
+bool time_queue_push(struct time_queue *queue, ns_t time, uint32_t tag, const void *data,
+                     uint32_t size);
 
 /* Takes the earliest frame if it is due by `now`, else returns NULL. The caller frees it. */
-struct timed_frame *timeq_pop(struct timeq *queue, ns_t now);
+struct timed_frame *time_queue_pop(struct time_queue *queue, ns_t now);
 
-void timeq_free(struct timeq *queue);
+void time_queue_free(struct time_queue *queue);
 
 /* The earliest time, or NS_NEVER. */
-static inline ns_t timeq_next(const struct timeq *queue)
+static inline ns_t time_queue_next(const struct time_queue *queue)
 {
     return queue->heap.count ? queue->heap.at[0].time : NS_NEVER;
 }

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/formats/input.h"
+#include "control/formats/syntax/input.h"
 #include "lib/rng.h"
 
 #define RUNS 10000

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "dataplane/health/clock_check.h"
-#include "lib/net/examine_interface.h"
+#include "lib/doctor/examine_interface.h"
 
 TEST(intels_adaptive_moderation_is_told_from_a_short_wait)
 {

@@ -4,9 +4,9 @@
 
 #include <string.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/readers/draft.h"
+#include "control/formats/syntax/limits.h"
 #include "control/formats/write.h"
 #include "control/plan/planner.h"
 

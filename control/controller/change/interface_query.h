@@ -3,7 +3,7 @@
 #pragma once
 
 #include "control/controller/controller.h"
-#include "control/formats/notes.h"
+#include "control/formats/syntax/notes.h"
 
 /*
  * Starts to greet the agents whose address or interfaces are new to the controller, and with `all`

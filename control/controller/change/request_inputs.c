@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/change/request_inputs.h"
 
-#include "control/formats/limits.h"
+#include "control/formats/syntax/limits.h"
 #include "lib/arena.h"
 #include "lib/text/units.h"
 

@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/readers/fields.h"
+#include "control/formats/syntax/limits.h"
 
 /* 200,000 km/s. */
 #define NS_PER_KM 5000

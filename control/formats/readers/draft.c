@@ -4,8 +4,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/readers/resolve.h"
+#include "control/formats/syntax/limits.h"
 #include "glbf/limits.h"
 #include "lib/text/units.h"
 

@@ -4,9 +4,9 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/readers/readers.h"
 #include "control/formats/readers/resolve.h"
+#include "control/formats/syntax/limits.h"
 #include "glbf/limits.h"
 #include "lib/text/units.h"
 

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "lib/text/normalise.h"
+#include "lib/text/names.h"
 
 #define NODE RECORD_NODE
 #define LINK RECORD_LINK
@@ -171,7 +171,7 @@ struct heading heading_parse(const char *text)
 {
     struct heading heading = {""};
     AUTO_FREE char *start = xstrndup(text, sizeof(heading.key) - 1);
-    AUTO_FREE char *copy = text_fold(start);
+    AUTO_FREE char *copy = names_normalise(start);
     char *key = heading.key;
 
     snprintf(heading.unit, sizeof(heading.unit), "%s", cut_unit(copy));

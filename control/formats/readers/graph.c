@@ -5,8 +5,8 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/readers/readers.h"
+#include "control/formats/syntax/limits.h"
 #include "lib/text/text.h"
 
 struct graph graph_start(struct draft *draft, struct source *source)

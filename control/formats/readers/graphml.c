@@ -4,9 +4,9 @@
 #include <limits.h>
 #include <string.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/readers/graph.h"
 #include "control/formats/readers/readers.h"
+#include "control/formats/syntax/limits.h"
 #include "lib/text/text.h"
 
 #define MAX_DEFAULTS 1000

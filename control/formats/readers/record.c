@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "control/formats/limits.h"
+#include "control/formats/syntax/limits.h"
 
 static void fail(const struct record *record, uint32_t line, enum field field, const char *text)
 {
@@ -82,8 +82,8 @@ void record_fill(struct record *record, const struct value *map, unsigned kinds)
         }
         if (!record->values[field])
             record->values[field] = member;
-        else if (!member->merged &&
-                 (field != FIELD_ID || !text_looks_like(member->text, record->values[field]->text)))
+        else if (!member->merged && (field != FIELD_ID ||
+                                     !names_look_alike(member->text, record->values[field]->text)))
             fail(record, member->line, field, "the key is repeated");
     }
 }

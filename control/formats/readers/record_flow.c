@@ -3,8 +3,8 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/readers/record.h"
+#include "control/formats/syntax/limits.h"
 #include "glbf/limits.h"
 
 #define MAX_WEIGHT 1e12

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "control/formats/limits.h"
+#include "control/formats/syntax/limits.h"
 #include "lib/text/units.h"
 
 struct suggestion_text suggest_node(const struct problem *problem, const char *name)

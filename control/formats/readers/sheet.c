@@ -107,10 +107,10 @@ static void fill_record(struct sheet *sheet, struct csv *csv, struct record *rec
 static void check_case(struct sheet *sheet, const char *name, struct place place)
 {
     const struct problem *problem = sheet->draft->problem;
-    AUTO_FREE char *key = text_fold_case(name);
+    AUTO_FREE char *key = names_normalise_case(name);
 
     for (; sheet->caseless_count < problem->nodes.count; sheet->caseless_count++) {
-        AUTO_FREE char *known = text_fold_case(problem->nodes.at[sheet->caseless_count].name);
+        AUTO_FREE char *known = names_normalise_case(problem->nodes.at[sheet->caseless_count].name);
 
         index_put_name(&sheet->caseless, arena_text(&sheet->keys, known), sheet->caseless_count);
     }
@@ -140,8 +140,8 @@ static uint32_t imply_node(struct sheet *sheet, const struct value *name)
 
 static char *pair_name(const struct value *from, const struct value *to)
 {
-    AUTO_FREE char *first = text_fold(from ? from->text : "");
-    AUTO_FREE char *second = text_fold(to ? to->text : "");
+    AUTO_FREE char *first = names_normalise(from ? from->text : "");
+    AUTO_FREE char *second = names_normalise(to ? to->text : "");
 
     return xasprintf("%s\n%s", first, second);
 }
@@ -245,7 +245,7 @@ static bool index_links(struct sheet *sheet)
         AUTO_FREE char *name = pair_name(from, to);
 
         found |=
-            from && to && !text_looks_like(from->text, to->text) && lists_link(sheet, to, from);
+            from && to && !names_look_alike(from->text, to->text) && lists_link(sheet, to, from);
         index_put_name(&sheet->pairs, arena_text(&sheet->keys, name), 0);
     }
     csv_close(&csv);

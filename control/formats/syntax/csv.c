@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "control/formats/limits.h"
+#include "control/formats/syntax/limits.h"
 #include "lib/text/text.h"
 
 struct csv csv_open(struct source *source, const char *at, uint32_t line, char separator)

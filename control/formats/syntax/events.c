@@ -4,7 +4,7 @@
 #include <string.h>
 #include <strings.h>
 
-#include "control/formats/limits.h"
+#include "control/formats/syntax/limits.h"
 
 struct event events_next(struct events *events)
 {

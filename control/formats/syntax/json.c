@@ -5,8 +5,8 @@
  */
 #include <string.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/syntax/events.h"
+#include "control/formats/syntax/limits.h"
 #include "lib/text/number.h"
 #include "lib/text/text.h"
 

@@ -4,7 +4,7 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "control/formats/limits.h"
+#include "control/formats/syntax/limits.h"
 #include "lib/text/text.h"
 
 #define USUAL_TERMS 128

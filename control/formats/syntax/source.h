@@ -9,8 +9,8 @@
 
 #include <stdint.h>
 
-#include "control/formats/input.h"
-#include "control/formats/notes.h"
+#include "control/formats/syntax/input.h"
+#include "control/formats/syntax/notes.h"
 
 /* Shared by the sources of one reading. */
 struct messages {

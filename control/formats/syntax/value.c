@@ -5,7 +5,7 @@
 #include <string.h>
 #include <strings.h>
 
-#include "control/formats/limits.h"
+#include "control/formats/syntax/limits.h"
 
 struct builder {
     struct events *events;

@@ -3,8 +3,8 @@
 #include <string.h>
 #include <yaml.h>
 
-#include "control/formats/limits.h"
 #include "control/formats/syntax/events.h"
+#include "control/formats/syntax/limits.h"
 #include "lib/arena.h"
 #include "lib/index.h"
 

@@ -38,7 +38,7 @@ struct line {
     struct cables *cables;
     ns_t min_delay;
     ns_t emptied_at; /* every frame that came before this has been taken from the ring */
-    struct timeq in_flight;
+    struct time_queue in_flight;
     struct pacer pacer;
 };
 
@@ -114,8 +114,8 @@ static void admit(struct line *line, const struct tpacket2_hdr *slot, ns_t arriv
     if (slot->tp_snaplen < slot->tp_len) {
         figures->failed++;
     } else if (start - arrival > LINE_MAX_BACKLOG ||
-               !timeq_push(&line->in_flight, end + lane->direction.delay, position,
-                           (const void *)slot + slot->tp_mac, slot->tp_len)) {
+               !time_queue_push(&line->in_flight, end + lane->direction.delay, position,
+                                (const void *)slot + slot->tp_mac, slot->tp_len)) {
         figures->overflow++;
     } else {
         lane->busy_until = end;
@@ -187,7 +187,8 @@ static void release_due(struct line *line, ns_t now)
 {
     struct timed_frame *frame;
 
-    for (int sent = 0; sent < MAX_BATCH && (frame = timeq_pop(&line->in_flight, now)); sent++) {
+    for (int sent = 0; sent < MAX_BATCH && (frame = time_queue_pop(&line->in_flight, now));
+         sent++) {
         deliver(line, frame, now);
         free(frame);
         now = ns_now();
@@ -214,7 +215,7 @@ void line_run(struct line *line)
     for (;;) {
         collect(line);
 
-        ns_t due = timeq_next(&line->in_flight), now = ns_now();
+        ns_t due = time_queue_next(&line->in_flight), now = ns_now();
         ns_t wake = pacer_wake_time(&line->pacer, due);
 
         if (now < wake)

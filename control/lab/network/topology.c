@@ -169,7 +169,7 @@ int layout_find_node(const struct layout *layout, const char *name, uint32_t *ou
 
     for (int exact = 1; exact >= 0; exact--)
         for (uint32_t i = 0; i < layout->nodes.count; i++)
-            if ((exact ? text_equal : text_looks_like)(layout->nodes.at[i].name, name)) {
+            if ((exact ? text_equal : names_look_alike)(layout->nodes.at[i].name, name)) {
                 *out = i;
                 return 0;
             }

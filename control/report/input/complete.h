@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "control/formats/input.h"
+#include "control/formats/syntax/input.h"
 #include "control/model/problem.h"
 
 /*

@@ -7,24 +7,25 @@
 #include "lib/error.h"
 #include "lib/time/nstime.h"
 
-#define LATENESS_TICK NS_PER_MS
+#define TIMER_LATENESS_TICK NS_PER_MS
 
-struct lateness {
+struct timer_lateness {
     bool realtime; /* the thread was granted SCHED_FIFO */
     ns_t p50, p99, p999, max;
 };
 
 /* Refuses a duration that gives too few samples, or too many to keep. */
-int lateness_check_duration(ns_t duration, struct error *err);
+int timer_lateness_check_duration(ns_t duration, struct error *err);
 
 /* Brief work to do after a wake-up. Returning false ends the measurement early. */
-typedef bool lateness_tick(void *context);
+typedef bool timer_lateness_tick(void *context);
 
 /*
- * Makes the calling thread real-time if it may, and wakes it every LATENESS_TICK. A stall counts
- * against every tick that falls in it, as it would against every packet. `tick` may be NULL.
+ * Makes the calling thread real-time if it may, and wakes it every TIMER_LATENESS_TICK. A stall
+ * counts against every tick that falls in it, as it would against every packet. `tick` may be NULL.
  */
-struct lateness lateness_measure(ns_t duration, lateness_tick *tick, void *context);
+struct timer_lateness timer_lateness_measure(ns_t duration, timer_lateness_tick *tick,
+                                             void *context);
 
 /* The `processing` time for a host that is this late: with headroom, and rounded up. */
-ns_t lateness_allowance(ns_t lateness);
+ns_t timer_lateness_allowance(ns_t lateness);

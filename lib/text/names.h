@@ -11,11 +11,11 @@
  * Joins letters with their accents (Unicode's NFC), makes full-width signs and curly quotes plain,
  * and trims white space and makes each run of it one space. The caller frees the result.
  */
-NEVER_NULL char *text_fold(const char *text);
+NEVER_NULL char *names_normalise(const char *text);
 /* The same, and in one letter case. */
-NEVER_NULL char *text_fold_case(const char *text);
+NEVER_NULL char *names_normalise_case(const char *text);
 
-bool text_looks_like(const char *a, const char *b);
+bool names_look_alike(const char *a, const char *b);
 
 struct spelling {
     char *folded;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "lib/options.h"
+#include "lib/text/options.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "lib/findings.h"
+#include "lib/doctor/findings.h"
 
 #include <stdarg.h>
 

@@ -9,16 +9,16 @@
 
 TEST(frames_leave_by_time_and_then_by_arrival)
 {
-    struct timeq queue = {.limit = 1 << 20};
+    struct time_queue queue = {.limit = 1 << 20};
     struct rng rng = {2};
     struct timed_frame *frame;
     ns_t last_time = -1;
     uint32_t last_tag = 0, count = 0;
 
     for (uint32_t tag = 0; tag < 2000; tag++)
-        assert_true(timeq_push(&queue, rng_below(&rng, 50), tag, &tag, sizeof(tag)));
-    assert_null(timeq_pop(&queue, -1));
-    for (; (frame = timeq_pop(&queue, 50)); count++) {
+        assert_true(time_queue_push(&queue, rng_below(&rng, 50), tag, &tag, sizeof(tag)));
+    assert_null(time_queue_pop(&queue, -1));
+    for (; (frame = time_queue_pop(&queue, 50)); count++) {
         assert_true(frame->time > last_time || (frame->time == last_time && frame->tag > last_tag));
         assert_memory_equal(frame->data, &frame->tag, sizeof(frame->tag));
         last_time = frame->time;
@@ -26,22 +26,22 @@ TEST(frames_leave_by_time_and_then_by_arrival)
         free(frame);
     }
     assert_int_equal(count, 2000);
-    assert_int_equal(timeq_next(&queue), NS_NEVER);
+    assert_int_equal(time_queue_next(&queue), NS_NEVER);
     assert_int_equal(queue.bytes, 0);
-    timeq_free(&queue);
+    time_queue_free(&queue);
 }
 
 TEST(a_full_queue_refuses_until_a_frame_leaves)
 {
-    struct timeq queue = {.limit = 2500};
+    struct time_queue queue = {.limit = 2500};
     char data[1000] = "";
 
-    assert_true(timeq_push(&queue, 1, 0, data, sizeof(data)));
-    assert_true(timeq_push(&queue, 2, 0, data, sizeof(data)));
-    assert_false(timeq_push(&queue, 3, 0, data, sizeof(data)));
-    free(timeq_pop(&queue, 1));
-    assert_true(timeq_push(&queue, 3, 0, data, sizeof(data)));
-    timeq_free(&queue);
+    assert_true(time_queue_push(&queue, 1, 0, data, sizeof(data)));
+    assert_true(time_queue_push(&queue, 2, 0, data, sizeof(data)));
+    assert_false(time_queue_push(&queue, 3, 0, data, sizeof(data)));
+    free(time_queue_pop(&queue, 1));
+    assert_true(time_queue_push(&queue, 3, 0, data, sizeof(data)));
+    time_queue_free(&queue);
 }
 
 TEST(the_estimate_settles_near_its_percentile_despite_stalls)

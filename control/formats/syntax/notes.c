@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/formats/notes.h"
+#include "control/formats/syntax/notes.h"
 
 #include "lib/log.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "lib/net/examine_interface.h"
+#include "lib/doctor/examine_interface.h"
 
 #include <errno.h>
 #include <netinet/in.h>

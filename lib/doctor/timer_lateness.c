@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "lib/time/timer_lateness.h"
+#include "lib/doctor/timer_lateness.h"
 
 #include <sys/param.h>
 
@@ -13,7 +13,7 @@
 #define FORWARDING_TIME (50 * NS_PER_US)
 #define ALLOWANCE_STEP (10 * NS_PER_US)
 
-int lateness_check_duration(ns_t duration, struct error *err)
+int timer_lateness_check_duration(ns_t duration, struct error *err)
 {
     if (duration >= MIN_DURATION && duration <= MAX_DURATION)
         return 0;
@@ -21,16 +21,17 @@ int lateness_check_duration(ns_t duration, struct error *err)
                        units_time(MIN_DURATION).text, units_time(MAX_DURATION).text);
 }
 
-struct lateness lateness_measure(ns_t duration, lateness_tick *tick, void *context)
+struct timer_lateness timer_lateness_measure(ns_t duration, timer_lateness_tick *tick,
+                                             void *context)
 {
-    struct lateness result = {.realtime = pacer_make_realtime() == 0};
-    size_t wanted = MAX(1, duration / LATENESS_TICK);
+    struct timer_lateness result = {.realtime = pacer_make_realtime() == 0};
+    size_t wanted = MAX(1, duration / TIMER_LATENESS_TICK);
     sample_list samples = {0};
 
     vec_reserve(&samples, wanted);
-    for (ns_t due = ns_now() + LATENESS_TICK; samples.count < wanted;) {
+    for (ns_t due = ns_now() + TIMER_LATENESS_TICK; samples.count < wanted;) {
         ns_sleep_until(due);
-        for (ns_t now = ns_now(); due <= now && samples.count < wanted; due += LATENESS_TICK)
+        for (ns_t now = ns_now(); due <= now && samples.count < wanted; due += TIMER_LATENESS_TICK)
             vec_push(&samples, now - due);
         if (tick && !tick(context))
             break;
@@ -44,7 +45,7 @@ struct lateness lateness_measure(ns_t duration, lateness_tick *tick, void *conte
     return result;
 }
 
-ns_t lateness_allowance(ns_t lateness)
+ns_t timer_lateness_allowance(ns_t lateness)
 {
     return roundup(lateness + lateness / 2 + FORWARDING_TIME, ALLOWANCE_STEP);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "lib/text/normalise.h"
+#include "lib/text/names.h"
 
 #include <string.h>
 #include <utf8proc.h>
@@ -38,7 +38,7 @@ static bool is_plain(const char *text)
     return true;
 }
 
-char *text_fold(const char *text)
+char *names_normalise(const char *text)
 {
     if (is_plain(text))
         return xstrdup(text);
@@ -65,20 +65,20 @@ char *text_fold(const char *text)
     return folded;
 }
 
-char *text_fold_case(const char *text)
+char *names_normalise_case(const char *text)
 {
-    AUTO_FREE char *folded = text_fold(text);
+    AUTO_FREE char *folded = names_normalise(text);
 
     return normalize(folded, UTF8PROC_CASEFOLD);
 }
 
-bool text_looks_like(const char *a, const char *b)
+bool names_look_alike(const char *a, const char *b)
 {
     if (is_plain(a) && is_plain(b))
         return strcmp(a, b) == 0;
 
-    AUTO_FREE char *first = text_fold(a);
-    AUTO_FREE char *second = text_fold(b);
+    AUTO_FREE char *first = names_normalise(a);
+    AUTO_FREE char *second = names_normalise(b);
 
     return strcmp(first, second) == 0;
 }
@@ -86,7 +86,7 @@ bool text_looks_like(const char *a, const char *b)
 /* NULL if the name is its own folded spelling. */
 static char *other_spelling(const char *name)
 {
-    AUTO_FREE char *folded = is_plain(name) ? NULL : text_fold(name);
+    AUTO_FREE char *folded = is_plain(name) ? NULL : names_normalise(name);
 
     return folded && strcmp(folded, name) != 0 ? TAKE(folded, NULL) : NULL;
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/formats/input.h"
+#include "control/formats/syntax/input.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -7,7 +7,7 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
-#include "control/formats/limits.h"
+#include "control/formats/syntax/limits.h"
 
 #define MAX_BYTES ((size_t)MAX_FILE_MIB << 20)
 #define FIRST_READ 65536

@@ -4,7 +4,7 @@
 
 #include <linux/ethtool.h>
 
-#include "lib/findings.h"
+#include "lib/doctor/findings.h"
 #include "lib/net/netdev.h"
 
 /* An interface that is to be a port or an edge. Fails if there is none of that name. */
