@@ -94,8 +94,9 @@ INLINE int last_hop(struct __sk_buff *skb, struct glbf_node *node, const struct 
 
     if (!(tlv->flags & GLBF_EXCESS)) {
         const struct glbf_source *source = &packet->outer->source;
-        struct number number = {source->epoch, bpf_ntohl(tlv->sequence), bpf_ntohs(source->lap)};
-        enum arrival arrival = merge(state, history, id, &number, tlv->route, now, &release);
+        struct packet_number number = {source->epoch, bpf_ntohl(tlv->sequence),
+                                       bpf_ntohs(source->lap)};
+        enum arrival arrival = judge_packet(state, history, id, &number, tlv->route, now, &release);
 
         if (arrival != ARRIVAL_FIRST)
             return arrival == ARRIVAL_COPY ? TC_ACT_STOLEN : drop(GLBF_DROP_STALE);

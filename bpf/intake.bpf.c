@@ -4,10 +4,10 @@
  * polices each, and sends an encapsulated copy over every route of its flow.
  */
 #include "bpf/common/hold.h"
-#include "bpf/common/queue.h"
 #include "bpf/first_node/local_source.h"
 #include "bpf/first_node/police.h"
 #include "bpf/first_node/too_big.h"
+#include "bpf/link/best_effort.h"
 
 /* What the copies of one packet have in common. */
 struct launch {

@@ -22,7 +22,7 @@ INLINE __u64 line_time(const struct glbf_port *port, __u64 bytes)
  */
 INLINE __u64 book_the_wire(struct glbf_port *port, __u64 bytes, __u64 now)
 {
-    return book(&port->wire_free, now + port->send_lag, line_time(port, bytes));
+    return book(&port->wire_free, now + port->send_delay, line_time(port, bytes));
 }
 
 INLINE int send_best_effort(struct __sk_buff *skb, const struct glbf_node *node)
@@ -39,7 +39,7 @@ INLINE int send_best_effort(struct __sk_buff *skb, const struct glbf_node *node)
     __sync_fetch_and_add(&port->best_effort_packets, 1);
     __sync_fetch_and_add(&port->best_effort_wire_bytes, wire_bytes(skb));
     skb->tc_index = 0;
-    skb->cb[CB_LAG_SAMPLE] = 0;
+    skb->cb[CB_DELAY_SAMPLE] = 0;
     skb->priority = skb->cb[CB_PRIORITY];
     return bpf_redirect(port->ifindex, 0);
 }
@@ -104,6 +104,6 @@ int glbf_mark(struct __sk_buff *skb)
     skb->tstamp = 0;
     bpf_set_hash(skb, tlv->flow);
     skb->priority = card->flow_priority;
-    start_lag_sample(skb, port, tag.port, now);
+    start_delay_sample(skb, port, tag.port, now);
     return bpf_redirect(port->ifindex, 0);
 }

@@ -10,14 +10,14 @@
 
 #define DEFAULT_ADDRESS "unix:/run/glbf/agent.sock"
 
-struct settings {
+struct agent_settings {
     struct agent_options agent;
     option_list addresses;
     const char *credentials;
     bool remove, version;
 };
 
-static int parse(int argc, char **argv, struct settings *settings, struct error *err)
+static int parse(int argc, char **argv, struct agent_settings *settings, struct error *err)
 {
     struct agent_options *agent = &settings->agent;
     const struct option_spec options[] = {
@@ -75,7 +75,7 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
     return 0;
 }
 
-static int serve(const struct settings *settings, struct credentials *credentials,
+static int serve(const struct agent_settings *settings, struct credentials *credentials,
                  struct error *err)
 {
     AUTO_CLOSE int stop_fd = interrupt_descriptor(err);
@@ -98,7 +98,7 @@ static int serve(const struct settings *settings, struct credentials *credential
     return code;
 }
 
-static int run(const struct settings *settings, struct error *err)
+static int run(const struct agent_settings *settings, struct error *err)
 {
     struct credentials *credentials = NULL;
 
@@ -121,7 +121,7 @@ static int run(const struct settings *settings, struct error *err)
 
 int main(int argc, char **argv)
 {
-    struct settings settings = {
+    struct agent_settings settings = {
         .agent.max_flows = GLBF_DEFAULT_MAX_FLOWS,
         .agent.hold = {.memory = GLBF_DEFAULT_HOLD_BYTES, .busy_poll_cpu = NO_BUSY_POLL},
     };

@@ -99,7 +99,7 @@ static int answer(struct service *service, uint64_t peer, const Glbf__AgentReque
                                     request->hello->n_interfaces, memory);
         if (request->hello->examine) {
             interfaces_examine(agent, memory, reply->info);
-            guard_examine(service->watch.guard, memory, reply->info);
+            restorer_examine(service->watch.restorer, memory, reply->info);
         }
         return 0;
     case GLBF__AGENT_REQUEST__BODY_CONFIGURE:

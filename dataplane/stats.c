@@ -159,12 +159,12 @@ static void reset_peaks(const struct datapath *datapath)
     }
 }
 
-int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__GetStats *request,
+int stats_collect(struct agent *agent, struct watch *watch, const Glbf__GetStats *request,
                   struct arena *memory, Glbf__NodeStats **out, struct error *err)
 {
     const struct datapath *datapath = &agent->datapath;
     const struct glbf_node *node = datapath->node;
-    const Glbf__Node *wanted = agent->wanted.node ? agent->wanted.node->node : NULL;
+    const Glbf__Node *wanted = wanted_node(&agent->wanted);
     AUTO_FREE struct queue_drops *queues = xcalloc(GLBF_MAX_PORT + 1, sizeof(*queues));
     struct glbf_counters counters;
     int code = loader_read_counters(datapath, &counters)
@@ -201,10 +201,10 @@ int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__Ge
         add_flows(memory, agent, stats);
     if (request->reset_peaks)
         reset_peaks(datapath);
-    guard_report(watch->guard, &problems, stats);
+    restorer_report(watch->restorer, &problems, stats);
     interfaces_report(agent, &problems);
-    clock_check_report(&agent->clock_check, slew_sample(), &problems);
-    problems_finish(&problems, stats);
+    clock_check_report(&watch->clock_check, slew_sample(), &problems);
+    stats->n_problems = problems_finish(&problems, &stats->problems);
     *out = stats;
     return 0;
 }

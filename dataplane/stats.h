@@ -5,5 +5,5 @@
 #include "dataplane/repair/watch.h"
 #include "proto/message.h"
 
-int stats_collect(struct agent *agent, const struct watch *watch, const Glbf__GetStats *request,
+int stats_collect(struct agent *agent, struct watch *watch, const Glbf__GetStats *request,
                   struct arena *memory, Glbf__NodeStats **out, struct error *err);

@@ -6,7 +6,9 @@ C_FILES = $(call sources,-name '*.c' -o -name '*.h')
 ALL_FILES = $(call sources,-true)
 SHELL_FILES = $(shell grep -lE '^\#!.*\b(ba)?sh\b' $(ALL_FILES)) $(call sources,-name '*.bash')
 TYPED_PYTHON = $(wildcard mininet/*/ tests/bench/*.py)
-TIDY_STAMPS := $(patsubst %,$(BUILD)/tidy/%.ok,$(call sources,-name '*.c'))
+C_SOURCES := $(call sources,-name '*.c')
+TIDY_STAMPS := $(C_SOURCES:%=$(BUILD)/tidy/%.ok)
+options_of = $(if $(filter bpf/%,$(1)),$(BPF_OPTIONS),$(C_OPTIONS))
 # At its default depth the analyzer takes ten times as long, which is more than CI has in all.
 TIDY_DEPTH ?= 10000
 TIDY_OPTIONS := -Wno-unknown-warning-option -Xclang -analyzer-config -Xclang max-nodes=$(TIDY_DEPTH)
@@ -31,5 +33,5 @@ lint-python:
 lint-tidy: $(TIDY_STAMPS)
 
 $(BUILD)/tidy/%.ok: % .clang-tidy | $(PROTO_SOURCES) $(SKELETON)
-	$(call step,TIDY) clang-tidy --quiet $< -- $(if $(filter bpf/%,$<),$(BPF_OPTIONS),$(C_OPTIONS)) \
+	$(call step,TIDY) clang-tidy --quiet $< -- $(call options_of,$<) \
 		$(TIDY_OPTIONS) > $@.log 2>&1 && mv $@.log $@ || { cat $@.log; exit 1; }

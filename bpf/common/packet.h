@@ -91,3 +91,10 @@ INLINE __u64 wire_bytes(const struct __sk_buff *skb)
 {
     return MAX(skb->len, ETH_ZLEN) + GLBF_FRAMING_BYTES - ETH_HLEN;
 }
+
+/* Which of its flow's packets one is. */
+struct packet_number {
+    __be32 epoch;
+    __u32 sequence;
+    __u16 lap;
+};

@@ -27,9 +27,9 @@
 
 /* Words of skb->cb, which lasts from stage to stage over the veths. */
 enum {
-    CB_LAG_SAMPLE, /* see send_lag.h */
-    CB_PRIORITY,   /* of a best-effort packet, as its sender set it */
-    CB_LOCAL,      /* at the intake: a socket of this node sent it */
+    CB_DELAY_SAMPLE, /* see send_delay.h */
+    CB_PRIORITY,     /* of a best-effort packet, as its sender set it */
+    CB_LOCAL,        /* at the intake: a socket of this node sent it */
 };
 
 char glbf_license[] __weak SEC("license") = "Dual BSD/GPL";

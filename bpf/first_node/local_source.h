@@ -52,3 +52,16 @@ INLINE __u32 classify_local(struct __sk_buff *skb, struct parsed *packet)
     }
     return flow;
 }
+
+/*
+ * On a port's egress. A socket that is bound to the port, or a rule that comes before ours, gets
+ * round the steering.
+ */
+INLINE bool belongs_to_a_flow(struct __sk_buff *skb)
+{
+    const struct glbf_shapes *shapes = lookup(&glbf_shapes, 0);
+    struct parsed packet = {0};
+
+    return shapes && shapes->count && is_ip(skb) && !skb->vlan_present &&
+           is_from_a_local_socket(skb) && classify_local(skb, &packet);
+}

@@ -2,7 +2,8 @@
 /* Turns a packet that is too big for its flow into the ICMP error for its sender. */
 #pragma once
 
-#include "bpf/last_node/receiver.h"
+#include "bpf/common/parse.h"
+#include "bpf/common/stack.h"
 
 #define QUOTED_BYTES 128
 #define ICMP_UNREACHABLE 3

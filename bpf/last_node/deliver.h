@@ -2,8 +2,7 @@
 /* The end of a route: strips the gLBF headers and hands the inner packet to the stack. */
 #pragma once
 
-#include <linux/ip.h>
-
+#include "bpf/common/stack.h"
 #include "bpf/last_node/receiver.h"
 
 INLINE int decapsulate(struct __sk_buff *skb, const struct glbf_node *node, __u32 size, bool ipv4,

@@ -1,17 +1,71 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
- * CPUs, queues and switches on the way can swap packets, and then open more gaps in a flow's
- * numbers at once than its own anchors (merge.h) can mark. So the release times at the edges of
+ * DetNet's packet ordering: keeps a flow's release times in the order of its sequence numbers,
+ * which errors on the way could otherwise swap.
+ *
+ * A flow marks the gaps in its numbers with a few anchors, under its own lock. CPUs, queues and
+ * switches on the way can open more gaps at once than that. So the release times at the edges of
  * gaps, and of the packets that fill them, also go into one table for all flows. Packets in order
  * never touch it.
  */
 #pragma once
 
-#include "bpf/common/stage.h"
+#include "bpf/common/packet.h"
 
 /* How far a packet looks each way for its neighbours. */
 #define GAP_REACH 64
 #define NO_LIMIT (1ULL << 62)
+
+/* Makes this packet the next in turn, whatever came before it. */
+INLINE void forget_order(struct glbf_egress_state *state, const struct packet_number *number)
+{
+    state->newest.sequence = number->sequence - 1;
+    state->newest.lap = number->lap;
+#pragma unroll
+    for (int i = 0; i < GLBF_ANCHORS; i++)
+        state->gap_ends[i].valid = state->gap_starts[i].valid = 0;
+}
+
+/* Packets are a nanosecond apart for each number between them, to leave room for stragglers. */
+INLINE __u64 respect(const struct glbf_anchor *anchor, __u32 sequence, __u64 release)
+{
+    __s64 ahead = (__s32)(sequence - anchor->sequence);
+    __s64 shift = anchor->release + ahead - release;
+    /* All ones if the shift is on the side that the anchor demands. No branch, for the verifier. */
+    __s64 binding = ~((ahead ^ shift) >> 63) & -(__s64)anchor->valid;
+
+    barrier_var(binding);
+    return release + (shift & binding);
+}
+
+INLINE __u64 keep_order(struct glbf_egress_state *state, const struct packet_number *number,
+                        __u64 release)
+{
+    __u32 sequence = number->sequence;
+    __s32 ahead = sequence - state->newest.sequence;
+
+    if (ahead <= 0) {
+#pragma unroll
+        for (int i = 0; i < GLBF_ANCHORS; i++)
+            release = respect(&state->gap_starts[i], sequence, release);
+#pragma unroll
+        for (int i = 0; i < GLBF_ANCHORS; i++)
+            release = respect(&state->gap_ends[i], sequence, release);
+    }
+    release = respect(&state->newest, sequence, release);
+
+    struct glbf_anchor anchor = {release, sequence, 1, number->lap};
+
+    if (ahead > 1) {
+        state->gap_starts[state->gap_start_count++ % GLBF_ANCHORS] = state->newest;
+        state->gap_ends[state->gap_end_count++ % GLBF_ANCHORS] = anchor;
+    }
+    if (ahead > 0)
+        state->newest = anchor;
+    else
+        state->gap_starts[state->gap_start_count++ % GLBF_ANCHORS] = anchor;
+    return release;
+}
 
 /* The same for a flow's packets until it starts again, and with bits all over. */
 INLINE __u64 gap_key(__u32 flow, __be32 epoch, __u16 lap)
@@ -83,4 +137,16 @@ INLINE void open_gap(__u64 key, const struct glbf_anchor *before, __u32 sequence
         note_gap_edge(key, before->sequence, before->release,
                       release - (sequence - before->sequence) - before->release);
     note_gap_edge(key, sequence, release, NO_LIMIT);
+}
+
+/* For a packet that opens a gap after the one that was the newest, or that falls into one. */
+INLINE void mind_gap(__u32 flow, const struct packet_number *number,
+                     const struct glbf_anchor *newest, __u64 *release)
+{
+    __u64 key = gap_key(flow, number->epoch, number->lap);
+
+    if ((__s32)(number->sequence - newest->sequence) <= 0)
+        fill_gap(key, number->sequence, release);
+    else
+        open_gap(key, newest, number->sequence, *release);
 }

@@ -7,17 +7,12 @@
  */
 #pragma once
 
-#include <linux/if_packet.h>
-
 #include "bpf/common/packet.h"
-#include "bpf/first_node/classify.h"
+#include "bpf/common/parse.h"
 
 /* Besides an interface's index. */
 #define RECEIVER_UNBOUND 0
 #define RECEIVER_UNKNOWN 0xffffffffU
-
-/* In skb->tc_index, which no frame from a cable has. */
-#define DELIVERED_THROUGH_PORT 0xffff
 
 /* Returns the interface that the socket is bound to. */
 INLINE __u32 release_socket(struct bpf_sock *socket)
@@ -56,8 +51,7 @@ INLINE __u32 find_socket(struct __sk_buff *skb, const union glbf_fields *fields)
     return release_socket(bpf_skc_lookup_tcp(skb, &tuple, size, BPF_F_CURRENT_NETNS, 0));
 }
 
-/* In the core stage, for each copy. The user's packet starts at `offset`. Not inlined, as in
- * classify.h. */
+/* In the core stage, for each copy. The user's packet starts at `offset`. */
 __weak __noinline __u32 glbf_find_receiver(struct __sk_buff *skb, __u32 flow, __u32 offset,
                                            int ipv4)
 {
@@ -104,32 +98,4 @@ INLINE __u32 receiver_interface(const struct packet *packet, __u32 flow)
     const struct glbf_receiver *known = lookup(&glbf_receivers, flow);
 
     return known ? known->bound_to : 0;
-}
-
-/*
- * Hands an IP packet to this node's stack, through a port or (0) through glbf0. Entering a device
- * also resets skb->protocol.
- */
-INLINE int send_to_stack(struct __sk_buff *skb, const struct glbf_node *node, __u16 protocol,
-                         __u32 through)
-{
-    struct ethhdr ethernet = {.h_dest = GLBF_STACK_MAC, .h_proto = bpf_htons(protocol)};
-
-    if (bpf_skb_store_bytes(skb, 0, &ethernet, sizeof(ethernet), 0))
-        return drop(GLBF_DROP_INTERNAL);
-    /* The receiving socket must see the time of delivery and the inner packet's hash. */
-    skb->tstamp = 0;
-    bpf_set_hash_invalid(skb);
-    if (!through || through == node->stack_ifindex)
-        return bpf_redirect(node->stack_peer_ifindex, 0);
-    skb->tc_index = DELIVERED_THROUGH_PORT;
-    return bpf_redirect(through, BPF_F_INGRESS);
-}
-
-/* Back in the core stage. The frame lacks the port's MAC address, which the stack would mind. */
-INLINE int accept_delivered(struct __sk_buff *skb)
-{
-    skb->tc_index = 0;
-    bpf_skb_change_type(skb, PACKET_HOST);
-    return NOT_OURS;
 }

@@ -9,30 +9,31 @@
 #include "bpf/common/stage.h"
 
 #define SAMPLE_INTERVAL_NS 500000
-#define MOST_SEND_LAG_NS 10000
+#define MOST_SEND_DELAY_NS 10000
 
 /* In the mark stage. skb->cb lasts until the port's egress. */
-INLINE void start_lag_sample(struct __sk_buff *skb, struct glbf_port *port, __u32 number, __u64 now)
+INLINE void start_delay_sample(struct __sk_buff *skb, struct glbf_port *port, __u32 number,
+                               __u64 now)
 {
     bool due = now - port->sampled_at > SAMPLE_INTERVAL_NS;
 
     if (due)
         port->sampled_at = now;
-    skb->cb[CB_LAG_SAMPLE] = due ? number : 0;
+    skb->cb[CB_DELAY_SAMPLE] = due ? number : 0;
 }
 
-INLINE void finish_lag_sample(const struct __sk_buff *skb, const struct glbf_node *node)
+INLINE void finish_delay_sample(const struct __sk_buff *skb, const struct glbf_node *node)
 {
     struct glbf_port *port =
-        skb->cb[CB_LAG_SAMPLE] ? lookup(&glbf_ports, skb->cb[CB_LAG_SAMPLE]) : NULL;
+        skb->cb[CB_DELAY_SAMPLE] ? lookup(&glbf_ports, skb->cb[CB_DELAY_SAMPLE]) : NULL;
 
     /* A frame of a VLAN passes its parent's egress too. */
     if (!port || port->ifindex != skb->ifindex)
         return;
 
     __u64 taken = node_clock(node) - port->sampled_at;
-    __s64 sample = MIN(taken, MOST_SEND_LAG_NS);
-    __s64 lag = port->send_lag, step = port->send_lag / 16 + 32;
+    __s64 sample = MIN(taken, MOST_SEND_DELAY_NS);
+    __s64 delay = port->send_delay, step = port->send_delay / 16 + 32;
 
-    port->send_lag = MIN(MAX(sample, lag - step), lag + step);
+    port->send_delay = MIN(MAX(sample, delay - step), delay + step);
 }

@@ -67,7 +67,7 @@ int calibrator_start(struct calibrator *calibrator, const struct agent *agent, u
     if (calibrator->echo)
         return error_host(err, "another calibration is running");
 
-    const Glbf__Node *node = agent->wanted.node ? agent->wanted.node->node : NULL;
+    const Glbf__Node *node = wanted_node(&agent->wanted);
     int code =
         timer_lateness_check_duration(request->calibrate->duration_ns, err)
             ?: echo_open(request->calibrate, &agent->options->ports, node, &calibrator->echo, err);

@@ -29,16 +29,16 @@
 #define STAMP_AFTER_QUEUE 3
 
 /* Big-endian, and padded to Ethernet's least size so that its time on the wire is known. */
-struct frame {
+struct echo_frame {
     struct ethhdr ethernet;
     uint16_t question;
     uint32_t session, cable;
     uint8_t is_answer;
     uint8_t padding[35];
 };
-_Static_assert(sizeof(struct frame) == ETH_ZLEN, "an echo is the shortest frame");
+_Static_assert(sizeof(struct echo_frame) == ETH_ZLEN, "an echo is the shortest frame");
 
-struct end {
+struct echo_end {
     struct netdev device;
     uint32_t cable;
     bool asks;
@@ -53,7 +53,7 @@ struct end {
 struct echo {
     int socket;
     uint32_t session;
-    struct end *ends;
+    struct echo_end *ends;
     Glbf__CableTimes **times;
     size_t count;
     struct index by_cable, by_device;
@@ -89,7 +89,7 @@ static bool has_queue(const Glbf__Node *node, const char *interface)
 static int add_end(struct echo *echo, struct rtnl *rtnl, const Glbf__Node *node,
                    const Glbf__CableEnd *wanted, struct error *err)
 {
-    struct end *end = &echo->ends[echo->count];
+    struct echo_end *end = &echo->ends[echo->count];
     int code = netdev_get(rtnl, wanted->interface, &end->device);
 
     if (code == -ENODEV)
@@ -150,16 +150,16 @@ void echo_close(struct echo *echo)
 }
 
 /* A frame that cannot be sent is one sample less. */
-static void send_frame(const struct echo *echo, const struct end *end, unsigned question)
+static void send_frame(const struct echo *echo, const struct echo_end *end, unsigned question)
 {
     struct sockaddr_ll to = {.sll_family = AF_PACKET,
                              .sll_protocol = htons(ECHO_ETHERTYPE),
                              .sll_ifindex = end->device.index};
-    struct frame frame = {.ethernet.h_proto = htons(ECHO_ETHERTYPE),
-                          .question = htons(question),
-                          .session = htonl(echo->session),
-                          .cable = htonl(end->cable),
-                          .is_answer = !end->asks};
+    struct echo_frame frame = {.ethernet.h_proto = htons(ECHO_ETHERTYPE),
+                               .question = htons(question),
+                               .session = htonl(echo->session),
+                               .cable = htonl(end->cable),
+                               .is_answer = !end->asks};
 
     memcpy(frame.ethernet.h_dest, end->peer, ETH_ALEN);
     memcpy(frame.ethernet.h_source, end->device.mac, ETH_ALEN);
@@ -167,7 +167,7 @@ static void send_frame(const struct echo *echo, const struct end *end, unsigned 
 }
 
 struct stamped {
-    struct frame frame;
+    struct echo_frame frame;
     int device;
     ns_t time; /* 0 unless this is a whole, stamped frame of this session */
 };
@@ -192,7 +192,7 @@ static bool receive(const struct echo *echo, int flags, struct stamped *out)
     return true;
 }
 
-static struct end *find_end(const struct echo *echo, const struct index *index, uint32_t key)
+static struct echo_end *find_end(const struct echo *echo, const struct index *index, uint32_t key)
 {
     uint32_t position = index_get(index, key);
 
@@ -203,7 +203,7 @@ static void note_arrival(struct echo *echo, const struct stamped *got)
 {
     uint32_t cable = ntohl(got->frame.cable);
     unsigned question = ntohs(got->frame.question);
-    struct end *end = find_end(echo, &echo->by_cable, cable);
+    struct echo_end *end = find_end(echo, &echo->by_cable, cable);
 
     if (!end || end->device.index != got->device) {
         end = find_end(echo, &echo->by_device, got->device);
@@ -219,7 +219,7 @@ static void note_arrival(struct echo *echo, const struct stamped *got)
 
 static void note_departure(struct echo *echo, const struct stamped *got)
 {
-    struct end *end = find_end(echo, &echo->by_cable, ntohl(got->frame.cable));
+    struct echo_end *end = find_end(echo, &echo->by_cable, ntohl(got->frame.cable));
     unsigned question = ntohs(got->frame.question);
 
     if (end && ++end->stamps[question] == end->leaving_stamp)
@@ -249,7 +249,7 @@ void echo_step(struct echo *echo)
 
 void echo_report(struct echo *echo, Glbf__Calibration *result)
 {
-    for (struct end *end = echo->ends; end < echo->ends + echo->count; end++) {
+    for (struct echo_end *end = echo->ends; end < echo->ends + echo->count; end++) {
         end->times.elapsed_ns = end->elapsed;
         for (size_t i = 0; i < MAX_QUESTIONS; i++) {
             ns_t round = end->arrived[i] - end->left[i];

@@ -19,7 +19,7 @@
 /* Stands for any interface but "none", which is 0. */
 #define ANY_INTERFACE UINT32_MAX
 
-struct search {
+struct socket_search {
     struct index *sockets;
     uint8_t protocol;
 };
@@ -38,7 +38,7 @@ static uint32_t find_socket(const struct index *sockets, const struct glbf_recei
 
 static void read_socket(struct nlmsghdr *message, void *context)
 {
-    const struct search *search = context;
+    const struct socket_search *search = context;
     const struct inet_diag_sockid *id = &((const struct inet_diag_msg *)nlmsg_data(message))->id;
 
     index_put(search->sockets, socket_key(search->protocol, id->idiag_sport, id->idiag_if),
@@ -64,7 +64,7 @@ static void list_sockets(struct index *out)
     for (size_t i = 0; i < ARRAY_SIZE(requests); i++)
         rtnl_ask(sockets,
                  rtnl_request(SOCK_DIAG_BY_FAMILY, NLM_F_DUMP, &requests[i], sizeof(*requests)),
-                 read_socket, &(struct search){out, requests[i].sdiag_protocol});
+                 read_socket, &(struct socket_search){out, requests[i].sdiag_protocol});
     rtnl_close(sockets);
 }
 

@@ -120,7 +120,7 @@ static void report_edges(const struct agent *agent, const Glbf__Node *node,
 
 void interfaces_report(const struct agent *agent, struct problems *problems)
 {
-    const Glbf__Node *node = agent->wanted.node ? agent->wanted.node->node : NULL;
+    const Glbf__Node *node = wanted_node(&agent->wanted);
     struct netdev device;
 
     for (size_t i = 0; node && i < node->n_ports; i++) {

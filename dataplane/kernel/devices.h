@@ -9,33 +9,36 @@
 #pragma once
 
 #include "dataplane/maps/loader.h"
-#include "lib/net/rtnl.h"
+#include "lib/net/netdev.h"
 
 #define DEVICES_HOLD_PEER "glbf-holdp"
+#define DEVICES_SPARE "glbf-spare"
+
+enum device {
+    DEVICE_STACK,
+    DEVICE_STACK_PEER,
+    DEVICE_HOLD,
+    DEVICE_HOLD_PEER,
+    DEVICE_QUEUE,
+    DEVICE_QUEUE_PEER,
+    DEVICE_COUNT,
+    /* These stand in for the first two, only while upgrade_devices() runs. */
+    DEVICE_SPARE = DEVICE_COUNT,
+    DEVICE_SPARE_PEER,
+    DEVICE_NAME_COUNT
+};
+
+/* -ENODEV if it is missing, and -EEXIST if someone else's device has its name. */
+int devices_find(struct rtnl *rtnl, int device, struct netdev *out);
+/* Adds a missing near end with its peer, and sets the device up but does not start it. */
+int devices_find_or_add(struct rtnl *rtnl, int device, int *ifindex, struct error *err);
 
 /* The id of the intake program that an earlier agent left, or 0. */
 uint32_t devices_running(struct rtnl *rtnl);
 
-/*
- * Gives an adopted glbf0 the clsact qdisc that release 0.1.0 did not make. A device drops all that
- * it is sent while the kernel adds one, so packets take a spare device meanwhile.
- */
-int devices_upgrade(struct rtnl *rtnl, const struct datapath *datapath, struct error *err);
-
 /* Makes the devices that are missing, and attaches the stages to them. */
 int devices_create(struct rtnl *rtnl, const struct datapath *datapath, struct error *err);
 int devices_remove(struct rtnl *rtnl, struct error *err);
-
-/*
- * Gives glbf0 the IPv4 settings that it needs. Call this again when any have changed: udev applies
- * the host's own to each new device, some time after it appears. Returns 0 or a negative errno.
- */
-int devices_set_ipv4(void);
-/*
- * Turns IPv6 forwarding on again for glbf0, where a write to conf.all has turned it off. -EBUSY,
- * with nothing changed, if the host has routes from router advertisements, which it would lose.
- */
-int devices_set_ipv6(void);
 
 bool devices_include(const char *name);
 

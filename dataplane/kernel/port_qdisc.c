@@ -7,8 +7,7 @@
 
 #include "lib/time/nstime.h"
 
-/* The shaper runs at most 250 us ahead of the wire, so a port that drains never queues this much.
- */
+/* The shaper is at most 250 us ahead of the wire, so a port that drains never queues this much. */
 #define FIFO_TIME (2 * NS_PER_MS)
 #define LEAST_FIFO_FRAMES 1000
 #define LEAST_STUCK_BYTES (4 * GLBF_MAX_MTU)
@@ -77,8 +76,7 @@ int port_qdisc_remove(struct rtnl *rtnl, int ifindex)
                                    : 0;
 }
 
-/* A VLAN, bond or bridge has no queue. The device under it has, and is not the agent's to change.
- */
+/* A VLAN, bond or bridge has no queue. The device under it has, but is not ours to change. */
 static void report_lower(const Glbf__Port *port, const struct netdev *lower, struct qdiscs qdiscs,
                          struct problems *problems)
 {

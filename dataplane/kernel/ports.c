@@ -143,7 +143,7 @@ static int open_port(struct rtnl *rtnl, const struct datapath *datapath,
         code = port_qdisc_remove(rtnl, device.index);
     return code
                ?: filters_set(rtnl, device.index, datapath->programs.core,
-                              port->rate_bps ? datapath->programs.best_effort : NO_PROGRAM);
+                              port->rate_bps ? datapath->programs.port_out : NO_PROGRAM);
 }
 
 static int open_edge(struct rtnl *rtnl, const struct datapath *datapath, const char *name)

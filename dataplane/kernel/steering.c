@@ -16,26 +16,26 @@
 #define LEAST_IPV6_MTU 1280
 
 /* Flows to one address mostly follow each other, so one remembered answer saves most questions. */
-struct router {
+struct route_cache {
     struct rtnl *rtnl;
     struct prefix asked;
     struct nexthop answer;
 };
 
-static struct nexthop route_to(struct router *router, const struct prefix *address)
+static struct nexthop route_to(struct route_cache *cache, const struct prefix *address)
 {
-    if (memcmp(&router->asked, address, sizeof(*address)) != 0) {
-        router->asked = *address;
-        router->answer = nexthop_route(router->rtnl, address);
+    if (memcmp(&cache->asked, address, sizeof(*address)) != 0) {
+        cache->asked = *address;
+        cache->answer = nexthop_route(cache->rtnl, address);
     }
-    return router->answer;
+    return cache->answer;
 }
 
 /*
  * A socket that is not bound has no source yet when the rules are tried. So where the flow's source
  * can be this host's, the rule leaves it open and the route supplies it.
  */
-static void choose_source(struct router *sources, struct router *destinations,
+static void choose_source(struct route_cache *sources, struct route_cache *destinations,
                           const struct prefix *src, struct policy_entry *rule,
                           struct policy_entry *route)
 {
@@ -138,7 +138,7 @@ static void note_source(struct glbf_sources *sources, const struct prefix *src)
 static void list_wanted(struct rtnl *rtnl, const struct datapath *datapath,
                         const struct wanted *wanted, policy_list *out, struct glbf_sources *own)
 {
-    struct router sources = {rtnl}, destinations = {rtnl};
+    struct route_cache sources = {rtnl}, destinations = {rtnl};
 
     vec_each (item, &wanted->ingress.items) {
         const Glbf__Match *match = (*item)->ingress->match;

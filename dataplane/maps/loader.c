@@ -119,7 +119,7 @@ static void take_descriptors(struct datapath *datapath)
     PROGRAM(release);
     PROGRAM(sort);
     PROGRAM(mark);
-    PROGRAM(best_effort);
+    PROGRAM(port_out);
     MAP(counters);
     MAP(port_of);
     MAP(checks);

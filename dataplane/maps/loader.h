@@ -11,7 +11,7 @@
 /* Each int is a descriptor. */
 struct datapath {
     struct {
-        int edge, local, intake, core, release, sort, mark, best_effort;
+        int edge, local, intake, core, release, sort, mark, port_out;
     } programs;
     struct {
         int counters, port_of, checks, hold_ring;

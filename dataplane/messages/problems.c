@@ -22,10 +22,11 @@ Glbf__Problem *problems_add(struct problems *problems, const char *kind, const c
     return problem;
 }
 
-void problems_finish(struct problems *problems, Glbf__NodeStats *out)
+size_t problems_finish(struct problems *problems, Glbf__Problem ***out)
 {
-    out->problems = arena_array(problems->memory, problems->list.count, sizeof(void *));
-    vec_each (problem, &problems->list)
-        out->problems[out->n_problems++] = *problem;
+    size_t count = problems->list.count;
+
+    *out = count ? arena_copy(problems->memory, problems->list.at, count * sizeof(void *)) : NULL;
     vec_free(&problems->list);
+    return count;
 }

@@ -16,5 +16,5 @@ struct problems {
 PRINTF(3)
 Glbf__Problem *problems_add(struct problems *problems, const char *kind, const char *format, ...);
 
-/* Moves them into the reply. */
-void problems_finish(struct problems *problems, Glbf__NodeStats *out);
+/* Moves them into a reply's list, and returns how many they are. */
+size_t problems_finish(struct problems *problems, Glbf__Problem ***out);

@@ -42,6 +42,11 @@ int wanted_next(const struct wanted *old, const Glbf__Configure *configure, uint
 void wanted_free(struct wanted *wanted);
 
 /* Each returns NULL if there is none. */
+static inline const Glbf__Node *wanted_node(const struct wanted *wanted)
+{
+    return wanted->node ? wanted->node->node : NULL;
+}
+
 const struct wanted_item *wanted_flow(const struct wanted_flows *flows, uint32_t id);
 const struct wanted_item *wanted_match(const struct wanted *wanted,
                                        const struct glbf_match_key *key);

@@ -4,15 +4,15 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/un.h>
-#include <sys/utsname.h>
 
 #include "dataplane/hold/rps.h"
-#include "dataplane/kernel/devices.h"
 #include "dataplane/kernel/nexthop.h"
+#include "dataplane/kernel/upgrade.h"
 #include "dataplane/maps/flows.h"
 #include "dataplane/messages/encode.h"
 #include "lib/log.h"
 #include "lib/net/netdev.h"
+#include "lib/os/kernel_version.h"
 
 /* An abstract socket belongs to its network namespace, and goes when its owner dies. */
 static int lock_namespace(struct error *err)
@@ -27,8 +27,7 @@ static int lock_namespace(struct error *err)
     return error_errno(err, errno, "cannot lock this network namespace");
 }
 
-/* While any socket asks for them, the kernel stamps every frame as it arrives (bpf/link/arrival.h).
- */
+/* While any socket asks, the kernel stamps every frame as it arrives (bpf/link/arrival.h). */
 static int ask_for_stamps(void)
 {
     int fd = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
@@ -71,7 +70,7 @@ static int take_over(struct agent *agent, struct error *err)
         datapath->node->clock_offset = agent->options->clock_offset;
     datapath->node->timer_lateness = agent->options->timer_lateness;
     datapath->node->timer_seed = agent->options->timer_seed;
-    if (datapath->adopted && devices_upgrade(agent->rtnl, datapath, err))
+    if (datapath->adopted && upgrade_devices(agent->rtnl, datapath, err))
         log_warning("%s; this upgrade may lose a few packets", err->text);
     code = devices_create(agent->rtnl, datapath, err);
     if (!code)
@@ -98,11 +97,8 @@ int agent_open(const struct agent_options *options, struct agent *out, struct er
 /* Before Linux 6.5 a packet often waits for ksoftirqd, while its thread goes on on another CPU. */
 static bool user_hold_can_swap(const struct agent *agent)
 {
-    struct utsname host;
-
     return agent->options->hold.busy_poll_cpu == NO_BUSY_POLL &&
-           sysconf(_SC_NPROCESSORS_ONLN) > 1 && uname(&host) == 0 &&
-           strverscmp(host.release, "6.5") < 0;
+           sysconf(_SC_NPROCESSORS_ONLN) > 1 && !kernel_is_at_least("6.5");
 }
 
 int agent_keep_order(struct agent *agent, struct error *err)
@@ -193,7 +189,7 @@ static int move(struct agent *agent, const struct wanted *from, const struct wan
                 bool with_ports, struct error *err)
 {
     const struct datapath *datapath = &agent->datapath;
-    const Glbf__Node *node = to->node ? to->node->node : NULL;
+    const Glbf__Node *node = wanted_node(to);
     int code = 0;
 
     if (node && with_ports) {

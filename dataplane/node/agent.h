@@ -2,7 +2,6 @@
 /* One node's data plane: what is wanted of it, and the kernel state that is kept in line. */
 #pragma once
 
-#include "dataplane/health/clock_check.h"
 #include "dataplane/hold/hold.h"
 #include "dataplane/kernel/ports.h"
 #include "dataplane/kernel/steering.h"
@@ -24,7 +23,6 @@ struct agent {
     struct hold hold;
     struct steering steering;
     struct wanted wanted;
-    struct clock_check clock_check;
 };
 
 /* Adopts the data plane that an earlier agent left, or makes one. The hold is not yet started. */

@@ -13,7 +13,7 @@
 #include "dataplane/kernel/policy.h"
 #include "lib/net/qdiscs.h"
 
-struct reading {
+struct inventory_reader {
     struct rtnl *rtnl;
     const watched_list *interfaces;
     struct inventory *out;
@@ -62,8 +62,8 @@ static struct nlattr *nested(struct nlattr *nest, int type)
 
 /* Its key is its name, and any more that tells it from others. */
 PRINTF(5)
-static struct item *add(struct reading *reading, enum item_kind kind, struct nlmsghdr *message,
-                        uint64_t more, const char *format, ...)
+static struct item *add(struct inventory_reader *reading, enum item_kind kind,
+                        struct nlmsghdr *message, uint64_t more, const char *format, ...)
 {
     struct inventory *out = reading->out;
     char name[128];
@@ -87,7 +87,7 @@ static void read_device(struct nlmsghdr *message, void *context)
 {
     static const int settings[] = {IFLA_IFNAME, IFLA_ADDRESS,      IFLA_MTU,          IFLA_TXQLEN,
                                    IFLA_MASTER, IFLA_GSO_MAX_SIZE, IFLA_GSO_MAX_SEGS, IFLA_XDP};
-    struct reading *reading = context;
+    struct inventory_reader *reading = context;
     const struct ifinfomsg *header = nlmsg_data(message);
     struct item *item =
         add(reading, ITEM_DEVICE, message, 0, "the device %s", reading->where->name);
@@ -105,7 +105,7 @@ static void read_device(struct nlmsghdr *message, void *context)
 
 static void read_settings(struct nlmsghdr *message, void *context)
 {
-    struct reading *reading = context;
+    struct inventory_reader *reading = context;
     struct nlattr *families = nlmsg_find_attr(message, sizeof(struct ifinfomsg), IFLA_AF_SPEC);
     uint64_t ipv4 = hash_attribute(0, nested(nested(families, AF_INET), IFLA_INET_CONF));
 
@@ -115,7 +115,7 @@ static void read_settings(struct nlmsghdr *message, void *context)
 
 static void read_address(struct nlmsghdr *message, void *context)
 {
-    struct reading *reading = context;
+    struct inventory_reader *reading = context;
     const struct ifaddrmsg *header = nlmsg_data(message);
     struct nlattr *bytes = nlmsg_find_attr(message, sizeof(*header), IFA_ADDRESS);
 
@@ -128,7 +128,7 @@ static void read_address(struct nlmsghdr *message, void *context)
         prefix_format(&address).text, reading->where->name);
 }
 
-static int ask_about_device(struct reading *reading, rtnl_reader *reader)
+static int ask_about_device(struct inventory_reader *reading, rtnl_reader *reader)
 {
     struct ifinfomsg header = {.ifi_index = reading->where->ifindex};
 
@@ -136,7 +136,7 @@ static int ask_about_device(struct reading *reading, rtnl_reader *reader)
                     reading);
 }
 
-static int ask_about_device_and_addresses(struct reading *reading)
+static int ask_about_device_and_addresses(struct inventory_reader *reading)
 {
     static const int families[] = {AF_INET, AF_INET6};
     int code = ask_about_device(reading, read_device);
@@ -179,7 +179,7 @@ static bool is_watched_qdisc(struct nlmsghdr *message, const struct watched *whe
 
 static void read_qdisc(struct nlmsghdr *message, void *context)
 {
-    struct reading *reading = context;
+    struct inventory_reader *reading = context;
     const struct tcmsg *header = nlmsg_data(message);
     const struct watched *where = watched_find(reading->interfaces, header->tcm_ifindex);
     struct nlattr *options = tc_attribute(message, TCA_OPTIONS);
@@ -197,7 +197,7 @@ static void read_qdisc(struct nlmsghdr *message, void *context)
 
 static void read_class(struct nlmsghdr *message, void *context)
 {
-    struct reading *reading = context;
+    struct inventory_reader *reading = context;
     const struct tcmsg *header = nlmsg_data(message);
 
     add(reading, ITEM_CLASS, message, header->tcm_parent, "the class %x:%x of %s",
@@ -208,7 +208,7 @@ static void read_class(struct nlmsghdr *message, void *context)
 static void read_filter(struct nlmsghdr *message, void *context)
 {
     static const int settings[] = {TCA_BPF_ID, TCA_BPF_FLAGS, TCA_BPF_CLASSID};
-    struct reading *reading = context;
+    struct inventory_reader *reading = context;
     const struct tcmsg *header = nlmsg_data(message);
     const struct watched *where = reading->where;
     const char *side = header->tcm_parent == FILTERS_INGRESS  ? "ingress"
@@ -235,7 +235,7 @@ static void read_filter(struct nlmsghdr *message, void *context)
         item->content = hash_attribute(item->content, nested(options, settings[i]));
 }
 
-static int dump_tc(struct reading *reading, int type, uint32_t parent, rtnl_reader *reader)
+static int dump_tc(struct inventory_reader *reading, int type, uint32_t parent, rtnl_reader *reader)
 {
     int ifindex = reading->where ? reading->where->ifindex : 0;
 
@@ -243,7 +243,7 @@ static int dump_tc(struct reading *reading, int type, uint32_t parent, rtnl_read
                     reader, reading);
 }
 
-static int ask_about_filters(struct reading *reading, uint32_t parent)
+static int ask_about_filters(struct inventory_reader *reading, uint32_t parent)
 {
     size_t before = reading->out->items.count;
 
@@ -256,7 +256,7 @@ static int ask_about_filters(struct reading *reading, uint32_t parent)
     return code;
 }
 
-static int ask_about_traffic_control(struct reading *reading)
+static int ask_about_traffic_control(struct inventory_reader *reading)
 {
     int code = 0;
 
@@ -303,7 +303,7 @@ static void read_route(struct nlmsghdr *message, void *context)
 }
 
 /* Only the tables that our rules name, as the host's own may have a million routes. */
-static int ask_about_routing(struct reading *reading)
+static int ask_about_routing(struct inventory_reader *reading)
 {
     CLEANUP(index_free) struct index asked = {0};
     struct rtmsg header = {0};
@@ -329,7 +329,7 @@ static int ask_about_routing(struct reading *reading)
     return code;
 }
 
-static int ask_about_interfaces(struct reading *reading, enum part part)
+static int ask_about_interfaces(struct inventory_reader *reading, enum part part)
 {
     int code = part == PART_TRAFFIC_CONTROL ? dump_tc(reading, RTM_GETQDISC, 0, read_qdisc) : 0;
 
@@ -360,7 +360,7 @@ int inventory_open_socket(struct rtnl **out, struct error *err)
 int inventory_read(struct rtnl *rtnl, enum part part, const watched_list *interfaces,
                    struct inventory *out)
 {
-    struct reading reading = {rtnl, interfaces, out};
+    struct inventory_reader reading = {rtnl, interfaces, out};
 
     inventory_free(out);
 

@@ -16,7 +16,7 @@
 #define FIGHT_QUIET (2 * NS_PER_S)
 #define RECENT (60 * NS_PER_S)
 
-void repairs_attempt(struct repairs *repairs, uint64_t subject)
+void repair_log_attempt(struct repair_log *repairs, uint64_t subject)
 {
     size_t at = repairs->attempt_count++ % REPAIRS_ATTEMPTS_KEPT;
 
@@ -24,7 +24,7 @@ void repairs_attempt(struct repairs *repairs, uint64_t subject)
     repairs->attempts[at].time = ns_now();
 }
 
-ns_t repairs_next_attempt(const struct repairs *repairs, uint64_t subject)
+ns_t repair_log_next_attempt(const struct repair_log *repairs, uint64_t subject)
 {
     ns_t since = MAX(ns_now() - MEMORY, 0), latest = 0;
     int count = 0;
@@ -39,13 +39,13 @@ ns_t repairs_next_attempt(const struct repairs *repairs, uint64_t subject)
     return latest + MIN(FIRST_PAUSE << MIN(count - QUICK_ATTEMPTS, 16), LONGEST_PAUSE);
 }
 
-static bool is_fighting(const struct repairs *repairs)
+static bool is_fighting(const struct repair_log *repairs)
 {
     return repairs->fight.time && ns_now() - repairs->fight.time < FIGHT_QUIET;
 }
 
-void repairs_count(struct repairs *repairs, enum item_kind kind, struct damage_note note,
-                   bool again)
+void repair_log_count(struct repair_log *repairs, enum item_kind kind, struct damage_note note,
+                      bool again)
 {
     repairs->counts[kind]++;
     repairs->last = note;
@@ -59,7 +59,7 @@ void repairs_count(struct repairs *repairs, enum item_kind kind, struct damage_n
     repairs->fight = note;
 }
 
-void repairs_report_fight(const struct repairs *repairs, struct problems *problems)
+void repair_log_report_fight(const struct repair_log *repairs, struct problems *problems)
 {
     if (is_fighting(repairs))
         problems_add(problems, "contested", "another tool keeps undoing the agent's repairs: %s",
@@ -67,7 +67,7 @@ void repairs_report_fight(const struct repairs *repairs, struct problems *proble
             ->port = repairs->fight.port;
 }
 
-void repairs_report_recent(const struct repairs *repairs, struct problems *problems)
+void repair_log_report_recent(const struct repair_log *repairs, struct problems *problems)
 {
     ns_t age = ns_now() - repairs->last.time;
 
@@ -77,7 +77,8 @@ void repairs_report_recent(const struct repairs *repairs, struct problems *probl
             ->impairs = false;
 }
 
-void repairs_describe(const struct repairs *repairs, struct arena *memory, Glbf__NodeStats *out)
+void repair_log_describe(const struct repair_log *repairs, struct arena *memory,
+                         Glbf__NodeStats *out)
 {
     MESSAGE_LIST(memory, out, repairs, ITEM_KIND_COUNT, glbf__counter);
     for (int kind = 0; kind < ITEM_KIND_COUNT; kind++) {

@@ -18,7 +18,7 @@ struct damage_note {
 };
 
 /* A zeroed one knows of none. A subject is any number for what an attempt is about. */
-struct repairs {
+struct repair_log {
     struct {
         uint64_t subject;
         ns_t time;
@@ -28,15 +28,16 @@ struct repairs {
     struct damage_note last, fight;
 };
 
-void repairs_attempt(struct repairs *repairs, uint64_t subject);
+void repair_log_attempt(struct repair_log *repairs, uint64_t subject);
 /* The earliest time of the next one, which is 0 for the first few. */
-ns_t repairs_next_attempt(const struct repairs *repairs, uint64_t subject);
+ns_t repair_log_next_attempt(const struct repair_log *repairs, uint64_t subject);
 
 /* One that worked. `again` says that it was not among the first few. */
-void repairs_count(struct repairs *repairs, enum item_kind kind, struct damage_note note,
-                   bool again);
+void repair_log_count(struct repair_log *repairs, enum item_kind kind, struct damage_note note,
+                      bool again);
 
-void repairs_report_fight(const struct repairs *repairs, struct problems *problems);
+void repair_log_report_fight(const struct repair_log *repairs, struct problems *problems);
 /* The last one, if that was within a minute. */
-void repairs_report_recent(const struct repairs *repairs, struct problems *problems);
-void repairs_describe(const struct repairs *repairs, struct arena *memory, Glbf__NodeStats *out);
+void repair_log_report_recent(const struct repair_log *repairs, struct problems *problems);
+void repair_log_describe(const struct repair_log *repairs, struct arena *memory,
+                         Glbf__NodeStats *out);

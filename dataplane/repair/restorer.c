@@ -9,6 +9,7 @@
 
 #include "dataplane/kernel/devices.h"
 #include "dataplane/kernel/filters.h"
+#include "dataplane/kernel/sysctls.h"
 #include "dataplane/maps/flows.h"
 #include "dataplane/repair/damage.h"
 #include "dataplane/repair/notices.h"
@@ -25,7 +26,7 @@
 #define FLOWS_AT_ONCE 256
 #define MAP_DAMAGE "an entry of a BPF map was removed or altered"
 
-struct guard {
+struct restorer {
     struct agent *agent;
     struct rtnl *reader;
     watched_list interfaces;
@@ -34,7 +35,7 @@ struct guard {
     unsigned suspects;  /* a bit for each part that may have changed */
     bool set_up_wanted; /* even if nothing has */
     bool in_doubt;      /* the record may have a tool's changes, and must not be restored */
-    bool tool_seen;     /* since guard_settle() */
+    bool tool_seen;     /* since restorer_settle() */
     ns_t due;
 
     VEC(struct damage_note) unrestored;
@@ -44,22 +45,22 @@ struct guard {
     int ipv6_failure;
     size_t next_flow;
     bool maps_unrestored;
-    struct repairs repairs;
+    struct repair_log repairs;
 };
 
 /* The kernel's state at one time, and how it differs from the record. */
-struct survey {
+struct snapshot {
     struct inventory found[PART_COUNT];
     damage_list damage;
 };
 
-#define AUTO_SURVEY CLEANUP(survey_free) struct survey
+#define AUTO_SNAPSHOT CLEANUP(snapshot_free) struct snapshot
 
-static void survey_free(struct survey *survey)
+static void snapshot_free(struct snapshot *snapshot)
 {
     for (enum part part = 0; part < PART_COUNT; part++)
-        inventory_free(&survey->found[part]);
-    vec_free(&survey->damage);
+        inventory_free(&snapshot->found[part]);
+    vec_free(&snapshot->damage);
 }
 
 /*
@@ -71,11 +72,11 @@ static bool follows_the_host(enum part part)
     return part == PART_SETTINGS || part == PART_ROUTING;
 }
 
-static bool is_recorded_device(const struct guard *guard, const struct netdev *device)
+static bool is_recorded_device(const struct restorer *restorer, const struct netdev *device)
 {
     struct netdev recorded;
 
-    vec_each (item, &guard->record[PART_DEVICES].items) {
+    vec_each (item, &restorer->record[PART_DEVICES].items) {
         if (item->kind != ITEM_DEVICE)
             continue;
         netdev_parse(item->message, &recorded);
@@ -85,68 +86,68 @@ static bool is_recorded_device(const struct guard *guard, const struct netdev *d
     return true;
 }
 
-static void locate_interfaces(struct guard *guard)
+static void locate_interfaces(struct restorer *restorer)
 {
-    vec_each (interface, &guard->interfaces) {
+    vec_each (interface, &restorer->interfaces) {
         struct netdev device;
 
         if (interface->inner && interface->ifindex &&
-            netdev_get_index(guard->reader, interface->ifindex, &device) == 0)
+            netdev_get_index(restorer->reader, interface->ifindex, &device) == 0)
             continue;
 
-        bool exists = netdev_get(guard->reader, interface->name, &device) == 0;
+        bool exists = netdev_get(restorer->reader, interface->name, &device) == 0;
 
-        interface->ifindex = exists && is_recorded_device(guard, &device) ? device.index : 0;
+        interface->ifindex = exists && is_recorded_device(restorer, &device) ? device.index : 0;
     }
 }
 
-static bool take_survey(struct guard *guard, unsigned parts, struct survey *out)
+static bool take_snapshot(struct restorer *restorer, unsigned parts, struct snapshot *out)
 {
-    survey_free(out);
-    locate_interfaces(guard);
+    snapshot_free(out);
+    locate_interfaces(restorer);
     for (enum part part = 0; part < PART_COUNT; part++) {
         /* The rules of an adopted data plane cannot be worked out until it is configured. */
-        if (!(parts & 1U << part) || (part == PART_ROUTING && !guard->agent->wanted.node))
+        if (!(parts & 1U << part) || (part == PART_ROUTING && !restorer->agent->wanted.node))
             continue;
-        if (inventory_read(guard->reader, part, &guard->interfaces, &out->found[part]))
+        if (inventory_read(restorer->reader, part, &restorer->interfaces, &out->found[part]))
             return false;
-        damage_find(part, &guard->record[part], &out->found[part], &guard->interfaces,
+        damage_find(part, &restorer->record[part], &out->found[part], &restorer->interfaces,
                     &out->damage);
     }
     return true;
 }
 
-static void set_up_ipv6(struct guard *guard)
+static void set_up_ipv6(struct restorer *restorer)
 {
-    int code = devices_set_ipv6();
+    int code = sysctls_set_ipv6();
 
-    if (code && !guard->ipv6_failure)
+    if (code && !restorer->ipv6_failure)
         log_warning("net.ipv6.conf." GLBF_LOCAL_DEVICE ".forwarding stays off (%s), so IPv6 "
                     "packets that are steered there and belong to no flow are dropped",
                     code == -EBUSY ? "turning it on would remove the routes that routers advertised"
                                    : strerror(-code));
-    guard->ipv6_failure = code;
+    restorer->ipv6_failure = code;
 }
 
-static int set_up_settings(struct guard *guard, struct error *err)
+static int set_up_settings(struct restorer *restorer, struct error *err)
 {
-    int code = devices_set_ipv4();
+    int code = sysctls_set_ipv4();
 
-    set_up_ipv6(guard);
+    set_up_ipv6(restorer);
     return code ? error_errno(err, code, "cannot set up IPv4 on " GLBF_LOCAL_DEVICE) : 0;
 }
 
 /* A port that fails does not fail this: it may have gone, and any other harm shows as damage. */
-static int set_up(struct guard *guard)
+static int set_up(struct restorer *restorer)
 {
-    struct agent *agent = guard->agent;
-    struct error *err = &guard->failure;
+    struct agent *agent = restorer->agent;
+    struct error *err = &restorer->failure;
 
     *err = (struct error){0};
 
     int code = devices_create(agent->rtnl, &agent->datapath, err)
                    ?: agent->hold.ops->restore(&agent->hold, &agent->options->hold, err)
-                   ?: set_up_settings(guard, err);
+                   ?: set_up_settings(restorer, err);
 
     if (!code)
         agent_keep_order(agent, &(struct error){0});
@@ -174,11 +175,11 @@ static uint64_t subject_of(const damage_list *list)
     return subject;
 }
 
-static void suspect(struct guard *guard, unsigned parts)
+static void suspect(struct restorer *restorer, unsigned parts)
 {
-    if (!guard->suspects)
-        guard->due = ns_now() + SETTLE_TIME;
-    guard->suspects |= parts;
+    if (!restorer->suspects)
+        restorer->due = ns_now() + SETTLE_TIME;
+    restorer->suspects |= parts;
 }
 
 static struct damage_note note_of(const struct damage *damage)
@@ -189,7 +190,7 @@ static struct damage_note note_of(const struct damage *damage)
                                 damage_text(damage)};
 }
 
-static bool is_unchanged(const struct damage *damage, const struct survey *other)
+static bool is_unchanged(const struct damage *damage, const struct snapshot *other)
 {
     const struct item *there =
         inventory_find(&other->found[damage->part], damage_item(damage)->key);
@@ -198,12 +199,12 @@ static bool is_unchanged(const struct damage *damage, const struct survey *other
 }
 
 /* Counts once, under the first thing that the set-up calls changed. The rest often follows it. */
-static void count_first_repair(struct guard *guard, const struct survey *before,
-                               const struct survey *after, bool again)
+static void count_first_repair(struct restorer *restorer, const struct snapshot *before,
+                               const struct snapshot *after, bool again)
 {
     vec_each (damage, &before->damage)
         if (!is_unchanged(damage, after)) {
-            repairs_count(&guard->repairs, damage_item(damage)->kind, note_of(damage), again);
+            repair_log_count(&restorer->repairs, damage_item(damage)->kind, note_of(damage), again);
             return;
         }
 }
@@ -217,15 +218,16 @@ static uint64_t hash_damage(const damage_list *list)
     return hash;
 }
 
-static void note_unrestored(struct guard *guard, const damage_list *list)
+static void note_unrestored(struct restorer *restorer, const damage_list *list)
 {
-    guard->unrestored.count = 0;
+    restorer->unrestored.count = 0;
     vec_each (damage, list)
-        vec_push(&guard->unrestored, note_of(damage));
+        vec_push(&restorer->unrestored, note_of(damage));
 }
 
-/* A tool may have been quicker than the survey, so the set-up calls must confirm what it found. */
-static void follow_the_host(struct guard *guard, struct survey *after)
+/* A tool may have been quicker than the snapshot, so the set-up calls must confirm what it found.
+ */
+static void follow_the_host(struct restorer *restorer, struct snapshot *after)
 {
     unsigned changed = 0;
     size_t kept = 0;
@@ -238,239 +240,240 @@ static void follow_the_host(struct guard *guard, struct survey *after)
     after->damage.count = kept;
     for (enum part part = 0; part < PART_COUNT; part++)
         if (changed & 1U << part)
-            after->found[part] = TAKE(guard->record[part], after->found[part]);
+            after->found[part] = TAKE(restorer->record[part], after->found[part]);
     if (changed) {
-        guard->set_up_wanted = true;
-        suspect(guard, changed);
+        restorer->set_up_wanted = true;
+        suspect(restorer, changed);
     }
 }
 
-static bool discard_stubborn(struct guard *guard, const struct survey *before,
-                             const struct survey *after)
+static bool discard_stubborn(struct restorer *restorer, const struct snapshot *before,
+                             const struct snapshot *after)
 {
     bool any = false;
 
     /* It could not make the ports' queues again. */
-    if (guard->agent->datapath.adopted && !guard->agent->wanted.node)
+    if (restorer->agent->datapath.adopted && !restorer->agent->wanted.node)
         return false;
     vec_each (damage, &after->damage)
         if (!follows_the_host(damage->part) && damage->recorded && damage->found &&
             is_unchanged(damage, before)) {
-            damage_discard(guard->agent->rtnl, damage);
+            damage_discard(restorer->agent->rtnl, damage);
             any = true;
         }
     return any;
 }
 
 /* Damage that came during the repair has not been tried yet, and its notices are waiting. */
-static void plan_retry(struct guard *guard, const struct survey *before, const struct survey *after)
+static void plan_retry(struct restorer *restorer, const struct snapshot *before,
+                       const struct snapshot *after)
 {
     uint64_t hash = hash_damage(&after->damage);
 
-    note_unrestored(guard, &after->damage);
+    note_unrestored(restorer, &after->damage);
     vec_each (damage, &after->damage)
         hash = is_unchanged(damage, before) ? hash : 0;
-    if (hash && hash != guard->unrestored_hash)
+    if (hash && hash != restorer->unrestored_hash)
         log_warning("%s, and the agent cannot put that right%s%s",
-                    guard->unrestored.at[0].what.text, guard->failure.text[0] ? ": " : "",
-                    guard->failure.text);
-    guard->retry_pause = hash && hash == guard->unrestored_hash
-                             ? MIN(2 * guard->retry_pause, LONGEST_RETRY)
-                             : FIRST_RETRY;
-    guard->unrestored_hash = hash;
-    guard->retry_at = after->damage.count ? ns_now() + guard->retry_pause : NS_NEVER;
+                    restorer->unrestored.at[0].what.text, restorer->failure.text[0] ? ": " : "",
+                    restorer->failure.text);
+    restorer->retry_pause = hash && hash == restorer->unrestored_hash
+                                ? MIN(2 * restorer->retry_pause, LONGEST_RETRY)
+                                : FIRST_RETRY;
+    restorer->unrestored_hash = hash;
+    restorer->retry_at = after->damage.count ? ns_now() + restorer->retry_pause : NS_NEVER;
 }
 
-static void restore(struct guard *guard, const struct survey *before)
+static void restore(struct restorer *restorer, const struct snapshot *before)
 {
-    AUTO_SURVEY after = {0};
-    bool first_try = hash_damage(&before->damage) != guard->unrestored_hash;
+    AUTO_SNAPSHOT after = {0};
+    bool first_try = hash_damage(&before->damage) != restorer->unrestored_hash;
     uint64_t subject = subject_of(&before->damage);
-    bool again = repairs_next_attempt(&guard->repairs, subject);
+    bool again = repair_log_next_attempt(&restorer->repairs, subject);
 
     /* Retries keep a pace of their own. */
     if (first_try || !before->damage.count)
-        repairs_attempt(&guard->repairs, subject);
-    guard->set_up_wanted = false;
-    damage_undo(guard->agent->rtnl, &before->damage, &guard->interfaces);
+        repair_log_attempt(&restorer->repairs, subject);
+    restorer->set_up_wanted = false;
+    damage_undo(restorer->agent->rtnl, &before->damage, &restorer->interfaces);
 
-    int code = set_up(guard);
-    bool seen = take_survey(guard, ALL_PARTS, &after);
+    int code = set_up(restorer);
+    bool seen = take_snapshot(restorer, ALL_PARTS, &after);
 
-    if (seen && first_try && discard_stubborn(guard, before, &after)) {
-        code = set_up(guard);
-        seen = take_survey(guard, ALL_PARTS, &after);
+    if (seen && first_try && discard_stubborn(restorer, before, &after)) {
+        code = set_up(restorer);
+        seen = take_snapshot(restorer, ALL_PARTS, &after);
     }
     if (!seen) {
-        guard->retry_at = ns_now() + FIRST_RETRY;
+        restorer->retry_at = ns_now() + FIRST_RETRY;
         return;
     }
-    count_first_repair(guard, before, &after, again);
+    count_first_repair(restorer, before, &after, again);
     if (!code)
-        follow_the_host(guard, &after);
-    plan_retry(guard, before, &after);
+        follow_the_host(restorer, &after);
+    plan_retry(restorer, before, &after);
 }
 
 /* Such a filter is no damage if it was there first, but only for as long as it stays. */
-static void forget_departed_filters(struct guard *guard, const struct survey *survey)
+static void forget_departed_filters(struct restorer *restorer, const struct snapshot *snapshot)
 {
-    struct inventory *record = &guard->record[PART_TRAFFIC_CONTROL];
+    struct inventory *record = &restorer->record[PART_TRAFFIC_CONTROL];
 
     for (size_t i = record->items.count; i-- > 0;)
         if (record->items.at[i].foreign &&
-            !inventory_find(&survey->found[PART_TRAFFIC_CONTROL], record->items.at[i].key))
+            !inventory_find(&snapshot->found[PART_TRAFFIC_CONTROL], record->items.at[i].key))
             inventory_forget(record, record->items.at[i].key);
 }
 
-static void postpone(struct guard *guard, const struct survey *survey, ns_t until)
+static void postpone(struct restorer *restorer, const struct snapshot *snapshot, ns_t until)
 {
-    note_unrestored(guard, &survey->damage);
-    guard->suspects = ALL_PARTS;
-    guard->due = until;
-    if (guard->retry_at < until)
-        guard->retry_at = until;
+    note_unrestored(restorer, &snapshot->damage);
+    restorer->suspects = ALL_PARTS;
+    restorer->due = until;
+    if (restorer->retry_at < until)
+        restorer->retry_at = until;
 }
 
-static void look(struct guard *guard, unsigned parts, bool at_once)
+static void look(struct restorer *restorer, unsigned parts, bool at_once)
 {
-    AUTO_SURVEY survey = {0};
-    bool retry = ns_now() >= guard->retry_at;
+    AUTO_SNAPSHOT snapshot = {0};
+    bool retry = ns_now() >= restorer->retry_at;
 
-    if (guard->in_doubt)
+    if (restorer->in_doubt)
         return;
-    parts |= TAKE(guard->suspects, 0) | (guard->retry_at != NS_NEVER ? ALL_PARTS : 0);
+    parts |= TAKE(restorer->suspects, 0) | (restorer->retry_at != NS_NEVER ? ALL_PARTS : 0);
 
-    bool seen = take_survey(guard, parts, &survey);
+    bool seen = take_snapshot(restorer, parts, &snapshot);
 
-    if (seen && parts != ALL_PARTS && (survey.damage.count || guard->set_up_wanted))
-        seen = take_survey(guard, parts = ALL_PARTS, &survey);
+    if (seen && parts != ALL_PARTS && (snapshot.damage.count || restorer->set_up_wanted))
+        seen = take_snapshot(restorer, parts = ALL_PARTS, &snapshot);
     if (!seen) {
-        guard->retry_at = ns_now() + FIRST_RETRY;
-    } else if (!survey.damage.count && !guard->set_up_wanted) {
-        if (guard->unrestored_hash)
+        restorer->retry_at = ns_now() + FIRST_RETRY;
+    } else if (!snapshot.damage.count && !restorer->set_up_wanted) {
+        if (restorer->unrestored_hash)
             log_note("all that the agent made is in place again");
-        plan_retry(guard, &survey, &survey);
+        plan_retry(restorer, &snapshot, &snapshot);
         if (parts & 1U << PART_TRAFFIC_CONTROL)
-            forget_departed_filters(guard, &survey);
-    } else if (retry || guard->set_up_wanted ||
-               hash_damage(&survey.damage) != guard->unrestored_hash) {
-        ns_t allowed = repairs_next_attempt(&guard->repairs, subject_of(&survey.damage));
+            forget_departed_filters(restorer, &snapshot);
+    } else if (retry || restorer->set_up_wanted ||
+               hash_damage(&snapshot.damage) != restorer->unrestored_hash) {
+        ns_t allowed = repair_log_next_attempt(&restorer->repairs, subject_of(&snapshot.damage));
 
         if (at_once || ns_now() >= allowed)
-            restore(guard, &survey);
+            restore(restorer, &snapshot);
         else
-            postpone(guard, &survey, allowed);
+            postpone(restorer, &snapshot, allowed);
     }
 }
 
-static bool maps_are_intact(const struct guard *guard, size_t flows)
+static bool maps_are_intact(const struct restorer *restorer, size_t flows)
 {
-    const struct agent *agent = guard->agent;
+    const struct agent *agent = restorer->agent;
     uint32_t number;
 
-    vec_each (interface, &guard->interfaces)
+    vec_each (interface, &restorer->interfaces)
         if (interface->sends && interface->ifindex &&
             (bpf_map_lookup_elem(agent->datapath.maps.port_of, &interface->ifindex, &number) ||
              number != interface->port ||
              agent->datapath.ports[number].ifindex != (uint32_t)interface->ifindex))
             return false;
-    return flows_are_intact(&agent->datapath, &agent->wanted, guard->next_flow, flows);
+    return flows_are_intact(&agent->datapath, &agent->wanted, restorer->next_flow, flows);
 }
 
 /* The kernel sends no notice when a map is written. */
-static void look_at_maps(struct guard *guard, size_t flows)
+static void look_at_maps(struct restorer *restorer, size_t flows)
 {
-    if (!guard->agent->wanted.node || guard_due(guard) != NS_NEVER)
+    if (!restorer->agent->wanted.node || restorer_due(restorer) != NS_NEVER)
         return;
-    guard->maps_unrestored = !maps_are_intact(guard, flows);
+    restorer->maps_unrestored = !maps_are_intact(restorer, flows);
 
-    ns_t allowed = repairs_next_attempt(&guard->repairs, ITEM_MAP);
+    ns_t allowed = repair_log_next_attempt(&restorer->repairs, ITEM_MAP);
 
-    if (guard->maps_unrestored && ns_now() >= allowed) {
-        repairs_attempt(&guard->repairs, ITEM_MAP);
-        set_up(guard);
-        guard->maps_unrestored = !maps_are_intact(guard, flows);
-        if (!guard->maps_unrestored)
-            repairs_count(&guard->repairs, ITEM_MAP,
-                          (struct damage_note){.time = ns_now(), .what = {MAP_DAMAGE}}, allowed);
+    if (restorer->maps_unrestored && ns_now() >= allowed) {
+        repair_log_attempt(&restorer->repairs, ITEM_MAP);
+        set_up(restorer);
+        restorer->maps_unrestored = !maps_are_intact(restorer, flows);
+        if (!restorer->maps_unrestored)
+            repair_log_count(&restorer->repairs, ITEM_MAP,
+                             (struct damage_note){.time = ns_now(), .what = {MAP_DAMAGE}}, allowed);
     }
-    if (!guard->maps_unrestored)
-        guard->next_flow += FLOWS_AT_ONCE;
+    if (!restorer->maps_unrestored)
+        restorer->next_flow += FLOWS_AT_ONCE;
 }
 
 /* Nor when sysfs is. */
-static void look_at_rps(struct guard *guard, struct problems *problems)
+static void look_at_rps(struct restorer *restorer, struct problems *problems)
 {
     struct damage_note note = {.time = ns_now(), .what = {"the hold's rps_cpus was altered"}};
     struct error err;
-    int changed = agent_keep_order(guard->agent, &err);
+    int changed = agent_keep_order(restorer->agent, &err);
 
     if (changed < 0)
         problems_add(problems, "order", "%s", err.text);
     else if (changed)
-        repairs_count(&guard->repairs, ITEM_SETTING, note, false);
+        repair_log_count(&restorer->repairs, ITEM_SETTING, note, false);
 }
 
-ns_t guard_due(const struct guard *guard)
+ns_t restorer_due(const struct restorer *restorer)
 {
-    if (guard->in_doubt)
+    if (restorer->in_doubt)
         return NS_NEVER;
-    return MIN(guard->suspects ? guard->due : NS_NEVER, guard->retry_at);
+    return MIN(restorer->suspects ? restorer->due : NS_NEVER, restorer->retry_at);
 }
 
-void guard_run(struct guard *guard)
+void restorer_run(struct restorer *restorer)
 {
-    if (ns_now() >= guard_due(guard))
-        look(guard, 0, false);
+    if (ns_now() >= restorer_due(restorer))
+        look(restorer, 0, false);
 }
 
-void guard_settle(struct guard *guard)
+void restorer_settle(struct restorer *restorer)
 {
-    if (guard_due(guard) != NS_NEVER)
-        look(guard, 0, true);
-    guard->tool_seen = false;
+    if (restorer_due(restorer) != NS_NEVER)
+        look(restorer, 0, true);
+    restorer->tool_seen = false;
 }
 
-void guard_notice(struct guard *guard, struct nlmsghdr *message)
+void restorer_notice(struct restorer *restorer, struct nlmsghdr *message)
 {
-    unsigned parts = message ? notices_parts(message, &guard->interfaces) : ALL_PARTS;
+    unsigned parts = message ? notices_parts(message, &restorer->interfaces) : ALL_PARTS;
     bool of_a_link =
         message && (message->nlmsg_type == RTM_NEWLINK || message->nlmsg_type == RTM_DELLINK);
 
     /* What glbf0 needs depends on the host's own settings. */
-    guard->set_up_wanted |= !message || notices_is_of_host_settings(message);
+    restorer->set_up_wanted |= !message || notices_is_of_host_settings(message);
     /* Any device may be the one that was in the way. */
-    if (of_a_link && guard->unrestored.count)
-        suspect(guard, ALL_PARTS);
+    if (of_a_link && restorer->unrestored.count)
+        suspect(restorer, ALL_PARTS);
     /* Notices without a sender include those that follow from the agent's own changes. */
-    guard->tool_seen |= parts && (!message || message->nlmsg_pid);
+    restorer->tool_seen |= parts && (!message || message->nlmsg_pid);
     if (parts)
-        suspect(guard, parts);
+        suspect(restorer, parts);
 }
 
-static void watch_interface(struct guard *guard, const char *name, struct watched interface)
+static void watch_interface(struct restorer *restorer, const char *name, struct watched interface)
 {
     snprintf(interface.name, sizeof(interface.name), "%s", name);
-    vec_push(&guard->interfaces, interface);
+    vec_push(&restorer->interfaces, interface);
 }
 
-static void list_interfaces(struct guard *guard)
+static void list_interfaces(struct restorer *restorer)
 {
-    const struct agent *agent = guard->agent;
-    const Glbf__Node *node = agent->wanted.node ? agent->wanted.node->node : NULL;
-    watched_list *list = &guard->interfaces;
+    const struct agent *agent = restorer->agent;
+    const Glbf__Node *node = wanted_node(&agent->wanted);
+    watched_list *list = &restorer->interfaces;
 
     while (list->count && !list->at[list->count - 1].inner)
         list->count--;
     for (size_t i = 0; node && i < node->n_ports; i++)
-        watch_interface(guard, node->ports[i]->interface,
+        watch_interface(restorer, node->ports[i]->interface,
                         (struct watched){.port = node->ports[i]->number,
                                          .sends = node->ports[i]->rate_bps,
                                          .own_queue = node->ports[i]->rate_bps &&
                                                       !agent->options->ports.keep_qdisc});
     for (size_t i = 0; node && i < node->n_edges; i++)
-        watch_interface(guard, node->edges[i], (struct watched){0});
-    locate_interfaces(guard);
+        watch_interface(restorer, node->edges[i], (struct watched){0});
+    locate_interfaces(restorer);
 }
 
 /* A record may have gained these while no agent ran, or as it was being taken. */
@@ -487,132 +490,131 @@ static bool is_never_ours(const struct item *item)
            !filters_is_ours(item->message);
 }
 
-static void disown_additions(struct guard *guard)
+static void disown_additions(struct restorer *restorer)
 {
-    struct inventory *record = &guard->record[PART_TRAFFIC_CONTROL];
+    struct inventory *record = &restorer->record[PART_TRAFFIC_CONTROL];
 
     for (size_t i = record->items.count; i-- > 0;)
         if (is_never_ours(&record->items.at[i])) {
             inventory_forget(record, record->items.at[i].key);
-            suspect(guard, ALL_PARTS);
+            suspect(restorer, ALL_PARTS);
         }
 }
 
-static int record_part(struct guard *guard, enum part part)
+static int record_part(struct restorer *restorer, enum part part)
 {
-    int code = inventory_read(guard->reader, part, &guard->interfaces, &guard->record[part]);
+    int code =
+        inventory_read(restorer->reader, part, &restorer->interfaces, &restorer->record[part]);
 
-    vec_each (note, &guard->unrestored)
+    vec_each (note, &restorer->unrestored)
         if (note->added)
-            inventory_forget(&guard->record[part], note->key);
+            inventory_forget(&restorer->record[part], note->key);
     if (part == PART_TRAFFIC_CONTROL)
-        disown_additions(guard);
+        disown_additions(restorer);
     return code;
 }
 
-void guard_record(struct guard *guard, bool ports)
+void restorer_record(struct restorer *restorer, bool ports)
 {
     if (ports)
-        list_interfaces(guard);
-    if (record_part(guard, PART_ROUTING) || (ports && record_part(guard, PART_TRAFFIC_CONTROL)))
-        guard->tool_seen = true;
-    if (guard->unrestored.count)
-        suspect(guard, ALL_PARTS);
+        list_interfaces(restorer);
+    if (record_part(restorer, PART_ROUTING) ||
+        (ports && record_part(restorer, PART_TRAFFIC_CONTROL)))
+        restorer->tool_seen = true;
+    if (restorer->unrestored.count)
+        suspect(restorer, ALL_PARTS);
 }
 
-bool guard_doubts_record(struct guard *guard)
+bool restorer_doubts_record(struct restorer *restorer)
 {
-    guard->in_doubt = TAKE(guard->tool_seen, false);
-    return guard->in_doubt;
+    restorer->in_doubt = TAKE(restorer->tool_seen, false);
+    return restorer->in_doubt;
 }
 
-void guard_set_up_again(struct guard *guard)
+void restorer_set_up_again(struct restorer *restorer)
 {
-    guard->tool_seen = false;
-    set_up(guard);
+    restorer->tool_seen = false;
+    set_up(restorer);
 }
 
-int guard_open(struct agent *agent, struct guard **out, struct error *err)
+int restorer_open(struct agent *agent, struct restorer **out, struct error *err)
 {
-    struct guard *guard = *out = xcalloc(1, sizeof(*guard));
+    struct restorer *restorer = *out = xcalloc(1, sizeof(*restorer));
     struct if_nameindex *devices = if_nameindex();
 
-    guard->agent = agent;
-    guard->retry_at = NS_NEVER;
+    restorer->agent = agent;
+    restorer->retry_at = NS_NEVER;
     if (!devices)
         return error_errno(err, errno, "cannot list the interfaces");
     for (const struct if_nameindex *device = devices; device->if_name; device++)
         if (devices_include(device->if_name))
             watch_interface(
-                guard, device->if_name,
+                restorer, device->if_name,
                 (struct watched){.ifindex = device->if_index, .inner = true, .own_queue = true});
     if_freenameindex(devices);
 
-    int code = inventory_open_socket(&guard->reader, err) ?: set_up_settings(guard, err);
+    int code = inventory_open_socket(&restorer->reader, err) ?: set_up_settings(restorer, err);
 
     for (enum part part = 0; !code && part < PART_ROUTING; part++) {
-        code = record_part(guard, part);
+        code = record_part(restorer, part);
         if (code)
             error_errno(err, code, "cannot look at the inner devices");
     }
     /* udev applies the host's settings to a new device at about this time. */
-    return code ?: set_up_settings(guard, err);
+    return code ?: set_up_settings(restorer, err);
 }
 
-void guard_close(struct guard *guard)
+void restorer_close(struct restorer *restorer)
 {
-    if (!guard)
+    if (!restorer)
         return;
     for (enum part part = 0; part < PART_COUNT; part++)
-        inventory_free(&guard->record[part]);
-    rtnl_close(guard->reader);
-    vec_free(&guard->interfaces);
-    vec_free(&guard->unrestored);
-    free(guard);
+        inventory_free(&restorer->record[part]);
+    rtnl_close(restorer->reader);
+    vec_free(&restorer->interfaces);
+    vec_free(&restorer->unrestored);
+    free(restorer);
 }
 
-static void report_problems(const struct guard *guard, struct problems *problems)
+static void report_problems(const struct restorer *restorer, struct problems *problems)
 {
     bool told[GLBF_MAX_PORT + 1] = {0};
 
-    vec_each (note, &guard->unrestored)
+    vec_each (note, &restorer->unrestored)
         if (!TAKE(told[note->port], true))
             problems_add(problems, "damage", "%s, and the agent has not put that right%s%s",
-                         note->what.text, guard->failure.text[0] ? ": " : "", guard->failure.text)
+                         note->what.text, restorer->failure.text[0] ? ": " : "",
+                         restorer->failure.text)
                 ->port = note->port;
-    if (guard->maps_unrestored)
+    if (restorer->maps_unrestored)
         problems_add(problems, "damage", MAP_DAMAGE ", and the agent has not put that right");
-    if (guard->in_doubt)
+    if (restorer->in_doubt)
         problems_add(problems, "contested",
                      "another tool changes what the agent makes, as it does so");
-    repairs_report_fight(&guard->repairs, problems);
-    vec_each (item, &guard->record[PART_TRAFFIC_CONTROL].items)
+    repair_log_report_fight(&restorer->repairs, problems);
+    vec_each (item, &restorer->record[PART_TRAFFIC_CONTROL].items)
         if (item->foreign && !TAKE(told[item->where.port], true))
             problems_add(problems, "earlier_filter",
                          "%s runs before glbf's, and must pass the flows' packets on", item->name)
                 ->impairs = false;
 }
 
-void guard_report(struct guard *guard, struct problems *problems, Glbf__NodeStats *out)
+void restorer_report(struct restorer *restorer, struct problems *problems, Glbf__NodeStats *out)
 {
-    look(guard, 1U << PART_SETTINGS, false);
-    look_at_maps(guard, FLOWS_AT_ONCE);
-    look_at_rps(guard, problems);
-    report_problems(guard, problems);
-    repairs_describe(&guard->repairs, problems->memory, out);
+    look(restorer, 1U << PART_SETTINGS, false);
+    look_at_maps(restorer, FLOWS_AT_ONCE);
+    look_at_rps(restorer, problems);
+    report_problems(restorer, problems);
+    repair_log_describe(&restorer->repairs, problems->memory, out);
 }
 
-void guard_examine(struct guard *guard, struct arena *memory, Glbf__NodeInfo *out)
+void restorer_examine(struct restorer *restorer, struct arena *memory, Glbf__NodeInfo *out)
 {
     struct problems problems = {memory};
 
-    look(guard, ALL_PARTS, false);
-    look_at_maps(guard, SIZE_MAX);
-    report_problems(guard, &problems);
-    repairs_report_recent(&guard->repairs, &problems);
-    out->n_problems = problems.list.count;
-    out->problems = arena_array(memory, out->n_problems, sizeof(void *));
-    for (size_t i = 0; i < out->n_problems; i++)
-        out->problems[i] = problems.list.at[i];
-    vec_free(&problems.list);
+    look(restorer, ALL_PARTS, false);
+    look_at_maps(restorer, SIZE_MAX);
+    report_problems(restorer, &problems);
+    repair_log_report_recent(&restorer->repairs, &problems);
+    out->n_problems = problems_finish(&problems, &out->problems);
 }

@@ -8,32 +8,32 @@
 #include "dataplane/messages/problems.h"
 #include "dataplane/node/agent.h"
 
-struct guard;
+struct restorer;
 
 /* Takes the first record, so the hold must have started. */
-int guard_open(struct agent *agent, struct guard **out, struct error *err);
-void guard_close(struct guard *guard);
+int restorer_open(struct agent *agent, struct restorer **out, struct error *err);
+void restorer_close(struct restorer *restorer);
 
 /* Takes a notice that the agent did not cause, or NULL if some were lost. */
-void guard_notice(struct guard *guard, struct nlmsghdr *message);
+void restorer_notice(struct restorer *restorer, struct nlmsghdr *message);
 
-/* When guard_run() has work, or NS_NEVER. */
-ns_t guard_due(const struct guard *guard);
-void guard_run(struct guard *guard);
+/* When restorer_run() has work, or NS_NEVER. */
+ns_t restorer_due(const struct restorer *restorer);
+void restorer_run(struct restorer *restorer);
 
 /* Before the agent changes anything: restores at once, so that no damage enters the next record. */
-void guard_settle(struct guard *guard);
+void restorer_settle(struct restorer *restorer);
 /* After it has: takes the record anew. `ports` says whether more than flows may have changed. */
-void guard_record(struct guard *guard, bool ports);
+void restorer_record(struct restorer *restorer, bool ports);
 /*
- * Call this once the notices since guard_settle() are in. If a tool was at work meanwhile, the
- * record may have its changes. The guard then rests until there is a better one.
+ * Call this once the notices since restorer_settle() are in. If a tool was at work meanwhile, the
+ * record may have its changes. The restorer then rests until there is a better one.
  */
-bool guard_doubts_record(struct guard *guard);
-/* In place of guard_settle(), before the next try. */
-void guard_set_up_again(struct guard *guard);
+bool restorer_doubts_record(struct restorer *restorer);
+/* In place of restorer_settle(), before the next try. */
+void restorer_set_up_again(struct restorer *restorer);
 
 /* Also looks at what the kernel sends no notices of. */
-void guard_report(struct guard *guard, struct problems *problems, Glbf__NodeStats *out);
+void restorer_report(struct restorer *restorer, struct problems *problems, Glbf__NodeStats *out);
 /* Looks at everything, and gives what is still wrong and what has just been. */
-void guard_examine(struct guard *guard, struct arena *memory, Glbf__NodeInfo *out);
+void restorer_examine(struct restorer *restorer, struct arena *memory, Glbf__NodeInfo *out);

@@ -31,7 +31,7 @@ int watch_open(struct watch *watch, struct agent *agent, struct error *err)
     if (code)
         return error_errno(err, code, "cannot follow the kernel's notices");
     /* Only now, so that no change goes unseen. */
-    return guard_open(agent, &watch->guard, err)
+    return restorer_open(agent, &watch->restorer, err)
                ?: link_checks_open(&agent->datapath, watch->changed, watch->context, &watch->checks,
                                    err);
 }
@@ -39,11 +39,11 @@ int watch_open(struct watch *watch, struct agent *agent, struct error *err)
 void watch_close(struct watch *watch)
 {
     link_checks_close(TAKE(watch->checks, NULL));
-    guard_close(TAKE(watch->guard, NULL));
+    restorer_close(TAKE(watch->restorer, NULL));
     rtnl_close(TAKE(watch->notices, NULL));
 }
 
-static void survey_ports(struct watch *watch, struct agent *agent)
+static void refresh_ports(struct watch *watch, struct agent *agent)
 {
     if (!agent->wanted.node)
         return;
@@ -73,11 +73,11 @@ static void survey_ports(struct watch *watch, struct agent *agent)
     }
     if (!resized)
         return;
-    guard_settle(watch->guard);
+    restorer_settle(watch->restorer);
     if (agent_follow_mtus(agent, &err))
         log_warning("%s", err.text);
     else
-        guard_record(watch->guard, false);
+        restorer_record(watch->restorer, false);
 }
 
 /* How a flow is steered depends on whether its source is an address of this host. */
@@ -87,16 +87,16 @@ static void follow_addresses(struct watch *watch, struct agent *agent)
 
     if (!TAKE(watch->new_address, false) || !agent->wanted.ingress.items.count)
         return;
-    guard_settle(watch->guard);
+    restorer_settle(watch->restorer);
     if (steering_apply(&agent->steering, agent->rtnl, &agent->datapath, &agent->wanted, &err))
         log_warning("%s", err.text);
     else
-        guard_record(watch->guard, false);
+        restorer_record(watch->restorer, false);
 }
 
-struct reading {
+struct notice_batch {
     const Glbf__Node *node;
-    struct guard *guard;
+    struct restorer *restorer;
     bool ports_changed, new_address;
 };
 
@@ -112,61 +112,62 @@ static bool is_about_a_router(struct nlmsghdr *message, const Glbf__Node *node)
 
 static void read_notice(struct nlmsghdr *message, void *context)
 {
-    struct reading *reading = context;
+    struct notice_batch *batch = context;
 
     if (message->nlmsg_type == RTM_NEWLINK || message->nlmsg_type == RTM_DELLINK)
-        reading->ports_changed = true;
-    else if (reading->node &&
+        batch->ports_changed = true;
+    else if (batch->node &&
              (message->nlmsg_type == RTM_NEWNEIGH || message->nlmsg_type == RTM_DELNEIGH))
-        reading->ports_changed |= is_about_a_router(message, reading->node);
-    /* An address gets this route once it can be used. The guard sees to one that goes. */
-    reading->new_address |= message->nlmsg_type == RTM_NEWROUTE &&
-                            ((const struct rtmsg *)nlmsg_data(message))->rtm_type == RTN_LOCAL;
-    guard_notice(reading->guard, message);
+        batch->ports_changed |= is_about_a_router(message, batch->node);
+    /* An address gets this route once it can be used. The restorer sees to one that goes. */
+    batch->new_address |= message->nlmsg_type == RTM_NEWROUTE &&
+                          ((const struct rtmsg *)nlmsg_data(message))->rtm_type == RTN_LOCAL;
+    restorer_notice(batch->restorer, message);
 }
 
-/* Returns whether the ports need a survey. */
+/* Returns whether the ports must be refreshed. */
 static bool read_notices(struct watch *watch, const struct agent *agent)
 {
-    struct reading reading = {agent->wanted.node ? agent->wanted.node->node : NULL, watch->guard};
-    bool missed = rtnl_read_notices(watch->notices, read_notice, &reading) == -ENOBUFS;
+    struct notice_batch batch = {wanted_node(&agent->wanted), watch->restorer};
+    bool missed = rtnl_read_notices(watch->notices, read_notice, &batch) == -ENOBUFS;
 
     if (missed)
-        guard_notice(watch->guard, NULL);
-    watch->new_address |= reading.new_address;
-    return missed || reading.ports_changed;
+        restorer_notice(watch->restorer, NULL);
+    watch->new_address |= batch.new_address;
+    return missed || batch.ports_changed;
 }
 
 void watch_read(struct watch *watch, struct agent *agent)
 {
     if (read_notices(watch, agent))
-        survey_ports(watch, agent);
+        refresh_ports(watch, agent);
 }
 
 static void take_record(struct watch *watch, struct agent *agent, bool ports)
 {
-    bool survey = ports, in_doubt = watch->record_due != NS_NEVER;
+    bool refresh = ports, in_doubt = watch->record_due != NS_NEVER;
 
     ports |= in_doubt;
     for (int tries = 0; tries == 0 || (in_doubt && tries < RECORD_TRIES); tries++) {
         if (in_doubt) {
-            survey |= read_notices(watch, agent);
-            guard_set_up_again(watch->guard);
+            refresh |= read_notices(watch, agent);
+            restorer_set_up_again(watch->restorer);
         }
-        guard_record(watch->guard, ports);
-        survey |= read_notices(watch, agent);
-        in_doubt = guard_doubts_record(watch->guard);
+        restorer_record(watch->restorer, ports);
+        refresh |= read_notices(watch, agent);
+        in_doubt = restorer_doubts_record(watch->restorer);
     }
     watch->record_due = in_doubt ? ns_now() + RECORD_PAUSE : NS_NEVER;
-    if (survey)
-        survey_ports(watch, agent);
+    if (refresh)
+        refresh_ports(watch, agent);
 }
 
 ns_t watch_due(const struct watch *watch)
 {
     if (watch->new_address)
         return ns_now();
-    return MIN(MIN(guard_due(watch->guard), watch->record_due), link_checks_due(watch->checks));
+    return MIN(MIN(restorer_due(watch->restorer), watch->record_due),
+               link_checks_due(watch->checks));
 }
 
 void watch_run(struct watch *watch, struct agent *agent)
@@ -174,7 +175,7 @@ void watch_run(struct watch *watch, struct agent *agent)
     if (ns_now() >= watch->record_due)
         take_record(watch, agent, false);
     follow_addresses(watch, agent);
-    guard_run(watch->guard);
+    restorer_run(watch->restorer);
     link_checks_run(watch->checks);
 }
 
@@ -182,7 +183,7 @@ int watch_configure(struct watch *watch, struct agent *agent, const Glbf__Config
                     struct error *err)
 {
     watch_read(watch, agent);
-    guard_settle(watch->guard);
+    restorer_settle(watch->restorer);
 
     int code = agent_configure(agent, configure, err);
 

@@ -2,14 +2,16 @@
 /* Follows the kernel's notices, keeps the ports' entries in line, and passes on the rest. */
 #pragma once
 
+#include "dataplane/health/clock_check.h"
 #include "dataplane/health/link_checks.h"
 #include "dataplane/repair/restorer.h"
 
 struct watch {
     struct rtnl *notices;
-    struct guard *guard;
+    struct restorer *restorer;
     struct link_checks *checks;
-    ns_t record_due;  /* when the guard's record is to be taken again, or NS_NEVER */
+    struct clock_check clock_check;
+    ns_t record_due;  /* when the restorer's record is to be taken again, or NS_NEVER */
     bool new_address; /* the steering has yet to follow it */
     bool follows_neighbours;
     bool down[GLBF_MAX_PORT + 1];     /* by port number */

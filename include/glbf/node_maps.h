@@ -94,10 +94,11 @@ struct glbf_port {
     __u64 byte_time;      /* at the link's rate */
     __u64 line_byte_time; /* at the interface's own rate */
 
-    __u64 send_lag, sampled_at; /* from the mark stage to the port, and when that was last timed */
-    __u64 wire_free;            /* when the last frame sent will have left */
-    __u64 backlog_free;         /* when an ideal link would have sent every guaranteed packet */
-    __u64 peak_backlog;         /* as a time */
+    __u64 send_delay,
+        sampled_at;     /* from the mark stage to the port, and when that was last timed */
+    __u64 wire_free;    /* when the last frame sent will have left */
+    __u64 backlog_free; /* when an ideal link would have sent every guaranteed packet */
+    __u64 peak_backlog; /* as a time */
     __u64 packets, wire_bytes, best_effort_packets, best_effort_wire_bytes, late;
     __u64 peak_wait[GLBF_PRIORITIES];
     __u64 wait[GLBF_HISTOGRAM_BUCKETS];

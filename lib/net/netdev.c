@@ -225,10 +225,24 @@ int netdev_disable_offloads(const char *name)
     return code ?: netdev_set_features(name, &features);
 }
 
-int netdev_sysctl(const char *family, const char *device, const char *key, int value)
+static int open_sysctl(const char *family, const char *device, const char *key, int mode)
 {
     AUTO_FREE char *path = xasprintf("/proc/sys/net/%s/conf/%s/%s", family, device, key);
-    AUTO_CLOSE int fd = open(path, O_WRONLY | O_CLOEXEC);
+
+    return open(path, mode | O_CLOEXEC);
+}
+
+int netdev_sysctl(const char *family, const char *device, const char *key, int value)
+{
+    AUTO_CLOSE int fd = open_sysctl(family, device, key, O_WRONLY);
 
     return fd < 0 || dprintf(fd, "%d", value) < 0 ? -errno : 0;
+}
+
+long netdev_read_sysctl(const char *family, const char *device, const char *key)
+{
+    AUTO_CLOSE int fd = open_sysctl(family, device, key, O_RDONLY);
+    char text[24] = "";
+
+    return fd >= 0 && read(fd, text, sizeof(text) - 1) > 0 ? strtol(text, NULL, 10) : 0;
 }

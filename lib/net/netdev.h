@@ -71,3 +71,5 @@ int netdev_set_features(const char *name, const struct netdev_features *features
 int netdev_disable_offloads(const char *name);
 /* Sets net.FAMILY.conf.DEVICE.KEY, where FAMILY is "ipv4" or "ipv6". */
 int netdev_sysctl(const char *family, const char *device, const char *key, int value);
+/* 0 if it cannot be read. */
+long netdev_read_sysctl(const char *family, const char *device, const char *key);

@@ -15,7 +15,7 @@ from support.timing import until
 from support.wired import Wired
 
 STAGES = BUILD / "tests/bench/stages"
-TRANSIT = "core", "release", "sort", "mark", "best_effort"
+TRANSIT = "core", "release", "sort", "mark", "port_out"
 FLOW_LABEL = 10
 ROUNDS = 5
 

@@ -86,13 +86,13 @@ static void time_transit(uint32_t flows, ns_t clock)
         memcpy(node->datapath.ports[1].macs, due.data, sizeof(node->datapath.ports[1].macs));
         mark[i] = rig_repeat(node->datapath.programs.mark, &due, REPEAT);
         due.came_in_on = node->datapath.node->queue_peer_ifindex;
-        egress[i] = rig_repeat(node->datapath.programs.best_effort, &due, REPEAT);
+        egress[i] = rig_repeat(node->datapath.programs.port_out, &due, REPEAT);
     }
     report("core", core);
     report("release", release);
     report("sort", sort);
     report("mark", mark);
-    report("best_effort", egress);
+    report("port_out", egress);
     printf("drops %" PRIu64 "\n", rig_all_drops(node));
     rig_free(source);
     rig_free(node);

@@ -111,7 +111,7 @@ TEST(a_header_from_an_edge_or_from_the_stack_is_dropped)
     struct frame frame = transit_frame();
 
     assert_int_equal(RUN(second, edge, &frame), TC_ACT_SHOT);
-    assert_int_equal(RUN(second, best_effort, &frame), TC_ACT_SHOT);
+    assert_int_equal(RUN(second, port_out, &frame), TC_ACT_SHOT);
     assert_int_equal(DROPS(second, EDGE_HEADER), 2);
 }
 

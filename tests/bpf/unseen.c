@@ -105,17 +105,18 @@ TEST(a_wait_after_the_cards_stamp_comes_off_the_hold_whatever_the_cards_clock_do
         assert_int_equal(wait_counted(time + n * MS, (ns_t)0xffff888000001000, 0), 0);
 }
 
-/* Sends a frame that takes `lag` from the mark stage to its port. Returns what its damper counted.
+/* Sends a frame that takes `delay` from the mark stage to its port. Returns what its damper
+ * counted.
  */
-static ns_t send_with_lag(ns_t time, ns_t lag)
+static ns_t send_with_delay(ns_t time, ns_t delay)
 {
     rig_set_clock(first, time);
 
     struct frame frame = frame_launched(first, (struct ip_spec){0});
 
-    rig_set_clock(first, time + lag);
+    rig_set_clock(first, time + delay);
     frame.came_in_on = first->datapath.node->queue_peer_ifindex;
-    assert_int_equal(RUN(first, best_effort, &frame), TC_ACT_UNSPEC);
+    assert_int_equal(RUN(first, port_out, &frame), TC_ACT_UNSPEC);
     return 5 * MS - frame_wire_time(&frame) - frame_damper(&frame);
 }
 
@@ -124,10 +125,10 @@ TEST(the_way_to_the_port_is_learned_despite_stalls)
     ns_t time = RIG_START;
 
     ADD_FLOW(first, .id = 1);
-    assert_int_equal(send_with_lag(time, 1500), 0);
+    assert_int_equal(send_with_delay(time, 1500), 0);
     for (int i = 0; i < 50; i++)
-        send_with_lag(time += 10 * MS, i % 10 == 5 ? 3 * MS : 1500);
-    assert_int_equal(send_with_lag(time + 10 * MS, 1500), 1500);
+        send_with_delay(time += 10 * MS, i % 10 == 5 ? 3 * MS : 1500);
+    assert_int_equal(send_with_delay(time + 10 * MS, 1500), 1500);
 }
 
 int run_unseen_tests(void)

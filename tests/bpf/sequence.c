@@ -234,7 +234,7 @@ TEST(stuck_copies_of_unknown_epochs_do_not_displace_the_true_one_for_good)
         assert_true(COPY_PASSES(203, n, 3 * NS_PER_S + n * MS));
 }
 
-int run_merge_tests(void)
+int run_sequence_tests(void)
 {
     const struct CMUnitTest tests[] = {
         CHAIN_TEST(three_unequal_routes_deliver_once_and_in_order_across_cuts),
@@ -252,5 +252,5 @@ int run_merge_tests(void)
         CHAIN_TEST(stuck_copies_of_unknown_epochs_do_not_displace_the_true_one_for_good),
     };
 
-    return cmocka_run_group_tests_name("merge", tests, NULL, NULL);
+    return cmocka_run_group_tests_name("sequence", tests, NULL, NULL);
 }

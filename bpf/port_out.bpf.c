@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* Egress of a core port: lets what the mark stage sent go out, and diverts all else. */
+#include "bpf/first_node/local_source.h"
+#include "bpf/link/best_effort.h"
+#include "bpf/link/link_check.h"
+#include "bpf/link/send_delay.h"
+
+SEC("tc")
+int glbf_port_out(struct __sk_buff *skb)
+{
+    const struct glbf_node *node = lookup(&glbf_node, 0);
+
+    if (!node)
+        return NOT_OURS;
+    if (skb->ingress_ifindex == node->queue_peer_ifindex) {
+        finish_delay_sample(skb, node);
+        return NOT_OURS;
+    }
+    if (is_for_a_sid(skb, node))
+        return !skb->ingress_ifindex && is_a_check(skb) ? send_check(skb, node)
+                                                        : drop(GLBF_DROP_EDGE_HEADER);
+
+    const __u32 *port = lookup(&glbf_port_of, skb->ifindex);
+
+    if (!port)
+        return NOT_OURS;
+    if (belongs_to_a_flow(skb)) {
+        skb->tc_index = 0;
+        return bpf_redirect(node->stack_ifindex, 0);
+    }
+    return divert_best_effort(skb, node, *port);
+}
