@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include <errno.h>
 
+#include "control/api/deployment.h"
 #include "control/cli/commands.h"
 #include "control/cli/connect.h"
-#include "control/controller/change/next_state.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/write.h"
 #include "control/host/calibration_output.h"
@@ -74,7 +74,7 @@ static int complete(struct client *client, bool from_files, struct problem *prob
     if (code)
         return code;
     if (from_files)
-        succession_inherit(&status.deployment.problem, problem);
+        deployment_inherit(&status.deployment.problem, problem);
     else
         *problem = TAKE(status.deployment.problem, (struct problem){0});
     network_status_free(&status);

@@ -30,12 +30,12 @@ int change_finish(json_t *outcome, const struct change_flags *flags)
     struct error err;
     size_t i;
 
-    (flags->json ? json_print : outcome_print)(outcome, stdout);
+    (flags->json ? json_print : status_text_print_change)(outcome, stdout);
     fflush(stdout);
     json_array_foreach (json_object_get(outcome, "flows"), i, flow)
         if (!json_is_true(json_object_get(flow, "admitted")))
             status = STATUS_UNMET;
-    if (outcome_check_nodes(outcome, &err) < 0)
+    if (client_check_nodes(outcome, &err) < 0)
         status = error_report(&err);
     json_decref(outcome);
     return status;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
+#include "control/api/metrics.h"
 #include "control/cli/commands.h"
 #include "control/cli/connect.h"
 #include "control/client/status_text.h"
-#include "control/controller/status/metrics.h"
 #include "control/formats/plan_json.h"
 
 static const char about[] =
@@ -50,7 +50,7 @@ int command_status(int argc, char **argv)
     client_close(client);
     if (result < 0)
         return error_report(&err);
-    (json ? json_print : prometheus ? print_metrics : status_print)(status.json, stdout);
+    (json ? json_print : prometheus ? print_metrics : status_text_print)(status.json, stdout);
     network_status_free(&status);
     return STATUS_OK;
 }

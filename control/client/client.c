@@ -103,15 +103,15 @@ static int change(struct client *client, Glbf__Control__Request *request,
     if (!reply)
         return result;
 
-    const Glbf__Control__Outcome *outcome =
+    const Glbf__Control__Outcome *answer =
         reply->body_case == GLBF__CONTROL__REPLY__BODY_OUTCOME ? reply->outcome : NULL;
     read_notes notes = {0};
 
-    for (size_t i = 0; outcome && !options->read.quiet && i < outcome->n_notes; i++)
-        vec_push(&notes, (struct read_note){outcome->notes[i]->warning, outcome->notes[i]->text});
+    for (size_t i = 0; answer && !options->read.quiet && i < answer->n_notes; i++)
+        vec_push(&notes, (struct read_note){answer->notes[i]->warning, answer->notes[i]->text});
     read_notes_print(&notes);
     vec_free(&notes);
-    result = parse_json(client, outcome ? &outcome->json : NULL, out, err);
+    result = parse_json(client, answer ? &answer->json : NULL, out, err);
     message_free(reply);
     return result;
 }
@@ -127,29 +127,8 @@ static Glbf__Control__ChangeOptions *encode_options(const struct change_options 
     return message;
 }
 
-static Glbf__Control__Inputs *encode_inputs(const struct input *inputs, size_t count,
-                                            const struct read_options *options, struct arena *arena)
-{
-    Glbf__Control__Inputs *message = MESSAGE_NEW(arena, glbf__control__inputs);
-
-    MESSAGE_LIST(arena, message, files, count, glbf__control__file);
-    for (size_t i = 0; i < count; i++) {
-        message->files[i]->name = (char *)inputs[i].name;
-        message->files[i]->data = (ProtobufCBinaryData){inputs[i].size, (uint8_t *)inputs[i].data};
-    }
-    message->default_rate_bps = options->default_rate;
-    message->has_default_delay = options->has_default_delay;
-    message->default_delay_ns = options->default_delay;
-    message->has_default_processing = options->has_default_processing;
-    message->default_processing_ns = options->default_processing;
-    message->direction = options->direction;
-    message->rate_unit_bps = options->rate_unit;
-    message->time_unit_ns = options->time_unit;
-    return message;
-}
-
 int client_apply(struct client *client, const struct input *inputs, size_t count,
-                 const struct change_options *options, json_t **outcome, struct error *err)
+                 const struct change_options *options, json_t **answer, struct error *err)
 {
     if (options->plan.calculus != CALCULUS_WIRE)
         return error_input(err, "a plan of the paper's calculus is never deployed");
@@ -160,14 +139,15 @@ int client_apply(struct client *client, const struct input *inputs, size_t count
     request->body_case = GLBF__CONTROL__REQUEST__BODY_APPLY;
     request->apply = MESSAGE_NEW(&arena, glbf__control__apply);
     request->apply->options = encode_options(options, &arena);
-    request->apply->inputs = encode_inputs(inputs, count, &options->read, &arena);
-    request->apply->settings = settings_encode(&options->plan, options->no_damper, &arena);
+    request->apply->inputs = request_encode_inputs(inputs, count, &options->read, &arena);
+    request->apply->settings =
+        deployment_encode_settings(&options->plan, options->no_damper, &arena);
     request->apply->replan = options->replan;
-    return change(client, request, options, outcome, err);
+    return change(client, request, options, answer, err);
 }
 
 int client_add(struct client *client, const struct input *inputs, size_t count,
-               const struct change_options *options, json_t **outcome, struct error *err)
+               const struct change_options *options, json_t **answer, struct error *err)
 {
     AUTO_ARENA arena = {0};
     Glbf__Control__Request *request = MESSAGE_NEW(&arena, glbf__control__request);
@@ -175,13 +155,13 @@ int client_add(struct client *client, const struct input *inputs, size_t count,
     request->body_case = GLBF__CONTROL__REQUEST__BODY_ADD;
     request->add = MESSAGE_NEW(&arena, glbf__control__add_flows);
     request->add->options = encode_options(options, &arena);
-    request->add->inputs = encode_inputs(inputs, count, &options->read, &arena);
+    request->add->inputs = request_encode_inputs(inputs, count, &options->read, &arena);
     request->add->replace = options->replace;
-    return change(client, request, options, outcome, err);
+    return change(client, request, options, answer, err);
 }
 
 int client_remove(struct client *client, char *const *ids, size_t count,
-                  const struct change_options *options, json_t **outcome, struct error *err)
+                  const struct change_options *options, json_t **answer, struct error *err)
 {
     AUTO_ARENA arena = {0};
     Glbf__Control__Request *request = MESSAGE_NEW(&arena, glbf__control__request);
@@ -191,15 +171,15 @@ int client_remove(struct client *client, char *const *ids, size_t count,
     request->remove->options = encode_options(options, &arena);
     request->remove->ids = (char **)ids;
     request->remove->n_ids = count;
-    return change(client, request, options, outcome, err);
+    return change(client, request, options, answer, err);
 }
 
-int outcome_check_nodes(const json_t *outcome, struct error *err)
+int client_check_nodes(const json_t *answer, struct error *err)
 {
     const json_t *node, *first = NULL;
     size_t i, lacking = 0;
 
-    json_array_foreach (json_object_get(outcome, "nodes"), i, node)
+    json_array_foreach (json_object_get(answer, "nodes"), i, node)
         if (json_is_false(json_object_get(node, "configured")) && lacking++ == 0)
             first = node;
     if (!first)
@@ -215,7 +195,7 @@ int client_deploy(struct client *client, const struct problem *problem,
     AUTO_FREE char *text = NULL;
     size_t size = 0;
     FILE *stream = memory_stream(&text, &size);
-    json_t *outcome = NULL;
+    json_t *answer = NULL;
 
     write_native_json(problem, stream);
     memory_stream_close(stream);
@@ -227,12 +207,12 @@ int client_deploy(struct client *client, const struct problem *problem,
         options->wait ?: CONTROLLER_DEFAULT_WAIT + (ns_t)problem->nodes.count * WAIT_FOR_A_NODE;
 
     int result =
-        client_apply(client, &(struct input){"problem.json", text, size}, 1, &quiet, &outcome, err);
+        client_apply(client, &(struct input){"problem.json", text, size}, 1, &quiet, &answer, err);
 
     if (result < 0)
         return result;
-    result = outcome_check_nodes(outcome, err);
-    json_decref(outcome);
+    result = client_check_nodes(answer, err);
+    json_decref(answer);
     return result;
 }
 

@@ -4,11 +4,8 @@
 
 #include <jansson.h>
 
-#include "control/controller/state/deployment.h"
-#include "control/formats/read.h"
-
-#define CONTROLLER_DEFAULT_ADDRESS "unix:/run/glbf/controller.sock"
-#define CONTROLLER_DEFAULT_WAIT (30 * NS_PER_S)
+#include "control/api/deployment.h"
+#include "control/api/request.h"
 
 struct client;
 
@@ -34,18 +31,18 @@ struct change_options {
  * unless the error says that the controller was lost.
  */
 int client_apply(struct client *client, const struct input *inputs, size_t count,
-                 const struct change_options *options, json_t **outcome, struct error *err);
+                 const struct change_options *options, json_t **answer, struct error *err);
 int client_add(struct client *client, const struct input *inputs, size_t count,
-               const struct change_options *options, json_t **outcome, struct error *err);
+               const struct change_options *options, json_t **answer, struct error *err);
 int client_remove(struct client *client, char *const *ids, size_t count,
-                  const struct change_options *options, json_t **outcome, struct error *err);
+                  const struct change_options *options, json_t **answer, struct error *err);
 
 /* Applies a problem, and fails unless every node then has it. Refused flows are no failure. */
 int client_deploy(struct client *client, const struct problem *problem,
                   const struct change_options *options, struct error *err);
 
-/* Fails if an outcome names a node that does not have the change. */
-int outcome_check_nodes(const json_t *outcome, struct error *err);
+/* Fails if the answer to a change names a node that does not have the change. */
+int client_check_nodes(const json_t *answer, struct error *err);
 
 enum status_flags {
     STATUS_RESET_PEAKS = 1, /* after reading them */

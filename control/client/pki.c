@@ -16,7 +16,7 @@
 /* Nodes need no synchronised clocks, so a certificate is valid from well before it is made. */
 #define BACKDATED_DAYS 7
 
-struct pair {
+struct key_pair {
     X509 *certificate;
     EVP_PKEY *key;
 };
@@ -49,7 +49,7 @@ static const struct extension role_extensions[][3] = {
     [ROLE_NODE] = {{NID_ext_key_usage, "serverAuth"}},
 };
 
-static void pair_free(struct pair *pair)
+static void pair_free(struct key_pair *pair)
 {
     X509_free(pair->certificate);
     EVP_PKEY_free(pair->key);
@@ -78,7 +78,7 @@ static bool add_field(X509 *certificate, int nid, const char *text)
 }
 
 /* A new key, and an unsigned certificate for it. */
-static bool draft(struct pair *pair, const char *unit, const char *name, unsigned days)
+static bool draft(struct key_pair *pair, const char *unit, const char *name, unsigned days)
 {
     X509 *certificate = pair->certificate = X509_new();
     uint64_t serial;
@@ -95,7 +95,7 @@ static bool draft(struct pair *pair, const char *unit, const char *name, unsigne
            add_field(certificate, NID_commonName, name);
 }
 
-static bool sign(X509 *certificate, const struct pair *issuer)
+static bool sign(X509 *certificate, const struct key_pair *issuer)
 {
     return X509_set_issuer_name(certificate, X509_get_subject_name(issuer->certificate)) &&
            X509_sign(certificate, issuer->key, EVP_sha256());
@@ -139,7 +139,7 @@ static bool exists(const char *folder, const char *name)
 
 int pki_create(const char *folder, unsigned days, struct error *err)
 {
-    CLEANUP(pair_free) struct pair authority = {0};
+    CLEANUP(pair_free) struct key_pair authority = {0};
 
     if (exists(folder, "ca-key.pem") || exists(folder, "key.pem"))
         return error_input(err, "%s has a key already, and replacing it would void certificates",
@@ -153,7 +153,7 @@ int pki_create(const char *folder, unsigned days, struct error *err)
                ?: write_pem(folder, "ca-key.pem", NULL, authority.key, err);
 }
 
-static int load_authority(const char *folder, struct pair *out, struct error *err)
+static int load_authority(const char *folder, struct key_pair *out, struct error *err)
 {
     AUTO_FREE char *certificate_path = xasprintf("%s/ca.pem", folder);
     AUTO_FREE char *key_path = xasprintf("%s/ca-key.pem", folder);
@@ -208,8 +208,8 @@ static char *folder_for(const char *authority, struct identity who)
 
 int pki_issue(const struct pki_request *request, struct identity who, char **out, struct error *err)
 {
-    CLEANUP(pair_free) struct pair authority = {0};
-    CLEANUP(pair_free) struct pair member = {0};
+    CLEANUP(pair_free) struct key_pair authority = {0};
+    CLEANUP(pair_free) struct key_pair member = {0};
     AUTO_FREE char *folder = folder_for(request->authority, who);
     int result = *who.name ? load_authority(request->authority, &authority, err)
                            : error_input(err, "a name must not be empty");

@@ -131,7 +131,7 @@ static void print_flows(const json_t *object, bool counters, FILE *out)
     finish(troubled, troubles, out);
 }
 
-void status_print_flows(const json_t *status, FILE *out)
+void status_text_print_flows(const json_t *status, FILE *out)
 {
     print_flows(status, false, out);
 }
@@ -278,7 +278,7 @@ static void print_impaired(const json_t *status, FILE *out)
         fprintf(out, " (%zu impaired)", count);
 }
 
-void status_print(const json_t *status, FILE *out)
+void status_text_print(const json_t *status, FILE *out)
 {
     AUTO_FREE char *trouble = xstrdup(member_text(status, "storage_error"));
 
@@ -296,14 +296,14 @@ void status_print(const json_t *status, FILE *out)
 }
 
 /* A first apply adds everything, and its flows are listed anyway. */
-static void print_changes(const json_t *outcome, FILE *out)
+static void print_changes(const json_t *answer, FILE *out)
 {
     struct table *table = table_new("change|kind|name");
     const json_t *change;
     size_t i, rows = 0;
 
-    json_array_foreach (json_object_get(outcome, "changes"), i, change) {
-        if (!member_flag(outcome, "dry_run") && strcmp(member_text(change, "change"), "added") == 0)
+    json_array_foreach (json_object_get(answer, "changes"), i, change) {
+        if (!member_flag(answer, "dry_run") && strcmp(member_text(change, "change"), "added") == 0)
             continue;
         table_text(table, member_text(change, "change"));
         table_text(table, member_text(change, "kind"));
@@ -313,10 +313,10 @@ static void print_changes(const json_t *outcome, FILE *out)
     finish(table, rows, out);
 }
 
-static void print_holders(const json_t *outcome, FILE *out)
+static void print_holders(const json_t *answer, FILE *out)
 {
     AUTO_FREE char *names = NULL;
-    const json_t *nodes = json_object_get(outcome, "nodes"), *node;
+    const json_t *nodes = json_object_get(answer, "nodes"), *node;
     size_t i, count = 0;
 
     json_array_foreach (nodes, i, node)
@@ -329,20 +329,20 @@ static void print_holders(const json_t *outcome, FILE *out)
             names, count > MAX_NAMED_NODES ? ", ..." : ".");
 }
 
-void outcome_print(const json_t *outcome, FILE *out)
+void status_text_print_change(const json_t *answer, FILE *out)
 {
-    size_t changes = json_array_size(json_object_get(outcome, "changes"));
+    size_t changes = json_array_size(json_object_get(answer, "changes"));
 
-    print_flows(outcome, false, out);
-    print_changes(outcome, out);
-    print_node_details(outcome, out);
+    print_flows(answer, false, out);
+    print_changes(answer, out);
+    print_node_details(answer, out);
     if (changes == 0)
-        fputs(member_flag(outcome, "dry_run") ? "Nothing would change." : "Nothing has changed.",
+        fputs(member_flag(answer, "dry_run") ? "Nothing would change." : "Nothing has changed.",
               out);
-    else if (member_flag(outcome, "dry_run"))
+    else if (member_flag(answer, "dry_run"))
         fputs("This was a dry run: nothing has changed.", out);
     else
-        fprintf(out, "Stored as revision %.0f.", member_number(outcome, "revision"));
-    print_holders(outcome, out);
+        fprintf(out, "Stored as revision %.0f.", member_number(answer, "revision"));
+    print_holders(answer, out);
     fputs("\n", out);
 }

@@ -6,7 +6,7 @@
 #include <stdio.h>
 
 /* Each takes the object that its command prints with --json. */
-void status_print_flows(const json_t *status, FILE *out);
+void status_text_print_flows(const json_t *status, FILE *out);
 /* The flows, then the links in use or down, the nodes, and a summary. */
-void status_print(const json_t *status, FILE *out);
-void outcome_print(const json_t *outcome, FILE *out);
+void status_text_print(const json_t *status, FILE *out);
+void status_text_print_change(const json_t *answer, FILE *out);

@@ -78,8 +78,8 @@ static int check(const Glbf__Control__CalibrateAll *request, ns_t *longest, stru
     return 0;
 }
 
-int relay_start(struct controller *controller, struct caller caller,
-                const Glbf__Control__CalibrateAll *request, struct error *err)
+int calibration_relay_start(struct controller *controller, struct caller caller,
+                            const Glbf__Control__CalibrateAll *request, struct error *err)
 {
     ns_t longest = 0;
 
@@ -96,11 +96,11 @@ int relay_start(struct controller *controller, struct caller caller,
     MESSAGE_LIST(&relay->arena, relay->results, visits, request->n_visits,
                  glbf__control__visit_result);
     for (size_t i = 0; i < request->n_visits; i++)
-        begin_visit(relay, request->visits[i], controller->credentials);
+        begin_visit(relay, request->visits[i], controller->reconciler.credentials);
     return 0;
 }
 
-void relay_watch(struct controller *controller, poll_list *polled, ns_t *deadline)
+void calibration_relay_watch(struct controller *controller, poll_list *polled, ns_t *deadline)
 {
     struct relay *relay = controller->relay;
 
@@ -155,7 +155,7 @@ static void relay_free(struct relay *relay)
     free(relay);
 }
 
-void relay_run(struct controller *controller, const poll_list *polled)
+void calibration_relay_run(struct controller *controller, const poll_list *polled)
 {
     struct relay *relay = controller->relay;
     Glbf__Control__Reply reply = GLBF__CONTROL__REPLY__INIT;
@@ -167,21 +167,22 @@ void relay_run(struct controller *controller, const poll_list *polled)
             serve(relay, visit);
     if (relay->waiting)
         return;
-    /* Detached first, because a reply can end its client, and so call relay_forget(). */
+    /* Detached first, because a reply can end its client, and so call calibration_relay_forget().
+     */
     controller->relay = NULL;
     reply.body_case = GLBF__CONTROL__REPLY__BODY_CALIBRATIONS;
     reply.calibrations = relay->results;
-    controller_reply(controller, relay->caller, &reply);
+    reply_send(relay->caller, &reply);
     relay_free(relay);
 }
 
-void relay_forget(struct controller *controller, uint64_t peer)
+void calibration_relay_forget(struct controller *controller, uint64_t peer)
 {
     if (controller->relay && controller->relay->caller.peer == peer)
-        relay_stop(controller);
+        calibration_relay_stop(controller);
 }
 
-void relay_stop(struct controller *controller)
+void calibration_relay_stop(struct controller *controller)
 {
     if (controller->relay)
         relay_free(TAKE(controller->relay, NULL));

@@ -9,13 +9,13 @@
 #include "control/controller/controller.h"
 
 /* Unless it fails, the caller is answered once every agent has answered or run out of time. */
-int relay_start(struct controller *controller, struct caller caller,
-                const Glbf__Control__CalibrateAll *request, struct error *err);
+int calibration_relay_start(struct controller *controller, struct caller caller,
+                            const Glbf__Control__CalibrateAll *request, struct error *err);
 
-/* Appends what to poll, and lowers the deadline. Follow the poll with relay_run(). */
-void relay_watch(struct controller *controller, poll_list *polled, ns_t *deadline);
-void relay_run(struct controller *controller, const poll_list *polled);
+/* Appends what to poll, and lowers the deadline. Follow the poll with calibration_relay_run(). */
+void calibration_relay_watch(struct controller *controller, poll_list *polled, ns_t *deadline);
+void calibration_relay_run(struct controller *controller, const poll_list *polled);
 
 /* Both end it unanswered, which stops the agents too: if it is this client's, or in any case. */
-void relay_forget(struct controller *controller, uint64_t peer);
-void relay_stop(struct controller *controller);
+void calibration_relay_forget(struct controller *controller, uint64_t peer);
+void calibration_relay_stop(struct controller *controller);

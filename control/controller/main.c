@@ -2,13 +2,11 @@
 #include <errno.h>
 #include <sys/param.h>
 
-#include "control/client/client.h"
+#include "control/api/request.h"
 #include "control/controller/calibration_relay.h"
-#include "control/controller/change/changes.h"
-#include "control/controller/change/reconcile.h"
-#include "control/controller/status/counters.h"
-#include "control/controller/status/scrape.h"
-#include "control/controller/status/symptoms.h"
+#include "control/controller/reconcile/reconcile.h"
+#include "control/controller/requests.h"
+#include "control/controller/scrape.h"
 #include "glbf/link_check.h"
 #include "lib/os/descriptors.h"
 #include "lib/os/interrupt.h"
@@ -66,33 +64,46 @@ static int listen_all(struct server *server, const option_list *addresses,
     return result;
 }
 
+static void on_refused(void *controller, uint32_t node, const char *why)
+{
+    changes_note_refusal(&((struct controller *)controller)->changes, node, why);
+}
+
+static void on_disturbed(void *controller, uint32_t node)
+{
+    symptoms_excuse(((struct controller *)controller)->monitor.symptoms, node);
+}
+
 static int start(struct controller *controller, const struct arguments *arguments,
                  struct error *err)
 {
-    controller->symptoms = symptoms_new();
-    controller->link_check = arguments->link_check;
+    struct reconciler *reconciler = &controller->reconciler;
+
+    reconciler->handlers = (struct reconciler_handlers){on_refused, on_disturbed, controller};
+    reconciler->link_check = arguments->link_check;
+    controller->changes.reconciler = reconciler;
+    controller->monitor = (struct monitor){reconciler, symptoms_new(), .polled_at = ns_now()};
     controller->clients = requests_server(controller);
     controller->scrapers = scrape_server(controller);
     if (arguments->credentials &&
-        credentials_load(arguments->credentials, &controller->credentials, err) < 0)
+        credentials_load(arguments->credentials, &reconciler->credentials, err) < 0)
         return -EINVAL;
-    return store_open(arguments->state, &controller->store, err)
-               ?: reconcile_start(controller, err)
-               ?: listen_all(controller->scrapers, &arguments->metrics, controller->credentials, err)
-               ?: listen_all(controller->clients, &arguments->listen, controller->credentials, err);
+    return store_open(arguments->state, &reconciler->store, err)
+               ?: reconcile_start(reconciler, err)
+               ?: listen_all(controller->scrapers, &arguments->metrics, reconciler->credentials, err)
+               ?: listen_all(controller->clients, &arguments->listen, reconciler->credentials, err);
 }
 
 static void stop(struct controller *controller)
 {
     server_free(TAKE(controller->clients, NULL));
     server_free(TAKE(controller->scrapers, NULL));
-    changes_free(controller);
-    relay_stop(controller);
-    reconcile_stop(controller);
-    census_free_all(controller);
-    symptoms_free(controller->symptoms);
-    store_close(controller->store);
-    credentials_free(controller->credentials);
+    changes_free(&controller->changes);
+    calibration_relay_stop(controller);
+    reconcile_stop(&controller->reconciler);
+    monitor_free(&controller->monitor);
+    store_close(controller->reconciler.store);
+    credentials_free(controller->reconciler.credentials);
 }
 
 enum slot {
@@ -108,9 +119,9 @@ static void wait_for_work(struct controller *controller, int stop_fd, ns_t deadl
     vec_push(polled, (struct pollfd){stop_fd, POLLIN});
     vec_push(polled, (struct pollfd){server_fd(controller->clients), POLLIN});
     vec_push(polled, (struct pollfd){server_fd(controller->scrapers), POLLIN});
-    agents_watch(controller->agents, polled, &deadline);
-    changes_watch(controller, polled, &deadline);
-    relay_watch(controller, polled, &deadline);
+    agents_watch(controller->reconciler.agents, polled, &deadline);
+    changes_watch(&controller->changes, polled, &deadline);
+    calibration_relay_watch(controller, polled, &deadline);
 
     ns_t left = deadline - ns_now();
     struct timespec pause = ns_to_timespec(MAX(left, 0));
@@ -124,16 +135,15 @@ static void serve(struct controller *controller, int stop_fd)
 
     systemd_notify_ready();
     do {
-        ns_t rollout_due = reconcile_step(controller);
-        ns_t changes_due = changes_step(controller);
-        ns_t symptoms_due = symptoms_step(controller);
-        ns_t census_due = census_step(controller);
+        ns_t rollout_due = reconcile_step(&controller->reconciler);
+        ns_t changes_due = changes_step(&controller->changes);
+        ns_t monitor_due = monitor_step(&controller->monitor);
 
-        wait_for_work(controller, stop_fd,
-                      MIN(MIN(rollout_due, changes_due), MIN(symptoms_due, census_due)), &polled);
-        agents_run(controller->agents, &polled);
-        changes_run(controller, &polled);
-        relay_run(controller, &polled);
+        wait_for_work(controller, stop_fd, MIN(MIN(rollout_due, changes_due), monitor_due),
+                      &polled);
+        agents_run(controller->reconciler.agents, &polled);
+        changes_run(&controller->changes, &polled);
+        calibration_relay_run(controller, &polled);
         if (polled.at[SLOT_CLIENTS].revents)
             server_run(controller->clients);
         if (polled.at[SLOT_SCRAPERS].revents)

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
  * The controller's checks: a stream of requests edits a state, which must always read back from its
- * stored form. The agents are never run, so nothing is connected to.
+ * stored messages.
  */
-#include "control/controller/change/edit.h"
 #include "control/controller/rollout/compile.h"
+#include "control/controller/state/edit.h"
 #include "tests/fuzz/reading.h"
 
 static struct state *load(Glbf__Control__Deployment *deployment)
@@ -12,8 +12,7 @@ static struct state *load(Glbf__Control__Deployment *deployment)
     struct state *state;
     struct error err;
 
-    insist(state_from_stored(&(struct stored){.deployment = deployment}, &state, &err) == 0,
-           err.text);
+    insist(state_decode(deployment, (struct state_counters){0}, &state, &err) == 0, err.text);
     return state;
 }
 
@@ -33,35 +32,32 @@ static void check(const struct state *state)
     state_free(copy);
 }
 
-static void serve(struct controller *controller, const Glbf__Control__Request *request)
+static void serve(struct state **state, const Glbf__Control__Request *request)
 {
     CLEANUP(edit_free) struct edit edit = {0};
     struct error err;
 
     if (request->body_case < GLBF__CONTROL__REQUEST__BODY_APPLY ||
         request->body_case > GLBF__CONTROL__REQUEST__BODY_REMOVE ||
-        edit_begin(controller, controller->state, request, &edit, &err) < 0)
+        edit_begin(*state, request, &edit, &err) < 0)
         return;
-    if (edit.successor && edit_finish(controller, request, &edit, &err) == 0 &&
-        edit.delta.items.count > 0)
-        edit.successor = TAKE(controller->state, edit.successor);
+    if (edit.next && edit_finish(*state, request, &edit, &err) == 0 && edit.delta.items.count > 0)
+        edit.next = TAKE(*state, edit.next);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     CLEANUP(byte_queue_free) struct byte_queue stream = {0};
-    struct controller controller = {.state = load(NULL),
-                                    .agents = agents_new(NULL, &(struct agent_handlers){0})};
+    struct state *state = load(NULL);
     ProtobufCMessage *request;
     struct error err;
 
     byte_queue_append(&stream, data, size);
     while (frame_read(&stream, &glbf__control__request__descriptor, &request, &err) > 0) {
-        serve(&controller, (const Glbf__Control__Request *)request);
+        serve(&state, (const Glbf__Control__Request *)request);
         message_free(request);
     }
-    check(controller.state);
-    state_free(controller.state);
-    agents_free(controller.agents);
+    check(state);
+    state_free(state);
     return 0;
 }

@@ -4,8 +4,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "control/controller/change/request_inputs.h"
-#include "control/controller/store/placement_codec.h"
+#include "control/api/placement_codec.h"
+#include "control/api/request.h"
 #include "glbf/limits.h"
 #include "lib/text/units.h"
 #include "proto/message.h"

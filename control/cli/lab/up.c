@@ -32,7 +32,7 @@ static int bring_up(struct lab_setup *setup, struct error *err)
         if (setup->json)
             json_print(status.json, stdout);
         else
-            status_print_flows(status.json, stdout);
+            status_text_print_flows(status.json, stdout);
         fflush(stdout);
         say_what_next(lab);
         lab_close(lab);

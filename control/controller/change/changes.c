@@ -4,160 +4,260 @@
 #include <errno.h>
 #include <sys/param.h>
 
-#include "control/client/client.h"
-#include "control/controller/change/change_reply.h"
-#include "control/controller/change/reconcile.h"
-#include "control/controller/rollout/nodes.h"
-#include "control/controller/rollout/pending_nodes.h"
+#include "control/controller/change/interface_query.h"
+#include "control/controller/reconcile/nodes.h"
+#include "control/controller/reconcile/pending_nodes.h"
+#include "control/controller/reconcile/reconcile.h"
+#include "control/controller/state/edit.h"
+#include "control/controller/status/status_json.h"
+#include "control/formats/plan_json.h"
 
 #define MAX_CHANGES 256
 #define MAX_WAIT (3600 * NS_PER_S)
 /* An agent that has not answered by then is planned for without knowing its interfaces. */
-#define SURVEY_TIME (2 * NS_PER_S)
+#define QUERY_TIME (2 * NS_PER_S)
 /* For this long no other change is stored on top of a new state, so that it can be taken back. */
 #define EXCLUSIVE_TIME NS_PER_S
 
 enum stage {
     QUEUED,
-    SURVEYING,
+    QUERYING,
     ROLLING,
     UNDOING,
     ANSWERED,
 };
 
-struct change {
+struct queued_change {
     struct caller caller;
     Glbf__Control__Request *request;
     enum stage stage;
     ns_t deadline, exclusive_until;
-    struct edit edit; /* once it is stored, its successor is the state that it replaced */
-    struct outcome_facts facts;
-    ns_t stored_at;
+    struct edit edit;       /* once it is stored, `next` is the state that it replaced */
+    struct agents *queried; /* while its stage is QUERYING */
+    bool dry_run;
+    bool whole; /* it concerns every node */
+    uint64_t revision;
+    ns_t planning, storing, stored_at;
     bool refused;
     struct error failure;
 };
 
-void changes_submit(struct controller *controller, struct caller caller,
+void changes_submit(struct changes *changes, struct caller caller,
                     const Glbf__Control__Request *request)
 {
-    struct change change = {.caller = caller};
+    struct queued_change change = {.caller = caller};
 
-    if (controller->changes.count >= MAX_CHANGES) {
+    if (changes->queue.count >= MAX_CHANGES) {
         error_host(&change.failure, "the controller has %d changes waiting already", MAX_CHANGES);
-        controller_fail(controller, caller, &change.failure);
+        reply_fail(caller, &change.failure);
         return;
     }
     change.request = message_copy(request);
-    change.facts.whole = request->body_case == GLBF__CONTROL__REQUEST__BODY_APPLY;
-    change.facts.dry_run = request_options(request)->dry_run;
-    vec_push(&controller->changes, xmemdup(&change, sizeof(change)));
+    change.whole = request->body_case == GLBF__CONTROL__REQUEST__BODY_APPLY;
+    change.dry_run = request_options(request)->dry_run;
+    vec_push(&changes->queue, xmemdup(&change, sizeof(change)));
 }
 
-static void change_free(struct controller *controller, struct change *change)
+static void change_free(struct changes *changes, struct queued_change *change)
 {
     edit_free(&change->edit);
+    agents_free(change->queried);
     message_free(change->request);
-    if (controller->latest == change)
-        controller->latest = NULL;
+    if (changes->latest == change)
+        changes->latest = NULL;
     free(change);
 }
 
-void changes_free(struct controller *controller)
+void changes_free(struct changes *changes)
 {
-    vec_each (change, &controller->changes)
-        change_free(controller, *change);
-    vec_free(&controller->changes);
+    vec_each (change, &changes->queue)
+        change_free(changes, *change);
+    vec_free(&changes->queue);
 }
 
-static void fail(struct controller *controller, struct change *change)
+static void fail(struct queued_change *change)
 {
-    controller_fail(controller, change->caller, &change->failure);
+    reply_fail(change->caller, &change->failure);
     change->stage = ANSWERED;
 }
 
-static void answer(struct controller *controller, struct change *change)
+static json_t *describe_changes(const struct delta *delta)
 {
-    change->facts.deploying = change->stored_at ? ns_now() - change->stored_at : 0;
-    outcome_send(controller, change->caller, &change->edit, &change->facts);
+    json_t *changes = json_array();
+
+    vec_each (item, &delta->items)
+        json_array_append_new(
+            changes, json_pack("{ss ss ss}", "kind", delta_subject_name(item->subject), "id",
+                               item->name, "change", delta_difference_name(item->difference)));
+    return changes;
+}
+
+static void describe_node(json_t *nodes, struct index *listed, const struct reconciler *reconciler,
+                          const struct pending_nodes *pending, uint32_t id)
+{
+    const struct remote_agent *agent = agents_find(reconciler->agents, id);
+
+    if (!agent || index_get(listed, id) != NO_INDEX)
+        return;
+    index_put(listed, id, 0);
+
+    json_t *node = json_pack("{ss}", "name", agent->name);
+
+    status_json_add_progress(node, agent, pending);
+    json_array_append_new(nodes, node);
+}
+
+static json_t *describe_nodes(const struct reconciler *reconciler, const struct delta *delta,
+                              bool whole)
+{
+    json_t *nodes = json_array();
+    struct index listed = {0};
+    struct pending_nodes pending = {0};
+
+    if (whole)
+        pending_nodes_check_all(&pending, reconciler);
+    else
+        vec_each (item, &delta->items)
+            pending_nodes_check_flow(&pending, reconciler, item->id, item->source,
+                                     item->destination);
+    /* With nothing pending, only a flow's ends are concerned. */
+    if (whole || pending.reasons.count > 0)
+        vec_each (id, &reconciler->state->wanted.node_ids)
+            if (whole || pending_nodes_reason(&pending, *id))
+                describe_node(nodes, &listed, reconciler, &pending, *id);
+    vec_each (item, &delta->items) {
+        describe_node(nodes, &listed, reconciler, &pending, item->source);
+        describe_node(nodes, &listed, reconciler, &pending, item->destination);
+    }
+    index_free(&listed);
+    pending_nodes_free(&pending);
+    return nodes;
+}
+
+static json_t *describe(const struct reconciler *reconciler, const struct queued_change *change)
+{
+    const struct edit *edit = &change->edit;
+    const struct state *state = change->dry_run && edit->next ? edit->next : reconciler->state;
+    const struct problem *problem = &state->wanted.problem;
+    json_t *nodes = change->dry_run ? json_array()
+                                    : describe_nodes(reconciler, &edit->delta,
+                                                     change->whole || edit->delta.network);
+
+    return json_pack("{si ss s{sI sI} sb sI so sO so s{sI sI sI}}", "format", PLAN_JSON_FORMAT,
+                     "calculus", "wire", "network", "nodes", (json_int_t)problem->nodes.count,
+                     "links", (json_int_t)problem->links.count, "dry_run", change->dry_run,
+                     "revision", (json_int_t)change->revision, "changes",
+                     describe_changes(&edit->delta), "flows", edit->flows, "nodes", nodes,
+                     "took_ns", "planning", (json_int_t)change->planning, "storing",
+                     (json_int_t)change->storing, "deploying",
+                     (json_int_t)(change->stored_at ? ns_now() - change->stored_at : 0));
+}
+
+static void answer(const struct reconciler *reconciler, struct queued_change *change)
+{
+    const struct edit *edit = &change->edit;
+    AUTO_ARENA arena = {0};
+    Glbf__Control__Reply *reply = MESSAGE_NEW(&arena, glbf__control__reply);
+    Glbf__Control__Outcome *outcome = MESSAGE_NEW(&arena, glbf__control__outcome);
+
+    outcome->json = reply_take_json(describe(reconciler, change), &arena);
+    MESSAGE_LIST(&arena, outcome, notes, edit->notes.count, glbf__control__note);
+    for (size_t i = 0; i < edit->notes.count; i++) {
+        outcome->notes[i]->warning = edit->notes.at[i].warning;
+        outcome->notes[i]->text = edit->notes.at[i].text;
+    }
+    reply->body_case = GLBF__CONTROL__REPLY__BODY_OUTCOME;
+    reply->outcome = outcome;
+    reply_send(change->caller, reply);
     change->stage = ANSWERED;
 }
 
-static void start_waiting(struct controller *controller, struct change *change, enum stage stage)
+static void start_waiting(struct reconciler *reconciler, struct queued_change *change,
+                          enum stage stage)
 {
     uint64_t wait = request_options(change->request)->wait_ns ?: CONTROLLER_DEFAULT_WAIT;
 
-    agents_hurry(controller->agents);
+    agents_hurry(reconciler->agents);
     change->stage = stage;
     change->stored_at = ns_now();
     change->deadline = change->stored_at + MIN(wait, MAX_WAIT);
-    change->exclusive_until = change->edit.successor ? change->stored_at + EXCLUSIVE_TIME : 0;
+    change->exclusive_until = change->edit.next ? change->stored_at + EXCLUSIVE_TIME : 0;
 }
 
-static void store(struct controller *controller, struct change *change)
+static void store(struct changes *changes, struct queued_change *change)
 {
+    struct reconciler *reconciler = changes->reconciler;
     struct edit *edit = &change->edit;
     ns_t start = ns_now();
 
-    if (change->facts.dry_run) {
-        answer(controller, change);
+    if (change->dry_run) {
+        answer(reconciler, change);
         return;
     }
     if (edit->delta.items.count == 0) {
-        state_free(TAKE(edit->successor, NULL));
-    } else if (reconcile_commit(controller, edit->successor ? &edit->successor : &controller->state,
+        state_free(TAKE(edit->next, NULL));
+    } else if (reconcile_commit(reconciler, edit->next ? &edit->next : &reconciler->state,
                                 &edit->delta, &change->failure) < 0) {
         error_wrap(&change->failure, -EIO, "nothing has changed");
-        fail(controller, change);
+        fail(change);
         return;
     } else {
-        controller->latest = change;
+        changes->latest = change;
     }
-    change->facts.storing = ns_now() - start;
-    change->facts.revision = controller->state->counters.revision;
+    change->storing = ns_now() - start;
+    change->revision = reconciler->state->counters.revision;
     /* What a removal frees may be just what a degraded flow lacks. */
     if (change->request->body_case == GLBF__CONTROL__REQUEST__BODY_REMOVE)
-        controller->retry_wanted = true;
-    if (change->request->body_case != GLBF__CONTROL__REQUEST__BODY_ADD || edit->successor)
-        reconcile_want_repair(controller);
-    start_waiting(controller, change, ROLLING);
+        reconciler->retry_wanted = true;
+    if (change->request->body_case != GLBF__CONTROL__REQUEST__BODY_ADD || edit->next)
+        reconciler->repair_at = 0;
+    start_waiting(reconciler, change, ROLLING);
 }
 
-static void begin(struct controller *controller, struct change *change)
+static void begin(struct changes *changes, struct queued_change *change)
 {
+    struct reconciler *reconciler = changes->reconciler;
     struct state *scratch = NULL;
     ns_t start = ns_now();
-    int result = change->facts.dry_run && !change->facts.whole
-                     ? reconcile_copy_state(controller, &scratch, &change->failure)
+    int result = change->dry_run && !change->whole
+                     ? reconcile_copy_state(reconciler, &scratch, &change->failure)
                      : 0;
 
     if (result == 0)
-        result = edit_begin(controller, scratch ?: controller->state, change->request,
-                            &change->edit, &change->failure);
+        result = edit_begin(scratch ?: reconciler->state, change->request, &change->edit,
+                            &change->failure);
+    if (result == 0 && change->edit.next)
+        result = interface_query_begin(reconciler, change->edit.next, change->whole,
+                                       &change->queried, &change->failure);
     state_free(scratch);
-    change->facts.planning = ns_now() - start;
-    change->facts.revision = controller->state->counters.revision;
-    change->deadline = ns_now() + SURVEY_TIME;
+    change->planning = ns_now() - start;
+    change->revision = reconciler->state->counters.revision;
+    change->deadline = ns_now() + QUERY_TIME;
     if (result < 0)
-        fail(controller, change);
-    else if (change->edit.successor)
-        change->stage = SURVEYING;
+        fail(change);
+    else if (change->edit.next)
+        change->stage = QUERYING;
     else
-        store(controller, change);
+        store(changes, change);
 }
 
-static void end_survey(struct controller *controller, struct change *change)
+static void end_query(struct changes *changes, struct queued_change *change)
 {
+    struct reconciler *reconciler = changes->reconciler;
     ns_t start = ns_now();
-    int result = edit_finish(controller, change->request, &change->edit, &change->failure);
+    struct edit *edit = &change->edit;
+    int result = interface_query_finish(reconciler, edit->next, TAKE(change->queried, NULL),
+                                        &edit->notes, &change->failure)
+                     ?: edit_finish(reconciler->state, change->request, edit, &change->failure);
 
-    change->facts.planning += ns_now() - start;
+    change->planning += ns_now() - start;
     if (result < 0)
-        fail(controller, change);
+        fail(change);
     else
-        store(controller, change);
+        store(changes, change);
 }
 
-static bool touches(const struct change *change, uint32_t node)
+static bool touches(const struct queued_change *change, uint32_t node)
 {
     vec_each (item, &change->edit.delta.items)
         if (item->source == node || item->destination == node)
@@ -165,14 +265,14 @@ static bool touches(const struct change *change, uint32_t node)
     return change->edit.delta.network;
 }
 
-void changes_note_refusal(struct controller *controller, uint32_t node, const char *why)
+void changes_note_refusal(struct changes *changes, uint32_t node, const char *why)
 {
-    vec_each (at, &controller->changes) {
-        struct change *change = *at;
+    vec_each (at, &changes->queue) {
+        struct queued_change *change = *at;
 
         if (change->stage == ROLLING && touches(change, node) && !TAKE(change->refused, true))
             error_host(&change->failure, "node '%s' refuses the change, so it is taken back: %s",
-                       nodes_name(controller, node), why);
+                       nodes_name(changes->reconciler, node), why);
     }
 }
 
@@ -189,106 +289,111 @@ static void remove_added(struct state *state, const struct delta *done, struct d
 }
 
 /* If that cannot be done, the change stands, and its answer says which nodes lack it. */
-static void take_back(struct controller *controller, struct change *change)
+static void take_back(struct changes *changes, struct queued_change *change)
 {
+    struct reconciler *reconciler = changes->reconciler;
     struct edit *edit = &change->edit;
     struct delta undo = {0};
     struct error err;
 
     change->refused = false;
-    if (!edit->successor) {
-        remove_added(controller->state, &edit->delta, &undo);
-    } else if (controller->latest == change) {
-        reconcile_observe(controller, edit->successor, NULL);
-        undo = delta_between(&controller->state->wanted, &edit->successor->wanted, true);
+    if (!edit->next) {
+        remove_added(reconciler->state, &edit->delta, &undo);
+    } else if (changes->latest == change) {
+        reconcile_observe(reconciler, edit->next, NULL);
+        undo = delta_between(&reconciler->state->wanted, &edit->next->wanted, true);
     }
     if (undo.items.count > 0 &&
-        reconcile_commit(controller, edit->successor ? &edit->successor : &controller->state, &undo,
-                         &err) == 0) {
-        controller->latest = change;
+        reconcile_commit(reconciler, edit->next ? &edit->next : &reconciler->state, &undo, &err) ==
+            0) {
+        changes->latest = change;
         delta_free(&edit->delta);
         edit->delta = TAKE(undo, (struct delta){0});
-        start_waiting(controller, change, UNDOING);
+        start_waiting(reconciler, change, UNDOING);
     }
     delta_free(&undo);
 }
 
-static bool is_moving(const struct controller *controller, const struct change *change)
+static bool is_moving(const struct reconciler *reconciler, const struct queued_change *change)
 {
     size_t cursor = 0;
 
-    if (!change->facts.whole && !change->edit.delta.network) {
+    if (!change->whole && !change->edit.delta.network) {
         vec_each (item, &change->edit.delta.items)
-            if (lag_flow_moving(controller, item->id))
+            if (pending_nodes_flow_moving(reconciler, item->id))
                 return true;
         return false;
     }
-    vec_each (node, &controller->state->wanted.node_ids)
-        if (lag_node_moving(controller, *node))
+    vec_each (node, &reconciler->state->wanted.node_ids)
+        if (pending_nodes_node_moving(reconciler, *node))
             return true;
-    for (struct unsettled_flow flow; rollout_next_unsettled(controller->rollout, &cursor, &flow);)
-        if (lag_flow_moving(controller, flow.id))
+    for (struct unsettled_flow flow; progress_next_unsettled(reconciler->rollout, &cursor, &flow);)
+        if (pending_nodes_flow_moving(reconciler, flow.id))
             return true;
-    return controller->retiring.count > 0;
+    return reconciler->retiring.count > 0;
 }
 
 /* Returns whether the change has moved to another stage. */
-static bool advance(struct controller *controller, struct change *change, bool may_store)
+static bool advance(struct changes *changes, struct queued_change *change, bool may_store)
 {
+    struct reconciler *reconciler = changes->reconciler;
     enum stage stage = change->stage;
     bool overdue = change->deadline <= ns_now();
 
     if (stage == QUEUED) {
         if (may_store)
-            begin(controller, change);
-    } else if (stage == SURVEYING) {
-        if (overdue || !agents_any_expected(change->edit.survey))
-            end_survey(controller, change);
+            begin(changes, change);
+    } else if (stage == QUERYING) {
+        if (overdue || !agents_any_expected(change->queried))
+            end_query(changes, change);
     } else if (change->refused) {
-        take_back(controller, change);
+        take_back(changes, change);
         return true;
-    } else if (overdue || !is_moving(controller, change)) {
-        (stage == UNDOING ? fail : answer)(controller, change);
+    } else if (overdue || !is_moving(reconciler, change)) {
+        if (stage == UNDOING)
+            fail(change);
+        else
+            answer(reconciler, change);
     }
     return change->stage != stage;
 }
 
-ns_t changes_step(struct controller *controller)
+ns_t changes_step(struct changes *changes)
 {
     ns_t now = ns_now(), next = NS_NEVER;
     bool may_store = true, moved = false;
     size_t kept = 0;
 
-    vec_each (at, &controller->changes) {
-        struct change *change = *at;
+    vec_each (at, &changes->queue) {
+        struct queued_change *change = *at;
 
         /* After one move the rollout has to step, or the others would judge it by old news. */
-        moved = moved || advance(controller, change, may_store);
+        moved = moved || advance(changes, change, may_store);
         if (change->stage == ANSWERED) {
-            change_free(controller, change);
+            change_free(changes, change);
             continue;
         }
-        controller->changes.at[kept++] = change;
+        changes->queue.at[kept++] = change;
         if (change->stage != QUEUED)
             next = MIN(next, change->deadline);
         if (change->exclusive_until > now)
             next = MIN(next, change->exclusive_until);
-        may_store &= change->stage > SURVEYING && change->exclusive_until <= now;
+        may_store &= change->stage > QUERYING && change->exclusive_until <= now;
     }
-    controller->changes.count = kept;
+    changes->queue.count = kept;
     return moved ? 0 : next;
 }
 
-void changes_watch(struct controller *controller, poll_list *polled, ns_t *deadline)
+void changes_watch(struct changes *changes, poll_list *polled, ns_t *deadline)
 {
-    vec_each (change, &controller->changes)
-        if ((*change)->edit.survey)
-            agents_watch((*change)->edit.survey, polled, deadline);
+    vec_each (change, &changes->queue)
+        if ((*change)->queried)
+            agents_watch((*change)->queried, polled, deadline);
 }
 
-void changes_run(struct controller *controller, const poll_list *polled)
+void changes_run(struct changes *changes, const poll_list *polled)
 {
-    vec_each (change, &controller->changes)
-        if ((*change)->edit.survey)
-            agents_run((*change)->edit.survey, polled);
+    vec_each (change, &changes->queue)
+        if ((*change)->queried)
+            agents_run((*change)->queried, polled);
 }

@@ -5,20 +5,27 @@
  */
 #pragma once
 
-#include "control/controller/controller.h"
+#include "control/api/reply.h"
+#include "control/controller/reconcile/reconciler.h"
+
+struct changes {
+    struct reconciler *reconciler;
+    VEC(struct queued_change *) queue;  /* unanswered, oldest first */
+    const struct queued_change *latest; /* the one that was stored last, while it is unanswered */
+};
 
 /* Queues a copy of an Apply, an AddFlows or a RemoveFlows. */
-void changes_submit(struct controller *controller, struct caller caller,
+void changes_submit(struct changes *changes, struct caller caller,
                     const Glbf__Control__Request *request);
 
 /* An agent that was in order will not take its wanted state. */
-void changes_note_refusal(struct controller *controller, uint32_t node, const char *why);
+void changes_note_refusal(struct changes *changes, uint32_t node, const char *why);
 
 /* The same pair as agents_watch() and agents_run(), for the agents that a change is examining. */
-void changes_watch(struct controller *controller, poll_list *polled, ns_t *deadline);
-void changes_run(struct controller *controller, const poll_list *polled);
+void changes_watch(struct changes *changes, poll_list *polled, ns_t *deadline);
+void changes_run(struct changes *changes, const poll_list *polled);
 
 /* Moves the changes on, after reconcile_step(). Returns when to call both again at the latest. */
-ns_t changes_step(struct controller *controller);
+ns_t changes_step(struct changes *changes);
 
-void changes_free(struct controller *controller);
+void changes_free(struct changes *changes);

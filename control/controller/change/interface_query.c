@@ -3,30 +3,31 @@
 
 #include <string.h>
 
-#include "control/controller/rollout/nodes.h"
-#include "control/controller/state/link_state.h"
+#include "control/controller/reconcile/nodes.h"
+#include "control/controller/reconcile/reconcile.h"
+#include "control/controller/state/node_info.h"
 #include "proto/address.h"
 
 /* Every port of a large network may have the same note. Warnings are all given. */
 #define MAX_NOTES 8
 
-int survey_begin(const struct controller *controller, const struct state *state, bool all,
-                 struct agents **out, struct error *err)
+int interface_query_begin(const struct reconciler *reconciler, const struct state *state, bool all,
+                          struct agents **out, struct error *err)
 {
     const struct problem *problem = &state->wanted.problem;
     struct address address;
 
     vec_each (node, &problem->nodes)
-        if (!controller->credentials && address_parse(node->agent, &address, err) == 0 &&
+        if (!reconciler->credentials && address_parse(node->agent, &address, err) == 0 &&
             address.tcp)
             return error_input(err,
                                "the agent of node '%s' is at %s, and TCP is always mutual TLS: "
                                "start the controller with --credentials (see glbf pki)",
                                node->name, node->agent);
-    *out = agents_new(controller->credentials, &(struct agent_handlers){.examine = true});
+    *out = agents_new(reconciler->credentials, &(struct agent_handlers){.examine = true});
     for (uint32_t node = 0; node < problem->nodes.count; node++)
-        if (!nodes_is_known(controller, state, node) ||
-            (all && agents_find(controller->agents, state->wanted.node_ids.at[node])->presence ==
+        if (!nodes_is_known(reconciler, state, node) ||
+            (all && agents_find(reconciler->agents, state->wanted.node_ids.at[node])->presence ==
                         AGENT_PRESENT))
             agents_put(*out, state->wanted.node_ids.at[node], problem->nodes.at[node].name,
                        problem->nodes.at[node].agent,
@@ -46,16 +47,16 @@ static bool names_interface(const struct state *state, uint32_t id, const char *
     return ports_find(&state->ports, node, interface);
 }
 
-int survey_check(const struct state *old, const struct state *new, const struct agents *survey,
-                 struct error *err)
+static int check_interfaces(const struct state *old, const struct state *new,
+                            const struct agents *queried, struct error *err)
 {
     vec_each (id, &new->wanted.node_ids) {
-        const struct agent *agent = agents_find(survey, *id);
+        const struct remote_agent *agent = agents_find(queried, *id);
 
         if (!agent || !agent->info)
             continue;
         vec_each (name, &agent->interfaces) {
-            const Glbf__Interface *seen = info_interface(agent->info, *name);
+            const Glbf__Interface *seen = node_info_interface(agent->info, *name);
 
             if (!seen && !names_interface(old, *id, *name))
                 return error_input(err, "node '%s' has no interface '%s'", agent->name, *name);
@@ -72,10 +73,10 @@ int survey_check(const struct state *old, const struct state *new, const struct 
 }
 
 /* Counts the notes, beyond the limit too. */
-static void note_findings(const struct agent *agent, const char *name, bool is_port,
+static void note_findings(const struct remote_agent *agent, const char *name, bool is_port,
                           read_notes *notes, size_t *count)
 {
-    const Glbf__Interface *seen = info_interface(agent->info, name);
+    const Glbf__Interface *seen = node_info_interface(agent->info, name);
 
     if (!seen)
         vec_push(notes, (struct read_note){true, xasprintf("node '%s' has lost its interface '%s'",
@@ -94,13 +95,14 @@ static void note_findings(const struct agent *agent, const char *name, bool is_p
     }
 }
 
-void survey_conclude(const struct controller *controller, const struct state *state,
-                     struct agents *survey, read_notes *notes)
+/* Also drops the agents that the reconciler knows anyway, and has later news of. */
+static void take_notes(const struct reconciler *reconciler, const struct state *state,
+                       struct agents *queried, read_notes *notes)
 {
     size_t count = 0;
 
     for (uint32_t node = 0; node < state->wanted.node_ids.count; node++) {
-        const struct agent *agent = agents_find(survey, state->wanted.node_ids.at[node]);
+        const struct remote_agent *agent = agents_find(queried, state->wanted.node_ids.at[node]);
 
         if (agent && agent->info)
             vec_each (name, &agent->interfaces)
@@ -108,12 +110,25 @@ void survey_conclude(const struct controller *controller, const struct state *st
         for (size_t i = 0; agent && agent->info && i < agent->info->n_problems; i++)
             vec_push(notes, (struct read_note){true, xasprintf("node '%s': %s", agent->name,
                                                                agent->info->problems[i]->text)});
-        if (agent && nodes_is_known(controller, state, node))
-            agents_drop(survey, agent->node);
+        if (agent && nodes_is_known(reconciler, state, node))
+            agents_drop(queried, agent->node);
     }
     if (count > MAX_NOTES)
         vec_push(notes,
                  (struct read_note){false, xasprintf("'glbf doctor' on the nodes has %zu more "
                                                      "such notes",
                                                      count - MAX_NOTES)});
+}
+
+int interface_query_finish(struct reconciler *reconciler, struct state *state,
+                           struct agents *queried, read_notes *notes, struct error *err)
+{
+    int result = check_interfaces(reconciler->state, state, queried, err);
+
+    if (result == 0) {
+        take_notes(reconciler, state, queried, notes);
+        reconcile_observe(reconciler, state, queried);
+    }
+    agents_free(queried);
+    return result;
 }

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/controller/state/link_state.h"
+#include "control/controller/state/node_info.h"
 
 #define PS_PER_S 1e12
 /* The part of a node's processing time by which its shapers may run ahead. */
@@ -16,7 +16,7 @@ static uint64_t whole_number(double value)
     return (uint64_t)fmin(fmax(round(value), 1), 0x1p63);
 }
 
-static Glbf__Port *compile_port(const struct deployment *wanted, const struct port *port,
+static Glbf__Port *compile_port(const struct deployment *wanted, const struct node_port *port,
                                 struct arena *arena)
 {
     static const uint8_t unknown[ETH_ALEN];
@@ -58,7 +58,7 @@ Glbf__Node *compile_node(const struct state *state, uint32_t node, const Glbf__N
         if (!port->missing)
             message->ports[message->n_ports++] = compile_port(&state->wanted, port, arena);
     vec_each (edge, edges)
-        if (!info || info_interface(info, *edge))
+        if (!info || node_info_interface(info, *edge))
             message->edges[message->n_edges++] = *edge;
     return message;
 }
@@ -138,16 +138,16 @@ Glbf__Control__Form *compile_flow(const struct deployment *deployment, uint32_t 
     if (!placement->admitted || flow->from == flow->to)
         return NULL;
 
-    Glbf__Control__Form *form = MESSAGE_NEW(arena, glbf__control__form);
+    Glbf__Control__Form *version = MESSAGE_NEW(arena, glbf__control__form);
 
-    form->source = deployment->node_ids.at[flow->from];
-    form->destination = deployment->node_ids.at[flow->to];
-    form->latency_ns = placement->latency;
-    form->ingress = compile_ingress(deployment, position, arena);
-    form->egress = MESSAGE_NEW(arena, glbf__egress_flow);
-    form->egress->id = form->ingress->id;
-    form->egress->replicas = placement->route_count;
-    form->egress->margin_ns = MAX(flow_latest(flow) - placement->latency, 0);
-    form->egress->dst = form->ingress->match->dst;
-    return form;
+    version->source = deployment->node_ids.at[flow->from];
+    version->destination = deployment->node_ids.at[flow->to];
+    version->latency_ns = placement->latency;
+    version->ingress = compile_ingress(deployment, position, arena);
+    version->egress = MESSAGE_NEW(arena, glbf__egress_flow);
+    version->egress->id = version->ingress->id;
+    version->egress->replicas = placement->route_count;
+    version->egress->margin_ns = MAX(flow_latest(flow) - placement->latency, 0);
+    version->egress->dst = version->ingress->match->dst;
+    return version;
 }

@@ -1,199 +1,203 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Turns the rollout's decisions into one Configure for each idle agent. */
+#include "control/controller/rollout/dispatch.h"
+
 #include <string.h>
 
-#include "control/controller/rollout/rollout_private.h"
-
-static bool is_idle(const struct site *site)
+static bool is_idle(const struct tracked_node *node)
 {
-    return site && site->connected && !site->sent_generation && !site->resting;
+    return node && node->connected && !node->sent_generation && !node->resting;
 }
 
-static bool needs_whole(const struct site *site)
+static bool needs_whole(const struct tracked_node *node)
 {
-    return !site->generation || site->reset;
+    return !node->generation || node->reset;
 }
 
-static bool uses_interface(const Glbf__Node *node, const char *interface)
+static bool uses_interface(const Glbf__Node *config, const char *interface)
 {
-    for (size_t i = 0; i < node->n_edges; i++)
-        if (strcmp(node->edges[i], interface) == 0)
+    for (size_t i = 0; i < config->n_edges; i++)
+        if (strcmp(config->edges[i], interface) == 0)
             return true;
-    for (size_t i = 0; i < node->n_ports; i++)
-        if (strcmp(node->ports[i]->interface, interface) == 0)
+    for (size_t i = 0; i < config->n_ports; i++)
+        if (strcmp(config->ports[i]->interface, interface) == 0)
             return true;
     return false;
 }
 
-static Glbf__Port **find_port(const Glbf__Node *node, uint32_t number)
+static Glbf__Port **find_port(const Glbf__Node *config, uint32_t number)
 {
-    for (size_t i = 0; i < node->n_ports; i++)
-        if (node->ports[i]->number == number)
-            return &node->ports[i];
+    for (size_t i = 0; i < config->n_ports; i++)
+        if (config->ports[i]->number == number)
+            return &config->ports[i];
     return NULL;
 }
 
-/* The wanted layout, but with the ports and the higher rates that outgoing forms were given. */
+/* The wanted configuration, but with the ports and the higher rates that outgoing versions were
+ * given. */
 static Glbf__Node *widen(const Glbf__Node *wanted, const Glbf__Node *has, struct arena *arena)
 {
-    Glbf__Node *node = arena_copy(arena, wanted, sizeof(*wanted));
+    Glbf__Node *config = arena_copy(arena, wanted, sizeof(*wanted));
 
-    node->ports = arena_array(arena, wanted->n_ports + has->n_ports, sizeof(*node->ports));
+    config->ports = arena_array(arena, wanted->n_ports + has->n_ports, sizeof(*config->ports));
     for (size_t i = 0; i < wanted->n_ports; i++)
-        node->ports[i] = arena_copy(arena, wanted->ports[i], sizeof(Glbf__Port));
+        config->ports[i] = arena_copy(arena, wanted->ports[i], sizeof(Glbf__Port));
     for (size_t i = 0; i < has->n_ports; i++) {
-        Glbf__Port *old = has->ports[i], **same = find_port(node, old->number);
+        Glbf__Port *old = has->ports[i], **same = find_port(config, old->number);
 
         if (!same && !uses_interface(wanted, old->interface)) {
-            node->ports[node->n_ports++] = old;
+            config->ports[config->n_ports++] = old;
         } else if (same && (*same)->rate_bps < old->rate_bps) {
             (*same)->rate_bps = old->rate_bps;
             (*same)->line_rate_bps = old->line_rate_bps;
         }
     }
-    return node;
+    return config;
 }
 
-/* Sets site->sent if the Configure is to carry a layout. */
-static void choose_layout(struct site *site)
+/* Sets site->sent if the Configure is to carry a configuration. */
+static void choose_config(struct tracked_node *node)
 {
-    bool wide = site->old_forms && site->has.node && !site->reset;
+    bool wide = node->old_versions && node->has.message && !node->reset;
 
-    if (!needs_whole(site) && site_is_current(site) && (site->has.exact || wide))
+    if (!needs_whole(node) && tracking_is_current(node) && (node->has.exact || wide))
         return;
 
     AUTO_ARENA arena = {0};
-    Glbf__Node *node = wide ? widen(site->wanted.node, site->has.node, &arena) : site->wanted.node;
+    Glbf__Node *config =
+        wide ? widen(node->wanted.message, node->has.message, &arena) : node->wanted.message;
 
-    site->sent = (struct layout){message_copy(node), site->wanted.version,
-                                 message_equal(node, site->wanted.node)};
+    node->sent = (struct node_config){message_copy(config), node->wanted.serial,
+                                      message_equal(config, node->wanted.message)};
 }
 
 /* Leaves out the routes that start at a port which the node lacks, which may pause the flow. */
-static Glbf__IngressFlow *usable_ingress(const struct form *form, const Glbf__Node *node,
-                                         struct arena *arena)
+static Glbf__IngressFlow *usable_ingress(const struct flow_version *version,
+                                         const Glbf__Node *config, struct arena *arena)
 {
-    if (!form)
+    if (!version)
         return NULL;
 
-    const Glbf__IngressFlow *whole = form->is->ingress;
-    Glbf__IngressFlow *flow = arena_copy(arena, whole, sizeof(*whole));
+    const Glbf__IngressFlow *whole = version->message->ingress;
+    Glbf__IngressFlow *ingress = arena_copy(arena, whole, sizeof(*whole));
 
-    flow->routes = arena_array(arena, whole->n_routes, sizeof(*flow->routes));
-    flow->n_routes = 0;
+    ingress->routes = arena_array(arena, whole->n_routes, sizeof(*ingress->routes));
+    ingress->n_routes = 0;
     for (size_t i = 0; i < whole->n_routes; i++) {
-        Glbf__Port **port = find_port(node, whole->routes[i]->hops[0]->port);
+        Glbf__Port **port = find_port(config, whole->routes[i]->hops[0]->port);
 
         if (port && (*port)->rate_bps > 0)
-            flow->routes[flow->n_routes++] = whole->routes[i];
+            ingress->routes[ingress->n_routes++] = whole->routes[i];
     }
-    return flow;
+    return ingress;
 }
 
-static void add_flow(Glbf__Configure *configure, const struct site *site, const struct entry *entry,
-                     struct arena *arena)
+static void add_flow(Glbf__Configure *configure, const struct tracked_node *node,
+                     const struct tracked_flow *flow, struct arena *arena)
 {
-    if (entry->ingress.node == site->id) {
-        Glbf__IngressFlow *flow =
-            usable_ingress(entry->ingress.sent, site->sent.node ?: site->has.node, arena);
+    if (flow->ingress.node == node->id) {
+        Glbf__IngressFlow *ingress =
+            usable_ingress(flow->ingress.sent, node->sent.message ?: node->has.message, arena);
 
-        if (flow)
-            configure->ingress[configure->n_ingress++] = flow;
+        if (ingress)
+            configure->ingress[configure->n_ingress++] = ingress;
         else if (configure->base_generation)
-            configure->remove_ingress[configure->n_remove_ingress++] = entry->id;
-    } else if (entry->egress.sent) {
-        configure->egress[configure->n_egress++] = entry->egress.sent->is->egress;
+            configure->remove_ingress[configure->n_remove_ingress++] = flow->id;
+    } else if (flow->egress.sent) {
+        configure->egress[configure->n_egress++] = flow->egress.sent->message->egress;
     } else if (configure->base_generation) {
-        configure->remove_egress[configure->n_remove_egress++] = entry->id;
+        configure->remove_egress[configure->n_remove_egress++] = flow->id;
     }
 }
 
-static uint64_t end_hash(const struct site *site, const struct entry *entry, bool sent)
+static uint64_t end_hash(const struct tracked_node *node, const struct tracked_flow *flow,
+                         bool sent)
 {
     AUTO_ARENA arena = {0};
-    const struct end *end = entry->ingress.node == site->id ? &entry->ingress : &entry->egress;
-    const struct form *form = sent ? end->sent : end->has;
-    const Glbf__Node *node = sent && site->sent.node ? site->sent.node : site->has.node;
+    const struct tracked_end *end = flow->ingress.node == node->id ? &flow->ingress : &flow->egress;
+    const struct flow_version *version = sent ? end->sent : end->has;
+    const Glbf__Node *config = sent && node->sent.message ? node->sent.message : node->has.message;
 
-    if (end == &entry->ingress)
-        return message_hash(usable_ingress(form, node, &arena));
-    return form ? message_hash(form->is->egress) : 0;
+    if (end == &flow->ingress)
+        return message_hash(usable_ingress(version, config, &arena));
+    return version ? message_hash(version->message->egress) : 0;
 }
 
 /* The sum of the hashes of all that the agent will have, so a later controller can recognise it. */
-static uint64_t next_generation(const struct site *site)
+static uint64_t next_generation(const struct tracked_node *node)
 {
-    bool whole = needs_whole(site);
-    uint64_t sum = whole ? 0 : site->generation;
+    bool whole = needs_whole(node);
+    uint64_t sum = whole ? 0 : node->generation;
 
-    if (site->sent.node)
-        sum += message_hash(site->sent.node) - (whole ? 0 : message_hash(site->has.node));
-    vec_each (entry, &site->batch)
-        sum += end_hash(site, *entry, true) - (whole ? 0 : end_hash(site, *entry, false));
+    if (node->sent.message)
+        sum += message_hash(node->sent.message) - (whole ? 0 : message_hash(node->has.message));
+    vec_each (flow, &node->batch)
+        sum += end_hash(node, *flow, true) - (whole ? 0 : end_hash(node, *flow, false));
     return sum ?: 1;
 }
 
-static void send_configure(struct rollout *rollout, struct site *site)
+static void send_configure(struct rollout *rollout, struct tracked_node *node)
 {
     AUTO_ARENA arena = {0};
     Glbf__Configure *configure = MESSAGE_NEW(&arena, glbf__configure);
-    size_t count = site->batch.count;
+    size_t count = node->batch.count;
 
-    configure->generation = site->sent_generation;
-    configure->base_generation = site->sent_whole ? 0 : site->generation;
-    configure->node = site->sent.node;
+    configure->generation = node->sent_generation;
+    configure->base_generation = node->sent_whole ? 0 : node->generation;
+    configure->node = node->sent.message;
     configure->ingress = arena_array(&arena, count, sizeof(*configure->ingress));
     configure->egress = arena_array(&arena, count, sizeof(*configure->egress));
     configure->remove_ingress = arena_array(&arena, count, sizeof(uint32_t));
     configure->remove_egress = arena_array(&arena, count, sizeof(uint32_t));
-    vec_each (entry, &site->batch)
-        add_flow(configure, site, *entry, &arena);
-    rollout->handlers.send(rollout->handlers.context, site->id, configure);
+    vec_each (flow, &node->batch)
+        add_flow(configure, node, *flow, &arena);
+    rollout->handlers.send(rollout->handlers.context, node->id, configure);
 }
 
-static void dispatch(struct rollout *rollout, struct site *site, ns_t now)
+static void dispatch(struct rollout *rollout, struct tracked_node *node, ns_t now)
 {
-    site->sent_generation = next_generation(site);
-    site->sent_whole = needs_whole(site);
-    site->reset = false;
-    if (TAKE(site->found_generation, 0) == site->sent_generation)
-        rollout_accepted(rollout, site->id, now);
-    else
-        send_configure(rollout, site);
+    node->sent_generation = next_generation(node);
+    node->sent_whole = needs_whole(node);
+    node->reset = false;
+    if (TAKE(node->found_generation, 0) == node->sent_generation) {
+        tracking_conclude(rollout, node, FATE_ACCEPTED, now);
+        rollout->changed = true;
+    } else {
+        send_configure(rollout, node);
+    }
 }
 
-static void batch_end(struct rollout *rollout, struct entry *entry, struct end *end)
+static void batch_end(struct rollout *rollout, struct tracked_flow *flow, struct tracked_end *end)
 {
-    struct site *site = rollout_site(rollout, end->node);
-    struct form *next = end->resumed ? end->sent : entry->unsettled ? end->next : end->has;
+    struct tracked_node *node = tracking_node(rollout, end->node);
+    struct flow_version *next = end->resumed ? end->sent : flow->unsettled ? end->next : end->has;
 
-    if (!is_idle(site) || (next == end->has && !end->resumed && !(next && needs_whole(site))))
+    if (!is_idle(node) || (next == end->has && !end->resumed && !(next && needs_whole(node))))
         return;
-    form_set(&end->sent, next);
+    flow_version_set(&end->sent, next);
     end->sending = true;
-    vec_push(&site->batch, entry);
-    if (end == &entry->ingress && next != end->has)
-        rollout->handlers.advanced(rollout->handlers.context, entry->id, false);
+    vec_push(&node->batch, flow);
+    if (end == &flow->ingress && next != end->has)
+        rollout->handlers.advanced(rollout->handlers.context, flow->id, false);
 }
 
 void dispatch_configures(struct rollout *rollout, ns_t now)
 {
     bool any_whole = false;
 
-    vec_each (site, &rollout->sites)
-        any_whole |= is_idle(*site) && needs_whole(*site);
+    vec_each (node, &rollout->nodes)
+        any_whole |= is_idle(*node) && needs_whole(*node);
 
-    const entry_list *entries = any_whole ? &rollout->entries : &rollout->unsettled;
+    const tracked_flow_list *flows = any_whole ? &rollout->flows : &rollout->unsettled;
 
-    vec_each (entry, entries) {
-        batch_end(rollout, *entry, &(*entry)->ingress);
-        batch_end(rollout, *entry, &(*entry)->egress);
+    vec_each (flow, flows) {
+        batch_end(rollout, *flow, &(*flow)->ingress);
+        batch_end(rollout, *flow, &(*flow)->egress);
     }
-    vec_each (site, &rollout->sites) {
-        if (!is_idle(*site))
+    vec_each (node, &rollout->nodes) {
+        if (!is_idle(*node))
             continue;
-        choose_layout(*site);
-        if ((*site)->sent.node || (*site)->batch.count > 0)
-            dispatch(rollout, *site, now);
+        choose_config(*node);
+        if ((*node)->sent.message || (*node)->batch.count > 0)
+            dispatch(rollout, *node, now);
     }
 }

@@ -11,47 +11,39 @@
 #define MIN_STEP (100 * NS_PER_US)
 #define PS_PER_NS 1000
 
-struct form *form_new(const Glbf__Control__Form *message)
+struct flow_version *flow_version_new(const Glbf__Control__Form *message)
 {
-    return message ? xmemdup(&(struct form){1, message_copy(message)}, sizeof(struct form)) : NULL;
+    return message ? xmemdup(&(struct flow_version){1, message_copy(message)},
+                             sizeof(struct flow_version))
+                   : NULL;
 }
 
-void form_set(struct form **slot, struct form *form)
+void flow_version_set(struct flow_version **slot, struct flow_version *version)
 {
-    struct form *old = *slot;
+    struct flow_version *old = *slot;
 
-    if (form)
-        form->references++;
-    *slot = form;
+    if (version)
+        version->references++;
+    *slot = version;
     if (old && --old->references == 0) {
-        message_free(old->is);
+        message_free(old->message);
         free(old);
     }
 }
 
-bool form_is_complete(const Glbf__Control__Form *message)
-{
-    if (!message->ingress || !message->egress || !message->ingress->match)
-        return false;
-    for (size_t i = 0; i < message->ingress->n_routes; i++)
-        if (message->ingress->routes[i]->n_hops == 0)
-            return false;
-    return true;
-}
-
-bool form_next_hop(const struct form *form, struct form_hop *hop)
+bool flow_version_next_hop(const struct flow_version *version, struct version_hop *hop)
 {
     if (hop->route_length > 0 && ++hop->position == hop->route_length) {
         hop->route++;
         hop->position = 0;
     }
-    if (!form || hop->route >= form->is->ingress->n_routes)
+    if (!version || hop->route >= version->message->ingress->n_routes)
         return false;
 
-    const Glbf__Route *route = form->is->ingress->routes[hop->route];
+    const Glbf__Route *route = version->message->ingress->routes[hop->route];
     const Glbf__Hop *at = route->hops[hop->position];
 
-    hop->link = index_pair(hop->position ? hop->next_node : form->is->source, at->port);
+    hop->link = index_pair(hop->position ? hop->next_node : version->message->source, at->port);
     hop->priority = at->priority;
     hop->dwell = at->dwell_ns;
     hop->next_node = at->next_node;
@@ -60,21 +52,21 @@ bool form_next_hop(const struct form *form, struct form_hop *hop)
 }
 
 /* A flow's routes share no link, so there is at most one. */
-static bool find_hop(const struct form *form, uint64_t link, struct form_hop *out)
+static bool find_hop(const struct flow_version *version, uint64_t link, struct version_hop *out)
 {
-    for (*out = (struct form_hop){0}; form_next_hop(form, out);)
+    for (*out = (struct version_hop){0}; flow_version_next_hop(version, out);)
         if (out->link == link)
             return true;
     return false;
 }
 
-bool form_covers(const struct form *large, const struct form *small, const struct form_hop *hop,
-                 struct form_hop *large_hop)
+bool flow_version_covers(const struct flow_version *large, const struct flow_version *small,
+                         const struct version_hop *hop, struct version_hop *large_hop)
 {
     if (!find_hop(large, hop->link, large_hop))
         return false;
 
-    const Glbf__IngressFlow *more = large->is->ingress, *less = small->is->ingress;
+    const Glbf__IngressFlow *more = large->message->ingress, *less = small->message->ingress;
 
     /* A longer route has a longer header. */
     return hop->priority == large_hop->priority && hop->route_length <= large_hop->route_length &&
@@ -82,9 +74,9 @@ bool form_covers(const struct form *large, const struct form *small, const struc
            less->period_ps >= more->period_ps;
 }
 
-bool form_same_match(const struct form *a, const struct form *b)
+bool flow_version_same_match(const struct flow_version *a, const struct flow_version *b)
 {
-    return a && b && message_equal(a->is->ingress->match, b->is->ingress->match);
+    return a && b && message_equal(a->message->ingress->match, b->message->ingress->match);
 }
 
 static bool same_way(const Glbf__Route *a, const Glbf__Route *b)
@@ -97,15 +89,16 @@ static bool same_way(const Glbf__Route *a, const Glbf__Route *b)
     return a->n_hops == b->n_hops;
 }
 
-struct form *form_common(const struct form *timed, const struct form *other)
+struct flow_version *flow_version_common(const struct flow_version *timed,
+                                         const struct flow_version *other)
 {
-    if (!form_same_match(timed, other))
+    if (!flow_version_same_match(timed, other))
         return NULL;
 
-    const Glbf__IngressFlow *first = timed->is->ingress, *second = other->is->ingress;
+    const Glbf__IngressFlow *first = timed->message->ingress, *second = other->message->ingress;
     AUTO_FREE Glbf__Route **routes = xcalloc(first->n_routes, sizeof(*routes));
     Glbf__IngressFlow ingress = *first;
-    Glbf__Control__Form common = *timed->is;
+    Glbf__Control__Form common = *timed->message;
 
     ingress.routes = routes;
     ingress.n_routes = 0;
@@ -119,12 +112,12 @@ struct form *form_common(const struct form *timed, const struct form *other)
     ingress.burst = MIN(first->burst, second->burst);
     ingress.period_ps = MAX(first->period_ps, second->period_ps);
     common.ingress = &ingress;
-    return form_new(&common);
+    return flow_version_new(&common);
 }
 
-ns_t form_step_time(const struct form *form)
+ns_t flow_version_step_time(const struct flow_version *version)
 {
-    return MAX((ns_t)(form->is->ingress->period_ps / PS_PER_NS), MIN_STEP);
+    return MAX((ns_t)(version->message->ingress->period_ps / PS_PER_NS), MIN_STEP);
 }
 
 /* The most by which `to` reaches a link earlier than `from`. 0 unless they take the same routes. */
@@ -155,10 +148,10 @@ static void blend(Glbf__Route *route, const Glbf__Route *target, double share)
     }
 }
 
-bool form_is_faster(const struct form *new, const struct form *old)
+bool flow_version_is_faster(const struct flow_version *new, const struct flow_version *old)
 {
-    return form_same_match(new, old) && old->is->ingress->n_routes > 0 &&
-           new->is->latency_ns < old->is->latency_ns;
+    return flow_version_same_match(new, old) && old->message->ingress->n_routes > 0 &&
+           new->message->latency_ns < old->message->latency_ns;
 }
 
 static bool has_way(const Glbf__IngressFlow *flow, const Glbf__Route *route)
@@ -169,75 +162,82 @@ static bool has_way(const Glbf__IngressFlow *flow, const Glbf__Route *route)
     return false;
 }
 
-bool form_may_overtake(const struct form *new, const struct form *old)
+bool flow_version_may_overtake(const struct flow_version *new, const struct flow_version *old)
 {
-    for (size_t i = 0; form_is_faster(new, old) && i < new->is->ingress->n_routes; i++)
-        if (!has_way(old->is->ingress, new->is->ingress->routes[i]))
+    for (size_t i = 0; flow_version_is_faster(new, old) && i < new->message->ingress->n_routes; i++)
+        if (!has_way(old->message->ingress, new->message->ingress->routes[i]))
             return true;
     return false;
 }
 
-struct form *form_slowed_to(const struct form *form, ns_t latency)
+struct flow_version *flow_version_slowed_to(const struct flow_version *version, ns_t latency)
 {
-    struct form *slowed = form_new(form->is);
+    struct flow_version *slowed = flow_version_new(version->message);
 
-    slowed->is->latency_ns = latency;
-    for (size_t r = 0; r < slowed->is->ingress->n_routes; r++) {
-        const Glbf__Route *route = slowed->is->ingress->routes[r];
+    slowed->message->latency_ns = latency;
+    for (size_t r = 0; r < slowed->message->ingress->n_routes; r++) {
+        const Glbf__Route *route = slowed->message->ingress->routes[r];
         Glbf__Hop *last = route->hops[route->n_hops - 1];
 
-        last->dwell_ns = MIN(last->dwell_ns + latency - form->is->latency_ns, GLBF_MAX_DWELL_NS);
+        last->dwell_ns =
+            MIN(last->dwell_ns + latency - version->message->latency_ns, GLBF_MAX_DWELL_NS);
     }
     return slowed;
 }
 
-struct form *form_step_towards(const struct form *running, struct form *wanted)
+struct flow_version *flow_version_step_towards(const struct flow_version *running,
+                                               struct flow_version *wanted)
 {
-    if (form_may_overtake(wanted, running))
-        return form_slowed_to(wanted, running->is->latency_ns);
+    if (flow_version_may_overtake(wanted, running))
+        return flow_version_slowed_to(wanted, running->message->latency_ns);
 
-    ns_t advance =
-        running && wanted ? largest_advance(running->is->ingress, wanted->is->ingress) : 0;
+    ns_t advance = running && wanted
+                       ? largest_advance(running->message->ingress, wanted->message->ingress)
+                       : 0;
     /* Both sets of dwells are valid under the smaller envelope, and so is any blend of them. */
-    struct form *step =
-        advance > 0 && advance > form_step_time(running) ? form_common(running, wanted) : NULL;
+    struct flow_version *step = advance > 0 && advance > flow_version_step_time(running)
+                                    ? flow_version_common(running, wanted)
+                                    : NULL;
 
     if (!step) {
-        form_set(&step, wanted);
+        flow_version_set(&step, wanted);
         return step;
     }
-    step->is->latency_ns = MAX(running->is->latency_ns, wanted->is->latency_ns);
-    for (size_t r = 0; r < step->is->ingress->n_routes; r++)
-        blend(step->is->ingress->routes[r], wanted->is->ingress->routes[r],
-              (double)form_step_time(running) / (double)advance);
+    step->message->latency_ns = MAX(running->message->latency_ns, wanted->message->latency_ns);
+    for (size_t r = 0; r < step->message->ingress->n_routes; r++)
+        blend(step->message->ingress->routes[r], wanted->message->ingress->routes[r],
+              (double)flow_version_step_time(running) / (double)advance);
     return step;
 }
 
-bool form_is_between(const struct form *form, const struct form *before, const struct form *after)
+bool flow_version_is_between(const struct flow_version *version, const struct flow_version *before,
+                             const struct flow_version *after)
 {
-    if (!form_same_match(form, before) || form_flight_time(form) > form_flight_time(before) ||
-        form_drain_time(form) > form_drain_time(before) ||
-        form->is->egress->replicas > before->is->egress->replicas)
+    if (!flow_version_same_match(version, before) ||
+        flow_version_flight_time(version) > flow_version_flight_time(before) ||
+        flow_version_drain_time(version) > flow_version_drain_time(before) ||
+        version->message->egress->replicas > before->message->egress->replicas)
         return false;
-    for (struct form_hop hop = {0}, first, last; form_next_hop(form, &hop);)
-        if (!form_covers(before, form, &hop, &first) || !form_covers(after, form, &hop, &last) ||
+    for (struct version_hop hop = {0}, first, last; flow_version_next_hop(version, &hop);)
+        if (!flow_version_covers(before, version, &hop, &first) ||
+            !flow_version_covers(after, version, &hop, &last) ||
             hop.dwell < MIN(first.dwell, last.dwell))
             return false;
     return true;
 }
 
-ns_t form_flight_time(const struct form *form)
+ns_t flow_version_flight_time(const struct flow_version *version)
 {
-    return form->is->latency_ns;
+    return version->message->latency_ns;
 }
 
-ns_t form_drain_time(const struct form *form)
+ns_t flow_version_drain_time(const struct flow_version *version)
 {
-    const Glbf__IngressFlow *flow = form->is->ingress;
+    const Glbf__IngressFlow *flow = version->message->ingress;
     double bursts =
         GLBF_SHAPED_BURSTS * (double)flow->burst * ((double)flow->period_ps / PS_PER_NS);
 
     /* The least shaping time also serves as the allowance for late packets. */
-    return form->is->latency_ns +
+    return version->message->latency_ns +
            (ns_t)MAX(GLBF_LEAST_SHAPING_NS, MIN(bursts, GLBF_MOST_SHAPING_NS));
 }

@@ -7,20 +7,17 @@
 #include "proto/message.h"
 
 /* Shared by counting references, and never changed. NULL is "not set up" in every call. */
-struct form {
+struct flow_version {
     unsigned references;
-    Glbf__Control__Form *is;
+    Glbf__Control__Form *message;
 };
 
-struct form *form_new(const Glbf__Control__Form *message);
-/* Points `*slot` at `form`, and releases what it pointed at. */
-void form_set(struct form **slot, struct form *form);
-
-/* Whether a stored message has all the parts that the other calls rely on. */
-bool form_is_complete(const Glbf__Control__Form *message);
+struct flow_version *flow_version_new(const Glbf__Control__Form *message);
+/* Points `*slot` at `version`, and releases what it pointed at. */
+void flow_version_set(struct flow_version **slot, struct flow_version *version);
 
 /* A hop, with the link that it takes as index_pair(node, port). */
-struct form_hop {
+struct version_hop {
     uint64_t link;
     uint32_t priority, dwell, route_length;
     uint32_t next_node;
@@ -28,42 +25,45 @@ struct form_hop {
 };
 
 /* Steps through every hop of every route. Start with a zeroed hop. */
-bool form_next_hop(const struct form *form, struct form_hop *hop);
+bool flow_version_next_hop(const struct flow_version *version, struct version_hop *hop);
 
 /* Whether the load that `small` puts on a link by this hop is within that of `large`. */
-bool form_covers(const struct form *large, const struct form *small, const struct form_hop *hop,
-                 struct form_hop *large_hop);
-bool form_same_match(const struct form *a, const struct form *b);
+bool flow_version_covers(const struct flow_version *large, const struct flow_version *small,
+                         const struct version_hop *hop, struct version_hop *large_hop);
+bool flow_version_same_match(const struct flow_version *a, const struct flow_version *b);
 
 /*
- * What two forms have in common: the routes that both take, under the smaller envelope. It has the
- * dwells of `timed`. NULL if their matches differ. With no route in common it is a paused flow,
+ * What two versions have in common: the routes that both take, under the smaller envelope. It has
+ * the dwells of `timed`. NULL if their matches differ. With no route in common it is a paused flow,
  * which keeps its match: as ordinary traffic its packets would overtake those that are still held.
  */
-struct form *form_common(const struct form *timed, const struct form *other);
+struct flow_version *flow_version_common(const struct flow_version *timed,
+                                         const struct flow_version *other);
 
 /* Whether `new` takes less time than `old` over the same match. */
-bool form_is_faster(const struct form *new, const struct form *old);
+bool flow_version_is_faster(const struct flow_version *new, const struct flow_version *old);
 /*
  * Whether it also has a route that `old` lacks. The last node keeps the order of packets that come
  * one way, but cannot wait for those that it does not know are coming by another.
  */
-bool form_may_overtake(const struct form *new, const struct form *old);
+bool flow_version_may_overtake(const struct flow_version *new, const struct flow_version *old);
 /* The last node holds for the extra time, so no link sees a change. The caller gets a reference. */
-struct form *form_slowed_to(const struct form *form, ns_t latency);
+struct flow_version *flow_version_slowed_to(const struct flow_version *version, ns_t latency);
 
 /*
  * When new dwells bring a flow to a link earlier, its old and new packets bunch there. This is a
- * form on the way to `wanted` that comes earlier by about one packet's time, or else `wanted`. The
- * caller gets a reference. If `wanted` may overtake, it is first held to the running latency.
+ * version on the way to `wanted` that comes earlier by about one packet's time, or else `wanted`.
+ * The caller gets a reference. If `wanted` may overtake, it is first held to the running latency.
  */
-struct form *form_step_towards(const struct form *running, struct form *wanted);
-/* Whether `form`, as a step between these two, holds nothing that they do not hold as long. */
-bool form_is_between(const struct form *form, const struct form *before, const struct form *after);
+struct flow_version *flow_version_step_towards(const struct flow_version *running,
+                                               struct flow_version *wanted);
+/* Whether `version`, as a step between these two, holds nothing that they do not hold as long. */
+bool flow_version_is_between(const struct flow_version *version, const struct flow_version *before,
+                             const struct flow_version *after);
 /* How long to leave between two steps. */
-ns_t form_step_time(const struct form *form);
+ns_t flow_version_step_time(const struct flow_version *version);
 
-/* How long packets may still be on their way after the ingress has stopped using the form. */
-ns_t form_flight_time(const struct form *form);
+/* How long packets may still be on their way after the ingress has stopped using the version. */
+ns_t flow_version_flight_time(const struct flow_version *version);
 /* The same for a sender beyond its envelope, whose packets wait at the ingress first. */
-ns_t form_drain_time(const struct form *form);
+ns_t flow_version_drain_time(const struct flow_version *version);

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/rollout/old_load.h"
 
-/* A table gives the id of the flow that has a claim, or this. No flow has the id 0. */
+/* A table gives the id of the flow that holds a key, or this. No flow has the id 0. */
 #define SEVERAL 0
 
-static void claim(struct index *table, uint64_t key, uint32_t flow)
+static void hold(struct index *table, uint64_t key, uint32_t flow)
 {
     uint32_t holder = index_get(table, key);
 
@@ -19,62 +19,62 @@ static bool held_by_other(const struct index *table, uint64_t key, uint32_t flow
 }
 
 /* Two matches with one key would only make a flow wait a little longer. */
-static uint64_t match_key(const struct form *form)
+static uint64_t match_key(const struct flow_version *version)
 {
-    return message_hash(form->is->ingress->match) + form->is->source;
+    return message_hash(version->message->ingress->match) + version->message->source;
 }
 
-unsigned claims_add(struct claims *claims, const struct form *old, const struct form *wanted,
-                    unsigned kinds)
+unsigned old_load_add(struct old_load *old_load, const struct flow_version *old,
+                      const struct flow_version *wanted, unsigned kinds)
 {
     unsigned found = 0;
 
     if (!old || old == wanted)
         return 0;
 
-    uint32_t flow = old->is->ingress->id;
+    uint32_t flow = old->message->ingress->id;
 
-    for (struct form_hop hop = {0}, next; form_next_hop(old, &hop);) {
-        unsigned kind = !form_covers(wanted, old, &hop, &next) ? CLAIM_LOAD
-                        : hop.dwell < next.dwell               ? CLAIM_DWELL
-                                                               : 0;
+    for (struct version_hop hop = {0}, next; flow_version_next_hop(old, &hop);) {
+        unsigned kind = !flow_version_covers(wanted, old, &hop, &next) ? OLD_LOAD
+                        : hop.dwell < next.dwell                       ? OLD_DWELL
+                                                                       : 0;
 
-        if (claims && (kind & kinds))
-            claim(kind == CLAIM_LOAD ? &claims->unwanted_load : &claims->short_dwell, hop.link,
-                  flow);
+        if (old_load && (kind & kinds))
+            hold(kind == OLD_LOAD ? &old_load->unwanted_load : &old_load->short_dwell, hop.link,
+                 flow);
         found |= kind & kinds;
     }
-    if ((kinds & CLAIM_MATCH) && !form_same_match(old, wanted)) {
-        if (claims)
-            claim(&claims->match, match_key(old), flow);
-        found |= CLAIM_MATCH;
+    if ((kinds & OLD_MATCH) && !flow_version_same_match(old, wanted)) {
+        if (old_load)
+            hold(&old_load->match, match_key(old), flow);
+        found |= OLD_MATCH;
     }
     return found;
 }
 
-bool claims_forbid(const struct claims *claims, const struct form *running,
-                   const struct form *wanted)
+bool old_load_forbids(const struct old_load *old_load, const struct flow_version *running,
+                      const struct flow_version *wanted)
 {
     if (!wanted)
         return false;
 
-    uint32_t flow = wanted->is->ingress->id;
+    uint32_t flow = wanted->message->ingress->id;
 
-    for (struct form_hop hop = {0}, now; form_next_hop(wanted, &hop);) {
-        bool adds_load = !form_covers(running, wanted, &hop, &now);
+    for (struct version_hop hop = {0}, now; flow_version_next_hop(wanted, &hop);) {
+        bool adds_load = !flow_version_covers(running, wanted, &hop, &now);
 
         if ((adds_load || hop.dwell < now.dwell) &&
-            held_by_other(&claims->unwanted_load, hop.link, flow))
+            held_by_other(&old_load->unwanted_load, hop.link, flow))
             return true;
-        if (adds_load && held_by_other(&claims->short_dwell, hop.link, flow))
+        if (adds_load && held_by_other(&old_load->short_dwell, hop.link, flow))
             return true;
     }
-    return claims->match.count > 0 && held_by_other(&claims->match, match_key(wanted), flow);
+    return old_load->match.count > 0 && held_by_other(&old_load->match, match_key(wanted), flow);
 }
 
-void claims_free(struct claims *claims)
+void old_load_free(struct old_load *old_load)
 {
-    index_free(&claims->unwanted_load);
-    index_free(&claims->short_dwell);
-    index_free(&claims->match);
+    index_free(&old_load->unwanted_load);
+    index_free(&old_load->short_dwell);
+    index_free(&old_load->match);
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
- * What the outgoing forms of flows still hold. A wanted form's dwells are valid for the wanted
- * load, and an old form's for the old load. While both are about, a link stays valid if
+ * What the outgoing versions of flows still hold. A wanted version's dwells are valid for the
+ * wanted load, and an old version's for the old load. While both are about, a link stays valid if
  *
  *   - no flow adds load to it, or shortens its dwell on it, while it has load that is not wanted;
  *   - no flow adds load to it while another's dwell on it is shorter than the wanted one.
@@ -14,26 +14,26 @@
 #include "lib/index.h"
 
 /* A zeroed one is empty. */
-struct claims {
+struct old_load {
     struct index unwanted_load, short_dwell, match;
 };
 
-enum claim_kinds {
-    CLAIM_LOAD = 1,
-    CLAIM_DWELL = 2,
-    CLAIM_MATCH = 4,
-    CLAIM_ALL = 7,
+enum old_load_kinds {
+    OLD_LOAD = 1,
+    OLD_DWELL = 2,
+    OLD_MATCH = 4,
+    OLD_ALL = 7,
 };
 
 /*
  * Records what `old` holds beyond `wanted`, of these kinds. Returns the kinds that it found. With
- * `claims` NULL it only finds them.
+ * `old_load` NULL it only finds them.
  */
-unsigned claims_add(struct claims *claims, const struct form *old, const struct form *wanted,
-                    unsigned kinds);
+unsigned old_load_add(struct old_load *old_load, const struct flow_version *old,
+                      const struct flow_version *wanted, unsigned kinds);
 
-/* Whether another flow's claim forbids going from `running` to `wanted` now. */
-bool claims_forbid(const struct claims *claims, const struct form *running,
-                   const struct form *wanted);
+/* Whether what another flow holds forbids going from `running` to `wanted` now. */
+bool old_load_forbids(const struct old_load *old_load, const struct flow_version *running,
+                      const struct flow_version *wanted);
 
-void claims_free(struct claims *claims);
+void old_load_free(struct old_load *old_load);

@@ -1,199 +1,203 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Decides which form each end of an unsettled flow may be given now. */
+#include "control/controller/rollout/order.h"
+
 #include <sys/param.h>
 
 #include "control/controller/rollout/old_load.h"
-#include "control/controller/rollout/rollout_private.h"
 
-static unsigned claim_installed(struct claims *claims, const struct entry *entry)
+static unsigned note_installed(struct old_load *old_load, const struct tracked_flow *flow)
 {
-    return claims_add(claims, entry->ingress.has, entry->wanted, CLAIM_ALL) |
-           claims_add(claims, entry->ingress.sent, entry->wanted, CLAIM_ALL);
+    return old_load_add(old_load, flow->ingress.has, flow->wanted, OLD_ALL) |
+           old_load_add(old_load, flow->ingress.sent, flow->wanted, OLD_ALL);
 }
 
-static bool has_landed(const struct leaving *leaving, ns_t now)
+static bool has_landed(const struct leaving_version *leaving, ns_t now)
 {
-    return leaving->since + form_flight_time(leaving->form) <= now;
+    return leaving->since + flow_version_flight_time(leaving->version) <= now;
 }
 
 /* A short dwell hurts only its own flow, so it is not kept for a sender beyond its envelope. */
-static void claim_leaving(struct claims *claims, const struct entry *entry, ns_t now)
+static void note_leaving(struct old_load *old_load, const struct tracked_flow *flow, ns_t now)
 {
-    vec_each (leaving, &entry->leaving)
-        claims_add(claims, leaving->form, entry->wanted,
-                   CLAIM_LOAD | (has_landed(leaving, now) ? 0 : CLAIM_DWELL));
+    vec_each (leaving, &flow->leaving)
+        old_load_add(old_load, leaving->version, flow->wanted,
+                     OLD_LOAD | (has_landed(leaving, now) ? 0 : OLD_DWELL));
 }
 
-static void keep_ports(struct rollout *rollout, const struct entry *entry, const struct form *form)
+static void keep_ports(struct rollout *rollout, const struct tracked_flow *flow,
+                       const struct flow_version *version)
 {
-    for (struct form_hop hop = {0}; form != entry->wanted && form_next_hop(form, &hop);) {
-        struct site *ends[] = {rollout_site(rollout, hop.link >> 32),
-                               rollout_site(rollout, hop.next_node)};
+    for (struct version_hop hop = {0};
+         version != flow->wanted && flow_version_next_hop(version, &hop);) {
+        struct tracked_node *ends[] = {tracking_node(rollout, hop.link >> 32),
+                                       tracking_node(rollout, hop.next_node)};
 
         for (int i = 0; i < 2; i++)
             if (ends[i])
-                ends[i]->old_forms = true;
+                ends[i]->old_versions = true;
     }
 }
 
-static uint32_t replicas(const struct form *form)
+static uint32_t replicas(const struct flow_version *version)
 {
-    return form ? form->is->egress->replicas : 0;
+    return version ? version->message->egress->replicas : 0;
 }
 
-static void consider(struct form **widest, struct form *form)
+static void consider(struct flow_version **widest, struct flow_version *version)
 {
-    if (replicas(form) > replicas(*widest))
-        *widest = form;
+    if (replicas(version) > replicas(*widest))
+        *widest = version;
 }
 
-/* The egress must be ready for every form whose packets may arrive. */
-static void decide_egress(struct rollout *rollout, struct entry *entry)
+/* The egress must be ready for every version whose packets may arrive. */
+static void decide_egress(struct rollout *rollout, struct tracked_flow *flow)
 {
-    struct end *egress = &entry->egress;
-    struct form *widest = entry->wanted;
+    struct tracked_end *egress = &flow->egress;
+    struct flow_version *widest = flow->wanted;
 
-    consider(&widest, entry->ingress.has);
-    consider(&widest, entry->ingress.sent);
-    vec_each (leaving, &entry->leaving)
-        consider(&widest, leaving->form);
-    form_set(&egress->next, rollout_site(rollout, egress->node) ? widest : NULL);
-    if (egress->has && widest && message_equal(egress->has->is->egress, widest->is->egress))
-        form_set(&egress->has, widest);
+    consider(&widest, flow->ingress.has);
+    consider(&widest, flow->ingress.sent);
+    vec_each (leaving, &flow->leaving)
+        consider(&widest, leaving->version);
+    flow_version_set(&egress->next, tracking_node(rollout, egress->node) ? widest : NULL);
+    if (egress->has && widest &&
+        message_equal(egress->has->message->egress, widest->message->egress))
+        flow_version_set(&egress->has, widest);
 }
 
-static void note_use(struct rollout *rollout, const struct entry *entry)
+static void note_use(struct rollout *rollout, const struct tracked_flow *flow)
 {
-    const struct end *ends[] = {&entry->ingress, &entry->egress};
+    const struct tracked_end *ends[] = {&flow->ingress, &flow->egress};
 
-    keep_ports(rollout, entry, entry->ingress.has);
-    keep_ports(rollout, entry, entry->ingress.sent);
-    vec_each (leaving, &entry->leaving)
-        keep_ports(rollout, entry, leaving->form);
+    keep_ports(rollout, flow, flow->ingress.has);
+    keep_ports(rollout, flow, flow->ingress.sent);
+    vec_each (leaving, &flow->leaving)
+        keep_ports(rollout, flow, leaving->version);
     for (int i = 0; i < 2; i++) {
-        struct site *site = rollout_site(rollout, ends[i]->node);
+        struct tracked_node *node = tracking_node(rollout, ends[i]->node);
 
-        if (site && (ends[i]->has != entry->wanted || ends[i]->sending))
-            site->flows_left = true;
+        if (node && (ends[i]->has != flow->wanted || ends[i]->sending))
+            node->flows_left = true;
     }
 }
 
-static void wait_for(struct entry *entry, const struct site *site)
+static void wait_for(struct tracked_flow *flow, const struct tracked_node *node)
 {
-    if (site && site_is_held(site)) {
-        entry->state = ENTRY_HELD;
-        entry->held_by = site->id;
+    if (node && tracking_is_held(node)) {
+        flow->state = STAGE_HELD;
+        flow->held_by = node->id;
     }
 }
 
 /* Whether the egress and every later node on the wanted routes can take the flow's packets. */
-static bool way_is_ready(const struct rollout *rollout, struct entry *entry)
+static bool way_is_ready(const struct rollout *rollout, struct tracked_flow *flow)
 {
-    const struct end *egress = &entry->egress;
-    uint32_t needed = replicas(entry->wanted);
+    const struct tracked_end *egress = &flow->egress;
+    uint32_t needed = replicas(flow->wanted);
     bool ready =
         replicas(egress->has) >= needed && (!egress->sending || replicas(egress->sent) >= needed);
 
     if (!ready)
-        wait_for(entry, rollout_site(rollout, egress->node));
-    for (struct form_hop hop = {0}, now; form_next_hop(entry->wanted, &hop);) {
-        const struct site *site = rollout_site(rollout, hop.next_node);
+        wait_for(flow, tracking_node(rollout, egress->node));
+    for (struct version_hop hop = {0}, now; flow_version_next_hop(flow->wanted, &hop);) {
+        const struct tracked_node *node = tracking_node(rollout, hop.next_node);
 
-        if (site && site_is_current(site))
+        if (node && tracking_is_current(node))
             continue;
-        /* After a restart nothing is known of a node, but it does carry the running form. */
-        if (site && !site->has.node && form_covers(entry->ingress.has, entry->wanted, &hop, &now))
+        /* After a restart nothing is known of a node, but it does carry the running version. */
+        if (node && !node->has.message &&
+            flow_version_covers(flow->ingress.has, flow->wanted, &hop, &now))
             continue;
-        wait_for(entry, site);
+        wait_for(flow, node);
         ready = false;
     }
     return ready;
 }
 
-static void take_step(struct rollout *rollout, struct entry *entry, ns_t now)
+static void take_step(struct rollout *rollout, struct tracked_flow *flow, ns_t now)
 {
-    struct end *ingress = &entry->ingress;
+    struct tracked_end *ingress = &flow->ingress;
 
-    if (entry->wanted && entry->next_step > now) {
-        rollout->next_step = MIN(rollout->next_step, entry->next_step);
+    if (flow->wanted && flow->next_step > now) {
+        rollout->next_step = MIN(rollout->next_step, flow->next_step);
         return;
     }
     /* Their landing is a step of its own. */
-    vec_each (leaving, &entry->leaving)
-        if (!has_landed(leaving, now) && form_may_overtake(entry->wanted, leaving->form))
+    vec_each (leaving, &flow->leaving)
+        if (!has_landed(leaving, now) && flow_version_may_overtake(flow->wanted, leaving->version))
             return;
-    form_set(&ingress->next, NULL);
-    ingress->next = form_step_towards(ingress->has, entry->wanted);
+    flow_version_set(&ingress->next, NULL);
+    ingress->next = flow_version_step_towards(ingress->has, flow->wanted);
 }
 
-static void decide_ingress(struct rollout *rollout, struct entry *entry,
-                           const struct claims *claims, ns_t now)
+static void decide_ingress(struct rollout *rollout, struct tracked_flow *flow,
+                           const struct old_load *old_load, ns_t now)
 {
-    struct end *ingress = &entry->ingress;
-    const struct site *source = rollout_site(rollout, ingress->node);
+    struct tracked_end *ingress = &flow->ingress;
+    const struct tracked_node *source = tracking_node(rollout, ingress->node);
 
-    entry->state = ENTRY_MOVING;
-    entry->held_by = 0;
-    entry->behind_slower = false;
-    vec_each (leaving, &entry->leaving)
-        entry->behind_slower |=
-            !has_landed(leaving, now) && form_is_faster(entry->wanted, leaving->form);
-    /* A stored form may name a node that is gone. */
+    flow->state = STAGE_MOVING;
+    flow->held_by = 0;
+    flow->behind_slower = false;
+    vec_each (leaving, &flow->leaving)
+        flow->behind_slower |=
+            !has_landed(leaving, now) && flow_version_is_faster(flow->wanted, leaving->version);
+    /* A stored version may name a node that is gone. */
     if (!source)
-        end_clear(ingress);
-    if (!rollout_site(rollout, entry->egress.node))
-        form_set(&entry->egress.has, NULL);
-    form_set(&ingress->next, ingress->has);
-    if (ingress->has == entry->wanted && !ingress->sending)
+        tracking_clear_end(ingress);
+    if (!tracking_node(rollout, flow->egress.node))
+        flow_version_set(&flow->egress.has, NULL);
+    flow_version_set(&ingress->next, ingress->has);
+    if (ingress->has == flow->wanted && !ingress->sending)
         return;
-    wait_for(entry, source);
-    if (!way_is_ready(rollout, entry))
+    wait_for(flow, source);
+    if (!way_is_ready(rollout, flow))
         return;
-    if (!claims_forbid(claims, ingress->has, entry->wanted))
-        take_step(rollout, entry, now);
-    else if (entry->state == ENTRY_MOVING && !ingress->sending)
-        entry->state = ENTRY_BLOCKED;
+    if (!old_load_forbids(old_load, ingress->has, flow->wanted))
+        take_step(rollout, flow, now);
+    else if (flow->state == STAGE_MOVING && !ingress->sending)
+        flow->state = STAGE_BLOCKED;
 }
 
 /* Gives a state to the blocked flows that wait, directly or not, for flows in that state. */
-static void spread(struct rollout *rollout, enum entry_state state, ns_t now)
+static void spread(struct rollout *rollout, enum rollout_stage state, ns_t now)
 {
-    struct claims claims = {0};
+    struct old_load old_load = {0};
     bool grew = true;
 
-    vec_each (entry, &rollout->unsettled) {
-        if ((*entry)->state == state)
-            claim_installed(&claims, *entry);
-        if (state == ENTRY_MOVING)
-            claim_leaving(&claims, *entry, now);
+    vec_each (flow, &rollout->unsettled) {
+        if ((*flow)->state == state)
+            note_installed(&old_load, *flow);
+        if (state == STAGE_MOVING)
+            note_leaving(&old_load, *flow, now);
     }
     while (TAKE(grew, false))
         vec_each (at, &rollout->unsettled) {
-            struct entry *entry = *at;
+            struct tracked_flow *flow = *at;
 
-            if (entry->state != ENTRY_BLOCKED ||
-                !claims_forbid(&claims, entry->ingress.has, entry->wanted))
+            if (flow->state != STAGE_BLOCKED ||
+                !old_load_forbids(&old_load, flow->ingress.has, flow->wanted))
                 continue;
-            entry->state = state;
-            grew |= claim_installed(&claims, entry) != 0;
+            flow->state = state;
+            grew |= note_installed(&old_load, flow) != 0;
         }
-    claims_free(&claims);
+    old_load_free(&old_load);
 }
 
-/* Sends the still blocked flows that have such claims halfway. Returns whether there were any. */
+/* Sends the still blocked flows that hold such things halfway. Returns whether there were any. */
 static bool go_halfway(struct rollout *rollout, unsigned kinds)
 {
     bool any = false;
 
     vec_each (at, &rollout->unsettled) {
-        struct entry *entry = *at;
-        struct form *has = entry->ingress.has;
+        struct tracked_flow *flow = *at;
+        struct flow_version *has = flow->ingress.has;
 
-        if (entry->state != ENTRY_BLOCKED || !(claim_installed(NULL, entry) & kinds))
+        if (flow->state != STAGE_BLOCKED || !(note_installed(NULL, flow) & kinds))
             continue;
-        form_set(&entry->ingress.next, NULL);
-        entry->ingress.next = kinds == CLAIM_DWELL ? form_common(entry->wanted, has)
-                                                   : form_common(has, entry->wanted);
+        flow_version_set(&flow->ingress.next, NULL);
+        flow->ingress.next = kinds == OLD_DWELL ? flow_version_common(flow->wanted, has)
+                                                : flow_version_common(has, flow->wanted);
         any = true;
     }
     return any;
@@ -206,13 +210,13 @@ static bool go_halfway(struct rollout *rollout, unsigned kinds)
  */
 static void break_cycles(struct rollout *rollout)
 {
-    if (!go_halfway(rollout, CLAIM_LOAD | CLAIM_MATCH))
-        go_halfway(rollout, CLAIM_DWELL);
+    if (!go_halfway(rollout, OLD_LOAD | OLD_MATCH))
+        go_halfway(rollout, OLD_DWELL);
 }
 
-static bool is_leaving_egress(const struct entry *entry)
+static bool is_leaving_egress(const struct tracked_flow *flow)
 {
-    return entry->egress.next && !entry->wanted;
+    return flow->egress.next && !flow->wanted;
 }
 
 /*
@@ -224,54 +228,54 @@ static void ration_egress(struct rollout *rollout)
 {
     bool any_leaving = false;
 
-    vec_each (entry, &rollout->unsettled)
-        any_leaving |= is_leaving_egress(*entry);
+    vec_each (flow, &rollout->unsettled)
+        any_leaving |= is_leaving_egress(*flow);
     if (!any_leaving)
         return;
-    vec_each (site, &rollout->sites)
-        (*site)->ending = 0;
-    vec_each (at, &rollout->entries) {
-        const struct end *egress = &(*at)->egress;
-        struct site *site = rollout_site(rollout, egress->node);
+    vec_each (node, &rollout->nodes)
+        (*node)->ending = 0;
+    vec_each (at, &rollout->flows) {
+        const struct tracked_end *egress = &(*at)->egress;
+        struct tracked_node *node = tracking_node(rollout, egress->node);
 
-        if (site && ((*at)->unsettled ? egress->next : egress->has))
-            site->ending++;
+        if (node && ((*at)->unsettled ? egress->next : egress->has))
+            node->ending++;
     }
     vec_each (at, &rollout->unsettled) {
-        struct end *egress = &(*at)->egress;
-        struct site *site = rollout_site(rollout, egress->node);
+        struct tracked_end *egress = &(*at)->egress;
+        struct tracked_node *node = tracking_node(rollout, egress->node);
 
-        if (!site || !site->max_flows || site->ending <= site->max_flows || !egress->next)
+        if (!node || !node->max_flows || node->ending <= node->max_flows || !egress->next)
             continue;
-        if (site->generation ? !egress->has && !egress->sending : is_leaving_egress(*at)) {
-            form_set(&egress->next, NULL);
-            site->ending--;
+        if (node->generation ? !egress->has && !egress->sending : is_leaving_egress(*at)) {
+            flow_version_set(&egress->next, NULL);
+            node->ending--;
         }
     }
 }
 
 void order_decide(struct rollout *rollout, ns_t now)
 {
-    struct claims claims = {0};
+    struct old_load old_load = {0};
     bool blocked = false;
 
-    vec_each (site, &rollout->sites)
-        (*site)->old_forms = (*site)->flows_left = false;
-    vec_each (entry, &rollout->unsettled) {
-        claim_installed(&claims, *entry);
-        claim_leaving(&claims, *entry, now);
+    vec_each (node, &rollout->nodes)
+        (*node)->old_versions = (*node)->flows_left = false;
+    vec_each (flow, &rollout->unsettled) {
+        note_installed(&old_load, *flow);
+        note_leaving(&old_load, *flow, now);
     }
-    vec_each (entry, &rollout->unsettled) {
-        decide_ingress(rollout, *entry, &claims, now);
-        decide_egress(rollout, *entry);
-        note_use(rollout, *entry);
-        blocked |= (*entry)->state == ENTRY_BLOCKED;
+    vec_each (flow, &rollout->unsettled) {
+        decide_ingress(rollout, *flow, &old_load, now);
+        decide_egress(rollout, *flow);
+        note_use(rollout, *flow);
+        blocked |= (*flow)->state == STAGE_BLOCKED;
     }
-    claims_free(&claims);
+    old_load_free(&old_load);
     ration_egress(rollout);
     if (!blocked)
         return;
-    spread(rollout, ENTRY_HELD, now);
-    spread(rollout, ENTRY_MOVING, now);
+    spread(rollout, STAGE_HELD, now);
+    spread(rollout, STAGE_MOVING, now);
     break_cycles(rollout);
 }

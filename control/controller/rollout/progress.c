@@ -1,97 +1,97 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* How far the rollout has come, for those who wait for it or report on it. */
-#include "control/controller/rollout/rollout_private.h"
+#include "control/controller/rollout/progress.h"
 
-enum progress rollout_node_progress(const struct rollout *rollout, uint32_t node)
+enum progress progress_of_node(const struct rollout *rollout, uint32_t node_id)
 {
-    const struct site *site = rollout_site(rollout, node);
+    const struct tracked_node *node = tracking_node(rollout, node_id);
 
-    if (!site || site_is_current(site))
+    if (!node || tracking_is_current(node))
         return PROGRESS_DONE;
-    return site_is_held(site) ? PROGRESS_HELD : PROGRESS_MOVING;
+    return tracking_is_held(node) ? PROGRESS_HELD : PROGRESS_MOVING;
 }
 
-struct flow_progress rollout_flow_progress(const struct rollout *rollout, uint32_t flow)
+struct flow_progress progress_of_flow(const struct rollout *rollout, uint32_t flow_id)
 {
-    const struct entry *entry = rollout_entry(rollout, flow);
+    const struct tracked_flow *flow = tracking_flow(rollout, flow_id);
 
-    if (!entry || !entry->unsettled)
+    if (!flow || !flow->unsettled)
         return (struct flow_progress){PROGRESS_DONE, true};
 
-    bool egress_done = !entry->wanted || entry->egress.has;
+    bool egress_done = !flow->wanted || flow->egress.has;
 
-    if (end_is_settled(entry, &entry->ingress) && !entry->behind_slower)
+    if (tracking_is_settled(flow, &flow->ingress) && !flow->behind_slower)
         return (struct flow_progress){PROGRESS_DONE, egress_done};
-    return (struct flow_progress){entry->state == ENTRY_HELD ? PROGRESS_HELD : PROGRESS_MOVING,
-                                  egress_done, entry->held_by};
+    return (struct flow_progress){flow->state == STAGE_HELD ? PROGRESS_HELD : PROGRESS_MOVING,
+                                  egress_done, flow->held_by};
 }
 
-const Glbf__Control__Form *rollout_confirmed(const struct rollout *rollout, uint32_t flow)
+const Glbf__Control__Form *progress_confirmed(const struct rollout *rollout, uint32_t flow_id)
 {
-    const struct entry *entry = rollout_entry(rollout, flow);
+    const struct tracked_flow *flow = tracking_flow(rollout, flow_id);
 
-    return entry && entry->ingress.has ? entry->ingress.has->is : NULL;
+    return flow && flow->ingress.has ? flow->ingress.has->message : NULL;
 }
 
-Glbf__Control__Handover *rollout_handover(const struct rollout *rollout, uint32_t flow, ns_t now,
-                                          struct arena *arena)
+Glbf__Control__Handover *progress_handover(const struct rollout *rollout, uint32_t flow_id,
+                                           ns_t now, struct arena *arena)
 {
-    const struct entry *entry = rollout_entry(rollout, flow);
+    const struct tracked_flow *flow = tracking_flow(rollout, flow_id);
 
-    if (!entry)
+    if (!flow)
         return NULL;
 
     Glbf__Control__Handover *handover = MESSAGE_NEW(arena, glbf__control__handover);
-    const struct end *ingress = &entry->ingress;
-    const struct form *kept = NULL;
-    size_t count = entry->leaving.count;
+    const struct tracked_end *ingress = &flow->ingress;
+    const struct flow_version *kept = NULL;
+    size_t count = flow->leaving.count;
 
     handover->sending = ingress->sending && ingress->sent != ingress->has;
-    handover->sent = handover->sending && ingress->sent ? ingress->sent->is : NULL;
-    handover->paced = entry->next_step > now;
+    handover->sent = handover->sending && ingress->sent ? ingress->sent->message : NULL;
+    handover->paced = flow->next_step > now;
     handover->leaving = arena_array(arena, count, sizeof(*handover->leaving));
     for (size_t i = 0; i < count; i++) {
-        const struct form *form = entry->leaving.at[i].form;
-        const struct form *after = i + 1 < count ? entry->leaving.at[i + 1].form : ingress->has;
+        const struct flow_version *version = flow->leaving.at[i].version;
+        const struct flow_version *after =
+            i + 1 < count ? flow->leaving.at[i + 1].version : ingress->has;
 
         /* A re-split may leave hundreds of steps behind. */
-        if (form_is_between(form, kept, after))
+        if (flow_version_is_between(version, kept, after))
             continue;
-        handover->leaving[handover->n_leaving++] = form->is;
-        kept = form;
+        handover->leaving[handover->n_leaving++] = version->message;
+        kept = version;
     }
     return handover;
 }
 
-bool rollout_node_configured(const struct rollout *rollout, uint32_t node)
+bool progress_node_configured(const struct rollout *rollout, uint32_t node_id)
 {
-    const struct site *site = rollout_site(rollout, node);
+    const struct tracked_node *node = tracking_node(rollout, node_id);
 
-    return site && site->has.node;
+    return node && node->has.message;
 }
 
-const char *rollout_node_refusal(const struct rollout *rollout, uint32_t node)
+const char *progress_node_refusal(const struct rollout *rollout, uint32_t node_id)
 {
-    const struct site *site = rollout_site(rollout, node);
+    const struct tracked_node *node = tracking_node(rollout, node_id);
 
-    return site ? site->refusal : NULL;
+    return node ? node->refusal : NULL;
 }
 
-bool rollout_node_settled(const struct rollout *rollout, uint32_t node)
+bool progress_node_settled(const struct rollout *rollout, uint32_t node_id)
 {
-    const struct site *site = rollout_site(rollout, node);
+    const struct tracked_node *node = tracking_node(rollout, node_id);
 
-    return !site || (site_is_current(site) && site->has.exact && !site->flows_left);
+    return !node || (tracking_is_current(node) && node->has.exact && !node->flows_left);
 }
 
-bool rollout_next_unsettled(const struct rollout *rollout, size_t *cursor,
-                            struct unsettled_flow *out)
+bool progress_next_unsettled(const struct rollout *rollout, size_t *cursor,
+                             struct unsettled_flow *out)
 {
     if (*cursor >= rollout->unsettled.count)
         return false;
 
-    const struct entry *entry = rollout->unsettled.at[(*cursor)++];
+    const struct tracked_flow *flow = rollout->unsettled.at[(*cursor)++];
 
-    *out = (struct unsettled_flow){entry->id, entry->ingress.node, entry->egress.node};
+    *out = (struct unsettled_flow){flow->id, flow->ingress.node, flow->egress.node};
     return true;
 }

@@ -5,14 +5,14 @@
 #include "lib/text/text.h"
 #include "proto/message.h"
 
-const char *subject_name(enum subject subject)
+const char *delta_subject_name(enum subject subject)
 {
     static const char *const names[] = {"settings", "node", "link", "flow"};
 
     return names[subject];
 }
 
-const char *difference_name(enum difference difference)
+const char *delta_difference_name(enum difference difference)
 {
     static const char *const names[] = {"unchanged", "added",   "removed", "changed",
                                         "admitted",  "refused", "moved",   "re-split"};
@@ -20,7 +20,7 @@ const char *difference_name(enum difference difference)
     return names[difference];
 }
 
-enum difference placement_difference(const struct placement *before, const struct placement *after)
+enum difference delta_of_placement(const struct placement *before, const struct placement *after)
 {
     enum difference difference = DIFFERENCE_NONE;
 
@@ -44,8 +44,8 @@ enum difference placement_difference(const struct placement *before, const struc
     return after->admitted && before->latency != after->latency ? DIFFERENCE_RESPLIT : difference;
 }
 
-uint32_t deployment_earlier_flow(const struct deployment *old, const struct deployment *new,
-                                 uint32_t flow)
+uint32_t delta_earlier_flow(const struct deployment *old, const struct deployment *new,
+                            uint32_t flow)
 {
     uint32_t before = problem_find_flow(&old->problem, new->problem.flows.at[flow].id);
 
@@ -53,20 +53,8 @@ uint32_t deployment_earlier_flow(const struct deployment *old, const struct depl
                                                                                     : NO_INDEX;
 }
 
-uint32_t problem_same_link(const struct problem *from, uint32_t link, const struct problem *to)
-{
-    const struct link *wanted = &from->links.at[link];
-    uint32_t a = problem_find_node(to, from->nodes.at[wanted->from].name);
-    uint32_t b = problem_find_node(to, from->nodes.at[wanted->to].name);
-    uint32_t same = a == NO_INDEX || b == NO_INDEX ? NO_INDEX : problem_find_link(to, a, b);
-
-    while (same != NO_INDEX && to->links.at[same].parallel != wanted->parallel)
-        same = to->links.at[same].next_parallel;
-    return same;
-}
-
-struct placement placement_translate(const struct placement *placement, const struct problem *from,
-                                     const struct problem *to)
+struct placement delta_translate_placement(const struct placement *placement,
+                                           const struct problem *from, const struct problem *to)
 {
     struct placement copy = placement_copy(placement);
     uint32_t kept = 0;
@@ -76,7 +64,7 @@ struct placement placement_translate(const struct placement *placement, const st
         bool whole = true;
 
         for (struct hop *hop = route.hops; whole && hop < route.hops + route.hop_count; hop++) {
-            hop->link = problem_same_link(from, hop->link, to);
+            hop->link = deployment_same_link(from, hop->link, to);
             whole = hop->link != NO_INDEX;
         }
         if (whole)
@@ -86,7 +74,7 @@ struct placement placement_translate(const struct placement *placement, const st
     }
     copy.route_count = kept;
     if (copy.has_binding_link) {
-        copy.binding_link = problem_same_link(from, copy.binding_link, to);
+        copy.binding_link = deployment_same_link(from, copy.binding_link, to);
         copy.has_binding_link = copy.binding_link != NO_INDEX;
     }
     return copy;
@@ -149,7 +137,7 @@ static void compare_networks(const struct problem *from, const struct problem *t
                              xstrdup(node->name));
     }
     vec_each (link, &from->links) {
-        uint32_t same = problem_same_link(from, link - from->links.at, to);
+        uint32_t same = deployment_same_link(from, link - from->links.at, to);
 
         if (same == NO_INDEX ||
             (lacking == DIFFERENCE_ADDED && !same_link(link, &to->links.at[same])))
@@ -173,8 +161,8 @@ static void compare_settings(const struct deployment *old, const struct deployme
         add_network_item(delta, SUBJECT_SETTINGS, DIFFERENCE_CHANGED, xstrdup("options"));
 }
 
-bool deployment_same_request(const struct deployment *old, uint32_t old_flow,
-                             const struct deployment *new, uint32_t new_flow)
+bool delta_same_request(const struct deployment *old, uint32_t old_flow,
+                        const struct deployment *new, uint32_t new_flow)
 {
     AUTO_FREE char *before = native_flow_text(&old->problem, &old->problem.flows.at[old_flow]);
     AUTO_FREE char *after = native_flow_text(&new->problem, &new->problem.flows.at[new_flow]);
@@ -185,18 +173,18 @@ bool deployment_same_request(const struct deployment *old, uint32_t old_flow,
 static enum difference flow_difference(const struct deployment *old, const struct deployment *new,
                                        uint32_t flow, bool placements)
 {
-    uint32_t before = deployment_earlier_flow(old, new, flow);
+    uint32_t before = delta_earlier_flow(old, new, flow);
 
     if (before == NO_INDEX)
         return DIFFERENCE_ADDED;
-    if (!deployment_same_request(old, before, new, flow))
+    if (!delta_same_request(old, before, new, flow))
         return DIFFERENCE_CHANGED;
     if (!placements)
         return DIFFERENCE_NONE;
 
     struct placement earlier =
-        placement_translate(&old->plan.flows.at[before], &old->problem, &new->problem);
-    enum difference difference = placement_difference(&earlier, &new->plan.flows.at[flow]);
+        delta_translate_placement(&old->plan.flows.at[before], &old->problem, &new->problem);
+    enum difference difference = delta_of_placement(&earlier, &new->plan.flows.at[flow]);
 
     placement_free(&earlier);
     return difference;
@@ -211,7 +199,7 @@ struct delta delta_between(const struct deployment *old, const struct deployment
     compare_networks(&new->problem, &old->problem, DIFFERENCE_ADDED, &delta);
     compare_settings(old, new, &delta);
     for (uint32_t i = 0; i < old->problem.flows.count; i++)
-        if (deployment_earlier_flow(new, old, i) == NO_INDEX)
+        if (delta_earlier_flow(new, old, i) == NO_INDEX)
             delta_add_flow(&delta, old, i, DIFFERENCE_REMOVED);
     for (uint32_t i = 0; i < new->problem.flows.count; i++)
         delta_add_flow(&delta, new, i, flow_difference(old, new, i, placements));

@@ -2,7 +2,7 @@
 /* The difference between two wanted states. */
 #pragma once
 
-#include "control/controller/state/deployment.h"
+#include "control/api/deployment.h"
 
 enum subject {
     SUBJECT_SETTINGS,
@@ -35,27 +35,25 @@ struct delta {
     bool network; /* it has more than flows */
 };
 
-const char *subject_name(enum subject subject);
-const char *difference_name(enum difference difference);
+const char *delta_subject_name(enum subject subject);
+const char *delta_difference_name(enum difference difference);
 
 /* The queue bounds and the wording of a refusal do not count. */
-enum difference placement_difference(const struct placement *before, const struct placement *after);
+enum difference delta_of_placement(const struct placement *before, const struct placement *after);
 
 /* The flow's position in `old` if it has the same id on the wire there, or else NO_INDEX. */
-uint32_t deployment_earlier_flow(const struct deployment *old, const struct deployment *new,
-                                 uint32_t flow);
-/* The link of `to` that is this link of `from`, or NO_INDEX. */
-uint32_t problem_same_link(const struct problem *from, uint32_t link, const struct problem *to);
+uint32_t delta_earlier_flow(const struct deployment *old, const struct deployment *new,
+                            uint32_t flow);
 /* A copy of a placement for another problem's links. Routes that it lacks are left out. */
-struct placement placement_translate(const struct placement *placement, const struct problem *from,
-                                     const struct problem *to);
+struct placement delta_translate_placement(const struct placement *placement,
+                                           const struct problem *from, const struct problem *to);
 
 void delta_add_flow(struct delta *delta, const struct deployment *deployment, uint32_t flow,
                     enum difference difference);
 /* Compares what is asked for, and with `placements` also where it is placed. */
 struct delta delta_between(const struct deployment *old, const struct deployment *new,
                            bool placements);
-bool deployment_same_request(const struct deployment *old, uint32_t old_flow,
-                             const struct deployment *new, uint32_t new_flow);
+bool delta_same_request(const struct deployment *old, uint32_t old_flow,
+                        const struct deployment *new, uint32_t new_flow);
 
 void delta_free(struct delta *delta);

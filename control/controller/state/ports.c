@@ -8,7 +8,7 @@
 
 static int compare_ports(const void *first, const void *second)
 {
-    const struct port *a = first, *b = second;
+    const struct node_port *a = first, *b = second;
 
     return a->node != b->node ? (a->node < b->node ? -1 : 1) : strcmp(a->interface, b->interface);
 }
@@ -26,8 +26,8 @@ static int list_ends(const struct problem *problem, struct ports *ports, struct 
                                "interfaces: [eth1, eth2]",
                                problem->nodes.at[link->from].name,
                                problem->nodes.at[link->to].name);
-        vec_push(&ports->all, (struct port){link->from, 0, wiring->interface, i, NO_INDEX});
-        vec_push(&ports->all, (struct port){link->to, 0, wiring->peer_interface, NO_INDEX, i});
+        vec_push(&ports->all, (struct node_port){link->from, 0, wiring->interface, i, NO_INDEX});
+        vec_push(&ports->all, (struct node_port){link->to, 0, wiring->peer_interface, NO_INDEX, i});
     }
     return 0;
 }
@@ -38,14 +38,14 @@ static int merge_ends(const struct problem *problem, struct ports *ports, struct
     size_t kept = 0;
 
     if (ports->all.count > 0)
-        qsort(ports->all.at, ports->all.count, sizeof(struct port), compare_ports);
+        qsort(ports->all.at, ports->all.count, sizeof(struct node_port), compare_ports);
     vec_each (end, &ports->all) {
         if (kept == 0 || compare_ports(&ports->all.at[kept - 1], end) != 0) {
             ports->all.at[kept++] = *end;
             continue;
         }
 
-        struct port *port = &ports->all.at[kept - 1];
+        struct node_port *port = &ports->all.at[kept - 1];
         uint32_t *slot = end->out_link != NO_INDEX ? &port->out_link : &port->in_link;
 
         if (*slot != NO_INDEX)
@@ -65,13 +65,13 @@ static position_list zeroed_list(size_t count)
 static void index_ports(const struct deployment *deployment, struct ports *ports)
 {
     const struct problem *problem = &deployment->problem;
-    const struct wire *wires = deployment->wires.at;
+    const struct link_ports *wires = deployment->wires.at;
 
     ports->first = zeroed_list(problem->nodes.count + 1);
     ports->out_of = zeroed_list(problem->links.count);
     ports->into = zeroed_list(problem->links.count);
     for (uint32_t i = 0; i < ports->all.count; i++) {
-        struct port *port = &ports->all.at[i];
+        struct node_port *port = &ports->all.at[i];
 
         ports->first.at[port->node + 1]++;
         if (port->out_link != NO_INDEX)
@@ -123,12 +123,12 @@ void ports_free(struct ports *ports)
     vec_free(&ports->into);
 }
 
-struct port *ports_find(const struct ports *ports, uint32_t node, const char *interface)
+struct node_port *ports_find(const struct ports *ports, uint32_t node, const char *interface)
 {
     uint32_t first = ports->first.at[node];
 
-    return bsearch(&(struct port){.node = node, .interface = interface}, ports->all.at + first,
-                   ports->first.at[node + 1] - first, sizeof(struct port), compare_ports);
+    return bsearch(&(struct node_port){.node = node, .interface = interface}, ports->all.at + first,
+                   ports->first.at[node + 1] - first, sizeof(struct node_port), compare_ports);
 }
 
 /* A number that has just been given up is the last choice: old packets may still name it. */
@@ -143,7 +143,7 @@ static bool number_node(struct ports *ports, uint32_t node, const struct ports *
 
     if (old_node != NO_INDEX)
         ports_each (old, old_ports, old_node) {
-            struct port *same = ports_find(ports, node, old->interface);
+            struct node_port *same = ports_find(ports, node, old->interface);
 
             use[MIN(old->number, GLBF_MAX_PORT)] = same ? TAKEN : GIVEN_UP;
             if (same)
@@ -172,11 +172,11 @@ int ports_number(struct ports *ports, struct deployment *deployment, const struc
             return error_input(err, "node '%s' has over %d ports", name, GLBF_MAX_PORT);
     }
     for (uint32_t i = 0; i < problem->links.count; i++) {
-        const struct port *into = &ports->all.at[ports->into.at[i]];
+        const struct node_port *into = &ports->all.at[ports->into.at[i]];
         uint32_t old_node = problem_find_node(&old->problem, problem->nodes.at[into->node].name);
-        const struct port *before =
+        const struct node_port *before =
             old_node == NO_INDEX ? NULL : ports_find(old_ports, old_node, into->interface);
-        struct wire wire = {ports->all.at[ports->out_of.at[i]].number, into->number};
+        struct link_ports wire = {ports->all.at[ports->out_of.at[i]].number, into->number};
 
         if (before && before->in_link != NO_INDEX)
             memcpy(wire.peer_mac, old->wires.at[before->in_link].peer_mac, ETH_ALEN);
@@ -196,7 +196,8 @@ name_list ports_interfaces(const struct ports *ports, const struct problem *prob
     return names;
 }
 
-static const struct port *only_neighbour(const struct ports *ports, const struct port *port)
+static const struct node_port *only_neighbour(const struct ports *ports,
+                                              const struct node_port *port)
 {
     uint32_t ahead = port->out_link == NO_INDEX ? NO_INDEX : ports->into.at[port->out_link];
     uint32_t behind = port->in_link == NO_INDEX ? ahead : ports->out_of.at[port->in_link];
@@ -204,9 +205,9 @@ static const struct port *only_neighbour(const struct ports *ports, const struct
     return ahead == NO_INDEX || ahead == behind ? &ports->all.at[behind] : NULL;
 }
 
-const struct port *ports_far_end(const struct ports *ports, const struct port *port)
+const struct node_port *ports_far_end(const struct ports *ports, const struct node_port *port)
 {
-    const struct port *far = only_neighbour(ports, port);
+    const struct node_port *far = only_neighbour(ports, port);
 
     return far && only_neighbour(ports, far) ? far : NULL;
 }
@@ -218,8 +219,8 @@ bool ports_link_up(const struct ports *ports, uint32_t link)
 
 bool ports_link_silent(const struct ports *ports, uint32_t link)
 {
-    const struct port *out = &ports->all.at[ports->out_of.at[link]];
-    const struct port *in = &ports->all.at[ports->into.at[link]];
+    const struct node_port *out = &ports->all.at[ports->out_of.at[link]];
+    const struct node_port *in = &ports->all.at[ports->into.at[link]];
 
     return (out->silent || in->silent) && out->down == out->silent && in->down == in->silent;
 }

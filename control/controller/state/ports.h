@@ -2,9 +2,9 @@
 /* The interfaces that a network's links use, their port numbers, and what agents say of them. */
 #pragma once
 
-#include "control/controller/state/deployment.h"
+#include "control/api/deployment.h"
 
-struct port {
+struct node_port {
     uint32_t node, number;
     const char *interface;      /* the problem's string */
     uint32_t out_link, in_link; /* either may be NO_INDEX */
@@ -15,14 +15,14 @@ struct port {
 
 /* A zeroed one is empty. */
 struct ports {
-    VEC(struct port) all;       /* by node, then by interface */
+    VEC(struct node_port) all;  /* by node, then by interface */
     position_list first;        /* for each node its first port, and then their count */
     position_list out_of, into; /* for each link, the port that it leaves by and enters by */
 };
 
 /* Declares `each`, a pointer to each of a node's ports in turn. */
 #define ports_each(each, ports, node)                                                              \
-    for (struct port * (each) = (ports)->all.at + (ports)->first.at[node];                         \
+    for (struct node_port * (each) = (ports)->all.at + (ports)->first.at[node];                    \
          (each) < (ports)->all.at + (ports)->first.at[(node) + 1]; (each)++)
 
 /* Fails unless every link has its interfaces to itself. The numbers come from the wires, if any. */
@@ -30,7 +30,7 @@ int ports_gather(const struct deployment *deployment, struct ports *out, struct 
 void ports_free(struct ports *ports);
 
 /* NULL if there is none. */
-struct port *ports_find(const struct ports *ports, uint32_t node, const char *interface);
+struct node_port *ports_find(const struct ports *ports, uint32_t node, const char *interface);
 
 /* Numbers the ports and makes the wires. An interface that `old` has keeps its number. */
 int ports_number(struct ports *ports, struct deployment *deployment, const struct ports *old_ports,
@@ -40,7 +40,7 @@ int ports_number(struct ports *ports, struct deployment *deployment, const struc
 name_list ports_interfaces(const struct ports *ports, const struct problem *problem, uint32_t node);
 
 /* The port at the cable's other end. NULL if its links lead to two different ports. */
-const struct port *ports_far_end(const struct ports *ports, const struct port *port);
+const struct node_port *ports_far_end(const struct ports *ports, const struct node_port *port);
 
 bool ports_link_up(const struct ports *ports, uint32_t link);
 /* Whether a link is down for its check alone. */

@@ -43,17 +43,18 @@ bool state_restore(struct state *state, uint32_t flow, const struct placement *p
     return restored;
 }
 
-int state_from_stored(const struct stored *stored, struct state **out, struct error *err)
+int state_decode(const Glbf__Control__Deployment *message, struct state_counters counters,
+                 struct state **out, struct error *err)
 {
     struct state *state = xcalloc(1, sizeof(*state));
     struct deployment *wanted = &state->wanted;
-    int result = deployment_decode(stored->deployment, wanted, err) ?: state_index(state, err);
+    int result = deployment_decode(message, wanted, err) ?: state_index(state, err);
 
     if (result < 0) {
         state_free(state);
         return result;
     }
-    state->counters = stored->counters;
+    state->counters = counters;
     state->planner = planner_new(&wanted->problem, &wanted->options);
     for (uint32_t i = 0; i < wanted->problem.flows.count; i++) {
         const struct placement *placement = &wanted->plan.flows.at[i];
@@ -67,11 +68,6 @@ int state_from_stored(const struct stored *stored, struct state **out, struct er
     planner_review_kept(state->planner);
     *out = state;
     return 0;
-}
-
-uint32_t state_new_flow_id(struct state *state)
-{
-    return ++state->counters.last_flow;
 }
 
 bool state_tell_links(struct state *state)
@@ -182,12 +178,12 @@ static void replace_placement(struct state *state, uint32_t flow, struct placeme
 
     if (delta && !(first && !new.admitted))
         delta_add_flow(delta, &state->wanted, flow,
-                       first ? DIFFERENCE_ADDED : placement_difference(old, &new));
+                       first ? DIFFERENCE_ADDED : delta_of_placement(old, &new));
     placement_free(old);
     *old = new;
 }
 
-void state_adopt_also(struct state *state, position_list flows, struct delta *delta)
+void state_take_plan_also(struct state *state, position_list flows, struct delta *delta)
 {
     struct index done = {0};
 
@@ -212,9 +208,9 @@ void state_adopt_also(struct state *state, position_list flows, struct delta *de
     vec_free(&flows);
 }
 
-void state_adopt(struct state *state, struct delta *delta)
+void state_take_plan(struct state *state, struct delta *delta)
 {
-    state_adopt_also(state, (position_list){0}, delta);
+    state_take_plan_also(state, (position_list){0}, delta);
 }
 
 static bool all_admitted(const struct plan *plan, size_t count)
@@ -237,7 +233,7 @@ int state_add_flows(struct state *state, uint32_t first, struct delta *delta, st
         return -EINVAL;
     }
     for (uint32_t flow = first; flow < mark.flows; flow++) {
-        vec_push(&wanted->flow_ids, state_new_flow_id(state));
+        vec_push(&wanted->flow_ids, ++state->counters.last_flow);
         vec_push(&wanted->plan.flows, (struct placement){0});
         vec_push(&added, flow);
     }
@@ -247,7 +243,7 @@ int state_add_flows(struct state *state, uint32_t first, struct delta *delta, st
     else
         vec_each (flow, &added)
             planner_add(state->planner, *flow);
-    state_adopt_also(state, added, delta);
+    state_take_plan_also(state, added, delta);
     return 0;
 }
 
@@ -262,7 +258,7 @@ void state_remove_flow(struct state *state, uint32_t flow, struct delta *delta)
     placement_free(&wanted->plan.flows.at[flow]);
     wanted->plan.flows.at[flow] = wanted->plan.flows.at[--wanted->plan.flows.count];
     wanted->flow_ids.at[flow] = wanted->flow_ids.at[--wanted->flow_ids.count];
-    state_adopt(state, delta);
+    state_take_plan(state, delta);
 }
 
 void state_refresh_bounds(struct state *state)
@@ -270,7 +266,7 @@ void state_refresh_bounds(struct state *state)
     for (uint32_t flow = 0; flow < state->wanted.plan.flows.count; flow++) {
         const struct placement *fresh = planned(state, flow);
         struct placement *own = &state->wanted.plan.flows.at[flow];
-        enum difference difference = placement_difference(own, fresh);
+        enum difference difference = delta_of_placement(own, fresh);
 
         if (difference != DIFFERENCE_NONE && difference != DIFFERENCE_RESPLIT)
             continue;
@@ -278,4 +274,28 @@ void state_refresh_bounds(struct state *state)
             for (uint32_t h = 0; h < own->routes[r].hop_count; h++)
                 own->routes[r].hops[h].queue_bound = fresh->routes[r].hops[h].queue_bound;
     }
+}
+
+uint32_t state_broken_link(const struct state *state, const struct route *route)
+{
+    for (uint32_t h = 0; h < route->hop_count; h++)
+        if (!ports_link_up(&state->ports, route->hops[h].link))
+            return route->hops[h].link;
+    return NO_INDEX;
+}
+
+uint32_t state_working_routes(const struct state *state, const struct placement *placement)
+{
+    uint32_t working = 0;
+
+    for (uint32_t r = 0; r < placement->route_count; r++)
+        working += state_broken_link(state, &placement->routes[r]) == NO_INDEX;
+    return working;
+}
+
+uint32_t state_wanted_routes(const struct state *state, uint32_t flow)
+{
+    return state->wanted.options.ignore & IGNORE_PROTECTION
+               ? 1
+               : state->wanted.problem.flows.at[flow].replicas;
 }

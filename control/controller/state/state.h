@@ -9,11 +9,17 @@
 #include "control/controller/state/delta.h"
 #include "control/controller/state/matches.h"
 #include "control/controller/state/ports.h"
-#include "control/controller/store/store.h"
+
+struct state_counters {
+    uint64_t revision;             /* of the wanted state; every stored change adds one */
+    uint64_t applied_revision;     /* the one that the latest apply made */
+    uint32_t last_node, last_flow; /* ids are never used twice */
+    bool awaiting_links;           /* flows were refused while a link was down */
+};
 
 struct state {
     struct deployment wanted;
-    struct counters counters;
+    struct state_counters counters;
     struct ports ports;
     struct matches matches;
     struct index node_positions; /* by id */
@@ -22,8 +28,9 @@ struct state {
     struct index shrunk_holds;   /* the nodes whose holds may then have less room */
 };
 
-/* Stored flows that need other dwells have them in the planner, for the next state_adopt(). */
-int state_from_stored(const struct stored *stored, struct state **out, struct error *err);
+/* Stored flows that need other dwells have them in the planner, for the next state_take_plan(). */
+int state_decode(const Glbf__Control__Deployment *message, struct state_counters counters,
+                 struct state **out, struct error *err);
 void state_free(struct state *state);
 
 /* Places the problem's flows from position `first` on. A failure takes them out again. */
@@ -34,20 +41,24 @@ void state_remove_flow(struct state *state, uint32_t flow, struct delta *delta);
 /* Brings the queue bounds in the plan up to date. */
 void state_refresh_bounds(struct state *state);
 
+/* The first link of the route that is down, or NO_INDEX. */
+uint32_t state_broken_link(const struct state *state, const struct route *route);
+uint32_t state_working_routes(const struct state *state, const struct placement *placement);
+/* How many routes a flow should have. */
+uint32_t state_wanted_routes(const struct state *state, uint32_t flow);
+
 /* For the other files that place flows. */
 
 /* Indexes the nodes and gathers the ports of state->wanted. */
 int state_index(struct state *state, struct error *err);
-/* The next id for a flow on the wire. */
-uint32_t state_new_flow_id(struct state *state);
 /* planner_restore(), also for a placement with fewer replicas than the flow asks for. */
 bool state_restore(struct state *state, uint32_t flow, const struct placement *placement);
 /* Tells the planner which links are up. Returns whether all are. */
 bool state_tell_links(struct state *state);
 /* Takes over what the planner has changed, and refuses a flow that no route's MTU allows. */
-void state_adopt(struct state *state, struct delta *delta);
+void state_take_plan(struct state *state, struct delta *delta);
 /* The same for these flows as well, changed or not. Frees the list. */
-void state_adopt_also(struct state *state, position_list flows, struct delta *delta);
+void state_take_plan_also(struct state *state, position_list flows, struct delta *delta);
 /* The first link that is too small for the placement's packets, or NO_INDEX. */
 uint32_t state_narrow_link(const struct state *state, const struct placement *placement);
 /* Places the flow anew if it crosses such a link. Returns whether the planner then has it. */

@@ -3,68 +3,43 @@
 
 #include <stdarg.h>
 
-#include "control/controller/state/link_state.h"
-#include "control/controller/status/symptoms.h"
+#include "control/controller/state/node_info.h"
 
-__attribute__((format(printf, 3, 0))) static void
-give(struct impairments *impairments, const char **slot, const char *format, va_list values)
+/* Takes a sentence with no full stop. The first cause of each kind is kept. */
+PRINTF(3) static void blame(struct impairments *out, const char **cause, const char *format, ...)
 {
-    if (*slot)
+    va_list values;
+
+    if (*cause)
         return;
+    va_start(values, format);
 
     AUTO_FREE char *text = xvasprintf(format, values);
 
-    *slot = arena_text(&impairments->arena, text);
-}
-
-void impair_flow(struct impairments *impairments, uint32_t flow, const char *format, ...)
-{
-    va_list values;
-
-    va_start(values, format);
-    give(impairments, &impairments->flows[flow].text[HARM_FLOW], format, values);
     va_end(values);
-}
-
-void impair_node(struct impairments *impairments, uint32_t node, enum harm harm, const char *format,
-                 ...)
-{
-    va_list values;
-
-    va_start(values, format);
-    give(impairments, &impairments->nodes[node].text[harm], format, values);
-    va_end(values);
-}
-
-void impair_link(struct impairments *impairments, uint32_t link, enum harm harm, const char *format,
-                 ...)
-{
-    va_list values;
-
-    va_start(values, format);
-    give(impairments, &impairments->links[link].text[harm], format, values);
-    va_end(values);
+    *cause = arena_text(&out->arena, text);
 }
 
 /* From here, a host that is rebooting looks the same as one that only cannot be reached. */
-static void check_agent(struct impairments *out, const struct controller *controller,
-                        const struct census *census, uint32_t node, const struct agent *agent)
+static void check_agent(struct impairments *out, const struct reconciler *reconciler,
+                        const struct stats_poll *poll, uint32_t node,
+                        const struct remote_agent *agent)
 {
-    const char *refusal = rollout_node_refusal(controller->rollout, agent->node);
+    const char *refusal = progress_node_refusal(reconciler->rollout, agent->node);
 
-    if (agent->presence != AGENT_PRESENT || census_missed(census, agent->node))
-        impair_node(out, node, HARM_ROUTE,
-                    "node '%s' is unreachable, and may be down or rebooting: its agent at %s: %s",
-                    agent->name, agent->address, agent->trouble ?: "it does not answer");
+    if (agent->presence != AGENT_PRESENT || stats_poll_missed(poll, agent->node))
+        blame(out, &out->nodes[node].text[HARM_ROUTE],
+              "node '%s' is unreachable, and may be down or rebooting: its agent at %s: %s",
+              agent->name, agent->address, agent->trouble ?: "it does not answer");
     else if (refusal)
-        impair_node(out, node, HARM_ROUTE, "the agent of node '%s' refuses its configuration: %s",
-                    agent->name, refusal);
-    else if (agent_is_blank(agent) && !rollout_node_configured(controller->rollout, agent->node))
-        impair_node(out, node, HARM_ROUTE, "node '%s' has restarted, and is being configured",
-                    agent->name);
-    else if (census_failure(census, agent->node))
-        impair_node(out, node, HARM_ROUTE, "the agent of node '%s' fails: %s", agent->name,
-                    census_failure(census, agent->node));
+        blame(out, &out->nodes[node].text[HARM_ROUTE],
+              "the agent of node '%s' refuses its configuration: %s", agent->name, refusal);
+    else if (agent_is_blank(agent) && !progress_node_configured(reconciler->rollout, agent->node))
+        blame(out, &out->nodes[node].text[HARM_ROUTE],
+              "node '%s' has restarted, and is being configured", agent->name);
+    else if (stats_poll_failure(poll, agent->node))
+        blame(out, &out->nodes[node].text[HARM_ROUTE], "the agent of node '%s' fails: %s",
+              agent->name, stats_poll_failure(poll, agent->node));
 }
 
 static void impair_port(struct impairments *out, uint32_t node, const char *name,
@@ -75,7 +50,8 @@ static void impair_port(struct impairments *out, uint32_t node, const char *name
 
         for (size_t i = 0; port->number == problem->port && i < ARRAY_SIZE(links); i++)
             if (links[i] != NO_INDEX)
-                impair_link(out, links[i], HARM_FLOW, "node '%s': %s", name, problem->text);
+                blame(out, &out->links[links[i]].text[HARM_FLOW], "node '%s': %s", name,
+                      problem->text);
     }
 }
 
@@ -90,11 +66,11 @@ static void check_problem(struct impairments *out, const struct index *flows, ui
         return;
     for (size_t i = 0; i < count; i++)
         if (index_get(flows, ids[i]) != NO_INDEX)
-            impair_flow(out, index_get(flows, ids[i]), "node '%s': %s", name, problem->text);
+            blame(out, &out->flows[index_get(flows, ids[i])], "node '%s': %s", name, problem->text);
     if (count == 0 && problem->port)
         impair_port(out, node, name, problem);
     else if (count == 0)
-        impair_node(out, node, HARM_FLOW, "node '%s': %s", name, problem->text);
+        blame(out, &out->nodes[node].text[HARM_FLOW], "node '%s': %s", name, problem->text);
 }
 
 /* A port's counter also has the excess that a flow may send beside best effort. */
@@ -114,42 +90,42 @@ static bool *links_with_excess(struct impairments *out)
 }
 
 static void check_drops(struct impairments *out, const struct symptoms *symptoms, uint32_t node,
-                        const struct agent *agent, const bool *excess)
+                        const struct remote_agent *agent, const bool *excess)
 {
     const char *counter = symptoms_node_drops(symptoms, agent->node);
 
     if (counter)
-        impair_node(out, node, HARM_ROUTE, "node '%s' is dropping packets of flows, as '%s'",
-                    agent->name, counter);
+        blame(out, &out->nodes[node].text[HARM_ROUTE],
+              "node '%s' is dropping packets of flows, as '%s'", agent->name, counter);
     ports_each (port, &out->state->ports, node)
         for (enum port_loss loss = 0; loss < PORT_LOSSES; loss++) {
             uint32_t link = loss == LOSS_RECEIVING ? port->in_link : port->out_link;
 
             if (link != NO_INDEX && !(loss == LOSS_IN_QUEUE && excess[link]) &&
                 symptoms_port_drops(symptoms, agent->node, port->number, loss))
-                impair_link(out, link, HARM_ROUTE,
-                            "node '%s' is dropping packets that %s by interface %s", agent->name,
-                            loss == LOSS_RECEIVING ? "come in" : "leave", port->interface);
+                blame(out, &out->links[link].text[HARM_ROUTE],
+                      "node '%s' is dropping packets that %s by interface %s", agent->name,
+                      loss == LOSS_RECEIVING ? "come in" : "leave", port->interface);
         }
 }
 
 /* An agent is not told of an edge that it lacks, so it cannot say which flows came by that one. */
-static void check_edges(struct impairments *out, const struct controller *controller, uint32_t flow,
+static void check_edges(struct impairments *out, const struct reconciler *reconciler, uint32_t flow,
                         uint32_t position, const struct prefix *host)
 {
     const struct node *node = &out->state->wanted.problem.nodes.at[position];
-    const struct agent *agent =
-        agents_find(controller->agents, out->state->wanted.node_ids.at[position]);
+    const struct remote_agent *agent = reconciler_agent(reconciler, position);
 
     if (!agent->info ||
         (host->family && prefix_is_host(host) && prefix_contains(host, &node->address)))
         return;
     vec_each (edge, &node->edges)
-        if (!info_interface(agent->info, *edge))
-            impair_flow(out, flow, "the edge %s of node '%s' has vanished", *edge, node->name);
+        if (!node_info_interface(agent->info, *edge))
+            blame(out, &out->flows[flow], "the edge %s of node '%s' has vanished", *edge,
+                  node->name);
 }
 
-static void check_flow(struct impairments *out, const struct controller *controller, uint32_t flow)
+static void check_flow(struct impairments *out, const struct reconciler *reconciler, uint32_t flow)
 {
     const struct state *state = out->state;
     const struct problem *problem = &state->wanted.problem;
@@ -158,14 +134,15 @@ static void check_flow(struct impairments *out, const struct controller *control
     AUTO_FREE char *shortfall = planner_shortfall(state->planner, flow);
 
     if (shortfall)
-        impair_flow(out, flow, "%s", shortfall);
+        blame(out, &out->flows[flow], "%s", shortfall);
     if (narrow != NO_INDEX)
-        impair_flow(out, flow, "the MTU of the link from %s to %s has shrunk to %u, below its need",
-                    problem->nodes.at[problem->links.at[narrow].from].name,
-                    problem->nodes.at[problem->links.at[narrow].to].name,
-                    ports_link_mtu(&state->ports, narrow));
-    check_edges(out, controller, flow, request->from, &request->match.src);
-    check_edges(out, controller, flow, request->to, &request->match.dst);
+        blame(out, &out->flows[flow],
+              "the MTU of the link from %s to %s has shrunk to %u, below its need",
+              problem->nodes.at[problem->links.at[narrow].from].name,
+              problem->nodes.at[problem->links.at[narrow].to].name,
+              ports_link_mtu(&state->ports, narrow));
+    check_edges(out, reconciler, flow, request->from, &request->match.src);
+    check_edges(out, reconciler, flow, request->to, &request->match.dst);
 }
 
 static void blame_empty_route(struct impairments *out, uint32_t flow, uint32_t number)
@@ -180,11 +157,8 @@ static void blame_empty_route(struct impairments *out, uint32_t flow, uint32_t n
 
         free(TAKE(path, longer));
     }
-
-    AUTO_FREE char *text =
-        xasprintf("its packets are being sent, and none arrives by its route %s", path);
-
-    out->routes[(size_t)flow * GLBF_MAX_REPLICAS + number] = arena_text(&out->arena, text);
+    blame(out, &out->routes[(size_t)flow * GLBF_MAX_REPLICAS + number],
+          "its packets are being sent, and none arrives by its route %s", path);
 }
 
 /* These say that something is wrong, but not what, so any other cause comes first. */
@@ -201,31 +175,33 @@ static void check_deliveries(struct impairments *out, const struct symptoms *sym
     if (known.sound_routes == 0)
         return;
     if (symptoms_flow_lost(symptoms, wanted->flow_ids.at[flow]))
-        impair_flow(out, flow, "its packets are being sent, and none arrives at node '%s'", last);
+        blame(out, &out->flows[flow], "its packets are being sent, and none arrives at node '%s'",
+              last);
     if (losses_go_on(losses))
-        impair_flow(out, flow,
-                    "some of its packets keep failing to arrive at node '%s'; look for a faulty "
-                    "cable, or a switch with a smaller MTU than its links",
-                    last);
+        blame(out, &out->flows[flow],
+              "some of its packets keep failing to arrive at node '%s'; look for a faulty "
+              "cable, or a switch with a smaller MTU than its links",
+              last);
     for (uint32_t r = 0; routes > 1 && r < routes; r++)
         if (losses_route_is_empty(losses, r))
             blame_empty_route(out, flow, r);
     if (symptoms_flow_late(symptoms, wanted->flow_ids.at[flow]))
-        impair_flow(out, flow,
-                    "its packets keep missing their window; 'glbf calibrate' measures whether its "
-                    "nodes need more processing time");
+        blame(out, &out->flows[flow],
+              "its packets keep missing their window; 'glbf calibrate' measures whether its "
+              "nodes need more processing time");
 }
 
-void impairments_gather(const struct controller *controller, const struct census *census,
-                        struct impairments *out)
+void impairments_gather(const struct reconciler *reconciler, const struct symptoms *symptoms,
+                        const struct stats_poll *poll, struct impairments *out)
 {
-    const struct deployment *wanted = &controller->state->wanted;
+    const struct deployment *wanted = &reconciler->state->wanted;
     CLEANUP(index_free) struct index flows = {0};
 
-    *out = (struct impairments){controller->state};
-    out->nodes = arena_array(&out->arena, wanted->node_ids.count, sizeof(struct cause));
-    out->links = arena_array(&out->arena, wanted->problem.links.count, sizeof(struct cause));
-    out->flows = arena_array(&out->arena, wanted->flow_ids.count, sizeof(struct cause));
+    *out = (struct impairments){reconciler->state};
+    out->nodes = arena_array(&out->arena, wanted->node_ids.count, sizeof(struct impairment_causes));
+    out->links =
+        arena_array(&out->arena, wanted->problem.links.count, sizeof(struct impairment_causes));
+    out->flows = arena_array(&out->arena, wanted->flow_ids.count, sizeof(*out->flows));
     out->routes =
         arena_array(&out->arena, wanted->flow_ids.count * GLBF_MAX_REPLICAS, sizeof(*out->routes));
     for (uint32_t flow = 0; flow < wanted->flow_ids.count; flow++)
@@ -234,19 +210,19 @@ void impairments_gather(const struct controller *controller, const struct census
     const bool *excess = links_with_excess(out);
 
     for (uint32_t node = 0; node < wanted->node_ids.count; node++) {
-        const struct agent *agent = agents_find(controller->agents, wanted->node_ids.at[node]);
-        const Glbf__NodeStats *stats = symptoms_node(controller->symptoms, agent->node);
+        const struct remote_agent *agent = reconciler_agent(reconciler, node);
+        const Glbf__NodeStats *stats = symptoms_node(symptoms, agent->node);
 
-        check_agent(out, controller, census, node, agent);
+        check_agent(out, reconciler, poll, node, agent);
         if (agent->presence != AGENT_PRESENT)
             continue;
         for (size_t i = 0; stats && i < stats->n_problems; i++)
             check_problem(out, &flows, node, stats->problems[i]);
-        check_drops(out, controller->symptoms, node, agent, excess);
+        check_drops(out, symptoms, node, agent, excess);
     }
     for (uint32_t flow = 0; flow < wanted->flow_ids.count; flow++) {
-        check_flow(out, controller, flow);
-        check_deliveries(out, controller->symptoms, flow);
+        check_flow(out, reconciler, flow);
+        check_deliveries(out, symptoms, flow);
     }
 }
 
@@ -274,16 +250,17 @@ struct impairment impairments_of_flow(const struct impairments *impairments, uin
 {
     const struct deployment *wanted = &impairments->state->wanted;
     const struct placement *placement = &wanted->plan.flows.at[flow];
-    const struct cause *first = &impairments->nodes[wanted->problem.flows.at[flow].from];
-    const struct cause *last = &impairments->nodes[wanted->problem.flows.at[flow].to];
+    const struct impairment_causes *first =
+        &impairments->nodes[wanted->problem.flows.at[flow].from];
+    const struct impairment_causes *last = &impairments->nodes[wanted->problem.flows.at[flow].to];
     const char *whole = first->text[HARM_ROUTE] ?: last->text[HARM_ROUTE];
     struct impairment partly = {0};
 
-    whole = whole ?: first->text[HARM_FLOW] ?: impairments->flows[flow].text[HARM_FLOW];
+    whole = whole ?: first->text[HARM_FLOW] ?: impairments->flows[flow];
     for (uint32_t r = 0; !whole && r < placement->route_count; r++) {
         const struct route *route = &placement->routes[r];
 
-        if (health_broken_link(impairments->state, route) != NO_INDEX)
+        if (state_broken_link(impairments->state, route) != NO_INDEX)
             continue;
 
         const char *loss = route_cause(impairments, route, HARM_ROUTE)

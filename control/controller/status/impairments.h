@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
  * Why admitted flows may now be late, lost or not held, though their links are up. To give another
- * cause, write a function that calls those below, and call it from impairments_gather().
+ * cause, write a function that calls blame(), and call it from impairments_gather().
  */
 #pragma once
 
-#include "control/controller/status/counters.h"
+#include "control/controller/status/symptoms.h"
 
 enum harm {
     HARM_ROUTE, /* it loses the packets of a route, for which another replica makes up */
@@ -13,30 +13,21 @@ enum harm {
     HARMS
 };
 
-struct cause {
+struct impairment_causes {
     const char *text[HARMS]; /* the first that was given of each kind, or NULL */
 };
 
 struct impairments {
     const struct state *state;
     struct arena arena;
-    struct cause *nodes, *links, *flows; /* by position in the wanted problem */
-    const char **routes;                 /* by flow, and then by route: why it brings nothing */
+    struct impairment_causes *nodes, *links; /* by position in the wanted problem */
+    const char **flows;                      /* likewise, and always of the kind HARM_FLOW */
+    const char **routes;                     /* by flow, and then by route: why it brings nothing */
 };
 
-void impairments_gather(const struct controller *controller, const struct census *census,
-                        struct impairments *out);
+void impairments_gather(const struct reconciler *reconciler, const struct symptoms *symptoms,
+                        const struct stats_poll *poll, struct impairments *out);
 void impairments_free(struct impairments *impairments);
-
-/* Each takes a position in the wanted problem, and a sentence with no full stop. */
-PRINTF(3) void impair_flow(struct impairments *impairments, uint32_t flow, const char *format, ...);
-/* The flows that start at the node, end there or pass through it. */
-PRINTF(4)
-void impair_node(struct impairments *impairments, uint32_t node, enum harm harm, const char *format,
-                 ...);
-PRINTF(4)
-void impair_link(struct impairments *impairments, uint32_t link, enum harm harm, const char *format,
-                 ...);
 
 struct impairment {
     const char *cause;     /* NULL if nothing touches the flow */

@@ -4,11 +4,9 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/controller/rollout/link_checks.h"
-#include "control/controller/rollout/restarts.h"
-#include "control/controller/state/link_state.h"
+#include "control/controller/reconcile/link_checks.h"
+#include "control/controller/reconcile/restarts.h"
 #include "control/controller/status/impairments.h"
-#include "control/controller/status/symptoms.h"
 #include "control/formats/plan_json.h"
 #include "glbf/limits.h"
 #include "lib/json_members.h"
@@ -60,34 +58,6 @@ static void set_histogram(json_t *object, const char *key, const Glbf__Histogram
     set_count(out, "max_ns", histogram->max_ns);
 }
 
-ProtobufCBinaryData json_take_bytes(json_t *object, struct arena *arena)
-{
-    AUTO_FREE char *text = json_dumps(object, JSON_COMPACT);
-
-    if (!text)
-        out_of_memory();
-    json_decref(object);
-    return (ProtobufCBinaryData){strlen(text), (uint8_t *)arena_text(arena, text)};
-}
-
-static void add_identity(json_t *json, const struct deployment *deployment, uint32_t flow)
-{
-    if (!deployment->plan.flows.at[flow].admitted)
-        return;
-    set_count(json, "wire_id", deployment->flow_ids.at[flow]);
-    set_child(json, "match", match_json(&deployment->problem.flows.at[flow].match));
-}
-
-json_t *deployed_flow_json(const struct deployment *deployment, uint32_t flow)
-{
-    json_t *json =
-        plan_json_flow(&deployment->problem, CALCULUS_WIRE, &deployment->problem.flows.at[flow],
-                       &deployment->plan.flows.at[flow]);
-
-    add_identity(json, deployment, flow);
-    return json;
-}
-
 static void add_flow_counters(json_t *json, const Glbf__IngressStats *in,
                               const Glbf__EgressStats *out)
 {
@@ -123,7 +93,7 @@ static uint32_t add_route_states(json_t *json, const struct state *state,
     uint32_t broken = NO_INDEX;
 
     for (uint32_t r = 0; r < placement->route_count; r++) {
-        uint32_t link = health_broken_link(state, &placement->routes[r]);
+        uint32_t link = state_broken_link(state, &placement->routes[r]);
 
         set_flag(json_array_get(json_object_get(json, "routes"), r), "up", link == NO_INDEX);
         broken = MIN(broken, link);
@@ -149,18 +119,18 @@ static char *describe_loss(const struct state *state, uint32_t broken, uint32_t 
                      effect);
 }
 
-static void add_flow_state(json_t *json, const struct controller *controller,
+static void add_flow_state(json_t *json, const struct reconciler *reconciler,
                            const struct impairments *impairments, uint32_t flow)
 {
-    const struct state *state = controller->state;
+    const struct state *state = reconciler->state;
     const struct placement *placement = &state->wanted.plan.flows.at[flow];
     uint32_t broken = add_route_states(json, state, placement);
-    uint32_t working = health_working_routes(state, placement);
-    uint32_t wanted = health_wanted_routes(state, flow);
+    uint32_t working = state_working_routes(state, placement);
+    uint32_t wanted = state_wanted_routes(state, flow);
     struct flow_progress progress =
-        rollout_flow_progress(controller->rollout, state->wanted.flow_ids.at[flow]);
+        progress_of_flow(reconciler->rollout, state->wanted.flow_ids.at[flow]);
     struct impairment impairment = impairments_of_flow(impairments, flow);
-    bool down = working == 0 && !link_checks_blame_an_end(controller, broken,
+    bool down = working == 0 && !link_checks_blame_an_end(reconciler, broken,
                                                           &state->wanted.problem.flows.at[flow]);
     const char *word = down                                ? "down"
                        : working == 0                      ? "impaired"
@@ -184,25 +154,27 @@ static void add_flow_state(json_t *json, const struct controller *controller,
     }
 }
 
-static void add_flow(json_t *json, const struct controller *controller, const struct census *census,
-                     const struct impairments *impairments, uint32_t position)
+static void add_flow(json_t *json, const struct reconciler *reconciler,
+                     const struct stats_poll *poll, const struct impairments *impairments,
+                     uint32_t position)
 {
-    const struct deployment *wanted = &controller->state->wanted;
+    const struct deployment *wanted = &reconciler->state->wanted;
     const struct flow *flow = &wanted->problem.flows.at[position];
     uint32_t id = wanted->flow_ids.at[position];
-    AUTO_FREE char *note = restarts_note(controller, position);
+    AUTO_FREE char *note = restarts_note(reconciler, position);
 
-    add_flow_state(json, controller, impairments, position);
-    add_identity(json, wanted, position);
-    add_flow_counters(json, census_ingress(census, wanted->node_ids.at[flow->from], id),
-                      census_egress(census, wanted->node_ids.at[flow->to], id));
+    add_flow_state(json, reconciler, impairments, position);
+    deployment_json_add_match(json, wanted, position);
+    add_flow_counters(json, stats_poll_ingress(poll, wanted->node_ids.at[flow->from], id),
+                      stats_poll_egress(poll, wanted->node_ids.at[flow->to], id));
     if (note && json_object_get(json, "counters"))
         set_text(json, "note", note);
 }
 
-void node_json_add_progress(json_t *node, const struct agent *agent, const struct lag *lag)
+void status_json_add_progress(json_t *node, const struct remote_agent *agent,
+                              const struct pending_nodes *pending)
 {
-    const char *reason = lag_reason(lag, agent->node);
+    const char *reason = pending_nodes_reason(pending, agent->node);
 
     set_flag(node, "reachable", agent->presence == AGENT_PRESENT);
     set_flag(node, "configured", !reason);
@@ -267,15 +239,15 @@ static void add_problems(json_t *json, const Glbf__NodeStats *stats)
     }
 }
 
-static void add_node(json_t *json, const struct node *node, const struct agent *agent,
-                     const struct census *census, const struct lag *lag)
+static void add_node(json_t *json, const struct node *node, const struct remote_agent *agent,
+                     const struct stats_poll *poll, const struct pending_nodes *pending)
 {
     set_count(json, "id", agent->node);
     set_text(json, "agent", node->agent);
     if (node->address.family)
         set_text(json, "address", prefix_format(&node->address).text);
-    node_json_add_progress(json, agent, lag);
-    if (census_missed(census, agent->node) && agent->presence == AGENT_PRESENT) {
+    status_json_add_progress(json, agent, pending);
+    if (stats_poll_missed(poll, agent->node) && agent->presence == AGENT_PRESENT) {
         set_flag(json, "reachable", false);
         set_text(json, "detail", "its agent does not answer");
     }
@@ -285,8 +257,8 @@ static void add_node(json_t *json, const struct node *node, const struct agent *
         set_text(json, "hold", agent->info->hold);
         set_flag(json, "adopted", agent->info->adopted);
     }
-    if (census_node(census, agent->node))
-        add_node_counters(json, census_node(census, agent->node));
+    if (stats_poll_node(poll, agent->node))
+        add_node_counters(json, stats_poll_node(poll, agent->node));
 }
 
 /* What the plan puts on a link. A priority that is not used has a bound of 0. */
@@ -295,7 +267,7 @@ struct link_use {
     ns_t bounds[GLBF_PRIORITIES];
 };
 
-static struct link_use *tally_links(const struct deployment *wanted)
+static struct link_use *sum_link_use(const struct deployment *wanted)
 {
     struct link_use *uses = xcalloc(wanted->problem.links.count, sizeof(*uses));
 
@@ -344,14 +316,14 @@ static void add_queues(json_t *json, const struct link_use *use, const Glbf__Por
         set_count(json, "peak_wait_ns", worst_peak);
 }
 
-static json_t *link_json(const struct controller *controller, uint32_t position,
-                         const struct link_use *use, const struct census *census)
+static json_t *link_json(const struct reconciler *reconciler, uint32_t position,
+                         const struct link_use *use, const struct stats_poll *poll)
 {
-    const struct state *state = controller->state;
+    const struct state *state = reconciler->state;
     const struct link *link = &state->wanted.problem.links.at[position];
-    const struct port *port = &state->ports.all.at[state->ports.out_of.at[position]];
+    const struct node_port *port = &state->ports.all.at[state->ports.out_of.at[position]];
     const Glbf__PortStats *stats =
-        census_port(census, state->wanted.node_ids.at[link->from], port->number);
+        stats_poll_port(poll, state->wanted.node_ids.at[link->from], port->number);
     json_t *json = plan_json_link(&state->wanted.problem, link, use->load);
 
     set_text(json, "interface", port->interface);
@@ -359,7 +331,7 @@ static json_t *link_json(const struct controller *controller, uint32_t position,
     if (port->mtu)
         set_count(json, "mtu", port->mtu);
     set_flag(json, "up", ports_link_up(&state->ports, position));
-    set_text(json, "check", link_checks_word(controller, position));
+    set_text(json, "check", link_checks_word(reconciler, position));
     add_queues(json, use, stats);
     if (!stats)
         return json;
@@ -376,50 +348,51 @@ static json_t *link_json(const struct controller *controller, uint32_t position,
     return json;
 }
 
-static void add_links(json_t *status, const struct controller *controller,
-                      const struct census *census)
+static void add_links(json_t *status, const struct reconciler *reconciler,
+                      const struct stats_poll *poll)
 {
-    const struct state *state = controller->state;
+    const struct state *state = reconciler->state;
     size_t count = state->wanted.problem.links.count;
-    AUTO_FREE struct link_use *uses = tally_links(&state->wanted);
+    AUTO_FREE struct link_use *uses = sum_link_use(&state->wanted);
     json_t *links = set_child(status, "links", json_array());
 
     for (uint32_t i = 0; i < count; i++)
         if (count <= PLAN_JSON_ALL_LINKS || uses[i].load > 0 || !ports_link_up(&state->ports, i))
-            json_array_append_new(links, link_json(controller, i, &uses[i], census));
+            json_array_append_new(links, link_json(reconciler, i, &uses[i], poll));
 }
 
-json_t *status_json(struct controller *controller, const struct census *census)
+json_t *status_json(struct reconciler *reconciler, const struct symptoms *symptoms,
+                    const struct stats_poll *poll)
 {
-    const struct deployment *wanted = &controller->state->wanted;
-    struct lag lag = {0};
+    const struct deployment *wanted = &reconciler->state->wanted;
+    struct pending_nodes pending = {0};
     struct impairments impairments;
     bool all_reachable = true;
     json_t *entry;
     size_t i;
 
-    state_refresh_bounds(controller->state);
-    lag_check_all(&lag, controller);
-    impairments_gather(controller, census, &impairments);
+    state_refresh_bounds(reconciler->state);
+    pending_nodes_check_all(&pending, reconciler);
+    impairments_gather(reconciler, symptoms, poll, &impairments);
 
     json_t *status = plan_json(&wanted->problem, &wanted->plan);
 
     json_array_foreach (json_object_get(status, "flows"), i, entry)
-        add_flow(entry, controller, census, &impairments, i);
+        add_flow(entry, reconciler, poll, &impairments, i);
     json_array_foreach (json_object_get(status, "nodes"), i, entry) {
-        add_node(entry, &wanted->problem.nodes.at[i],
-                 agents_find(controller->agents, wanted->node_ids.at[i]), census, &lag);
+        add_node(entry, &wanted->problem.nodes.at[i], reconciler_agent(reconciler, i), poll,
+                 &pending);
         if (member_flag(entry, "reachable"))
-            add_problems(entry, symptoms_node(controller->symptoms, wanted->node_ids.at[i]));
+            add_problems(entry, symptoms_node(symptoms, wanted->node_ids.at[i]));
         all_reachable &= member_flag(entry, "reachable");
     }
-    add_links(status, controller, census);
-    set_count(status, "revision", controller->state->counters.revision);
+    add_links(status, reconciler, poll);
+    set_count(status, "revision", reconciler->state->counters.revision);
     set_flag(status, "damper", !wanted->no_damper);
-    set_flag(status, "converged", all_reachable && lag.reasons.count == 0);
-    if (controller->store_trouble)
-        set_text(status, "storage_error", controller->store_trouble);
+    set_flag(status, "converged", all_reachable && pending.reasons.count == 0);
+    if (reconciler->store_trouble)
+        set_text(status, "storage_error", reconciler->store_trouble);
     impairments_free(&impairments);
-    lag_free(&lag);
+    pending_nodes_free(&pending);
     return status;
 }

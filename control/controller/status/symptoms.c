@@ -9,8 +9,8 @@
 #include "lib/rng.h"
 #include "lib/text/text.h"
 
-/* A census costs time for each flow, so a large network has fewer. */
-#define CENSUS_INTERVAL (2 * NS_PER_S)
+/* A poll costs time for each flow, so a large network has fewer. */
+#define POLL_INTERVAL (2 * NS_PER_S)
 #define INTERVAL_PER_FLOW NS_PER_MS
 /* A flow is late if it is seen to be in so many seconds, with no longer pause between them. */
 #define LATE_SECONDS 3
@@ -23,7 +23,7 @@
 #define TRACED_DROPS "queue_full|late|port_queue|port_send|port_receive"
 
 /* The times are the controller's, and 0 stands for never. */
-struct node_record {
+struct node_symptoms {
     Glbf__NodeStats *stats;
     ns_t taken_at;
     bool excused; /* the next statistics are only a new start */
@@ -32,7 +32,7 @@ struct node_record {
     VEC(ns_t) port_dropped_at; /* by number, and then by enum port_loss */
 };
 
-struct flow_record {
+struct flow_symptoms {
     uint64_t sent, delivered;
     ns_t sent_at;       /* when `sent` was last seen to grow */
     ns_t awaited_since; /* when it first did so after the latest delivery */
@@ -44,18 +44,17 @@ struct flow_record {
 };
 
 struct symptoms {
-    VEC(struct node_record) nodes;
-    VEC(struct flow_record) flows;
+    VEC(struct node_symptoms) nodes;
+    VEC(struct flow_symptoms) flows;
     struct index node_index, flow_index;
-    ns_t interval, census_at;
+    ns_t interval;
 };
 
 struct symptoms *symptoms_new(void)
 {
     struct symptoms *symptoms = xcalloc(1, sizeof(*symptoms));
 
-    symptoms->interval = CENSUS_INTERVAL;
-    symptoms->census_at = ns_now();
+    symptoms->interval = POLL_INTERVAL;
     return symptoms;
 }
 
@@ -79,59 +78,47 @@ void symptoms_free(struct symptoms *symptoms)
     free(symptoms);
 }
 
-static struct node_record *find_node(const struct symptoms *symptoms, uint32_t node)
+static struct node_symptoms *find_node(const struct symptoms *symptoms, uint32_t node)
 {
     uint32_t at = index_get(&symptoms->node_index, node);
 
     return at == NO_INDEX ? NULL : &symptoms->nodes.at[at];
 }
 
-static struct flow_record *find_flow(const struct symptoms *symptoms, uint32_t flow)
+static struct flow_symptoms *find_flow(const struct symptoms *symptoms, uint32_t flow)
 {
     uint32_t at = index_get(&symptoms->flow_index, flow);
 
     return at == NO_INDEX ? NULL : &symptoms->flows.at[at];
 }
 
-/* What was seen counts until two more censuses have had their say. */
+/* What was seen counts until two more polls have had their say. */
 static bool is_recent(const struct symptoms *symptoms, ns_t time)
 {
     return time && ns_now() - time < symptoms->interval * 5 / 2;
 }
 
-ns_t symptoms_step(struct controller *controller)
+ns_t symptoms_set_interval(struct symptoms *symptoms, size_t flows)
 {
-    static const Glbf__Control__GetStatus everything = GLBF__CONTROL__GET_STATUS__INIT;
-    struct symptoms *symptoms = controller->symptoms;
-
-    if (controller->state->wanted.node_ids.count == 0)
-        return NS_NEVER;
-    symptoms->interval =
-        MAX(CENSUS_INTERVAL, (ns_t)controller->state->wanted.flow_ids.count * INTERVAL_PER_FLOW);
-    if (symptoms->census_at + symptoms->interval <= ns_now()) {
-        symptoms->census_at = ns_now();
-        if (controller->censuses.count == 0)
-            census_take(controller, (struct caller){0}, &everything, NULL);
-    }
-    return symptoms->census_at + symptoms->interval;
+    return symptoms->interval = MAX(POLL_INTERVAL, (ns_t)flows * INTERVAL_PER_FLOW);
 }
 
 /* Gives the records the order of the wanted nodes and flows, and drops those of all others. */
 static void follow_state(struct symptoms *symptoms, const struct deployment *wanted)
 {
-    struct symptoms next = {.interval = symptoms->interval, .census_at = symptoms->census_at};
+    struct symptoms next = {.interval = symptoms->interval};
 
     vec_each (id, &wanted->node_ids) {
-        struct node_record none = {0}, *known = find_node(symptoms, *id) ?: &none;
+        struct node_symptoms none = {0}, *known = find_node(symptoms, *id) ?: &none;
 
         index_put(&next.node_index, *id, next.nodes.count);
-        vec_push(&next.nodes, TAKE(*known, (struct node_record){0}));
+        vec_push(&next.nodes, TAKE(*known, (struct node_symptoms){0}));
     }
     vec_each (id, &wanted->flow_ids) {
-        const struct flow_record *known = find_flow(symptoms, *id);
+        const struct flow_symptoms *known = find_flow(symptoms, *id);
 
         index_put(&next.flow_index, *id, next.flows.count);
-        vec_push(&next.flows, known ? *known : (struct flow_record){0});
+        vec_push(&next.flows, known ? *known : (struct flow_symptoms){0});
     }
     free_records(symptoms);
     *symptoms = next;
@@ -155,14 +142,14 @@ static void log_problems(const char *node, const Glbf__NodeStats *old, const Glb
         log_note("node '%s' has no problems any more", node);
 }
 
-static void note_port_loss(struct node_record *record, size_t port, enum port_loss loss, ns_t now)
+static void note_port_loss(struct node_symptoms *record, size_t port, enum port_loss loss, ns_t now)
 {
     while (record->port_dropped_at.count < (port + 1) * PORT_LOSSES)
         vec_push(&record->port_dropped_at, 0);
     record->port_dropped_at.at[port * PORT_LOSSES + loss] = now;
 }
 
-static void take_drops(struct node_record *record, const Glbf__NodeStats *new, ns_t now)
+static void take_drops(struct node_symptoms *record, const Glbf__NodeStats *new, ns_t now)
 {
     const Glbf__NodeStats *old = record->stats;
 
@@ -206,7 +193,7 @@ static void take_late_packets(struct symptoms *symptoms, const struct problem *p
             (packet->port && problem->flows.at[flow].late != LATE_DROP))
             continue;
 
-        struct flow_record *record = &symptoms->flows.at[flow];
+        struct flow_symptoms *record = &symptoms->flows.at[flow];
         ns_t time = now - (ns_t)age;
 
         if (time - record->late_at > 2 * symptoms->interval)
@@ -219,12 +206,12 @@ static void take_late_packets(struct symptoms *symptoms, const struct problem *p
     }
 }
 
-static void take_node(struct symptoms *symptoms, struct node_record *record,
+static void take_node(struct symptoms *symptoms, struct node_symptoms *record,
                       const Glbf__NodeStats *stats, ns_t now)
 {
     Glbf__NodeStats kept = *stats;
 
-    /* Drops since a census of long ago need not be recent ones. */
+    /* Drops since a poll of long ago need not be recent ones. */
     if (record->stats && !TAKE(record->excused, false) && is_recent(symptoms, record->taken_at))
         take_drops(record, stats, now);
     kept.n_ingress = kept.n_egress = kept.n_late_packets = 0;
@@ -233,7 +220,7 @@ static void take_node(struct symptoms *symptoms, struct node_record *record,
 }
 
 /* The ends were read at some time between `asked` and `now`. */
-static void take_flow(struct flow_record *record, const Glbf__IngressStats *in,
+static void take_flow(struct flow_symptoms *record, const Glbf__IngressStats *in,
                       const Glbf__EgressStats *out, ns_t flight, ns_t asked, ns_t now)
 {
     if (!in || !out) {
@@ -262,15 +249,15 @@ static uint64_t digest(const struct placement *placement)
     return sum;
 }
 
-void symptoms_take(struct controller *controller, const struct census *census)
+void symptoms_take(struct symptoms *symptoms, const struct reconciler *reconciler,
+                   const struct stats_poll *poll)
 {
-    const struct deployment *wanted = &controller->state->wanted;
-    struct symptoms *symptoms = controller->symptoms;
+    const struct deployment *wanted = &reconciler->state->wanted;
     ns_t now = ns_now();
 
     follow_state(symptoms, wanted);
     for (size_t i = 0; i < wanted->node_ids.count; i++) {
-        const Glbf__NodeStats *stats = census_node(census, wanted->node_ids.at[i]);
+        const Glbf__NodeStats *stats = stats_poll_node(poll, wanted->node_ids.at[i]);
 
         if (!stats)
             continue;
@@ -281,24 +268,25 @@ void symptoms_take(struct controller *controller, const struct census *census)
     for (size_t i = 0; i < wanted->flow_ids.count; i++) {
         const struct flow *flow = &wanted->problem.flows.at[i];
         uint32_t id = wanted->flow_ids.at[i];
-        const Glbf__IngressStats *in = census_ingress(census, wanted->node_ids.at[flow->from], id);
-        const Glbf__EgressStats *out = census_egress(census, wanted->node_ids.at[flow->to], id);
-        struct flow_record *record = &symptoms->flows.at[i];
+        const Glbf__IngressStats *in =
+            stats_poll_ingress(poll, wanted->node_ids.at[flow->from], id);
+        const Glbf__EgressStats *out = stats_poll_egress(poll, wanted->node_ids.at[flow->to], id);
+        struct flow_symptoms *record = &symptoms->flows.at[i];
         ns_t flight = wanted->plan.flows.at[i].latency + LONGEST_SHAPING;
         uint64_t placement = digest(&wanted->plan.flows.at[i]);
 
-        take_flow(record, in, out, flight, census_time(census), now);
+        take_flow(record, in, out, flight, stats_poll_time(poll), now);
         if (TAKE(record->placement, placement) != placement || !in || !out ||
-            rollout_flow_progress(controller->rollout, id).ingress != PROGRESS_DONE)
+            progress_of_flow(reconciler->rollout, id).ingress != PROGRESS_DONE)
             record->losses = (struct losses){0};
         else
-            losses_take(&record->losses, in, out, flight, census_time(census), now);
+            losses_take(&record->losses, in, out, flight, stats_poll_time(poll), now);
     }
 }
 
 void symptoms_excuse(struct symptoms *symptoms, uint32_t node)
 {
-    struct node_record *record = find_node(symptoms, node);
+    struct node_symptoms *record = find_node(symptoms, node);
 
     if (record) {
         record->excused = true;
@@ -313,14 +301,14 @@ void symptoms_excuse(struct symptoms *symptoms, uint32_t node)
 
 const Glbf__NodeStats *symptoms_node(const struct symptoms *symptoms, uint32_t node)
 {
-    const struct node_record *record = find_node(symptoms, node);
+    const struct node_symptoms *record = find_node(symptoms, node);
 
     return record ? record->stats : NULL;
 }
 
 const char *symptoms_node_drops(const struct symptoms *symptoms, uint32_t node)
 {
-    const struct node_record *record = find_node(symptoms, node);
+    const struct node_symptoms *record = find_node(symptoms, node);
 
     return record && is_recent(symptoms, record->dropped_at) ? record->drop_name : NULL;
 }
@@ -328,7 +316,7 @@ const char *symptoms_node_drops(const struct symptoms *symptoms, uint32_t node)
 bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_t port,
                          enum port_loss loss)
 {
-    const struct node_record *record = find_node(symptoms, node);
+    const struct node_symptoms *record = find_node(symptoms, node);
     size_t at = (size_t)port * PORT_LOSSES + loss;
 
     return record && at < record->port_dropped_at.count &&
@@ -337,14 +325,14 @@ bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_
 
 bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow)
 {
-    const struct flow_record *record = find_flow(symptoms, flow);
+    const struct flow_symptoms *record = find_flow(symptoms, flow);
 
     return record && record->late_seconds >= LATE_SECONDS && is_recent(symptoms, record->late_at);
 }
 
 bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow)
 {
-    const struct flow_record *record = find_flow(symptoms, flow);
+    const struct flow_symptoms *record = find_flow(symptoms, flow);
 
     return record && record->lost && is_recent(symptoms, record->sent_at);
 }
@@ -353,7 +341,7 @@ const struct losses *symptoms_flow_losses(const struct symptoms *symptoms, uint3
                                           const struct placement *placement)
 {
     static const struct losses none;
-    const struct flow_record *record = find_flow(symptoms, flow);
+    const struct flow_symptoms *record = find_flow(symptoms, flow);
 
     return record && record->placement == digest(placement) ? &record->losses : &none;
 }

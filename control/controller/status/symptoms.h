@@ -1,21 +1,21 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
  * What the agents' counters have lately shown: the problems that they report, and packets of flows
- * that were dropped, late or lost. The controller takes a census of its own every few seconds, so
- * that a status can tell what is happening from what once happened.
+ * that were dropped, late or lost.
  */
 #pragma once
 
-#include "control/controller/status/counters.h"
 #include "control/controller/status/losses.h"
+#include "control/controller/status/stats_poll.h"
 
 struct symptoms *symptoms_new(void);
 void symptoms_free(struct symptoms *symptoms);
 
-/* Starts a census if one is due, and returns the time of the next. */
-ns_t symptoms_step(struct controller *controller);
-/* Learns from any complete census. */
-void symptoms_take(struct controller *controller, const struct census *census);
+/* Sets, and returns, how often the counters of so many flows are to be polled. */
+ns_t symptoms_set_interval(struct symptoms *symptoms, size_t flows);
+/* Learns from any complete poll. */
+void symptoms_take(struct symptoms *symptoms, const struct reconciler *reconciler,
+                   const struct stats_poll *poll);
 /* The node or one of its links has failed or returned, which explains the losses so far. */
 void symptoms_excuse(struct symptoms *symptoms, uint32_t node);
 

@@ -7,7 +7,6 @@
 #include <string.h>
 #include <sys/file.h>
 
-#include "control/controller/rollout/flow_version.h"
 #include "lib/os/folder.h"
 
 #define APPLICATION_ID 0x676c6266 /* "glbf" */
@@ -224,7 +223,7 @@ static void run_for_row(struct store *store, enum statement which, uint32_t id, 
     run(store, store->statements[which]);
 }
 
-void store_put_counters(struct store *store, const struct counters *counters)
+void store_put_counters(struct store *store, const struct state_counters *counters)
 {
     const int64_t values[] = {counters->revision, counters->applied_revision, counters->last_node,
                               counters->last_flow, counters->awaiting_links};
@@ -250,13 +249,13 @@ void store_delete_flow(struct store *store, uint32_t id)
     run_for_row(store, DELETE_FLOW, id, NULL);
 }
 
-void store_put_transition(struct store *store, uint32_t id, const Glbf__Control__Form *form,
+void store_put_transition(struct store *store, uint32_t id, const Glbf__Control__Form *version,
                           const Glbf__Control__Handover *handover)
 {
     AUTO_ARENA arena = {0};
 
     bind_message(store, PUT_TRANSITION, 3, handover, &arena);
-    run_for_row(store, PUT_TRANSITION, id, form);
+    run_for_row(store, PUT_TRANSITION, id, version);
 }
 
 void store_delete_transition(struct store *store, uint32_t id)
@@ -298,24 +297,29 @@ static void *row_message(struct store *store, enum statement which, int column,
     return message;
 }
 
-static void check_form(struct store *store, const Glbf__Control__Form *form)
+/* The rollout relies on these parts. */
+static void check_version(struct store *store, const Glbf__Control__Form *version)
 {
-    if (form && !form_is_complete(form))
+    bool whole = !version || (version->ingress && version->egress && version->ingress->match);
+
+    for (size_t i = 0; version && whole && i < version->ingress->n_routes; i++)
+        whole = version->ingress->routes[i]->n_hops > 0;
+    if (!whole)
         note_damage(store);
 }
 
 static struct transition row_transition(struct store *store, struct arena *arena)
 {
-    Glbf__Control__Form *form =
+    Glbf__Control__Form *version =
         row_message(store, GET_TRANSITIONS, 1, &glbf__control__form__descriptor, arena);
     Glbf__Control__Handover *handover =
         row_message(store, GET_TRANSITIONS, 2, &glbf__control__handover__descriptor, arena);
 
-    check_form(store, form);
-    check_form(store, handover ? handover->sent : NULL);
+    check_version(store, version);
+    check_version(store, handover ? handover->sent : NULL);
     for (size_t i = 0; handover && i < handover->n_leaving; i++)
-        check_form(store, handover->leaving[i]);
-    return (struct transition){sqlite3_column_int64(store->statements[GET_TRANSITIONS], 0), form,
+        check_version(store, handover->leaving[i]);
+    return (struct transition){sqlite3_column_int64(store->statements[GET_TRANSITIONS], 0), version,
                                handover};
 }
 
@@ -330,7 +334,7 @@ int store_load(struct store *store, struct arena *arena, struct stored *out, str
     all->flows = arena_array(arena, flows, sizeof(*all->flows));
     out->transitions = arena_array(arena, transitions, sizeof(*out->transitions));
     while (next_row(store, GET_COUNTERS))
-        out->counters = (struct counters){
+        out->counters = (struct state_counters){
             sqlite3_column_int64(row, 0), sqlite3_column_int64(row, 1),
             sqlite3_column_int64(row, 2), sqlite3_column_int64(row, 3), sqlite3_column_int(row, 4)};
     while (next_row(store, GET_NETWORK))

@@ -2,18 +2,10 @@
 /* The controller's SQLite database. One process at a time may have it. */
 #pragma once
 
-#include "lib/vec.h"
-#include "proto/control.pb-c.h"
+#include "control/controller/state/state.h"
 #include "proto/message.h"
 
 struct store;
-
-struct counters {
-    uint64_t revision;             /* of the wanted state; every stored change adds one */
-    uint64_t applied_revision;     /* the one that the latest apply made */
-    uint32_t last_node, last_flow; /* ids are never used twice */
-    bool awaiting_links;           /* flows were refused while a link was down */
-};
 
 /* Creates the file and its folder if need be. */
 int store_open(const char *path, struct store **out, struct error *err);
@@ -26,24 +18,24 @@ void store_close(struct store *store);
 void store_begin(struct store *store, bool durable);
 int store_commit(struct store *store, struct error *err);
 
-void store_put_counters(struct store *store, const struct counters *counters);
+void store_put_counters(struct store *store, const struct state_counters *counters);
 void store_put_network(struct store *store, const Glbf__Control__Network *network);
 void store_put_flow(struct store *store, const char *name, const Glbf__Control__Flow *flow);
 void store_delete_flow(struct store *store, uint32_t id);
 /* Keeps how far a flow's change has come, unless that is kept already. Both may be NULL. */
-void store_put_transition(struct store *store, uint32_t id, const Glbf__Control__Form *form,
+void store_put_transition(struct store *store, uint32_t id, const Glbf__Control__Form *version,
                           const Glbf__Control__Handover *handover);
 void store_delete_transition(struct store *store, uint32_t id);
 
 struct transition {
     uint32_t id;
-    Glbf__Control__Form *form;         /* or NULL */
+    Glbf__Control__Form *version;      /* or NULL */
     Glbf__Control__Handover *handover; /* or NULL */
 };
 
 /* All of it lives in the arena. */
 struct stored {
-    struct counters counters;
+    struct state_counters counters;
     Glbf__Control__Deployment *deployment;
     struct transition *transitions;
     size_t transition_count;

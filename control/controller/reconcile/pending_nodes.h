@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* Which nodes do not yet have what is wanted, and why. */
+#pragma once
+
+#include "control/controller/reconcile/reconciler.h"
+
+/* A zeroed one is empty. */
+struct pending_nodes {
+    struct index nodes; /* by id, the position of the reason */
+    name_list reasons;
+};
+
+/* Whether the node or the flow is on its way, so that waiting for it makes sense. */
+bool pending_nodes_node_moving(const struct reconciler *reconciler, uint32_t node);
+bool pending_nodes_flow_moving(const struct reconciler *reconciler, uint32_t flow);
+
+/* Takes ids, and notes what is pending. A node keeps the first reason that it is given. */
+void pending_nodes_check_flow(struct pending_nodes *pending, const struct reconciler *reconciler,
+                              uint32_t flow, uint32_t source, uint32_t destination);
+/* Checks every node and flow of the wanted state. */
+void pending_nodes_check_all(struct pending_nodes *pending, const struct reconciler *reconciler);
+
+/* NULL if the node is not pending. */
+const char *pending_nodes_reason(const struct pending_nodes *pending, uint32_t node);
+void pending_nodes_free(struct pending_nodes *pending);

@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/controller/state/edit.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "control/controller/state/next_state.h"
+#include "control/formats/plan_json.h"
+#include "control/formats/write.h"
+#include "control/plan/warnings.h"
+#include "lib/text/text.h"
+
+void edit_free(struct edit *edit)
+{
+    delta_free(&edit->delta);
+    json_decref(edit->flows);
+    read_notes_free(&edit->notes);
+    state_free(edit->next);
+    *edit = (struct edit){0};
+}
+
+static void describe_flows(struct edit *edit, const struct state *state, uint32_t first,
+                           uint32_t end)
+{
+    const struct deployment *wanted = &state->wanted;
+    name_list warnings = plan_warnings(&wanted->problem, &wanted->plan, state->planner, first, end);
+    json_t *flows = edit->flows = json_array();
+
+    for (uint32_t flow = first; flow < end; flow++) {
+        json_t *json =
+            plan_json_flow(&wanted->problem, CALCULUS_WIRE, &wanted->problem.flows.at[flow],
+                           &wanted->plan.flows.at[flow]);
+
+        deployment_json_add_match(json, wanted, flow);
+        json_array_append_new(flows, json);
+    }
+    vec_each (text, &warnings)
+        vec_push(&edit->notes, (struct read_note){.warning = true, .text = *text});
+    vec_free(&warnings);
+}
+
+static int begin_apply(const struct state *old, const Glbf__Control__Apply *apply,
+                       struct edit *edit, struct error *err)
+{
+    CLEANUP(deployment_free) struct deployment given = {0};
+    int result = deployment_decode_settings(apply->settings, &given, err)
+                     ?: request_read_inputs(apply->inputs, &given.problem, &edit->notes, err);
+
+    edit->given = given.problem.flows.count;
+    return result ?: next_state_begin(old, &given, &edit->next, err);
+}
+
+static int copy_network(const struct problem *from, struct problem *to, struct error *err)
+{
+    AUTO_FREE char *text = native_network_text(from);
+
+    return read_inputs(&(struct input){"network.json", text, strlen(text)}, 1,
+                       &(struct read_options){.quiet = true, .stored = true}, to, err);
+}
+
+/* The reader must see the flows that stay, or it would warn of any `avoid` that names one. */
+static int take_notes(const struct problem *old, const struct problem *merged,
+                      const Glbf__Control__AddFlows *add, struct edit *edit, struct error *err)
+{
+    CLEANUP(problem_free) struct problem staying = {0};
+    CLEANUP(names_free) struct names given = {0};
+    int result = copy_network(old, &staying, err);
+
+    for (uint32_t i = 0; result == 0 && i < merged->flows.count; i++)
+        if (i < edit->given)
+            names_put(&given, merged->flows.at[i].id, i);
+        else if (names_find(&given, merged->flows.at[i].id) == NO_INDEX)
+            problem_add_flow(&staying, flow_copy(&merged->flows.at[i]));
+    read_notes_free(&edit->notes);
+    return result ?: request_read_inputs(add->inputs, &staying, &edit->notes, err);
+}
+
+/* Reads the inputs beside the network alone, and then adds the flows that they do not name. */
+static int read_over(const struct deployment *old, const Glbf__Control__AddFlows *add,
+                     struct problem *problem, struct edit *edit, struct error *err)
+{
+    int result = copy_network(&old->problem, problem, err)
+                     ?: request_read_inputs(add->inputs, problem, &edit->notes, err);
+
+    edit->given = problem->flows.count;
+    for (uint32_t i = 0; result == 0 && i < old->problem.flows.count; i++) {
+        const struct flow *flow = &old->problem.flows.at[i];
+        uint32_t given = problem_find_flow(problem, flow->id);
+
+        /* An earlier glbf may have stored two whose ids look alike. Only one is replaced. */
+        if (given >= edit->given ||
+            problem_find_flow(&old->problem, problem->flows.at[given].id) != i)
+            problem_add_flow(problem, flow_copy(flow));
+        else if (old->plan.flows.at[i].admitted && !add->replace)
+            return -EEXIST;
+    }
+    return result ?: take_notes(&old->problem, problem, add, edit, err);
+}
+
+static bool same_network(struct problem_mark a, struct problem_mark b)
+{
+    return a.nodes == b.nodes && a.links == b.links && a.candidates == b.candidates;
+}
+
+/* A flow that `flow add` could not place is reported, but not kept. */
+static void drop_refused(struct state *state, uint32_t first, uint32_t end, const struct state *old)
+{
+    for (uint32_t flow = end; flow-- > first;)
+        if (!state->wanted.plan.flows.at[flow].admitted &&
+            !(old && delta_earlier_flow(&old->wanted, &state->wanted, flow) != NO_INDEX))
+            state_remove_flow(state, flow, NULL);
+}
+
+static int add_in_place(struct state *state, uint32_t first, struct edit *edit, struct error *err)
+{
+    uint32_t end = state->wanted.problem.flows.count;
+
+    if (first == end)
+        return error_input(err, "the input has no flows");
+    if (state_add_flows(state, first, &edit->delta, err) < 0)
+        return -EINVAL;
+    describe_flows(edit, state, first, end);
+    drop_refused(state, first, end, NULL);
+    return 0;
+}
+
+static int begin_add(struct state *state, const Glbf__Control__AddFlows *add, struct edit *edit,
+                     struct error *err)
+{
+    struct problem *problem = &state->wanted.problem;
+    struct problem_mark mark = problem_mark(problem);
+    struct error repeated = {0};
+
+    if (mark.nodes == 0)
+        return error_input(err, "the controller has no network yet; give it one with glbf apply");
+    if (request_read_inputs(add->inputs, problem, &edit->notes, &repeated) == 0 &&
+        same_network(mark, problem_mark(problem)))
+        return add_in_place(state, mark.flows, edit, err);
+
+    /* The inputs replace a flow, add to the network, or are wrong. */
+    CLEANUP(deployment_free)
+    struct deployment given = {.options = state->wanted.options,
+                               .plan.ignore = state->wanted.plan.ignore,
+                               .no_damper = state->wanted.no_damper};
+
+    problem_truncate(problem, mark);
+    read_notes_free(&edit->notes);
+
+    int result = read_over(&state->wanted, add, &given.problem, edit, err);
+
+    if (result == -EEXIST)
+        return error_input(err, "%s; --replace changes a running flow", repeated.text);
+    return result ?: next_state_begin(state, &given, &edit->next, err);
+}
+
+static int remove_in_place(struct state *state, const Glbf__Control__RemoveFlows *remove,
+                           struct edit *edit, struct error *err)
+{
+    const struct problem *problem = &state->wanted.problem;
+
+    for (size_t i = 0; i < remove->n_ids; i++) {
+        struct suggestion nearest = {.typed = remove->ids[i]};
+
+        if (problem_find_flow(problem, remove->ids[i]) != NO_INDEX)
+            continue;
+        vec_each (flow, &problem->flows)
+            suggestion_consider(&nearest, flow->id);
+        return error_input(err, "there is no flow '%.200s'%s", remove->ids[i],
+                           suggestion_text(&nearest).text);
+    }
+    for (size_t i = 0; i < remove->n_ids; i++) {
+        uint32_t flow = problem_find_flow(problem, remove->ids[i]);
+
+        if (flow != NO_INDEX)
+            state_remove_flow(state, flow, &edit->delta);
+    }
+    edit->flows = json_array();
+    return 0;
+}
+
+int edit_begin(struct state *state, const Glbf__Control__Request *request, struct edit *edit,
+               struct error *err)
+{
+    if (request->body_case == GLBF__CONTROL__REQUEST__BODY_APPLY)
+        return begin_apply(state, request->apply, edit, err);
+    if (request->body_case == GLBF__CONTROL__REQUEST__BODY_ADD)
+        return begin_add(state, request->add, edit, err);
+    return remove_in_place(state, request->remove, edit, err);
+}
+
+/* Refused flows are worth another try only if something has happened since they had one. */
+static bool is_repetition(const struct state *old, const struct state *new)
+{
+    struct delta asked = delta_between(&old->wanted, &new->wanted, false);
+    bool same = asked.items.count == 0;
+
+    delta_free(&asked);
+    return same && old->counters.revision == old->counters.applied_revision;
+}
+
+int edit_finish(struct state *old, const Glbf__Control__Request *request, struct edit *edit,
+                struct error *err)
+{
+    struct state *new = edit->next;
+    bool apply = request->body_case == GLBF__CONTROL__REQUEST__BODY_APPLY;
+    bool afresh = apply && request->apply->replan;
+
+    if (apply && !afresh && is_repetition(old, new)) {
+        state_refresh_bounds(old);
+        describe_flows(edit, old, 0, edit->given);
+        return 0;
+    }
+    next_state_place(old, new, afresh);
+    if (!request_options(request)->force && next_state_check(old, new, err) < 0)
+        return -ENOSPC;
+    describe_flows(edit, new, 0, edit->given);
+    if (apply)
+        new->counters.applied_revision = old->counters.revision + 1;
+    else
+        drop_refused(new, 0, edit->given, old);
+    edit->delta = delta_between(&old->wanted, &new->wanted, true);
+    return 0;
+}

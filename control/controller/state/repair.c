@@ -1,0 +1,136 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/controller/state/repair.h"
+
+static void put_back(struct state *state, uint32_t flow, const struct placement *before)
+{
+    if (state_restore(state, flow, before))
+        return;
+    if (planner_keep(state->planner, flow, before))
+        planner_review_kept(state->planner);
+    else if (!planner_add(state->planner, flow))
+        state->counters.awaiting_links = true;
+}
+
+/* Places the flow anew on as many routes as it can, if that is more than `working`. */
+static void place_on_more(struct state *state, uint32_t flow, uint32_t most, uint32_t working)
+{
+    if (most <= working)
+        return;
+
+    struct flow *request = &state->wanted.problem.flows.at[flow];
+    struct placement before = placement_copy(&planner_plan(state->planner)->flows.at[flow]);
+    uint32_t replicas = request->replicas;
+    bool placed = false;
+
+    planner_release(state->planner, flow);
+    for (request->replicas = most; !placed && request->replicas > working; request->replicas--)
+        placed = planner_add(state->planner, flow) && state_avoid_narrow_links(state, flow);
+    request->replicas = replicas;
+    if (!placed)
+        put_back(state, flow, &before);
+    placement_free(&before);
+}
+
+void repair_add_routes(struct state *state, uint32_t flow)
+{
+    const struct placement *placement = &planner_plan(state->planner)->flows.at[flow];
+
+    place_on_more(state, flow, state_wanted_routes(state, flow), placement->route_count);
+}
+
+static bool replace_broken_routes(struct state *state, uint32_t flow)
+{
+    struct placement before = placement_copy(&planner_plan(state->planner)->flows.at[flow]);
+    bool replaced = planner_repair(state->planner, flow);
+
+    if (replaced && !state_avoid_narrow_links(state, flow)) {
+        put_back(state, flow, &before);
+        replaced = false;
+    }
+    placement_free(&before);
+    return replaced;
+}
+
+static void repair_flow(struct state *state, uint32_t flow, bool retry)
+{
+    const struct placement *placement = &state->wanted.plan.flows.at[flow];
+    uint32_t working = state_working_routes(state, placement);
+    uint32_t routes = placement->route_count, wanted = state_wanted_routes(state, flow);
+
+    if (working < routes && replace_broken_routes(state, flow))
+        working = routes;
+    /* Failing that, fewer replicas may fit where all do not. */
+    if (working < routes)
+        place_on_more(state, flow, working > 0 ? routes - 1 : wanted, working);
+    else if (retry)
+        place_on_more(state, flow, wanted, working);
+}
+
+/* Flows that break the rules where they were stored may keep them at other priorities or paths. */
+static void replace_kept(struct state *state, const bool *reachable)
+{
+    const struct problem *problem = &state->wanted.problem;
+    bool reviewed = false;
+
+    for (uint32_t flow = 0; flow < problem->flows.count; flow++) {
+        if (planner_is_kept(state->planner, flow) && !TAKE(reviewed, true))
+            planner_review_kept(state->planner);
+        if (!planner_is_kept(state->planner, flow) || !reachable[problem->flows.at[flow].from])
+            continue;
+
+        uint32_t routes = planner_plan(state->planner)->flows.at[flow].route_count;
+
+        place_on_more(state, flow, routes, routes - 1);
+    }
+}
+
+/* Places anew, or refuses, the flows that a node no longer has room for. */
+static void enforce_limits(struct state *state)
+{
+    position_list released = {0};
+
+    if (!TAKE(state->limits_changed, false))
+        return;
+    for (uint32_t node = 0; node < state->wanted.problem.nodes.count; node++)
+        planner_shed(state->planner, node, index_get(&state->shrunk_holds, node) != NO_INDEX,
+                     &released);
+    index_free(&state->shrunk_holds);
+    if (released.count > 0)
+        planner_take_limits(state->planner);
+    /* The last to go took the least. */
+    while (released.count > 0)
+        planner_add(state->planner, released.at[--released.count]);
+    vec_free(&released);
+}
+
+void repair_flows(struct state *state, const bool *reachable, bool retry, struct delta *delta)
+{
+    const struct deployment *wanted = &state->wanted;
+    bool all_up = state_tell_links(state);
+    position_list narrow = {0};
+
+    enforce_limits(state);
+    if (retry)
+        replace_kept(state, reachable);
+    state_take_plan(state, delta);
+    for (uint32_t flow = 0; flow < wanted->plan.flows.count; flow++) {
+        const struct placement *placement = &wanted->plan.flows.at[flow];
+
+        if (!placement->admitted || !reachable[wanted->problem.flows.at[flow].from])
+            continue;
+        repair_flow(state, flow, retry);
+        if (state_narrow_link(state, placement) != NO_INDEX)
+            vec_push(&narrow, flow);
+    }
+    for (uint32_t flow = 0; retry && flow < wanted->plan.flows.count; flow++) {
+        const struct placement *placement = &wanted->plan.flows.at[flow];
+        bool for_mtu = placement->reason == REFUSAL_UNSUPPORTED && placement->has_binding_link;
+
+        if (!placement->admitted &&
+            (state->counters.awaiting_links || for_mtu || placement->reason == REFUSAL_MEMORY))
+            planner_add(state->planner, flow);
+    }
+    if (retry && all_up)
+        state->counters.awaiting_links = false;
+    state_take_plan_also(state, narrow, delta);
+}
