@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* The checks of `glbf doctor`. Each adds its findings to a list, and changes nothing on the host.
- */
+/* The checks of `glbf doctor`. Each adds its findings to a list, and changes nothing. */
 #pragma once
 
 #include "control/host/features.h"
@@ -15,6 +14,3 @@ void examine_features(const struct features *features, finding_list *list);
 void examine_timers(const struct timer_lateness *lateness, finding_list *list);
 /* How the clock has been slewed since a sample, and how far a time daemon may do so. */
 void examine_slew(struct slew_sample start, finding_list *list);
-
-/* Reads a one-line kernel file. The line is empty if the file is absent. */
-void examine_read_line(const char *path, char *line, int size);

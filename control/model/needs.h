@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
- * What a flow takes of the data plane's finite stores: holds, port queues, maps and the last node's
+ * What a flow takes of the nodes' memory: holds, port queues, maps and the last node's
  * memory of sequence numbers. An envelope is counted in bytes on the wire, so a sender may spend it
  * on many small packets, and every need here allows for that.
  */

@@ -59,13 +59,13 @@ bool flow_window_is_narrow(const struct problem *problem, const struct flow *flo
            flow_half_window(flow) < problem->nodes.at[flow->to].processing;
 }
 
-struct span flow_span(const struct problem *problem, const struct flow *flow)
+struct latency_range flow_latency_range(const struct problem *problem, const struct flow *flow)
 {
     ns_t margin = MIN(problem->nodes.at[flow->to].processing, flow_half_window(flow));
 
-    return (struct span){.earliest = flow_earliest(flow),
-                         .aim = flow->deadline ? 0 : flow->latency,
-                         .latest = flow_latest(flow) - margin};
+    return (struct latency_range){.earliest = flow_earliest(flow),
+                                  .aim = flow->deadline ? 0 : flow->latency,
+                                  .latest = flow_latest(flow) - margin};
 }
 
 void alternative_apply(const struct alternative *alternative, struct flow *flow)

@@ -33,7 +33,7 @@ enum refusal {
 };
 
 /* The planned latencies that a flow may be given, and the one that it prefers. */
-struct span {
+struct latency_range {
     ns_t earliest, aim, latest;
 };
 
@@ -115,7 +115,7 @@ ns_t flow_half_window(const struct flow *flow);
 /* Whether that is less than the last node's processing time, so that a late timer causes a miss. */
 bool flow_window_is_narrow(const struct problem *problem, const struct flow *flow);
 /* The window, less the time that the last node may be late by: no damper follows that node. */
-struct span flow_span(const struct problem *problem, const struct flow *flow);
+struct latency_range flow_latency_range(const struct problem *problem, const struct flow *flow);
 
 /* Makes the alternative's changes to a flow that the caller owns. */
 void alternative_apply(const struct alternative *alternative, struct flow *flow);

@@ -95,6 +95,16 @@ uint32_t problem_find_candidate(const struct problem *problem, uint32_t from, ui
     return index_get(&problem->candidate_index, index_pair(from, to));
 }
 
+void position_list_replace(position_list *list, uint32_t from, uint32_t to)
+{
+    size_t kept = 0;
+
+    vec_each (position, list)
+        if (*position != from || to != NO_INDEX)
+            list->at[kept++] = *position == from ? to : *position;
+    list->count = kept;
+}
+
 void name_list_free(name_list *names)
 {
     vec_each (name, names)

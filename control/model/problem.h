@@ -146,6 +146,8 @@ void problem_truncate(struct problem *problem, struct problem_mark mark);
 
 void problem_free(struct problem *problem);
 
+/* Replaces one position with another, or drops it if `to` is NO_INDEX. */
+void position_list_replace(position_list *list, uint32_t from, uint32_t to);
 void name_list_free(name_list *names);
 void node_free(struct node *node);
 void wiring_free(struct wiring *wiring);
@@ -165,6 +167,16 @@ static inline double link_flow_rate(const struct link *link)
 {
     return link->rate - link->best_effort;
 }
+
+/* The link's delay, and the processing time of the node that it leaves. */
+static inline ns_t link_transit(const struct problem *problem, const struct link *link)
+{
+    return link->delay + problem->nodes.at[link->from].processing;
+}
+
+/* The names of a link's nodes, as two arguments for "%s -> %s". */
+#define LINK_ENDS(problem, link)                                                                   \
+    (problem)->nodes.at[(link)->from].name, (problem)->nodes.at[(link)->to].name
 
 static inline bool node_limits_equal(const struct node_limits *a, const struct node_limits *b)
 {

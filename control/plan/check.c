@@ -5,9 +5,9 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "control/model/listed_paths.h"
 #include "control/model/needs.h"
-#include "control/plan/route/listed.h"
-#include "control/plan/route/path.h"
+#include "control/model/path.h"
 #include "lib/text/units.h"
 
 /* Another program may round differently. */
@@ -25,7 +25,7 @@ struct checker {
 };
 
 /* What the plan puts on one link, by priority. */
-struct tally {
+struct link_sums {
     double rate[GLBF_PRIORITIES], burst[GLBF_PRIORITIES], frame[GLBF_PRIORITIES];
 };
 
@@ -99,12 +99,12 @@ static bool is_simple_path(const struct checker *checker, const struct route *ro
 
 static bool is_allowed(const struct checker *checker, const struct route *route)
 {
-    struct listed listed;
+    struct listed_paths listed;
 
     if (route->hop_count == 0 ||
-        !listed_start(&listed, checker->problem, &checker->flow, checker->ignore))
+        !listed_paths_start(&listed, checker->problem, &checker->flow, checker->ignore))
         return true;
-    while (listed_next(&listed)) {
+    while (listed_paths_next(&listed)) {
         bool same = listed.length == route->hop_count + 1;
 
         for (uint32_t i = 0; same && i < route->hop_count; i++)
@@ -185,7 +185,7 @@ static bool check_flow(const struct checker *checker, const struct placement *pl
 {
     const struct flow *flow = &checker->flow;
     struct path paths[GLBF_MAX_REPLICAS];
-    ns_t latest = flow_span(checker->problem, flow).latest;
+    ns_t latest = flow_latency_range(checker->problem, flow).latest;
     double failure = 1;
 
     if (flow->unsupported)
@@ -240,127 +240,114 @@ bool check_routes(const struct problem *problem, uint32_t flow, const struct pla
            placement->route_count <= GLBF_MAX_REPLICAS;
 }
 
-static bool share_fate(const struct checker *checker, const struct plan *plan, uint32_t other)
-{
-    const struct placement *ours = &plan->flows.at[checker->position];
-    const struct placement *theirs = &plan->flows.at[other];
-    struct path a, b;
-
-    for (uint32_t i = 0; i < ours->route_count; i++) {
-        path_from_route(&ours->routes[i], &a);
-        for (uint32_t j = 0; j < theirs->route_count; j++) {
-            path_from_route(&theirs->routes[j], &b);
-            if (paths_share_fate(checker->problem, &checker->flow, &a,
-                                 &checker->problem->flows.at[other], &b))
-                return true;
-        }
-    }
-    return false;
-}
-
 static void check_avoided(const struct checker *checker, const struct plan *plan, const bool *sound)
 {
-    vec_each (id, &checker->flow.avoid) {
-        uint32_t other = problem_find_flow(checker->problem, *id);
+    const struct problem *problem = checker->problem;
+    struct path_set ours, theirs;
 
-        if (other != NO_INDEX && other != checker->position && sound[other] &&
-            share_fate(checker, plan, other))
+    path_set_from_placement(&plan->flows.at[checker->position], &ours);
+    vec_each (id, &checker->flow.avoid) {
+        uint32_t other = problem_find_flow(problem, *id);
+
+        if (other == NO_INDEX || other == checker->position || !sound[other])
+            continue;
+        path_set_from_placement(&plan->flows.at[other], &theirs);
+        if (path_sets_share_fate(problem, &checker->flow, &ours, &problem->flows.at[other],
+                                 &theirs))
             broken(checker, CHECK_ANTI_AFFINITY, "it shares fate with flow %s", *id);
     }
 }
 
-static void add_to_tallies(const struct flow *flow, const struct route *route,
-                           struct tally **tallies)
+static void add_to_sums(const struct flow *flow, const struct route *route,
+                        struct link_sums **by_link)
 {
     double frame = 8.0 * route->wire_bytes;
 
     for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
-        struct tally *tally = tallies[hop->link];
+        struct link_sums *sums = by_link[hop->link];
 
-        if (!tally)
-            tally = tallies[hop->link] = xcalloc(1, sizeof(*tally));
-        tally->rate[hop->priority] += flow_wire_rate(flow, route->wire_bytes);
-        tally->burst[hop->priority] += frame * flow->burst;
-        tally->frame[hop->priority] = MAX(tally->frame[hop->priority], frame);
+        if (!sums)
+            sums = by_link[hop->link] = xcalloc(1, sizeof(*sums));
+        sums->rate[hop->priority] += flow_wire_rate(flow, route->wire_bytes);
+        sums->burst[hop->priority] += frame * flow->burst;
+        sums->frame[hop->priority] = MAX(sums->frame[hop->priority], frame);
     }
 }
 
 static bool check_load(const struct checker *checker, const struct link *link,
-                       const struct tally *tally)
+                       const struct link_sums *sums)
 {
     double load = 0;
 
     for (int p = 0; p < GLBF_PRIORITIES; p++)
-        load += tally->rate[p];
+        load += sums->rate[p];
     if (load <= link->rate * (1 + ROUNDING_SHARE)) {
         if (load > link_flow_rate(link) + link->rate * ROUNDING_SHARE)
             broken(checker, CHECK_BANDWIDTH,
                    "link %s -> %s carries %s, which leaves less than its best_effort of %s",
-                   node_name(checker, link->from), node_name(checker, link->to),
-                   units_rate(load).text, units_rate(link->best_effort).text);
+                   LINK_ENDS(checker->problem, link), units_rate(load).text,
+                   units_rate(link->best_effort).text);
         return true;
     }
     return broken(checker, CHECK_BANDWIDTH, "link %s -> %s carries %s, which is %s over its rate",
-                  node_name(checker, link->from), node_name(checker, link->to),
-                  units_rate(load).text, units_rate(load - link->rate).text);
+                  LINK_ENDS(checker->problem, link), units_rate(load).text,
+                  units_rate(load - link->rate).text);
 }
 
-static double queue_bound(const struct link *link, const struct tally *tally, int priority)
+static double queue_bound(const struct link *link, const struct link_sums *sums, int priority)
 {
     double bursts = 0, blocking = 8 * GLBF_BEST_EFFORT_BYTES, rate = link->rate;
 
     for (int p = 0; p <= priority; p++)
-        bursts += tally->burst[p];
+        bursts += sums->burst[p];
     for (int p = 0; p < priority; p++)
-        rate -= tally->rate[p];
+        rate -= sums->rate[p];
     for (int p = priority + 1; p < GLBF_PRIORITIES; p++)
-        blocking = MAX(blocking, tally->frame[p]);
+        blocking = MAX(blocking, sums->frame[p]);
     return rate > 0 ? (bursts + blocking) / rate * NS_PER_S : INFINITY;
 }
 
 /* The least dwell of that priority on the link. */
 static double needed_dwell(const struct checker *checker, const struct link *link,
-                           const struct tally *tally, int priority)
+                           const struct link_sums *sums, int priority)
 {
-    return queue_bound(link, tally, priority) +
+    return queue_bound(link, sums, priority) +
            (double)checker->problem->nodes.at[link->from].processing;
 }
 
 static void check_dwells(const struct checker *checker, const struct route *route,
-                         struct tally *const *tallies)
+                         struct link_sums *const *by_link)
 {
     for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
         const struct link *link = &checker->problem->links.at[hop->link];
 
-        if (!tallies[hop->link])
+        if (!by_link[hop->link])
             continue;
 
-        double needed = needed_dwell(checker, link, tallies[hop->link], hop->priority);
+        double needed = needed_dwell(checker, link, by_link[hop->link], hop->priority);
 
         if ((double)hop->dwell < needed * (1 - ROUNDING_SHARE) - ROUNDING_NS)
             broken(checker, CHECK_DWELL, "its dwell on link %s -> %s is %ld ns, but needs %.0f ns",
-                   node_name(checker, link->from), node_name(checker, link->to), hop->dwell,
-                   ceil(needed));
+                   LINK_ENDS(checker->problem, link), hop->dwell, ceil(needed));
     }
 }
 
 static void check_queues(const struct checker *checker, const struct link *link,
-                         const struct tally *tally)
+                         const struct link_sums *sums)
 {
     for (int p = 0; p < GLBF_PRIORITIES; p++) {
-        double dwell = fmin(needed_dwell(checker, link, tally, p), GLBF_MAX_DWELL_NS);
-        double packets = queue_packets(tally->burst[p], tally->rate[p], link->rate, (ns_t)dwell);
+        double dwell = fmin(needed_dwell(checker, link, sums, p), GLBF_MAX_DWELL_NS);
+        double packets = queue_packets(sums->burst[p], sums->rate[p], link->rate, (ns_t)dwell);
 
         if (packets > GLBF_QUEUE_PACKETS * (1 + ROUNDING_SHARE))
             broken(checker, CHECK_MEMORY,
                    "link %s -> %s can queue %.0f packets of priority %d, over %d",
-                   node_name(checker, link->from), node_name(checker, link->to), ceil(packets), p,
-                   GLBF_QUEUE_PACKETS);
+                   LINK_ENDS(checker->problem, link), ceil(packets), p, GLBF_QUEUE_PACKETS);
     }
 }
 
 static void check_trail(const struct checker *checker, const struct placement *placement,
-                        struct tally *const *tallies)
+                        struct link_sums *const *by_link)
 {
     const struct route *end = placement->routes + placement->route_count;
     /* How long before its delivery a copy arrives at the last node. */
@@ -372,11 +359,11 @@ static void check_trail(const struct checker *checker, const struct placement *p
         const struct hop *hop = &route->hops[route->hop_count - 1];
         double dwell = fmin(fmax((double)hop->dwell, 0), GLBF_MAX_DWELL_NS);
 
-        if (!tallies[hop->link])
+        if (!by_link[hop->link])
             return;
         earliest = fmax(earliest, dwell);
         latest = fmin(latest, dwell - needed_dwell(checker, &checker->problem->links.at[hop->link],
-                                                   tallies[hop->link], hop->priority));
+                                                   by_link[hop->link], hop->priority));
     }
     for (const struct route *route = placement->routes; route < end; route++) {
         struct envelope_use use = envelope_use(&checker->flow, route->hop_count);
@@ -389,12 +376,12 @@ static void check_trail(const struct checker *checker, const struct placement *p
 }
 
 /* What one node's maps have. */
-struct entries {
+struct map_entries {
     uint32_t starting, ending, routes, shapes;
 };
 
 static void check_node(const struct checker *checker, const struct node *node, double hold,
-                       const struct entries *entries)
+                       const struct map_entries *entries)
 {
     uint32_t flows = node_flow_limit(node);
 
@@ -415,7 +402,7 @@ static void check_nodes(const struct checker *checker, const struct plan *plan)
 {
     const struct problem *problem = checker->problem;
     AUTO_FREE struct hold_need *needs = plan_hold_needs(problem, plan);
-    AUTO_FREE struct entries *entries = xcalloc(problem->nodes.count, sizeof(*entries));
+    AUTO_FREE struct map_entries *entries = xcalloc(problem->nodes.count, sizeof(*entries));
     CLEANUP(index_free) struct index shapes = {0};
 
     for (uint32_t i = 0; i < problem->flows.count; i++) {
@@ -438,7 +425,7 @@ void check_plan(const struct problem *problem, const struct plan *plan, fault_li
 {
     struct checker checker = {.problem = problem, .ignore = plan->ignore, .faults = faults};
     AUTO_FREE bool *sound = xcalloc(problem->flows.count, sizeof(*sound));
-    AUTO_FREE struct tally **tallies = xcalloc(problem->links.count, sizeof(*tallies));
+    AUTO_FREE struct link_sums **by_link = xcalloc(problem->links.count, sizeof(*by_link));
 
     for (uint32_t i = 0; i < problem->flows.count; i++) {
         const struct placement *placement = &plan->flows.at[i];
@@ -446,15 +433,15 @@ void check_plan(const struct problem *problem, const struct plan *plan, fault_li
         turn_to(&checker, i);
         sound[i] = placement->admitted && check_flow(&checker, placement);
         for (uint32_t r = 0; sound[i] && r < placement->route_count; r++)
-            add_to_tallies(&checker.flow, &placement->routes[r], tallies);
+            add_to_sums(&checker.flow, &placement->routes[r], by_link);
     }
     /* An overfull link has no queue bound, so its flows' dwells are not looked at. */
     checker.position = NO_INDEX;
     for (size_t i = 0; i < problem->links.count; i++) {
-        if (tallies[i] && !check_load(&checker, &problem->links.at[i], tallies[i]))
-            free(TAKE(tallies[i], NULL));
-        if (tallies[i])
-            check_queues(&checker, &problem->links.at[i], tallies[i]);
+        if (by_link[i] && !check_load(&checker, &problem->links.at[i], by_link[i]))
+            free(TAKE(by_link[i], NULL));
+        if (by_link[i])
+            check_queues(&checker, &problem->links.at[i], by_link[i]);
     }
     check_nodes(&checker, plan);
     for (uint32_t i = 0; i < problem->flows.count; i++) {
@@ -462,10 +449,10 @@ void check_plan(const struct problem *problem, const struct plan *plan, fault_li
             continue;
         turn_to(&checker, i);
         check_avoided(&checker, plan, sound);
-        check_trail(&checker, &plan->flows.at[i], tallies);
+        check_trail(&checker, &plan->flows.at[i], by_link);
         for (uint32_t r = 0; r < plan->flows.at[i].route_count; r++)
-            check_dwells(&checker, &plan->flows.at[i].routes[r], tallies);
+            check_dwells(&checker, &plan->flows.at[i].routes[r], by_link);
     }
     for (size_t i = 0; i < problem->links.count; i++)
-        free(tallies[i]);
+        free(by_link[i]);
 }

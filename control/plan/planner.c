@@ -2,6 +2,7 @@
 #include "control/plan/planner.h"
 
 #include "control/plan/admit/admit.h"
+#include "control/plan/optimise/best_order.h"
 #include "control/plan/paper/paper.h"
 #include "control/plan/planner_private.h"
 
@@ -15,15 +16,20 @@
 #define WORK_A_LINK 20
 #define WORK_A_FLOW 500
 
+static bool rehearse(void *context, uint32_t position, const struct flow *changed);
+
 static struct planner *create(const struct problem *problem, const struct plan_options *options)
 {
     struct planner *planner = xcalloc(1, sizeof(*planner));
 
     planner->problem = problem;
-    planner->options = *options;
+    planner->file_order = options->order == ORDER_FILE;
+    planner->rehearse = options->rehearse;
+    planner->replanner = (struct replanner){rehearse, planner};
     planner->plan.ignore = options->ignore;
     loads_init(&planner->loads, problem, options->priorities);
-    router_init(&planner->router, &planner->loads, &planner->rivals, options->ignore);
+    search_space_init(&planner->space, &planner->loads, options->ignore);
+    planner->space.progress = options->progress;
     return planner;
 }
 
@@ -39,8 +45,7 @@ void planner_free(struct planner *planner)
 {
     if (!planner)
         return;
-    router_free(&planner->router);
-    rivals_free(&planner->rivals);
+    search_space_free(&planner->space);
     loads_free(&planner->loads);
     plan_free(&planner->plan);
     vec_free(&planner->changes);
@@ -52,7 +57,7 @@ void plan_problem(const struct problem *problem, const struct plan_options *opti
                   struct plan *out)
 {
     if (options->calculus == CALCULUS_PAPER) {
-        plan_as_paper(problem, options, out);
+        paper_plan(problem, options->ignore, out);
         return;
     }
 
@@ -61,18 +66,6 @@ void plan_problem(const struct problem *problem, const struct plan_options *opti
     planner_place_all(planner);
     *out = TAKE(planner->plan, (struct plan){0});
     planner_free(planner);
-}
-
-void planner_prepare(struct planner *planner)
-{
-    planner->router.thorough_work = 0;
-    vec_reserve(&planner->plan.flows, planner->problem->flows.count);
-    while (planner->plan.flows.count < planner->problem->flows.count) {
-        vec_push(&planner->plan.flows, (struct placement){0});
-        vec_push(&planner->loads.bookings, NULL);
-        vec_push(&planner->changed, false);
-    }
-    rivals_update(&planner->rivals, planner->problem, planner->options.ignore);
 }
 
 const struct plan *planner_plan(struct planner *planner)
@@ -100,13 +93,25 @@ static void publish_all(struct planner *planner, const position_list *flows)
     publish_bounds(planner);
 }
 
+static void refuse(struct planner *planner, uint32_t flow)
+{
+    explain_refusal(&planner->space, &planner->replanner, flow, &planner->plan.flows.at[flow]);
+}
+
+/* An unsupported flow is refused here. */
+static bool needs_placing(struct planner *planner, uint32_t flow)
+{
+    return !planner_booking(planner, flow) &&
+           !explain_unsupported(routing_flow(&planner->space, flow), &planner->plan.flows.at[flow]);
+}
+
 /* A refusal is explained at the flow's turn, which is where a changed request would be tried. */
 static void place_in_file_order(struct planner *planner, const position_list *flows)
 {
     for (size_t i = 0; i < flows->count; i++) {
-        planner_progress(planner, i, flows->count);
-        if (!planner_book(planner, flows->at[i], true))
-            explain_refusal(planner, flows->at[i]);
+        routing_progress(&planner->space, i, flows->count);
+        if (!routing_book(&planner->space, flows->at[i], true))
+            refuse(planner, flows->at[i]);
         loads_commit(&planner->loads);
     }
     publish_all(planner, flows);
@@ -118,7 +123,7 @@ static position_list flows_to_place(struct planner *planner)
 
     planner_prepare(planner);
     for (uint32_t flow = 0; flow < planner->problem->flows.count; flow++)
-        if (!planner_booking(planner, flow) && !explain_unsupported(planner, flow))
+        if (needs_placing(planner, flow))
             vec_push(&flows, flow);
     return flows;
 }
@@ -129,25 +134,26 @@ static uint64_t work_so_far(const struct planner *planner)
            WORK_A_FLOW * planner->problem->flows.count;
 }
 
-bool planner_rehearse(struct planner *planner, uint32_t position, const struct flow *changed)
+static bool rehearse(void *context, uint32_t position, const struct flow *changed)
 {
+    struct planner *planner = context;
     struct problem problem = *planner->problem;
     AUTO_FREE struct flow *requests =
         xmemdup(problem.flows.at, problem.flows.count * sizeof(*requests));
-    struct plan_options options = planner->options;
+    struct plan_options options = {.ignore = planner->plan.ignore,
+                                   .priorities = planner->loads.lowest + 1};
 
     requests[position] = *changed;
     problem.flows.at = requests;
-    options.progress = NULL;
 
     struct planner *fresh = create(&problem, &options);
     position_list flows = flows_to_place(fresh);
 
-    book_best(fresh, &flows);
+    best_order_book(&fresh->space, &flows);
 
     bool admitted = planner_booking(fresh, position);
 
-    planner->rehearsal_work -= (int64_t)work_so_far(fresh);
+    planner->replanner.work_left -= (int64_t)work_so_far(fresh);
     vec_free(&flows);
     planner_free(fresh);
     return admitted;
@@ -160,7 +166,7 @@ static void allow_rehearsals(struct planner *planner, const position_list *flows
     vec_each (flow, flows)
         refusals += !planner_booking(planner, *flow);
     if (refusals * work_so_far(planner) <= MAX_REHEARSAL_WORK)
-        planner->rehearsal_work = (int64_t)REHEARSAL_OVERRUN * MAX_REHEARSAL_WORK;
+        planner->replanner.work_left = (int64_t)REHEARSAL_OVERRUN * MAX_REHEARSAL_WORK;
 }
 
 /*
@@ -169,16 +175,16 @@ static void allow_rehearsals(struct planner *planner, const position_list *flows
  */
 static void place_in_best_order(struct planner *planner, position_list *flows)
 {
-    bool contested = book_best(planner, flows);
+    bool overloaded = best_order_book(&planner->space, flows);
 
     if (planner->running)
         publish_all(planner, flows);
-    else if (planner->options.rehearse && (contested || flows->count <= FEW_FLOWS))
+    else if (planner->rehearse && (overloaded || flows->count <= FEW_FLOWS))
         allow_rehearsals(planner, flows);
     for (size_t i = 0; i < flows->count; i++) {
-        planner_progress(planner, i, flows->count);
+        routing_progress(&planner->space, i, flows->count);
         if (!planner_booking(planner, flows->at[i]))
-            explain_refusal(planner, flows->at[i]);
+            refuse(planner, flows->at[i]);
     }
     if (!planner->running)
         publish_all(planner, flows);
@@ -188,7 +194,7 @@ void planner_place_all(struct planner *planner)
 {
     position_list flows = flows_to_place(planner);
 
-    if (planner->options.order == ORDER_FILE)
+    if (planner->file_order)
         place_in_file_order(planner, &flows);
     else
         place_in_best_order(planner, &flows);
@@ -198,7 +204,7 @@ void planner_place_all(struct planner *planner)
 bool planner_add(struct planner *planner, uint32_t flow)
 {
     planner_prepare(planner);
-    if (!planner_booking(planner, flow) && !explain_unsupported(planner, flow))
+    if (needs_placing(planner, flow))
         place_in_file_order(planner, &(position_list){.at = &flow, .count = 1});
     return planner_booking(planner, flow);
 }

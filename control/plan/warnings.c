@@ -17,25 +17,25 @@
 #define LOCAL_IPV4_FLOOR 88     /* net.ipv4.tcp_min_snd_mss, and the headers */
 
 /* The warnings of one kind. */
-struct kind {
+struct warning_kind {
     name_list *all;
     size_t count;
 };
 
 /* Counts a warning, and returns whether to word it. */
-static bool is_listed(struct kind *kind)
+static bool is_listed(struct warning_kind *kind)
 {
     return kind->count++ < MOST_LISTED;
 }
 
-static void count_the_rest(const struct kind *kind, const char *what)
+static void count_the_rest(const struct warning_kind *kind, const char *what)
 {
     if (kind->count > MOST_LISTED)
         vec_push(kind->all, xasprintf("the same goes for %zu more of the %s",
                                       kind->count - MOST_LISTED, what));
 }
 
-static void warn_of_window(struct kind *kind, const struct problem *problem,
+static void warn_of_window(struct warning_kind *kind, const struct problem *problem,
                            const struct flow *flow)
 {
     const struct node *last = &problem->nodes.at[flow->to];
@@ -67,8 +67,8 @@ static uint32_t tcp_floor(const struct problem *problem, const struct flow *flow
     return first->edges.count > 0 && !own_source ? ATTACHED_IPV4_FLOOR : LOCAL_IPV4_FLOOR;
 }
 
-static void warn_of_mtu(struct kind *kind, const struct problem *problem, const struct flow *flow,
-                        const struct placement *placement)
+static void warn_of_mtu(struct warning_kind *kind, const struct problem *problem,
+                        const struct flow *flow, const struct placement *placement)
 {
     uint32_t floor = tcp_floor(problem, flow), packet = flow_packet_bytes(flow);
     int64_t mtu = GLBF_MAX_MTU;
@@ -119,7 +119,7 @@ static const struct {
     {{AF_INET6, 128, {[15] = 1}}, "loopback", LOOPBACK_EFFECT},
 };
 
-static void warn_of_destination(struct kind *kind, const struct flow *flow)
+static void warn_of_destination(struct warning_kind *kind, const struct flow *flow)
 {
     for (size_t i = 0; i < ARRAY_SIZE(odd_destinations); i++)
         if (prefix_contains(&odd_destinations[i].range, &flow->match.dst) && is_listed(kind))
@@ -130,8 +130,8 @@ static void warn_of_destination(struct kind *kind, const struct flow *flow)
                                odd_destinations[i].kind, odd_destinations[i].effect));
 }
 
-static void warn_of_link(struct kind *kind, const struct problem *problem, const struct link *link,
-                         double load)
+static void warn_of_link(struct warning_kind *kind, const struct problem *problem,
+                         const struct link *link, double load)
 {
     double left = MAX(link->rate - load, 0);
 
@@ -140,8 +140,8 @@ static void warn_of_link(struct kind *kind, const struct problem *problem, const
     vec_push(kind->all,
              xasprintf("flows leave link %s -> %s only %s of its %s, which is under 1%%, so other "
                        "traffic can starve there; its 'best_effort' keeps a rate free of flows",
-                       problem->nodes.at[link->from].name, problem->nodes.at[link->to].name,
-                       units_rate(left).text, units_rate(link->rate).text));
+                       LINK_ENDS(problem, link), units_rate(left).text,
+                       units_rate(link->rate).text));
 }
 
 static void warn_of_links(name_list *all, const struct problem *problem, const struct plan *plan,
@@ -149,7 +149,7 @@ static void warn_of_links(name_list *all, const struct problem *problem, const s
 {
     AUTO_FREE double *loads = planner ? NULL : plan_link_loads(problem, plan);
     AUTO_FREE bool *seen = xcalloc(problem->links.count, sizeof(*seen));
-    struct kind links = {all};
+    struct warning_kind links = {all};
 
     for (const struct placement *at = plan->flows.at + first; at < plan->flows.at + end; at++) {
         for (uint32_t r = 0; at->admitted && r < at->route_count; r++) {
@@ -166,7 +166,7 @@ static void warn_of_links(name_list *all, const struct problem *problem, const s
 }
 
 /* A controller knows each node's limit and back end, and refuses what a plan can only warn of. */
-static void warn_of_hold(struct kind *kind, const struct node *node, struct hold_need need)
+static void warn_of_hold(struct warning_kind *kind, const struct node *node, struct hold_need need)
 {
     double limit = node->hold_memory ?: GLBF_DEFAULT_HOLD_BYTES;
     const char *whose = node->hold_memory ? "its hold_memory" : "an agent's default";
@@ -196,7 +196,7 @@ static void warn_of_holds(name_list *all, const struct problem *problem, const s
         return;
 
     AUTO_FREE struct hold_need *needs = plan_hold_needs(problem, plan);
-    struct kind holds = {all};
+    struct warning_kind holds = {all};
 
     for (size_t i = 0; i < problem->nodes.count; i++)
         warn_of_hold(&holds, &problem->nodes.at[i], needs[i]);
@@ -207,7 +207,7 @@ name_list plan_warnings(const struct problem *problem, const struct plan *plan,
                         const struct planner *planner, uint32_t first, uint32_t end)
 {
     name_list all = {0};
-    struct kind windows = {&all}, mtus = {&all}, destinations = {&all};
+    struct warning_kind windows = {&all}, mtus = {&all}, destinations = {&all};
 
     if (plan->calculus != CALCULUS_WIRE || first == end)
         return all;

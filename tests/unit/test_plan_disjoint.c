@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* The search for disjoint paths, which works differently on a large network. */
 #include "control/plan/paper/generate.h"
-#include "control/plan/route/search.h"
+#include "control/plan/route/methods.h"
 #include "tests/unit/planning.h"
 #include "tests/unit/unit.h"
 
@@ -12,15 +12,15 @@
 static double least_cost(const struct problem *problem, const struct flow *flow, enum metric metric)
 {
     CLEANUP(loads_free) struct loads loads;
-    CLEANUP(router_free) struct router router;
-    struct query query = {.flow = flow, .metric = metric};
-    struct search search;
+    CLEANUP(search_space_free) struct search_space space;
+    struct path_query query = {.flow = flow, .metric = metric};
+    struct path_search search;
     struct path_set paths;
     double cost = 0;
 
     loads_init(&loads, problem, 0);
-    router_init(&router, &loads, NULL, 0);
-    assert_true(search_start(&search, &router, &query));
+    search_space_init(&space, &loads, 0);
+    assert_true(search_start(&search, &space, &query));
     if (disjoint_paths(&search, &paths))
         return -1;
     for (uint32_t i = 0; i < paths.count; i++) {

@@ -2,7 +2,7 @@
 /* The planner against an exhaustive search of tiny problems, with one priority. */
 #include <math.h>
 
-#include "control/plan/route/path.h"
+#include "control/model/path.h"
 #include "tests/unit/planning.h"
 #include "tests/unit/unit.h"
 

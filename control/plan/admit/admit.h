@@ -4,7 +4,7 @@
  *
  * A hop starts in the lowest class and rises only when its flow would be late. That keeps the high
  * classes as empty as they can be, which is what lets tight flows in (Audsley's argument for
- * fixed-priority scheduling). Fixed lanes keep their priorities.
+ * fixed-priority scheduling). Fixed replicas keep their priorities.
  */
 #pragma once
 
@@ -16,17 +16,18 @@
  * `kept` is NULL, or has for each path either NULL or the route whose priorities it must keep.
  */
 struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct flow *flow,
-                           struct span span, const struct path_set *paths,
+                           struct latency_range range, const struct path_set *paths,
                            const struct route *const *kept);
 
 /*
- * Makes the flow that was just admitted fit the data plane's stores, by giving its slack to other
+ * Makes the flow that was just admitted fit the nodes' memory, by giving its slack to other
  * hops or moving it to other queues. Returns what is still in the way; the caller then undoes it.
  */
-struct obstacle admit_fit_stores(struct loads *loads, struct booking *booking);
+struct obstacle admit_fit_memory(struct loads *loads, struct booking *booking);
 
-/* Gives a lane the priorities and dwells of a published route. */
-void admit_keep_route(struct loads *loads, struct lane *lane, const struct route *route);
+/* Gives a replica the priorities and dwells of a published route. */
+void admit_keep_route(struct loads *loads, struct booked_replica *replica,
+                      const struct route *route);
 
 /* For a booking whose budgets have changed. Returns whether it is on time. */
 bool admit_review(struct loads *loads, struct booking *booking);

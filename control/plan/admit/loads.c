@@ -1,16 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/plan/admit/loads.h"
 
-#include <math.h>
-
-#include "control/plan/admit/node_capacity.h"
-#include "control/plan/route/graph.h"
-
-#define BEST_EFFORT_BITS (GLBF_BEST_EFFORT_BYTES * 8.0)
-/* Rates are whole multiples of 1/RATE_GRAIN bit/s, so that adding and removing leaves no residue.
- */
-#define RATE_GRAIN 65536.0
-
 struct journal_entry {
     enum {
         BOOKED,
@@ -20,7 +10,7 @@ struct journal_entry {
     uint16_t hop;
     uint8_t old_priority;
     struct booking *booking;
-    struct lane *lane;
+    struct booked_replica *replica;
 };
 
 void loads_init(struct loads *loads, const struct problem *problem, unsigned priorities)
@@ -31,7 +21,7 @@ void loads_init(struct loads *loads, const struct problem *problem, unsigned pri
         .ports = xcalloc(problem->links.count, sizeof(*loads->ports)),
         .totals = xcalloc(problem->links.count, sizeof(*loads->totals)),
     };
-    stores_init(loads);
+    node_memory_init(&loads->memory, problem, &loads->work);
 }
 
 void loads_free(struct loads *loads)
@@ -44,7 +34,7 @@ void loads_free(struct loads *loads)
             vec_free(&loads->ports[i]->users);
         free(loads->ports[i]);
     }
-    stores_free(loads);
+    node_memory_free(&loads->memory);
     free(loads->ports);
     free(loads->totals);
     vec_free(&loads->bookings);
@@ -54,61 +44,7 @@ void loads_free(struct loads *loads)
     vec_free(&loads->journal);
 }
 
-struct traffic traffic_of(const struct flow *flow, uint32_t hops)
-{
-    uint32_t bytes = flow_wire_bytes(flow, hops);
-
-    return (struct traffic){
-        .rate = floor(flow_wire_rate(flow, bytes) * RATE_GRAIN) / RATE_GRAIN,
-        .burst = 8.0 * bytes * flow->burst,
-        .frame = 8.0 * bytes,
-    };
-}
-
-/* Rounded up. */
-static ns_t drain_time(double bits, double rate)
-{
-    double time = bits * NS_PER_S / rate;
-
-    if (rate <= 0 || time >= (double)UNBOUNDED_NS)
-        return UNBOUNDED_NS;
-
-    ns_t whole = (ns_t)time;
-
-    return whole + ((double)whole < time);
-}
-
-static ns_t longest_wait(const struct port *port, double link_rate, double burst, uint8_t priority,
-                         ns_t lateness)
-{
-    double ahead = burst, blocking = BEST_EFFORT_BITS, higher_rate = 0;
-
-    for (int p = 0; port && p < GLBF_PRIORITIES; p++) {
-        const struct traffic *sum = &port->classes[p].sum;
-
-        if (p < priority)
-            higher_rate += sum->rate;
-        if (p <= priority)
-            ahead += sum->burst;
-        else
-            blocking = MAX(blocking, sum->frame);
-    }
-    return drain_time(ahead + blocking + higher_rate * (double)lateness / NS_PER_S,
-                      link_rate - higher_rate);
-}
-
-ns_t port_bound_with(const struct port *port, double link_rate, const struct traffic *traffic,
-                     uint8_t priority)
-{
-    return longest_wait(port, link_rate, traffic->burst, priority, port ? port->processing : 0);
-}
-
-ns_t port_queue_bound(const struct port *port, uint8_t priority)
-{
-    return longest_wait(port, port->rate, 0, priority, 0);
-}
-
-void loads_mark_dirty(struct loads *loads, struct port *port)
+void loads_mark_dirty(struct loads *loads, struct port_load *port)
 {
     if (!port->dirty)
         vec_push(&loads->dirty, port);
@@ -116,7 +52,7 @@ void loads_mark_dirty(struct loads *loads, struct port *port)
 }
 
 /* An empty class has a bound of 0. */
-static void port_changed(struct loads *loads, struct port *port)
+static void port_changed(struct loads *loads, struct port_load *port)
 {
     struct port_total total = {0};
 
@@ -126,24 +62,24 @@ static void port_changed(struct loads *loads, struct port *port)
         class->bound = 0;
         if (class->sum.burst == 0)
             continue;
-        class->bound = port_bound_with(port, port->rate, &(struct traffic){0}, p);
+        class->bound = port_bound_with(port, port->rate, &(struct wire_traffic){0}, p);
         total.load += class->sum.rate;
         total.backlog += class->sum.burst;
     }
     loads->totals[port->link] = total;
     loads_mark_dirty(loads, port);
-    stores_port_changed(loads, port);
+    node_memory_port_changed(&loads->memory, port);
     if (!port->stale)
         vec_push(&loads->stale, port);
     port->stale = true;
     loads->work += GLBF_PRIORITIES;
 }
 
-static struct port *port_of(struct loads *loads, uint32_t position)
+static struct port_load *port_of(struct loads *loads, uint32_t position)
 {
     if (!loads->ports[position]) {
         const struct link *link = &loads->problem->links.at[position];
-        struct port *port = xcalloc(1, sizeof(*port));
+        struct port_load *port = xcalloc(1, sizeof(*port));
 
         port->link = position;
         port->to = link->to;
@@ -154,110 +90,105 @@ static struct port *port_of(struct loads *loads, uint32_t position)
     return loads->ports[position];
 }
 
-static void join_class(struct lane *lane, const struct leg *leg)
+static void join_class(struct booked_replica *replica, const struct booked_hop *booked)
 {
-    struct port_class *class = &leg->port->classes[leg->priority];
+    struct port_class *class = &booked->port->classes[booked->priority];
 
-    class->sum.rate += lane->traffic.rate;
-    class->sum.burst += lane->traffic.burst;
-    class->sum.frame = MAX(class->sum.frame, lane->traffic.frame);
-    leg_user(leg)->priority = leg->priority;
-    if (class->sum.burst == lane->traffic.burst || leg_user(leg)->allowance < class->floor)
-        class->floor = leg_user(leg)->allowance;
+    class->sum.rate += replica->traffic.rate;
+    class->sum.burst += replica->traffic.burst;
+    class->sum.frame = MAX(class->sum.frame, replica->traffic.frame);
+    hop_user(booked)->priority = booked->priority;
+    if (class->sum.burst == replica->traffic.burst || hop_user(booked)->allowance < class->floor)
+        class->floor = hop_user(booked)->allowance;
 }
 
-static void leave_class(const struct lane *lane, const struct leg *leg)
+static void leave_class(const struct booked_replica *replica, const struct booked_hop *booked)
 {
-    struct traffic *sum = &leg->port->classes[leg->priority].sum;
+    struct wire_traffic *sum = &booked->port->classes[booked->priority].sum;
 
-    sum->rate -= lane->traffic.rate;
-    sum->burst -= lane->traffic.burst;
+    sum->rate -= replica->traffic.rate;
+    sum->burst -= replica->traffic.burst;
     if (sum->burst <= 0)
-        *sum = (struct traffic){0};
+        *sum = (struct wire_traffic){0};
     /* Only a frame above the best-effort size ever counts. */
-    if (lane->traffic.frame < sum->frame || sum->frame <= BEST_EFFORT_BITS)
+    if (replica->traffic.frame < sum->frame || sum->frame <= BEST_EFFORT_BITS)
         return;
     sum->frame = 0;
-    vec_each (user, &leg->port->users) {
-        if (user->priority == leg->priority && user->lane != lane)
-            sum->frame = MAX(sum->frame, user->lane->traffic.frame);
-        if (sum->frame == lane->traffic.frame)
+    vec_each (user, &booked->port->users) {
+        if (user->priority == booked->priority && user->replica != replica)
+            sum->frame = MAX(sum->frame, user->replica->traffic.frame);
+        if (sum->frame == replica->traffic.frame)
             break;
     }
 }
 
 static void attach(struct loads *loads, struct booking *booking, ns_t allowance)
 {
-    booking_each (lane, booking) {
-        for (uint32_t hop = 0; hop < lane->hop_count; hop++) {
-            struct leg *leg = &lane->legs[hop];
+    booking_each (replica, booking) {
+        for (uint32_t hop = 0; hop < replica->hop_count; hop++) {
+            struct booked_hop *booked = &replica->hops[hop];
 
-            leg->slot = leg->port->users.count;
-            vec_push(&leg->port->users,
-                     (struct user){.lane = lane, .allowance = allowance, .hop = hop});
-            join_class(lane, leg);
-            port_changed(loads, leg->port);
+            booked->slot = booked->port->users.count;
+            vec_push(&booked->port->users,
+                     (struct port_user){.replica = replica, .allowance = allowance, .hop = hop});
+            join_class(replica, booked);
+            port_changed(loads, booked->port);
         }
     }
-    stores_attach(loads, booking);
+    node_memory_attach(&loads->memory, booking);
     loads->bookings.at[booking->flow] = booking;
 }
 
 static void detach(struct loads *loads, struct booking *booking)
 {
-    booking_each (lane, booking) {
-        for (uint32_t hop = 0; hop < lane->hop_count; hop++) {
-            struct leg *leg = &lane->legs[hop];
+    booking_each (replica, booking) {
+        for (uint32_t hop = 0; hop < replica->hop_count; hop++) {
+            struct booked_hop *booked = &replica->hops[hop];
 
-            leave_class(lane, leg);
+            leave_class(replica, booked);
 
-            struct user last = leg->port->users.at[--leg->port->users.count];
+            struct port_user last = booked->port->users.at[--booked->port->users.count];
 
-            *leg_user(leg) = last;
-            last.lane->legs[last.hop].slot = leg->slot;
-            port_changed(loads, leg->port);
+            *hop_user(booked) = last;
+            last.replica->hops[last.hop].slot = booked->slot;
+            port_changed(loads, booked->port);
         }
     }
-    stores_detach(loads, booking);
+    node_memory_detach(&loads->memory, booking);
     loads->bookings.at[booking->flow] = NULL;
 }
 
-static void move_to_class(struct loads *loads, struct lane *lane, uint32_t hop, uint8_t priority)
+static void move_to_class(struct loads *loads, struct booked_replica *replica, uint32_t hop,
+                          uint8_t priority)
 {
-    struct leg *leg = &lane->legs[hop];
+    struct booked_hop *booked = &replica->hops[hop];
 
-    leave_class(lane, leg);
-    leg->priority = priority;
-    join_class(lane, leg);
-    port_changed(loads, leg->port);
+    leave_class(replica, booked);
+    booked->priority = priority;
+    join_class(replica, booked);
+    port_changed(loads, booked->port);
 }
 
-/* One allocation holds the booking, its lanes and their legs. */
+/* One allocation holds the booking, its replicas and their hops. */
 static struct booking *booking_new(const struct path_set *paths)
 {
-    size_t size = sizeof(struct booking) + paths->count * sizeof(struct lane);
+    size_t size = sizeof(struct booking) + paths->count * sizeof(struct booked_replica);
 
     for (uint32_t i = 0; i < paths->count; i++)
-        size += paths->at[i].hop_count * sizeof(struct leg);
+        size += paths->at[i].hop_count * sizeof(struct booked_hop);
 
     struct booking *booking = xmalloc(size);
 
-    *booking = (struct booking){.lane_count = paths->count, .longest = NS_NEVER};
+    *booking = (struct booking){.replica_count = paths->count, .longest = NS_NEVER};
     return booking;
 }
 
-void booking_set_latest(struct booking *booking, ns_t latest)
-{
-    booking_each (lane, booking)
-        lane->budget = MIN(latest, booking->longest) - lane->transit;
-}
-
 struct booking *loads_book(struct loads *loads, uint32_t position, const struct flow *flow,
-                           struct span span, const struct path_set *paths)
+                           struct latency_range range, const struct path_set *paths)
 {
     const struct problem *problem = loads->problem;
     struct booking *booking = booking_new(paths);
-    struct leg *legs = (struct leg *)(booking->lanes + paths->count);
+    struct booked_hop *hops = (struct booked_hop *)(booking->replicas + paths->count);
 
     booking->flow = position;
     booking->from = flow->from;
@@ -267,23 +198,24 @@ struct booking *loads_book(struct loads *loads, uint32_t position, const struct 
     booking->window_end = flow_latest(flow);
     for (uint32_t i = 0; i < paths->count; i++) {
         const struct path *path = &paths->at[i];
-        struct lane *lane = &booking->lanes[i];
+        struct booked_replica *replica = &booking->replicas[i];
 
-        *lane = (struct lane){.booking = booking, .legs = legs, .hop_count = path->hop_count};
-        lane->fixed = flow->has_priority;
-        lane->traffic = traffic_of(flow, path->hop_count);
-        lane->use = envelope_use(flow, path->hop_count);
+        *replica =
+            (struct booked_replica){.booking = booking, .hops = hops, .hop_count = path->hop_count};
+        replica->fixed = flow->has_priority;
+        replica->traffic = wire_traffic(flow, path->hop_count);
+        replica->use = envelope_use(flow, path->hop_count);
         for (uint32_t hop = 0; hop < path->hop_count; hop++) {
-            lane->transit += link_transit(problem, &problem->links.at[path->links[hop]]);
-            *legs++ = (struct leg){
+            replica->transit += link_transit(problem, &problem->links.at[path->links[hop]]);
+            *hops++ = (struct booked_hop){
                 .port = port_of(loads, path->links[hop]),
                 .priority = flow->has_priority ? flow->priority : loads->lowest,
             };
         }
         booking->longest = MIN(booking->longest, path_longest(problem, path));
     }
-    booking->latency = MIN(span.aim, booking->longest);
-    booking_set_latest(booking, span.latest);
+    booking->latency = MIN(range.aim, booking->longest);
+    booking_set_latest(booking, range.latest);
     attach(loads, booking, NS_NEVER);
     vec_push(&loads->journal, (struct journal_entry){.kind = BOOKED, .booking = booking});
     return booking;
@@ -297,13 +229,14 @@ void loads_cancel(struct loads *loads, uint32_t flow)
     vec_push(&loads->journal, (struct journal_entry){.kind = CANCELLED, .booking = booking});
 }
 
-void loads_set_priority(struct loads *loads, struct lane *lane, uint32_t hop, uint8_t priority)
+void loads_set_priority(struct loads *loads, struct booked_replica *replica, uint32_t hop,
+                        uint8_t priority)
 {
     vec_push(&loads->journal, (struct journal_entry){.kind = REPRIORITISED,
-                                                     .lane = lane,
+                                                     .replica = replica,
                                                      .hop = hop,
-                                                     .old_priority = lane->legs[hop].priority});
-    move_to_class(loads, lane, hop, priority);
+                                                     .old_priority = replica->hops[hop].priority});
+    move_to_class(loads, replica, hop, priority);
 }
 
 void loads_undo(struct loads *loads, size_t mark)
@@ -321,7 +254,7 @@ void loads_undo(struct loads *loads, size_t mark)
             attach(loads, entry->booking, 0);
             break;
         case REPRIORITISED:
-            move_to_class(loads, entry->lane, entry->hop, entry->old_priority);
+            move_to_class(loads, entry->replica, entry->hop, entry->old_priority);
             break;
         }
     }
@@ -333,34 +266,4 @@ void loads_commit(struct loads *loads)
         if (entry->kind == CANCELLED)
             free(entry->booking);
     loads->journal.count = 0;
-}
-
-void booking_paths(const struct booking *booking, struct path_set *out)
-{
-    out->count = booking->lane_count;
-    booking_each (lane, booking) {
-        struct path *path = &out->at[lane - booking->lanes];
-
-        path->hop_count = lane->hop_count;
-        for (uint32_t hop = 0; hop < lane->hop_count; hop++)
-            path->links[hop] = lane->legs[hop].port->link;
-    }
-}
-
-ns_t lane_latency(const struct lane *lane)
-{
-    ns_t latency = lane->transit;
-
-    for (uint32_t hop = 0; hop < lane->hop_count; hop++)
-        latency += leg_bound(&lane->legs[hop]);
-    return latency;
-}
-
-ns_t booking_latency(const struct booking *booking)
-{
-    ns_t latency = 0;
-
-    booking_each (lane, booking)
-        latency = MAX(latency, lane_latency(lane));
-    return latency;
 }

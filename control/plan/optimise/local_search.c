@@ -5,7 +5,7 @@
  * when the weight is equal, above all if it leaves more room: later gains come from that room.
  */
 #include "control/plan/admit/admit.h"
-#include "control/plan/optimise/optimise_private.h"
+#include "control/plan/optimise/optimiser.h"
 #include "lib/rng.h"
 
 #define MAX_WORK 60000000
@@ -18,9 +18,9 @@
 #define LONGEST_EXCURSION 30
 #define VICTIM_SAMPLES 3
 
-struct exchange {
-    struct contest *contest;
-    struct planner *planner;
+struct local_search {
+    struct optimiser *optimiser;
+    struct search_space *space;
     struct rng rng;
     uint64_t moves;
     double tie; /* weights that differ by less are equal */
@@ -30,55 +30,57 @@ struct exchange {
     double gain, room; /* in weight */
 };
 
-static double weight_of(const struct exchange *exchange, uint32_t flow)
+static double weight_of(const struct local_search *search, uint32_t flow)
 {
-    return exchange->planner->problem->flows.at[flow].weight;
+    return search->space->problem->flows.at[flow].weight;
 }
 
-double footprint(const struct contest *contest, const struct booking *booking)
+double optimiser_footprint(const struct optimiser *optimiser, const struct booking *booking)
 {
     double sum = 0;
 
-    booking_each (lane, booking) {
+    booking_each (replica, booking) {
         double draining = 0, blocking = 0;
 
-        for (const struct leg *leg = lane->legs; leg < lane->legs + lane->hop_count; leg++) {
-            draining += lane->traffic.burst * NS_PER_S / leg->port->rate;
-            blocking += 8.0 * GLBF_BEST_EFFORT_BYTES * NS_PER_S / leg->port->rate;
-            sum += lane->traffic.rate / leg->port->rate;
-            if (contest->scarcity)
-                sum += lane->traffic.rate * contest->scarcity[leg->port->link];
+        for (const struct booked_hop *booked = replica->hops;
+             booked < replica->hops + replica->hop_count; booked++) {
+            draining += replica->traffic.burst * NS_PER_S / booked->port->rate;
+            blocking += BEST_EFFORT_BITS * NS_PER_S / booked->port->rate;
+            sum += replica->traffic.rate / booked->port->rate;
+            if (optimiser->scarcity)
+                sum += replica->traffic.rate * optimiser->scarcity[booked->port->link];
         }
         /* On each link, the share of the queue that its own class can bear. */
-        sum += lane->hop_count * draining / MAX((double)lane->budget - blocking, 1);
+        sum += replica->hop_count * draining / MAX((double)replica->budget - blocking, 1);
     }
     return sum;
 }
 
-static void count_booking(struct exchange *exchange, uint32_t flow, double sign)
+static void count_booking(struct local_search *search, uint32_t flow, double sign)
 {
-    exchange->gain += sign * weight_of(exchange, flow);
-    exchange->room -= sign * footprint(exchange->contest, planner_booking(exchange->planner, flow));
+    search->gain += sign * weight_of(search, flow);
+    search->room -=
+        sign * optimiser_footprint(search->optimiser, routing_booking(search->space, flow));
 }
 
-static void place(struct exchange *exchange, uint32_t flow)
+static void place(struct local_search *search, uint32_t flow)
 {
-    if (!planner_booking(exchange->planner, flow) && planner_book(exchange->planner, flow, false))
-        count_booking(exchange, flow, 1);
+    if (!routing_booking(search->space, flow) && routing_book(search->space, flow, false))
+        count_booking(search, flow, 1);
 }
 
 /* Of a few of the link's flows, the one that takes most for its weight; or NO_INDEX. */
-static uint32_t pick_user(struct exchange *exchange, uint32_t link)
+static uint32_t pick_user(struct local_search *search, uint32_t link)
 {
-    const struct port *port = link == NO_INDEX ? NULL : exchange->planner->loads.ports[link];
-    uint32_t victim = NO_INDEX, samples = 1 + rng_below(&exchange->rng, 2 * VICTIM_SAMPLES);
+    const struct port_load *port = link == NO_INDEX ? NULL : search->space->loads->ports[link];
+    uint32_t victim = NO_INDEX, samples = 1 + rng_below(&search->rng, 2 * VICTIM_SAMPLES);
     double worst = -1;
 
     for (uint32_t i = 0; port && port->users.count && i < samples; i++) {
         const struct booking *booking =
-            port->users.at[rng_below(&exchange->rng, port->users.count)].lane->booking;
-        double cost =
-            footprint(exchange->contest, booking) / (weight_of(exchange, booking->flow) + 1e-12);
+            port->users.at[rng_below(&search->rng, port->users.count)].replica->booking;
+        double cost = optimiser_footprint(search->optimiser, booking) /
+                      (weight_of(search, booking->flow) + 1e-12);
 
         if (!booking->published && cost > worst) {
             worst = cost;
@@ -88,50 +90,50 @@ static uint32_t pick_user(struct exchange *exchange, uint32_t link)
     return victim;
 }
 
-static uint32_t pick_victim(struct exchange *exchange, struct obstacle obstacle)
+static uint32_t pick_victim(struct local_search *search, struct obstacle obstacle)
 {
     bool named =
-        obstacle.flow != NO_INDEX && !planner_booking(exchange->planner, obstacle.flow)->published;
+        obstacle.flow != NO_INDEX && !routing_booking(search->space, obstacle.flow)->published;
 
-    if (named && (obstacle.kind == OBSTACLE_RIVAL || rng_below(&exchange->rng, 2)))
+    if (named && (obstacle.kind == OBSTACLE_ANTI_AFFINITY || rng_below(&search->rng, 2)))
         return obstacle.flow;
-    return pick_user(exchange, obstacle.link);
+    return pick_user(search, obstacle.link);
 }
 
 /* Routes that the flow could take if others gave way. They differ from move to move. */
-static bool wish(struct exchange *exchange, uint32_t flow, struct path_set *out)
+static bool preferred_paths(struct local_search *search, uint32_t flow, struct path_set *out)
 {
-    static const unsigned respected[] = {0, RULE_RIVALS, RULE_RIVALS, RULE_LOAD};
-    struct query query = {
-        .rules = RULES_ALONE | respected[rng_below(&exchange->rng, ARRAY_SIZE(respected))],
+    static const unsigned respected[] = {0, RULE_ANTI_AFFINITY, RULE_ANTI_AFFINITY, RULE_LOAD};
+    struct path_query query = {
+        .rules = RULES_ALONE | respected[rng_below(&search->rng, ARRAY_SIZE(respected))],
         .thorough = true,
-        .noise = rng_below(&exchange->rng, 4) ? rng_next(&exchange->rng) : 0,
+        .noise = rng_below(&search->rng, 4) ? rng_next(&search->rng) : 0,
     };
 
-    return planner_find(exchange->planner, flow, query, out);
+    return routing_find_flow(search->space, flow, query, out);
 }
 
-static bool force_in(struct exchange *exchange, uint32_t position)
+static bool force_in(struct local_search *search, uint32_t position)
 {
-    struct planner *planner = exchange->planner;
-    struct flow flow = planner_flow(planner, position);
-    struct query query = {.position = position, .flow = &flow, .rules = RULES_ALL};
+    struct search_space *space = search->space;
+    struct flow flow = routing_flow(space, position);
+    struct path_query query = {.position = position, .flow = &flow, .rules = RULES_ALL};
     struct path_set paths;
     struct obstacle obstacle;
 
-    if (!wish(exchange, position, &paths))
+    if (!preferred_paths(search, position, &paths))
         return false;
-    while ((obstacle = router_try(&planner->router, &query, &paths)).kind) {
-        uint32_t victim = pick_victim(exchange, obstacle);
+    while ((obstacle = routing_try(space, &query, &paths)).kind) {
+        uint32_t victim = pick_victim(search, obstacle);
 
         if (victim == NO_INDEX ||
-            (exchange->evicted.count >= FREE_EVICTIONS && flow.weight + exchange->gain < 0))
+            (search->evicted.count >= FREE_EVICTIONS && flow.weight + search->gain < 0))
             return false;
-        count_booking(exchange, victim, -1);
-        loads_cancel(&planner->loads, victim);
-        vec_push(&exchange->evicted, victim);
+        count_booking(search, victim, -1);
+        loads_cancel(space->loads, victim);
+        vec_push(&search->evicted, victim);
     }
-    count_booking(exchange, position, 1);
+    count_booking(search, position, 1);
     return true;
 }
 
@@ -145,115 +147,115 @@ static void shuffle(struct rng *rng, position_list *list)
 }
 
 /* Brings the list up to date after a move that booked some of the flows at these indices. */
-static void update_unplaced(struct exchange *exchange, uint32_t *indices, size_t count)
+static void update_unplaced(struct local_search *search, uint32_t *indices, size_t count)
 {
-    position_list *unplaced = &exchange->unplaced;
+    position_list *unplaced = &search->unplaced;
 
-    vec_each (flow, &exchange->evicted)
-        if (!planner_booking(exchange->planner, *flow))
+    vec_each (flow, &search->evicted)
+        if (!routing_booking(search->space, *flow))
             vec_push(unplaced, *flow);
     for (size_t i = 0; i < count; i++)
         while (indices[i] < unplaced->count &&
-               planner_booking(exchange->planner, unplaced->at[indices[i]]))
+               routing_booking(search->space, unplaced->at[indices[i]]))
             unplaced->at[indices[i]] = unplaced->at[--unplaced->count];
 }
 
 /* The fewer flows compete, the more a single move matters, and the more a worse one may lead to. */
-static bool worth_keeping(struct exchange *exchange, uint32_t flow)
+static bool worth_keeping(struct local_search *search, uint32_t flow)
 {
-    double weight = weight_of(exchange, flow);
+    double weight = weight_of(search, flow);
     double luck =
-        -log(rng_unit(&exchange->rng) + 1e-12) * HEAT / (HEAT + exchange->contest->flows.count);
+        -log(rng_unit(&search->rng) + 1e-12) * HEAT / (HEAT + search->optimiser->flows.count);
 
-    if (fabs(exchange->gain) > exchange->tie)
-        return exchange->gain >= -luck * weight;
-    return exchange->room >=
-           -luck * footprint(exchange->contest, planner_booking(exchange->planner, flow));
+    if (fabs(search->gain) > search->tie)
+        return search->gain >= -luck * weight;
+    return search->room >=
+           -luck * optimiser_footprint(search->optimiser, routing_booking(search->space, flow));
 }
 
 /* Returns the change in weight. */
-static double move(struct exchange *exchange)
+static double move(struct local_search *search)
 {
-    size_t mark = exchange->planner->loads.journal.count;
+    size_t mark = search->space->loads->journal.count;
     uint32_t picks[1 + REFILLS];
 
     for (size_t i = 0; i < ARRAY_SIZE(picks); i++)
-        picks[i] = rng_below(&exchange->rng, exchange->unplaced.count);
+        picks[i] = rng_below(&search->rng, search->unplaced.count);
 
-    uint32_t flow = exchange->unplaced.at[picks[0]];
+    uint32_t flow = search->unplaced.at[picks[0]];
 
-    exchange->evicted.count = 0;
-    exchange->gain = exchange->room = 0;
-    if (force_in(exchange, flow)) {
-        shuffle(&exchange->rng, &exchange->evicted);
-        vec_each (evicted, &exchange->evicted)
-            place(exchange, *evicted);
-        for (size_t i = 1; i < ARRAY_SIZE(picks) && exchange->gain <= 0; i++)
-            place(exchange, exchange->unplaced.at[picks[i]]);
-        if (worth_keeping(exchange, flow)) {
-            update_unplaced(exchange, picks, ARRAY_SIZE(picks));
-            return exchange->gain;
+    search->evicted.count = 0;
+    search->gain = search->room = 0;
+    if (force_in(search, flow)) {
+        shuffle(&search->rng, &search->evicted);
+        vec_each (evicted, &search->evicted)
+            place(search, *evicted);
+        for (size_t i = 1; i < ARRAY_SIZE(picks) && search->gain <= 0; i++)
+            place(search, search->unplaced.at[picks[i]]);
+        if (worth_keeping(search, flow)) {
+            update_unplaced(search, picks, ARRAY_SIZE(picks));
+            return search->gain;
         }
     }
-    loads_undo(&exchange->planner->loads, mark);
+    loads_undo(search->space->loads, mark);
     return 0;
 }
 
 /* Evictions leave flows in higher classes than they still need. */
-static void sink_all(const struct exchange *exchange)
+static void sink_all(const struct local_search *search)
 {
-    vec_each (flow, &exchange->contest->flows) {
-        if (planner_booking(exchange->planner, *flow))
-            admit_sink(&exchange->planner->loads, planner_booking(exchange->planner, *flow));
-        loads_commit(&exchange->planner->loads);
+    vec_each (flow, &search->optimiser->flows) {
+        if (routing_booking(search->space, *flow))
+            admit_sink(search->space->loads, routing_booking(search->space, *flow));
+        loads_commit(search->space->loads);
     }
 }
 
 /* Goes back to the best bookings so far. */
-static void restart(struct exchange *exchange)
+static void restart(struct local_search *search)
 {
-    loads_undo(&exchange->planner->loads, 0);
-    exchange->unplaced.count = 0;
-    vec_each (flow, &exchange->contest->flows)
-        if (!planner_booking(exchange->planner, *flow))
-            vec_push(&exchange->unplaced, *flow);
+    loads_undo(search->space->loads, 0);
+    search->unplaced.count = 0;
+    vec_each (flow, &search->optimiser->flows)
+        if (!routing_booking(search->space, *flow))
+            vec_push(&search->unplaced, *flow);
 }
 
 /* Makes moves until the weight is no less than before them. Returns whether it is more. */
-static bool excursion(struct exchange *exchange)
+static bool excursion(struct local_search *search)
 {
     double gain = 0;
 
     for (int i = 0; i < LONGEST_EXCURSION; i++) {
-        gain += move(exchange);
-        exchange->moves++;
-        if (gain >= -exchange->tie) {
-            loads_commit(&exchange->planner->loads);
-            return gain > exchange->tie;
+        gain += move(search);
+        search->moves++;
+        if (gain >= -search->tie) {
+            loads_commit(search->space->loads);
+            return gain > search->tie;
         }
     }
-    restart(exchange);
+    restart(search);
     return false;
 }
 
-void exchange_flows(struct contest *contest)
+void local_search_run(struct optimiser *optimiser)
 {
-    struct exchange exchange = {.contest = contest, .planner = contest->planner};
-    const struct loads *loads = &contest->planner->loads;
+    struct local_search search = {.optimiser = optimiser, .space = optimiser->space};
+    const struct loads *loads = optimiser->space->loads;
     uint64_t limit = loads->work + MAX_WORK, last_gain = 0, last_sink = 0;
 
-    vec_each (flow, &contest->flows)
-        exchange.tie += 1e-12 * weight_of(&exchange, *flow);
-    restart(&exchange);
-    while (exchange.unplaced.count && loads->work < limit &&
-           exchange.moves - last_gain < PATIENCE + PATIENCE_A_FLOW * exchange.unplaced.count) {
-        if (excursion(&exchange))
-            last_gain = exchange.moves;
-        if (exchange.moves - last_sink > contest->flows.count) {
-            sink_all(&exchange);
-            last_sink = exchange.moves;
+    vec_each (flow, &optimiser->flows)
+        search.tie += 1e-12 * weight_of(&search, *flow);
+    restart(&search);
+    while (search.unplaced.count && loads->work < limit &&
+           search.moves - last_gain < PATIENCE + PATIENCE_A_FLOW * search.unplaced.count) {
+        if (excursion(&search))
+            last_gain = search.moves;
+        if (search.moves - last_sink > optimiser->flows.count) {
+            sink_all(&search);
+            last_sink = search.moves;
         }
     }
-    vec_free(&exchange.unplaced);
-    vec_free(&exchange.evicted);
+    vec_free(&search.unplaced);
+    vec_free(&search.evicted);
 }

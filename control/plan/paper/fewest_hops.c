@@ -8,8 +8,8 @@
 #define EXTRA_HOPS 3
 #define MAX_STEPS 1000000
 
-struct listing {
-    struct graph *graph;
+struct hop_listing {
+    struct adjacency *adjacency;
     uint32_t *hops; /* by node: to the destination, or NO_INDEX */
     uint32_t nodes[GLBF_MAX_HOPS + 1];
     uint32_t room;
@@ -17,16 +17,16 @@ struct listing {
     position_list *out;
 };
 
-static void count_hops(const struct listing *listing, uint32_t to)
+static void count_hops(const struct hop_listing *listing, uint32_t to)
 {
-    size_t total = listing->graph->problem->nodes.count, count = 0;
+    size_t total = listing->adjacency->problem->nodes.count, count = 0;
     AUTO_FREE uint32_t *queue = xcalloc(total, sizeof(*queue));
 
     memset(listing->hops, 0xff, total * sizeof(*listing->hops));
     listing->hops[to] = 0;
     queue[count++] = to;
     for (size_t next = 0; next < count && count < total; next++) {
-        struct arcs arcs = graph_arcs(listing->graph, BACKWARD, queue[next]);
+        struct arcs arcs = adjacency_arcs(listing->adjacency, BACKWARD, queue[next]);
 
         for (const struct arc *arc = arcs.at; arc < arcs.at + arcs.count; arc++) {
             if (listing->hops[arc->node] == NO_INDEX) {
@@ -37,16 +37,16 @@ static void count_hops(const struct listing *listing, uint32_t to)
     }
 }
 
-static bool can_visit(const struct listing *listing, uint32_t length, const struct arc *arc)
+static bool can_visit(const struct hop_listing *listing, uint32_t length, const struct arc *arc)
 {
     for (uint32_t i = 0; i < length; i++)
         if (listing->nodes[i] == arc->node)
             return false;
-    return listing->graph->problem->links.at[arc->link].parallel == 0;
+    return listing->adjacency->problem->links.at[arc->link].parallel == 0;
 }
 
 /* Lists the ways to end a path of `length` nodes with exactly `left` more hops. */
-static void extend(struct listing *listing, uint32_t length, uint32_t left)
+static void extend(struct hop_listing *listing, uint32_t length, uint32_t left)
 {
     uint32_t node = listing->nodes[length - 1];
 
@@ -60,7 +60,7 @@ static void extend(struct listing *listing, uint32_t length, uint32_t left)
         return;
     }
 
-    struct arcs arcs = graph_arcs(listing->graph, FORWARD, node);
+    struct arcs arcs = adjacency_arcs(listing->adjacency, FORWARD, node);
 
     for (uint32_t i = 0; i < arcs.count && listing->room && listing->steps_left-- > 0; i++) {
         if (listing->hops[arcs.at[i].node] < left && can_visit(listing, length, &arcs.at[i])) {
@@ -70,11 +70,11 @@ static void extend(struct listing *listing, uint32_t length, uint32_t left)
     }
 }
 
-void fewest_hop_paths(struct graph *graph, uint32_t from, uint32_t to, uint32_t limit,
+void fewest_hop_paths(struct adjacency *adjacency, uint32_t from, uint32_t to, uint32_t limit,
                       position_list *out)
 {
-    AUTO_FREE uint32_t *hops = xcalloc(graph->problem->nodes.count, sizeof(*hops));
-    struct listing listing = {graph, hops, {from}, limit, MAX_STEPS, out};
+    AUTO_FREE uint32_t *hops = xcalloc(adjacency->problem->nodes.count, sizeof(*hops));
+    struct hop_listing listing = {adjacency, hops, {from}, limit, MAX_STEPS, out};
 
     count_hops(&listing, to);
     for (uint32_t count = hops[from];

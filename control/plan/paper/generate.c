@@ -61,7 +61,7 @@ void generate_network(struct problem *problem, enum random_network kind, uint32_
 }
 
 /* The nodes that may be a flow's ends. */
-struct ends {
+struct flow_ends {
     uint32_t *part;          /* by node: a node that stands for its connected part */
     position_list *members;  /* by such a node */
     position_list with_peer; /* all whose part has another */
@@ -74,12 +74,13 @@ static uint32_t part_of(uint32_t *part, uint32_t node)
     return node;
 }
 
-static void find_ends(const struct problem *problem, uint32_t min_links, struct ends *ends)
+static void find_ends(const struct problem *problem, uint32_t min_links, struct flow_ends *ends)
 {
     size_t count = problem->nodes.count;
     AUTO_FREE uint32_t *links = xcalloc(count, sizeof(*links));
 
-    *ends = (struct ends){xcalloc(count, sizeof(uint32_t)), xcalloc(count, sizeof(position_list))};
+    *ends =
+        (struct flow_ends){xcalloc(count, sizeof(uint32_t)), xcalloc(count, sizeof(position_list))};
     for (uint32_t node = 0; node < count; node++)
         ends->part[node] = node;
     vec_each (link, &problem->links) {
@@ -97,7 +98,7 @@ static void find_ends(const struct problem *problem, uint32_t min_links, struct 
             vec_push(&ends->with_peer, node);
 }
 
-static void ends_free(struct ends *ends, size_t nodes)
+static void ends_free(struct flow_ends *ends, size_t nodes)
 {
     for (size_t i = 0; i < nodes; i++)
         vec_free(&ends->members[i]);
@@ -106,7 +107,7 @@ static void ends_free(struct ends *ends, size_t nodes)
     vec_free(&ends->with_peer);
 }
 
-static struct flow draw_flow(const struct ends *ends, double protected_share, struct rng *rng)
+static struct flow draw_flow(const struct flow_ends *ends, double protected_share, struct rng *rng)
 {
     struct flow flow = {.packet = 1000, .burst = 3, .weight = 1};
 
@@ -140,17 +141,17 @@ static void pair_flows(struct flow *flows, uint32_t count, uint32_t pairs, struc
 
 static void list_candidates(struct problem *problem, size_t first_flow, uint32_t limit)
 {
-    struct graph graph CLEANUP(graph_free);
+    struct adjacency adjacency CLEANUP(adjacency_free);
     position_list paths = {0};
 
-    graph_init(&graph, problem);
+    adjacency_init(&adjacency, problem);
     for (size_t i = first_flow; i < problem->flows.count; i++) {
         const struct flow *flow = &problem->flows.at[i];
 
         if (problem_find_candidate(problem, flow->from, flow->to) != NO_INDEX)
             continue;
         paths.count = 0;
-        fewest_hop_paths(&graph, flow->from, flow->to, limit, &paths);
+        fewest_hop_paths(&adjacency, flow->from, flow->to, limit, &paths);
         for (size_t at = 0; at < paths.count; at += paths.at[at] + 1)
             problem_add_candidate(problem, &paths.at[at + 1], paths.at[at]);
     }
@@ -161,7 +162,7 @@ int generate_flows(struct problem *problem, const struct random_flows *wanted, s
                    struct error *err)
 {
     size_t first = problem->flows.count;
-    struct ends ends;
+    struct flow_ends ends;
 
     find_ends(problem, wanted->min_links, &ends);
     for (uint32_t number = 0; ends.with_peer.count && problem->flows.count < first + wanted->count;

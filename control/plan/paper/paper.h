@@ -2,8 +2,7 @@
 /* The dgLBF paper's own arithmetic and search, for reproducing its results. See docs/model.md. */
 #pragma once
 
-#include "control/plan/planner.h"
+#include "control/model/plan.h"
 
 /* Places all flows or none. */
-void plan_as_paper(const struct problem *problem, const struct plan_options *options,
-                   struct plan *out);
+void paper_plan(const struct problem *problem, unsigned ignore, struct plan *out);

@@ -4,7 +4,7 @@
  * drops a branch as soon as it cannot meet the window or the reliability. It is exhaustive on a
  * small network, and gives up after a fixed number of steps on a large one.
  */
-#include "control/plan/route/search.h"
+#include "control/plan/route/methods.h"
 
 #define MAX_STEPS 20000
 /* Offering a set of paths for booking costs about as much as this many steps. */
@@ -17,31 +17,32 @@ enum {
     RESOURCES
 };
 
-struct walk {
-    struct search meters[RESOURCES];
+struct backtrack {
+    struct path_search meters[RESOURCES];
     struct path_set *paths;
     int steps_left;
 };
 
 /* A link that the walk may take next. */
-struct step {
+struct backtrack_step {
     struct arc arc;
     uint32_t index; /* among its node's arcs */
     double spent[RESOURCES];
     double outlook; /* the least latency of a path that continues this way */
 };
 
-static bool start_path(struct walk *walk, uint32_t replica, uint32_t first_arc);
+static bool start_path(struct backtrack *walk, uint32_t replica, uint32_t first_arc);
 
-static bool within_limits(const struct walk *walk, const double *spent, struct step *step)
+static bool within_limits(const struct backtrack *walk, const double *spent,
+                          struct backtrack_step *step)
 {
     for (int i = 0; i < RESOURCES; i++) {
-        const struct search *meter = &walk->meters[i];
+        const struct path_search *meter = &walk->meters[i];
 
         step->spent[i] = spent[i] + search_arc_cost(meter, &step->arc);
 
         double least =
-            step->spent[i] + frontier_distance(&meter->router->frontiers[i], step->arc.node);
+            step->spent[i] + frontier_distance(&meter->space->frontiers[i], step->arc.node);
 
         if (least >= meter->weights.limit)
             return false;
@@ -53,7 +54,7 @@ static bool within_limits(const struct walk *walk, const double *spent, struct s
 
 static int compare_steps(const void *left, const void *right)
 {
-    const struct step *a = left, *b = right;
+    const struct backtrack_step *a = left, *b = right;
 
     if (a->outlook != b->outlook)
         return a->outlook < b->outlook ? -1 : 1;
@@ -61,30 +62,30 @@ static int compare_steps(const void *left, const void *right)
 }
 
 /* The ways on from a node, most promising first. The caller frees them. */
-static struct step *list_steps(struct walk *walk, uint32_t node, uint32_t first_arc,
-                               const double *spent, uint32_t *count)
+static struct backtrack_step *list_steps(struct backtrack *walk, uint32_t node, uint32_t first_arc,
+                                         const double *spent, uint32_t *count)
 {
-    const struct search *search = walk->meters;
-    struct arcs arcs = graph_arcs(&search->router->graph, FORWARD, node);
-    struct step *steps = xreallocarray(NULL, arcs.count + 1, sizeof(*steps));
+    const struct path_search *search = walk->meters;
+    struct arcs arcs = adjacency_arcs(&search->space->adjacency, FORWARD, node);
+    struct backtrack_step *steps = xreallocarray(NULL, arcs.count + 1, sizeof(*steps));
 
     *count = 0;
     for (uint32_t i = first_arc; i < arcs.count; i++) {
-        steps[*count] = (struct step){.arc = arcs.at[i], .index = i};
+        steps[*count] = (struct backtrack_step){.arc = arcs.at[i], .index = i};
         *count += !search_node_banned(search, arcs.at[i].node) &&
                   within_limits(walk, spent, &steps[*count]);
     }
     qsort(steps, *count, sizeof(*steps), compare_steps);
     walk->steps_left -= (int)arcs.count + 1;
-    search->router->loads->work += 4 * arcs.count + 8;
+    search->space->loads->work += 4 * arcs.count + 8;
     return steps;
 }
 
 /* Replicas leave the source in the order of its arcs, so that no set is met twice. */
-static bool extend(struct walk *walk, uint32_t replica, uint32_t node, uint32_t first_arc,
+static bool extend(struct backtrack *walk, uint32_t replica, uint32_t node, uint32_t first_arc,
                    const double *spent)
 {
-    const struct search *search = walk->meters;
+    const struct path_search *search = walk->meters;
     struct path *path = &walk->paths->at[replica];
     uint32_t hops = path->hop_count, count;
 
@@ -93,7 +94,8 @@ static bool extend(struct walk *walk, uint32_t replica, uint32_t node, uint32_t 
     if (hops == flow_max_hops(search->flow))
         return false;
 
-    AUTO_FREE struct step *steps = list_steps(walk, node, hops ? 0 : first_arc, spent, &count);
+    AUTO_FREE struct backtrack_step *steps =
+        list_steps(walk, node, hops ? 0 : first_arc, spent, &count);
     bool found = false;
 
     for (uint32_t i = 0; i < count && !found && walk->steps_left > 0; i++) {
@@ -108,7 +110,7 @@ static bool extend(struct walk *walk, uint32_t replica, uint32_t node, uint32_t 
     return found;
 }
 
-static bool start_path(struct walk *walk, uint32_t replica, uint32_t first_arc)
+static bool start_path(struct backtrack *walk, uint32_t replica, uint32_t first_arc)
 {
     if (replica == walk->paths->count) {
         walk->steps_left -= STEPS_AN_OFFER;
@@ -118,15 +120,15 @@ static bool start_path(struct walk *walk, uint32_t replica, uint32_t first_arc)
     return extend(walk, replica, walk->meters->flow->from, first_arc, (double[RESOURCES]){0});
 }
 
-bool backtrack_paths(const struct search *search, struct path_set *out)
+bool backtrack_paths(const struct path_search *search, struct path_set *out)
 {
-    struct walk walk = {.meters = {*search, *search}, .paths = out, .steps_left = MAX_STEPS};
+    struct backtrack walk = {.meters = {*search, *search}, .paths = out, .steps_left = MAX_STEPS};
 
     search_set_metric(&walk.meters[TIME], METRIC_FASTEST);
     search_set_metric(&walk.meters[RISK], METRIC_SUREST);
     for (int i = 0; i < RESOURCES; i++) {
-        shortest_tree(&walk.meters[i], &search->router->frontiers[i]);
-        if (isinf(frontier_distance(&search->router->frontiers[i], search->flow->from)))
+        shortest_tree(&walk.meters[i], &search->space->frontiers[i]);
+        if (isinf(frontier_distance(&search->space->frontiers[i], search->flow->from)))
             return false;
     }
     search_ban_node(search, search->flow->from, true);

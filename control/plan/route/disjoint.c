@@ -8,7 +8,7 @@
  * On a large network the searches are drawn towards the destination, as in A*: the nodes around it
  * start with a potential that rises as they come nearer. That spares most of the others a visit.
  */
-#include "control/plan/route/search.h"
+#include "control/plan/route/methods.h"
 
 #define ENTRY(node) (2 * (node))
 #define EXIT(node) (2 * (node) + 1)
@@ -16,38 +16,12 @@
 /* The surroundings have so many times the square root of the number of links. */
 #define SURROUNDINGS 8
 
-struct flow_network {
-    struct frontier frontier;
-    uint32_t *into;         /* by node: the link by which a path enters it, or NO_INDEX */
-    double *potential;      /* by vertex: keeps the costs of reversed links from being negative */
-    struct frontier around; /* the costs to the destination, from the nodes within `radius` of it */
-    double radius;
-    position_list settled; /* vertices, of all rounds of this search */
-    position_list last;    /* the last link of each path */
-};
-
-static struct flow_network *flow_network_new(size_t nodes)
+static void allocate(struct flow_network *network, size_t nodes)
 {
-    struct flow_network *network = xcalloc(1, sizeof(*network));
-
-    network->into = xcalloc(nodes, sizeof(*network->into));
+    network->into = xreallocarray(NULL, nodes, sizeof(*network->into));
     network->potential = xcalloc(2 * nodes, sizeof(*network->potential));
     for (size_t i = 0; i < nodes; i++)
         network->into[i] = NO_INDEX;
-    return network;
-}
-
-void flow_network_free(struct flow_network *network)
-{
-    if (!network)
-        return;
-    frontier_free(&network->frontier);
-    frontier_free(&network->around);
-    free(network->into);
-    free(network->potential);
-    vec_free(&network->settled);
-    vec_free(&network->last);
-    free(network);
 }
 
 static void clear(struct flow_network *network)
@@ -77,9 +51,9 @@ static void relax(struct flow_network *network, uint32_t from, uint32_t to, doub
         frontier_reach(&network->frontier, to, distance, link);
 }
 
-static bool in_use(const struct search *search, const struct arc *arc)
+static bool in_use(const struct path_search *search, const struct arc *arc)
 {
-    const struct flow_network *network = search->router->flow_network;
+    const struct flow_network *network = &search->space->flow_network;
 
     if (arc->node != search->flow->to)
         return network->into[arc->node] == arc->link;
@@ -90,11 +64,11 @@ static bool in_use(const struct search *search, const struct arc *arc)
 }
 
 /* The links come quickest first, so once one is too dear, so are the rest. */
-static void follow_links(const struct search *search, uint32_t node)
+static void follow_links(const struct path_search *search, uint32_t node)
 {
-    struct flow_network *network = search->router->flow_network;
+    struct flow_network *network = &search->space->flow_network;
     const struct frontier *frontier = &network->frontier;
-    struct arcs arcs = graph_arcs(&search->router->graph, FORWARD, node);
+    struct arcs arcs = adjacency_arcs(&search->space->adjacency, FORWARD, node);
     double start = frontier_distance(frontier, EXIT(node)) + potential_of(network, EXIT(node));
     const struct arc *arc;
 
@@ -110,12 +84,12 @@ static void follow_links(const struct search *search, uint32_t node)
             !in_use(search, arc))
             relax(network, EXIT(node), next, search_arc_cost(search, arc), arc->link);
     }
-    search->router->loads->work += 2 * (arc - arcs.at) + 16;
+    search->space->loads->work += 2 * (arc - arcs.at) + 16;
 }
 
-static void expand(const struct search *search, uint32_t vertex)
+static void expand(const struct path_search *search, uint32_t vertex)
 {
-    struct flow_network *network = search->router->flow_network;
+    struct flow_network *network = &search->space->flow_network;
     uint32_t node = NODE(vertex), into = network->into[node];
 
     if (vertex == EXIT(node)) {
@@ -131,9 +105,9 @@ static void expand(const struct search *search, uint32_t vertex)
 }
 
 /* Adds the path that the labels hold, walking back from the destination. */
-static void augment(const struct search *search)
+static void augment(const struct path_search *search)
 {
-    struct flow_network *network = search->router->flow_network;
+    struct flow_network *network = &search->space->flow_network;
     uint32_t vertex = ENTRY(search->flow->to);
 
     while (vertex != EXIT(search->flow->from)) {
@@ -153,9 +127,9 @@ static void augment(const struct search *search)
     }
 }
 
-static bool add_path(const struct search *search)
+static bool add_path(const struct path_search *search)
 {
-    struct flow_network *network = search->router->flow_network;
+    struct flow_network *network = &search->space->flow_network;
     struct frontier *frontier = &network->frontier;
     size_t first = network->settled.count;
     uint32_t goal = ENTRY(search->flow->to);
@@ -181,9 +155,9 @@ static bool add_path(const struct search *search)
     return true;
 }
 
-static bool trace(const struct search *search, uint32_t last, struct path *out)
+static bool trace(const struct path_search *search, uint32_t last, struct path *out)
 {
-    const uint32_t *into = search->router->flow_network->into;
+    const uint32_t *into = search->space->flow_network.into;
     const struct link *links = search->problem->links.at;
     uint32_t count = 0;
 
@@ -197,9 +171,10 @@ static bool trace(const struct search *search, uint32_t last, struct path *out)
 }
 
 /* Most failures are at an end, and finding that out by a search could cover the whole network. */
-static bool has_enough_links(const struct search *search, enum direction direction, uint32_t end)
+static bool has_enough_links(const struct path_search *search, enum direction direction,
+                             uint32_t end)
 {
-    struct arcs arcs = graph_arcs(&search->router->graph, direction, end);
+    struct arcs arcs = adjacency_arcs(&search->space->adjacency, direction, end);
     uint32_t usable = 0;
 
     for (uint32_t i = 0; i < arcs.count && usable < search->flow->replicas; i++)
@@ -208,32 +183,26 @@ static bool has_enough_links(const struct search *search, enum direction directi
     return usable == search->flow->replicas;
 }
 
-static void survey_destination(const struct search *search)
+enum obstacle_kind disjoint_paths(const struct path_search *search, struct path_set *out)
 {
-    struct flow_network *network = search->router->flow_network;
+    struct flow_network *network = &search->space->flow_network;
     size_t links = search->problem->links.count;
-    size_t nearest = links > SMALL_NETWORK ? (size_t)(SURROUNDINGS * sqrt((double)links)) : 0;
-
-    network->radius = shortest_surroundings(search, &network->around, nearest);
-}
-
-enum obstacle_kind disjoint_paths(const struct search *search, struct path_set *out)
-{
-    struct router *router = search->router;
 
     if (!has_enough_links(search, FORWARD, search->flow->from) ||
         !has_enough_links(search, BACKWARD, search->flow->to))
         return OBSTACLE_NO_PATH;
-    if (!router->flow_network)
-        router->flow_network = flow_network_new(search->problem->nodes.count);
-    clear(router->flow_network);
-    survey_destination(search);
+    if (!network->into)
+        allocate(network, search->problem->nodes.count);
+    clear(network);
+    network->radius = shortest_surroundings(
+        search, &network->around,
+        links > SMALL_NETWORK ? (size_t)(SURROUNDINGS * sqrt((double)links)) : 0);
     out->count = search->flow->replicas;
     for (uint32_t i = 0; i < out->count; i++)
         if (!add_path(search))
             return OBSTACLE_NO_PATH;
     for (uint32_t i = 0; i < out->count; i++)
-        if (!trace(search, router->flow_network->last.at[i], &out->at[i]))
+        if (!trace(search, network->last.at[i], &out->at[i]))
             return OBSTACLE_TOO_MANY_HOPS;
     return OBSTACLE_NONE;
 }

@@ -30,7 +30,7 @@ void frontier_reach(struct frontier *frontier, uint32_t vertex, double distance,
         heap[at] = heap[(at - 1) / 2];
     heap[at] = (struct frontier_entry){.distance = distance, .vertex = vertex};
     frontier->labels[vertex] =
-        (struct label){.distance = distance, .link = link, .round = frontier->round};
+        (struct vertex_label){.distance = distance, .link = link, .round = frontier->round};
 }
 
 uint32_t frontier_take(struct frontier *frontier)

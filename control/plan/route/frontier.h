@@ -7,7 +7,7 @@
 #include "lib/index.h"
 #include "lib/vec.h"
 
-struct label {
+struct vertex_label {
     double distance;
     uint32_t link; /* by which the vertex was reached, or NO_INDEX */
     uint32_t round;
@@ -20,7 +20,7 @@ struct frontier_entry {
 
 /* A zeroed one is ready for frontier_start(). */
 struct frontier {
-    struct label *labels;
+    struct vertex_label *labels;
     uint32_t round;
     VEC(struct frontier_entry) heap;
 };
@@ -39,7 +39,7 @@ uint32_t frontier_take(struct frontier *frontier);
 
 static inline double frontier_distance(const struct frontier *frontier, uint32_t vertex)
 {
-    const struct label *label = &frontier->labels[vertex];
+    const struct vertex_label *label = &frontier->labels[vertex];
 
     return label->round == frontier->round ? label->distance : INFINITY;
 }

@@ -4,25 +4,56 @@
 #include <string.h>
 
 #include "control/plan/admit/admit.h"
-#include "control/plan/admit/node_capacity.h"
 #include "lib/rng.h"
 
 /* Small enough to decide only ties, and large enough to keep cycles out of a cheapest path. */
 #define TIE_NS 1e-3
 #define TIE_RISK 1e-12
 
-static void lift_bans(struct router *router)
+void search_space_init(struct search_space *space, struct loads *loads, unsigned ignore)
 {
-    if (++router->ban != 0)
+    const struct problem *problem = loads->problem;
+
+    *space = (struct search_space){
+        .problem = problem,
+        .loads = loads,
+        .ignore = ignore,
+        .node_bans = xcalloc(problem->nodes.count, sizeof(*space->node_bans)),
+        .links = xcalloc(problem->links.count, sizeof(*space->links)),
+    };
+    adjacency_init(&space->adjacency, problem);
+}
+
+void search_space_free(struct search_space *space)
+{
+    adjacency_free(&space->adjacency);
+    free(space->node_bans);
+    free(space->links);
+    frontier_free(&space->frontiers[FORWARD]);
+    frontier_free(&space->frontiers[BACKWARD]);
+    anti_affinity_free(&space->avoidance);
+    frontier_free(&space->flow_network.frontier);
+    frontier_free(&space->flow_network.around);
+    free(space->flow_network.into);
+    free(space->flow_network.potential);
+    vec_free(&space->flow_network.settled);
+    vec_free(&space->flow_network.last);
+    vec_free(&space->options);
+    vec_free(&space->option_links);
+}
+
+static void lift_bans(struct search_space *space)
+{
+    if (++space->ban != 0)
         return;
-    router->ban = 1;
-    memset(router->node_bans, 0, router->problem->nodes.count * sizeof(*router->node_bans));
-    for (size_t i = 0; i < router->problem->links.count; i++)
-        router->links[i].ban = 0;
+    space->ban = 1;
+    memset(space->node_bans, 0, space->problem->nodes.count * sizeof(*space->node_bans));
+    for (size_t i = 0; i < space->problem->links.count; i++)
+        space->links[i].ban = 0;
 }
 
 /* Bans the path's cables, and its nodes but for the ends. */
-static void ban_inside(const struct search *search, const struct path *path)
+static void ban_inside(const struct path_search *search, const struct path *path)
 {
     for (uint32_t hop = 0; hop < path->hop_count; hop++) {
         const struct link *link = &search->problem->links.at[path->links[hop]];
@@ -35,22 +66,22 @@ static void ban_inside(const struct search *search, const struct path *path)
     }
 }
 
-static bool ban_rival(const struct search *search, const struct booking *rival)
+static bool ban_avoided(const struct path_search *search, const struct booking *avoided)
 {
-    const struct flow *flow = search->flow, *other = &search->problem->flows.at[rival->flow];
+    const struct flow *flow = search->flow, *other = &search->problem->flows.at[avoided->flow];
     const uint32_t ends[] = {other->from, other->to};
     struct path_set paths;
 
     for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
         if (ends[i] != flow->from && ends[i] != flow->to)
             search_ban_node(search, ends[i], true);
-    booking_paths(rival, &paths);
+    booking_paths(avoided, &paths);
     for (uint32_t i = 0; i < paths.count; i++)
         ban_inside(search, &paths.at[i]);
     return !search_node_banned(search, flow->from) && !search_node_banned(search, flow->to);
 }
 
-static void ban_kept(const struct search *search)
+static void ban_kept(const struct path_search *search)
 {
     struct path path;
 
@@ -62,25 +93,26 @@ static void ban_kept(const struct search *search)
     }
 }
 
-bool search_start(struct search *search, struct router *router, const struct query *query)
+bool search_start(struct path_search *search, struct search_space *space,
+                  const struct path_query *query)
 {
-    *search = (struct search){
-        .router = router,
-        .problem = router->problem,
+    *search = (struct path_search){
+        .space = space,
+        .problem = space->problem,
         .query = query,
         .flow = query->flow,
-        .span = query->span ? *query->span : flow_span(router->problem, query->flow),
-        .least = traffic_of(query->flow, 1),
+        .range = query->range ? *query->range : flow_latency_range(space->problem, query->flow),
+        .least = wire_traffic(query->flow, 1),
     };
     search_set_metric(search, query->metric);
-    lift_bans(router);
+    lift_bans(space);
     ban_kept(search);
-    if (!(query->rules & RULE_RIVALS))
+    if (!(query->rules & RULE_ANTI_AFFINITY))
         return true;
-    vec_each (rival, &router->rivals->of.at[query->position]) {
-        const struct booking *booking = router->loads->bookings.at[rival->flow];
+    vec_each (avoided, &space->avoidance.of.at[query->position]) {
+        const struct booking *booking = space->loads->bookings.at[avoided->flow];
 
-        if (booking && rival_binds(rival, query->flow) && !ban_rival(search, booking))
+        if (booking && anti_affinity_binds(avoided, query->flow) && !ban_avoided(search, booking))
             return false;
     }
     return true;
@@ -91,12 +123,12 @@ static double risk_of(double reliability)
     return -log(MAX(reliability, 1e-300));
 }
 
-void search_set_metric(struct search *search, enum metric metric)
+void search_set_metric(struct path_search *search, enum metric metric)
 {
     unsigned rules = search->query->rules;
-    double transit = search->router->graph.mean_transit;
-    double latest = (double)search->span.latest + 1;
-    struct weights weights = {.hop = 1, .limit = INFINITY};
+    double transit = search->space->adjacency.mean_transit;
+    double latest = (double)search->range.latest + 1;
+    struct link_weights weights = {.hop = 1, .limit = INFINITY};
 
     switch (metric) {
     case METRIC_BALANCED:
@@ -128,48 +160,48 @@ void search_set_metric(struct search *search, enum metric metric)
 }
 
 /* `link_rate` is what flows may have of the link. */
-static inline bool has_room(const struct search *search, uint32_t link, double link_rate,
+static inline bool has_room(const struct path_search *search, uint32_t link, double link_rate,
                             double rate)
 {
-    const struct loads *loads = search->router->loads;
+    const struct loads *loads = search->space->loads;
     unsigned rules = search->query->rules;
 
     if ((rules & RULE_LOAD) && !rate_fits(loads->totals[link].load + rate, link_rate) &&
         loads->ports[link]) {
-        search->router->met_full_link = true;
+        search->space->met_full_link = true;
         return false;
     }
     return !(rules & RULE_CAPACITY) || rate_fits(rate, link_rate);
 }
 
 /* The bound in the best class that the flow may have. */
-static ns_t least_queue(const struct search *search, uint32_t link, double link_rate,
-                        const struct traffic *traffic)
+static ns_t least_queue(const struct path_search *search, uint32_t link, double link_rate,
+                        const struct wire_traffic *traffic)
 {
-    const struct port *port =
-        search->query->rules & RULE_QUEUES ? search->router->loads->ports[link] : NULL;
+    const struct port_load *port =
+        search->query->rules & RULE_QUEUES ? search->space->loads->ports[link] : NULL;
 
     return port_bound_with(port, link_rate, traffic,
                            search->flow->has_priority ? search->flow->priority : 0);
 }
 
 /* In hops. It rises steeply as the link fills, and with the queue as a share of the window. */
-static double load_cost(const struct search *search, const struct arc *arc)
+static double load_cost(const struct path_search *search, const struct arc *arc)
 {
-    const struct router *router = search->router;
-    const struct port_total *total = &router->loads->totals[arc->link];
+    const struct search_space *space = search->space;
+    const struct port_total *total = &space->loads->totals[arc->link];
     double used = MIN((total->load + search->least.rate) / arc->rate, 1);
     double queue = (total->backlog + search->least.burst) * NS_PER_S / arc->rate;
-    double wait = MIN(queue / ((double)search->span.latest + 1), 2);
+    double wait = MIN(queue / ((double)search->range.latest + 1), 2);
 
     return 4 * used * used * used + 2 * wait +
-           (router->prices ? router->prices[arc->link] * router->hops_a_price : 0);
+           (space->prices ? space->prices[arc->link] * space->hops_a_price : 0);
 }
 
 /* From 1 to 9, mostly near 1. */
-static double distortion(const struct search *search, const struct link *link)
+static double distortion(const struct path_search *search, const struct link *link)
 {
-    const uint32_t *rank = search->router->graph.rank;
+    const uint32_t *rank = search->space->adjacency.rank;
     struct rng rng = {(search->query->noise + link->parallel) ^
                       rng_mix(index_pair(rank[link->from], rank[link->to]))};
     double unit = rng_unit(&rng);
@@ -177,7 +209,7 @@ static double distortion(const struct search *search, const struct link *link)
     return 1 + 8 * unit * unit * unit;
 }
 
-static bool is_direct(const struct search *search, const struct arc *arc)
+static bool is_direct(const struct path_search *search, const struct arc *arc)
 {
     const struct flow *flow = search->flow;
     const struct link *link = &search->problem->links.at[arc->link];
@@ -188,13 +220,13 @@ static bool is_direct(const struct search *search, const struct arc *arc)
 }
 
 /* The usual case needs nothing of the link itself, which on a large network is not in the cache. */
-double search_arc_cost(const struct search *search, const struct arc *arc)
+double search_arc_cost(const struct path_search *search, const struct arc *arc)
 {
-    const struct link_marks *marks = &search->router->links[arc->link];
+    const struct link_marks *marks = &search->space->links[arc->link];
     const struct link *link = &search->problem->links.at[arc->link];
-    const struct weights *weights = &search->weights;
+    const struct link_weights *weights = &search->weights;
 
-    if (marks->down || marks->ban == search->router->ban ||
+    if (marks->down || marks->ban == search->space->ban ||
         (search->skip_direct && is_direct(search, arc)) ||
         !has_room(search, arc->link, arc->rate, search->least.rate))
         return INFINITY;
@@ -210,21 +242,21 @@ double search_arc_cost(const struct search *search, const struct arc *arc)
     return search->query->noise && weights->load > 0 ? cost * distortion(search, link) : cost;
 }
 
-double search_link_cost(const struct search *search, uint32_t link)
+double search_link_cost(const struct path_search *search, uint32_t link)
 {
-    struct arc arc = graph_arc(search->problem, link, FORWARD);
+    struct arc arc = adjacency_arc(search->problem, link, FORWARD);
 
     return search_arc_cost(search, &arc);
 }
 
-static struct obstacle judge_reliability(const struct search *search, const struct path *path)
+static struct obstacle judge_reliability(const struct path_search *search, const struct path *path)
 {
     const struct link *links = search->problem->links.at;
     double reliability = path_reliability(search->problem, path);
     uint32_t worst = NO_INDEX;
 
     if (reliability_meets(reliability, search->flow->reliability))
-        return obstacle_of(OBSTACLE_NONE);
+        return NO_OBSTACLE;
     for (uint32_t i = 0; i < path->hop_count; i++)
         if (worst == NO_INDEX || links[path->links[i]].reliability < links[worst].reliability)
             worst = path->links[i];
@@ -232,8 +264,8 @@ static struct obstacle judge_reliability(const struct search *search, const stru
 }
 
 /* `amount` is the path's least latency, even when nothing is in the way. */
-static struct obstacle judge_window(const struct search *search, const struct path *path,
-                                    const struct traffic *traffic)
+static struct obstacle judge_window(const struct path_search *search, const struct path *path,
+                                    const struct wire_traffic *traffic)
 {
     ns_t latency = 0, worst_time = -1, longest = path_longest(search->problem, path);
     uint32_t worst = NO_INDEX, overlong = NO_INDEX;
@@ -251,23 +283,23 @@ static struct obstacle judge_window(const struct search *search, const struct pa
         }
         latency += time;
     }
-    if (latency > search->span.latest)
+    if (latency > search->range.latest)
         return obstacle_at(OBSTACLE_SLOW, worst, (double)latency);
     if (overlong != NO_INDEX)
         return obstacle_at(OBSTACLE_LONG_DWELL, overlong, (double)latency);
-    if (longest < search->span.earliest)
+    if (longest < search->range.earliest)
         return obstacle_at(OBSTACLE_EARLY, NO_INDEX, (double)longest);
     return obstacle_at(OBSTACLE_NONE, NO_INDEX, (double)latency);
 }
 
-struct obstacle search_judge(const struct search *search, const struct path *path)
+struct obstacle search_judge(const struct path_search *search, const struct path *path)
 {
-    struct traffic traffic = traffic_of(search->flow, path->hop_count);
-    struct obstacle obstacle = obstacle_of(OBSTACLE_NONE);
+    struct wire_traffic traffic = wire_traffic(search->flow, path->hop_count);
+    struct obstacle obstacle = NO_OBSTACLE;
 
-    search->router->loads->work += 4 * path->hop_count;
+    search->space->loads->work += 4 * path->hop_count;
     if (path->hop_count > flow_max_hops(search->flow))
-        return obstacle_of(OBSTACLE_TOO_MANY_HOPS);
+        return obstacle_at(OBSTACLE_TOO_MANY_HOPS, NO_INDEX, 0);
     for (uint32_t i = 0; i < path->hop_count; i++)
         if (!has_room(search, path->links[i],
                       link_flow_rate(&search->problem->links.at[path->links[i]]), traffic.rate))
@@ -279,28 +311,28 @@ struct obstacle search_judge(const struct search *search, const struct path *pat
     return obstacle;
 }
 
-static struct obstacle book(const struct search *search, const struct path_set *paths)
+static struct obstacle book(const struct path_search *search, const struct path_set *paths)
 {
-    const struct query *query = search->query;
-    struct loads *loads = search->router->loads;
+    const struct path_query *query = search->query;
+    struct loads *loads = search->space->loads;
     size_t mark = loads->journal.count;
-    bool stores = query->rules & RULE_STORES;
+    bool limited = query->rules & RULE_MEMORY;
     struct obstacle obstacle =
-        stores ? stores_check_ends(loads, query->flow, paths->count) : obstacle_of(OBSTACLE_NONE);
+        limited ? node_memory_check_ends(&loads->memory, query->flow, paths->count) : NO_OBSTACLE;
 
     if (!obstacle.kind)
         obstacle =
-            admit_flow(loads, query->position, query->flow, search->span, paths, query->kept);
-    if (!obstacle.kind && stores)
-        obstacle = admit_fit_stores(loads, loads->bookings.at[query->position]);
-    if (obstacle_is_store(obstacle)) {
-        search->router->met_full_store = true;
+            admit_flow(loads, query->position, query->flow, search->range, paths, query->kept);
+    if (!obstacle.kind && limited)
+        obstacle = admit_fit_memory(loads, loads->bookings.at[query->position]);
+    if (obstacle_is_memory(obstacle)) {
+        search->space->met_full_memory = true;
         loads_undo(loads, mark);
     }
     return obstacle;
 }
 
-static struct obstacle accept_all(const struct search *search, const struct path_set *paths)
+static struct obstacle accept_all(const struct path_search *search, const struct path_set *paths)
 {
     double slowest = 0, longest = INFINITY;
 
@@ -315,12 +347,12 @@ static struct obstacle accept_all(const struct search *search, const struct path
     /* The quickest replica must be able to wait for the slowest. */
     if (slowest > longest)
         return obstacle_at(OBSTACLE_EARLY, NO_INDEX, longest);
-    return search->query->rules & RULE_QUEUES ? book(search, paths) : obstacle_of(OBSTACLE_NONE);
+    return search->query->rules & RULE_QUEUES ? book(search, paths) : NO_OBSTACLE;
 }
 
-struct obstacle search_accept(const struct search *search, const struct path_set *paths)
+struct obstacle search_accept(const struct path_search *search, const struct path_set *paths)
 {
-    const struct query *query = search->query;
+    const struct path_query *query = search->query;
     const struct path *found = paths->at;
     struct path_set all;
 

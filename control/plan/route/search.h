@@ -1,14 +1,100 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* One query in progress: what the router's methods share. */
+/* What a search for paths asks for, what each link costs it, and the rules that judge its paths. */
 #pragma once
 
-#include "control/plan/route/router.h"
+#include "control/model/anti_affinity.h"
+#include "control/plan/admit/loads.h"
+#include "control/plan/route/adjacency.h"
+#include "control/plan/route/frontier.h"
+
+/* What routes must satisfy, beyond being disjoint paths over links that are up. */
+enum rule {
+    RULE_RELIABILITY = 1,
+    RULE_CAPACITY = 2, /* every link is fast enough for the flow alone */
+    RULE_WINDOW = 4,   /* the flow alone can keep its window */
+    RULE_ANTI_AFFINITY = 8,
+    RULE_LOAD = 16,   /* every link has room beside the booked flows */
+    RULE_QUEUES = 32, /* all flows keep their windows; routes that pass this rule are booked */
+    RULE_MEMORY = 64, /* the data plane has room for all their packets; only with RULE_QUEUES */
+    RULES_ALONE = RULE_RELIABILITY | RULE_CAPACITY | RULE_WINDOW,
+    RULES_ALL = RULES_ALONE | RULE_ANTI_AFFINITY | RULE_LOAD | RULE_QUEUES | RULE_MEMORY,
+};
+
+/* What makes one path better than another. */
+enum metric {
+    METRIC_BALANCED, /* few hops, away from load */
+    METRIC_BRISK,    /* the same, with more regard for latency */
+    METRIC_MIXED,    /* latency and reliability, each as a share of what the flow can spend */
+    METRIC_FASTEST,
+    METRIC_SUREST,
+    METRIC_FEWEST, /* hops */
+};
+
+struct path_query {
+    uint32_t position;       /* of an unplaced flow */
+    const struct flow *flow; /* what it asks for, which may differ from the problem's entry */
+    unsigned rules;
+    enum metric metric; /* the first to try */
+    bool thorough;      /* go on to a bounded exhaustive search when shortest paths fail */
+    uint64_t noise;     /* if not 0, a seed that distorts the links' costs */
+    /*
+     * To replace some of a flow's routes: NULL where one is to be found, and the route where it
+     * stays. flow->replicas is then how many to find.
+     */
+    const struct route *const *kept;
+    uint32_t kept_count;
+    const struct latency_range *range; /* in place of the flow's own, or NULL */
+};
+
+struct link_marks {
+    uint32_t ban;
+    bool down;
+};
+
+/* The working memory of disjoint.c. */
+struct flow_network {
+    struct frontier frontier;
+    uint32_t *into;         /* by node: the link by which a path enters it, or NO_INDEX */
+    double *potential;      /* by vertex: keeps the costs of reversed links from being negative */
+    struct frontier around; /* the costs to the destination, from the nodes within `radius` of it */
+    double radius;
+    position_list settled; /* vertices, of all rounds of this search */
+    position_list last;    /* the last link of each path */
+};
+
+/* The network as searches see it. It lasts from one search to the next. */
+struct search_space {
+    const struct problem *problem;
+    struct loads *loads;
+    struct anti_affinity avoidance;
+    unsigned ignore;
+    void (*progress)(size_t done, size_t total); /* or NULL */
+    const double *prices;   /* by link: what it costs on top of the metric; or NULL */
+    double hops_a_price;    /* converts a price to the metric */
+    uint64_t thorough_work; /* spent on last resorts, which stop at a limit until this is reset */
+    bool met_full_link;     /* some search has passed over a link for its load */
+    bool met_long_path;     /* some search has passed over a path for its hop count */
+    bool met_full_memory;   /* some search has failed RULE_MEMORY */
+
+    struct adjacency adjacency;
+    /* A node or link is banned while its entry equals `ban`, which each search advances. */
+    uint32_t ban;
+    uint32_t *node_bans;
+    struct link_marks *links;
+    struct frontier frontiers[2];
+    struct flow_network flow_network;
+    VEC(struct path_option) options; /* for choose_listed.c, as is the next */
+    position_list option_links;
+};
+
+void search_space_init(struct search_space *space, struct loads *loads, unsigned ignore);
+void search_space_free(struct search_space *space);
 
 /* With up to so many links, a search of the whole network is cheap enough for any query. */
 #define SMALL_NETWORK 1000
 
 /* A link costs the weighted sum of these. */
-struct weights {
+struct link_weights {
     double hop;
     double time; /* for each ns */
     double risk; /* for each unit of -log(reliability) */
@@ -16,68 +102,49 @@ struct weights {
     double limit; /* no path that costs more can meet the rules */
 };
 
-struct search {
-    struct router *router;
+/* One query in progress. */
+struct path_search {
+    struct search_space *space;
     const struct problem *problem;
-    const struct query *query;
+    const struct path_query *query;
     const struct flow *flow;
-    struct span span;
-    struct traffic least; /* with the shortest header */
-    struct weights weights;
+    struct latency_range range;
+    struct wire_traffic least; /* with the shortest header */
+    struct link_weights weights;
     bool skip_direct; /* leave out the links that join the flow's ends */
 };
 
-/* Bans what the flow's rivals and kept routes use. Fails if that includes one of the flow's ends.
- */
-bool search_start(struct search *search, struct router *router, const struct query *query);
-void search_set_metric(struct search *search, enum metric metric);
+/* Bans what avoided flows and kept routes use. Fails if that includes one of the flow's ends. */
+bool search_start(struct path_search *search, struct search_space *space,
+                  const struct path_query *query);
+void search_set_metric(struct path_search *search, enum metric metric);
 
 /* INFINITY if the link cannot be used. */
-double search_arc_cost(const struct search *search, const struct arc *arc);
-double search_link_cost(const struct search *search, uint32_t link);
+double search_arc_cost(const struct path_search *search, const struct arc *arc);
+double search_link_cost(const struct path_search *search, uint32_t link);
 
 /* No link that takes at least this many ns costs less. */
-static inline double search_least_cost(const struct search *search, double transit)
+static inline double search_least_cost(const struct path_search *search, double transit)
 {
     return search->weights.hop + search->weights.time * transit;
 }
 
 /* Applies the rules that one path can break by itself. */
-struct obstacle search_judge(const struct search *search, const struct path *path);
-/* Applies every rule but the one on rivals, which the bans uphold. */
-struct obstacle search_accept(const struct search *search, const struct path_set *paths);
+struct obstacle search_judge(const struct path_search *search, const struct path *path);
+/* Applies every rule but anti-affinity, which the bans uphold. */
+struct obstacle search_accept(const struct path_search *search, const struct path_set *paths);
 
-static inline bool search_node_banned(const struct search *search, uint32_t node)
+static inline bool search_node_banned(const struct path_search *search, uint32_t node)
 {
-    return search->router->node_bans[node] == search->router->ban;
+    return search->space->node_bans[node] == search->space->ban;
 }
 
-static inline void search_ban_node(const struct search *search, uint32_t node, bool banned)
+static inline void search_ban_node(const struct path_search *search, uint32_t node, bool banned)
 {
-    search->router->node_bans[node] = banned ? search->router->ban : 0;
+    search->space->node_bans[node] = banned ? search->space->ban : 0;
 }
 
-static inline void search_ban_link(const struct search *search, uint32_t link)
+static inline void search_ban_link(const struct path_search *search, uint32_t link)
 {
-    search->router->links[link].ban = search->router->ban;
+    search->space->links[link].ban = search->space->ban;
 }
-
-/* The methods. The first two report NONE, NO_PATH or TOO_MANY_HOPS, and judge nothing. */
-
-/* The cheapest path. */
-enum obstacle_kind shortest_path(const struct search *search, struct path *out);
-/* The disjoint paths that are cheapest in sum. */
-enum obstacle_kind disjoint_paths(const struct search *search, struct path_set *out);
-void flow_network_free(struct flow_network *network);
-
-/* Labels each node with the cost of its cheapest path to the destination, up to the limit. */
-void shortest_tree(const struct search *search, struct frontier *tree);
-/*
- * Begins such a tree, with no limit, and stops once it has looked at so many links. Returns the
- * cost below which the labels are final.
- */
-double shortest_surroundings(const struct search *search, struct frontier *tree, size_t links);
-
-/* Each returns whether it found paths that search_accept() accepted. */
-bool backtrack_paths(const struct search *search, struct path_set *out);
-bool choose_paths(const struct search *search, struct path_set *out);

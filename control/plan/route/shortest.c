@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* Cheapest paths by Dijkstra's algorithm. */
-#include "control/plan/route/search.h"
+#include "control/plan/route/methods.h"
 
 #define LOOK_AHEAD 8
 /*
@@ -17,22 +17,23 @@ struct meeting {
 };
 
 /* On a large network the time goes in waiting for memory. */
-static inline __attribute__((always_inline)) void prefetch(const struct router *router,
+static inline __attribute__((always_inline)) void prefetch(const struct search_space *space,
                                                            uint32_t link)
 {
-    __builtin_prefetch(&router->links[link]);
-    __builtin_prefetch(&router->loads->totals[link]);
+    __builtin_prefetch(&space->links[link]);
+    __builtin_prefetch(&space->loads->totals[link]);
 }
 
 /*
  * Follows the links of the nearest node on one side. `beyond` is the least that the rest of a path
  * can cost. The links come quickest first, so on a dense network most are never looked at.
  */
-static uint32_t expand(const struct search *search, enum direction direction, struct frontier *own,
-                       const struct frontier *other, double beyond, struct meeting *meeting)
+static uint32_t expand(const struct path_search *search, enum direction direction,
+                       struct frontier *own, const struct frontier *other, double beyond,
+                       struct meeting *meeting)
 {
     uint32_t node = frontier_take(own), i;
-    struct arcs arcs = graph_arcs(&search->router->graph, direction, node);
+    struct arcs arcs = adjacency_arcs(&search->space->adjacency, direction, node);
     double start = frontier_distance(own, node);
 
     for (i = 0; i < arcs.count; i++) {
@@ -43,7 +44,7 @@ static uint32_t expand(const struct search *search, enum direction direction, st
         if (least + beyond >= meeting->cost)
             break;
         if (i + LOOK_AHEAD < arcs.count)
-            prefetch(search->router, arc[LOOK_AHEAD].link);
+            prefetch(search->space, arc[LOOK_AHEAD].link);
         if (least >= known || search_node_banned(search, arc->node))
             continue;
 
@@ -55,15 +56,15 @@ static uint32_t expand(const struct search *search, enum direction direction, st
         if (other && distance + frontier_distance(other, arc->node) < meeting->cost)
             *meeting = (struct meeting){distance + frontier_distance(other, arc->node), arc->node};
     }
-    search->router->loads->work += 2 * i + 4;
+    search->space->loads->work += 2 * i + 4;
     return i + 1;
 }
 
-static enum obstacle_kind trace(const struct search *search, uint32_t middle, struct path *out)
+static enum obstacle_kind trace(const struct path_search *search, uint32_t middle, struct path *out)
 {
     const struct link *links = search->problem->links.at;
-    const struct label *behind = search->router->frontiers[FORWARD].labels;
-    const struct label *ahead = search->router->frontiers[BACKWARD].labels;
+    const struct vertex_label *behind = search->space->frontiers[FORWARD].labels;
+    const struct vertex_label *ahead = search->space->frontiers[BACKWARD].labels;
     uint32_t count = 0;
 
     for (uint32_t node = middle; node != search->flow->from; node = links[behind[node].link].from)
@@ -82,9 +83,9 @@ static enum obstacle_kind trace(const struct search *search, uint32_t middle, st
 }
 
 /* It searches from both ends, which on a large network visits a small part of the nodes. */
-enum obstacle_kind shortest_path(const struct search *search, struct path *out)
+enum obstacle_kind shortest_path(const struct path_search *search, struct path *out)
 {
-    struct frontier *sides = search->router->frontiers;
+    struct frontier *sides = search->space->frontiers;
     struct meeting meeting = {.cost = search->weights.limit, .node = NO_INDEX};
     uint64_t effort[2] = {0};
 
@@ -104,7 +105,7 @@ enum obstacle_kind shortest_path(const struct search *search, struct path *out)
     return meeting.node == NO_INDEX ? OBSTACLE_NO_PATH : trace(search, meeting.node, out);
 }
 
-void shortest_tree(const struct search *search, struct frontier *tree)
+void shortest_tree(const struct path_search *search, struct frontier *tree)
 {
     struct meeting limit = {.cost = search->weights.limit};
 
@@ -113,7 +114,7 @@ void shortest_tree(const struct search *search, struct frontier *tree)
         expand(search, BACKWARD, tree, NULL, 0, &limit);
 }
 
-double shortest_surroundings(const struct search *search, struct frontier *tree, size_t links)
+double shortest_surroundings(const struct path_search *search, struct frontier *tree, size_t links)
 {
     struct meeting unlimited = {.cost = INFINITY};
     double radius = 0;

@@ -24,30 +24,25 @@ struct arcs {
     uint32_t count;
 };
 
-struct adjacency {
+struct adjacency_side {
     uint32_t *first; /* by node, and one more */
     bool *sorted;    /* by node */
     struct arc *arcs;
 };
 
 /* The lists are made when first needed: a problem with candidate paths needs none. */
-struct graph {
+struct adjacency {
     const struct problem *problem;
-    uint32_t *rank;            /* by node: its place in the order of names */
-    double mean_transit;       /* ns, at least 1 */
-    struct adjacency sides[2]; /* by direction */
+    uint32_t *rank;                 /* by node: its place in the order of names */
+    double mean_transit;            /* ns, at least 1 */
+    struct adjacency_side sides[2]; /* by direction */
 };
 
-void graph_init(struct graph *graph, const struct problem *problem);
-void graph_free(struct graph *graph);
+void adjacency_init(struct adjacency *adjacency, const struct problem *problem);
+void adjacency_free(struct adjacency *adjacency);
 
 /* The links that leave a node, or with BACKWARD those that enter it. */
-struct arcs graph_arcs(struct graph *graph, enum direction direction, uint32_t node);
-
-static inline ns_t link_transit(const struct problem *problem, const struct link *link)
-{
-    return link->delay + problem->nodes.at[link->from].processing;
-}
+struct arcs adjacency_arcs(struct adjacency *adjacency, enum direction direction, uint32_t node);
 
 /* The node that a walk in this direction leaves by the link. */
 static inline uint32_t link_tail(const struct link *link, enum direction direction)
@@ -55,8 +50,8 @@ static inline uint32_t link_tail(const struct link *link, enum direction directi
     return direction == FORWARD ? link->from : link->to;
 }
 
-static inline struct arc graph_arc(const struct problem *problem, uint32_t position,
-                                   enum direction direction)
+static inline struct arc adjacency_arc(const struct problem *problem, uint32_t position,
+                                       enum direction direction)
 {
     const struct link *link = &problem->links.at[position];
 

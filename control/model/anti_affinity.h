@@ -4,29 +4,30 @@
 
 #include "control/model/problem.h"
 
-struct rival {
+struct avoided_flow {
     uint32_t flow;
     bool avoids_us; /* otherwise it is we who avoid it; a mutual pair has an entry for each */
 };
 
-typedef VEC(struct rival) rival_list;
+typedef VEC(struct avoided_flow) avoided_list;
 
 /* A zeroed one knows no flows. */
-struct rivals {
-    VEC(rival_list) of;    /* by flow */
+struct anti_affinity {
+    VEC(avoided_list) of;  /* by flow */
     position_list waiting; /* flows that avoid an id which the problem lacks */
 };
 
 /* Takes in the flows that were appended to the problem. */
-void rivals_update(struct rivals *rivals, const struct problem *problem, unsigned ignore);
+void anti_affinity_update(struct anti_affinity *avoidance, const struct problem *problem,
+                          unsigned ignore);
 
 /* Forgets a flow. The last flow takes its position, as in problem_remove_flow(). */
-void rivals_remove(struct rivals *rivals, uint32_t flow);
+void anti_affinity_remove(struct anti_affinity *avoidance, uint32_t flow);
 
-void rivals_free(struct rivals *rivals);
+void anti_affinity_free(struct anti_affinity *avoidance);
 
 /* Whether the entry binds this version of the flow, which may have dropped its own list. */
-static inline bool rival_binds(const struct rival *rival, const struct flow *flow)
+static inline bool anti_affinity_binds(const struct avoided_flow *avoided, const struct flow *flow)
 {
-    return rival->avoids_us || flow->avoid.count;
+    return avoided->avoids_us || flow->avoid.count;
 }

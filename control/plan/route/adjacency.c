@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/plan/route/graph.h"
+#include "control/plan/route/adjacency.h"
 
 #include <string.h>
 
@@ -10,34 +10,35 @@ static int compare_names(const void *a, const void *b, void *nodes)
     return strcmp(at[*(const uint32_t *)a].name, at[*(const uint32_t *)b].name);
 }
 
-void graph_init(struct graph *graph, const struct problem *problem)
+void adjacency_init(struct adjacency *adjacency, const struct problem *problem)
 {
     size_t count = problem->nodes.count;
     AUTO_FREE uint32_t *order = xcalloc(count, sizeof(*order));
     unsigned __int128 total = 0;
 
-    *graph = (struct graph){.problem = problem, .rank = xcalloc(count, sizeof(*graph->rank))};
+    *adjacency =
+        (struct adjacency){.problem = problem, .rank = xcalloc(count, sizeof(*adjacency->rank))};
     for (uint32_t i = 0; i < count; i++)
         order[i] = i;
     qsort_r(order, count, sizeof(*order), compare_names, problem->nodes.at);
     for (uint32_t i = 0; i < count; i++)
-        graph->rank[order[i]] = i;
+        adjacency->rank[order[i]] = i;
     vec_each (link, &problem->links)
         total += link_transit(problem, link);
-    graph->mean_transit = 1 + (total ? (double)total / (double)problem->links.count : 0);
+    adjacency->mean_transit = 1 + (total ? (double)total / (double)problem->links.count : 0);
 }
 
-void graph_free(struct graph *graph)
+void adjacency_free(struct adjacency *adjacency)
 {
-    free(graph->rank);
-    for (size_t i = 0; i < ARRAY_SIZE(graph->sides); i++) {
-        free(graph->sides[i].first);
-        free(graph->sides[i].sorted);
-        free(graph->sides[i].arcs);
+    free(adjacency->rank);
+    for (size_t i = 0; i < ARRAY_SIZE(adjacency->sides); i++) {
+        free(adjacency->sides[i].first);
+        free(adjacency->sides[i].sorted);
+        free(adjacency->sides[i].arcs);
     }
 }
 
-static struct adjacency build_side(const struct problem *problem, enum direction direction)
+static struct adjacency_side build_side(const struct problem *problem, enum direction direction)
 {
     uint32_t *first = xcalloc(problem->nodes.count + 1, sizeof(*first));
     struct arc *arcs = xcalloc(problem->links.count, sizeof(*arcs));
@@ -48,8 +49,8 @@ static struct adjacency build_side(const struct problem *problem, enum direction
         first[node + 1] += first[node];
     for (uint32_t i = problem->links.count; i-- > 0;)
         arcs[--first[link_tail(&problem->links.at[i], direction)]] =
-            graph_arc(problem, i, direction);
-    return (struct adjacency){first, xcalloc(problem->nodes.count, sizeof(bool)), arcs};
+            adjacency_arc(problem, i, direction);
+    return (struct adjacency_side){first, xcalloc(problem->nodes.count, sizeof(bool)), arcs};
 }
 
 static int compare_arcs(const void *left, const void *right, void *ranks)
@@ -64,18 +65,18 @@ static int compare_arcs(const void *left, const void *right, void *ranks)
     return (a->link > b->link) - (a->link < b->link);
 }
 
-struct arcs graph_arcs(struct graph *graph, enum direction direction, uint32_t node)
+struct arcs adjacency_arcs(struct adjacency *adjacency, enum direction direction, uint32_t node)
 {
-    struct adjacency *side = &graph->sides[direction];
+    struct adjacency_side *side = &adjacency->sides[direction];
 
     if (!side->first)
-        *side = build_side(graph->problem, direction);
+        *side = build_side(adjacency->problem, direction);
 
     struct arc *arcs = side->arcs + side->first[node];
     uint32_t count = side->first[node + 1] - side->first[node];
 
     if (!side->sorted[node])
-        qsort_r(arcs, count, sizeof(*arcs), compare_arcs, graph->rank);
+        qsort_r(arcs, count, sizeof(*arcs), compare_arcs, adjacency->rank);
     side->sorted[node] = true;
     return (struct arcs){.at = arcs, .count = count};
 }

@@ -3,9 +3,9 @@
  * Says why a flow does not fit. The rules form a ladder. The lowest rung that the flow cannot reach
  * is the reason, and the paths that reach the rung below it show what is responsible.
  */
-#include "control/plan/admit/node_capacity.h"
-#include "control/plan/planner_private.h"
-#include "control/plan/route/listed.h"
+#include "control/plan/refusal/explain.h"
+
+#include "control/model/listed_paths.h"
 #include "lib/text/units.h"
 
 /* The highest rung that does not depend on other flows. */
@@ -21,24 +21,22 @@ static const struct rung {
     {REFUSAL_RELIABILITY, RULE_RELIABILITY, METRIC_BALANCED},
     {REFUSAL_BANDWIDTH, RULE_RELIABILITY | RULE_CAPACITY, METRIC_FASTEST},
     [ALONE] = {REFUSAL_LATENCY, RULES_ALONE, METRIC_FEWEST},
-    {REFUSAL_ANTI_AFFINITY, RULES_ALONE | RULE_RIVALS, METRIC_BALANCED},
-    {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_RIVALS | RULE_LOAD, METRIC_BALANCED},
-    {REFUSAL_LATENCY, RULES_ALL & ~RULE_STORES, METRIC_BALANCED},
+    {REFUSAL_ANTI_AFFINITY, RULES_ALONE | RULE_ANTI_AFFINITY, METRIC_BALANCED},
+    {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_ANTI_AFFINITY | RULE_LOAD, METRIC_BALANCED},
+    {REFUSAL_LATENCY, RULES_ALL & ~RULE_MEMORY, METRIC_BALANCED},
     {REFUSAL_MEMORY, RULES_ALL, METRIC_BALANCED},
 };
 
-struct inquiry {
-    struct planner *planner;
+struct refusal_search {
+    struct search_space *space;
     uint32_t position;
     struct flow flow;
     struct path_set paths; /* that reach the rung below */
     struct placement *refusal;
 };
 
-bool explain_unsupported(struct planner *planner, uint32_t position)
+bool explain_unsupported(struct flow flow, struct placement *refusal)
 {
-    struct flow flow = planner_flow(planner, position);
-    struct placement *refusal = &planner->plan.flows.at[position];
     char *detail = NULL;
 
     if (flow.unsupported)
@@ -58,105 +56,104 @@ bool explain_unsupported(struct planner *planner, uint32_t position)
     return detail;
 }
 
-static bool reaches(const struct inquiry *inquiry, size_t rung, uint32_t replicas,
+static bool reaches(const struct refusal_search *search, size_t rung, uint32_t replicas,
                     struct path_set *out)
 {
-    struct flow flow = inquiry->flow;
-    struct query query = {inquiry->position, &flow, ladder[rung].rules, ladder[rung].metric,
-                          .thorough = true};
-    size_t mark = inquiry->planner->loads.journal.count;
+    struct flow flow = search->flow;
+    struct path_query query = {search->position, &flow, ladder[rung].rules, ladder[rung].metric,
+                               .thorough = true};
+    size_t mark = search->space->loads->journal.count;
 
     flow.replicas = replicas;
 
-    bool found = router_find(&inquiry->planner->router, &query, out);
+    bool found = routing_find(search->space, &query, out);
 
-    loads_undo(&inquiry->planner->loads, mark);
+    loads_undo(search->space->loads, mark);
     return found;
 }
 
-static const char *node_name(const struct inquiry *inquiry, uint32_t node)
+static const char *node_name(const struct refusal_search *search, uint32_t node)
 {
-    return inquiry->planner->problem->nodes.at[node].name;
+    return search->space->problem->nodes.at[node].name;
 }
 
 /* Records the link as responsible, and returns its name for the caller to free. */
-static char *blame_link(const struct inquiry *inquiry, uint32_t position)
+static char *blame_link(const struct refusal_search *search, uint32_t position)
 {
-    const struct link *link = &inquiry->planner->problem->links.at[position];
+    const struct link *link = &search->space->problem->links.at[position];
 
-    inquiry->refusal->has_binding_link = true;
-    inquiry->refusal->binding_link = position;
-    return xasprintf("%s -> %s", node_name(inquiry, link->from), node_name(inquiry, link->to));
+    search->refusal->has_binding_link = true;
+    search->refusal->binding_link = position;
+    return xasprintf("%s -> %s", LINK_ENDS(search->space->problem, link));
 }
 
-static const char *blame_flow(const struct inquiry *inquiry, uint32_t flow)
+static const char *blame_flow(const struct refusal_search *search, uint32_t flow)
 {
-    return inquiry->refusal->binding_flow = xstrdup(inquiry->planner->problem->flows.at[flow].id);
+    return search->refusal->binding_flow = xstrdup(search->space->problem->flows.at[flow].id);
 }
 
-static const char *kind_of_path(const struct inquiry *inquiry)
+static const char *kind_of_path(const struct refusal_search *search)
 {
-    struct listed listed;
+    struct listed_paths listed;
 
-    if (!listed_start(&listed, inquiry->planner->problem, &inquiry->flow,
-                      inquiry->planner->options.ignore))
+    if (!listed_paths_start(&listed, search->space->problem, &search->flow, search->space->ignore))
         return "path";
-    return inquiry->flow.paths.count ? "pinned path" : "candidate path";
+    return search->flow.paths.count ? "pinned path" : "candidate path";
 }
 
-static char *say_unreachable(const struct inquiry *inquiry)
+static char *say_unreachable(const struct refusal_search *search)
 {
-    const char *from = node_name(inquiry, inquiry->flow.from);
-    const char *to = node_name(inquiry, inquiry->flow.to);
+    const char *from = node_name(search, search->flow.from);
+    const char *to = node_name(search, search->flow.to);
 
-    if (!inquiry->planner->router.met_long_path)
-        return xasprintf("no working %s leads from %s to %s", kind_of_path(inquiry), from, to);
-    inquiry->refusal->reason = REFUSAL_UNSUPPORTED;
+    if (!search->space->met_long_path)
+        return xasprintf("no working %s leads from %s to %s", kind_of_path(search), from, to);
+    search->refusal->reason = REFUSAL_UNSUPPORTED;
     return xasprintf("every %s from %s to %s has more than the %u hops that its header can hold",
-                     kind_of_path(inquiry), from, to, flow_max_hops(&inquiry->flow));
+                     kind_of_path(search), from, to, flow_max_hops(&search->flow));
 }
 
 /* A link that every path needs, or NO_INDEX. */
-static uint32_t find_bridge(const struct inquiry *inquiry)
+static uint32_t find_bridge(const struct refusal_search *search)
 {
-    const struct path *path = &inquiry->paths.at[0];
+    const struct path *path = &search->paths.at[0];
     struct path_set detour;
 
     for (uint32_t hop = 0; hop < path->hop_count; hop++) {
-        planner_set_link_up(inquiry->planner, path->links[hop], false);
+        search->space->links[path->links[hop]].down = true;
 
-        bool bridge = !reaches(inquiry, 0, 1, &detour);
+        bool bridge = !reaches(search, 0, 1, &detour);
 
-        planner_set_link_up(inquiry->planner, path->links[hop], true);
+        search->space->links[path->links[hop]].down = false;
         if (bridge)
             return path->links[hop];
     }
     return NO_INDEX;
 }
 
-static char *say_unprotected(const struct inquiry *inquiry)
+static char *say_unprotected(const struct refusal_search *search)
 {
-    uint32_t bridge = find_bridge(inquiry), most = 1;
+    uint32_t bridge = find_bridge(search), most = 1;
     struct path_set paths;
 
     if (bridge != NO_INDEX) {
-        AUTO_FREE char *link = blame_link(inquiry, bridge);
+        AUTO_FREE char *link = blame_link(search, bridge);
 
         return xasprintf("%u replicas need disjoint paths, but every %s crosses link %s",
-                         inquiry->flow.replicas, kind_of_path(inquiry), link);
+                         search->flow.replicas, kind_of_path(search), link);
     }
-    while (most + 1 < inquiry->flow.replicas && reaches(inquiry, 0, most + 1, &paths))
+    while (most + 1 < search->flow.replicas && reaches(search, 0, most + 1, &paths))
         most++;
     return xasprintf("%u replicas need disjoint paths, but any %u %ss from %s to %s meet",
-                     inquiry->flow.replicas, most + 1, kind_of_path(inquiry),
-                     node_name(inquiry, inquiry->flow.from), node_name(inquiry, inquiry->flow.to));
+                     search->flow.replicas, most + 1, kind_of_path(search),
+                     node_name(search, search->flow.from), node_name(search, search->flow.to));
 }
 
-static char *say_full(const struct inquiry *inquiry, const struct rung *rung, const char *link,
-                      struct obstacle obstacle)
+static char *say_full(const struct refusal_search *search, const struct rung *rung,
+                      const char *link, struct obstacle obstacle)
 {
-    const struct loads *loads = &inquiry->planner->loads;
-    const struct link *full = &inquiry->planner->problem->links.at[obstacle.link];
+    const struct loads *loads = search->space->loads;
+    const struct link *full = &search->space->problem->links.at[obstacle.link];
     double rate = link_flow_rate(full);
     AUTO_FREE char *reserve = full->best_effort > 0 ? xasprintf(", beside %s for best effort",
                                                                 units_rate(full->best_effort).text)
@@ -171,23 +168,23 @@ static char *say_full(const struct inquiry *inquiry, const struct rung *rung, co
                      units_rate(rate).text, reserve);
 }
 
-static char *say_early(const struct inquiry *inquiry, struct obstacle obstacle)
+static char *say_early(const struct refusal_search *search, struct obstacle obstacle)
 {
-    struct units_text earliest = units_time(flow_earliest(&inquiry->flow));
+    struct units_text earliest = units_time(flow_earliest(&search->flow));
 
-    if (inquiry->flow.from == inquiry->flow.to)
+    if (search->flow.from == search->flow.to)
         return xasprintf("it never leaves %s, so nothing holds it until its window opens at %s",
-                         node_name(inquiry, inquiry->flow.from), earliest.text);
+                         node_name(search, search->flow.from), earliest.text);
     return xasprintf("a hop holds a packet for at most %s, so one of its routes cannot take more "
                      "than %s",
                      units_time(GLBF_MAX_DWELL_NS).text, units_time((ns_t)obstacle.amount).text);
 }
 
-static char *say_hold(const struct planner *planner, uint32_t position, struct obstacle obstacle,
+static char *say_hold(const struct problem *problem, uint32_t position, struct obstacle obstacle,
                       const char *verb)
 {
-    const struct flow *flow = &planner->problem->flows.at[position];
-    const struct node *node = &planner->problem->nodes.at[obstacle.node];
+    const struct flow *flow = &problem->flows.at[position];
+    const struct node *node = &problem->nodes.at[obstacle.node];
     double limit = node_hold_limit(node);
     const char *whose = node->limits.hold_memory == limit ? "its agent's --hold-memory"
                         : node_hold_is_guessed(node)
@@ -204,20 +201,18 @@ static char *say_hold(const struct planner *planner, uint32_t position, struct o
             : "");
 }
 
-char *explain_store(const struct planner *planner, uint32_t flow, struct obstacle obstacle,
-                    const char *verb)
+char *explain_memory(const struct problem *problem, uint32_t flow, struct obstacle obstacle,
+                     const char *verb)
 {
-    const struct problem *problem = planner->problem;
     const char *node = problem->nodes.at[obstacle.node].name;
 
     switch (obstacle.kind) {
     case OBSTACLE_HOLD:
-        return say_hold(planner, flow, obstacle, verb);
+        return say_hold(problem, flow, obstacle, verb);
     case OBSTACLE_LONG_QUEUE:
         return xasprintf("a queue of link %s -> %s %s need room for %.0f packets if its flows send "
                          "their smallest, and has room for %d",
-                         problem->nodes.at[problem->links.at[obstacle.link].from].name,
-                         problem->nodes.at[problem->links.at[obstacle.link].to].name, verb,
+                         LINK_ENDS(problem, &problem->links.at[obstacle.link]), verb,
                          ceil(obstacle.amount), GLBF_QUEUE_PACKETS);
     case OBSTACLE_TRAIL:
         return xasprintf("one replica of flow %s %s trail another by %.0f of its smallest packets, "
@@ -238,16 +233,16 @@ char *explain_store(const struct planner *planner, uint32_t flow, struct obstacl
     }
 }
 
-static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung,
+static char *say_obstacle(const struct refusal_search *search, const struct rung *rung,
                           struct obstacle obstacle)
 {
-    const struct flow *flow = &inquiry->flow;
-    AUTO_FREE char *link = obstacle.link == NO_INDEX ? NULL : blame_link(inquiry, obstacle.link);
-    const char *other = obstacle.flow == NO_INDEX ? NULL : blame_flow(inquiry, obstacle.flow);
+    const struct flow *flow = &search->flow;
+    AUTO_FREE char *link = obstacle.link == NO_INDEX ? NULL : blame_link(search, obstacle.link);
+    const char *other = obstacle.flow == NO_INDEX ? NULL : blame_flow(search, obstacle.flow);
     const char *route = flow->replicas > 1 ? "one of its best routes" : "its best route";
     struct units_text latest = units_time(flow_latest(flow));
     /* The time that the last node may be late by counts, as it does in the window. */
-    ns_t margin = flow_latest(flow) - flow_span(inquiry->planner->problem, flow).latest;
+    ns_t margin = flow_latest(flow) - flow_latency_range(search->space->problem, flow).latest;
 
     /* The last rung is reached only by routes that would be fast enough on an empty network. */
     if (obstacle.kind == OBSTACLE_SLOW && (rung->rules & RULE_QUEUES))
@@ -257,7 +252,7 @@ static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung
         return xasprintf("%s has reliability %.9g, below the %.9g required; the weakest link is %s",
                          route, obstacle.amount, flow->reliability, link);
     case OBSTACLE_FULL:
-        return say_full(inquiry, rung, link, obstacle);
+        return say_full(search, rung, link, obstacle);
     case OBSTACLE_SLOW:
         return xasprintf("%s takes at least %s, over the %s allowed; the slowest link is %s", route,
                          units_time((ns_t)obstacle.amount + margin).text, latest.text, link);
@@ -265,14 +260,14 @@ static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung
         return xasprintf("link %s needs a dwell over the limit of %s", link,
                          units_time(GLBF_MAX_DWELL_NS).text);
     case OBSTACLE_EARLY:
-        return say_early(inquiry, obstacle);
+        return say_early(search, obstacle);
     case OBSTACLE_QUEUED:
         return xasprintf("behind other flows it would take %s, over the %s allowed; the longest "
                          "wait is on link %s",
                          units_time((ns_t)obstacle.amount + margin).text, latest.text, link);
     case OBSTACLE_DELAYS:
         return xasprintf("its burst on link %s would push flow %s out of its window", link, other);
-    case OBSTACLE_RIVAL:
+    case OBSTACLE_ANTI_AFFINITY:
         return xasprintf("it must share no node or link with flow %s, which %sleaves it no route",
                          other, flow->avoid.count ? "" : "avoids it and ");
     default:
@@ -280,25 +275,25 @@ static char *say_obstacle(const struct inquiry *inquiry, const struct rung *rung
     }
 }
 
-static char *say_why(struct inquiry *inquiry, const struct rung *rung)
+static char *say_why(struct refusal_search *search, const struct rung *rung)
 {
-    struct planner *planner = inquiry->planner;
-    struct query query = {inquiry->position, &inquiry->flow, rung->rules};
-    size_t mark = planner->loads.journal.count;
+    struct search_space *space = search->space;
+    struct path_query query = {search->position, &search->flow, rung->rules};
+    size_t mark = space->loads->journal.count;
 
     if (rung->reason == REFUSAL_UNREACHABLE)
-        return say_unreachable(inquiry);
+        return say_unreachable(search);
     if (rung->reason == REFUSAL_PROTECTION)
-        return say_unprotected(inquiry);
+        return say_unprotected(search);
 
-    struct obstacle obstacle = router_try(&planner->router, &query, &inquiry->paths);
+    struct obstacle obstacle = routing_try(space, &query, &search->paths);
 
-    loads_undo(&planner->loads, mark);
+    loads_undo(space->loads, mark);
     if (obstacle.kind == OBSTACLE_LONG_QUEUE)
-        free(blame_link(inquiry, obstacle.link));
-    if (obstacle_is_store(obstacle))
-        return explain_store(planner, inquiry->position, obstacle, "would");
-    return say_obstacle(inquiry, rung, obstacle);
+        free(blame_link(search, obstacle.link));
+    if (obstacle_is_memory(obstacle))
+        return explain_memory(space->problem, search->position, obstacle, "would");
+    return say_obstacle(search, rung, obstacle);
 }
 
 static void say_change(FILE *out, const struct flow *flow, const struct alternative *offer,
@@ -343,24 +338,25 @@ static void say_alternatives(const struct flow *flow, struct placement *refusal)
     memory_stream_close(out);
 }
 
-void explain_refusal(struct planner *planner, uint32_t position)
+void explain_refusal(struct search_space *space, const struct replanner *replanner,
+                     uint32_t position, struct placement *refusal)
 {
-    struct inquiry inquiry = {.planner = planner,
-                              .position = position,
-                              .flow = planner_flow(planner, position),
-                              .refusal = &planner->plan.flows.at[position]};
-    size_t rung = ARRAY_SIZE(ladder) - (planner->router.met_full_store ? 1 : 2);
+    struct refusal_search search = {.space = space,
+                                    .position = position,
+                                    .flow = routing_flow(space, position),
+                                    .refusal = refusal};
+    size_t rung = ARRAY_SIZE(ladder) - (space->met_full_memory ? 1 : 2);
 
-    planner->router.met_long_path = false;
-    if (!reaches(&inquiry, ALONE, inquiry.flow.replicas, &inquiry.paths))
+    space->met_long_path = false;
+    if (!reaches(&search, ALONE, search.flow.replicas, &search.paths))
         rung = ALONE;
     while (rung > 0 &&
-           !reaches(&inquiry, rung - 1, rung > 1 ? inquiry.flow.replicas : 1, &inquiry.paths))
+           !reaches(&search, rung - 1, rung > 1 ? search.flow.replicas : 1, &search.paths))
         rung--;
-    placement_free(inquiry.refusal);
-    inquiry.refusal->reason = ladder[rung].reason;
-    inquiry.refusal->detail = say_why(&inquiry, &ladder[rung]);
+    placement_free(refusal);
+    refusal->reason = ladder[rung].reason;
+    refusal->detail = say_why(&search, &ladder[rung]);
     if (rung > 0)
-        negotiate(planner, position, inquiry.refusal);
-    say_alternatives(&inquiry.flow, inquiry.refusal);
+        alternatives_find(space, replanner, position, refusal);
+    say_alternatives(&search.flow, refusal);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/plan/route/path.h"
+#include "control/model/path.h"
 
 uint32_t flow_max_hops(const struct flow *flow)
 {
@@ -45,6 +45,13 @@ void path_from_route(const struct route *route, struct path *out)
     out->hop_count = route->hop_count;
     for (uint32_t i = 0; i < route->hop_count; i++)
         out->links[i] = route->hops[i].link;
+}
+
+void path_set_from_placement(const struct placement *placement, struct path_set *out)
+{
+    out->count = placement->route_count;
+    for (uint32_t i = 0; i < out->count; i++)
+        path_from_route(&placement->routes[i], &out->at[i]);
 }
 
 struct route route_from_path(const struct problem *problem, const struct flow *flow,
@@ -97,4 +104,15 @@ bool paths_share_fate(const struct problem *problem, const struct flow *flow_a,
     /* With no other node in common, a shared cable can only join the two ends. */
     return a->hop_count == 1 && b->hop_count == 1 &&
            (a->links[0] == b->links[0] || problem->links.at[a->links[0]].reverse == b->links[0]);
+}
+
+bool path_sets_share_fate(const struct problem *problem, const struct flow *flow_a,
+                          const struct path_set *a, const struct flow *flow_b,
+                          const struct path_set *b)
+{
+    for (uint32_t i = 0; i < a->count; i++)
+        for (uint32_t j = 0; j < b->count; j++)
+            if (paths_share_fate(problem, flow_a, &a->at[i], flow_b, &b->at[j]))
+                return true;
+    return false;
 }

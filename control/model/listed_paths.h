@@ -5,7 +5,7 @@
 #include "control/model/plan.h"
 
 /* A position in the list, and the path that it has just passed. */
-struct listed {
+struct listed_paths {
     const uint32_t *nodes;
     uint32_t length;
 
@@ -15,8 +15,8 @@ struct listed {
 };
 
 /* Starts before the first path. Returns false if the flow is free to take any path. */
-bool listed_start(struct listed *listed, const struct problem *problem, const struct flow *flow,
-                  unsigned ignore);
+bool listed_paths_start(struct listed_paths *listed, const struct problem *problem,
+                        const struct flow *flow, unsigned ignore);
 
 /* Moves on in file order, past any path that has a loop or does not join the flow's ends. */
-bool listed_next(struct listed *listed);
+bool listed_paths_next(struct listed_paths *listed);

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/plan/route/listed.h"
+#include "control/model/listed_paths.h"
 
 #include "glbf/limits.h"
 
-bool listed_start(struct listed *listed, const struct problem *problem, const struct flow *flow,
-                  unsigned ignore)
+bool listed_paths_start(struct listed_paths *listed, const struct problem *problem,
+                        const struct flow *flow, unsigned ignore)
 {
-    *listed = (struct listed){.problem = problem, .flow = flow, .next = NO_INDEX};
+    *listed = (struct listed_paths){.problem = problem, .flow = flow, .next = NO_INDEX};
     if (flow->paths.count)
         listed->next = 0;
     else if (!(ignore & IGNORE_CANDIDATES))
@@ -14,7 +14,7 @@ bool listed_start(struct listed *listed, const struct problem *problem, const st
     return listed->next != NO_INDEX;
 }
 
-static void advance(struct listed *listed)
+static void advance(struct listed_paths *listed)
 {
     if (listed->flow->paths.count) {
         const position_list *path = &listed->flow->paths.at[listed->next++];
@@ -32,7 +32,7 @@ static void advance(struct listed *listed)
     }
 }
 
-static bool is_usable(const struct listed *listed)
+static bool is_usable(const struct listed_paths *listed)
 {
     if (listed->length == 0 || listed->length > GLBF_MAX_HOPS + 1 ||
         listed->nodes[0] != listed->flow->from ||
@@ -45,7 +45,7 @@ static bool is_usable(const struct listed *listed)
     return true;
 }
 
-bool listed_next(struct listed *listed)
+bool listed_paths_next(struct listed_paths *listed)
 {
     while (listed->next != NO_INDEX) {
         advance(listed);

@@ -2,10 +2,10 @@
 /* The flows that compete for a network in --order best, and the steps of that search. */
 #pragma once
 
-#include "control/plan/planner_private.h"
+#include "control/plan/route/routing.h"
 
-struct contest {
-    struct planner *planner;
+struct optimiser {
+    struct search_space *space;
     position_list flows; /* each of which could be placed if it were alone */
     double *scarcity;    /* by link: what 1 bit/s there costs others, in weight; or NULL */
 };
@@ -16,14 +16,13 @@ struct bid {
     position_list links; /* each route's, followed by NO_INDEX */
 };
 
-/* prices.c: sets the scarcity, and fills in one zeroed bid for each of the contest's flows. */
-void price_links(struct contest *contest, struct bid *bids);
+/* prices.c: sets the scarcity, and fills in one zeroed bid for each of the flows. */
+void prices_set(struct optimiser *optimiser, struct bid *bids);
 
-/* exchange.c */
+/* local_search.c */
 
-/* How much a booking keeps others out: its shares of its links' rates and queues, and their price.
- */
-double footprint(const struct contest *contest, const struct booking *booking);
+/* How much a booking keeps others out: its shares of links' rates and queues, and their price. */
+double optimiser_footprint(const struct optimiser *optimiser, const struct booking *booking);
 
 /* Improves the bookings by giving some up for others. */
-void exchange_flows(struct contest *contest);
+void local_search_run(struct optimiser *optimiser);

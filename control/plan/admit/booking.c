@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/plan/admit/booking.h"
+
+#include <math.h>
+
+/* Rates are multiples of 1/RATE_GRAIN bit/s, so that adding and removing leaves no residue. */
+#define RATE_GRAIN 65536.0
+/* The last hold absorbs the lateness of all hops before it, so it gets more of the slack. */
+#define LAST_HOP_SHARES 2
+
+struct wire_traffic wire_traffic(const struct flow *flow, uint32_t hops)
+{
+    uint32_t bytes = flow_wire_bytes(flow, hops);
+
+    return (struct wire_traffic){
+        .rate = floor(flow_wire_rate(flow, bytes) * RATE_GRAIN) / RATE_GRAIN,
+        .burst = 8.0 * bytes * flow->burst,
+        .frame = 8.0 * bytes,
+    };
+}
+
+/* Rounded up. */
+static ns_t drain_time(double bits, double rate)
+{
+    double time = bits * NS_PER_S / rate;
+
+    if (rate <= 0 || time >= (double)UNBOUNDED_NS)
+        return UNBOUNDED_NS;
+
+    ns_t whole = (ns_t)time;
+
+    return whole + ((double)whole < time);
+}
+
+static ns_t longest_wait(const struct port_load *port, double link_rate, double burst,
+                         uint8_t priority, ns_t lateness)
+{
+    double ahead = burst, blocking = BEST_EFFORT_BITS, higher_rate = 0;
+
+    for (int p = 0; port && p < GLBF_PRIORITIES; p++) {
+        const struct wire_traffic *sum = &port->classes[p].sum;
+
+        if (p < priority)
+            higher_rate += sum->rate;
+        if (p <= priority)
+            ahead += sum->burst;
+        else
+            blocking = MAX(blocking, sum->frame);
+    }
+    return drain_time(ahead + blocking + higher_rate * (double)lateness / NS_PER_S,
+                      link_rate - higher_rate);
+}
+
+ns_t port_bound_with(const struct port_load *port, double link_rate,
+                     const struct wire_traffic *traffic, uint8_t priority)
+{
+    return longest_wait(port, link_rate, traffic->burst, priority, port ? port->processing : 0);
+}
+
+ns_t port_queue_bound(const struct port_load *port, uint8_t priority)
+{
+    return longest_wait(port, port->rate, 0, priority, 0);
+}
+
+void booking_set_latest(struct booking *booking, ns_t latest)
+{
+    booking_each (replica, booking)
+        replica->budget = MIN(latest, booking->longest) - replica->transit;
+}
+
+void booking_paths(const struct booking *booking, struct path_set *out)
+{
+    out->count = booking->replica_count;
+    booking_each (replica, booking) {
+        struct path *path = &out->at[replica - booking->replicas];
+
+        path->hop_count = replica->hop_count;
+        for (uint32_t hop = 0; hop < replica->hop_count; hop++)
+            path->links[hop] = replica->hops[hop].port->link;
+    }
+}
+
+ns_t replica_latency(const struct booked_replica *replica)
+{
+    ns_t latency = replica->transit;
+
+    for (uint32_t hop = 0; hop < replica->hop_count; hop++)
+        latency += hop_bound(&replica->hops[hop]);
+    return latency;
+}
+
+ns_t booking_least_latency(const struct booking *booking)
+{
+    ns_t latency = 0;
+
+    booking_each (replica, booking)
+        latency = MAX(latency, replica_latency(replica));
+    return latency;
+}
+
+ns_t booking_planned_latency(const struct booking *booking)
+{
+    return booking->frozen ? booking->latency
+                           : MAX(booking->latency, booking_least_latency(booking));
+}
+
+/* Adds up to `amount` to a dwell. Returns how much that was. */
+static ns_t lengthen(ns_t *dwell, ns_t amount)
+{
+    amount = MIN(amount, GLBF_MAX_DWELL_NS - *dwell);
+    *dwell += amount;
+    return amount;
+}
+
+static void split(const struct booked_replica *replica, ns_t latency, ns_t *dwells)
+{
+    ns_t slack = latency - replica_latency(replica), shares = 0;
+
+    for (uint32_t hop = 0; hop < replica->hop_count; hop++)
+        if (!replica->hops[hop].lean)
+            shares += hop + 1 == replica->hop_count ? LAST_HOP_SHARES : 1;
+
+    ns_t share = shares ? slack / shares : 0;
+
+    for (uint32_t hop = 0; hop < replica->hop_count; hop++) {
+        dwells[hop] = hop_least_dwell(&replica->hops[hop]);
+        if (!replica->hops[hop].lean)
+            slack -= lengthen(&dwells[hop], share);
+    }
+    for (int lean = 0; lean < 2; lean++)
+        for (uint32_t hop = replica->hop_count; hop > 0 && slack > 0; hop--)
+            if (replica->hops[hop - 1].lean == lean)
+                slack -= lengthen(&dwells[hop - 1], slack);
+}
+
+bool replica_dwells(const struct booked_replica *replica, ns_t latency, ns_t *dwells)
+{
+    ns_t total = replica->transit;
+    bool covered = true;
+
+    for (uint32_t hop = 0; hop < replica->hop_count; hop++) {
+        const struct booked_hop *booked = &replica->hops[hop];
+
+        dwells[hop] = booked->dwell;
+        covered &= booked->dwell >= hop_least_dwell(booked);
+        total += booked->dwell - booked->port->processing;
+    }
+    if (replica->booking->frozen || (covered && total == latency))
+        return true;
+    split(replica, latency, dwells);
+    return false;
+}

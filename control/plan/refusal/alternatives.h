@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* The nearest requests that would fit, in place of a refused one. */
+#pragma once
+
+#include "control/plan/route/routing.h"
+
+/* A way to plan all flows afresh, with one of them changed. */
+struct replanner {
+    /* Whether that plan admits the changed flow. It uses up `work_left`. */
+    bool (*admits)(void *context, uint32_t position, const struct flow *changed);
+    void *context;
+    int64_t work_left; /* once it is spent, offers are no longer tried in a new plan */
+};
+
+void alternatives_find(struct search_space *space, const struct replanner *replanner, uint32_t flow,
+                       struct placement *refusal);

@@ -1,0 +1,15 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* The reason for a refusal, and the sentence that says it. */
+#pragma once
+
+#include "control/plan/refusal/alternatives.h"
+
+/* Records a refusal if the flow asks for what no network could give. Returns whether it does. */
+bool explain_unsupported(struct flow flow, struct placement *refusal);
+/* Records the refusal, with alternatives, of a flow that has just failed to book. */
+void explain_refusal(struct search_space *space, const struct replanner *replanner,
+                     uint32_t position, struct placement *refusal);
+
+/* A sentence about a limit of a node's memory. `verb` is "would" or "can". */
+char *explain_memory(const struct problem *problem, uint32_t flow, struct obstacle obstacle,
+                     const char *verb);

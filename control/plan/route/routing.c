@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "control/plan/route/routing.h"
+
+#include <string.h>
+
+#include "control/model/listed_paths.h"
+#include "control/plan/route/methods.h"
+
+#define MAX_ATTEMPTS 8
+/* What the last resorts may take for all flows together, about a second. */
+#define MAX_THOROUGH_WORK 150000000
+
+enum outcome {
+    FOUND,
+    IMPOSSIBLE,
+    UNDECIDED
+};
+
+/* Parallel cables often share a duct, so a direct path bans its twins here too. */
+static void ban_path(struct path_search *search, const struct path *path, bool banned)
+{
+    for (uint32_t hop = 1; hop < path->hop_count; hop++)
+        search_ban_node(search, search->problem->links.at[path->links[hop]].from, banned);
+    if (path->hop_count == 1)
+        search->skip_direct = banned;
+}
+
+/* Adds the cheapest path that avoids those before it, until there are enough or none is left. */
+static bool add_one_by_one(struct path_search *search, struct path_set *paths)
+{
+    uint32_t banned = 0;
+
+    while (paths->count < search->flow->replicas) {
+        ban_path(search, &paths->at[banned++], true);
+        if (shortest_path(search, &paths->at[paths->count]))
+            break;
+        paths->count++;
+    }
+    while (banned > 0)
+        ban_path(search, &paths->at[--banned], false);
+    return paths->count == search->flow->replicas;
+}
+
+/* One by one is far quicker than a minimum-cost flow, and on a first attempt nearly as good. */
+static enum obstacle_kind cheapest_paths(struct path_search *search, bool exact,
+                                         struct path_set *out)
+{
+    enum obstacle_kind kind = shortest_path(search, &out->at[0]);
+
+    out->count = 1;
+    if (kind || search->flow->replicas == 1 || (!exact && add_one_by_one(search, out)))
+        return kind;
+    return disjoint_paths(search, out);
+}
+
+/* Turns to a metric that has not been tried and that gives more weight to what went wrong. */
+static bool change_metric(struct path_search *search, enum obstacle_kind kind, unsigned *tried)
+{
+    static const struct {
+        enum obstacle_kind kind;
+        enum metric metric;
+    } remedies[] = {
+        {OBSTACLE_SLOW, METRIC_BRISK},           {OBSTACLE_SLOW, METRIC_FASTEST},
+        {OBSTACLE_UNRELIABLE, METRIC_MIXED},     {OBSTACLE_UNRELIABLE, METRIC_SUREST},
+        {OBSTACLE_TOO_MANY_HOPS, METRIC_FEWEST},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(remedies); i++) {
+        if (remedies[i].kind == kind && !(*tried & 1U << remedies[i].metric)) {
+            *tried |= 1U << remedies[i].metric;
+            search_set_metric(search, remedies[i].metric);
+            return true;
+        }
+    }
+    return false;
+}
+
+/* With `by_flow`, the metrics that measure a limit find replicas by a minimum-cost flow. */
+static enum outcome try_cheapest(struct path_search *search, bool by_flow, struct path_set *out)
+{
+    unsigned tried = 1U << search->query->metric;
+    bool narrowed = false;
+
+    for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        bool exact = by_flow && search->weights.load == 0;
+        struct obstacle obstacle = obstacle_at(cheapest_paths(search, exact, out), NO_INDEX, 0);
+
+        if (!obstacle.kind)
+            obstacle = search_accept(search, out);
+        switch (obstacle.kind) {
+        case OBSTACLE_NONE:
+            return FOUND;
+        case OBSTACLE_NO_PATH:
+            return narrowed ? UNDECIDED : IMPOSSIBLE;
+        case OBSTACLE_FULL:
+        case OBSTACLE_LONG_DWELL:
+        case OBSTACLE_QUEUED:
+        case OBSTACLE_DELAYS:
+        case OBSTACLE_HOLD:
+        case OBSTACLE_LONG_QUEUE:
+        case OBSTACLE_TRAIL:
+            /* A guess: the link might serve as part of another path. */
+            search_ban_link(search, obstacle.link);
+            narrowed = true;
+            break;
+        default:
+            search->space->met_long_path |= obstacle.kind == OBSTACLE_TOO_MANY_HOPS;
+            if (!change_metric(search, obstacle.kind, &tried))
+                return UNDECIDED;
+        }
+    }
+    return UNDECIDED;
+}
+
+/* A flow to its own source never leaves the node. */
+static bool stay_at_source(const struct path_search *search, struct path_set *out)
+{
+    out->count = search->flow->replicas;
+    for (uint32_t i = 0; i < out->count; i++)
+        out->at[i].hop_count = 0;
+    return !search_accept(search, out).kind;
+}
+
+static bool try_harder(struct search_space *space, const struct path_query *query,
+                       struct path_set *out)
+{
+    uint64_t start = space->loads->work;
+    enum outcome outcome = UNDECIDED;
+    struct path_search search;
+
+    if (query->flow->replicas > 1 && space->problem->links.count > SMALL_NETWORK &&
+        search_start(&search, space, query))
+        outcome = try_cheapest(&search, true, out);
+    if (outcome == UNDECIDED && search_start(&search, space, query) &&
+        backtrack_paths(&search, out))
+        outcome = FOUND;
+    space->thorough_work += space->loads->work - start;
+    return outcome == FOUND;
+}
+
+bool routing_find(struct search_space *space, const struct path_query *query, struct path_set *out)
+{
+    struct path_search search;
+    struct listed_paths listed;
+
+    if ((query->rules & RULE_MEMORY) &&
+        node_memory_check_ends(&space->loads->memory, query->flow, query->flow->replicas).kind) {
+        space->met_full_memory = true;
+        return false;
+    }
+    if (!search_start(&search, space, query))
+        return false;
+    if (query->flow->from == query->flow->to)
+        return stay_at_source(&search, out);
+    if (listed_paths_start(&listed, space->problem, query->flow, space->ignore))
+        return choose_listed_paths(&search, out);
+
+    enum outcome outcome = try_cheapest(&search, space->problem->links.count <= SMALL_NETWORK, out);
+
+    if (outcome == UNDECIDED && query->thorough && space->thorough_work < MAX_THOROUGH_WORK)
+        return try_harder(space, query, out);
+    return outcome == FOUND;
+}
+
+/* Of the avoided flows that the paths meet, the first by id; or NO_INDEX. */
+static uint32_t avoided_flow_met(const struct search_space *space, const struct path_query *query,
+                                 const struct path_set *paths)
+{
+    const struct flow *flows = space->problem->flows.at;
+    uint32_t first = NO_INDEX;
+    struct path_set theirs;
+
+    vec_each (avoided, &space->avoidance.of.at[query->position]) {
+        const struct booking *booking = space->loads->bookings.at[avoided->flow];
+
+        if (!booking || !anti_affinity_binds(avoided, query->flow) ||
+            (first != NO_INDEX && strcmp(flows[avoided->flow].id, flows[first].id) >= 0))
+            continue;
+        booking_paths(booking, &theirs);
+        if (path_sets_share_fate(space->problem, query->flow, paths, &flows[avoided->flow],
+                                 &theirs))
+            first = avoided->flow;
+    }
+    return first;
+}
+
+struct obstacle routing_try(struct search_space *space, const struct path_query *query,
+                            const struct path_set *paths)
+{
+    struct path_search search;
+    uint32_t avoided =
+        query->rules & RULE_ANTI_AFFINITY ? avoided_flow_met(space, query, paths) : NO_INDEX;
+
+    if (avoided != NO_INDEX)
+        return (struct obstacle){.kind = OBSTACLE_ANTI_AFFINITY, .link = NO_INDEX, .flow = avoided};
+    search_start(&search, space, query);
+    return search_accept(&search, paths);
+}
