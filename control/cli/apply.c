@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/cli/changing.h"
 #include "control/cli/commands.h"
-#include "control/cli/planning.h"
+#include "control/cli/common/change_flags.h"
+#include "control/cli/common/planning.h"
 
 static const char about[] =
     "Makes the files the controller's whole network and flows. Flows that stay are not disturbed.\n"
@@ -14,13 +14,13 @@ int command_apply(int argc, char **argv)
     struct change_options *options = &flags.options;
     struct planning_flags planning = {0};
     const struct option_spec specs[] = {
-        CHANGE_OPTIONS(&flags),
+        change_flags_group(&flags),
         {"force", OPTION_FLAG, &options->force, NULL, "go ahead even if a running flow is refused"},
         {"replan", OPTION_FLAG, &options->replan, NULL,
          "place every flow afresh, which may interrupt those that move"},
         {"no-damper", OPTION_FLAG, &options->no_damper, NULL,
          "forward without holding, for comparison"},
-        PLANNING_OPTIONS(&planning),
+        planning_flags_group(&planning),
         READ_OPTIONS(&options->read),
         {0},
     };

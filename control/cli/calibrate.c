@@ -3,7 +3,7 @@
 
 #include "control/api/deployment.h"
 #include "control/cli/commands.h"
-#include "control/cli/connect.h"
+#include "control/cli/common/connect.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/write.h"
 #include "control/host/calibration_output.h"
@@ -28,7 +28,7 @@ enum only {
     BOTH
 };
 
-struct settings {
+struct calibrate_flags {
     struct controller_target target;
     struct read_options read;
     const char *output;
@@ -37,7 +37,7 @@ struct settings {
     bool json, keep_going;
 };
 
-static int parse(int argc, char **argv, struct settings *settings, struct error *err)
+static int parse(int argc, char **argv, struct calibrate_flags *settings, struct error *err)
 {
     const struct option_spec options[] = {
         {"output", OPTION_TEXT, &settings->output, "FILE", "write there, which may be an input"},
@@ -49,7 +49,7 @@ static int parse(int argc, char **argv, struct settings *settings, struct error 
         {"keep-going", OPTION_FLAG, &settings->keep_going, NULL,
          "write even so, with the old values of what could not be measured"},
         {"json", OPTION_FLAG, &settings->json, NULL, "print the measurements as JSON instead"},
-        CONTROLLER_OPTIONS(&settings->target),
+        connect_flags_group(&settings->target),
         READ_OPTIONS(&settings->read),
         {0},
     };
@@ -81,7 +81,7 @@ static int complete(struct client *client, bool from_files, struct problem *prob
     return 0;
 }
 
-static int measure(struct client *client, const struct settings *settings,
+static int measure(struct client *client, const struct calibrate_flags *settings,
                    struct calibration *calibration, struct error *err)
 {
     AUTO_ARENA arena = {0};
@@ -105,7 +105,7 @@ static int measure(struct client *client, const struct settings *settings,
     return code;
 }
 
-static int write_problem(const struct settings *settings, const struct problem *problem,
+static int write_problem(const struct calibrate_flags *settings, const struct problem *problem,
                          struct error *err)
 {
     AUTO_FREE char *text = NULL;
@@ -125,16 +125,15 @@ static int write_problem(const struct settings *settings, const struct problem *
 }
 
 /* Returns the exit status. */
-static int conclude(const struct settings *settings, const struct calibration *calibration,
+static int conclude(const struct calibrate_flags *settings, const struct calibration *calibration,
                     struct problem *problem)
 {
     struct error err;
 
     if (settings->json) {
-        json_t *root = calibration_json(calibration);
+        json_auto_t *root = calibration_json(calibration);
 
         json_print(root, stdout);
-        json_decref(root);
     } else {
         calibration_print(calibration, settings->output ? stdout : stderr);
     }
@@ -153,7 +152,7 @@ static int conclude(const struct settings *settings, const struct calibration *c
 
 int command_calibrate(int argc, char **argv)
 {
-    struct settings settings = {.duration = 5 * NS_PER_S, .only = BOTH};
+    struct calibrate_flags settings = {.duration = 5 * NS_PER_S, .only = BOTH};
     CLEANUP(problem_free) struct problem problem = {0};
     CLEANUP(calibration_free) struct calibration calibration = {0};
     struct client *client = NULL;

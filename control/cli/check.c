@@ -1,20 +1,13 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/plan/check.h"
+
 #include "control/cli/commands.h"
+#include "control/cli/common/planning.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/read.h"
 #include "lib/log.h"
 #include "lib/os/malloc_tuning.h"
 #include "lib/text/text.h"
-
-static size_t count_admitted(const struct plan *plan)
-{
-    size_t count = 0;
-
-    vec_each (placement, &plan->flows)
-        count += placement->admitted;
-    return count;
-}
 
 static void print_json(const struct problem *problem, const struct plan *plan,
                        const fault_list *faults)
@@ -27,12 +20,12 @@ static void print_json(const struct problem *problem, const struct plan *plan,
                             fault->flow == NO_INDEX ? NULL : problem->flows.at[fault->flow].id,
                             "detail", fault->text));
 
-    json_t *root = json_pack("{s:i, s:b, s:I, s:I, s:o}", "format", 1, "valid", faults->count == 0,
-                             "flows", (json_int_t)plan->flows.count, "admitted",
-                             (json_int_t)count_admitted(plan), "faults", list);
+    json_auto_t *root =
+        json_pack("{s:i, s:b, s:I, s:I, s:o}", "format", 1, "valid", faults->count == 0, "flows",
+                  (json_int_t)plan->flows.count, "admitted",
+                  (json_int_t)planning_count_admitted(plan), "faults", list);
 
     json_print(root, stdout);
-    json_decref(root);
 }
 
 static void print_text(const struct problem *problem, const struct plan *plan,
@@ -49,7 +42,7 @@ static void print_text(const struct problem *problem, const struct plan *plan,
         puts(line);
     }
     printf("The plan is %s: %zu of %zu flow%s admitted, %zu rule%s broken.\n",
-           faults->count ? "not valid" : "valid", count_admitted(plan), plan->flows.count,
+           faults->count ? "not valid" : "valid", planning_count_admitted(plan), plan->flows.count,
            text_plural(plan->flows.count), faults->count, text_plural(faults->count));
 }
 
@@ -102,9 +95,6 @@ int command_check(int argc, char **argv)
     if (plan.ignore)
         log_warning("the plan was made with --ignore, and what it ignored is not checked");
     check_plan(&problem, &plan, &faults);
-    if (json)
-        print_json(&problem, &plan, &faults);
-    else
-        print_text(&problem, &plan, &faults);
+    (json ? print_json : print_text)(&problem, &plan, &faults);
     return faults.count ? STATUS_UNMET : STATUS_OK;
 }

@@ -15,14 +15,13 @@ static void print_json(const struct features *features, const struct timer_laten
 
     uname(&host);
 
-    json_t *root = json_pack("{s:i, s:b, s:s, s:s?, s:o, s:I, s:o}", "format", 1, "ok",
-                             !findings_count(list, GRADE_FAIL), "kernel", host.release, "hold",
-                             examine_hold(features), "lateness_ns", lateness_json(lateness),
-                             "processing_ns", (json_int_t)timer_lateness_allowance(lateness->p999),
-                             "findings", findings_json(list));
+    json_auto_t *root = json_pack(
+        "{s:i, s:b, s:s, s:s?, s:o, s:I, s:o}", "format", 1, "ok",
+        !findings_count(list, GRADE_FAIL), "kernel", host.release, "hold", examine_hold(features),
+        "lateness_ns", lateness_json(lateness), "processing_ns",
+        (json_int_t)timer_lateness_allowance(lateness->p999), "findings", findings_json(list));
 
     json_print(root, stdout);
-    json_decref(root);
 }
 
 static void print_text(const finding_list *list)
@@ -52,7 +51,7 @@ int command_doctor(int argc, char **argv)
         "an agent cannot run here.",
         options};
     struct features features;
-    finding_list list = {0};
+    CLEANUP(findings_free) finding_list list = {0};
     struct error err;
     int count = options_parse(&usage, argc, argv, &err);
 
@@ -60,12 +59,9 @@ int command_doctor(int argc, char **argv)
         return error_report(&err);
     features_probe(&features);
     examine_features(&features, &list);
-    for (int i = 0; i < count; i++) {
-        if (examine_interface(argv[i], &list, &err)) {
-            findings_free(&list);
+    for (int i = 0; i < count; i++)
+        if (examine_interface(argv[i], &list, &err))
             return error_report(&err);
-        }
-    }
 
     struct slew_sample start = slew_sample();
     struct timer_lateness lateness = timer_lateness_measure(duration, NULL, NULL);
@@ -77,8 +73,5 @@ int command_doctor(int argc, char **argv)
     else
         print_text(&list);
 
-    int status = findings_count(&list, GRADE_FAIL) ? STATUS_HOST : STATUS_OK;
-
-    findings_free(&list);
-    return status;
+    return findings_count(&list, GRADE_FAIL) ? STATUS_HOST : STATUS_OK;
 }

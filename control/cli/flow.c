@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/cli/changing.h"
 #include "control/cli/commands.h"
+#include "control/cli/common/change_flags.h"
 
 static const char about_add[] =
     "Adds the flows in the files to the controller's network. Running flows are not disturbed.\n"
@@ -14,7 +14,7 @@ static int flow_add(int argc, char **argv)
 {
     struct change_flags flags = {0};
     const struct option_spec specs[] = {
-        CHANGE_OPTIONS(&flags),
+        change_flags_group(&flags),
         {"replace", OPTION_FLAG, &flags.options.replace, NULL,
          "change a running flow that has the same id"},
         READ_OPTIONS(&flags.options.read),
@@ -30,9 +30,9 @@ static int flow_add(int argc, char **argv)
 static int flow_del(int argc, char **argv)
 {
     struct change_flags flags = {0};
-    const struct option_spec specs[] = {CHANGE_OPTIONS(&flags), {0}};
+    const struct option_spec specs[] = {change_flags_group(&flags), {0}};
     struct client *client = NULL;
-    json_t *outcome = NULL;
+    json_t *reply = NULL;
     struct error err;
     int count = options_parse(&(struct usage){"glbf flow del ID... [OPTION...]", about_del, specs},
                               argc, argv, &err);
@@ -43,10 +43,10 @@ static int flow_del(int argc, char **argv)
         return error_report(&err);
 
     int result = controller_connect(&flags.target, &client, &err)
-                     ?: client_remove(client, argv, count, &flags.options, &outcome, &err);
+                     ?: client_remove(client, argv, count, &flags.options, &reply, &err);
 
     client_close(client);
-    return result < 0 ? error_report(&err) : change_finish(outcome, &flags);
+    return result < 0 ? error_report(&err) : change_finish(reply, &flags);
 }
 
 int command_flow(int argc, char **argv)

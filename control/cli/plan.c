@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/commands.h"
-#include "control/cli/planning.h"
+#include "control/cli/common/planning.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/plan_text.h"
 #include "control/formats/read.h"
@@ -12,14 +12,6 @@ static const char about[] =
     "Places flows on a network, and prints each one's routes and latency, or why it is refused.\n"
     "The files make one problem, in any order: YAML, JSON, dgLBF facts, GML, GraphML, node-link\n"
     "JSON, CSV or TSV. '-' is standard input. The exit status is 1 if a flow is refused.";
-
-static bool all_admitted(const struct plan *plan)
-{
-    vec_each (placement, &plan->flows)
-        if (!placement->admitted)
-            return false;
-    return true;
-}
 
 static void warn(const struct problem *problem, const struct plan *plan)
 {
@@ -44,7 +36,7 @@ int command_plan(int argc, char **argv)
         {"csv", OPTION_FLAG, &csv, NULL, "print the plan as CSV, a row for each flow"},
         {"calculus", OPTION_CHOICE, &calculus, CALCULUS_WORDS,
          "'paper' is the dgLBF paper's arithmetic (wire)"},
-        PLANNING_OPTIONS(&flags),
+        planning_flags_group(&flags),
         READ_OPTIONS(&reading),
         {0},
     };
@@ -73,5 +65,5 @@ int command_plan(int argc, char **argv)
 
     setvbuf(stdout, buffer, _IOFBF, sizeof(buffer));
     (json ? plan_json_write : csv ? plan_write_csv : plan_write_table)(&problem, &plan, stdout);
-    return all_admitted(&plan) ? STATUS_OK : STATUS_UNMET;
+    return planning_status(&plan);
 }

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "control/cli/commands.h"
-#include "control/cli/probe_flow.h"
+#include "control/cli/common/probe_flow.h"
 #include "control/formats/plan_json.h"
 #include "control/measure/probe/probe.h"
 #include "control/measure/probe/reflector.h"
@@ -14,7 +14,7 @@
 #define MAX_DURATION (365 * 86400 * NS_PER_S)
 
 /* What both ends take. */
-struct end {
+struct probe_end {
     struct flow_flags flags;
     ns_t duration;
     int timestamps;
@@ -22,7 +22,8 @@ struct end {
     bool any_port;
 };
 
-static int parse_end(struct usage usage, struct end *end, int argc, char **argv, struct error *err)
+static int parse_end(struct usage usage, struct probe_end *end, int argc, char **argv,
+                     struct error *err)
 {
     struct flow_flags *flags = &end->flags;
     const struct option_spec options[] = {
@@ -33,7 +34,7 @@ static int parse_end(struct usage usage, struct end *end, int argc, char **argv,
         {.kind = OPTION_GROUP, .target = (void *)usage.options},
         {"timestamps", OPTION_CHOICE, &end->timestamps, TIMESTAMPS_WORDS,
          "the NIC's where it has them, or the kernel's (default auto)"},
-        CONTROLLER_OPTIONS(&flags->controller),
+        connect_flags_group(&flags->controller),
         READ_OPTIONS(&flags->read),
         {0},
     };
@@ -60,7 +61,7 @@ static int close_csv(FILE *csv, const char *path, struct error *err)
 
 static int send_and_print(struct probe_options *options, const char *csv_path, bool json)
 {
-    struct readings readings;
+    struct probe_result result;
     struct error err;
 
     if (csv_path)
@@ -70,30 +71,29 @@ static int send_and_print(struct probe_options *options, const char *csv_path, b
         return error_report(&err);
     }
     interrupt_defer();
-    if (probe_run(options, &readings, &err)) {
+    if (probe_run(options, &result, &err)) {
         if (options->csv && options->csv != stdout)
             fclose(options->csv);
         return error_report(&err);
     }
 
     FILE *out = options->csv == stdout ? stderr : stdout;
-    int status = readings.verdict == VERDICT_MISSED ? STATUS_UNMET : STATUS_OK;
+    int status = result.verdict == VERDICT_MISSED ? STATUS_UNMET : STATUS_OK;
 
     if (json) {
-        json_t *root = readings_json(&readings);
+        json_auto_t *root = probe_result_json(&result);
 
         json_print(root, out);
-        json_decref(root);
     } else {
-        readings_print(&readings, out);
+        probe_result_print(&result, out);
     }
-    readings_free(&readings);
+    probe_result_free(&result);
     return options->csv && close_csv(options->csv, csv_path, &err) ? error_report(&err) : status;
 }
 
 static int probe_send(int argc, char **argv)
 {
-    struct end end = {flow_flags_none(), 10 * NS_PER_S};
+    struct probe_end end = {flow_flags_none(), 10 * NS_PER_S};
     struct flow_flags *flags = &end.flags;
     ns_t clock_error = NS_NEVER;
     int pattern = PATTERN_STEADY;
@@ -152,7 +152,7 @@ static int probe_send(int argc, char **argv)
 
 static int probe_reflect(int argc, char **argv)
 {
-    struct end end = {flow_flags_none(), NS_NEVER};
+    struct probe_end end = {flow_flags_none(), NS_NEVER};
     const struct option_spec options[] = {
         {"duration", OPTION_TIME, &end.duration, "TIME", "how long to run (default: until Ctrl-C)"},
         {0},

@@ -7,7 +7,7 @@
 #include "control/report/input/complete.h"
 #include "control/report/report.h"
 
-struct request {
+struct report_flags {
     const char *output;
     struct report_options report;
     struct read_options read;
@@ -48,7 +48,7 @@ static int complete(json_t *root, const struct input *saved, char **files, int c
     return code ? code : report_complete(root, saved, &problem, err);
 }
 
-static int draw(struct request *request, char **files, int count, struct error *err)
+static int draw(struct report_flags *flags, char **files, int count, struct error *err)
 {
     CLEANUP(input_free) struct input saved = {0};
     json_error_t fault;
@@ -62,25 +62,25 @@ static int draw(struct request *request, char **files, int count, struct error *
     if (!root)
         return error_input(err, "%s:%d: expected the JSON of a plan, a status or a run: %s",
                            saved.name, fault.line, fault.text);
-    if (count > 1 && (code = complete(root, &saved, files + 1, count - 1, &request->read, err)))
+    if (count > 1 && (code = complete(root, &saved, files + 1, count - 1, &flags->read, err)))
         return code;
-    request->report.source = saved.name;
-    return report_write(request->output ? request->output : "-", root, &request->report, err);
+    flags->report.source = saved.name;
+    return report_write(flags->output ? flags->output : "-", root, &flags->report, err);
 }
 
 int command_report(int argc, char **argv)
 {
-    struct request request = {.report.details = UINT64_MAX};
+    struct report_flags flags = {.report.details = UINT64_MAX};
     const struct option_spec options[] = {
-        {"output", OPTION_TEXT, &request.output, "OUT.html",
+        {"output", OPTION_TEXT, &flags.output, "OUT.html",
          "write the page here (default: standard output)"},
-        {"figures", OPTION_TEXT, &request.report.figures, "FOLDER",
+        {"figures", OPTION_TEXT, &flags.report.figures, "FOLDER",
          "also write each figure there, as an SVG file"},
-        {"flow", OPTION_LIST, &request.report.flows, "ID",
+        {"flow", OPTION_LIST, &flags.report.flows, "ID",
          "draw this flow's own figures; may be repeated"},
-        {"details", OPTION_COUNT, &request.report.details, "N",
+        {"details", OPTION_COUNT, &flags.report.details, "N",
          "draw those of N more flows, worst first (default: 24, or 0 with --flow)", .max = 1e6},
-        READ_OPTIONS(&request.read),
+        READ_OPTIONS(&flags.read),
         {0},
     };
     const struct usage usage = {
@@ -91,12 +91,12 @@ int command_report(int argc, char **argv)
         options};
     struct error err;
     int count = options_parse(&usage, argc, argv, &err);
-    int code = count < 0 ? count : check_output(request.output, argv, count, &err);
+    int code = count < 0 ? count : check_output(flags.output, argv, count, &err);
 
-    if (request.report.details == UINT64_MAX)
-        request.report.details = request.report.flows.count ? 0 : REPORT_DEFAULT_DETAILS;
+    if (flags.report.details == UINT64_MAX)
+        flags.report.details = flags.report.flows.count ? 0 : REPORT_DEFAULT_DETAILS;
     if (!code)
-        code = draw(&request, argv, count, &err);
-    vec_free(&request.report.flows);
+        code = draw(&flags, argv, count, &err);
+    vec_free(&flags.report.flows);
     return code ? error_report(&err) : STATUS_OK;
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/api/metrics.h"
 #include "control/cli/commands.h"
-#include "control/cli/connect.h"
+#include "control/cli/common/connect.h"
 #include "control/client/status_text.h"
 #include "control/formats/plan_json.h"
 
@@ -26,7 +26,7 @@ int command_status(int argc, char **argv)
         {"prometheus", OPTION_FLAG, &prometheus, NULL, "print Prometheus metrics"},
         {"reset-peaks", OPTION_FLAG, &reset, NULL, "start the peaks anew after showing them"},
         {"no-counters", OPTION_FLAG, &no_counters, NULL, "ask no agent"},
-        CONTROLLER_OPTIONS(&target),
+        connect_flags_group(&target),
         {0},
     };
     struct network_status status = {0};

@@ -15,7 +15,6 @@
 #include <sys/wait.h>
 
 #include "control/lab/emulation/delay_line.h"
-#include "control/lab/lab_folder.h"
 #include "control/lab/network/cabling.h"
 #include "glbf/link_check.h"
 #include "lib/log.h"
@@ -118,14 +117,14 @@ static pid_t fork_into(int netns, const char *log_path, bool transient)
     if (log < 0)
         return -errno;
 
-    NETNS_VISIT int home = netns_visit(netns);
-    pid_t parent = getpid(), child = home < 0 ? home : fork();
+    NETNS_VISIT int origin = netns_visit(netns);
+    pid_t parent = getpid(), child = origin < 0 ? origin : fork();
 
     if (child == 0) {
-        home = -1;
+        origin = -1;
         detach(TAKE(log, -1), parent, transient);
     }
-    return child == -1 && home >= 0 ? -errno : child;
+    return child == -1 && origin >= 0 ? -errno : child;
 }
 
 static int launch(struct daemon *daemon, int netns, const char **command, bool transient,
@@ -168,7 +167,8 @@ static int explain_exit(const struct daemon *daemon, int status, struct error *e
 
 static bool is_ready(const struct lab *lab, const struct daemon *daemon)
 {
-    return daemon->socket ? is_listening(daemon->socket) : lab->cables->line_state != LINE_ABSENT;
+    return daemon->socket ? is_listening(daemon->socket)
+                          : lab->cables->delay_line_state != DELAY_LINE_ABSENT;
 }
 
 static int await_ready(const struct lab *lab, const struct daemon *daemon, struct error *err)
@@ -189,9 +189,9 @@ static int await_ready(const struct lab *lab, const struct daemon *daemon, struc
 }
 
 /* One host carries the checks of all cables, so a large lab checks each less often. */
-static ns_t link_check_for(const struct layout *layout)
+static ns_t link_check_for(const struct lab_topology *topology)
 {
-    return GLBF_CHECK_DEFAULT_NS * MAX(howmany(layout->ends.count, ENDS_AT_FULL_PACE), 1);
+    return GLBF_CHECK_DEFAULT_NS * MAX(howmany(topology->ends.count, ENDS_AT_FULL_PACE), 1);
 }
 
 static int launch_controller(const struct lab *lab, const struct lab_options *options,
@@ -199,7 +199,7 @@ static int launch_controller(const struct lab *lab, const struct lab_options *op
 {
     AUTO_FREE char *address = lab_controller_address(lab->name);
     AUTO_FREE char *state = lab_path(lab->name, "controller.db");
-    ns_t timeout = options->link_check >= 0 ? options->link_check : link_check_for(&lab->layout);
+    ns_t timeout = options->link_check >= 0 ? options->link_check : link_check_for(&lab->topology);
     AUTO_FREE char *check = xasprintf("%lldns", (long long)timeout);
     const char *command[] = {CONTROLLER, "--listen",     address, "--state",
                              state,      "--link-check", check,   NULL};
@@ -213,7 +213,7 @@ static int launch_controller(const struct lab *lab, const struct lab_options *op
 static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_options *options,
                         struct daemon *daemon, struct error *err)
 {
-    AUTO_FREE char *address = lab_agent_address(lab, node);
+    AUTO_FREE char *address = lab_agent_address(lab->name, node);
     /* From 0 to 22 hours, and far apart for nodes that are listed together. */
     AUTO_FREE char *offset = xasprintf("%us", options->clock_offsets ? node * 7 % 23 * 3600 : 0);
     AUTO_FREE char *flows = xasprintf("--max-flows=%u", options->max_flows);
@@ -235,9 +235,9 @@ static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_o
         *more = seed;
     }
     *daemon = (struct daemon){
-        .what = xasprintf("the agent of node '%s'", lab->layout.nodes.at[node].name),
-        .socket = lab_node_path(lab, node, "sock"),
-        .log = lab_node_path(lab, node, "log"),
+        .what = xasprintf("the agent of node '%s'", lab->topology.nodes.at[node].name),
+        .socket = lab_node_path(lab->name, node, "sock"),
+        .log = lab_node_path(lab->name, node, "log"),
     };
     return launch(daemon, lab->netns[node], command, options->transient, err);
 }
@@ -245,7 +245,7 @@ static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_o
 int daemons_start_control(const struct lab *lab, const struct lab_options *options,
                           struct error *err)
 {
-    size_t nodes = lab->layout.nodes.count, at_once = STARTS_PER_CPU * get_nprocs(), launched = 0;
+    size_t nodes = lab->topology.nodes.count, at_once = STARTS_PER_CPU * get_nprocs(), launched = 0;
     AUTO_FREE struct daemon *daemons = xcalloc(nodes + 1, sizeof(*daemons));
     int code = launch_controller(lab, options, &daemons[nodes], err);
 
@@ -263,43 +263,46 @@ int daemons_start_control(const struct lab *lab, const struct lab_options *optio
     return code;
 }
 
-static bool needs_line(const struct layout *layout)
+static bool needs_delay_line(const struct lab_topology *topology)
 {
-    vec_each (end, &layout->ends)
-        if (end->emulation == EMULATION_LINE)
+    vec_each (end, &topology->ends)
+        if (end->emulation == EMULATION_DELAY_LINE)
             return true;
     return false;
 }
 
-static _Noreturn void be_the_line(const struct lab *lab)
+static _Noreturn void run_delay_line(const struct lab *lab)
 {
-    VEC(struct line_direction) directions = {0};
+    VEC(struct delay_line_direction) directions = {0};
     struct error err;
-    struct line *line;
+    struct delay_line *line;
 
     prctl(PR_SET_NAME, "glbf-line");
-    for (uint32_t end = 0; end < lab->layout.ends.count; end++) {
-        const struct lab_end *at = &lab->layout.ends.at[end];
+    for (uint32_t end = 0; end < lab->topology.ends.count; end++) {
+        const struct lab_end *at = &lab->topology.ends.at[end];
 
-        if (at->emulation == EMULATION_LINE)
-            vec_push(&directions, (struct line_direction){wire_index(end), wire_index(far_end(end)),
-                                                          at->delay, at->rate, end});
+        if (at->emulation == EMULATION_DELAY_LINE)
+            vec_push(&directions,
+                     (struct delay_line_direction){wire_index(end), wire_index(far_end(end)),
+                                                   at->delay, at->rate, end});
     }
-    if (line_open(directions.at, directions.count, lab->layout.mtu, lab->cables, &line, &err) < 0)
+    if (delay_line_open(directions.at, directions.count, lab->topology.mtu, lab->cables, &line,
+                        &err) < 0)
         _exit(error_report(&err));
-    line_run(line);
+    delay_line_run(line);
 }
 
-int daemons_start_line(const struct lab *lab, const struct lab_options *options, struct error *err)
+int daemons_start_delay_line(const struct lab *lab, const struct lab_options *options,
+                             struct error *err)
 {
     AUTO_FREE char *log = lab_path(lab->name, "line.log");
     struct daemon line = {.what = "the delay line", .log = log};
 
-    if (!needs_line(&lab->layout))
+    if (!needs_delay_line(&lab->topology))
         return 0;
     line.pid = fork_into(lab->wire, log, options->transient);
     if (line.pid == 0)
-        be_the_line(lab);
+        run_delay_line(lab);
     if (line.pid < 0)
         return error_errno(err, line.pid, "cannot start the delay line");
     return await_ready(lab, &line, err);

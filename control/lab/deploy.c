@@ -1,53 +1,80 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/lab/deploy.h"
 
-#include "control/lab/lab_folder.h"
+#include "control/lab/instance/enter.h"
+#include "control/lab/instance/lab_json.h"
+#include "control/lab/network/cabling.h"
+#include "control/lab/network/delay_check.h"
+#include "control/lab/network/routes.h"
+
+int lab_create(const char *name, struct lab_topology *topology, const struct lab_options *options,
+               struct lab **out, struct error *err)
+{
+    struct lab *lab;
+    int code = lab_claim(name, topology, &lab, err);
+
+    if (code)
+        return code;
+    code = cabling_create(lab, err) ?: routes_create(lab, err);
+    code = code ?: daemons_start_delay_line(lab, options, err) ?: delay_check_run(lab, err);
+    code = code ?: daemons_start_control(lab, options, err);
+    code = code ?: enter_write_hosts(lab, err) ?: lab_json_save(lab->name, &lab->topology, err);
+    if (code)
+        return lab_destroy(lab, code, err);
+    *out = lab;
+    return 0;
+}
+
+int lab_connect(const char *name, struct client **out, struct error *err)
+{
+    if (lab_check_name(name, err) < 0)
+        return -EINVAL;
+
+    AUTO_FREE char *address = lab_controller_address(name);
+    int result = client_connect(address, NULL, out, err);
+
+    if (result == -ENOENT)
+        return error_host(err, "the lab '%s' is not up, or has no controller; see glbf lab up",
+                          name ?: LAB_DEFAULT_NAME);
+    return result == -EACCES ? lab_folder_cannot_open(name, result, err) : result;
+}
 
 static void wire_node(const struct lab *lab, uint32_t position, struct node *node)
 {
     free(node->agent);
-    node->agent = lab_agent_address(lab, position);
+    node->agent = lab_agent_address(lab->name, position);
     if (!node->address.family)
-        node->address = lab->layout.nodes.at[position].address[LAB_IPV4];
+        node->address = lab->topology.nodes.at[position].address[LAB_IPV4];
     /* A lab has no attached hosts. Their addresses are the node's own, and so are their flows. */
-    vec_each (edge, &node->edges)
-        free(*edge);
-    vec_free(&node->edges);
+    name_list_free(&node->edges);
 }
 
-static void wire_link(const struct layout *layout, struct link *link)
+static void wire_link(const struct lab_topology *topology, struct link *link)
 {
-    uint32_t end = layout_end_of(layout, link);
+    uint32_t end = topology_end_of(topology, link);
 
     if (!link->wiring)
         link->wiring = xcalloc(1, sizeof(*link->wiring));
     free(link->wiring->interface);
     free(link->wiring->peer_interface);
     *link->wiring = (struct wiring){
-        .interface = xstrdup(layout->ends.at[end].interface),
-        .peer_interface = xstrdup(layout->ends.at[far_end(end)].interface),
+        .interface = xstrdup(topology->ends.at[end].interface),
+        .peer_interface = xstrdup(topology->ends.at[far_end(end)].interface),
     };
-}
-
-static int connect_to(const struct lab *lab, struct client **out, struct error *err)
-{
-    AUTO_FREE char *address = lab_controller_address(lab->name);
-
-    return client_connect(address, NULL, out, err);
 }
 
 int lab_deploy(const struct lab *lab, struct problem *problem, const struct change_options *options,
                struct error *err)
 {
     struct client *client;
-    int code = connect_to(lab, &client, err);
+    int code = lab_connect(lab->name, &client, err);
 
     if (code)
         return code;
     for (uint32_t node = 0; node < problem->nodes.count; node++)
         wire_node(lab, node, &problem->nodes.at[node]);
     vec_each (link, &problem->links)
-        wire_link(&lab->layout, link);
+        wire_link(&lab->topology, link);
     code = client_deploy(client, problem, options, err);
     client_close(client);
     return code;
@@ -56,7 +83,7 @@ int lab_deploy(const struct lab *lab, struct problem *problem, const struct chan
 int lab_status(const struct lab *lab, unsigned flags, struct network_status *out, struct error *err)
 {
     struct client *client;
-    int code = connect_to(lab, &client, err);
+    int code = lab_connect(lab->name, &client, err);
 
     if (code)
         return code;

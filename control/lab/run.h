@@ -3,19 +3,19 @@
 #pragma once
 
 #include "control/client/client.h"
-#include "control/lab/lab.h"
+#include "control/lab/instance/lab.h"
 #include "control/measure/measure.h"
 
 /* Zero it, then fill in `start` with lab_status() and STATUS_DEPLOYMENT. */
-struct trial {
+struct lab_run {
     /* Afterwards its JSON has the plan as it began, with the counters as they ended. */
     struct network_status start;
     struct measurement *measurement;
-    struct measure_network network;
+    struct traffic_network network;
     const char **interfaces;
 };
 
-/* The callbacks of `options` are the trial's to set. */
-int trial_run(struct trial *trial, struct lab *lab, struct measure_options options,
-              struct error *err);
-void trial_free(struct trial *trial);
+/* The callbacks of `options` are the run's to set. */
+int lab_run_measure(struct lab_run *run, struct lab *lab, struct measure_options options,
+                    struct error *err);
+void lab_run_free(struct lab_run *run);

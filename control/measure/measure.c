@@ -5,9 +5,7 @@
 #include <math.h>
 #include <sys/param.h>
 
-#include "control/measure/measurement.h"
-#include "control/measure/summary.h"
-#include "control/measure/traffic/traffic.h"
+#include "control/measure/stats/summary.h"
 #include "lib/log.h"
 #include "lib/os/descriptors.h"
 #include "lib/rng.h"
@@ -17,7 +15,7 @@
 #define LEAD_IN (50 * NS_PER_MS)
 #define GOLDEN_RATIO 0.6180339887498949
 
-struct run {
+struct action_schedule {
     struct measurement *measurement;
     const struct measure_options *options;
     ns_t start;
@@ -25,7 +23,7 @@ struct run {
     size_t next_action;
 };
 
-static struct measurement *measurement_new(const struct measure_network *network,
+static struct measurement *measurement_new(const struct traffic_network *network,
                                            const struct measure_options *options)
 {
     struct measurement *measurement = xmalloc(sizeof(*measurement));
@@ -38,8 +36,8 @@ static struct measurement *measurement_new(const struct measure_network *network
         .pattern = options->pattern,
         .cross_traffic = options->cross_traffic,
         .no_damper = options->no_damper,
-        .streams = xcalloc(flows, sizeof(struct stream)),
-        .results = xcalloc(flows, sizeof(struct result)),
+        .streams = xcalloc(flows, sizeof(struct flow_stream)),
+        .results = xcalloc(flows, sizeof(struct measured_flow)),
     };
     for (uint32_t flow = 0; flow < flows; flow++) {
         const struct placement *placement = &network->plan->flows.at[flow];
@@ -50,7 +48,7 @@ static struct measurement *measurement_new(const struct measure_network *network
         size_t i = measurement->count++;
 
         stream_init(&measurement->streams[i], &network->problem->flows.at[flow], first_tag + i);
-        measurement->results[i] = (struct result){flow, placement, &measurement->streams[i]};
+        measurement->results[i] = (struct measured_flow){flow, placement, &measurement->streams[i]};
     }
     return measurement;
 }
@@ -75,13 +73,13 @@ void measure_free(struct measurement *measurement)
 /* Each flow has two sockets. */
 static int open_streams(struct measurement *measurement, const int *netns, struct error *err)
 {
-    struct stream *first = measurement->streams, *end = first + measurement->count;
+    struct flow_stream *first = measurement->streams, *end = first + measurement->count;
     int code = 0;
 
     descriptors_allow_many();
-    for (struct stream *stream = first; !code && stream < end; stream++)
+    for (struct flow_stream *stream = first; !code && stream < end; stream++)
         code = stream_open_receiver(stream, netns[stream->flow->to], err);
-    for (struct stream *stream = first; !code && stream < end; stream++)
+    for (struct flow_stream *stream = first; !code && stream < end; stream++)
         code = stream_open_sender(stream, netns[stream->flow->from], err);
     return code;
 }
@@ -91,7 +89,7 @@ static void schedule(struct measurement *measurement, ns_t start)
     ns_t interval = summary_interval(measurement->duration, measurement->count);
 
     for (size_t i = 0; i < measurement->count; i++) {
-        struct stream *stream = &measurement->streams[i];
+        struct flow_stream *stream = &measurement->streams[i];
         struct envelope *envelope = &stream->sender.envelope;
         /* Steady flows are spread over their periods. Bursts start together, to collide. */
         double phase = measurement->pattern == PATTERN_STEADY ? fmod(i * GOLDEN_RATIO, 1) : 0;
@@ -100,12 +98,12 @@ static void schedule(struct measurement *measurement, ns_t start)
         envelope->start = start + (ns_t)(phase * fmin(envelope->period, measurement->duration));
         if (!stream->unmeasured)
             stream->sender.planned = envelope_count(envelope->period, measurement->duration);
-        stream->tally.start = start;
-        stream->tally.interval = interval;
+        stream->stats.start = start;
+        stream->stats.interval = interval;
     }
 }
 
-static int act(struct run *run, const struct measure_action *action, struct error *err)
+static int act(struct action_schedule *run, const struct measure_action *action, struct error *err)
 {
     struct measurement *measurement = run->measurement;
     ns_t began = ns_now() - run->start;
@@ -120,7 +118,7 @@ static int act(struct run *run, const struct measure_action *action, struct erro
     return code;
 }
 
-static ns_t next_action_at(const struct run *run)
+static ns_t next_action_at(const struct action_schedule *run)
 {
     if (run->next_action == run->options->action_count)
         return NS_NEVER;
@@ -128,7 +126,8 @@ static ns_t next_action_at(const struct run *run)
 }
 
 /* Takes the actions and reports progress until the traffic is over. */
-static int supervise(struct run *run, const struct traffic *traffic, struct error *err)
+static int supervise(struct action_schedule *run, const struct traffic_thread *traffic,
+                     struct error *err)
 {
     const struct measure_options *options = run->options;
     struct pacer pacer = {0};
@@ -178,8 +177,8 @@ static int send_flows(struct measurement *measurement, const struct measure_opti
                       struct error *err)
 {
     AUTO_FREE struct measure_action *actions = xcalloc(options->action_count, sizeof(*actions));
-    struct run run = {measurement, options, ns_now() + LEAD_IN, actions};
-    struct traffic *traffic;
+    struct action_schedule run = {measurement, options, ns_now() + LEAD_IN, actions};
+    struct traffic_thread *traffic;
 
     for (size_t i = 0; i < options->action_count; i++)
         actions[i] = options->actions[i];
@@ -197,7 +196,7 @@ static int send_flows(struct measurement *measurement, const struct measure_opti
     return code;
 }
 
-static int send_everything(struct measurement *measurement, const struct measure_network *network,
+static int send_everything(struct measurement *measurement, const struct traffic_network *network,
                            const struct measure_options *options, struct error *err)
 {
     struct cross *cross = NULL;
@@ -217,7 +216,7 @@ static void count_slow_flows(struct measurement *measurement)
     double least = 1;
 
     for (size_t i = 0; i < measurement->count; i++) {
-        const struct stream *stream = &measurement->streams[i];
+        const struct flow_stream *stream = &measurement->streams[i];
         double share = stream->unmeasured ? 1 : sender_summarise(&stream->sender).rate_share;
 
         measurement->slow += share < SENDER_FAIR_SHARE;
@@ -228,7 +227,87 @@ static void count_slow_flows(struct measurement *measurement)
                     measurement->slow, measurement->count, 100 * least);
 }
 
-int measure_run(const struct measure_network *network, const struct measure_options *options,
+/* Gives each flow its verdict, once its stream is closed. */
+static void judge_flows(struct measurement *measurement)
+{
+    for (size_t i = 0; i < measurement->count; i++) {
+        struct measured_flow *result = &measurement->results[i];
+        const struct flow_stats *stats = &result->stream->stats;
+
+        vec_each (outage, &stats->outages)
+            if (verdict_find_cut(measurement->problem, result->placement, &measurement->cuts,
+                                 outage))
+                result->lost_to_cuts += outage->packets;
+        result->verdict = verdict_of(stats, result->lost_to_cuts);
+    }
+}
+
+size_t measure_count(const struct measurement *measurement, enum verdict verdict)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < measurement->count; i++)
+        count += measurement->results[i].verdict == verdict;
+    return count;
+}
+
+bool measure_met(const struct measurement *measurement)
+{
+    return !measure_count(measurement, VERDICT_MISSED);
+}
+
+static void collect_histograms(struct measurement *measurement, const struct evidence *before,
+                               const struct evidence *after)
+{
+    const struct problem *problem = measurement->problem;
+
+    free(measurement->hold_lateness);
+    free(measurement->queue_wait);
+    measurement->hold_lateness = xcalloc(problem->nodes.count, sizeof(struct histogram));
+    measurement->queue_wait = xcalloc(problem->links.count, sizeof(struct histogram));
+    for (uint32_t node = 0; node < problem->nodes.count; node++) {
+        const Glbf__NodeStats *old = evidence_node(before, node), *new = evidence_node(after, node);
+
+        histogram_add(&measurement->hold_lateness[node], old->transit_lateness,
+                      new->transit_lateness);
+        histogram_add(&measurement->hold_lateness[node], old->delivery_lateness,
+                      new->delivery_lateness);
+    }
+    for (uint32_t link = 0; link < problem->links.count; link++) {
+        uint32_t node = problem->links.at[link].from;
+
+        histogram_add(&measurement->queue_wait[link], evidence_port(before, node, link)->queue_wait,
+                      evidence_port(after, node, link)->queue_wait);
+    }
+}
+
+void measure_diagnose(struct measurement *measurement, const struct evidence *before,
+                      const struct evidence *after)
+{
+    collect_histograms(measurement, before, after);
+    for (size_t i = 0; i < measurement->count; i++) {
+        struct measured_flow *result = &measurement->results[i];
+        const struct flow_stream *stream = result->stream;
+        struct diagnosis_input input = {
+            .problem = measurement->problem,
+            .flow = result->flow,
+            .placement = result->placement,
+            .stats = &stream->stats,
+            .cuts = &measurement->cuts,
+            .no_damper = measurement->no_damper,
+            .unsent = stream->sender.refused,
+            .unsent_errno = stream->sender.refusal,
+            .unread = stream->receiver_drops,
+            .before = before,
+            .after = after,
+        };
+
+        misses_free(&result->misses);
+        diagnosis_explain(&input, &result->misses);
+    }
+}
+
+int measure_run(const struct traffic_network *network, const struct measure_options *options,
                 struct measurement **out, struct error *err)
 {
     struct measurement *measurement = measurement_new(network, options);
@@ -246,7 +325,7 @@ int measure_run(const struct measure_network *network, const struct measure_opti
     stamp_warn_of_step(wall_offset);
     for (size_t i = 0; i < measurement->count; i++)
         stream_close(&measurement->streams[i]);
-    measurement_judge(measurement);
+    judge_flows(measurement);
     count_slow_flows(measurement);
     *out = measurement;
     return 0;

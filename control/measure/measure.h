@@ -12,17 +12,8 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "control/measure/diagnosis/evidence.h"
-#include "control/measure/traffic/envelope.h"
-#include "control/model/plan.h"
-
-/* A measurement borrows all of this until it is freed. */
-struct measure_network {
-    const struct problem *problem; /* each admitted flow has the match that it is deployed with */
-    const struct plan *plan;
-    const int *netns;              /* for each node, a descriptor of its network namespace */
-    const char *const *interfaces; /* for each link, the port that it leaves; for cross traffic */
-};
+#include "control/measure/diagnosis/diagnosis.h"
+#include "control/measure/traffic/cross.h"
 
 /* A cable that fails or is restored during the run. */
 struct measure_action {
@@ -51,13 +42,50 @@ struct measure_options {
     void *context;
 };
 
-struct measurement;
+/* One admitted flow. */
+struct measured_flow {
+    uint32_t flow;
+    const struct placement *placement;
+    const struct flow_stream *stream;
+    uint32_t lost_to_cuts;
+    enum verdict verdict;
+    miss_list misses;
+};
+
+struct measurement {
+    const struct problem *problem;
+    ns_t duration;
+    enum pattern pattern;
+    bool cross_traffic, no_damper;
+
+    ns_t started; /* on CLOCK_REALTIME */
+    size_t count; /* of streams, and of results */
+    struct flow_stream *streams;
+    struct measured_flow *results;
+    size_t slow; /* flows that were sent well below their rates */
+    cut_list cuts;
+    cross_loads cross_loads;
+    struct histogram *hold_lateness; /* for each node, once diagnosed */
+    struct histogram *queue_wait;    /* for each link */
+};
+
+/* How many flows have a verdict. */
+size_t measure_count(const struct measurement *measurement, enum verdict verdict);
+
+/* Why a flow's verdict is VERDICT_UNMEASURED. */
+static inline const char *measure_why_unmeasured(const struct measured_flow *result)
+{
+    if (result->stream->unmeasured)
+        return result->stream->unmeasured;
+    return result->stream->stats.sent ? "the kernel did not timestamp its packets"
+                                      : "this host was too busy to send it";
+}
 
 /*
  * Sends duration / period packets of each admitted flow, never beyond its envelope, and waits for
  * the last to arrive. Warns if the host could not send them at their full rates.
  */
-int measure_run(const struct measure_network *network, const struct measure_options *options,
+int measure_run(const struct traffic_network *network, const struct measure_options *options,
                 struct measurement **out, struct error *err);
 void measure_free(struct measurement *measurement);
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* A measurement as JSON. docs/measuring.md lists the keys. */
-#include "control/measure/measurement.h"
-#include "control/measure/summary.h"
+#include "control/measure/measure.h"
+#include "control/measure/stats/summary.h"
 
 static const char *node_name(const struct measurement *measurement, uint32_t node)
 {
@@ -21,19 +21,20 @@ static json_t *misses_json(const struct measurement *measurement, const miss_lis
     return list;
 }
 
-static json_t *measured_json(const struct measurement *measurement, const struct result *result)
+static json_t *measured_json(const struct measurement *measurement,
+                             const struct measured_flow *result)
 {
-    const struct tally *tally = &result->stream->tally;
-    json_t *object = summary_counts(tally, sender_summarise(&result->stream->sender));
+    const struct flow_stats *stats = &result->stream->stats;
+    json_t *object = summary_counts(stats, sender_summarise(&result->stream->sender));
 
     json_object_set_new(object, "lost_to_cuts", json_integer(result->lost_to_cuts));
     json_object_set_new(object, "verdict", json_string(verdict_name(result->verdict)));
     json_object_set_new(object, "misses", misses_json(measurement, &result->misses));
-    summary_add_latency(object, tally);
+    summary_add_latency(object, stats);
     if (result->verdict == VERDICT_UNMEASURED)
-        json_object_set_new(object, "detail", json_string(result_why_unmeasured(result)));
+        json_object_set_new(object, "detail", json_string(measure_why_unmeasured(result)));
     else
-        summary_add_curves(object, tally, measurement->count);
+        summary_add_curves(object, stats, measurement->count);
     return object;
 }
 
@@ -42,7 +43,7 @@ static void add_flows(const struct measurement *measurement, json_t *root, const
     json_t *flows = json_object_get(root, "flows");
 
     for (size_t i = 0; i < measurement->count; i++) {
-        const struct result *result = &measurement->results[i];
+        const struct measured_flow *result = &measurement->results[i];
 
         json_object_set_new(json_array_get(flows, result->flow), key,
                             measured_json(measurement, result));

@@ -2,26 +2,26 @@
 /* A measurement as tables for a terminal. */
 #include <inttypes.h>
 
-#include "control/measure/measurement.h"
-#include "control/measure/summary.h"
+#include "control/measure/measure.h"
+#include "control/measure/stats/summary.h"
 #include "lib/text/table.h"
 #include "lib/text/units.h"
 
 #define MAX_REASONS 30
 
-static void time_cell(struct table *table, const struct tally *tally, ns_t time)
+static void time_cell(struct table *table, const struct flow_stats *stats, ns_t time)
 {
-    table_text(table, tally->latency.count ? summary_time(time).text : "-");
+    table_text(table, stats->latency.count ? summary_time(time).text : "-");
 }
 
-static void window_cell(struct table *table, const struct tally *tally)
+static void window_cell(struct table *table, const struct flow_stats *stats)
 {
-    table_cell(table, "%s to %s", units_time(tally->earliest).text, units_time(tally->latest).text);
+    table_cell(table, "%s to %s", units_time(stats->earliest).text, units_time(stats->latest).text);
 }
 
-static void in_window_cell(struct table *table, const struct tally *tally)
+static void in_window_cell(struct table *table, const struct flow_stats *stats)
 {
-    table_text(table, summary_share(tally->in_window, tally->latency.count).text);
+    table_text(table, summary_share(stats->in_window, stats->latency.count).text);
 }
 
 static void verdict_cell(struct table *table, enum verdict verdict)
@@ -35,18 +35,18 @@ static void print_flows(const struct measurement *measurement, FILE *out)
         table_new("flow|window|>planned|>median|>p99|>max|>sent|>lost|>in window|verdict");
 
     for (size_t i = 0; i < measurement->count; i++) {
-        const struct result *result = &measurement->results[i];
-        const struct tally *tally = &result->stream->tally;
+        const struct measured_flow *result = &measurement->results[i];
+        const struct flow_stats *stats = &result->stream->stats;
 
         table_text(table, result->stream->flow->id);
-        window_cell(table, tally);
+        window_cell(table, stats);
         table_text(table, summary_time(result->placement->latency).text);
-        time_cell(table, tally, distribution_quantile(&tally->latency, 0.5));
-        time_cell(table, tally, distribution_quantile(&tally->latency, 0.99));
-        time_cell(table, tally, tally->latency.max);
-        table_cell(table, "%" PRIu32, tally->sent);
-        table_cell(table, "%" PRIu32, tally->sent - tally->received);
-        in_window_cell(table, tally);
+        time_cell(table, stats, distribution_quantile(&stats->latency, 0.5));
+        time_cell(table, stats, distribution_quantile(&stats->latency, 0.99));
+        time_cell(table, stats, stats->latency.max);
+        table_cell(table, "%" PRIu32, stats->sent);
+        table_cell(table, "%" PRIu32, stats->sent - stats->received);
+        in_window_cell(table, stats);
         verdict_cell(table, result->verdict);
     }
     table_finish(table, out);
@@ -71,7 +71,7 @@ static void reason_rows(struct table *table, const struct measurement *measureme
                         enum verdict verdict, size_t *rows)
 {
     for (size_t i = 0; i < measurement->count; i++) {
-        const struct result *result = &measurement->results[i];
+        const struct measured_flow *result = &measurement->results[i];
         const char *id = result->stream->flow->id;
 
         if (result->verdict != verdict)
@@ -81,7 +81,7 @@ static void reason_rows(struct table *table, const struct measurement *measureme
 
             for (size_t cell = 0; cell < ARRAY_SIZE(cells); cell++)
                 table_text(table, cells[cell]);
-            table_cell(table, "not measured: %s", result_why_unmeasured(result));
+            table_cell(table, "not measured: %s", measure_why_unmeasured(result));
         }
         vec_each (miss, &result->misses)
             if ((*rows)++ < MAX_REASONS)
@@ -111,12 +111,12 @@ static void print_verdict(const struct measurement *measurement, const char *lea
                                          [VERDICT_MISSED] = "missed",
                                          [VERDICT_UNMEASURED] = "could not be measured"};
 
-    fprintf(out, "%s%zu of %zu %s", lead, measurement_count(measurement, VERDICT_MET),
+    fprintf(out, "%s%zu of %zu %s", lead, measure_count(measurement, VERDICT_MET),
             measurement->count,
             measurement->count == 1 ? "flow met its window" : "flows met their windows");
     for (enum verdict verdict = VERDICT_CUT; verdict < ARRAY_SIZE(others); verdict++)
-        if (measurement_count(measurement, verdict))
-            fprintf(out, "; %zu %s", measurement_count(measurement, verdict), others[verdict]);
+        if (measure_count(measurement, verdict))
+            fprintf(out, "; %zu %s", measure_count(measurement, verdict), others[verdict]);
     if (measurement->slow)
         fprintf(out, "; this host could not send %zu at the full rate", measurement->slow);
     fputs(".\n", out);
@@ -133,18 +133,19 @@ void measure_print(const struct measurement *measurement, FILE *out)
     print_verdict(measurement, "\n", out);
 }
 
-static void comparison_cells(struct table *table, const char *dampers, const struct result *result)
+static void comparison_cells(struct table *table, const char *dampers,
+                             const struct measured_flow *result)
 {
-    const struct tally *tally = &result->stream->tally;
-    const struct distribution *latency = &tally->latency;
+    const struct flow_stats *stats = &result->stream->stats;
+    const struct distribution *latency = &stats->latency;
 
     table_text(table, dampers);
-    time_cell(table, tally, distribution_quantile(latency, 0.5));
-    time_cell(table, tally,
+    time_cell(table, stats, distribution_quantile(latency, 0.5));
+    time_cell(table, stats,
               distribution_quantile(latency, 0.99) - distribution_quantile(latency, 0.01));
-    time_cell(table, tally, tally_jitter(tally));
-    table_cell(table, "%" PRIu32, tally->sent - tally->received);
-    in_window_cell(table, tally);
+    time_cell(table, stats, flow_stats_jitter(stats));
+    table_cell(table, "%" PRIu32, stats->sent - stats->received);
+    in_window_cell(table, stats);
     verdict_cell(table, result->verdict);
 }
 
@@ -156,7 +157,7 @@ void measure_print_comparison(const struct measurement *with, const struct measu
 
     for (size_t i = 0; i < with->count && i < without->count; i++) {
         table_text(table, with->streams[i].flow->id);
-        window_cell(table, &with->streams[i].tally);
+        window_cell(table, &with->streams[i].stats);
         comparison_cells(table, "with", &with->results[i]);
         table_text(table, "");
         table_text(table, "");

@@ -2,9 +2,10 @@
 #include "control/report/report.h"
 
 #include <math.h>
+#include <openssl/evp.h>
+#include <openssl/sha.h>
 #include <string.h>
 
-#include "control/report/assets.h"
 #include "control/report/sections.h"
 #include "lib/os/file.h"
 #include "lib/os/folder.h"
@@ -16,11 +17,11 @@
 /* The verdict decides; among many flows, so does how near a packet came to the window's end. */
 static double need_for_attention(const struct result *result, const struct result_flow *flow)
 {
-    const struct outcome *run = &flow->measured;
+    const struct flow_result *run = &flow->measured;
     double used = (run->max - flow->latency) / fmax(flow->latest - flow->latency, 1);
     double nearness = result->admitted > FEW_FLOWS && used > 0 ? used / (1 + used) : 0;
 
-    return result->measured ? run->mark + nearness : result_flow_troubled(flow);
+    return result->measured ? run->verdict + nearness : result_flow_troubled(flow);
 }
 
 static void add_detail(struct page *page, const struct result_flow *flow)
@@ -73,6 +74,32 @@ static int choose_flows(struct page *page, const struct report_options *options,
     return 0;
 }
 
+/* The assembler reads the file, so mk/report.mk names it as a prerequisite. */
+#define EMBED(name, file)                                                                          \
+    __asm__(".pushsection .rodata\n" #name ":\n.incbin \"control/report/" file "\"\n"              \
+            ".byte 0\n.popsection");                                                               \
+    extern const char(name)[] __attribute__((visibility("hidden")))
+
+EMBED(report_style, "report.css");
+EMBED(report_script, "report.js");
+
+static void begin_page(FILE *out, const char *title)
+{
+    unsigned char digest[SHA256_DIGEST_LENGTH], encoded[2 * SHA256_DIGEST_LENGTH];
+
+    /* The policy lets the page load nothing, and run no script but its own. */
+    SHA256((const unsigned char *)report_script, strlen(report_script), digest);
+    EVP_EncodeBlock(encoded, digest, sizeof(digest));
+    markup(out,
+           "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n"
+           "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; "
+           "style-src 'unsafe-inline'; script-src 'sha256-%s'\">\n"
+           "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
+           "<title>glbf: %s</title>\n",
+           (const char *)encoded, title);
+    fprintf(out, "<style>\n%s</style></head>\n<body>\n", report_style);
+}
+
 /* Returns the page's text, for the caller to free. */
 static char *compose(struct page *page, size_t *size)
 {
@@ -80,14 +107,14 @@ static char *compose(struct page *page, size_t *size)
 
     page->out = memory_stream(&text, size);
     map_make(&page->map, page->result);
-    assets_begin_page(page->out, verdict_headline(page->result).text);
+    begin_page(page->out, verdict_headline(page->result).text);
     section_verdict(page);
     section_flows(page);
     section_comparison(page);
     section_network(page);
     section_details(page);
     section_provenance(page);
-    assets_end_page(page->out);
+    fprintf(page->out, "<script>%s</script></body></html>\n", report_script);
     memory_stream_close(page->out);
     return text;
 }
@@ -138,10 +165,4 @@ int report_write(const char *path, const json_t *root, const struct report_optio
     if (code)
         return options->source ? error_wrap(err, code, "%s", options->source) : code;
     return write_page(&page, path, options->figures, err);
-}
-
-int report_write_file(const char *path, const json_t *root, struct error *err)
-{
-    return report_write(path, root, &(struct report_options){.details = REPORT_DEFAULT_DETAILS},
-                        err);
 }

@@ -22,5 +22,3 @@ int report_check_path(const char *path, struct error *err);
 /* Writes the whole page, or leaves the file as it was. "-" is standard output. */
 int report_write(const char *path, const json_t *root, const struct report_options *options,
                  struct error *err);
-/* The same with the default options. */
-int report_write_file(const char *path, const json_t *root, struct error *err);

@@ -7,7 +7,7 @@
 
 static void write_summary(struct page *page, const struct result_flow *flow)
 {
-    const struct outcome *run = &flow->measured;
+    const struct flow_result *run = &flow->measured;
 
     markup(page->out, "<p>From %s to %s", flow->from, flow->to);
     if (!isnan(flow->rate + flow->packet + flow->burst))
@@ -70,8 +70,8 @@ static void write_flow(struct page *page, const struct result_flow *flow)
     bool paper = !isnan(flow->routes.at[0].hop_delay);
 
     markup(page->out, "<section id=\"flow-%zu\"><h3>%s ", position, flow->id);
-    if (flow->measured.mark != MARK_NONE)
-        page_mark(page, flow->measured.mark);
+    if (flow->measured.verdict != RESULT_NOT_RUN)
+        page_verdict(page, flow->measured.verdict);
     markup(page->out, "</h3>\n");
     write_summary(page, flow);
     write_misses(page, flow, position);

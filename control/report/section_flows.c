@@ -19,7 +19,7 @@ static double on_strip(const struct result_flow *flow, double latency)
 
 static void write_strip(struct page *page, const struct result_flow *flow)
 {
-    const struct outcome *run = &flow->measured;
+    const struct flow_result *run = &flow->measured;
 
     markup(page->out, "<td>");
     if (!isnan(run->min + flow->latest))
@@ -52,7 +52,7 @@ static void write_ends(struct page *page, const struct result_flow *flow)
 
 static void write_measured_row(struct page *page, const struct result_flow *flow)
 {
-    const struct outcome *run = &flow->measured;
+    const struct flow_result *run = &flow->measured;
 
     write_ends(page, flow);
     page_cell(page, phrase_window(flow->earliest, flow->latest).text);
@@ -63,7 +63,7 @@ static void write_measured_row(struct page *page, const struct result_flow *flow
     page_cell_if(page, run->lost > 0, phrase_count(run->lost).text);
     write_strip(page, flow);
     markup(page->out, "<td>");
-    page_mark(page, run->mark);
+    page_verdict(page, run->verdict);
 }
 
 static void write_status_row(struct page *page, const struct result_flow *flow)
@@ -200,7 +200,7 @@ void section_flows(struct page *page)
     figure_errors(page);
 }
 
-static void write_side(struct page *page, const struct outcome *run)
+static void write_side(struct page *page, const struct flow_result *run)
 {
     page_cell(page, phrase_time(run->p50).text);
     page_cell(page, phrase_time(run->p99 - run->min).text);

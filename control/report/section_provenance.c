@@ -11,25 +11,14 @@ static void write_fact(struct page *page, const char *name, const char *value)
         markup(page->out, "<dt>%s<dd>%s\n", name, value);
 }
 
-static const char *kernel_of(const struct result_node *node)
-{
-    return node->kernel;
-}
-
-static const char *hold_of(const struct result_node *node)
-{
-    return node->hold;
-}
-
-/* The run's own value, or else each different one that the nodes have. */
-static void write_node_fact(struct page *page, const char *name, const char *of_run,
-                            const char *(*of_node)(const struct result_node *node))
+/* The run's own value, or else each different kernel or hold that the nodes have. */
+static void write_node_fact(struct page *page, const char *name, const char *of_run, bool kernel)
 {
     struct index seen = {0};
 
     write_fact(page, name, of_run);
     vec_each (node, &page->result->nodes) {
-        const char *value = of_node(node);
+        const char *value = kernel ? node->kernel : node->hold;
 
         if (of_run || !value || index_get_name(&seen, value, strlen(value)) != NO_INDEX)
             continue;
@@ -51,8 +40,8 @@ void section_provenance(struct page *page)
     if (run->command)
         markup(page->out, "<dt>Command<dd><code>%s</code>\n", run->command);
     write_fact(page, "Started", run->started);
-    write_node_fact(page, "Kernel", run->kernel, kernel_of);
-    write_node_fact(page, "Hold back end", run->hold, hold_of);
+    write_node_fact(page, "Kernel", run->kernel, true);
+    write_node_fact(page, "Hold back end", run->hold, false);
     write_fact(page, "Traffic pattern", run->pattern);
     vec_each (cut, &run->cuts) {
         markup(page->out, "<dt>Cut<dd>%s – %s at %s", result->nodes.at[cut->a].name,

@@ -16,8 +16,8 @@ static struct phrase some_of(size_t some, size_t all)
 
 static struct phrase run_headline(const struct result *result)
 {
-    size_t missed = result->marks[MARK_MISSED], cut = result->marks[MARK_CUT];
-    size_t count = missed ? missed : result->marks[MARK_MET] + cut;
+    size_t missed = result->verdicts[RESULT_MISSED], cut = result->verdicts[RESULT_CUT];
+    size_t count = missed ? missed : result->verdicts[RESULT_MET] + cut;
 
     if (!count)
         return phrase("No flow could be measured");
@@ -65,9 +65,9 @@ static void write_setting(const struct page *page)
                    phrase_plural(run->cuts.count, "link cut").text);
         markup(page->out, ".");
     }
-    if (result->marks[MARK_UNMEASURED])
+    if (result->verdicts[RESULT_UNMEASURED])
         markup(page->out, " %s could not be measured.",
-               phrase_plural(result->marks[MARK_UNMEASURED], "flow").text);
+               phrase_plural(result->verdicts[RESULT_UNMEASURED], "flow").text);
     if (result->gave_up)
         markup(page->out, " The planner’s search reached its bound and gave up.");
     markup(page->out, "</p>\n");
@@ -83,7 +83,7 @@ static void write_run_figures(const struct page *page)
     double sent = 0, in_window = 0, lost = 0, error = NAN, spread = NAN, undamped = NAN;
 
     vec_each (flow, &page->result->flows) {
-        const struct outcome *run = &flow->measured, *other = &flow->without_damper;
+        const struct flow_result *run = &flow->measured, *other = &flow->without_damper;
 
         if (!flow->admitted)
             continue;
@@ -128,9 +128,9 @@ static void write_plan_figures(const struct page *page)
 void section_verdict(struct page *page)
 {
     const struct result *result = page->result;
-    bool failed = result->marks[MARK_MISSED] || (result->flows.count && !result->admitted);
-    bool flawed = result->admitted < result->flows.count || result->marks[MARK_CUT] ||
-                  result->marks[MARK_UNMEASURED] || (result->troubled && !result->measured);
+    bool failed = result->verdicts[RESULT_MISSED] || (result->flows.count && !result->admitted);
+    bool flawed = result->admitted < result->flows.count || result->verdicts[RESULT_CUT] ||
+                  result->verdicts[RESULT_UNMEASURED] || (result->troubled && !result->measured);
 
     markup(page->out, "<header class=\"%s\"><p class=\"kind\">glbf %s</p><h1>%s</h1>",
            failed   ? "missed"

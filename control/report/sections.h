@@ -2,7 +2,7 @@
 /* The parts of the page, in their order. Each writes nothing if it has nothing to show. */
 #pragma once
 
-#include "control/report/page.h"
+#include "control/report/page/page.h"
 
 void section_verdict(struct page *page);
 void section_flows(struct page *page);

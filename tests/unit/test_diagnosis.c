@@ -20,9 +20,9 @@ enum {
 
 struct scene {
     struct problem problem;
-    struct tally tally;
+    struct flow_stats stats;
     cut_list cuts;
-    struct inquiry inquiry;
+    struct diagnosis_input input;
     struct link_evidence links[2];
     Glbf__NodeStats nodes[NODES];
     Glbf__PortStats ports[2], *port_lists[2];
@@ -56,7 +56,7 @@ static int set_up(void **state)
     scene->nodes[A].ingress = &scene->ingress_list;
     scene->nodes[C].egress = &scene->egress_list;
     scene->nodes[A].n_ingress = scene->nodes[C].n_egress = 1;
-    scene->tally.sent = scene->tally.received = 1000;
+    scene->stats.sent = scene->stats.received = 1000;
     return 0;
 }
 
@@ -65,14 +65,14 @@ static int tear_down(void **state)
     struct scene *scene = *state;
 
     problem_free(&scene->problem);
-    tally_free(&scene->tally);
+    flow_stats_free(&scene->stats);
     vec_free(&scene->cuts);
     free(scene);
     return 0;
 }
 
-static void record(struct scene *scene, uint32_t node, uint32_t sequence, ns_t late, ns_t hold,
-                   ns_t wait)
+static void add_late_packet(struct scene *scene, uint32_t node, uint32_t sequence, ns_t late,
+                            ns_t hold, ns_t wait)
 {
     size_t at = scene->nodes[node].n_late_packets++;
 
@@ -91,17 +91,17 @@ static void expect(struct scene *scene, const char *expected)
     struct placement placement = {true, 10 * MS, 1, &(struct route){hops, 2}, 1};
     const Glbf__NodeStats *nodes[] = {&scene->nodes[A], &scene->nodes[B], &scene->nodes[C]};
     struct evidence after = {nodes, (uint32_t[]){FLOW_ID}, (uint32_t[]){1, 1}, scene->links};
-    struct inquiry inquiry = scene->inquiry;
+    struct diagnosis_input input = scene->input;
     miss_list misses = {0};
     char text[200] = "";
 
-    inquiry.problem = &scene->problem;
-    inquiry.placement = &placement;
-    inquiry.tally = &scene->tally;
-    inquiry.cuts = &scene->cuts;
-    inquiry.before = scene->stale ? &after : NULL;
-    inquiry.after = &after;
-    diagnose(&inquiry, &misses);
+    input.problem = &scene->problem;
+    input.placement = &placement;
+    input.stats = &scene->stats;
+    input.cuts = &scene->cuts;
+    input.before = scene->stale ? &after : NULL;
+    input.after = &after;
+    diagnosis_explain(&input, &misses);
 
     FILE *out = fmemopen(text, sizeof(text), "w");
 
@@ -118,16 +118,16 @@ static void records_name_the_timer_or_the_queue(void **state)
 {
     struct scene *scene = *state;
 
-    record(scene, C, 1, 4 * MS, 5 * MS, 0);
-    record(scene, B, 2, 4 * MS, 7 * MS, 0);
-    record(scene, C, 2, 3 * MS, 9000, 0);
-    record(scene, A, 3, 6 * MS, 0, 9 * MS);
-    record(scene, C, 3, 2 * MS, 9000, 0);
-    scene->tally.late = scene->egress.late = 3;
+    add_late_packet(scene, C, 1, 4 * MS, 5 * MS, 0);
+    add_late_packet(scene, B, 2, 4 * MS, 7 * MS, 0);
+    add_late_packet(scene, C, 2, 3 * MS, 9000, 0);
+    add_late_packet(scene, A, 3, 6 * MS, 0, 9 * MS);
+    add_late_packet(scene, C, 3, 2 * MS, 9000, 0);
+    scene->stats.late = scene->egress.late = 3;
     expect(scene, "1 late timer c-;1 late timer b-;1 late queue ab;");
 
     /* Those whose records are gone are shared out as the others were. */
-    scene->tally.late = scene->egress.late = 31;
+    scene->stats.late = scene->egress.late = 31;
     expect(scene, "10 late timer c-;11 late timer b-;10 late queue ab;");
 
     scene->stale = true;
@@ -140,8 +140,8 @@ static void histograms_stand_in_for_lost_records(void **state)
     uint64_t buckets[14] = {[3] = 990, [13] = 10};
     Glbf__Histogram stalled = {.buckets = buckets, .n_buckets = 14, .max_ns = 8 * MS};
 
-    record(scene, C, 1, 4 * MS, 9000, 0);
-    scene->tally.late = scene->egress.late = 10;
+    add_late_packet(scene, C, 1, 4 * MS, 9000, 0);
+    scene->stats.late = scene->egress.late = 10;
     expect(scene, "10 late unknown c-;");
     scene->nodes[B].transit_lateness = &stalled;
     expect(scene, "10 late timer b-;");
@@ -154,13 +154,13 @@ static void what_the_dampers_did_not_see_is_a_link_or_shaping(void **state)
 {
     struct scene *scene = *state;
 
-    scene->tally.late = 5;
+    scene->stats.late = 5;
     scene->links[0].max_lateness = scene->links[1].max_lateness = 100000;
     expect(scene, "5 late unknown --;");
     scene->links[1].max_lateness = 4 * MS;
     scene->ingress.shaped = 900;
     expect(scene, "5 late link bc;");
-    scene->tally.late = 905;
+    scene->stats.late = 905;
     expect(scene, "900 late shaping a-;5 late link bc;");
 }
 
@@ -171,14 +171,14 @@ static void each_lost_packet_is_accounted_for_once(void **state)
                                 {.name = "queue_full", .value = 6}};
 
     vec_push(&scene->cuts, (struct cut){1, 50 * MS, 51 * MS, NS_NEVER});
-    vec_push(&scene->tally.outages, (struct outage){40 * MS, 41 * MS, 100});
-    scene->inquiry = (struct inquiry){.unsent = 1, .unsent_errno = ENOBUFS, .unread = 2};
+    vec_push(&scene->stats.outages, (struct outage){40 * MS, 41 * MS, 100});
+    scene->input = (struct diagnosis_input){.unsent = 1, .unsent_errno = ENOBUFS, .unread = 2};
     scene->ingress.dropped = 3;
     scene->nodes[B].drops = (Glbf__Counter *[]){&counters[0], &counters[1]};
     scene->nodes[B].n_drops = 2;
     scene->ports[B].queue_drops = 6;
     scene->links[0].drops = 7;
-    scene->tally.received -= 132;
+    scene->stats.received -= 132;
     expect(scene, "100 lost cut bc;1 lost probe a-;2 lost probe c-;3 lost shaping a-;"
                   "5 lost drop b-;6 lost queue bc;7 lost link ab;8 lost unknown --;");
 }
@@ -187,10 +187,10 @@ static void early_packets_and_duplicates_are_listed(void **state)
 {
     struct scene *scene = *state;
 
-    scene->tally.early = 9;
-    scene->tally.duplicates = 2;
+    scene->stats.early = 9;
+    scene->stats.duplicates = 2;
     expect(scene, "9 early unknown --;2 duplicated unknown c-;");
-    scene->inquiry.no_damper = true;
+    scene->input.no_damper = true;
     expect(scene, "9 early no_damper --;2 duplicated unknown c-;");
 }
 

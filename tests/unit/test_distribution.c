@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "control/measure/distribution.h"
+#include "control/measure/stats/distribution.h"
 #include "lib/alloc.h"
 #include "lib/rng.h"
 

@@ -3,8 +3,8 @@
 
 #include <sys/param.h>
 
+#include "control/measure/packets/envelope.h"
 #include "control/measure/traffic/cross.h"
-#include "control/measure/traffic/envelope.h"
 #include "lib/rng.h"
 
 #define PACKETS 2000

@@ -70,7 +70,7 @@ static struct flow *add_flow(struct bench *bench, const char *dst, struct match 
 
 static int run(struct bench *bench, struct measure_options options)
 {
-    struct measure_network network = {&bench->problem, &bench->plan, &bench->netns};
+    struct traffic_network network = {&bench->problem, &bench->plan, &bench->netns};
     struct measurement *measurement;
     struct error err;
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* The probe's reasoning about two clocks, against a simulation that knows the true delays. */
-#include "control/measure/traffic/sender.h"
+#include "control/measure/packets/sender.h"
 #include "tests/unit/unit.h"
 
 #include <math.h>
@@ -8,9 +8,9 @@
 
 #include <linux/errqueue.h>
 
+#include "control/measure/packets/stamp.h"
 #include "control/measure/probe/clocks.h"
-#include "control/measure/probe/message.h"
-#include "control/measure/traffic/stamp.h"
+#include "control/measure/probe/probe_message.h"
 #include "lib/alloc.h"
 #include "lib/rng.h"
 
@@ -18,7 +18,7 @@
 #define US NS_PER_US
 #define PERIOD (10 * MS)
 #define PACKETS 4000
-/* Packets are read this many after they are observed, as the ledger's patience has it. */
+/* Packets are read this many after they are observed, as SENT_PACKETS_PATIENCE has it. */
 #define LAG 150
 
 struct world {
@@ -28,15 +28,15 @@ struct world {
     bool direct;  /* best-effort packets go out too */
 };
 
-struct outcome {
+struct worst_errors {
     ns_t error, spread; /* the greatest that were read */
 };
 
 /* The flow takes 20 ms and up to 30 us more. Best effort takes 200 us and often far more. */
-static struct outcome simulate(struct world world, struct clocks *clocks)
+static struct worst_errors simulate(struct world world, struct clocks *clocks)
 {
     static ns_t truth[PACKETS], apparent[PACKETS];
-    struct outcome worst = {0};
+    struct worst_errors worst = {0};
     struct rng rng = {3};
 
     for (int i = 0; i < PACKETS + LAG; i++) {
@@ -57,7 +57,8 @@ static struct outcome simulate(struct world world, struct clocks *clocks)
         struct one_way read = clocks_read(clocks, at - LAG * PERIOD, apparent[i - LAG]);
 
         assert_in_range(llabs(read.latency - truth[i - LAG]), 0, read.error);
-        worst = (struct outcome){fmax(worst.error, read.error), fmax(worst.spread, read.spread)};
+        worst =
+            (struct worst_errors){fmax(worst.error, read.error), fmax(worst.spread, read.spread)};
     }
     return worst;
 }
@@ -65,7 +66,7 @@ static struct outcome simulate(struct world world, struct clocks *clocks)
 TEST(spread_is_free_of_offset_and_drift)
 {
     struct clocks clocks = {BASIS_ROUND_TRIP, NS_NEVER};
-    struct outcome worst = simulate((struct world){-7200 * NS_PER_S, 80e-6}, &clocks);
+    struct worst_errors worst = simulate((struct world){-7200 * NS_PER_S, 80e-6}, &clocks);
 
     assert_in_range(worst.spread, 29 * US, 40 * US);
     assert_in_range(worst.error, 10 * MS, 10 * MS + 120 * US);
@@ -75,7 +76,7 @@ TEST(spread_is_free_of_offset_and_drift)
 TEST(best_effort_tightens_the_bound)
 {
     struct clocks clocks = {BASIS_KERNEL, 50 * MS};
-    struct outcome worst = simulate((struct world){3 * MS, -25e-6, .direct = true}, &clocks);
+    struct worst_errors worst = simulate((struct world){3 * MS, -25e-6, .direct = true}, &clocks);
 
     assert_in_range(worst.error, 190 * US, 210 * US);
     assert_int_equal(clocks.basis, BASIS_ROUND_TRIP);
@@ -170,10 +171,10 @@ TEST(the_kernel_stands_in_for_a_nic_that_skips_packets)
     for (uint32_t i = 0; i < sender.planned; i++) {
         sender_send(&sender, "packet", 6);
 
-        const struct record *record = ledger_find(&sender.ledger, i);
+        const struct sent_packet *packet = sent_packets_find(&sender.packets, i);
 
-        assert_true(record->stood_in);
-        assert_in_range(record->sent, record->handed - NS_PER_S, ns_now() + NS_PER_S);
+        assert_true(packet->stood_in);
+        assert_in_range(packet->sent, packet->handed - NS_PER_S, ns_now() + NS_PER_S);
     }
     sender_free(&sender);
 }

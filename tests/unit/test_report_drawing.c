@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "control/report/figures/axis.h"
-#include "control/report/figures/graph_layout.h"
+#include "control/report/page/axis.h"
+#include "control/report/page/graph_layout.h"
 #include "lib/alloc.h"
 #include "lib/rng.h"
 #include "tests/unit/unit.h"
@@ -80,7 +80,7 @@ TEST(a_grid_is_drawn_as_a_grid)
             edges[count++] = (struct edge){node - WIDE, node};
     }
 
-    struct point size = layout_graph(NODES, edges, count, at);
+    struct point size = graph_layout(NODES, edges, count, at);
 
     assert_true(size.x > 2.5 * size.y);
     for (size_t i = 0; i < count; i++) {
@@ -97,7 +97,7 @@ TEST(separate_parts_do_not_touch)
 {
     const struct edge edges[] = {{0, 1}, {1, 2}, {2, 0}, {2, 0}, {3, 4}, {5, 5}};
     struct point at[12];
-    struct point size = layout_graph(ARRAY_SIZE(at), edges, ARRAY_SIZE(edges), at);
+    struct point size = graph_layout(ARRAY_SIZE(at), edges, ARRAY_SIZE(edges), at);
 
     for (size_t a = 0; a < ARRAY_SIZE(at); a++) {
         assert_true(at[a].x >= 0 && at[a].x <= size.x && at[a].y >= 0 && at[a].y <= size.y);

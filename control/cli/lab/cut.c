@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/cli/lab/lab.h"
+#include "control/cli/lab/subcommands.h"
+#include "control/lab/cuts.h"
 #include "lib/os/interrupt.h"
 
 static int set_cut(const char *synopsis, const char *about, bool cut, int argc, char **argv)
@@ -9,13 +10,13 @@ static int set_cut(const char *synopsis, const char *about, bool cut, int argc, 
     position_list ends = {0};
     struct lab *lab = NULL;
     struct error err;
-    int code = lab_parse(&(struct usage){synopsis, about, options}, argc, argv, 1, &err);
+    int code = command_parse(&(struct usage){synopsis, about, options}, argc, argv, 1, &err);
 
     code = code ?: lab_open(name, &lab, &err);
-    code = code ?: layout_find_cables(&lab->layout, argv[0], &ends, &err);
+    code = code ?: topology_find_cables(&lab->topology, argv[0], &ends, &err);
     interrupt_defer();
     vec_each (end, &ends)
-        code = code ?: lab_set_cut(lab, *end, cut, &err);
+        code = code ?: cuts_set(lab, *end, cut, &err);
     vec_free(&ends);
     lab_close(lab);
     return code ? error_report(&err) : STATUS_OK;

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/cli/lab/lab.h"
-#include "control/lab/lab_folder.h"
+#include "control/cli/lab/subcommands.h"
 #include "lib/log.h"
 #include "lib/os/interrupt.h"
 
@@ -21,13 +20,13 @@ int command_lab_down(int argc, char **argv)
         options};
     struct error err;
 
-    if (lab_parse(&usage, argc, argv, 0, &err) < 0 || lab_check_name(name, &err) < 0)
+    if (command_parse(&usage, argc, argv, 0, &err) < 0 || lab_check_name(name, &err) < 0)
         return error_report(&err);
     interrupt_defer();
 
-    int removed = home_remove(name, !quick, &err);
+    int removed = lab_folder_remove(name, !quick, &err);
 
-    if (!home_remove_abandoned(!quick) && !removed)
+    if (!lab_folder_remove_abandoned(!quick) && !removed)
         log_note("no lab called '%s' was up", name);
     return removed < 0 ? error_report(&err) : STATUS_OK;
 }

@@ -3,8 +3,8 @@
 #include <string.h>
 #include <sys/resource.h>
 
-#include "control/cli/lab/lab.h"
-#include "control/lab/enter.h"
+#include "control/cli/lab/subcommands.h"
+#include "control/lab/instance/enter.h"
 #include "lib/log.h"
 
 /* As in a shell. */
@@ -22,7 +22,7 @@ static int move_to(const char *name, const char *node_name, struct error *err)
 
     int code = lab_open(name, &lab, err);
 
-    code = code ?: layout_find_node(&lab->layout, node_name, &node, err);
+    code = code ?: topology_find_node(&lab->topology, node_name, &node, err);
     code = code ?: enter_node(lab, node, err);
     lab_close(lab);
     setrlimit(RLIMIT_NOFILE, &files);

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include <string.h>
 
-#include "control/cli/lab/lab.h"
+#include "control/cli/lab/setup.h"
+#include "control/cli/lab/subcommands.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/plan_text.h"
-#include "control/lab/cut_schedule.h"
+#include "control/lab/cuts.h"
 #include "control/lab/run.h"
 #include "control/report/report.h"
 #include "lib/log.h"
@@ -14,16 +15,16 @@
 #define DEFAULT_DURATION (10 * NS_PER_S)
 #define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=.,:/@%"
 
-struct run {
+struct run_command {
     struct lab_setup setup;
     ns_t duration;
     int pattern;
     bool cross_traffic, compare;
     const char *report;
     option_list cuts, mends;
-    schedule schedule;
+    cut_schedule schedule;
     char *command;
-    struct trial trial, undamped; /* the second only with --compare */
+    struct lab_run first, undamped; /* the second only with --compare */
 };
 
 /* As it could be typed again. */
@@ -47,7 +48,7 @@ static char *command_line(int argc, char **argv)
     return text;
 }
 
-static int check_request(struct run *run, struct error *err)
+static int check_request(struct run_command *run, struct error *err)
 {
     struct lab_setup *setup = &run->setup;
     int code = 0;
@@ -59,18 +60,18 @@ static int check_request(struct run *run, struct error *err)
     if (run->report && strcmp(run->report, "-") == 0)
         return error_input(err, "--report needs a file, because the results go to standard output");
     vec_each (text, &run->cuts)
-        if ((code = schedule_add(&run->schedule, *text, false, run->duration, &setup->problem,
-                                 &setup->layout, err)))
+        if ((code = cuts_schedule(&run->schedule, *text, false, run->duration, &setup->problem,
+                                  &setup->topology, err)))
             return error_wrap(err, code, "--cut");
     vec_each (text, &run->mends)
-        if ((code = schedule_add(&run->schedule, *text, true, run->duration, &setup->problem,
-                                 &setup->layout, err)))
+        if ((code = cuts_schedule(&run->schedule, *text, true, run->duration, &setup->problem,
+                                  &setup->topology, err)))
             return error_wrap(err, code, "--mend");
     return run->report ? report_check_path(run->report, err) : 0;
 }
 
-/* Each trial has a lab of its own, so that the second starts as the first did. */
-static int run_trial(struct run *run, struct trial *trial, struct error *err)
+/* Each run has a lab of its own, so that the second starts as the first did. */
+static int run_in_new_lab(struct run_command *run, struct lab_run *pass, struct error *err)
 {
     struct measure_options options = {
         .duration = run->duration,
@@ -81,24 +82,24 @@ static int run_trial(struct run *run, struct trial *trial, struct error *err)
         .action_count = run->schedule.count,
     };
     struct lab *lab;
-    int code = lab_setup_start(&run->setup, &lab, &trial->start, err);
+    int code = lab_setup_start(&run->setup, &lab, &pass->start, err);
 
     if (code)
         return code;
-    if (!run->setup.json && trial == &run->trial) {
-        plan_write_table(&trial->start.deployment.problem, &trial->start.deployment.plan, stdout);
+    if (!run->setup.json && pass == &run->first) {
+        plan_write_table(&pass->start.deployment.problem, &pass->start.deployment.plan, stdout);
         putchar('\n');
         fflush(stdout);
     }
-    return lab_finish(lab, trial_run(trial, lab, options, err), err) ?: interrupt_check(err);
+    return lab_destroy(lab, lab_run_measure(pass, lab, options, err), err) ?: interrupt_check(err);
 }
 
-static json_t *results_json(const struct run *run)
+static json_t *results_json(const struct run_command *run)
 {
-    json_t *root = run->trial.start.json;
+    json_t *root = run->first.start.json;
     json_t *first_node = json_array_get(json_object_get(root, "nodes"), 0);
 
-    measure_add_json(run->trial.measurement, root);
+    measure_add_json(run->first.measurement, root);
     if (run->compare)
         measure_add_comparison_json(run->undamped.measurement, root);
     json_object_set_new(json_object_get(root, "run"), "command", json_string(run->command));
@@ -106,50 +107,49 @@ static json_t *results_json(const struct run *run)
     return root;
 }
 
-static int publish(const struct run *run, struct error *err)
+static int publish(const struct run_command *run, struct error *err)
 {
+    const struct report_options options = {.details = REPORT_DEFAULT_DETAILS};
     json_t *root = results_json(run);
 
     if (run->setup.json) {
         json_print(root, stdout);
     } else {
-        measure_print(run->trial.measurement, stdout);
+        measure_print(run->first.measurement, stdout);
         if (run->compare) {
             putchar('\n');
-            measure_print_comparison(run->trial.measurement, run->undamped.measurement, stdout);
+            measure_print_comparison(run->first.measurement, run->undamped.measurement, stdout);
         }
     }
     fflush(stdout);
 
-    int code = run->report ? report_write_file(run->report, root, err) : 0;
+    int code = run->report ? report_write(run->report, root, &options, err) : 0;
 
     if (run->report && !code)
         log_note("the report is in %s", run->report);
     return code;
 }
 
-static int perform(struct run *run, char *const *paths, size_t count, struct error *err)
+static int perform(struct run_command *run, char *const *paths, size_t count, struct error *err)
 {
     int code = lab_setup_read(&run->setup, paths, count, err);
 
-    code = code ?: check_request(run, err) ?: run_trial(run, &run->trial, err);
+    code = code ?: check_request(run, err) ?: run_in_new_lab(run, &run->first, err);
     if (!code && run->compare) {
         run->setup.change.no_damper = true;
-        code = run_trial(run, &run->undamped, err);
+        code = run_in_new_lab(run, &run->undamped, err);
     }
     code = code ?: publish(run, err);
     if (code)
         return code;
-    return measure_met(run->trial.measurement) &&
-                   lab_all_admitted(&run->trial.start.deployment.plan)
-               ? STATUS_OK
-               : STATUS_UNMET;
+    return measure_met(run->first.measurement) ? planning_status(&run->first.start.deployment.plan)
+                                               : STATUS_UNMET;
 }
 
 int command_lab_run(int argc, char **argv)
 {
     AUTO_FREE char *private_name = xasprintf("run-%d", getpid());
-    struct run run = {
+    struct run_command run = {
         .setup = {.name = private_name, .lab.transient = true},
         .duration = DEFAULT_DURATION,
         .command = command_line(argc, argv),
@@ -179,8 +179,8 @@ int command_lab_run(int argc, char **argv)
     int files = options_parse(&usage, argc, argv, &err);
     int result = files < 0 ? files : perform(&run, argv, files, &err);
 
-    trial_free(&run.trial);
-    trial_free(&run.undamped);
+    lab_run_free(&run.first);
+    lab_run_free(&run.undamped);
     lab_setup_free(&run.setup);
     vec_free(&run.cuts);
     vec_free(&run.mends);

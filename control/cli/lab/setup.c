@@ -2,12 +2,10 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/cli/lab/lab.h"
+#include "control/cli/lab/setup.h"
 #include "control/host/features.h"
-#include "control/lab/daemons.h"
-#include "control/lab/deploy.h"
-#include "control/lab/emulation/delay_check.h"
-#include "control/lab/lab_folder.h"
+#include "control/lab/network/delay_check.h"
+#include "control/lab/topology/from_problem.h"
 #include "glbf/flow_maps.h"
 #include "glbf/limits.h"
 #include "lib/log.h"
@@ -25,7 +23,7 @@ enum {
 enum {
     LINKS_AUTO,
     LINKS_NETEM,
-    LINKS_LINE
+    LINKS_DELAY_LINE
 };
 
 struct option_spec *lab_setup_options(struct lab_setup *setup)
@@ -46,7 +44,7 @@ struct option_spec *lab_setup_options(struct lab_setup *setup)
          "see a silent link within this time, or 0s (default: 100ms for each 32 cables)"},
         {"late-timers", OPTION_COUNT, &setup->lab.late_timers, "PERCENT",
          "make each node's timers late by up to this much of its processing time", 0, 1000},
-        PLANNING_OPTIONS(&setup->planning),
+        planning_flags_group(&setup->planning),
         READ_OPTIONS(&setup->change.read),
         {0},
     };
@@ -78,7 +76,9 @@ int lab_setup_read(struct lab_setup *setup, char *const *paths, size_t count, st
     code = code ?: read_files(paths, count, &setup->change.read, &setup->problem, err);
     setup->lab.max_flows = flow_room(&setup->problem);
     setup->lab.problem = &setup->problem;
-    return code ?: layout_make(&setup->problem, EMULATION_LINE, setup->mtu, &setup->layout, err);
+    return code
+               ?: topology_from_problem(&setup->problem, EMULATION_DELAY_LINE, setup->mtu,
+                                        &setup->topology, err);
 }
 
 static int check_host(struct lab_setup *setup, enum emulation *emulation, struct error *err)
@@ -100,49 +100,38 @@ static int check_host(struct lab_setup *setup, enum emulation *emulation, struct
     if (setup->links == LINKS_NETEM && !netem)
         return error_host(err, "--links netem needs sch_netem, which this kernel lacks");
     setup->lab.hold = holds[setup->hold];
-    *emulation = netem && setup->links != LINKS_LINE ? EMULATION_NETEM : EMULATION_LINE;
+    *emulation = netem && setup->links != LINKS_DELAY_LINE ? EMULATION_NETEM : EMULATION_DELAY_LINE;
     return 0;
-}
-
-int lab_finish(struct lab *lab, int code, struct error *err)
-{
-    struct error later;
-
-    if (!code)
-        return lab_destroy(lab, err);
-    if (lab_destroy(lab, &later) < 0)
-        log_warning("%s", later.text);
-    return code;
 }
 
 int lab_setup_start(struct lab_setup *setup, struct lab **out, struct network_status *status,
                     struct error *err)
 {
-    enum emulation emulation = EMULATION_LINE;
-    struct layout layout = {0};
+    enum emulation emulation = EMULATION_DELAY_LINE;
+    struct lab_topology topology = {0};
     struct lab *lab = NULL;
     int code = check_host(setup, &emulation, err);
 
     interrupt_defer();
-    code = code ?: layout_make(&setup->problem, emulation, setup->mtu, &layout, err);
-    code = code ?: lab_create(setup->name, &layout, &setup->lab, &lab, err);
-    layout_free(&layout);
+    code = code ?: topology_from_problem(&setup->problem, emulation, setup->mtu, &topology, err);
+    code = code ?: lab_create(setup->name, &topology, &setup->lab, &lab, err);
+    topology_free(&topology);
     if (code)
         return code;
-    delays_report(&lab->layout);
+    delay_check_report(&lab->topology);
     log_progress("placing and deploying %zu flows", setup->problem.flows.count);
     code = lab_deploy(lab, &setup->problem, &setup->change, err);
     code = code ?: interrupt_check(err) ?: lab_status(lab, STATUS_DEPLOYMENT, status, err);
     log_progress_end();
     if (code)
-        return lab_finish(lab, code, err);
+        return lab_destroy(lab, code, err);
     *out = lab;
     return 0;
 }
 
 void lab_setup_free(struct lab_setup *setup)
 {
-    layout_free(&setup->layout);
+    topology_free(&setup->topology);
     problem_free(&setup->problem);
 }
 
@@ -151,12 +140,4 @@ int lab_failure(const struct error *err)
     log_progress_end();
     interrupt_deliver();
     return error_report(err);
-}
-
-bool lab_all_admitted(const struct plan *plan)
-{
-    vec_each (flow, &plan->flows)
-        if (!flow->admitted)
-            return false;
-    return true;
 }

@@ -1,22 +1,22 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include <inttypes.h>
 
-#include "control/cli/lab/lab.h"
+#include "control/cli/lab/subcommands.h"
 #include "control/formats/plan_json.h"
-#include "control/lab/emulation/emulation_stats.h"
-#include "control/lab/lab_json.h"
+#include "control/lab/instance/lab_json.h"
+#include "control/lab/network/emulation_stats.h"
 #include "lib/text/table.h"
 #include "lib/text/units.h"
 
 static void print_json(const struct lab *lab)
 {
-    json_auto_t *root = record_json(lab);
+    json_auto_t *root = lab_json(lab->name, &lab->topology);
     json_t *link;
     size_t end;
 
     json_array_foreach (json_object_get(root, "links"), end, link) {
         json_object_set_new(link, "cut", json_boolean(cable_is_cut(&lab->cables->directions[end])));
-        figures_add_json(lab, end, link);
+        emulation_stats_add_json(lab, end, link);
     }
     json_object_set_new(root, "emulation_overruns", json_integer(lab->cables->overruns));
     json_print(root, stdout);
@@ -26,9 +26,9 @@ static void print_nodes(const struct lab *lab)
 {
     struct table *table = table_new("node|address|IPv6 address|agent's log");
 
-    for (uint32_t position = 0; position < lab->layout.nodes.count; position++) {
-        const struct lab_node *node = &lab->layout.nodes.at[position];
-        AUTO_FREE char *log = lab_node_path(lab, position, "log");
+    for (uint32_t position = 0; position < lab->topology.nodes.count; position++) {
+        const struct lab_node *node = &lab->topology.nodes.at[position];
+        AUTO_FREE char *log = lab_node_path(lab->name, position, "log");
 
         table_text(table, node->name);
         table_text(table, prefix_format(&node->address[LAB_IPV4]).text);
@@ -40,25 +40,25 @@ static void print_nodes(const struct lab *lab)
 
 static void print_links(const struct lab *lab)
 {
-    const struct layout *layout = &lab->layout;
+    const struct lab_topology *topology = &lab->topology;
     struct table *table =
         table_new("from|to|interface|state|>rate|>delay|>measured|by|>error p99|>drops");
 
-    for (uint32_t position = 0; position < layout->ends.count; position++) {
-        const struct lab_end *end = &layout->ends.at[position];
+    for (uint32_t position = 0; position < topology->ends.count; position++) {
+        const struct lab_end *end = &topology->ends.at[position];
         const struct cable_direction *direction = &lab->cables->directions[position];
-        bool timed = end->emulation == EMULATION_LINE && direction->figures.frames;
+        bool timed = end->emulation == EMULATION_DELAY_LINE && direction->stats.frames;
 
-        table_text(table, layout->nodes.at[end->node].name);
-        table_text(table, layout->nodes.at[layout_far_node(layout, position)].name);
+        table_text(table, topology->nodes.at[end->node].name);
+        table_text(table, topology_name_at(topology, far_end(position)));
         table_text(table, end->interface);
         table_text(table, cable_is_cut(direction) ? "cut" : (end->spare ? "spare" : "up"));
         table_text(table, units_rate(end->rate).text);
         table_text(table, units_time(end->delay).text);
         table_text(table, units_time(end->measured_delay).text);
         table_text(table, emulation_name(end->emulation));
-        table_text(table, timed ? units_time(cable_lateness(&direction->figures, 0.99)).text : "-");
-        table_cell(table, "%" PRIu64, figures_drops(lab, position));
+        table_text(table, timed ? units_time(cable_lateness(&direction->stats, 0.99)).text : "-");
+        table_cell(table, "%" PRIu64, emulation_stats_drops(lab, position));
     }
     table_finish(table, stdout);
 }
@@ -76,9 +76,9 @@ int command_lab_show(int argc, char **argv)
         options};
     struct error err;
     struct lab *lab = NULL;
-    int code = lab_parse(&usage, argc, argv, 0, &err);
+    int code = command_parse(&usage, argc, argv, 0, &err);
 
-    code = code ?: lab_open(name, &lab, &err) ?: figures_refresh(lab, &err);
+    code = code ?: lab_open(name, &lab, &err) ?: emulation_stats_refresh(lab, &err);
     if (!code && json) {
         print_json(lab);
     } else if (!code) {
@@ -86,7 +86,7 @@ int command_lab_show(int argc, char **argv)
         putchar('\n');
         print_links(lab);
         fflush(stdout);
-        figures_warn(lab);
+        emulation_stats_warn(lab);
     }
     lab_close(lab);
     return code ? error_report(&err) : STATUS_OK;

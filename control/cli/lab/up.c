@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include <string.h>
 
-#include "control/cli/lab/lab.h"
+#include "control/cli/lab/setup.h"
+#include "control/cli/lab/subcommands.h"
 #include "control/client/status_text.h"
 #include "control/formats/plan_json.h"
-#include "control/lab/lab_folder.h"
 #include "lib/log.h"
 #include "lib/os/interrupt.h"
 
@@ -14,7 +14,7 @@ static void say_what_next(const struct lab *lab)
     AUTO_FREE char *option = named ? xasprintf(" --name %s", lab->name) : xstrdup("");
 
     log_note("%zu nodes are up; 'glbf lab show%s' lists them, 'glbf lab down%s' removes them",
-             lab->layout.nodes.count, option, option);
+             lab->topology.nodes.count, option, option);
 }
 
 static int bring_up(struct lab_setup *setup, struct error *err)
@@ -25,9 +25,9 @@ static int bring_up(struct lab_setup *setup, struct error *err)
 
     if (code)
         return code;
-    code = interrupt_check(err) ?: home_keep(lab->name, err);
+    code = interrupt_check(err) ?: lab_folder_keep(lab->name, err);
     if (code) {
-        code = lab_finish(lab, code, err);
+        code = lab_destroy(lab, code, err);
     } else {
         if (setup->json)
             json_print(status.json, stdout);
@@ -36,7 +36,7 @@ static int bring_up(struct lab_setup *setup, struct error *err)
         fflush(stdout);
         say_what_next(lab);
         lab_close(lab);
-        code = lab_all_admitted(&status.deployment.plan) ? STATUS_OK : STATUS_UNMET;
+        code = planning_status(&status.deployment.plan);
     }
     network_status_free(&status);
     return code;

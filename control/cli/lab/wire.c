@@ -6,17 +6,17 @@
 #include <string.h>
 #include <sys/ioctl.h>
 
-#include "control/cli/lab/lab.h"
+#include "control/cli/lab/subcommands.h"
+#include "control/formats/read.h"
 #include "control/host/features.h"
-#include "control/lab/emulation/delay_line.h"
-#include "control/lab/emulation/wire.h"
+#include "control/lab/network/standalone_cable.h"
 #include "glbf/limits.h"
 #include "lib/text/units.h"
 
 #define MIN_MTU 68
 
 /* Reads NETNS:INTERFACE. */
-static int open_end(char *text, struct wire_end *end, struct error *err)
+static int open_end(char *text, struct standalone_cable_end *end, struct error *err)
 {
     char *colon = strrchr(text, ':');
 
@@ -41,7 +41,7 @@ static int open_end(char *text, struct wire_end *end, struct error *err)
 
 int command_lab_wire(int argc, char **argv)
 {
-    struct wire_end ends[2] = {{.rate = DEFAULT_RATE}, {.delay = -1, .rate = -1}};
+    struct standalone_cable_end ends[2] = {{.rate = DEFAULT_RATE}, {.delay = -1, .rate = -1}};
     uint64_t mtu = ETH_DATA_LEN;
     const struct option_spec options[] = {
         {"delay", OPTION_TIME, &ends[0].delay, "TIME", "one way (default: none)"},
@@ -59,10 +59,10 @@ int command_lab_wire(int argc, char **argv)
                                 "signal ends it, which removes them.",
                                 options};
     struct features features;
-    struct line *line = NULL;
+    struct delay_line *line = NULL;
     struct error err;
 
-    if (lab_parse(&usage, argc, argv, 2, &err) < 0)
+    if (command_parse(&usage, argc, argv, 2, &err) < 0)
         return error_report(&err);
     if (ends[1].delay < 0)
         ends[1].delay = ends[0].delay;
@@ -72,7 +72,7 @@ int command_lab_wire(int argc, char **argv)
         return error_report(&err);
     features_probe(&features);
     if (features_require_lab(&features, &err) ||
-        wire_lay(ends, mtu, features_have(&features, FEATURE_NETEM), &line, &err))
+        standalone_cable_create(ends, mtu, features_have(&features, FEATURE_NETEM), &line, &err))
         return error_report(&err);
     /* The namespaces are their owners' to end. */
     close(ends[0].netns);
@@ -80,7 +80,7 @@ int command_lab_wire(int argc, char **argv)
     puts("ready");
     fflush(stdout);
     if (line)
-        line_run(line);
+        delay_line_run(line);
     pause();
     return STATUS_OK;
 }

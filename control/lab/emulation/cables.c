@@ -81,21 +81,21 @@ static ns_t bucket_start(unsigned bucket)
     return (ns_t)(bucket - shift * STEPS) << (shift + UNIT_BITS);
 }
 
-void cable_record(struct cable_figures *figures, ns_t lateness)
+void cable_count_frame(struct cable_stats *stats, ns_t lateness)
 {
-    figures->frames++;
-    figures->lateness[bucket_of(lateness)]++;
-    figures->max_lateness = MAX(figures->max_lateness, lateness);
+    stats->frames++;
+    stats->lateness[bucket_of(lateness)]++;
+    stats->max_lateness = MAX(stats->max_lateness, lateness);
 }
 
-ns_t cable_lateness(const struct cable_figures *figures, double fraction)
+ns_t cable_lateness(const struct cable_stats *stats, double fraction)
 {
     uint64_t seen = 0;
 
     for (unsigned bucket = 0; bucket < CABLE_BUCKETS - 1; bucket++) {
-        seen += figures->lateness[bucket];
-        if (seen && (double)seen >= fraction * (double)figures->frames)
-            return MIN(bucket_start(bucket + 1), figures->max_lateness);
+        seen += stats->lateness[bucket];
+        if (seen && (double)seen >= fraction * (double)stats->frames)
+            return MIN(bucket_start(bucket + 1), stats->max_lateness);
     }
-    return figures->max_lateness;
+    return stats->max_lateness;
 }

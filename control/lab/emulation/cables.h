@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
  * What the delay line shares with other processes about each direction of each cable: whether it
- * is cut, and how well it has been emulated. The line's lateness adds to a packet's latency unseen
- * by any damper, so it is counted here, apart from what gLBF answers for.
+ * is cut, and how well it has been emulated. The delay line's lateness adds to a packet's latency
+ * unseen by any damper, so it is counted here, apart from what gLBF answers for.
  */
 #pragma once
 
@@ -16,8 +16,8 @@
 /* Eight buckets for each doubling of lateness, in steps of at least 256 ns, up to 17 s. */
 #define CABLE_BUCKETS 192
 
-/* Only the line writes these. */
-struct cable_figures {
+/* Only the delay line writes these. */
+struct cable_stats {
     uint64_t frames;   /* delivered */
     uint64_t cut;      /* lost to a cut */
     uint64_t overflow; /* lost because they came faster than the link's rate for too long */
@@ -30,21 +30,21 @@ struct cable_figures {
 struct cable_direction {
     /* A frame that set out before this time is lost: NS_NEVER during a cut, then the mend's time.
      */
-    _Atomic ns_t dark_until;
-    struct cable_figures figures;
+    _Atomic ns_t cut_until;
+    struct cable_stats stats;
 };
 
-enum line_state {
-    LINE_ABSENT,
-    LINE_REALTIME,
-    LINE_ORDINARY, /* the host refused it real-time scheduling */
+enum delay_line_state {
+    DELAY_LINE_ABSENT,
+    DELAY_LINE_REALTIME,
+    DELAY_LINE_ORDINARY, /* the host refused it real-time scheduling */
 };
 
 struct cables {
     uint32_t format;
     uint32_t count;
-    _Atomic uint32_t line_state;
-    uint64_t overruns; /* frames lost before the line could see which link they were on */
+    _Atomic uint32_t delay_line_state;
+    uint64_t overruns; /* frames lost before the delay line could see which link they were on */
     struct cable_direction directions[];
 };
 
@@ -55,9 +55,9 @@ void cables_close(struct cables *cables);
 
 static inline bool cable_is_cut(const struct cable_direction *direction)
 {
-    return direction->dark_until == NS_NEVER;
+    return direction->cut_until == NS_NEVER;
 }
 
-void cable_record(struct cable_figures *figures, ns_t lateness);
+void cable_count_frame(struct cable_stats *stats, ns_t lateness);
 /* The lateness that this fraction of the frames did not exceed, to within an eighth. */
-ns_t cable_lateness(const struct cable_figures *figures, double fraction);
+ns_t cable_lateness(const struct cable_stats *stats, double fraction);

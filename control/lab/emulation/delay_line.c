@@ -8,12 +8,12 @@
 #include <sys/mman.h>
 #include <sys/param.h>
 
-#include "control/measure/traffic/stamp.h"
+#include "control/measure/packets/stamp.h"
 #include "lib/index.h"
 #include "lib/time/pacer.h"
 #include "lib/time/time_queue.h"
 
-/* The ring bridges the time that the line is asleep or stalled. */
+/* The ring bridges the time that the delay line is asleep or stalled. */
 #define RING_BYTES (16 << 20)
 #define BLOCK_BYTES (128 << 10)
 #define MAX_IN_FLIGHT_BYTES (512 << 20)
@@ -23,18 +23,18 @@
 #define MAX_BATCH 64
 #define MIN_SPIN_SLICE (20 * NS_PER_US)
 
-struct lane {
-    struct line_direction direction;
+struct carried_direction {
+    struct delay_line_direction direction;
     struct cable_direction *shared;
     ns_t busy_until; /* when the last bit of the latest frame has left */
 };
 
-struct line {
+struct delay_line {
     int socket;
     uint8_t *ring;
     uint32_t slot_bytes, slots_per_block, slot_count, next_slot;
-    VEC(struct lane) lanes;
-    struct index lane_of_interface;
+    VEC(struct carried_direction) carried;
+    struct index by_interface;
     struct cables *cables;
     ns_t min_delay;
     ns_t emptied_at; /* every frame that came before this has been taken from the ring */
@@ -48,7 +48,7 @@ static int set_option(int fd, int level, int name, int value)
 }
 
 /* One socket serves all interfaces. TPACKET_V3 would show frames only a block at a time. */
-static int open_ring(struct line *line, uint32_t mtu)
+static int open_ring(struct delay_line *line, uint32_t mtu)
 {
     line->slot_bytes = roundup(TPACKET2_HDRLEN + 32 + ETH_HLEN + mtu, 64);
     line->slots_per_block = BLOCK_BYTES / line->slot_bytes;
@@ -72,10 +72,10 @@ static int open_ring(struct line *line, uint32_t mtu)
     return line->ring == MAP_FAILED ? -errno : 0;
 }
 
-int line_open(const struct line_direction *directions, size_t count, uint32_t mtu,
-              struct cables *cables, struct line **out, struct error *err)
+int delay_line_open(const struct delay_line_direction *directions, size_t count, uint32_t mtu,
+                    struct cables *cables, struct delay_line **out, struct error *err)
 {
-    struct line line = {
+    struct delay_line line = {
         .cables = cables,
         .min_delay = NS_NEVER,
         .emptied_at = ns_now(),
@@ -89,41 +89,41 @@ int line_open(const struct line_direction *directions, size_t count, uint32_t mt
         return error_errno(err, code, "cannot open the delay line's packet ring");
     }
     for (size_t i = 0; i < count; i++) {
-        vec_push(&line.lanes,
-                 (struct lane){directions[i], &cables->directions[directions[i].shared]});
-        index_put(&line.lane_of_interface, directions[i].in, i);
+        vec_push(&line.carried, (struct carried_direction){
+                                    directions[i], &cables->directions[directions[i].shared]});
+        index_put(&line.by_interface, directions[i].in, i);
         line.min_delay = MIN(line.min_delay, directions[i].delay);
     }
     *out = xmemdup(&line, sizeof(line));
     return 0;
 }
 
-static void admit(struct line *line, const struct tpacket2_hdr *slot, ns_t arrival)
+static void admit(struct delay_line *line, const struct tpacket2_hdr *slot, ns_t arrival)
 {
     const struct sockaddr_ll *from = (const void *)slot + TPACKET_ALIGN(sizeof(*slot));
-    uint32_t position = index_get(&line->lane_of_interface, from->sll_ifindex);
+    uint32_t position = index_get(&line->by_interface, from->sll_ifindex);
 
     if (position == NO_INDEX)
         return;
 
-    struct lane *lane = &line->lanes.at[position];
-    struct cable_figures *figures = &lane->shared->figures;
-    ns_t start = MAX(arrival, lane->busy_until);
-    ns_t end = start + line_serialization(slot->tp_len, lane->direction.rate);
+    struct carried_direction *way = &line->carried.at[position];
+    struct cable_stats *stats = &way->shared->stats;
+    ns_t start = MAX(arrival, way->busy_until);
+    ns_t end = start + delay_line_serialization(slot->tp_len, way->direction.rate);
 
     if (slot->tp_snaplen < slot->tp_len) {
-        figures->failed++;
-    } else if (start - arrival > LINE_MAX_BACKLOG ||
-               !time_queue_push(&line->in_flight, end + lane->direction.delay, position,
+        stats->failed++;
+    } else if (start - arrival > DELAY_LINE_MAX_BACKLOG ||
+               !time_queue_push(&line->in_flight, end + way->direction.delay, position,
                                 (const void *)slot + slot->tp_mac, slot->tp_len)) {
-        figures->overflow++;
+        stats->overflow++;
     } else {
-        lane->busy_until = end;
-        figures->max_backlog = MAX(figures->max_backlog, start - arrival);
+        way->busy_until = end;
+        stats->max_backlog = MAX(stats->max_backlog, start - arrival);
     }
 }
 
-static struct tpacket2_hdr *filled_slot(const struct line *line)
+static struct tpacket2_hdr *filled_slot(const struct delay_line *line)
 {
     struct tpacket2_hdr *slot =
         (void *)(line->ring + (size_t)(line->next_slot / line->slots_per_block) * BLOCK_BYTES +
@@ -132,7 +132,7 @@ static struct tpacket2_hdr *filled_slot(const struct line *line)
     return __atomic_load_n(&slot->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER ? slot : NULL;
 }
 
-static void count_overruns(struct line *line)
+static void count_overruns(struct delay_line *line)
 {
     struct tpacket_stats stats;
 
@@ -141,7 +141,7 @@ static void count_overruns(struct line *line)
         line->cables->overruns += stats.tp_drops;
 }
 
-static void collect(struct line *line)
+static void collect(struct delay_line *line)
 {
     struct tpacket2_hdr *slot = filled_slot(line);
     ns_t offset = slot ? stamp_clock_offset() : 0, started = ns_now();
@@ -151,7 +151,7 @@ static void collect(struct line *line)
         ns_t arrival = slot->tp_sec * NS_PER_S + slot->tp_nsec - offset;
 
         /* Only a step of the wall clock puts a frame outside these times. */
-        if (arrival < line->emptied_at - LINE_MAX_BACKLOG || arrival > started)
+        if (arrival < line->emptied_at - DELAY_LINE_MAX_BACKLOG || arrival > started)
             arrival = MIN(MAX(arrival, line->emptied_at), ns_now());
         admit(line, slot, arrival);
         statuses |= slot->tp_status;
@@ -168,22 +168,22 @@ static void collect(struct line *line)
  * One call for each frame, because the receiving node's work runs inside it: only so is the
  * lateness of the frames behind it known.
  */
-static void deliver(struct line *line, const struct timed_frame *frame, ns_t now)
+static void deliver(struct delay_line *line, const struct timed_frame *frame, ns_t now)
 {
-    struct lane *lane = &line->lanes.at[frame->tag];
-    struct cable_figures *figures = &lane->shared->figures;
-    struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = lane->direction.out};
+    struct carried_direction *way = &line->carried.at[frame->tag];
+    struct cable_stats *stats = &way->shared->stats;
+    struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = way->direction.out};
 
-    if (frame->time - lane->direction.delay < lane->shared->dark_until)
-        figures->cut++;
+    if (frame->time - way->direction.delay < way->shared->cut_until)
+        stats->cut++;
     else if (sendto(line->socket, frame->data, frame->size, MSG_DONTWAIT, (struct sockaddr *)&to,
                     sizeof(to)) < 0)
-        figures->failed++;
+        stats->failed++;
     else
-        cable_record(figures, now - frame->time);
+        cable_count_frame(stats, now - frame->time);
 }
 
-static void release_due(struct line *line, ns_t now)
+static void release_due(struct delay_line *line, ns_t now)
 {
     struct timed_frame *frame;
 
@@ -197,9 +197,9 @@ static void release_due(struct line *line, ns_t now)
 
 /*
  * A frame that comes now is not due before the shortest link's delay has passed, and the ring has
- * its time. If the line will be awake by then anyway, arrivals need not wake it.
+ * its time. If the delay line will be awake by then anyway, arrivals need not wake it.
  */
-static void sleep_until(struct line *line, ns_t wake)
+static void sleep_until(struct delay_line *line, ns_t wake)
 {
     ns_t blind = MIN(line->min_delay - line->pacer.lead, MAX_BLIND);
     struct pollfd ring = {line->socket, POLLIN};
@@ -207,11 +207,12 @@ static void sleep_until(struct line *line, ns_t wake)
     pacer_sleep(&line->pacer, &ring, wake - line->emptied_at > blind, wake);
 }
 
-void line_run(struct line *line)
+void delay_line_run(struct delay_line *line)
 {
     ns_t slice = MIN(MAX(line->min_delay, MIN_SPIN_SLICE), PACER_MAX_LEAD);
 
-    line->cables->line_state = pacer_make_realtime() == 0 ? LINE_REALTIME : LINE_ORDINARY;
+    line->cables->delay_line_state =
+        pacer_make_realtime() == 0 ? DELAY_LINE_REALTIME : DELAY_LINE_ORDINARY;
     for (;;) {
         collect(line);
 

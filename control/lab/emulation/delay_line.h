@@ -11,28 +11,28 @@
 #include "control/lab/emulation/cables.h"
 
 /* What a frame takes on a wire besides its bytes: preamble, check sequence and gap. */
-#define LINE_OVERHEAD_BYTES 24
+#define DELAY_LINE_OVERHEAD_BYTES 24
 /* How much may wait for a link, in time. Like a full NIC, the link drops the rest. */
-#define LINE_MAX_BACKLOG (100 * NS_PER_MS)
+#define DELAY_LINE_MAX_BACKLOG (100 * NS_PER_MS)
 
-struct line_direction {
+struct delay_line_direction {
     int in, out; /* interface indexes */
     ns_t delay;
     double rate;     /* bit/s */
     uint32_t shared; /* its position in the struct cables */
 };
 
-struct line;
+struct delay_line;
 
-/* Frames are collected from now on. The line borrows `cables`, and copies the directions. */
-int line_open(const struct line_direction *directions, size_t count, uint32_t mtu,
-              struct cables *cables, struct line **out, struct error *err);
+/* Frames are collected from now on. The delay line borrows `cables`, and copies the directions. */
+int delay_line_open(const struct delay_line_direction *directions, size_t count, uint32_t mtu,
+                    struct cables *cables, struct delay_line **out, struct error *err);
 
 /* Makes the calling thread a real-time one if it may be, and carries frames until a signal. */
-_Noreturn void line_run(struct line *line);
+_Noreturn void delay_line_run(struct delay_line *line);
 
 /* Rounded down, as the kernel's shapers round, so that one at the same rate never gains on it. */
-static inline ns_t line_serialization(uint32_t frame_bytes, double rate)
+static inline ns_t delay_line_serialization(uint32_t frame_bytes, double rate)
 {
-    return (ns_t)((frame_bytes + LINE_OVERHEAD_BYTES) * 8e9 / rate);
+    return (ns_t)((frame_bytes + DELAY_LINE_OVERHEAD_BYTES) * 8e9 / rate);
 }

@@ -10,29 +10,23 @@
 #include <sys/param.h>
 
 #include "control/lab/emulation/delay_line.h"
+#include "lib/net/qdiscs.h"
 
 #define MIN_FRAMES 1000
 #define MAX_FRAMES 250000
-
-static struct nl_msg *tc_request(int type, struct tcmsg header, const char *kind)
-{
-    struct nl_msg *request = rtnl_request(type, NLM_F_CREATE | NLM_F_EXCL, &header, sizeof(header));
-
-    nla_put_string(request, TCA_KIND, kind);
-    return request;
-}
+#define CREATE (NLM_F_CREATE | NLM_F_EXCL)
 
 static int add_netem(struct rtnl *rtnl, int index, ns_t delay, double rate)
 {
     /* Its limit counts the frames in flight as well as those that wait. */
-    double frames = (double)(delay + LINE_MAX_BACKLOG) / (line_serialization(ETH_ZLEN, rate) + 1);
+    double frames =
+        (double)(delay + DELAY_LINE_MAX_BACKLOG) / (delay_line_serialization(ETH_ZLEN, rate) + 1);
     /* Rounded up, so that a shaper at the same rate never gains on it. */
     uint64_t bytes_per_second = MIN(ceil(rate / 8), 1e18);
     struct tc_netem_qopt options = {.limit = MIN(MIN_FRAMES + frames, MAX_FRAMES)};
     struct tc_netem_rate wire = {.rate = MIN(bytes_per_second, UINT32_MAX),
-                                 .packet_overhead = LINE_OVERHEAD_BYTES};
-    struct nl_msg *request = tc_request(
-        RTM_NEWQDISC, (struct tcmsg){.tcm_ifindex = index, .tcm_parent = TC_H_ROOT}, "netem");
+                                 .packet_overhead = DELAY_LINE_OVERHEAD_BYTES};
+    struct nl_msg *request = qdiscs_request(RTM_NEWQDISC, CREATE, index, TC_H_ROOT, 0, "netem");
     struct nlattr *nest = nla_nest_start(request, TCA_OPTIONS);
 
     nlmsg_append(request, &options, sizeof(options), NLMSG_ALIGNTO);
@@ -45,10 +39,8 @@ static int add_netem(struct rtnl *rtnl, int index, ns_t delay, double rate)
 
 static int add_clsact(struct rtnl *rtnl, int index)
 {
-    struct tcmsg header = {
-        .tcm_ifindex = index, .tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0), .tcm_parent = TC_H_CLSACT};
-
-    return rtnl_do(rtnl, tc_request(RTM_NEWQDISC, header, "clsact"));
+    return rtnl_do(rtnl, qdiscs_request(RTM_NEWQDISC, CREATE, index, TC_H_CLSACT,
+                                        TC_H_MAKE(TC_H_CLSACT, 0), "clsact"));
 }
 
 static void put_redirect(struct nl_msg *request, int out)
@@ -75,7 +67,10 @@ static int add_redirect(struct rtnl *rtnl, int in, int out)
         .tcm_info = TC_H_MAKE(1 << 16, htons(ETH_P_ALL)),
     };
     struct tc_u32_sel everything = {.flags = TC_U32_TERMINAL};
-    struct nl_msg *request = tc_request(RTM_NEWTFILTER, header, "u32");
+    struct nl_msg *request = rtnl_request(RTM_NEWTFILTER, CREATE, &header, sizeof(header));
+
+    nla_put_string(request, TCA_KIND, "u32");
+
     struct nlattr *options = nla_nest_start(request, TCA_OPTIONS);
 
     nla_put(request, TCA_U32_SEL, sizeof(everything), &everything);
@@ -93,14 +88,14 @@ int netem_join(struct rtnl *rtnl, int in, int out, ns_t delay, double rate)
     return add_netem(rtnl, out, delay, rate) ?: add_clsact(rtnl, in) ?: add_redirect(rtnl, in, out);
 }
 
-struct listener {
+struct netem_callback {
     netem_reader *reader;
     void *context;
 };
 
 static void read_qdisc(struct nlmsghdr *message, void *context)
 {
-    const struct listener *listener = context;
+    const struct netem_callback *callback = context;
     const struct tcmsg *header = nlmsg_data(message);
     struct nlattr *kind = nlmsg_find_attr(message, sizeof(*header), TCA_KIND);
     struct tc_stats stats = {0};
@@ -108,13 +103,11 @@ static void read_qdisc(struct nlmsghdr *message, void *context)
     if (!kind || nla_strcmp(kind, "netem") != 0)
         return;
     nla_memcpy(&stats, nlmsg_find_attr(message, sizeof(*header), TCA_STATS), sizeof(stats));
-    listener->reader(header->tcm_ifindex, stats.packets, stats.drops, listener->context);
+    callback->reader(header->tcm_ifindex, stats.packets, stats.drops, callback->context);
 }
 
 int netem_read_counters(struct rtnl *rtnl, netem_reader *reader, void *context)
 {
-    struct tcmsg all = {0};
-
-    return rtnl_ask(rtnl, rtnl_request(RTM_GETQDISC, NLM_F_DUMP, &all, sizeof(all)), read_qdisc,
-                    &(struct listener){reader, context});
+    return rtnl_ask(rtnl, qdiscs_request(RTM_GETQDISC, NLM_F_DUMP, 0, 0, 0, NULL), read_qdisc,
+                    &(struct netem_callback){reader, context});
 }

@@ -10,4 +10,4 @@
  * `flows` is the array of that name in a controller's JSON. Warns of a flow that names an address
  * of another node.
  */
-int lab_adopt_addresses(const char *name, const json_t *flows, struct error *err);
+int added_addresses_assign(const char *name, const json_t *flows, struct error *err);

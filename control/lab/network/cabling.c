@@ -39,8 +39,8 @@ struct end_mac end_mac(uint32_t end)
 
 static int apply_settings(int netns, const struct setting *setting, struct error *err)
 {
-    NETNS_VISIT int home = netns_visit(netns);
-    int code = home < 0 ? home : 0;
+    NETNS_VISIT int origin = netns_visit(netns);
+    int code = origin < 0 ? origin : 0;
 
     for (; !code && setting->key; setting++)
         code = netdev_sysctl(setting->family, "all", setting->key, setting->value)
@@ -50,7 +50,7 @@ static int apply_settings(int netns, const struct setting *setting, struct error
 
 static struct veth_end node_side(const struct lab *lab, uint32_t end, const struct end_mac *mac)
 {
-    const struct lab_end *at = &lab->layout.ends.at[end];
+    const struct lab_end *at = &lab->topology.ends.at[end];
 
     return (struct veth_end){.name = at->interface,
                              .mac = mac->bytes,
@@ -61,41 +61,40 @@ static struct veth_end node_side(const struct lab *lab, uint32_t end, const stru
 static int add_pair(const struct lab *lab, struct rtnl *wire, uint32_t end)
 {
     struct end_mac mac = end_mac(end), far_mac = end_mac(far_end(end));
-    bool plain = lab->layout.ends.at[end].emulation == EMULATION_NONE;
+    bool plain = lab->topology.ends.at[end].emulation == EMULATION_NONE;
     char name[NETDEV_NAME_SIZE];
 
     if (plain && end > far_end(end))
         return 0;
     if (plain)
         return netdev_add_veth(wire, node_side(lab, end, &mac),
-                               node_side(lab, far_end(end), &far_mac), lab->layout.mtu);
+                               node_side(lab, far_end(end), &far_mac), lab->topology.mtu);
     snprintf(name, sizeof(name), "w%u", end);
 
     struct veth_end wire_side = {.name = name, .flags = IFF_NOARP, .index = wire_index(end)};
 
-    return netdev_add_veth(wire, wire_side, node_side(lab, end, &mac), lab->layout.mtu)
+    return netdev_add_veth(wire, wire_side, node_side(lab, end, &mac), lab->topology.mtu)
                ?: netdev_set_up(wire, wire_index(end), true);
 }
 
 static int end_failed(const struct lab *lab, uint32_t end, int code, struct error *err)
 {
-    const struct layout *layout = &lab->layout;
+    const struct lab_topology *topology = &lab->topology;
 
     return error_errno(err, code, "cannot set up the link from '%s' to '%s'",
-                       layout->nodes.at[layout->ends.at[end].node].name,
-                       layout->nodes.at[layout_far_node(layout, end)].name);
+                       topology_name_at(topology, end), topology_name_at(topology, far_end(end)));
 }
 
 static int lay_cables(const struct lab *lab, struct rtnl *wire, struct error *err)
 {
-    for (uint32_t end = 0; end < lab->layout.ends.count; end++) {
+    for (uint32_t end = 0; end < lab->topology.ends.count; end++) {
         int code = interrupt_check(err) ?: add_pair(lab, wire, end);
 
         if (code)
             return end_failed(lab, end, code, err);
     }
-    for (uint32_t end = 0; end < lab->layout.ends.count; end++) {
-        const struct lab_end *at = &lab->layout.ends.at[end];
+    for (uint32_t end = 0; end < lab->topology.ends.count; end++) {
+        const struct lab_end *at = &lab->topology.ends.at[end];
 
         if (at->emulation != EMULATION_NETEM)
             continue;
@@ -111,12 +110,12 @@ static int lay_cables(const struct lab *lab, struct rtnl *wire, struct error *er
 
 static int raise_ends(const struct lab *lab, uint32_t node, struct rtnl *rtnl)
 {
-    NETNS_VISIT int home = netns_visit(lab->netns[node]);
+    NETNS_VISIT int origin = netns_visit(lab->netns[node]);
 
-    if (home < 0)
-        return home;
-    vec_each (end, &lab->layout.nodes.at[node].ends) {
-        const struct lab_end *at = &lab->layout.ends.at[*end];
+    if (origin < 0)
+        return origin;
+    vec_each (end, &lab->topology.nodes.at[node].ends) {
+        const struct lab_end *at = &lab->topology.ends.at[*end];
         /* A wire carries real frames, each with its own serialization time. */
         int code = at->emulation == EMULATION_NONE ? 0 : netdev_disable_offloads(at->interface);
 
@@ -126,12 +125,12 @@ static int raise_ends(const struct lab *lab, uint32_t node, struct rtnl *rtnl)
     return 0;
 }
 
-static int add_addresses(const struct layout *layout, uint32_t node, struct rtnl *rtnl)
+static int add_addresses(const struct lab_topology *topology, uint32_t node, struct rtnl *rtnl)
 {
     int code = netdev_set_up(rtnl, LOOPBACK_INDEX, true);
 
     for (int family = 0; family < LAB_FAMILIES && !code; family++)
-        code = netdev_add_address(rtnl, LOOPBACK_INDEX, &layout->nodes.at[node].address[family],
+        code = netdev_add_address(rtnl, LOOPBACK_INDEX, &topology->nodes.at[node].address[family],
                                   RT_SCOPE_UNIVERSE);
     return code;
 }
@@ -143,9 +142,10 @@ static int raise_node(const struct lab *lab, uint32_t node, struct error *err)
 
     if (code)
         return code;
-    code = add_addresses(&lab->layout, node, rtnl) ?: raise_ends(lab, node, rtnl);
+    code = add_addresses(&lab->topology, node, rtnl) ?: raise_ends(lab, node, rtnl);
     rtnl_close(rtnl);
-    return code ? error_errno(err, code, "cannot set up node '%s'", lab->layout.nodes.at[node].name)
+    return code ? error_errno(err, code, "cannot set up node '%s'",
+                              lab->topology.nodes.at[node].name)
                 : 0;
 }
 
@@ -159,7 +159,7 @@ int cabling_add_alias(const struct lab *lab, const struct lab_alias *alias, stru
     code = netdev_add_address(rtnl, LOOPBACK_INDEX, &alias->address, RT_SCOPE_UNIVERSE);
     rtnl_close(rtnl);
     return code ? error_errno(err, code, "cannot give node '%s' the address %s",
-                              lab->layout.nodes.at[alias->node].name,
+                              lab->topology.nodes.at[alias->node].name,
                               prefix_format(&alias->address).text)
                 : 0;
 }
@@ -169,13 +169,13 @@ int cabling_create(const struct lab *lab, struct error *err)
     struct rtnl *wire = NULL;
     int code = apply_settings(lab->wire, wire_settings, err);
 
-    for (uint32_t node = 0; node < lab->layout.nodes.count && !code; node++)
+    for (uint32_t node = 0; node < lab->topology.nodes.count && !code; node++)
         code = apply_settings(lab->netns[node], node_settings, err);
     code = code ?: netns_rtnl(lab->wire, &wire, err) ?: lay_cables(lab, wire, err);
     rtnl_close(wire);
-    for (uint32_t node = 0; node < lab->layout.nodes.count && !code; node++)
+    for (uint32_t node = 0; node < lab->topology.nodes.count && !code; node++)
         code = raise_node(lab, node, err);
-    vec_each (alias, &lab->layout.aliases)
+    vec_each (alias, &lab->topology.aliases)
         code = code ?: cabling_add_alias(lab, alias, err);
     return code;
 }
@@ -183,7 +183,7 @@ int cabling_create(const struct lab *lab, struct error *err)
 int cabling_set_carrier(const struct lab *lab, uint32_t end, bool up, struct error *err)
 {
     uint32_t first = end & ~1U;
-    const struct lab_end *at = &lab->layout.ends.at[first];
+    const struct lab_end *at = &lab->topology.ends.at[first];
     bool plain = at->emulation == EMULATION_NONE;
     struct rtnl *rtnl;
     int code = netns_rtnl(plain ? lab->netns[at->node] : lab->wire, &rtnl, err);

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "control/lab/lab.h"
+#include "control/lab/instance/lab.h"
 
 #define LOOPBACK_INDEX 1
 

@@ -5,9 +5,9 @@
 #include <linux/neighbour.h>
 #include <sys/param.h>
 
-#include "control/lab/network/addresses.h"
 #include "control/lab/network/cabling.h"
-#include "control/lab/network/paths.h"
+#include "control/lab/topology/addresses.h"
+#include "control/lab/topology/paths.h"
 #include "lib/net/netns.h"
 #include "lib/os/interrupt.h"
 
@@ -22,23 +22,23 @@
 #define NO_ROUTE (NO_INDEX - 1)
 
 /* One node's routes, before or after a change. */
-struct view {
+struct node_routes {
     const uint32_t *ends; /* for each destination; NULL if the node has no routes yet */
     uint32_t cover;       /* an end, or NO_ROUTE */
 };
 
-struct change {
+struct route_change {
     const uint32_t *was, *now; /* tables of paths_find(); `was` is NULL in a new lab */
     uint32_t renewed;          /* an end whose neighbours are gone, or NO_INDEX */
     size_t routed_aliases;     /* how many aliases have routes already */
 };
 
-struct router {
-    const struct layout *layout;
+struct route_writer {
+    const struct lab_topology *topology;
     uint32_t node;
     struct rtnl *rtnl;
-    struct view was, now;
-    const struct change *change;
+    struct node_routes was, now;
+    const struct route_change *change;
 };
 
 /* Each end has one gateway. IPv4 wants it to be nobody's own address, and IPv6 a link-local one. */
@@ -63,10 +63,10 @@ static int add_neighbour(struct rtnl *rtnl, uint32_t end, int family)
     return rtnl_do(rtnl, request);
 }
 
-static void put_next_hop(struct nl_msg *request, const struct router *router, int family,
+static void put_next_hop(struct nl_msg *request, const struct route_writer *writer, int family,
                          uint32_t end)
 {
-    const struct lab_node *node = &router->layout->nodes.at[router->node];
+    const struct lab_node *node = &writer->topology->nodes.at[writer->node];
     struct prefix via = gateway(family);
 
     nla_put_u32(request, RTA_OIF, end_index(end));
@@ -76,11 +76,11 @@ static void put_next_hop(struct nl_msg *request, const struct router *router, in
 
     struct nlattr *metrics = nla_nest_start(request, RTA_METRICS);
 
-    nla_put_u32(request, RTAX_MTU, MIN(LAB_BEST_EFFORT_MTU, router->layout->mtu));
+    nla_put_u32(request, RTAX_MTU, MIN(LAB_BEST_EFFORT_MTU, writer->topology->mtu));
     nla_nest_end(request, metrics);
 }
 
-static int set_route(const struct router *router, const struct prefix *to, uint32_t was,
+static int set_route(const struct route_writer *writer, const struct prefix *to, uint32_t was,
                      uint32_t end)
 {
     bool leaves = end < NO_ROUTE, removes = end == NO_ROUTE;
@@ -102,91 +102,93 @@ static int set_route(const struct router *router, const struct prefix *to, uint3
 
     nla_put(request, RTA_DST, prefix_size(to), to->bytes);
     if (leaves)
-        put_next_hop(request, router, to->family, end);
+        put_next_hop(request, writer, to->family, end);
 
-    int code = rtnl_do(router->rtnl, request);
+    int code = rtnl_do(writer->rtnl, request);
 
     return code == -ESRCH && removes ? 0 : code;
 }
 
-static struct view view_of(const struct layout *layout, const uint32_t *table, uint32_t node)
+static struct node_routes routes_of(const struct lab_topology *topology, const uint32_t *table,
+                                    uint32_t node)
 {
-    struct view view = {table ? table + node * layout->nodes.count : NULL, NO_ROUTE};
+    struct node_routes routes = {table ? table + node * topology->nodes.count : NULL, NO_ROUTE};
     size_t most = COVER_FROM;
 
-    vec_each (end, &layout->nodes.at[node].ends) {
+    vec_each (end, &topology->nodes.at[node].ends) {
         size_t uses = 0;
 
-        for (size_t to = 0; table && to < layout->nodes.count; to++)
-            uses += view.ends[to] == *end;
+        for (size_t to = 0; table && to < topology->nodes.count; to++)
+            uses += routes.ends[to] == *end;
         if (uses > most) {
             most = uses;
-            view.cover = *end;
+            routes.cover = *end;
         }
     }
-    return view;
+    return routes;
 }
 
-static uint32_t route_in(const struct view *view, uint32_t to, bool coverable)
+static uint32_t route_in(const struct node_routes *routes, uint32_t to, bool coverable)
 {
-    if (!view->ends || (coverable && view->ends[to] == view->cover))
+    if (!routes->ends || (coverable && routes->ends[to] == routes->cover))
         return NO_ROUTE;
-    return view->ends[to] == UNREACHABLE && view->cover == NO_ROUTE ? NO_ROUTE : view->ends[to];
+    return routes->ends[to] == UNREACHABLE && routes->cover == NO_ROUTE ? NO_ROUTE
+                                                                        : routes->ends[to];
 }
 
-static int route_to(const struct router *router, uint32_t to, const struct prefix *address,
+static int route_to(const struct route_writer *writer, uint32_t to, const struct prefix *address,
                     bool coverable, bool routed)
 {
-    if (to == router->node)
+    if (to == writer->node)
         return 0;
-    return set_route(router, address, routed ? route_in(&router->was, to, coverable) : NO_ROUTE,
-                     route_in(&router->now, to, coverable));
+    return set_route(writer, address, routed ? route_in(&writer->was, to, coverable) : NO_ROUTE,
+                     route_in(&writer->now, to, coverable));
 }
 
-static int write_routes(const struct router *router)
+static int write_routes(const struct route_writer *writer)
 {
-    const struct layout *layout = router->layout;
+    const struct lab_topology *topology = writer->topology;
     int code = 0;
 
-    vec_each (end, &layout->nodes.at[router->node].ends)
-        if (!code && (!router->was.ends || *end == router->change->renewed))
-            code = add_neighbour(router->rtnl, *end, AF_INET)
-                       ?: add_neighbour(router->rtnl, *end, AF_INET6);
+    vec_each (end, &topology->nodes.at[writer->node].ends)
+        if (!code && (!writer->was.ends || *end == writer->change->renewed))
+            code = add_neighbour(writer->rtnl, *end, AF_INET)
+                       ?: add_neighbour(writer->rtnl, *end, AF_INET6);
     for (int family = 0; family < LAB_FAMILIES && !code; family++) {
         struct prefix range = addresses_range(family);
 
-        code = set_route(router, &range, router->was.cover, router->now.cover);
-        for (uint32_t to = 0; to < layout->nodes.count && !code; to++)
-            code = route_to(router, to, &layout->nodes.at[to].address[family], true, true);
+        code = set_route(writer, &range, writer->was.cover, writer->now.cover);
+        for (uint32_t to = 0; to < topology->nodes.count && !code; to++)
+            code = route_to(writer, to, &topology->nodes.at[to].address[family], true, true);
     }
-    for (size_t i = 0; i < layout->aliases.count && !code; i++)
-        code = route_to(router, layout->aliases.at[i].node, &layout->aliases.at[i].address, false,
-                        i < router->change->routed_aliases);
+    for (size_t i = 0; i < topology->aliases.count && !code; i++)
+        code = route_to(writer, topology->aliases.at[i].node, &topology->aliases.at[i].address,
+                        false, i < writer->change->routed_aliases);
     return code;
 }
 
-static int route_all(const struct lab *lab, struct change change, struct error *err)
+static int route_all(const struct lab *lab, struct route_change change, struct error *err)
 {
-    const struct layout *layout = &lab->layout;
+    const struct lab_topology *topology = &lab->topology;
 
-    for (uint32_t node = 0; node < layout->nodes.count; node++) {
-        struct router router = {
-            .layout = layout,
+    for (uint32_t node = 0; node < topology->nodes.count; node++) {
+        struct route_writer writer = {
+            .topology = topology,
             .node = node,
-            .was = view_of(layout, change.was, node),
-            .now = view_of(layout, change.now, node),
+            .was = routes_of(topology, change.was, node),
+            .now = routes_of(topology, change.now, node),
             .change = &change,
         };
         int code = (change.was ? 0 : interrupt_check(err))
-                       ?: netns_rtnl(lab->netns[node], &router.rtnl, err);
+                       ?: netns_rtnl(lab->netns[node], &writer.rtnl, err);
 
         if (code)
             return code;
-        code = write_routes(&router);
-        rtnl_close(router.rtnl);
+        code = write_routes(&writer);
+        rtnl_close(writer.rtnl);
         if (code)
             return error_errno(err, code, "cannot set the routes of node '%s'",
-                               layout->nodes.at[node].name);
+                               topology->nodes.at[node].name);
     }
     return 0;
 }
@@ -194,19 +196,19 @@ static int route_all(const struct lab *lab, struct change change, struct error *
 /* The paths as they are, or as they would be with one cable in its other state. */
 static uint32_t *find_paths(const struct lab *lab, uint32_t flipped)
 {
-    AUTO_FREE bool *cut = xcalloc(lab->layout.ends.count, sizeof(*cut));
+    AUTO_FREE bool *cut = xcalloc(lab->topology.ends.count, sizeof(*cut));
 
-    for (uint32_t end = 0; end < lab->layout.ends.count; end++)
+    for (uint32_t end = 0; end < lab->topology.ends.count; end++)
         cut[end] = cable_is_cut(&lab->cables->directions[end]) !=
                    (end == flipped || far_end(end) == flipped);
-    return paths_find(&lab->layout, cut);
+    return paths_find(&lab->topology, cut);
 }
 
 int routes_create(const struct lab *lab, struct error *err)
 {
     AUTO_FREE uint32_t *now = find_paths(lab, NO_INDEX);
 
-    return route_all(lab, (struct change){NULL, now, NO_INDEX, 0}, err);
+    return route_all(lab, (struct route_change){NULL, now, NO_INDEX, 0}, err);
 }
 
 int routes_update(const struct lab *lab, uint32_t end, struct error *err)
@@ -215,12 +217,13 @@ int routes_update(const struct lab *lab, uint32_t end, struct error *err)
     /* A plain cable is cut by taking its first end down, which flushes that end's neighbours. */
     uint32_t mended = cable_is_cut(&lab->cables->directions[end]) ? NO_INDEX : end & ~1U;
 
-    return route_all(lab, (struct change){was, now, mended, lab->layout.aliases.count}, err);
+    return route_all(lab, (struct route_change){was, now, mended, lab->topology.aliases.count},
+                     err);
 }
 
 int routes_extend(const struct lab *lab, size_t first_alias, struct error *err)
 {
     AUTO_FREE uint32_t *now = find_paths(lab, NO_INDEX);
 
-    return route_all(lab, (struct change){now, now, NO_INDEX, first_alias}, err);
+    return route_all(lab, (struct route_change){now, now, NO_INDEX, first_alias}, err);
 }

@@ -2,7 +2,7 @@
 /* The ordinary routes and neighbours that let every node of a lab reach every other. */
 #pragma once
 
-#include "control/lab/lab.h"
+#include "control/lab/instance/lab.h"
 
 int routes_create(const struct lab *lab, struct error *err);
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "control/measure/diagnosis/evidence.h"
-#include "control/measure/verdict.h"
+#include "control/measure/stats/verdict.h"
 
 enum miss_kind {
     MISS_LATE,
@@ -35,11 +35,11 @@ struct miss {
 typedef VEC(struct miss) miss_list;
 
 /* All that is known about one flow of a run. */
-struct inquiry {
+struct diagnosis_input {
     const struct problem *problem;
     uint32_t flow;
     const struct placement *placement;
-    const struct tally *tally;
+    const struct flow_stats *stats;
     const cut_list *cuts;
     bool no_damper;
     uint32_t unsent, unread; /* packets that the sender's and the receiver's sockets lost */
@@ -51,5 +51,5 @@ const char *miss_kind_name(enum miss_kind kind);
 const char *cause_name(enum cause cause);
 
 /* Accounts for each packet that was late, early, lost or duplicated, exactly once. */
-void diagnose(const struct inquiry *inquiry, miss_list *out);
+void diagnosis_explain(const struct diagnosis_input *input, miss_list *out);
 void misses_free(miss_list *misses);

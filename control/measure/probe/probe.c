@@ -5,8 +5,8 @@
 #include <inttypes.h>
 #include <sys/param.h>
 
+#include "control/measure/packets/match_socket.h"
 #include "control/measure/probe/series.h"
-#include "control/measure/traffic/addresses.h"
 #include "lib/log.h"
 #include "lib/os/interrupt.h"
 
@@ -19,10 +19,10 @@
 
 struct probe {
     const struct probe_options *options;
-    struct readings *readings;
+    struct probe_result *result;
     struct timebase timebase;
     struct clocks clocks;
-    struct exchange flow, direct;
+    struct probe_series flow, direct;
     struct pacer pacer;
     ns_t patience; /* from sending a packet to giving up on its reply */
 };
@@ -40,7 +40,7 @@ static int open_flow(struct probe *probe, struct error *err)
                            packet, headers + PROBE_MESSAGE_SIZE, UINT16_MAX);
     sender->size = packet - headers;
 
-    int code = exchange_open(&probe->flow, match, endpoint_from(&match->dst, match->dst_port));
+    int code = series_open(&probe->flow, match, endpoint_from(&match->dst, match->dst_port));
 
     if (code)
         return error_errno(err, code, "cannot send to %s", prefix_format(&match->dst).text);
@@ -73,12 +73,12 @@ static int query(struct probe *probe)
         if (ns_now() > deadline)
             return code;
         if (ns_now() >= ask_at) {
-            exchange_query(&probe->flow);
+            series_query(&probe->flow);
             ask_at = ns_now() + QUERY_INTERVAL;
         }
         wait_until(probe, ns_now() + NS_PER_MS);
         code = stamp_take_error(&probe->flow.sender.socket) ?: code;
-        exchange_read(&probe->flow);
+        series_read(&probe->flow);
     }
     return 0;
 }
@@ -112,7 +112,7 @@ static void start_clock_packets(struct probe *probe, ns_t start)
         endpoint_from(&probe->options->flow->match.dst, probe->flow.answer.clock_port);
 
     if (!probe->options->clock_packets || probe->clocks.basis == BASIS_SAME_CLOCK ||
-        exchange_open(&probe->direct, &(struct match){0}, peer))
+        series_open(&probe->direct, &(struct match){0}, peer))
         return;
     timebase_attach(&probe->timebase, &sender->socket);
     stamp_restart(&sender->socket, 0);
@@ -133,28 +133,28 @@ static void start_flow(struct probe *probe)
     envelope->start = MAX(ns_now(), envelope_due(envelope));
     sender->planned = envelope_count(envelope->period, probe->options->duration);
     stamp_restart(&sender->socket, 0);
-    probe->readings->tally.start = envelope->start;
+    probe->result->stats.start = envelope->start;
 }
 
 static void settle(struct probe *probe, ns_t before)
 {
-    const struct record *record;
+    const struct sent_packet *packet;
 
     if (probe->clocks.basis == BASIS_KERNEL)
         probe->clocks.claimed_error = MAX(probe->clocks.claimed_error, kernels_error(probe));
     if (probe->clocks.claimed_error == NS_NEVER)
         probe->clocks.basis = BASIS_ROUND_TRIP;
-    while ((record = ledger_settle(&probe->flow.sender.ledger, before)))
-        readings_add(probe->readings, record, &probe->clocks, probe->options->csv);
-    while (ledger_settle(&probe->direct.sender.ledger, before))
+    while ((packet = sent_packets_settle(&probe->flow.sender.packets, before)))
+        probe_result_add(probe->result, packet, &probe->clocks, probe->options->csv);
+    while (sent_packets_settle(&probe->direct.sender.packets, before))
         ;
 }
 
 static void read_replies(struct probe *probe)
 {
-    exchange_read(&probe->flow);
+    series_read(&probe->flow);
     if (probe->direct.sender.planned)
-        exchange_read(&probe->direct);
+        series_read(&probe->direct);
 }
 
 static void show_progress(const struct probe *probe)
@@ -162,7 +162,7 @@ static void show_progress(const struct probe *probe)
     const struct sender *sender = &probe->flow.sender;
 
     log_progress("sent %" PRIu32 " of %" PRIu32 " packets, %" PRIu32 " answered",
-                 sender->ledger.next, sender->planned, sender->ledger.received);
+                 sender->packets.next, sender->planned, sender->packets.received);
 }
 
 static void send_all(struct probe *probe)
@@ -185,10 +185,10 @@ static void send_all(struct probe *probe)
         ns_t now = ns_now();
 
         if (now >= sender_due(flow))
-            exchange_send(&probe->flow);
+            series_send(&probe->flow);
         if (now >= sender_due(direct))
-            exchange_send(&probe->direct);
-        if (now >= read_at || flow->ledger.next % STAMP_BATCH == 0) {
+            series_send(&probe->direct);
+        if (now >= read_at || flow->packets.next % STAMP_BATCH == 0) {
             read_replies(probe);
             settle(probe, now - settle_after);
             read_at = now + read_interval;
@@ -205,8 +205,8 @@ static void finish(struct probe *probe)
     struct sender *sender = &probe->flow.sender;
 
     if (interrupt_pending())
-        sender->planned = sender->ledger.next;
-    while (sender->ledger.awaited && ns_now() < sender->last_left + probe->patience) {
+        sender->planned = sender->packets.next;
+    while (sender->packets.awaited && ns_now() < sender->last_left + probe->patience) {
         wait_until(probe, ns_now() + NS_PER_MS);
         read_replies(probe);
     }
@@ -214,7 +214,7 @@ static void finish(struct probe *probe)
     if (query(probe))
         log_warning("the reflector has stopped answering");
     settle(probe, NS_NEVER);
-    readings_conclude(probe->readings, &probe->flow, &probe->clocks);
+    probe_result_conclude(probe->result, &probe->flow, &probe->clocks);
 }
 
 static int run(struct probe *probe, struct error *err)
@@ -233,8 +233,8 @@ static int run(struct probe *probe, struct error *err)
 
     ns_t wall_offset = stamp_clock_offset();
 
-    readings_init(probe->readings, probe->options->flow, probe->options->has_window,
-                  probe->options->duration, probe->options->csv);
+    probe_result_init(probe->result, probe->options->flow, probe->options->has_window,
+                      probe->options->duration, probe->options->csv);
     choose_basis(probe);
     start_flow(probe);
     sender_prepare_thread(NS_PER_S / probe->flow.sender.envelope.period);
@@ -245,15 +245,15 @@ static int run(struct probe *probe, struct error *err)
     return 0;
 }
 
-int probe_run(const struct probe_options *options, struct readings *out, struct error *err)
+int probe_run(const struct probe_options *options, struct probe_result *out, struct error *err)
 {
     struct probe probe = {
         .options = options,
-        .readings = out,
+        .result = out,
         .flow = {{.socket.fd = -1}, &probe.clocks, LEG_FLOW},
         .direct = {{.socket.fd = -1}, &probe.clocks, LEG_DIRECT},
         .pacer.spin_percent = SPIN_PERCENT,
-        .patience = (options->has_window ? flow_latest(options->flow) : 0) + LEDGER_PATIENCE,
+        .patience = (options->has_window ? flow_latest(options->flow) : 0) + SENT_PACKETS_PATIENCE,
     };
     int code = run(&probe, err);
 

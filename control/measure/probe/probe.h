@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "control/measure/probe/readings.h"
+#include "control/measure/probe/probe_result.h"
 #include "control/measure/probe/timebase.h"
 
 struct probe_options {
@@ -20,6 +20,6 @@ struct probe_options {
 
 /*
  * Fails if the reflector cannot be reached. An interrupt (lib/os/interrupt.h) ends the sending
- * early. The caller frees the readings after a success.
+ * early. The caller frees the result after a success.
  */
-int probe_run(const struct probe_options *options, struct readings *out, struct error *err);
+int probe_run(const struct probe_options *options, struct probe_result *out, struct error *err);

@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <sys/param.h>
 
-#include "control/measure/probe/message.h"
+#include "control/measure/probe/probe_message.h"
 #include "lib/alloc.h"
 #include "lib/index.h"
 #include "lib/log.h"
@@ -15,7 +15,7 @@
 #define AWAITED_REPLIES 256
 #define TURNAROUNDS 16
 
-struct session {
+struct reflector_session {
     uint32_t id, count;
     uint64_t used; /* the number of the request that it last made */
     struct turnaround {
@@ -33,7 +33,7 @@ struct awaited {
     uint32_t turnaround; /* its number in the session */
 };
 
-struct door {
+struct reflector_socket {
     struct stamp_socket socket;
     uint32_t next_key;
     struct awaited awaited[AWAITED_REPLIES];
@@ -41,28 +41,28 @@ struct door {
 
 struct reflector {
     struct timebase timebase;
-    struct door flow, clock;
-    struct session sessions[REFLECTOR_SESSIONS];
+    struct reflector_socket flow, clock;
+    struct reflector_session sessions[REFLECTOR_SESSIONS];
     struct index by_id;
     uint64_t requests;
     bool warned_of_skips;
     struct reflector_counts counts;
 };
 
-static int open_door(struct door *door, const struct prefix *address, uint16_t port,
-                     const struct timebase *timebase)
+static int open_listener(struct reflector_socket *listener, const struct prefix *address,
+                         uint16_t port, const struct timebase *timebase)
 {
     union endpoint local = endpoint_from(address, port);
     bool v4 = address->family == AF_INET;
-    int code = stamp_open(&door->socket, address->family, IPPROTO_UDP);
+    int code = stamp_open(&listener->socket, address->family, IPPROTO_UDP);
 
-    timebase_attach(timebase, &door->socket);
-    code = code ?: stamp_restart(&door->socket, 0);
+    timebase_attach(timebase, &listener->socket);
+    code = code ?: stamp_restart(&listener->socket, 0);
     code = code
-               ?: stamp_set_option(&door->socket, v4 ? SOL_IP : SOL_IPV6,
+               ?: stamp_set_option(&listener->socket, v4 ? SOL_IP : SOL_IPV6,
                                    v4 ? IP_PKTINFO : IPV6_RECVPKTINFO, 1);
     /* Not shared, so that a port in use is an error. */
-    return code ?: bind(door->socket.fd, &local.any, sizeof(local)) < 0 ? -errno : 0;
+    return code ?: bind(listener->socket.fd, &local.any, sizeof(local)) < 0 ? -errno : 0;
 }
 
 int reflector_open(const struct prefix *address, uint16_t port, enum timestamps timestamps,
@@ -78,8 +78,8 @@ int reflector_open(const struct prefix *address, uint16_t port, enum timestamps 
 
     reflector->timebase = timebase;
     reflector->clock.socket.fd = -1;
-    code = open_door(&reflector->flow, address, port, &timebase)
-               ?: open_door(&reflector->clock, address, 0, &timebase);
+    code = open_listener(&reflector->flow, address, port, &timebase)
+               ?: open_listener(&reflector->clock, address, 0, &timebase);
     if (code) {
         reflector_close(reflector);
         return error_errno(err, code, "cannot listen on %s port %u", prefix_format(address).text,
@@ -107,28 +107,28 @@ bool reflector_uses_hardware(const struct reflector *reflector)
     return reflector->timebase.hardware;
 }
 
-static struct session *find_session(struct reflector *reflector, uint32_t id)
+static struct reflector_session *find_session(struct reflector *reflector, uint32_t id)
 {
     uint32_t position = index_get(&reflector->by_id, id);
 
     return position == NO_INDEX ? NULL : &reflector->sessions[position];
 }
 
-static struct session *add_session(struct reflector *reflector, uint32_t id)
+static struct reflector_session *add_session(struct reflector *reflector, uint32_t id)
 {
-    struct session *idlest = reflector->sessions;
+    struct reflector_session *idlest = reflector->sessions;
 
     for (size_t i = 1; idlest->used && i < REFLECTOR_SESSIONS; i++)
         if (reflector->sessions[i].used < idlest->used)
             idlest = &reflector->sessions[i];
     if (idlest->used)
         index_remove(&reflector->by_id, idlest->id);
-    *idlest = (struct session){.id = id};
+    *idlest = (struct reflector_session){.id = id};
     index_put(&reflector->by_id, id, idlest - reflector->sessions);
     return idlest;
 }
 
-static bool keep_turnaround(struct session *session, struct awaited *reply, ns_t time)
+static bool keep_turnaround(struct reflector_session *session, struct awaited *reply, ns_t time)
 {
     uint32_t untold = session->known - session->told;
 
@@ -140,19 +140,19 @@ static bool keep_turnaround(struct session *session, struct awaited *reply, ns_t
     return true;
 }
 
-static void read_departures(struct reflector *reflector, struct door *door)
+static void read_departures(struct reflector *reflector, struct reflector_socket *listener)
 {
     struct departure departures[STAMP_BATCH];
-    size_t count = stamp_read_departures(&door->socket, departures);
+    size_t count = stamp_read_departures(&listener->socket, departures);
 
     for (const struct departure *left = departures; left < departures + count; left++) {
-        struct awaited *reply = &door->awaited[left->key % AWAITED_REPLIES];
+        struct awaited *reply = &listener->awaited[left->key % AWAITED_REPLIES];
 
         if (!left->time || !reply->arrived || reply->key != left->key ||
             (reply->stood_in && left->stands_in))
             continue;
 
-        struct session *session = find_session(reflector, reply->session);
+        struct reflector_session *session = find_session(reflector, reply->session);
         bool kept = session && keep_turnaround(session, reply, left->time - reply->arrived);
 
         reply->stood_in = left->stands_in;
@@ -164,7 +164,7 @@ static void read_departures(struct reflector *reflector, struct door *door)
 static struct probe_message compose(struct reflector *reflector,
                                     const struct probe_message *request, ns_t arrived)
 {
-    struct session *session =
+    struct reflector_session *session =
         find_session(reflector, request->session) ?: add_session(reflector, request->session);
     struct probe_message reply = {
         .reply = true,
@@ -190,8 +190,8 @@ static struct probe_message compose(struct reflector *reflector,
     return reply;
 }
 
-static void answer(struct reflector *reflector, struct door *door, const struct datagram *datagram,
-                   ns_t clock_error)
+static void answer(struct reflector *reflector, struct reflector_socket *listener,
+                   const struct datagram *datagram, ns_t clock_error)
 {
     struct probe_message request;
     uint8_t bytes[PROBE_MESSAGE_SIZE];
@@ -208,27 +208,27 @@ static void answer(struct reflector *reflector, struct door *door, const struct 
 
     reply.clock_error = clock_error;
     probe_message_encode(&reply, bytes);
-    if (stamp_reply(&door->socket, datagram, bytes, sizeof(bytes))) {
-        stamp_restart(&door->socket, door->next_key);
+    if (stamp_send_to(&listener->socket, datagram->from, &datagram->to, 0, bytes, sizeof(bytes))) {
+        stamp_restart(&listener->socket, listener->next_key);
         return;
     }
-    door->awaited[door->next_key % AWAITED_REPLIES] =
-        (struct awaited){door->next_key, reply.session, reply.sequence, reply.arrived};
-    door->next_key++;
-    reflector->counts.packets += door == &reflector->flow && !request.query;
-    read_departures(reflector, door);
+    listener->awaited[listener->next_key % AWAITED_REPLIES] =
+        (struct awaited){listener->next_key, reply.session, reply.sequence, reply.arrived};
+    listener->next_key++;
+    reflector->counts.packets += listener == &reflector->flow && !request.query;
+    read_departures(reflector, listener);
 }
 
-static void attend(struct reflector *reflector, struct door *door, short events)
+static void attend(struct reflector *reflector, struct reflector_socket *listener, short events)
 {
     struct datagram datagrams[STAMP_BATCH];
-    size_t count = events & POLLIN ? stamp_receive(&door->socket, datagrams) : 0;
+    size_t count = events & POLLIN ? stamp_receive(&listener->socket, datagrams) : 0;
     ns_t clock_error = count ? timebase_error(&reflector->timebase) : NS_NEVER;
 
     if (events & POLLERR)
-        read_departures(reflector, door);
+        read_departures(reflector, listener);
     for (size_t i = 0; i < count; i++)
-        answer(reflector, door, &datagrams[i], clock_error);
+        answer(reflector, listener, &datagrams[i], clock_error);
 }
 
 void reflector_serve(struct reflector *reflector, ns_t until)

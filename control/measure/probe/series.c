@@ -5,116 +5,117 @@
 #include <sys/param.h>
 #include <sys/random.h>
 
-#include "control/measure/traffic/addresses.h"
+#include "control/measure/packets/match_socket.h"
 
 /* A timestamp further than this from the others is nonsense, and could overflow the arithmetic. */
 #define MAX_CHANGE (86400 * NS_PER_S)
 
-int exchange_open(struct exchange *exchange, const struct match *match, union endpoint reflector)
+int series_open(struct probe_series *series, const struct match *match, union endpoint reflector)
 {
-    if (getrandom(&exchange->session, sizeof(exchange->session), 0) < 0)
+    if (getrandom(&series->session, sizeof(series->session), 0) < 0)
         return -errno;
-    return stamp_open(&exchange->sender.socket, reflector.any.sa_family, IPPROTO_UDP)
-               ?: address_connect(&exchange->sender.socket, match, reflector);
+    return stamp_open(&series->sender.socket, reflector.any.sa_family, IPPROTO_UDP)
+               ?: match_socket_connect(&series->sender.socket, match, reflector);
 }
 
-void exchange_send(struct exchange *exchange)
+void series_send(struct probe_series *series)
 {
     uint8_t bytes[PROBE_MESSAGE_SIZE];
 
-    probe_message_encode(&(struct probe_message){.session = exchange->session,
-                                                 .sequence = exchange->sender.ledger.next},
+    probe_message_encode(&(struct probe_message){.session = series->session,
+                                                 .sequence = series->sender.packets.next},
                          bytes);
-    sender_send(&exchange->sender, bytes, sizeof(bytes));
+    sender_send(&series->sender, bytes, sizeof(bytes));
 }
 
-int exchange_query(const struct exchange *exchange)
+int series_query(const struct probe_series *series)
 {
     uint8_t bytes[PROBE_MESSAGE_SIZE];
 
     probe_message_encode(&(struct probe_message){.query = true,
-                                                 .session = exchange->session,
-                                                 .sequence = exchange->sender.ledger.next},
+                                                 .session = series->session,
+                                                 .sequence = series->sender.packets.next},
                          bytes);
-    return send(exchange->sender.socket.fd, bytes, sizeof(bytes), 0) < 0 ? -errno : 0;
+    return send(series->sender.socket.fd, bytes, sizeof(bytes), 0) < 0 ? -errno : 0;
 }
 
-bool record_round_trip(const struct record *record, ns_t *out)
+bool series_round_trip(const struct sent_packet *packet, ns_t *out)
 {
-    *out = record->returned - record->sent - record->turnaround;
-    return record->sent && record->returned && record->turnaround;
+    *out = packet->returned - packet->sent - packet->turnaround;
+    return packet->sent && packet->returned && packet->turnaround;
 }
 
-static void observe_way_back(const struct exchange *exchange, const struct record *record)
+static void observe_way_back(const struct probe_series *series, const struct sent_packet *packet)
 {
-    if (record->arrived && record->returned && record->turnaround)
-        clocks_observe(exchange->clocks, LEG_BACK, record->returned,
-                       record->returned - record->arrived - record->turnaround);
+    if (packet->arrived && packet->returned && packet->turnaround)
+        clocks_observe(series->clocks, LEG_BACK, packet->returned,
+                       packet->returned - packet->arrived - packet->turnaround);
 }
 
-static void observe_way_out(struct exchange *exchange, struct record *record)
+static void observe_way_out(struct probe_series *series, struct sent_packet *packet)
 {
-    ns_t delay = record->arrived - record->sent;
+    ns_t delay = packet->arrived - packet->sent;
 
-    if (record->sent && record->arrived && !exchange->first_delay)
-        exchange->first_delay = delay;
-    if (!record->sent || llabs(delay - exchange->first_delay) > MAX_CHANGE)
-        record->arrived = 0;
-    if (record->arrived)
-        clocks_observe(exchange->clocks, exchange->leg, record->sent, delay);
+    if (packet->sent && packet->arrived && !series->first_delay)
+        series->first_delay = delay;
+    if (!packet->sent || llabs(delay - series->first_delay) > MAX_CHANGE)
+        packet->arrived = 0;
+    if (packet->arrived)
+        clocks_observe(series->clocks, series->leg, packet->sent, delay);
 }
 
 /* The reflector's count tells what happened on the way out from what happened to its replies. */
-static void enter_arrival(struct exchange *exchange, const struct probe_message *reply,
+static void enter_arrival(struct probe_series *series, const struct probe_message *reply,
                           ns_t returned)
 {
-    struct ledger *ledger = &exchange->sender.ledger;
-    struct record *record = ledger_find(ledger, reply->sequence);
+    struct sent_packets *packets = &series->sender.packets;
+    struct sent_packet *packet = sent_packets_find(packets, reply->sequence);
 
-    if (!record || (record->copies && record->number == reply->count) ||
-        !ledger_arrive(ledger, reply->sequence, reply->arrived))
+    if (!packet || (packet->copies && packet->number == reply->count) ||
+        !sent_packets_arrive(packets, reply->sequence, reply->arrived))
         return;
-    if (!record->reordered)
-        exchange->highest_number = reply->count;
-    record->reordered = reply->count > exchange->highest_number;
-    record->number = reply->count;
-    record->returned = returned;
-    observe_way_out(exchange, record);
-    observe_way_back(exchange, record);
+    if (!packet->reordered)
+        series->highest_number = reply->count;
+    packet->reordered = reply->count > series->highest_number;
+    packet->number = reply->count;
+    packet->returned = returned;
+    observe_way_out(series, packet);
+    observe_way_back(series, packet);
 }
 
-static void enter_reply(struct exchange *exchange, const struct probe_message *reply, ns_t returned)
+static void enter_reply(struct probe_series *series, const struct probe_message *reply,
+                        ns_t returned)
 {
-    struct record *earlier = ledger_find(&exchange->sender.ledger, reply->earlier);
+    struct sent_packet *earlier = sent_packets_find(&series->sender.packets, reply->earlier);
 
-    exchange->arrivals = MAX(exchange->arrivals, reply->count);
-    exchange->clock_error = MAX(exchange->clock_error, reply->clock_error);
+    series->arrivals = MAX(series->arrivals, reply->count);
+    series->clock_error = MAX(series->clock_error, reply->clock_error);
     if (earlier && reply->turnaround && !earlier->turnaround) {
         earlier->turnaround = reply->turnaround;
-        observe_way_back(exchange, earlier);
+        observe_way_back(series, earlier);
     }
     if (!reply->query) {
-        enter_arrival(exchange, reply, returned);
-    } else if (reply->sequence == exchange->sender.ledger.next) {
-        exchange->answer = *reply;
-        exchange->answers++;
+        enter_arrival(series, reply, returned);
+    } else if (reply->sequence == series->sender.packets.next) {
+        series->answer = *reply;
+        series->answers++;
     }
 }
 
-void exchange_read(struct exchange *exchange)
+void series_read(struct probe_series *series)
 {
     struct datagram datagrams[STAMP_BATCH];
     size_t count;
 
-    sender_read_departures(&exchange->sender);
+    sender_read_departures(&series->sender);
     do {
-        count = stamp_receive(&exchange->sender.socket, datagrams);
+        count = stamp_receive(&series->sender.socket, datagrams);
         for (size_t i = 0; i < count; i++) {
             struct probe_message reply;
 
             if (probe_message_decode(datagrams[i].head, datagrams[i].size, &reply) && reply.reply &&
-                reply.session == exchange->session)
-                enter_reply(exchange, &reply, datagrams[i].time);
+                reply.session == series->session)
+                enter_reply(series, &reply, datagrams[i].time);
         }
     } while (count == STAMP_BATCH);
 }

@@ -2,12 +2,12 @@
 /* One series of packets to a reflector, and what its replies say about each. */
 #pragma once
 
+#include "control/measure/packets/sender.h"
 #include "control/measure/probe/clocks.h"
-#include "control/measure/probe/message.h"
-#include "control/measure/traffic/sender.h"
+#include "control/measure/probe/probe_message.h"
 
 /* Set the first three fields and zero the rest. */
-struct exchange {
+struct probe_series {
     struct sender sender;
     struct clocks *clocks; /* is told every apparent delay */
     enum leg leg;
@@ -22,15 +22,15 @@ struct exchange {
 };
 
 /* Opens the sender's socket, in a new session. Returns 0 or a negative errno. */
-int exchange_open(struct exchange *exchange, const struct match *match, union endpoint reflector);
+int series_open(struct probe_series *series, const struct match *match, union endpoint reflector);
 
 /* Sends the next test packet. */
-void exchange_send(struct exchange *exchange);
+void series_send(struct probe_series *series);
 /* Sends a query. Test packets can follow only after stamp_restart(). Returns 0 or -errno. */
-int exchange_query(const struct exchange *exchange);
+int series_query(const struct probe_series *series);
 
 /* Enters the replies that are waiting. */
-void exchange_read(struct exchange *exchange);
+void series_read(struct probe_series *series);
 
 /* A settled packet's time out and back, less its stay in the reflector. False if not known. */
-bool record_round_trip(const struct record *record, ns_t *out);
+bool series_round_trip(const struct sent_packet *packet, ns_t *out);

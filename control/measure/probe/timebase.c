@@ -6,31 +6,22 @@
 #include <linux/ethtool.h>
 #include <linux/sockios.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <sys/timex.h>
 
-#include "control/measure/traffic/addresses.h"
+#include "control/measure/packets/match_socket.h"
 #include "glbf/node_maps.h"
 #include "lib/alloc.h"
+#include "lib/net/netdev.h"
 #include "lib/rng.h"
 
 /* See "Dynamic clocks" in clock_gettime(2). */
 #define CLOCK_OF_DESCRIPTOR(fd) ((clockid_t)(~(unsigned)(fd) << 3 | 3))
 #define DESCRIPTOR_OF_CLOCK(clock) (~((clock) >> 3))
-#define CLOCK_TRIAL NS_PER_MS
-
-static int ask_device(const struct timebase *timebase, unsigned long request, void *data)
-{
-    AUTO_CLOSE int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    struct ifreq question = {.ifr_data = data};
-
-    memcpy(question.ifr_name, timebase->device, sizeof(question.ifr_name));
-    return fd < 0 || ioctl(fd, request, &question) < 0 ? -errno : 0;
-}
+#define CLOCK_TEST_TIME NS_PER_MS
 
 static bool stamps_every_packet(const struct timebase *timebase, struct ethtool_ts_info *info)
 {
-    return !ask_device(timebase, SIOCETHTOOL, info) && info->tx_types & 1 << HWTSTAMP_TX_ON &&
+    return !netdev_ethtool(timebase->device, info) && info->tx_types & 1 << HWTSTAMP_TX_ON &&
            info->rx_filters & 1 << HWTSTAMP_FILTER_ALL;
 }
 
@@ -44,9 +35,9 @@ static clockid_t open_clock(int index)
 
     if (fd < 0 || clock_gettime(clock, &first) < 0)
         return 0;
-    usleep(CLOCK_TRIAL / NS_PER_US);
+    usleep(CLOCK_TEST_TIME / NS_PER_US);
     if (clock_gettime(clock, &second) < 0 ||
-        ns_from_timespec(second) - ns_from_timespec(first) < CLOCK_TRIAL / 2)
+        ns_from_timespec(second) - ns_from_timespec(first) < CLOCK_TEST_TIME / 2)
         return 0;
     return CLOCK_OF_DESCRIPTOR(TAKE(fd, -1));
 }
@@ -58,19 +49,19 @@ static int use_hardware(struct timebase *timebase, const struct prefix *local, s
     if (if_nametoindex(GLBF_LOCAL_DEVICE))
         return error_host(err, "a gLBF node queues and holds packets between its sockets and its "
                                "NICs; use hardware timestamps on hosts attached to its edge");
-    if (!address_device(local, timebase->device))
+    if (!match_socket_device(local, timebase->device))
         return error_host(err, "no one interface has the address %s", prefix_format(local).text);
     if (!stamps_every_packet(timebase, &info))
         return error_host(err, "%s cannot timestamp every packet", timebase->device);
 
     /* A driver that cannot say how it is set has timestamps off, for all that we know. */
-    ask_device(timebase, SIOCGHWTSTAMP, &timebase->before);
+    netdev_ioctl(timebase->device, SIOCGHWTSTAMP, &timebase->before);
 
     /* This only ever stamps more packets, so a PTP daemon on the same NIC keeps working. */
     struct hwtstamp_config wanted = {
         timebase->before.flags, timebase->before.tx_type ?: HWTSTAMP_TX_ON, HWTSTAMP_FILTER_ALL};
     bool change = memcmp(&wanted, &timebase->before, sizeof(wanted)) != 0;
-    int code = change ? ask_device(timebase, SIOCSHWTSTAMP, &wanted) : 0;
+    int code = change ? netdev_ioctl(timebase->device, SIOCSHWTSTAMP, &wanted) : 0;
 
     if (code)
         return error_errno(err, code, "cannot switch on the timestamps of %s", timebase->device);
@@ -107,7 +98,7 @@ void timebase_close(struct timebase *timebase)
     timebase->clock = 0;
     timebase->hardware = false;
     if (TAKE(timebase->changed, false))
-        ask_device(timebase, SIOCSHWTSTAMP, &timebase->before);
+        netdev_ioctl(timebase->device, SIOCSHWTSTAMP, &timebase->before);
 }
 
 uint32_t timebase_id(const struct timebase *timebase, uint32_t session)

@@ -5,7 +5,7 @@
 #include <linux/net_tstamp.h>
 #include <net/if.h>
 
-#include "control/measure/traffic/stamp.h"
+#include "control/measure/packets/stamp.h"
 #include "lib/error.h"
 
 enum timestamps {

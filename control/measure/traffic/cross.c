@@ -10,7 +10,7 @@
 #include <stdatomic.h>
 #include <sys/param.h>
 
-#include "control/measure/traffic/sender.h"
+#include "control/measure/packets/sender.h"
 #include "glbf/limits.h"
 #include "lib/net/netns.h"
 #include "lib/rng.h"
@@ -27,7 +27,7 @@
 #define MAX_SLEEP (50 * NS_PER_MS)
 #define FRAME_BITS (8.0 * GLBF_BEST_EFFORT_BYTES)
 
-struct port {
+struct cross_port {
     uint32_t link;
     int fd;
     unsigned burst;
@@ -37,7 +37,7 @@ struct port {
 };
 
 struct cross {
-    VEC(struct port) ports;
+    VEC(struct cross_port) ports;
     ns_t started;
     pthread_t thread;
     atomic_bool stop;
@@ -63,7 +63,7 @@ double cross_fair_share(const double *demands, size_t count, double budget)
     }
 }
 
-static void send_burst(struct port *port)
+static void send_burst(struct cross_port *port)
 {
     /* To an address that nobody has, so that the next node discards it at once. */
     static const uint8_t frame[ETH_FRAME_LEN] = {
@@ -101,12 +101,13 @@ static void *run(void *argument)
     return NULL;
 }
 
-static int open_port(const struct measure_network *network, struct port *port)
+static int open_port(const struct traffic_network *network, struct cross_port *port)
 {
-    NETNS_VISIT int home = netns_visit(network->netns[network->problem->links.at[port->link].from]);
+    NETNS_VISIT int origin =
+        netns_visit(network->netns[network->problem->links.at[port->link].from]);
 
-    if (home < 0)
-        return home;
+    if (origin < 0)
+        return origin;
 
     /* With no protocol, the socket receives nothing. */
     struct sockaddr_ll device = {.sll_family = AF_PACKET,
@@ -118,7 +119,7 @@ static int open_port(const struct measure_network *network, struct port *port)
     return port->fd < 0 || bind(port->fd, (void *)&device, sizeof(device)) < 0 ? -errno : 0;
 }
 
-static void find_ports(struct cross *cross, const struct measure_network *network)
+static void find_ports(struct cross *cross, const struct traffic_network *network)
 {
     AUTO_FREE bool *used = xcalloc(network->problem->links.count, sizeof(*used));
 
@@ -128,7 +129,7 @@ static void find_ports(struct cross *cross, const struct measure_network *networ
                 used[placement->routes[r].hops[h].link] = true;
     for (uint32_t link = 0; link < network->problem->links.count; link++)
         if (used[link])
-            vec_push(&cross->ports, (struct port){.link = link, .fd = -1});
+            vec_push(&cross->ports, (struct cross_port){.link = link, .fd = -1});
 }
 
 static void share_out(struct cross *cross, const struct problem *problem)
@@ -142,7 +143,7 @@ static void share_out(struct cross *cross, const struct problem *problem)
                                     FRAMES_PER_CORE * MIN(usable_cores(), MAX_CORES));
 
     for (size_t i = 0; i < cross->ports.count; i++) {
-        struct port *port = &cross->ports.at[i];
+        struct cross_port *port = &cross->ports.at[i];
 
         port->burst = (unsigned)fmin(fmax(demands[i] * MAX_BURST_TIME / NS_PER_S, 2), MAX_BURST);
         port->gap = port->burst * 1e9 / fmin(demands[i], share);
@@ -157,7 +158,7 @@ static void cross_free(struct cross *cross)
     free(cross);
 }
 
-static int launch(struct cross *cross, const struct measure_network *network, struct error *err)
+static int launch(struct cross *cross, const struct traffic_network *network, struct error *err)
 {
     vec_each (port, &cross->ports) {
         int code = open_port(network, port);
@@ -173,7 +174,7 @@ static int launch(struct cross *cross, const struct measure_network *network, st
     return code ? error_errno(err, code, "cannot start the cross traffic") : 0;
 }
 
-int cross_start(const struct measure_network *network, struct cross **out, struct error *err)
+int cross_start(const struct traffic_network *network, struct cross **out, struct error *err)
 {
     struct cross *cross = xcalloc(1, sizeof(*cross));
 

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "control/measure/measure.h"
+#include "control/measure/traffic/traffic.h"
 
 struct cross_load {
     uint32_t link;
@@ -17,7 +17,7 @@ typedef VEC(struct cross_load) cross_loads;
 
 struct cross;
 
-int cross_start(const struct measure_network *network, struct cross **out, struct error *err);
+int cross_start(const struct traffic_network *network, struct cross **out, struct error *err);
 /* Appends each port's load. */
 void cross_stop(struct cross *cross, cross_loads *loads);
 

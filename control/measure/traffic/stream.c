@@ -8,7 +8,7 @@
 #include <netinet/tcp.h>
 #include <string.h>
 
-#include "control/measure/traffic/addresses.h"
+#include "control/measure/packets/match_socket.h"
 #include "glbf/node_maps.h"
 #include "lib/net/netns.h"
 
@@ -16,19 +16,19 @@
 #define ANY_PORT 9
 #define SHORT_HEADER 8
 
-static size_t transport_header_size(const struct stream *stream)
+static size_t transport_header_size(const struct flow_stream *stream)
 {
     return stream->protocol == IPPROTO_TCP ? sizeof(struct tcphdr) : SHORT_HEADER;
 }
 
 /* The kernel writes the UDP header. Any other protocol goes through a raw socket. */
-static size_t label_offset(const struct stream *stream)
+static size_t label_offset(const struct flow_stream *stream)
 {
     return stream->protocol == IPPROTO_UDP ? 0 : transport_header_size(stream);
 }
 
 /* A message that the destination's stack discards without an answer. */
-static void write_raw_header(const struct stream *stream, uint8_t *out)
+static void write_raw_header(const struct flow_stream *stream, uint8_t *out)
 {
     const struct match *match = &stream->flow->match;
     struct tcphdr reset = {.source = htons(match->src_port ?: ANY_PORT),
@@ -44,28 +44,28 @@ static void write_raw_header(const struct stream *stream, uint8_t *out)
         memcpy(out, &reset, label_offset(stream));
 }
 
-void stream_init(struct stream *stream, const struct flow *flow, uint32_t tag)
+void stream_init(struct flow_stream *stream, const struct flow *flow, uint32_t tag)
 {
-    *stream = (struct stream){
+    *stream = (struct flow_stream){
         .flow = flow,
         .tag = tag,
         .protocol = flow->match.protocol ?: IPPROTO_UDP,
         .sender = {.socket.fd = -1, .envelope = envelope_of(flow)},
         .receiver.fd = -1,
-        .tally = {.earliest = flow_earliest(flow), .latest = flow_latest(flow)},
+        .stats = {.earliest = flow_earliest(flow), .latest = flow_latest(flow)},
     };
 }
 
-void stream_free(struct stream *stream)
+void stream_free(struct flow_stream *stream)
 {
     sender_free(&stream->sender);
     stamp_close(&stream->receiver);
-    tally_free(&stream->tally);
+    flow_stats_free(&stream->stats);
     free(stream->unmeasured);
 }
 
 /* Takes over the reason. */
-static int give_up(struct stream *stream, char *reason)
+static int give_up(struct flow_stream *stream, char *reason)
 {
     stream->unmeasured = reason;
     stamp_close(&stream->sender.socket);
@@ -73,7 +73,8 @@ static int give_up(struct stream *stream, char *reason)
     return 0;
 }
 
-static int open_socket(const struct stream *stream, struct stamp_socket *out, struct error *err)
+static int open_socket(const struct flow_stream *stream, struct stamp_socket *out,
+                       struct error *err)
 {
     int code = stamp_open(out, stream->destination.family, stream->protocol);
 
@@ -81,7 +82,7 @@ static int open_socket(const struct stream *stream, struct stamp_socket *out, st
                 : 0;
 }
 
-static int bind_receiver(struct stream *stream)
+static int bind_receiver(struct flow_stream *stream)
 {
     bool udp = stream->protocol == IPPROTO_UDP;
     int code =
@@ -92,15 +93,16 @@ static int bind_receiver(struct stream *stream)
     return code;
 }
 
-int stream_open_receiver(struct stream *stream, int netns, struct error *err)
+int stream_open_receiver(struct flow_stream *stream, int netns, struct error *err)
 {
     const struct match *match = &stream->flow->match;
     size_t headers = ip_header_size(match->dst.family) + transport_header_size(stream);
     size_t least = headers + sizeof(struct stream_label), packet = flow_packet_bytes(stream->flow);
-    NETNS_VISIT int home = netns_visit(netns);
+    NETNS_VISIT int origin = netns_visit(netns);
 
-    if (home < 0)
-        return error_errno(err, home, "cannot enter the last node of flow '%s'", stream->flow->id);
+    if (origin < 0)
+        return error_errno(err, origin, "cannot enter the last node of flow '%s'",
+                           stream->flow->id);
     if (!match->dst.family)
         return give_up(stream, xstrdup("its match has no destination address"));
     if (packet < least || packet > UINT16_MAX)
@@ -108,7 +110,7 @@ int stream_open_receiver(struct stream *stream, int netns, struct error *err)
                        xasprintf("its packets have %zu bytes, but a test packet has %zu to %d",
                                  packet, least, UINT16_MAX));
     stream->sender.size = packet - headers + label_offset(stream);
-    stream->destination = address_within(&match->dst);
+    stream->destination = match_socket_address(&match->dst);
 
     int code = open_socket(stream, &stream->receiver, err);
 
@@ -130,7 +132,7 @@ static void receive_nothing(const struct stamp_socket *socket)
     setsockopt(socket->fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program));
 }
 
-static int connect_sender(struct stream *stream)
+static int connect_sender(struct flow_stream *stream)
 {
     struct match match = stream->flow->match;
     const struct stamp_socket *socket = &stream->sender.socket;
@@ -144,18 +146,19 @@ static int connect_sender(struct stream *stream)
             return -errno;
         match.src_port = 0;
     }
-    return address_connect(socket, &match, endpoint_from(&stream->destination, stream->port));
+    return match_socket_connect(socket, &match, endpoint_from(&stream->destination, stream->port));
 }
 
-int stream_open_sender(struct stream *stream, int netns, struct error *err)
+int stream_open_sender(struct flow_stream *stream, int netns, struct error *err)
 {
     if (stream->unmeasured)
         return 0;
 
-    NETNS_VISIT int home = netns_visit(netns);
+    NETNS_VISIT int origin = netns_visit(netns);
 
-    if (home < 0)
-        return error_errno(err, home, "cannot enter the first node of flow '%s'", stream->flow->id);
+    if (origin < 0)
+        return error_errno(err, origin, "cannot enter the first node of flow '%s'",
+                           stream->flow->id);
 
     int code = open_socket(stream, &stream->sender.socket, err);
 
@@ -171,7 +174,7 @@ int stream_open_sender(struct stream *stream, int netns, struct error *err)
     return 0;
 }
 
-void stream_close(struct stream *stream)
+void stream_close(struct flow_stream *stream)
 {
     if (stream->unmeasured)
         return;
@@ -182,17 +185,17 @@ void stream_close(struct stream *stream)
     stamp_close(&stream->receiver);
 }
 
-void stream_send(struct stream *stream)
+void stream_send(struct flow_stream *stream)
 {
     uint8_t head[sizeof(struct tcphdr) + sizeof(struct stream_label)] = {0};
-    struct stream_label label = {stream->tag, stream->sender.ledger.next};
+    struct stream_label label = {stream->tag, stream->sender.packets.next};
 
     write_raw_header(stream, head);
     memcpy(head + label_offset(stream), &label, sizeof(label));
     sender_send(&stream->sender, head, label_offset(stream) + sizeof(label));
 }
 
-bool stream_read_label(const struct stream *stream, const struct datagram *datagram,
+bool stream_read_label(const struct flow_stream *stream, const struct datagram *datagram,
                        struct stream_label *out)
 {
     bool raw = stream->protocol != IPPROTO_UDP;
@@ -207,14 +210,14 @@ bool stream_read_label(const struct stream *stream, const struct datagram *datag
     return !raw || out->tag == stream->tag;
 }
 
-void stream_settle(struct stream *stream, ns_t read_until)
+void stream_settle(struct flow_stream *stream, ns_t read_until)
 {
-    ns_t overdue = read_until - stream->tally.latest - LEDGER_PATIENCE;
-    const struct record *record;
+    ns_t overdue = read_until - stream->stats.latest - SENT_PACKETS_PATIENCE;
+    const struct sent_packet *packet;
 
-    while ((record = ledger_settle(&stream->sender.ledger, overdue))) {
-        ns_t latency = record->arrived - record->sent;
+    while ((packet = sent_packets_settle(&stream->sender.packets, overdue))) {
+        ns_t latency = packet->arrived - packet->sent;
 
-        tally_add(&stream->tally, record, record->sent && record->arrived ? &latency : NULL);
+        flow_stats_add(&stream->stats, packet, packet->sent && packet->arrived ? &latency : NULL);
     }
 }

@@ -14,17 +14,17 @@
 #define LINGER (50 * NS_PER_MS)
 #define SPIN_PERCENT 10
 
-struct turn {
+struct next_send {
     ns_t due;
-    struct stream *stream;
+    struct flow_stream *stream;
 };
 
-struct traffic {
-    struct stream *streams;
+struct traffic_thread {
+    struct flow_stream *streams;
     size_t count;
     ns_t limit;
     double load;
-    struct turn *turns; /* a heap, the earliest first */
+    struct next_send *heap; /* a heap, the earliest first */
     int epoll;
     struct epoll_event *events;
     ns_t read_until; /* all that arrived before this time has been entered */
@@ -34,22 +34,22 @@ struct traffic {
     atomic_bool over, stop;
 };
 
-static void sift_down(struct traffic *traffic, size_t at)
+static void sift_down(struct traffic_thread *traffic, size_t at)
 {
-    struct turn *turns = traffic->turns, moved = turns[at];
+    struct next_send *heap = traffic->heap, moved = heap[at];
 
     for (size_t child; (child = 2 * at + 1) < traffic->count; at = child) {
-        child += child + 1 < traffic->count && turns[child + 1].due < turns[child].due;
-        if (moved.due <= turns[child].due)
+        child += child + 1 < traffic->count && heap[child + 1].due < heap[child].due;
+        if (moved.due <= heap[child].due)
             break;
-        turns[at] = turns[child];
+        heap[at] = heap[child];
     }
-    turns[at] = moved;
+    heap[at] = moved;
 }
 
-static void send_due(struct traffic *traffic)
+static void send_due(struct traffic_thread *traffic)
 {
-    struct turn *next = &traffic->turns[0];
+    struct next_send *next = &traffic->heap[0];
 
     for (int i = 0; i < SEND_BATCH; i++) {
         ns_t now = ns_now();
@@ -65,7 +65,7 @@ static void send_due(struct traffic *traffic)
 }
 
 /* Returns whether more may be waiting. */
-static bool read_batch(struct traffic *traffic, const struct stream *owner,
+static bool read_batch(struct traffic_thread *traffic, const struct flow_stream *owner,
                        const struct stamp_socket *socket)
 {
     struct datagram datagrams[STAMP_BATCH];
@@ -79,20 +79,21 @@ static bool read_batch(struct traffic *traffic, const struct stream *owner,
 
         uint32_t position = label.tag - traffic->streams[0].tag;
 
-        if (position < traffic->count && ledger_arrive(&traffic->streams[position].sender.ledger,
-                                                       label.sequence, datagrams[i].time))
+        if (position < traffic->count &&
+            sent_packets_arrive(&traffic->streams[position].sender.packets, label.sequence,
+                                datagrams[i].time))
             traffic->received++;
     }
     return count == STAMP_BATCH;
 }
 
-static void read_all(struct traffic *traffic)
+static void read_all(struct traffic_thread *traffic)
 {
     ns_t began = ns_now();
     int ready = epoll_wait(traffic->epoll, traffic->events, 2 * traffic->count, 0);
 
     for (int i = 0; i < ready; i++) {
-        struct stream *stream = &traffic->streams[traffic->events[i].data.u32 / 2];
+        struct flow_stream *stream = &traffic->streams[traffic->events[i].data.u32 / 2];
         bool sender = traffic->events[i].data.u32 % 2, more = true;
 
         if (sender)
@@ -106,9 +107,9 @@ static void read_all(struct traffic *traffic)
         traffic->read_until = began;
 }
 
-static void send_all(struct traffic *traffic)
+static void send_all(struct traffic_thread *traffic)
 {
-    const struct turn *next = &traffic->turns[0];
+    const struct next_send *next = &traffic->heap[0];
 
     while (!traffic->stop && next->due != NS_NEVER && ns_now() <= traffic->limit) {
         ns_t read_at = traffic->read_until + READ_INTERVAL, until = MIN(next->due, read_at);
@@ -121,18 +122,18 @@ static void send_all(struct traffic *traffic)
     }
 }
 
-static bool any_awaited(struct traffic *traffic)
+static bool any_awaited(struct traffic_thread *traffic)
 {
     bool awaited = false;
 
     for (size_t i = 0; i < traffic->count; i++) {
         stream_settle(&traffic->streams[i], traffic->read_until);
-        awaited |= traffic->streams[i].sender.ledger.awaited > 0;
+        awaited |= traffic->streams[i].sender.packets.awaited > 0;
     }
     return awaited;
 }
 
-static void read_after(struct traffic *traffic, ns_t pause)
+static void read_after(struct traffic_thread *traffic, ns_t pause)
 {
     pacer_sleep(&traffic->pacer, NULL, 0, ns_now() + pause);
     read_all(traffic);
@@ -140,7 +141,7 @@ static void read_after(struct traffic *traffic, ns_t pause)
 
 static void *run(void *argument)
 {
-    struct traffic *traffic = argument;
+    struct traffic_thread *traffic = argument;
 
     pthread_setname_np(pthread_self(), "glbf-traffic");
     sender_prepare_thread(traffic->load);
@@ -152,17 +153,18 @@ static void *run(void *argument)
     return NULL;
 }
 
-static int watch(const struct traffic *traffic, const struct stamp_socket *socket, uint32_t key)
+static int watch(const struct traffic_thread *traffic, const struct stamp_socket *socket,
+                 uint32_t key)
 {
     struct epoll_event event = {.events = EPOLLIN, .data.u32 = key};
 
     return epoll_ctl(traffic->epoll, EPOLL_CTL_ADD, socket->fd, &event) < 0 ? -errno : 0;
 }
 
-static int enrol(struct traffic *traffic)
+static int enrol(struct traffic_thread *traffic)
 {
     for (size_t i = traffic->count; i--;) {
-        struct stream *stream = &traffic->streams[i];
+        struct flow_stream *stream = &traffic->streams[i];
         int code = stream->unmeasured ? 0 : watch(traffic, &stream->receiver, 2 * i);
 
         /* A sender on a given port takes the packets that a flow in the other direction sends it.
@@ -171,31 +173,31 @@ static int enrol(struct traffic *traffic)
             code = watch(traffic, &stream->sender.socket, 2 * i + 1);
         if (code)
             return code;
-        traffic->turns[i] = (struct turn){sender_due(&stream->sender), stream};
+        traffic->heap[i] = (struct next_send){sender_due(&stream->sender), stream};
         sift_down(traffic, i);
     }
     return 0;
 }
 
-static void traffic_free(struct traffic *traffic)
+static void traffic_free(struct traffic_thread *traffic)
 {
     close_descriptor(&traffic->epoll);
-    free(traffic->turns);
+    free(traffic->heap);
     free(traffic->events);
     free(traffic);
 }
 
-int traffic_start(struct stream *streams, size_t count, ns_t limit, double load,
-                  struct traffic **out, struct error *err)
+int traffic_start(struct flow_stream *streams, size_t count, ns_t limit, double load,
+                  struct traffic_thread **out, struct error *err)
 {
-    struct traffic *traffic = xmalloc(sizeof(*traffic));
+    struct traffic_thread *traffic = xmalloc(sizeof(*traffic));
 
-    *traffic = (struct traffic){
+    *traffic = (struct traffic_thread){
         .streams = streams,
         .count = count,
         .limit = limit,
         .load = load,
-        .turns = xcalloc(count, sizeof(*traffic->turns)),
+        .heap = xcalloc(count, sizeof(*traffic->heap)),
         .events = xcalloc(2 * count, sizeof(*traffic->events)),
         .pacer.spin_percent = SPIN_PERCENT,
         .epoll = epoll_create1(EPOLL_CLOEXEC),
@@ -213,12 +215,12 @@ int traffic_start(struct stream *streams, size_t count, ns_t limit, double load,
     return 0;
 }
 
-struct traffic_state traffic_state(const struct traffic *traffic)
+struct traffic_state traffic_state(const struct traffic_thread *traffic)
 {
     return (struct traffic_state){traffic->sent, traffic->received, traffic->over};
 }
 
-void traffic_stop(struct traffic *traffic)
+void traffic_stop(struct traffic_thread *traffic)
 {
     traffic->stop = true;
     pthread_join(traffic->thread, NULL);

@@ -7,7 +7,15 @@
 
 #include "control/measure/traffic/stream.h"
 
-struct traffic;
+/* The network that test traffic crosses. A measurement borrows all of this until it is freed. */
+struct traffic_network {
+    const struct problem *problem; /* each admitted flow has the match that it is deployed with */
+    const struct plan *plan;
+    const int *netns;              /* for each node, a descriptor of its network namespace */
+    const char *const *interfaces; /* for each link, the port that it leaves; for cross traffic */
+};
+
+struct traffic_thread;
 
 struct traffic_state {
     uint64_t sent, received;
@@ -18,7 +26,7 @@ struct traffic_state {
  * The streams must be open, with consecutive tags, and belong to the thread until traffic_stop().
  * Nothing is sent after `limit`. The load is that of sender_prepare_thread().
  */
-int traffic_start(struct stream *streams, size_t count, ns_t limit, double load,
-                  struct traffic **out, struct error *err);
-struct traffic_state traffic_state(const struct traffic *traffic);
-void traffic_stop(struct traffic *traffic);
+int traffic_start(struct flow_stream *streams, size_t count, ns_t limit, double load,
+                  struct traffic_thread **out, struct error *err);
+struct traffic_state traffic_state(const struct traffic_thread *traffic);
+void traffic_stop(struct traffic_thread *traffic);

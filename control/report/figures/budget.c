@@ -107,7 +107,7 @@ void figure_budget(struct page *page, const struct result_flow *flow)
     struct phrase title = phrase("Budget of %s, hop by hop", phrase_short(flow->id, 40).text);
 
     page_figure_begin(page, "budget", flow, FULL_WIDTH, TOP + height + BOTTOM + 4, title.text);
-    plot_window_x(&plot, flow->earliest, flow->latest);
+    plot_window(&plot, &plot.x, flow->earliest, flow->latest);
     plot_axes(&plot, "Time since sending", NULL);
     draw_headings(page, flow, left);
     vec_each (route, &flow->routes) {
@@ -122,9 +122,8 @@ void figure_budget(struct page *page, const struct result_flow *flow)
         y += ROUTE_GAP;
     }
     page_figure_end(page, title.text,
-                    phrase("A hop’s dwell covers its first node’s processing, its queue and the "
-                           "hold. Time that a packet does not spend in the queue is added "
-                           "to its hold.%s",
-                           flow->routes.count > 1 ? " Each block of rows is one replica." : "")
-                        .text);
+                    "A hop’s dwell covers its first node’s processing, its queue and the "
+                    "hold. Time that a packet does not spend in the queue is added "
+                    "to its hold.%s",
+                    flow->routes.count > 1 ? " Each block of rows is one replica." : "");
 }

@@ -2,7 +2,7 @@
 /* The figures. Each writes nothing if the result lacks what it shows. */
 #pragma once
 
-#include "control/report/page.h"
+#include "control/report/page/page.h"
 
 /* One map has as many flows as there are colours. */
 #define FLOWS_ON_A_MAP 7

@@ -67,12 +67,6 @@ static void draw_curves(const struct plot *plot, const struct curve *curves, siz
     }
 }
 
-static void free_curves(struct curve *curves, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        vec_free(&curves[i].values);
-}
-
 static struct axis flows_axis(void)
 {
     struct axis axis = axis_linear(0, 100, 5);
@@ -128,9 +122,10 @@ static void draw_overview(struct page *page, struct overview words, struct curve
         page_figure_begin(page, words.kind, NULL, FULL_WIDTH, HEIGHT, words.title);
         plot_axes(&plot, words.quantity, "Flows at or below");
         draw_curves(&plot, curves, count);
-        page_figure_end(page, words.title, words.caption);
+        page_figure_end(page, words.title, "%s", words.caption);
     }
-    free_curves(curves, count);
+    for (size_t i = 0; i < count; i++)
+        vec_free(&curves[i].values);
 }
 
 void figure_errors(struct page *page)

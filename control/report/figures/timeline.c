@@ -15,7 +15,7 @@ static const struct pen cut_pen = {COLOUR_INK, 1, "4 3"}, other_cut_pen = {COLOU
 
 static struct axis latency_axis(const struct result_flow *flow)
 {
-    const struct outcome *runs[] = {&flow->measured, &flow->without_damper};
+    const struct flow_result *runs[] = {&flow->measured, &flow->without_damper};
     double low = fmin(flow->earliest, flow->latency), high = fmax(flow->latest, flow->latency);
 
     for (size_t i = 0; i < ARRAY_SIZE(runs); i++) {
@@ -35,7 +35,7 @@ static struct axis latency_axis(const struct result_flow *flow)
 /* A sender that fell behind runs on past the stated duration. */
 static double duration_of(const struct page *page, const struct result_flow *flow)
 {
-    const struct outcome *with = &flow->measured, *without = &flow->without_damper;
+    const struct flow_result *with = &flow->measured, *without = &flow->without_damper;
     double stated = page->result->run.duration;
     double binned =
         fmax(with->series.count * with->interval, without->series.count * without->interval);
@@ -44,9 +44,9 @@ static double duration_of(const struct page *page, const struct result_flow *flo
 }
 
 /* The range of each stretch of bins in which packets arrived. */
-static void draw_range(const struct plot *plot, const struct outcome *run, const char *colour)
+static void draw_range(const struct plot *plot, const struct flow_result *run, const char *colour)
 {
-    const struct bin *bins = run->series.at;
+    const struct result_bin *bins = run->series.at;
 
     markup(plot->out, "<path fill=\"%s\" fill-opacity=\".35\" d=\"", colour);
     for (size_t first = 0, end; first < run->series.count; first = end + 1) {
@@ -58,9 +58,9 @@ static void draw_range(const struct plot *plot, const struct outcome *run, const
     svg_path_end(plot->out);
 }
 
-static void draw_mean(const struct plot *plot, const struct outcome *run, const char *colour)
+static void draw_mean(const struct plot *plot, const struct flow_result *run, const char *colour)
 {
-    const struct bin *bins = run->series.at;
+    const struct result_bin *bins = run->series.at;
     bool joined = false;
 
     markup(plot->out, "<g stroke-linecap=\"round\">");
@@ -80,7 +80,7 @@ static void draw_mean(const struct plot *plot, const struct outcome *run, const 
     markup(plot->out, "</g>");
 }
 
-static void draw_losses(const struct plot *plot, const struct outcome *run)
+static void draw_losses(const struct plot *plot, const struct flow_result *run)
 {
     svg_path_begin(plot->out, (struct pen){COLOUR_INK, 6});
     for (size_t i = 0; i < run->series.count; i++) {
@@ -126,7 +126,7 @@ static void draw_cuts(const struct page *page, const struct plot *plot,
 }
 
 static void draw_panel(const struct page *page, const struct result_flow *flow,
-                       const struct outcome *run, struct box area)
+                       const struct flow_result *run, struct box area)
 {
     bool first = run == &flow->measured, dampers = first && page->result->run.damper;
     const char *colour = dampers ? COLOUR_BLUE : COLOUR_RED;
@@ -137,7 +137,7 @@ static void draw_panel(const struct page *page, const struct result_flow *flow,
     axis_stop_at(&plot.x, duration);
     for (size_t i = 0; !first && i < plot.y.tick_count; i++)
         plot.y.ticks[i].label[0] = '\0';
-    plot_window_y(&plot, flow->earliest, flow->latest);
+    plot_window(&plot, &plot.y, flow->earliest, flow->latest);
     plot_axes(&plot, "Time of sending", first ? "Latency" : NULL);
     draw_cuts(page, &plot, flow);
     draw_range(&plot, run, colour);
@@ -168,11 +168,9 @@ void figure_timeline(struct page *page, const struct result_flow *flow)
     area.x += area.width + GAP;
     if (pair)
         draw_panel(page, flow, &flow->without_damper, area);
-    page_figure_end(
-        page, title.text,
-        phrase("The line is the mean of each %s, and the band runs from its fastest "
-               "packet to its slowest.%s",
-               phrase_time(flow->measured.interval).text,
-               cut ? " A cut on the flow’s own routes is dashed, any other dotted." : "")
-            .text);
+    page_figure_end(page, title.text,
+                    "The line is the mean of each %s, and the band runs from its fastest "
+                    "packet to its slowest.%s",
+                    phrase_time(flow->measured.interval).text,
+                    cut ? " A cut on the flow’s own routes is dashed, any other dotted." : "");
 }

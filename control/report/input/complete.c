@@ -42,8 +42,6 @@ int report_complete(json_t *root, const struct input *saved, const struct proble
         code = error_input(err, "%s does not fit the input files: %s", saved->name, faults.at[0]);
     if (!code)
         add_missing(root, problem, &plan);
-    vec_each (fault, &faults)
-        free(*fault);
-    vec_free(&faults);
+    name_list_free(&faults);
     return code;
 }

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "control/report/phrase.h"
+#include "control/report/text/phrase.h"
 
 static struct phrase place_of(const struct field *field)
 {

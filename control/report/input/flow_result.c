@@ -4,27 +4,28 @@
 #include <math.h>
 #include <string.h>
 
-const char *mark_name(enum mark mark)
+const char *result_verdict_name(enum result_verdict verdict)
 {
     static const char *const names[] = {"admitted", "met", "unmeasured", "cut", "missed"};
 
-    return names[mark];
+    return names[verdict];
 }
 
-static enum mark read_mark(const struct field *measured, const struct outcome *outcome)
+static enum result_verdict read_verdict(const struct field *measured,
+                                        const struct flow_result *result)
 {
-    struct field verdict = field_at(measured, "verdict");
-    const char *word = field_text(verdict);
+    struct field field = field_at(measured, "verdict");
+    const char *word = field_text(field);
 
-    if (!word && outcome->sent == 0)
-        return MARK_UNMEASURED;
+    if (!word && result->sent == 0)
+        return RESULT_UNMEASURED;
     if (!word)
-        return outcome->in_window == outcome->sent ? MARK_MET : MARK_MISSED;
-    for (enum mark mark = MARK_MET; mark < MARKS; mark++)
-        if (strcmp(word, mark_name(mark)) == 0)
-            return mark;
-    field_refuse(&verdict, "met, missed, cut or unmeasured");
-    return MARK_UNMEASURED;
+        return result->in_window == result->sent ? RESULT_MET : RESULT_MISSED;
+    for (enum result_verdict verdict = RESULT_MET; verdict < RESULT_VERDICTS; verdict++)
+        if (strcmp(word, result_verdict_name(verdict)) == 0)
+            return verdict;
+    field_refuse(&field, "met, missed, cut or unmeasured");
+    return RESULT_UNMEASURED;
 }
 
 /* Timestamps from two devices can put a very short latency below zero. */
@@ -33,20 +34,20 @@ static double latency_of(struct field field)
     return field_between(field, -FIELD_MAX, FIELD_MAX);
 }
 
-static void read_latency(const struct field *measured, struct outcome *outcome)
+static void read_latency(const struct field *measured, struct flow_result *result)
 {
     static const char *const keys[] = {"min", "p50", "p99", "p999", "max"};
-    double *values[] = {&outcome->min, &outcome->p50, &outcome->p99, &outcome->p999, &outcome->max};
+    double *values[] = {&result->min, &result->p50, &result->p99, &result->p999, &result->max};
     struct field latency = field_at(measured, "latency_ns");
 
     for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
-        *values[i] = outcome->received > 0 ? latency_of(field_needed(&latency, keys[i])) : NAN;
+        *values[i] = result->received > 0 ? latency_of(field_needed(&latency, keys[i])) : NAN;
         if (i && *values[i] < *values[i - 1])
             field_refuse(&latency, "min, p50, p99, p999 and max in ascending order");
     }
 }
 
-static void read_series(const struct field *measured, struct outcome *outcome)
+static void read_series(const struct field *measured, struct flow_result *result)
 {
     struct field series = field_at(measured, "series");
     struct field min = field_at(&series, "min_ns"), mean = field_at(&series, "mean_ns");
@@ -56,22 +57,22 @@ static void read_series(const struct field *measured, struct outcome *outcome)
 
     if (!series.value)
         return;
-    outcome->interval = field_between(field_needed(&series, "interval_ns"), 1, FIELD_MAX);
+    result->interval = field_between(field_needed(&series, "interval_ns"), 1, FIELD_MAX);
     for (size_t i = 0; i < ARRAY_SIZE(others); i++)
         if (field_count(others[i]) != count)
             field_refuse(others[i], "a list as long as min_ns");
     for (size_t i = 0; i < count; i++) {
-        struct bin bin = {latency_of(field_item(&min, i)), latency_of(field_item(&mean, i)),
-                          latency_of(field_item(&max, i)),
-                          field_between(field_item(&lost, i), 0, FIELD_MAX)};
+        struct result_bin bin = {latency_of(field_item(&min, i)), latency_of(field_item(&mean, i)),
+                                 latency_of(field_item(&max, i)),
+                                 field_between(field_item(&lost, i), 0, FIELD_MAX)};
 
         if (isnan(bin.min + bin.mean + bin.max))
             bin.min = bin.mean = bin.max = NAN;
-        vec_push(&outcome->series, bin);
+        vec_push(&result->series, bin);
     }
 }
 
-static void read_quantiles(const struct field *measured, struct outcome *outcome)
+static void read_quantiles(const struct field *measured, struct flow_result *result)
 {
     struct field list = field_at(measured, "quantiles");
     struct quantile last = {0, -FIELD_MAX};
@@ -83,63 +84,63 @@ static void read_quantiles(const struct field *measured, struct outcome *outcome
 
         if (!(next.share >= last.share && next.latency >= last.latency))
             field_refuse(&pair, "[fraction, ns], neither below the one before");
-        vec_push(&outcome->quantiles, last = next);
+        vec_push(&result->quantiles, last = next);
     }
-    if (outcome->quantiles.count || isnan(outcome->min))
+    if (result->quantiles.count || isnan(result->min))
         return;
 
-    const struct quantile summary[] = {{0, outcome->min},
-                                       {0.5, outcome->p50},
-                                       {0.99, outcome->p99},
-                                       {0.999, outcome->p999},
-                                       {1, outcome->max}};
+    const struct quantile summary[] = {{0, result->min},
+                                       {0.5, result->p50},
+                                       {0.99, result->p99},
+                                       {0.999, result->p999},
+                                       {1, result->max}};
 
     for (size_t i = 0; i < ARRAY_SIZE(summary); i++)
-        vec_push(&outcome->quantiles, summary[i]);
+        vec_push(&result->quantiles, summary[i]);
 }
 
-static void read_misses(const struct field *measured, struct outcome *outcome)
+static void read_misses(const struct field *measured, struct flow_result *result)
 {
     struct field list = field_at(measured, "misses");
 
     for (size_t i = 0; i < field_count(&list); i++) {
         struct field miss = field_item(&list, i);
 
-        vec_push(&outcome->misses, (struct miss){
-                                       .kind = field_text(field_at(&miss, "kind")),
-                                       .cause = field_text(field_at(&miss, "cause")),
-                                       .node = field_text(field_at(&miss, "node")),
-                                       .to = field_text(field_at(&miss, "to")),
-                                       .detail = field_text(field_at(&miss, "detail")),
-                                       .packets = field_number(&miss, "packets"),
-                                   });
+        vec_push(&result->misses, (struct result_miss){
+                                      .kind = field_text(field_at(&miss, "kind")),
+                                      .cause = field_text(field_at(&miss, "cause")),
+                                      .node = field_text(field_at(&miss, "node")),
+                                      .to = field_text(field_at(&miss, "to")),
+                                      .detail = field_text(field_at(&miss, "detail")),
+                                      .packets = field_number(&miss, "packets"),
+                                  });
     }
 }
 
-struct outcome outcome_read(const struct field *measured)
+struct flow_result flow_result_read(const struct field *measured)
 {
-    struct outcome outcome = {0};
+    struct flow_result result = {0};
 
     if (measured->value) {
-        outcome.sent = field_between(field_needed(measured, "sent"), 0, FIELD_MAX);
-        outcome.received = field_between(field_needed(measured, "received"), 0, FIELD_MAX);
-        outcome.in_window = field_between(field_needed(measured, "in_window"), 0, outcome.sent);
-        outcome.lost = fmax(outcome.sent - outcome.received, 0);
-        outcome.duplicates = field_number(measured, "duplicates");
-        outcome.reordered = field_number(measured, "reordered");
-        outcome.detail = field_text(field_at(measured, "detail"));
-        outcome.mark = read_mark(measured, &outcome);
+        result.sent = field_between(field_needed(measured, "sent"), 0, FIELD_MAX);
+        result.received = field_between(field_needed(measured, "received"), 0, FIELD_MAX);
+        result.in_window = field_between(field_needed(measured, "in_window"), 0, result.sent);
+        result.lost = fmax(result.sent - result.received, 0);
+        result.duplicates = field_number(measured, "duplicates");
+        result.reordered = field_number(measured, "reordered");
+        result.detail = field_text(field_at(measured, "detail"));
+        result.verdict = read_verdict(measured, &result);
     }
-    read_latency(measured, &outcome);
-    read_series(measured, &outcome);
-    read_quantiles(measured, &outcome);
-    read_misses(measured, &outcome);
-    return outcome;
+    read_latency(measured, &result);
+    read_series(measured, &result);
+    read_quantiles(measured, &result);
+    read_misses(measured, &result);
+    return result;
 }
 
-void outcome_free(struct outcome *outcome)
+void flow_result_free(struct flow_result *result)
 {
-    vec_free(&outcome->series);
-    vec_free(&outcome->quantiles);
-    vec_free(&outcome->misses);
+    vec_free(&result->series);
+    vec_free(&result->quantiles);
+    vec_free(&result->misses);
 }

@@ -6,17 +6,17 @@
 #include "lib/vec.h"
 
 /* From the least to the most in need of a reader's attention. */
-enum mark {
-    MARK_NONE, /* the flow was not part of a run */
-    MARK_MET,
-    MARK_UNMEASURED,
-    MARK_CUT, /* it lost only what a cut explains */
-    MARK_MISSED,
-    MARKS
+enum result_verdict {
+    RESULT_NOT_RUN, /* the flow was not part of a run */
+    RESULT_MET,
+    RESULT_UNMEASURED,
+    RESULT_CUT, /* it lost only what a cut explains */
+    RESULT_MISSED,
+    RESULT_VERDICTS
 };
 
 /* The packets that were sent in one interval. */
-struct bin {
+struct result_bin {
     double min, mean, max, lost;
 };
 
@@ -24,24 +24,24 @@ struct quantile {
     double share, latency;
 };
 
-struct miss {
+struct result_miss {
     const char *kind, *cause, *node, *to, *detail; /* any may be NULL */
     double packets;
 };
 
-struct outcome {
-    enum mark mark;
+struct flow_result {
+    enum result_verdict verdict;
     const char *detail; /* why it is unmeasured */
     double sent, received, lost, duplicates, reordered, in_window;
     double min, p50, p99, p999, max; /* all are given, or none */
     double interval;
-    VEC(struct bin) series;
+    VEC(struct result_bin) series;
     VEC(struct quantile) quantiles; /* ascending */
-    VEC(struct miss) misses;
+    VEC(struct result_miss) misses;
 };
 
 /* Borrows the JSON's strings. */
-struct outcome outcome_read(const struct field *measured);
-void outcome_free(struct outcome *outcome);
+struct flow_result flow_result_read(const struct field *measured);
+void flow_result_free(struct flow_result *result);
 
-const char *mark_name(enum mark mark);
+const char *result_verdict_name(enum result_verdict verdict);

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "control/formats/plan_json.h"
-#include "control/report/phrase.h"
+#include "control/report/text/phrase.h"
 
 static const struct percentiles unknown = {NAN, NAN, NAN};
 
@@ -201,9 +201,9 @@ static void read_placement(struct result *result, struct result_flow *flow,
         field_refuse(&routes, "at least one route for an admitted flow");
     result->admitted++;
     result->troubled += result_flow_troubled(flow);
-    result->marks[flow->measured.mark]++;
-    result->measured |= flow->measured.mark != MARK_NONE;
-    result->compared |= flow->without_damper.mark != MARK_NONE;
+    result->verdicts[flow->measured.verdict]++;
+    result->measured |= flow->measured.verdict != RESULT_NOT_RUN;
+    result->compared |= flow->without_damper.verdict != RESULT_NOT_RUN;
     result->deployed |= field_at(field, "match").value != NULL;
 }
 
@@ -219,8 +219,8 @@ static void read_flow(struct result *result, const struct field *field)
     flow.admitted = field_flag(field_needed(field, "admitted"), false);
     flow.reason = field_text(field_at(field, "reason"));
     flow.detail = field_text(field_at(field, "detail"));
-    flow.measured = outcome_read(&measured);
-    flow.without_damper = outcome_read(&other);
+    flow.measured = flow_result_read(&measured);
+    flow.without_damper = flow_result_read(&other);
     read_request(&flow, field);
     read_service(&flow, field);
     if (flow.admitted)
@@ -316,8 +316,8 @@ void result_free(struct result *result)
         vec_each (route, &flow->routes)
             vec_free(&route->hops);
         vec_free(&flow->routes);
-        outcome_free(&flow->measured);
-        outcome_free(&flow->without_damper);
+        flow_result_free(&flow->measured);
+        flow_result_free(&flow->without_damper);
     }
     vec_free(&result->ignored);
     vec_free(&result->nodes);

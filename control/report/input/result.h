@@ -55,7 +55,7 @@ struct result_flow {
     const char *state;                     /* in a controller */
     const char *note;                      /* on its counters */
     double sent, delivered, late, dropped; /* as its agents counted */
-    struct outcome measured, without_damper;
+    struct flow_result measured, without_damper;
 };
 
 struct result_cut {
@@ -80,7 +80,8 @@ struct result {
     VEC(struct result_flow) flows;
     struct result_run run;
 
-    size_t admitted, troubled, marks[MARKS]; /* counts of flows; the last two of admitted ones */
+    size_t admitted, troubled,
+        verdicts[RESULT_VERDICTS]; /* counts of flows; the last two of admitted ones */
     bool measured, compared, deployed;
     struct index node_index, link_index, flow_index;
 };

@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* A flow's latency as complementary distributions, whose logarithmic scale shows the tail. */
+#include <math.h>
+
+#include "control/report/figures/figures.h"
+
+#define HEIGHT 270
+
+static const struct box area = {70, 44, HALF_WIDTH - 70 - PLOT_MARGIN, HEIGHT - 44 - 44};
+static const struct pen plan_pen = {COLOUR_GREY, 1, "4 3"};
+static const struct pen with_pen = {COLOUR_BLUE, 1.8}, without_pen = {COLOUR_RED, 1.8, "6 2"};
+
+static struct phrase share_label(double share)
+{
+    return share < 0.5e-5 ? phrase("%.0e", share) : phrase("%g%%", share * 100);
+}
+
+static struct axis share_axis(double packets)
+{
+    return axis_decades(1 / fmax(packets, 10), 1, share_label);
+}
+
+/* A quantile's own packet counts too, so the curve ends at one packet in `received`. */
+static void draw_curve(const struct plot *plot, const struct flow_result *run, double origin,
+                       struct pen pen)
+{
+    double least = 1 / run->received;
+
+    svg_path_begin(plot->out, pen);
+    vec_each (point, &run->quantiles)
+        plot_point(plot, point == run->quantiles.at ? 'M' : ' ', point->latency - origin,
+                   1 - point->share + least);
+    svg_path_end(plot->out);
+    markup(plot->out, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"2.5\" fill=\"%s\"/>",
+           axis_position(&plot->x, run->max - origin), axis_position(&plot->y, least), pen.colour);
+}
+
+void figure_distribution(struct page *page, const struct result_flow *flow)
+{
+    const struct flow_result *run = &flow->measured;
+
+    if (isnan(run->min))
+        return;
+
+    double low = fmin(run->min, flow->latency), high = fmax(run->max, flow->latency);
+    double pad = fmax((high - low) * 0.03, 2);
+    struct plot plot =
+        plot_make(page->out, area, axis_time(low - pad, high + pad, 6), share_axis(run->received));
+    struct phrase title = phrase("Latency distribution of %s", phrase_short(flow->id, 40).text);
+    struct legend legend = {page->out, 0, 10, area.x, INFINITY};
+    struct pen pen = page->result->run.damper ? with_pen : without_pen;
+
+    page_figure_begin(page, "distribution", flow, HALF_WIDTH, HEIGHT, title.text);
+    plot_window(&plot, &plot.x, flow->earliest, flow->latest);
+    plot_axes(&plot, "Latency", "Packets at least this slow");
+    legend_line(&legend, pen, page->result->run.damper ? "with dampers" : "without dampers");
+    if (!isnan(flow->latest))
+        legend_area(&legend, COLOUR_WINDOW, "window");
+    if (!isnan(flow->latency)) {
+        double planned = axis_position(&plot.x, flow->latency);
+
+        svg_line(page->out, planned, plot.y.from, planned, plot.y.to, plan_pen);
+        legend_line(&legend, plan_pen, "planned");
+    }
+    draw_curve(&plot, run, 0, pen);
+    page_figure_end(page, title.text,
+                    "Of %s, half took at most %s, 99%% at most %s, 99.9%% at most %s, and "
+                    "the slowest %s.",
+                    phrase_plural(run->received, "packet").text, phrase_time(run->p50).text,
+                    phrase_time(run->p99).text, phrase_time(run->p999).text,
+                    phrase_time(run->max).text);
+}
+
+void figure_variation(struct page *page, const struct result_flow *flow)
+{
+    const struct flow_result *with = &flow->measured, *without = &flow->without_damper;
+
+    if (isnan(with->min + without->min))
+        return;
+
+    double widest = fmax(with->max - with->min, without->max - without->min);
+    struct plot plot = plot_make(page->out, area, axis_time(0, widest, 6),
+                                 share_axis(fmax(with->received, without->received)));
+    struct phrase title = phrase("Delay variation of %s", phrase_short(flow->id, 40).text);
+    struct legend legend = {page->out, 0, 10, area.x, INFINITY};
+
+    page_figure_begin(page, "variation", flow, HALF_WIDTH, HEIGHT, title.text);
+    plot_axes(&plot, "Latency above the fastest packet", "Packets at least this slow");
+    legend_line(&legend, with_pen, "with dampers");
+    legend_line(&legend, without_pen, "without dampers");
+    draw_curve(&plot, without, without->min, without_pen);
+    draw_curve(&plot, with, with->min, with_pen);
+    page_figure_end(page, title.text,
+                    "99%% of packets came within %s of the fastest with dampers, and within "
+                    "%s without.",
+                    phrase_time(with->p99 - with->min).text,
+                    phrase_time(without->p99 - without->min).text);
+}

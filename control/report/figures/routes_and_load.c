@@ -1,0 +1,286 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* The network, with routes or with load. */
+#include <math.h>
+
+#include "control/report/figures/figures.h"
+
+#define STRAND 3.2 /* from one route to the next, side by side on a cable */
+#define MAX_LOADS_IN_NUMBERS 40
+#define MAX_NODES_FOR_EACH_FLOW 120
+
+static const char *const flow_colours[FLOWS_ON_A_MAP] = {
+    COLOUR_BLUE, COLOUR_ORANGE, COLOUR_GREEN, COLOUR_PINK, COLOUR_SKY, COLOUR_INK, COLOUR_RED};
+
+/* Darker and wider with the load, so that the order survives a print in grey. */
+static const struct load_class {
+    double up_to;
+    struct pen pen;
+    const char *label;
+} load_classes[] = {
+    {0, {COLOUR_IDLE, 1}, "unused"},        {0.1, {"#8fc7e8", 2.2}, "up to 10%"},
+    {0.25, {"#4f9fd3", 3}, "10–25%"},       {0.5, {"#2272b5", 3.8}, "25–50%"},
+    {0.75, {"#1c4591", 4.8}, "50–75%"},     {0.9, {"#2a1a63", 5.8}, "75–90%"},
+    {INFINITY, {"#7a1a05", 7}, "over 90%"},
+};
+
+static struct point between(struct point a, struct point b, double share)
+{
+    return (struct point){a.x + (b.x - a.x) * share, a.y + (b.y - a.y) * share};
+}
+
+static void put_segment(FILE *out, struct point a, struct point b)
+{
+    markup(out, "M%.1f %.1fL%.1f %.1f", a.x, a.y, b.x, b.y);
+}
+
+static void draw_failures(struct map_view *view, FILE *out)
+{
+    vec_each (cable, &view->map->cables) {
+        struct point at = between(view->at[cable->ends[0]], view->at[cable->ends[1]], 0.5);
+
+        if (!cable->down)
+            continue;
+        vec_push(&view->labels, (struct box){at.x - 6, at.y - 6, 12, 12});
+        for (int layer = 0; layer < 2; layer++) {
+            svg_path_begin(out, layer ? (struct pen){COLOUR_RED, 2.5} : (struct pen){"#fff", 6});
+            markup(out, "M%.1f %.1fl12 12m0-12l-12 12", at.x - 6, at.y - 6);
+            svg_path_end(out);
+        }
+    }
+}
+
+static struct phrase map_notes(const struct page *page)
+{
+    bool down = false;
+
+    vec_each (cable, &page->map.cables)
+        down |= cable->down;
+    return phrase("%s%s",
+                  !down                    ? ""
+                  : page->result->measured ? " A cross marks a link that was cut."
+                                           : " A cross marks a link that is down.",
+                  page->map.partial ? phrase(" Only the busiest part is drawn: %s and %s.",
+                                             phrase_plural(page->map.nodes.count, "node").text,
+                                             phrase_plural(page->map.cables.count, "cable").text)
+                                          .text
+                                    : "");
+}
+
+/* How many routes share each cable, and how many of those are drawn so far. */
+struct bundle {
+    unsigned total, drawn;
+};
+
+static void draw_arrowhead(FILE *out, struct point tail, struct point tip, double gap,
+                           const char *colour)
+{
+    double length = fmax(hypot(tip.x - tail.x, tip.y - tail.y), 1);
+    struct point at = between(tip, tail, gap / length);
+
+    markup(out,
+           "<path d=\"M0 0L-11 5V-5z\" fill=\"%s\" stroke=\"#fff\" stroke-width=\".6\" "
+           "transform=\"translate(%.1f %.1f) rotate(%.1f)\"/>",
+           colour, at.x, at.y, atan2(tip.y - tail.y, tip.x - tail.x) * 180 / M_PI);
+}
+
+static void draw_route(const struct map_view *view, const struct result_route *route,
+                       struct pen pen, struct bundle *bundles, FILE *out)
+{
+    const struct map *map = view->map;
+    struct point from = {0}, to = {0};
+    uint32_t cable = NO_INDEX;
+
+    svg_path_begin(out, pen);
+    vec_each (hop, &route->hops) {
+        if ((cable = map_cable_between(map, hop->from, hop->to)) == NO_INDEX)
+            continue;
+
+        const uint32_t *ends = map->cables.at[cable].ends;
+        struct point a = view->at[ends[0]], b = view->at[ends[1]];
+        double aside = STRAND * (bundles[cable].drawn++ - (bundles[cable].total - 1) / 2.0) /
+                       fmax(hypot(b.x - a.x, b.y - a.y), 1);
+        struct point shift = {(a.y - b.y) * aside, (b.x - a.x) * aside};
+
+        from = view->at[map->node_position[hop->from]];
+        to = view->at[map->node_position[hop->to]];
+        from = (struct point){from.x + shift.x, from.y + shift.y};
+        to = (struct point){to.x + shift.x, to.y + shift.y};
+        put_segment(out, from, to);
+    }
+    svg_path_end(out);
+    if (cable != NO_INDEX)
+        draw_arrowhead(out, from, to, view->radius, pen.colour);
+}
+
+static void bundle_routes(const struct map *map, const struct result_flow *flow,
+                          struct bundle *bundles, bool *on_route)
+{
+    vec_each (route, &flow->routes) {
+        vec_each (hop, &route->hops) {
+            uint32_t cable = map_cable_between(map, hop->from, hop->to);
+
+            if (cable == NO_INDEX)
+                continue;
+            bundles[cable].total++;
+            on_route[map->node_position[hop->from]] = on_route[map->node_position[hop->to]] = true;
+        }
+    }
+}
+
+static void draw_flows(struct map_view *view, const struct ranking_entry *flows, size_t count,
+                       FILE *out)
+{
+    const struct map *map = view->map;
+    AUTO_FREE struct bundle *bundles = xcalloc(map->cables.count + 1, sizeof(*bundles));
+    AUTO_FREE bool *on_route = xcalloc(map->nodes.count + 1, sizeof(*on_route));
+
+    for (size_t i = 0; i < count; i++)
+        bundle_routes(map, flows[i].item, bundles, on_route);
+    svg_path_begin(out, (struct pen){COLOUR_IDLE, fmin(view->radius / 4, 1.2)});
+    for (size_t i = 0; i < map->cables.count; i++)
+        if (!bundles[i].total)
+            put_segment(out, view->at[map->cables.at[i].ends[0]],
+                        view->at[map->cables.at[i].ends[1]]);
+    svg_path_end(out);
+    for (size_t i = 0; i < count; i++) {
+        const struct result_flow *flow = flows[i].item;
+
+        vec_each (route, &flow->routes)
+            draw_route(view, route,
+                       (struct pen){flow_colours[i], 2.4, route == flow->routes.at ? NULL : "7 3"},
+                       bundles, out);
+    }
+    draw_failures(view, out);
+    map_view_draw_nodes(view, on_route, out);
+}
+
+static void list_flows(struct legend *legend, const struct ranking_entry *flows, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        legend_line(legend, (struct pen){flow_colours[i], 2.4},
+                    phrase_short(((const struct result_flow *)flows[i].item)->id, 28).text);
+}
+
+/* A small network's two maps share a row. */
+static struct box map_frame(const struct map *map)
+{
+    if (map->nodes.count <= 12)
+        return (struct box){0, 0, HALF_WIDTH, 300};
+    return (struct box){0, 0, FULL_WIDTH, map->nodes.count <= 30 ? 420 : 640};
+}
+
+void figure_routes(struct page *page)
+{
+    const ranking *flows = page->flows.count <= FLOWS_ON_A_MAP ? &page->flows : &page->detailed;
+    size_t count = flows->count < FLOWS_ON_A_MAP ? flows->count : FLOWS_ON_A_MAP;
+
+    if (!count || !page->map.cables.count)
+        return;
+
+    CLEANUP(map_view_free) struct map_view view = map_view(&page->map, map_frame(&page->map));
+    struct legend legend = {NULL, 0, view.frame.height + 10, 8, view.frame.width};
+    struct legend measured = legend;
+    struct phrase title =
+        count == page->flows.count
+            ? phrase("Routes")
+            : phrase("Routes of %zu of the %s flows", count, phrase_count(page->flows.count).text);
+
+    list_flows(&measured, flows->at, count);
+    page_figure_begin(page, "routes", NULL, view.frame.width, measured.y + 12, title.text);
+    draw_flows(&view, flows->at, count, page->out);
+    legend.out = page->out;
+    list_flows(&legend, flows->at, count);
+    page_figure_end(page, title.text,
+                    "An arrow ends each route, and a flow’s further replicas are dashed.%s",
+                    map_notes(page).text);
+}
+
+void figure_flow_routes(struct page *page, const struct result_flow *flow)
+{
+    if (page->flows.count <= FLOWS_ON_A_MAP || page->map.nodes.count > MAX_NODES_FOR_EACH_FLOW ||
+        !flow->routes.at[0].hops.count)
+        return;
+
+    CLEANUP(map_view_free)
+    struct map_view view = map_view(&page->map, (struct box){0, 0, HALF_WIDTH, 250});
+    struct phrase title = phrase("Routes of %s", phrase_short(flow->id, 40).text);
+
+    view.radius *= 0.7;
+    page_figure_begin(page, "routes", flow, HALF_WIDTH, view.frame.height, title.text);
+    draw_flows(&view, &(struct ranking_entry){flow}, 1, page->out);
+    page_figure_end(page, title.text, "%s",
+                    flow->routes.count > 1 ? "Further replicas are dashed." : "");
+}
+
+static void draw_load_class(const struct map_view *view, const struct load_class *class, FILE *out)
+{
+    double above = class == load_classes ? -1 : class[-1].up_to;
+    struct pen pen = class->pen;
+
+    pen.width *= fmin(fmax(view->radius / 4, 0.4), 1);
+    svg_path_begin(out, pen);
+    vec_each (cable, &view->map->cables) {
+        struct point a = view->at[cable->ends[0]], b = view->at[cable->ends[1]];
+        bool first = cable->share[0] > above && cable->share[0] <= class->up_to;
+        bool second = cable->share[1] > above && cable->share[1] <= class->up_to;
+
+        if (first || second)
+            put_segment(out, first ? a : between(a, b, 0.5), second ? b : between(a, b, 0.5));
+    }
+    svg_path_end(out);
+}
+
+static void draw_load_numbers(struct map_view *view, FILE *out)
+{
+    size_t loaded = 0;
+
+    vec_each (cable, &view->map->cables)
+        loaded += (cable->share[0] > 0) + (cable->share[1] > 0);
+    if (loaded > MAX_LOADS_IN_NUMBERS)
+        return;
+    vec_each (cable, &view->map->cables) {
+        for (int end = 0; end < 2; end++) {
+            struct point a = view->at[cable->ends[end]], b = view->at[cable->ends[!end]];
+            struct point at = between(a, b, cable->share[!end] > 0 || cable->down ? 0.3 : 0.5);
+
+            if (cable->share[end] > 0)
+                map_view_draw_label(view, at, phrase_percent(cable->share[end]).text, out);
+        }
+    }
+}
+
+static void list_load_classes(struct legend *legend, double busiest)
+{
+    for (size_t i = 0;
+         i == 0 || (i < ARRAY_SIZE(load_classes) && load_classes[i - 1].up_to < busiest); i++)
+        legend_line(legend, load_classes[i].pen, load_classes[i].label);
+}
+
+void figure_load(struct page *page)
+{
+    if (!page->map.nodes.count)
+        return;
+
+    CLEANUP(map_view_free) struct map_view view = map_view(&page->map, map_frame(&page->map));
+    struct legend legend = {NULL, 0, view.frame.height + 10, 8, view.frame.width};
+    struct legend measured = legend;
+    double busiest = result_busiest_share(page->result);
+    bool known = !isnan(busiest);
+
+    list_load_classes(&measured, busiest);
+    page_figure_begin(page, "load", NULL, view.frame.width, measured.y + 12, "Link load");
+    for (size_t i = 0; i < ARRAY_SIZE(load_classes); i++)
+        draw_load_class(&view, &load_classes[i], page->out);
+    draw_failures(&view, page->out);
+    map_view_draw_nodes(&view, NULL, page->out);
+    draw_load_numbers(&view, page->out);
+    legend.out = page->out;
+    if (known)
+        list_load_classes(&legend, busiest);
+    page_figure_end(page, known ? "Link load" : "The network", "%s%s",
+                    known ? "The share of each link’s rate that is reserved, headers "
+                            "included. The half of a line next to a node is the direction "
+                            "that leaves it."
+                          : "The JSON gives no link rates.",
+                    map_notes(page).text);
+}
