@@ -314,21 +314,23 @@ static void take_back(struct changes *changes, struct queued_change *change)
     delta_free(&undo);
 }
 
+/* Whether waiting for the change makes sense. */
 static bool is_moving(const struct reconciler *reconciler, const struct queued_change *change)
 {
-    size_t cursor = 0;
+    const struct rollout *rollout = reconciler->rollout;
 
     if (!change->whole && !change->edit.delta.network) {
         vec_each (item, &change->edit.delta.items)
-            if (pending_nodes_flow_moving(reconciler, item->id))
+            if (progress_of_flow(rollout, item->id).ingress == PROGRESS_MOVING)
                 return true;
         return false;
     }
     vec_each (node, &reconciler->state->wanted.node_ids)
-        if (pending_nodes_node_moving(reconciler, *node))
+        if (agents_find(reconciler->agents, *node)->presence == AGENT_EXPECTED ||
+            progress_of_node(rollout, *node) == PROGRESS_MOVING)
             return true;
-    for (struct unsettled_flow flow; progress_next_unsettled(reconciler->rollout, &cursor, &flow);)
-        if (pending_nodes_flow_moving(reconciler, flow.id))
+    vec_each (flow, &rollout->unsettled)
+        if (progress_of_flow(rollout, (*flow)->id).ingress == PROGRESS_MOVING)
             return true;
     return reconciler->retiring.count > 0;
 }

@@ -89,7 +89,8 @@ static void finish_call(struct agent_connection *connection, size_t at,
     struct agent_call call = connection->calls.at[at];
 
     connection->calls.at[at] = connection->calls.at[--connection->calls.count];
-    call.answer(call.context, connection->agent.node, reply);
+    if (call.answer)
+        call.answer(call.context, connection->agent.node, reply);
 }
 
 /* The presence must no longer be AGENT_PRESENT, so that an answer cannot make a new call. */

@@ -62,7 +62,7 @@ void agents_hurry(struct agents *agents);
 /* The reply is NULL if none came in time, or the channel was lost. It is freed afterwards. */
 typedef void agent_answer(void *context, uint32_t node, const Glbf__AgentReply *reply);
 
-/* Returns false unless the agent is present. Otherwise `answer` is called once, and later. */
+/* Returns false unless the agent is present. Otherwise any `answer` is called once, later. */
 bool agents_call(struct agents *agents, uint32_t node, Glbf__AgentRequest *request, ns_t timeout,
                  agent_answer *answer, void *context);
 

@@ -47,12 +47,6 @@ static void time_cable(const struct reconciler *reconciler, const struct node_po
     check->round_trip_ns = fmin(round_trip, GLBF_CHECK_LONGEST_NS);
 }
 
-static void on_answer(void *context, uint32_t node, const Glbf__AgentReply *reply)
-{
-    /* The agent reports the change as an event. Without one, its next greeting brings us back. */
-    (void)context, (void)node, (void)reply;
-}
-
 static void update_end(struct reconciler *reconciler, const struct node_port *port)
 {
     const struct node_port *far = ports_far_end(&reconciler->state->ports, port);
@@ -82,8 +76,9 @@ static void update_end(struct reconciler *reconciler, const struct node_port *po
     set.checks = (Glbf__LinkCheck *[]){&wanted};
     request.body_case = GLBF__AGENT_REQUEST__BODY_SET_CHECKS;
     request.set_checks = &set;
+    /* The agent reports the change as an event. Without one, its next greeting brings us back. */
     agents_call(reconciler->agents, reconciler_agent(reconciler, port->node)->node, &request,
-                NS_PER_S, on_answer, NULL);
+                NS_PER_S, NULL, NULL);
 }
 
 void link_checks_update(struct reconciler *reconciler, const struct node_port *port)

@@ -128,11 +128,11 @@ static void on_presence(void *context, const struct remote_agent *agent)
 {
     struct reconciler *reconciler = context;
 
-    if (agent->presence != AGENT_PRESENT)
-        rollout_disconnected(reconciler->rollout, agent->node);
-    else
+    if (agent->presence == AGENT_PRESENT)
+
         reconciler->handlers.disturbed(reconciler->handlers.context, agent->node);
-    rollout_set_absent(reconciler->rollout, agent->node, agent->presence == AGENT_ABSENT);
+    rollout_set_presence(reconciler->rollout, agent->node, agent->presence == AGENT_PRESENT,
+                         agent->presence == AGENT_ABSENT);
     if (agent->presence == AGENT_PRESENT ||
         (agent->presence == AGENT_ABSENT && reconciler->retry_wanted))
         reconciler->repair_at = 0;

@@ -3,19 +3,6 @@
 
 #include "control/controller/reconcile/nodes.h"
 
-bool pending_nodes_node_moving(const struct reconciler *reconciler, uint32_t node)
-{
-    const struct remote_agent *agent = agents_find(reconciler->agents, node);
-
-    return (agent && agent->presence == AGENT_EXPECTED) ||
-           progress_of_node(reconciler->rollout, node) == PROGRESS_MOVING;
-}
-
-bool pending_nodes_flow_moving(const struct reconciler *reconciler, uint32_t flow)
-{
-    return progress_of_flow(reconciler->rollout, flow).ingress == PROGRESS_MOVING;
-}
-
 /* NULL if nothing is wrong with the node itself. */
 static char *own_trouble(const struct reconciler *reconciler, uint32_t node)
 {
@@ -48,13 +35,6 @@ static void note(struct pending_nodes *pending, const struct reconciler *reconci
              own_trouble(reconciler, node) ?: describe_wait(reconciler, progress));
 }
 
-static void check_node(struct pending_nodes *pending, const struct reconciler *reconciler,
-                       uint32_t node)
-{
-    if (progress_of_node(reconciler->rollout, node) != PROGRESS_DONE)
-        note(pending, reconciler, node, (struct flow_progress){PROGRESS_MOVING});
-}
-
 void pending_nodes_check_flow(struct pending_nodes *pending, const struct reconciler *reconciler,
                               uint32_t flow, uint32_t source, uint32_t destination)
 {
@@ -70,12 +50,12 @@ void pending_nodes_check_flow(struct pending_nodes *pending, const struct reconc
 
 void pending_nodes_check_all(struct pending_nodes *pending, const struct reconciler *reconciler)
 {
-    size_t cursor = 0;
-
-    for (struct unsettled_flow flow; progress_next_unsettled(reconciler->rollout, &cursor, &flow);)
-        pending_nodes_check_flow(pending, reconciler, flow.id, flow.source, flow.destination);
+    vec_each (flow, &reconciler->rollout->unsettled)
+        pending_nodes_check_flow(pending, reconciler, (*flow)->id, (*flow)->ingress.node,
+                                 (*flow)->egress.node);
     vec_each (node, &reconciler->state->wanted.node_ids)
-        check_node(pending, reconciler, *node);
+        if (progress_of_node(reconciler->rollout, *node) != PROGRESS_DONE)
+            note(pending, reconciler, *node, (struct flow_progress){PROGRESS_MOVING});
 }
 
 const char *pending_nodes_reason(const struct pending_nodes *pending, uint32_t node)

@@ -10,10 +10,6 @@ struct pending_nodes {
     name_list reasons;
 };
 
-/* Whether the node or the flow is on its way, so that waiting for it makes sense. */
-bool pending_nodes_node_moving(const struct reconciler *reconciler, uint32_t node);
-bool pending_nodes_flow_moving(const struct reconciler *reconciler, uint32_t flow);
-
 /* Takes ids, and notes what is pending. A node keeps the first reason that it is given. */
 void pending_nodes_check_flow(struct pending_nodes *pending, const struct reconciler *reconciler,
                               uint32_t flow, uint32_t source, uint32_t destination);

@@ -54,7 +54,7 @@ static Glbf__Node *widen(const Glbf__Node *wanted, const Glbf__Node *has, struct
     return config;
 }
 
-/* Sets site->sent if the Configure is to carry a configuration. */
+/* Sets node->sent if the Configure is to carry a configuration. */
 static void choose_config(struct tracked_node *node)
 {
     bool wide = node->old_versions && node->has.message && !node->reset;

@@ -89,6 +89,14 @@ static bool same_way(const Glbf__Route *a, const Glbf__Route *b)
     return a->n_hops == b->n_hops;
 }
 
+static bool has_way(const Glbf__IngressFlow *flow, const Glbf__Route *route)
+{
+    for (size_t i = 0; i < flow->n_routes; i++)
+        if (same_way(flow->routes[i], route))
+            return true;
+    return false;
+}
+
 struct flow_version *flow_version_common(const struct flow_version *timed,
                                          const struct flow_version *other)
 {
@@ -103,11 +111,8 @@ struct flow_version *flow_version_common(const struct flow_version *timed,
     ingress.routes = routes;
     ingress.n_routes = 0;
     for (size_t i = 0; i < first->n_routes; i++)
-        for (size_t k = 0; k < second->n_routes; k++)
-            if (same_way(first->routes[i], second->routes[k])) {
-                routes[ingress.n_routes++] = first->routes[i];
-                break;
-            }
+        if (has_way(second, first->routes[i]))
+            routes[ingress.n_routes++] = first->routes[i];
     ingress.packet_bytes = MIN(first->packet_bytes, second->packet_bytes);
     ingress.burst = MIN(first->burst, second->burst);
     ingress.period_ps = MAX(first->period_ps, second->period_ps);
@@ -152,14 +157,6 @@ bool flow_version_is_faster(const struct flow_version *new, const struct flow_ve
 {
     return flow_version_same_match(new, old) && old->message->ingress->n_routes > 0 &&
            new->message->latency_ns < old->message->latency_ns;
-}
-
-static bool has_way(const Glbf__IngressFlow *flow, const Glbf__Route *route)
-{
-    for (size_t i = 0; i < flow->n_routes; i++)
-        if (same_way(flow->routes[i], route))
-            return true;
-    return false;
 }
 
 bool flow_version_may_overtake(const struct flow_version *new, const struct flow_version *old)
@@ -214,7 +211,7 @@ bool flow_version_is_between(const struct flow_version *version, const struct fl
                              const struct flow_version *after)
 {
     if (!flow_version_same_match(version, before) ||
-        flow_version_flight_time(version) > flow_version_flight_time(before) ||
+        version->message->latency_ns > before->message->latency_ns ||
         flow_version_drain_time(version) > flow_version_drain_time(before) ||
         version->message->egress->replicas > before->message->egress->replicas)
         return false;
@@ -224,11 +221,6 @@ bool flow_version_is_between(const struct flow_version *version, const struct fl
             hop.dwell < MIN(first.dwell, last.dwell))
             return false;
     return true;
-}
-
-ns_t flow_version_flight_time(const struct flow_version *version)
-{
-    return version->message->latency_ns;
 }
 
 ns_t flow_version_drain_time(const struct flow_version *version)

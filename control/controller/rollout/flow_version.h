@@ -63,7 +63,5 @@ bool flow_version_is_between(const struct flow_version *version, const struct fl
 /* How long to leave between two steps. */
 ns_t flow_version_step_time(const struct flow_version *version);
 
-/* How long packets may still be on their way after the ingress has stopped using the version. */
-ns_t flow_version_flight_time(const struct flow_version *version);
-/* The same for a sender beyond its envelope, whose packets wait at the ingress first. */
+/* How long packets may outlast it: its latency, and an excessive sender's wait at the ingress. */
 ns_t flow_version_drain_time(const struct flow_version *version);

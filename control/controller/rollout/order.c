@@ -13,7 +13,7 @@ static unsigned note_installed(struct old_load *old_load, const struct tracked_f
 
 static bool has_landed(const struct leaving_version *leaving, ns_t now)
 {
-    return leaving->since + flow_version_flight_time(leaving->version) <= now;
+    return leaving->since + (ns_t)leaving->version->message->latency_ns <= now;
 }
 
 /* A short dwell hurts only its own flow, so it is not kept for a sender beyond its envelope. */

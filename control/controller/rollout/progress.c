@@ -83,15 +83,3 @@ bool progress_node_settled(const struct rollout *rollout, uint32_t node_id)
 
     return !node || (tracking_is_current(node) && node->has.exact && !node->flows_left);
 }
-
-bool progress_next_unsettled(const struct rollout *rollout, size_t *cursor,
-                             struct unsettled_flow *out)
-{
-    if (*cursor >= rollout->unsettled.count)
-        return false;
-
-    const struct tracked_flow *flow = rollout->unsettled.at[(*cursor)++];
-
-    *out = (struct unsettled_flow){flow->id, flow->ingress.node, flow->egress.node};
-    return true;
-}

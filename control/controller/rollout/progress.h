@@ -31,11 +31,3 @@ bool progress_node_configured(const struct rollout *rollout, uint32_t node_id);
 const char *progress_node_refusal(const struct rollout *rollout, uint32_t node_id);
 /* Whether the node has exactly what is wanted, with nothing left to clear away. */
 bool progress_node_settled(const struct rollout *rollout, uint32_t node_id);
-
-struct unsettled_flow {
-    uint32_t id, source, destination;
-};
-
-/* Steps through the flows, wanted or not, that have anything left to do. Start the cursor at 0. */
-bool progress_next_unsettled(const struct rollout *rollout, size_t *cursor,
-                             struct unsettled_flow *out);

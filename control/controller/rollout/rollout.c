@@ -218,22 +218,14 @@ void rollout_set_max_flows(struct rollout *rollout, uint32_t node_id, uint32_t m
         rollout->changed = true;
 }
 
-void rollout_disconnected(struct rollout *rollout, uint32_t node_id)
-{
-    struct tracked_node *node = touch(rollout, node_id);
-
-    if (node)
-        node->connected = false;
-}
-
-void rollout_set_absent(struct rollout *rollout, uint32_t node_id, bool absent)
+void rollout_set_presence(struct rollout *rollout, uint32_t node_id, bool present, bool absent)
 {
     struct tracked_node *node = tracking_node(rollout, node_id);
 
-    if (node && node->absent != absent) {
-        node->absent = absent;
-        rollout->changed = true;
-    }
+    if (!node)
+        return;
+    rollout->changed |= TAKE(node->absent, absent) != absent || !present;
+    node->connected &= present;
 }
 
 void rollout_accepted(struct rollout *rollout, uint32_t node_id, ns_t now)
@@ -266,7 +258,7 @@ static void expire(struct tracked_flow *flow, ns_t now, ns_t *next)
     size_t kept = 0;
 
     vec_each (leaving, &flow->leaving) {
-        ns_t landed = leaving->since + flow_version_flight_time(leaving->version);
+        ns_t landed = leaving->since + (ns_t)leaving->version->message->latency_ns;
         ns_t drained = leaving->since + flow_version_drain_time(leaving->version);
 
         if (drained <= now) {

@@ -32,9 +32,8 @@ void rollout_reset_node(struct rollout *rollout, uint32_t node_id);
 void rollout_greeted(struct rollout *rollout, uint32_t node_id, uint64_t generation, ns_t now);
 /* How many flows may end at the node, or 0 if that is unknown. */
 void rollout_set_max_flows(struct rollout *rollout, uint32_t node_id, uint32_t max_flows);
-void rollout_disconnected(struct rollout *rollout, uint32_t node_id);
-/* An absent node is not waited for: what needs it counts as held. */
-void rollout_set_absent(struct rollout *rollout, uint32_t node_id, bool absent);
+/* One that is neither is expected. An absent one is not waited for: what needs it is held. */
+void rollout_set_presence(struct rollout *rollout, uint32_t node_id, bool present, bool absent);
 void rollout_accepted(struct rollout *rollout, uint32_t node_id, ns_t now);
 /* Returns true when a node that was in order turns out not to take its wanted state. */
 bool rollout_refused(struct rollout *rollout, uint32_t node_id, const char *why);

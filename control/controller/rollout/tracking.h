@@ -67,7 +67,7 @@ struct tracked_node {
 };
 
 struct rollout_handlers {
-    /* Answer with rollout_accepted(), rollout_refused() or rollout_disconnected(), but later. */
+    /* Answer with rollout_accepted(), rollout_refused() or rollout_set_presence(), but later. */
     void (*send)(void *context, uint32_t node_id, Glbf__Configure *configure);
     /*
      * The flow has a new progress_confirmed() or progress_handover(), or is settled and has nothing

@@ -42,20 +42,10 @@ static void count(struct index *table, uint64_t key, int change)
         index_put(table, key, after);
 }
 
-static void count_flow(struct matches *matches, const struct flow *flow, int change)
+void matches_count(struct matches *matches, const struct flow *flow, int change)
 {
     count(&matches->used, match_key(flow), change);
     count(&matches->ports, index_pair(flow->to, flow->match.dst_port), change);
-}
-
-void matches_record(struct matches *matches, const struct flow *flow)
-{
-    count_flow(matches, flow, 1);
-}
-
-void matches_forget(struct matches *matches, const struct flow *flow)
-{
-    count_flow(matches, flow, -1);
 }
 
 void matches_free(struct matches *matches)
@@ -175,11 +165,11 @@ int matches_assign(struct matches *matches, struct problem *problem, uint32_t fi
 
             if (done[i] || (result = take(matches, problem, flow, pass, earlier, err)) <= 0)
                 continue;
-            matches_record(matches, flow);
+            matches_count(matches, flow, 1);
             done[i] = true;
         }
     for (size_t i = 0; i < count && result < 0; i++)
         if (done[i])
-            matches_forget(matches, &problem->flows.at[first + i]);
+            matches_count(matches, &problem->flows.at[first + i], -1);
     return result < 0 ? result : 0;
 }

@@ -19,6 +19,6 @@ struct matches {
 int matches_assign(struct matches *matches, struct problem *problem, uint32_t first,
                    const struct problem *earlier, struct error *err);
 
-void matches_record(struct matches *matches, const struct flow *flow);
-void matches_forget(struct matches *matches, const struct flow *flow);
+/* Records a flow's match with a `change` of 1, and forgets it with -1. */
+void matches_count(struct matches *matches, const struct flow *flow, int change);
 void matches_free(struct matches *matches);

@@ -8,23 +8,15 @@
 #include "control/model/needs.h"
 #include "proto/address.h"
 
+/* Gives the nodes the ids and limits that they had, or else new ids and assumed limits. */
 static void inherit_node_ids(const struct deployment *old, struct state *new)
 {
     vec_each (node, &new->wanted.problem.nodes) {
         uint32_t at = problem_find_node(&old->problem, node->name);
+        const struct node_limits *before =
+            at == NO_INDEX ? NULL : &old->problem.nodes.at[at].limits;
 
-        vec_push(&new->wanted.node_ids,
-                 at == NO_INDEX ? ++new->counters.last_node : old->node_ids.at[at]);
-    }
-}
-
-/* Gives the nodes of a new network the limits that they had, or else assumed ones. */
-static void inherit_limits(const struct problem *old, struct problem *new)
-{
-    vec_each (node, &new->nodes) {
-        uint32_t at = problem_find_node(old, node->name);
-        const struct node_limits *before = at == NO_INDEX ? NULL : &old->nodes.at[at].limits;
-
+        vec_push(&new->wanted.node_ids, before ? old->node_ids.at[at] : ++new->counters.last_node);
         if (before && (before->hold != HOLD_KIND_UNKNOWN || before->hold_memory == 0))
             node->limits = *before;
         else
@@ -34,35 +26,27 @@ static void inherit_limits(const struct problem *old, struct problem *new)
     }
 }
 
-static int check_agent(const struct problem *problem, const struct node *node,
-                       struct index *addresses, struct error *err)
-{
-    struct address address;
-
-    if (!node->agent)
-        return error_input(err, "node '%s' names no agent; give its address as in agent: HOST:PORT",
-                           node->name);
-    if (address_parse(node->agent, &address, err) < 0)
-        return error_wrap(err, -EINVAL, "the agent of node '%s'", node->name);
-
-    uint32_t other = index_get_name(addresses, node->agent, strlen(node->agent));
-
-    if (other != NO_INDEX)
-        return error_input(err, "nodes '%s' and '%s' have the same agent, %s",
-                           problem->nodes.at[other].name, node->name, node->agent);
-    index_put_name(addresses, node->agent, node - problem->nodes.at);
-    return 0;
-}
-
 static int check_agents(const struct problem *problem, struct error *err)
 {
-    struct index addresses = {0};
-    int result = 0;
+    CLEANUP(index_free) struct index addresses = {0};
+    struct address address;
 
-    for (size_t i = 0; i < problem->nodes.count && result == 0; i++)
-        result = check_agent(problem, &problem->nodes.at[i], &addresses, err);
-    index_free(&addresses);
-    return result;
+    vec_each (node, &problem->nodes) {
+        if (!node->agent)
+            return error_input(err,
+                               "node '%s' names no agent; give its address as in agent: HOST:PORT",
+                               node->name);
+        if (address_parse(node->agent, &address, err) < 0)
+            return error_wrap(err, -EINVAL, "the agent of node '%s'", node->name);
+
+        uint32_t other = index_get_name(&addresses, node->agent, strlen(node->agent));
+
+        if (other != NO_INDEX)
+            return error_input(err, "nodes '%s' and '%s' have the same agent, %s",
+                               problem->nodes.at[other].name, node->name, node->agent);
+        index_put_name(&addresses, node->agent, node - problem->nodes.at);
+    }
+    return 0;
 }
 
 /* A flow with other ends is another flow to the agents. */
@@ -90,7 +74,6 @@ int next_state_begin(const struct state *old, struct deployment *given, struct s
     new->wanted = TAKE(*given, (struct deployment){0});
     new->counters = old->counters;
     deployment_inherit(&old->wanted.problem, problem);
-    inherit_limits(&old->wanted.problem, problem);
     inherit_node_ids(&old->wanted, new);
     inherit_flow_ids(&old->wanted, new);
     if (check_agents(problem, err) < 0 || state_index(new, err) < 0 ||
@@ -215,7 +198,7 @@ void next_state_place(const struct state *old, struct state *new, bool afresh)
     vec_free(&displaced);
     vec_free(&kept);
     planner_place_all(new->planner);
-    state_take_plan_also(new, all, NULL);
+    state_take_plan(new, all, NULL);
     new->counters.awaiting_links = !all_up;
 }
 

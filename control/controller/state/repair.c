@@ -112,7 +112,7 @@ void repair_flows(struct state *state, const bool *reachable, bool retry, struct
     enforce_limits(state);
     if (retry)
         replace_kept(state, reachable);
-    state_take_plan(state, delta);
+    state_take_plan(state, (position_list){0}, delta);
     for (uint32_t flow = 0; flow < wanted->plan.flows.count; flow++) {
         const struct placement *placement = &wanted->plan.flows.at[flow];
 
@@ -132,5 +132,5 @@ void repair_flows(struct state *state, const bool *reachable, bool retry, struct
     }
     if (retry && all_up)
         state->counters.awaiting_links = false;
-    state_take_plan_also(state, narrow, delta);
+    state_take_plan(state, narrow, delta);
 }

@@ -59,7 +59,7 @@ int state_decode(const Glbf__Control__Deployment *message, struct state_counters
     for (uint32_t i = 0; i < wanted->problem.flows.count; i++) {
         const struct placement *placement = &wanted->plan.flows.at[i];
 
-        matches_record(&state->matches, &wanted->problem.flows.at[i]);
+        matches_count(&state->matches, &wanted->problem.flows.at[i], 1);
         /* Only a planner with other rules can disagree, and that is no reason to stop a flow. */
         if (placement->admitted && !planner_keep(state->planner, i, placement))
             log_warning("the stored placement of flow '%s' is not valid; apply the network again",
@@ -183,7 +183,7 @@ static void replace_placement(struct state *state, uint32_t flow, struct placeme
     *old = new;
 }
 
-void state_take_plan_also(struct state *state, position_list flows, struct delta *delta)
+void state_take_plan(struct state *state, position_list flows, struct delta *delta)
 {
     struct index done = {0};
 
@@ -206,11 +206,6 @@ void state_take_plan_also(struct state *state, position_list flows, struct delta
     }
     index_free(&done);
     vec_free(&flows);
-}
-
-void state_take_plan(struct state *state, struct delta *delta)
-{
-    state_take_plan_also(state, (position_list){0}, delta);
 }
 
 static bool all_admitted(const struct plan *plan, size_t count)
@@ -243,7 +238,7 @@ int state_add_flows(struct state *state, uint32_t first, struct delta *delta, st
     else
         vec_each (flow, &added)
             planner_add(state->planner, *flow);
-    state_take_plan_also(state, added, delta);
+    state_take_plan(state, added, delta);
     return 0;
 }
 
@@ -253,12 +248,12 @@ void state_remove_flow(struct state *state, uint32_t flow, struct delta *delta)
 
     if (delta)
         delta_add_flow(delta, wanted, flow, DIFFERENCE_REMOVED);
-    matches_forget(&state->matches, &wanted->problem.flows.at[flow]);
+    matches_count(&state->matches, &wanted->problem.flows.at[flow], -1);
     planner_remove(state->planner, flow);
     placement_free(&wanted->plan.flows.at[flow]);
     wanted->plan.flows.at[flow] = wanted->plan.flows.at[--wanted->plan.flows.count];
     wanted->flow_ids.at[flow] = wanted->flow_ids.at[--wanted->flow_ids.count];
-    state_take_plan(state, delta);
+    state_take_plan(state, (position_list){0}, delta);
 }
 
 void state_refresh_bounds(struct state *state)

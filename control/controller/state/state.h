@@ -55,10 +55,8 @@ int state_index(struct state *state, struct error *err);
 bool state_restore(struct state *state, uint32_t flow, const struct placement *placement);
 /* Tells the planner which links are up. Returns whether all are. */
 bool state_tell_links(struct state *state);
-/* Takes over what the planner has changed, and refuses a flow that no route's MTU allows. */
-void state_take_plan(struct state *state, struct delta *delta);
-/* The same for these flows as well, changed or not. Frees the list. */
-void state_take_plan_also(struct state *state, position_list flows, struct delta *delta);
+/* Takes over these flows and any that the planner has changed, if MTUs allow. Frees the list. */
+void state_take_plan(struct state *state, position_list flows, struct delta *delta);
 /* The first link that is too small for the placement's packets, or NO_INDEX. */
 uint32_t state_narrow_link(const struct state *state, const struct placement *placement);
 /* Places the flow anew if it crosses such a link. Returns whether the planner then has it. */

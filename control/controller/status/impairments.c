@@ -25,9 +25,10 @@ static void check_agent(struct impairments *out, const struct reconciler *reconc
                         const struct stats_poll *poll, uint32_t node,
                         const struct remote_agent *agent)
 {
+    const char *failure = stats_poll_find(poll, STATS_FAILURE, agent->node, 0);
     const char *refusal = progress_node_refusal(reconciler->rollout, agent->node);
 
-    if (agent->presence != AGENT_PRESENT || stats_poll_missed(poll, agent->node))
+    if (agent->presence != AGENT_PRESENT || stats_poll_find(poll, STATS_MISSED, agent->node, 0))
         blame(out, &out->nodes[node].text[HARM_ROUTE],
               "node '%s' is unreachable, and may be down or rebooting: its agent at %s: %s",
               agent->name, agent->address, agent->trouble ?: "it does not answer");
@@ -37,9 +38,9 @@ static void check_agent(struct impairments *out, const struct reconciler *reconc
     else if (agent_is_blank(agent) && !progress_node_configured(reconciler->rollout, agent->node))
         blame(out, &out->nodes[node].text[HARM_ROUTE],
               "node '%s' has restarted, and is being configured", agent->name);
-    else if (stats_poll_failure(poll, agent->node))
+    else if (failure)
         blame(out, &out->nodes[node].text[HARM_ROUTE], "the agent of node '%s' fails: %s",
-              agent->name, stats_poll_failure(poll, agent->node));
+              agent->name, failure);
 }
 
 static void impair_port(struct impairments *out, uint32_t node, const char *name,

@@ -78,7 +78,7 @@ ns_t monitor_step(struct monitor *monitor)
         poll_when_ready(reconciler, query);
         if (!query->poll)
             next = MIN(next, query->ask_by);
-        if (!query->poll || !stats_poll_is_complete(query->poll)) {
+        if (!query->poll || query->poll->awaited > 0) {
             monitor->queries.at[kept++] = query;
             continue;
         }

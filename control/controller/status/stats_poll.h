@@ -6,23 +6,30 @@
 
 #define STATS_POLL_TIME (3 * NS_PER_S)
 
+enum stats_kind {
+    STATS_NODE,    /* a Glbf__NodeStats */
+    STATS_PORT,    /* a Glbf__PortStats, by the port's number */
+    STATS_INGRESS, /* a Glbf__IngressStats, by the flow's id */
+    STATS_EGRESS,  /* a Glbf__EgressStats, by the flow's id */
+    STATS_FAILURE, /* a text: why the agent answered without its counters */
+    STATS_MISSED,  /* a text, if it was asked and did not answer */
+    STATS_KINDS
+};
+
+struct stats_poll {
+    ns_t asked_at;
+    size_t awaited; /* 0 once it is complete */
+    struct arena arena;
+    VEC(const void *) found;
+    /* By index_pair(node, id), a position in `found`. So no agent speaks for another's flows. */
+    struct index index[STATS_KINDS];
+};
+
 struct stats_poll *stats_poll_start(struct reconciler *reconciler,
                                     const Glbf__Control__GetStatus *request);
-bool stats_poll_is_complete(const struct stats_poll *poll);
 /* Once it is complete, or the agents are gone. */
 void stats_poll_free(struct stats_poll *poll);
 
-/* Each takes an id, and returns NULL if the agent gave no such counters. */
-const Glbf__NodeStats *stats_poll_node(const struct stats_poll *poll, uint32_t node);
-const Glbf__PortStats *stats_poll_port(const struct stats_poll *poll, uint32_t node, uint32_t port);
-const Glbf__IngressStats *stats_poll_ingress(const struct stats_poll *poll, uint32_t node,
-                                             uint32_t flow);
-const Glbf__EgressStats *stats_poll_egress(const struct stats_poll *poll, uint32_t node,
-                                           uint32_t flow);
-
-/* Whether the agent was asked and did not answer. */
-bool stats_poll_missed(const struct stats_poll *poll, uint32_t node);
-/* Why the agent answered without its counters, or NULL. */
-const char *stats_poll_failure(const struct stats_poll *poll, uint32_t node);
-/* When the agents were asked. */
-ns_t stats_poll_time(const struct stats_poll *poll);
+/* Returns NULL if the agent gave no such thing. `id` is 0 unless the kind names one. */
+const void *stats_poll_find(const struct stats_poll *poll, enum stats_kind kind, uint32_t node,
+                            uint32_t id);

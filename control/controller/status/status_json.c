@@ -165,8 +165,9 @@ static void add_flow(json_t *json, const struct reconciler *reconciler,
 
     add_flow_state(json, reconciler, impairments, position);
     deployment_json_add_match(json, wanted, position);
-    add_flow_counters(json, stats_poll_ingress(poll, wanted->node_ids.at[flow->from], id),
-                      stats_poll_egress(poll, wanted->node_ids.at[flow->to], id));
+    add_flow_counters(json,
+                      stats_poll_find(poll, STATS_INGRESS, wanted->node_ids.at[flow->from], id),
+                      stats_poll_find(poll, STATS_EGRESS, wanted->node_ids.at[flow->to], id));
     if (note && json_object_get(json, "counters"))
         set_text(json, "note", note);
 }
@@ -242,14 +243,17 @@ static void add_problems(json_t *json, const Glbf__NodeStats *stats)
 static void add_node(json_t *json, const struct node *node, const struct remote_agent *agent,
                      const struct stats_poll *poll, const struct pending_nodes *pending)
 {
+    const Glbf__NodeStats *stats = stats_poll_find(poll, STATS_NODE, agent->node, 0);
+    const char *missed = stats_poll_find(poll, STATS_MISSED, agent->node, 0);
+
     set_count(json, "id", agent->node);
     set_text(json, "agent", node->agent);
     if (node->address.family)
         set_text(json, "address", prefix_format(&node->address).text);
     status_json_add_progress(json, agent, pending);
-    if (stats_poll_missed(poll, agent->node) && agent->presence == AGENT_PRESENT) {
+    if (missed && agent->presence == AGENT_PRESENT) {
         set_flag(json, "reachable", false);
-        set_text(json, "detail", "its agent does not answer");
+        set_text(json, "detail", missed);
     }
     if (agent->info) {
         set_text(json, "software", agent->info->software);
@@ -257,8 +261,8 @@ static void add_node(json_t *json, const struct node *node, const struct remote_
         set_text(json, "hold", agent->info->hold);
         set_flag(json, "adopted", agent->info->adopted);
     }
-    if (stats_poll_node(poll, agent->node))
-        add_node_counters(json, stats_poll_node(poll, agent->node));
+    if (stats)
+        add_node_counters(json, stats);
 }
 
 /* What the plan puts on a link. A priority that is not used has a bound of 0. */
@@ -323,7 +327,7 @@ static json_t *link_json(const struct reconciler *reconciler, uint32_t position,
     const struct link *link = &state->wanted.problem.links.at[position];
     const struct node_port *port = &state->ports.all.at[state->ports.out_of.at[position]];
     const Glbf__PortStats *stats =
-        stats_poll_port(poll, state->wanted.node_ids.at[link->from], port->number);
+        stats_poll_find(poll, STATS_PORT, state->wanted.node_ids.at[link->from], port->number);
     json_t *json = plan_json_link(&state->wanted.problem, link, use->load);
 
     set_text(json, "interface", port->interface);

@@ -257,7 +257,7 @@ void symptoms_take(struct symptoms *symptoms, const struct reconciler *reconcile
 
     follow_state(symptoms, wanted);
     for (size_t i = 0; i < wanted->node_ids.count; i++) {
-        const Glbf__NodeStats *stats = stats_poll_node(poll, wanted->node_ids.at[i]);
+        const Glbf__NodeStats *stats = stats_poll_find(poll, STATS_NODE, wanted->node_ids.at[i], 0);
 
         if (!stats)
             continue;
@@ -269,18 +269,19 @@ void symptoms_take(struct symptoms *symptoms, const struct reconciler *reconcile
         const struct flow *flow = &wanted->problem.flows.at[i];
         uint32_t id = wanted->flow_ids.at[i];
         const Glbf__IngressStats *in =
-            stats_poll_ingress(poll, wanted->node_ids.at[flow->from], id);
-        const Glbf__EgressStats *out = stats_poll_egress(poll, wanted->node_ids.at[flow->to], id);
+            stats_poll_find(poll, STATS_INGRESS, wanted->node_ids.at[flow->from], id);
+        const Glbf__EgressStats *out =
+            stats_poll_find(poll, STATS_EGRESS, wanted->node_ids.at[flow->to], id);
         struct flow_symptoms *record = &symptoms->flows.at[i];
         ns_t flight = wanted->plan.flows.at[i].latency + LONGEST_SHAPING;
         uint64_t placement = digest(&wanted->plan.flows.at[i]);
 
-        take_flow(record, in, out, flight, stats_poll_time(poll), now);
+        take_flow(record, in, out, flight, poll->asked_at, now);
         if (TAKE(record->placement, placement) != placement || !in || !out ||
             progress_of_flow(reconciler->rollout, id).ingress != PROGRESS_DONE)
             record->losses = (struct losses){0};
         else
-            losses_take(&record->losses, in, out, flight, stats_poll_time(poll), now);
+            losses_take(&record->losses, in, out, flight, poll->asked_at, now);
     }
 }
 
