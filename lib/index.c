@@ -16,7 +16,7 @@ struct index_slot {
     uint32_t position;
 };
 
-struct key {
+struct index_key {
     uint64_t number;
     const char *name;
     size_t length;
@@ -24,24 +24,24 @@ struct key {
 };
 
 /* Every bit of the number reaches the middle of the product, which the hash is taken from. */
-static struct key number_key(uint64_t number)
+static struct index_key number_key(uint64_t number)
 {
     unsigned __int128 product = (unsigned __int128)number * UINT64_C(0x9e3779b97f4a7c15);
     uint32_t hash = (uint32_t)(product >> 64) ^ (uint32_t)(product >> 32);
 
-    return (struct key){.number = number, .hash = hash | 1U << 31};
+    return (struct index_key){.number = number, .hash = hash | 1U << 31};
 }
 
-static struct key name_key(const char *name, size_t length)
+static struct index_key name_key(const char *name, size_t length)
 {
     uint64_t hash = length;
 
     for (size_t i = 0; i < length; i++)
         hash = (hash ^ (unsigned char)name[i]) * UINT64_C(0x100000001b3);
-    return (struct key){.name = name, .length = length, .hash = number_key(hash).hash};
+    return (struct index_key){.name = name, .length = length, .hash = number_key(hash).hash};
 }
 
-static inline bool holds(const struct index_slot *slot, struct key key)
+static inline bool holds(const struct index_slot *slot, struct index_key key)
 {
     if (slot->hash != key.hash)
         return false;
@@ -52,7 +52,7 @@ static inline bool holds(const struct index_slot *slot, struct key key)
 }
 
 /* The key's slot, or the free one where it belongs. */
-static inline struct index_slot *find(const struct index *index, struct key key)
+static inline struct index_slot *find(const struct index *index, struct index_key key)
 {
     size_t mask = index->capacity - 1, at = key.hash & mask;
 
@@ -80,14 +80,14 @@ static void grow(struct index *index)
     index->capacity = capacity;
 }
 
-static inline uint32_t get(const struct index *index, struct key key)
+static inline uint32_t get(const struct index *index, struct index_key key)
 {
     const struct index_slot *slot = index->count ? find(index, key) : NULL;
 
     return slot && slot->hash ? slot->position : NO_INDEX;
 }
 
-static void put(struct index *index, struct key key, uint32_t position)
+static void put(struct index *index, struct index_key key, uint32_t position)
 {
     if (3 * (index->count + 1) > 2 * index->capacity)
         grow(index);
@@ -100,7 +100,7 @@ static void put(struct index *index, struct key key, uint32_t position)
         slot->name = key.name;
 }
 
-static void drop(struct index *index, struct key key)
+static void drop(struct index *index, struct index_key key)
 {
     if (get(index, key) == NO_INDEX)
         return;

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "control/formats/readers/header.h"
+#include "control/formats/readers/sheet_header.h"
 #include "control/formats/syntax/events.h"
 
 #define LINES_SEARCHED 200
@@ -133,7 +133,7 @@ static enum format format_by_content(const struct source *source, const char *st
 
     /* "Flows:" may be a table's title, and a line of YAML may list words that are headers. */
     bool has_section = a_line_starts_with(start, "format|nodes|links|flows|candidates", ':');
-    struct header header = header_find(source);
+    struct sheet_header header = sheet_header_find(source);
 
     if (has_section && (header.kind == SHEET_NONE || could_be_yaml(header.start)))
         return FORMAT_YAML;

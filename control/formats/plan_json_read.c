@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "control/formats/plan_json.h"
+#include "control/formats/syntax/encoding.h"
 #include "control/formats/syntax/value.h"
 #include "lib/text/number.h"
 #include "lib/text/text.h"
@@ -276,7 +277,7 @@ int plan_json_read(const struct input *input, const struct problem *problem, str
     struct plan_reader reader = {
         .problem = problem, .plan = &plan, .faults = faults, .listed = listed};
 
-    source_open(&reader.source, input, &messages);
+    reader.source = encoding_decode(input, &messages);
     read_plan(&reader);
     source_close(&reader.source);
     if (messages.failed) {

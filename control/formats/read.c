@@ -7,6 +7,7 @@
 #include "control/formats/detect.h"
 #include "control/formats/readers/readers.h"
 #include "control/formats/readers/resolve.h"
+#include "control/formats/syntax/encoding.h"
 
 /*
  * Files are read in these rounds, whatever their order on the command line: other files may add to
@@ -100,7 +101,7 @@ int read_inputs_noting(const struct input *inputs, size_t count, const struct re
     AUTO_FREE struct file *files = xcalloc(count, sizeof(*files));
 
     for (size_t i = 0; i < count; i++)
-        source_open(&files[i].source, &inputs[i], &messages);
+        files[i].source = encoding_decode(&inputs[i], &messages);
     read_all(&draft, files, count);
     draft_end(&draft);
     for (size_t i = 0; i < count; i++)

@@ -6,10 +6,7 @@
 
 #include "control/model/problem.h"
 
-#define NATIVE_FORMAT 1
-
-/* The native format, as YAML or JSON. Reading the text gives the same values at the same positions.
- */
+/* The native format, as YAML or JSON. Reading it gives the same values at the same positions. */
 void write_native(const struct problem *problem, FILE *out);
 void write_native_json(const struct problem *problem, FILE *out);
 /* For a file that replaces the user's own: a flow that was given a period keeps it. */

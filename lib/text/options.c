@@ -3,6 +3,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <getopt.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -10,46 +11,51 @@
 #include "lib/text/units.h"
 
 #define HELP_COLUMN 30
+/* What getopt_long() returns for an operand, and for the table's first option. */
+#define OPERAND 1
+#define FIRST_OPTION 256
 
-static void list_options(const struct option_spec *spec, FILE *out)
+/* A table without its groups, and beside it the same as getopt_long() takes it. */
+struct flat_table {
+    VEC(const struct option_spec *) specs;
+    VEC(struct option) longs;
+};
+
+static void flatten(const struct option_spec *spec, struct flat_table *out)
 {
     for (; spec && spec->target; spec++) {
-        if (spec->kind == OPTION_GROUP) {
-            list_options(spec->target, out);
-            continue;
-        }
+        int argument = spec->kind == OPTION_FLAG ? optional_argument : required_argument;
 
-        int width = fprintf(out, "  --%s %s", spec->name, spec->value ? spec->value : "");
+        if (spec->kind == OPTION_GROUP) {
+            flatten(spec->target, out);
+        } else {
+            vec_push(&out->longs, (struct option){spec->name, argument,
+                                                  .val = FIRST_OPTION + (int)out->specs.count});
+            vec_push(&out->specs, spec);
+        }
+    }
+}
+
+static void flat_table_free(struct flat_table *table)
+{
+    vec_free(&table->specs);
+    vec_free(&table->longs);
+}
+
+static _Noreturn void print_help(const struct usage *usage, const struct flat_table *table)
+{
+    printf("Usage: %s\n\n%s\n\nOptions:\n", usage->synopsis, usage->about);
+    vec_each (spec, &table->specs) {
+        int width = printf("  --%s %s", (*spec)->name, (*spec)->value ?: "");
 
         if (width >= HELP_COLUMN - 1) {
-            fputc('\n', out);
+            putchar('\n');
             width = 0;
         }
-        fprintf(out, "%*s%s\n", HELP_COLUMN - width, "", spec->help);
+        printf("%*s%s\n", HELP_COLUMN - width, "", (*spec)->help);
     }
-}
-
-static void print_help(const struct usage *usage, FILE *out)
-{
-    fprintf(out, "Usage: %s\n\n%s\n\nOptions:\n", usage->synopsis, usage->about);
-    list_options(usage->options, out);
-    fprintf(out, "%-*s%s\n", HELP_COLUMN, "  --help", "print this help");
-}
-
-static const struct option_spec *find(const struct option_spec *spec, const char *name,
-                                      size_t length)
-{
-    for (; spec && spec->target; spec++) {
-        const struct option_spec *found = spec;
-
-        if (spec->kind == OPTION_GROUP)
-            found = find(spec->target, name, length);
-        else if (strlen(spec->name) != length || strncmp(spec->name, name, length) != 0)
-            found = NULL;
-        if (found)
-            return found;
-    }
-    return NULL;
+    printf("%-*s%s\n", HELP_COLUMN, "  --help", "print this help");
+    exit(STATUS_OK);
 }
 
 static int set_choice(const struct option_spec *spec, const char *text, struct error *err)
@@ -120,47 +126,53 @@ static int set_value(const struct option_spec *spec, const char *text, struct er
     }
 }
 
+/* Acts on what getopt_long() has found in a word. */
+static int take_option(const struct flat_table *table, int found, const char *word,
+                       struct error *err)
+{
+    int position = (found == ':' ? optopt : found) - FIRST_OPTION;
+    const struct option_spec *spec = position < 0 ? NULL : table->specs.at[position];
+    size_t length = strcspn(word, "=");
+
+    /* An abbreviation is refused, as a later option could change its meaning. */
+    if (!spec || length != strlen("--") + strlen(spec->name))
+        return error_input(err, "unknown option '%.*s'; see --help", (int)length, word);
+    if (found == ':')
+        return error_input(err, "--%s needs a value: %s", spec->name, spec->value);
+    if (!optarg) {
+        *(bool *)spec->target = true;
+        return 0;
+    }
+
+    int code = set_value(spec, optarg, err);
+
+    if (code)
+        return error_wrap(err, code, "--%s", spec->name);
+    if (spec->given)
+        *spec->given = true;
+    return 0;
+}
+
 int options_parse(const struct usage *usage, int argc, char **argv, struct error *err)
 {
-    bool only_operands = false;
+    CLEANUP(flat_table_free) struct flat_table table = {0};
     int operands = 0;
 
-    for (int i = 1; i < argc; i++) {
-        char *word = argv[i];
-
-        if (only_operands || word[0] != '-' || !word[1]) {
-            argv[operands++] = word;
-            continue;
-        }
-        if (strcmp(word, "--") == 0) {
-            only_operands = true;
-            continue;
-        }
-        if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0) {
-            print_help(usage, stdout);
-            exit(STATUS_OK);
-        }
-
-        size_t length = strcspn(word, "=");
-        const struct option_spec *spec =
-            word[1] == '-' ? find(usage->options, word + 2, length - 2) : NULL;
-
-        if (!spec)
-            return error_input(err, "unknown option '%.*s'; see --help", (int)length, word);
-        if (spec->kind == OPTION_FLAG && !word[length]) {
-            *(bool *)spec->target = true;
-            continue;
-        }
-        if (!word[length] && i + 1 == argc)
-            return error_input(err, "--%s needs a value: %s", spec->name, spec->value);
-
-        int code = set_value(spec, word[length] ? word + length + 1 : argv[++i], err);
-
-        if (code)
-            return error_wrap(err, code, "--%s", spec->name);
-        if (spec->given)
-            *spec->given = true;
+    flatten(usage->options, &table);
+    vec_push(&table.longs, (struct option){0});
+    optind = 0;
+    /* "-" gives the operands in their turn, and ":" leaves the messages to us. */
+    for (int at = 1, found; (found = getopt_long(argc, argv, "-:", table.longs.at, NULL)) != -1;
+         at = optind) {
+        if (found == OPERAND)
+            argv[operands++] = optarg;
+        else if (strcmp(argv[at], "--help") == 0 || strcmp(argv[at], "-h") == 0)
+            print_help(usage, &table);
+        else if (take_option(&table, found, argv[at], err) < 0)
+            return -EINVAL;
     }
+    while (optind < argc)
+        argv[operands++] = argv[optind++];
     argv[operands] = NULL;
     return operands;
 }

@@ -11,20 +11,20 @@
 /* A wider cell pushes the rest of its own row to the right, and leaves the other rows alone. */
 #define MAX_COLUMN_WIDTH 48
 
-struct column {
+struct table_column {
     size_t width;
     bool right;
 };
 
 struct table {
-    VEC(struct column) columns;
+    VEC(struct table_column) columns;
     VEC(char) cells; /* each ends in a NUL */
     size_t count;
 };
 
 static void add_cell(struct table *table, const char *text, size_t length)
 {
-    struct column *column = &table->columns.at[table->count++ % table->columns.count];
+    struct table_column *column = &table->columns.at[table->count++ % table->columns.count];
 
     vec_reserve(&table->cells, table->cells.count + length + 1);
 
@@ -45,7 +45,7 @@ struct table *table_new(const char *headings)
 
     for (const char *at = headings, *end = at; *end; at = end + 1) {
         end = strchrnul(at, '|');
-        vec_push(&table->columns, (struct column){.right = *at == '>'});
+        vec_push(&table->columns, (struct table_column){.right = *at == '>'});
         at += *at == '>';
         add_cell(table, at, end - at);
     }
@@ -75,7 +75,7 @@ void table_finish(struct table *table, FILE *out)
     size_t columns = table->columns.count, owed = 0;
 
     for (size_t i = 0; table->count > columns && i < table->count; i++) {
-        const struct column *column = &table->columns.at[i % columns];
+        const struct table_column *column = &table->columns.at[i % columns];
         size_t width = text_width(cell),
                padding = width < column->width ? column->width - width : 0;
 

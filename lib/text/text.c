@@ -7,52 +7,26 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
+#include <utf8proc.h>
 #include <wchar.h>
 
-#define REPLACEMENT 0xfffd
 #define MAX_COMPARED 96
-
-static bool is_character(uint32_t number)
-{
-    return number <= 0x10ffff && (number < 0xd800 || number > 0xdfff);
-}
 
 size_t utf8_decode(const char *text, uint32_t *character)
 {
-    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
-    const unsigned char *bytes = (const unsigned char *)text;
+    int32_t number;
+    ssize_t length = utf8proc_iterate((const uint8_t *)text, -1, &number);
 
-    *character = *bytes < 0x80 ? *bytes : REPLACEMENT;
-    if (*bytes < 0x80)
-        return 1;
-    if (*bytes < 0xc0 || *bytes >= 0xf8)
-        return 0;
-
-    size_t length = *bytes < 0xe0 ? 2 : *bytes < 0xf0 ? 3 : 4;
-    uint32_t number = *bytes & 0x7f >> length;
-
-    for (size_t i = 1; i < length; i++) {
-        if ((bytes[i] & 0xc0) != 0x80)
-            return 0;
-        number = number << 6 | (bytes[i] & 0x3f);
-    }
-    if (number < least[length] || !is_character(number))
-        return 0;
-    *character = number;
-    return length;
+    *character = length > 0 ? number : UTF8_REPLACEMENT;
+    return MAX(length, 0);
 }
 
 size_t utf8_encode(uint32_t character, char *out)
 {
-    if (!is_character(character))
-        character = REPLACEMENT;
+    int32_t number = (int32_t)character;
 
-    size_t length = character < 0x80 ? 1 : character < 0x800 ? 2 : character < 0x10000 ? 3 : 4;
-
-    for (size_t i = length - 1; i > 0; i--, character >>= 6)
-        out[i] = (char)(0x80 | (character & 0x3f));
-    out[0] = (char)(length == 1 ? character : 0xff00 >> length | character);
-    return length;
+    return utf8proc_encode_char(utf8proc_codepoint_valid(number) ? number : UTF8_REPLACEMENT,
+                                (uint8_t *)out);
 }
 
 bool text_is_control(uint32_t character)

@@ -7,6 +7,7 @@
 #include <stdint.h>
 
 #define UTF8_MAX 4
+#define UTF8_REPLACEMENT 0xfffd
 
 /*
  * Reads one character of a NUL-terminated text, and returns its length. What is not UTF-8 gives a

@@ -4,7 +4,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "control/formats/readers/resolve.h"
 #include "control/formats/syntax/limits.h"
 #include "glbf/limits.h"
 #include "lib/text/units.h"
@@ -212,6 +211,48 @@ static const char *name_of(const struct draft *draft, uint32_t node)
                                : draft->problem->nodes.at[node].name;
 }
 
+void draft_add_resolved_link(struct draft *draft, const struct link *link, struct place place)
+{
+    struct problem *problem = draft->problem;
+    uint32_t position = problem_add_link(problem, *link),
+             parallel = problem->links.at[position].parallel;
+
+    if (draft->link_source != place.source) {
+        draft->link_source = place.source;
+        draft->link_source_start = position;
+    }
+    if (parallel && draft_check_room(parallel, MAX_PARALLEL_LINKS, "parallel links", place) &&
+        problem_find_link(problem, link->from, link->to) < draft->link_source_start)
+        place_warn(place,
+                   "another file also links '%.200s' to '%.200s'; keeping both, as parallel links",
+                   problem->nodes.at[link->from].name, problem->nodes.at[link->to].name);
+}
+
+bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t length,
+                   struct error *why)
+{
+    const struct node *named = problem->nodes.at;
+
+    if (length < 2 && why)
+        error_input(why, "it has fewer than two nodes");
+    for (size_t i = 1; i < length; i++) {
+        if (problem_find_link(problem, nodes[i - 1], nodes[i]) == NO_INDEX) {
+            if (why)
+                error_input(why, "there is no link from '%.200s' to '%.200s'",
+                            named[nodes[i - 1]].name, named[nodes[i]].name);
+            return false;
+        }
+        for (size_t earlier = 0; earlier < i; earlier++) {
+            if (nodes[earlier] == nodes[i]) {
+                if (why)
+                    error_input(why, "it passes '%.200s' twice", named[nodes[i]].name);
+                return false;
+            }
+        }
+    }
+    return length >= 2;
+}
+
 static void add_direction(struct draft *draft, const struct link *link, struct place place)
 {
     if (!draft_check_room(draft->problem->links.count + draft->links.count, MAX_LINKS, "links",
@@ -220,7 +261,7 @@ static void add_direction(struct draft *draft, const struct link *link, struct p
     else if (draft->links.count || (link->from | link->to) & FORWARD_NODE)
         vec_push(&draft->links, (struct waiting_link){*link, place});
     else
-        resolve_link(draft, link, place);
+        draft_add_resolved_link(draft, link, place);
 }
 
 void draft_add_link(struct draft *draft, struct link link, bool both_ways, struct wiring *back,

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "control/formats/read.h"
+#include "control/formats/readers/read_options.h"
 #include "control/formats/syntax/prolog.h"
 #include "lib/arena.h"
 
@@ -99,6 +99,13 @@ void draft_add_candidate(struct draft *draft, const uint32_t *nodes, size_t leng
                          struct place place);
 /* Lets flows use `id` for a node, where no node has that name. */
 void draft_add_node_id(struct draft *draft, const char *id, uint32_t node);
+
+/* Adds one direction, whose ends are positions. Takes over its wiring. */
+void draft_add_resolved_link(struct draft *draft, const struct link *link, struct place place);
+
+/* Whether links join the nodes into a path with no loop. If not, says why in `why`, unless NULL. */
+bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t length,
+                   struct error *why);
 
 /* Each fails if its subject is past the limit. A name must also not be empty. */
 bool draft_check_name(const char *name, size_t length, struct place place);

@@ -274,6 +274,7 @@ void finish_facts(struct draft *draft)
 
         if (!apply(draft, waiting->source, &waiting->clause))
             source_error(waiting->source, waiting->clause.line, "%s: unknown flow '%.200s'%s",
-                         waiting->clause.name.text, id, suggest_flow(draft->problem, id).text);
+                         waiting->clause.name.text, id,
+                         suggest_flow(draft->problem, NULL, id).text);
     }
 }

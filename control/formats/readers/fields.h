@@ -7,6 +7,9 @@
 #include "lib/text/text.h"
 #include "lib/text/units.h"
 
+/* The version, which a file gives as "format". */
+#define NATIVE_FORMAT 1
+
 enum record_kind {
     RECORD_NODE = 1,
     RECORD_LINK = 2,

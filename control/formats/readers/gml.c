@@ -3,7 +3,7 @@
 #include "control/formats/readers/graph.h"
 #include "control/formats/readers/readers.h"
 
-static void read_graph(struct graph *graph, struct events *events)
+static void read_graph(struct graph_file *graph, struct events *events)
 {
     struct arena arena = {0};
     struct event key;
@@ -25,7 +25,7 @@ static void read_graph(struct graph *graph, struct events *events)
 void read_gml(struct draft *draft, struct source *source)
 {
     AUTO_EVENTS struct events *events = gml_events(source);
-    struct graph graph = graph_start(draft, source);
+    struct graph_file graph = graph_start(draft, source);
     bool found = false;
     struct event key;
 

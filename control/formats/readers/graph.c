@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/formats/readers/graph.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
@@ -9,9 +10,13 @@
 #include "control/formats/syntax/limits.h"
 #include "lib/text/text.h"
 
-struct graph graph_start(struct draft *draft, struct source *source)
+#define EARTH_RADIUS_KM 6371.0
+/* NetworkX lays its drawings out within this distance of the origin. */
+#define LAYOUT_EXTENT 1.5
+
+struct graph_file graph_start(struct draft *draft, struct source *source)
 {
-    return (struct graph){.reader = {draft, source}};
+    return (struct graph_file){.reader = {draft, source}};
 }
 
 bool graph_is_true(const char *text)
@@ -30,7 +35,7 @@ static void write_tuple(const struct value *value, FILE *out)
 }
 
 /* A lasting copy of a member as one line of text, or NULL. A NetworkX node may be a tuple. */
-static const char *keep(struct graph *graph, const struct value *map, const char *key)
+static const char *keep(struct graph_file *graph, const struct value *map, const char *key)
 {
     const struct value *value = value_get(map, key);
     AUTO_FREE char *tuple = NULL;
@@ -55,7 +60,7 @@ static const char *keep(struct graph *graph, const struct value *map, const char
     return *copy ? copy : NULL;
 }
 
-void graph_add_node(struct graph *graph, const struct value *node)
+void graph_add_node(struct graph_file *graph, const struct value *node)
 {
     struct place place = {graph->reader.source, node->line};
 
@@ -68,7 +73,7 @@ void graph_add_node(struct graph *graph, const struct value *node)
 
     struct graph_node added = {keep(graph, node, "id"),
                                keep(graph, node, "label") ?: keep(graph, node, "name"), node->line,
-                               attributes_of_node(&graph->reader, node)};
+                               graph_attributes_of_node(&graph->reader, node)};
 
     added.id = added.id ?: added.label;
     if (!added.id) {
@@ -89,7 +94,7 @@ void graph_add_node(struct graph *graph, const struct value *node)
     vec_push(&graph->nodes, added);
 }
 
-void graph_add_edge(struct graph *graph, const struct value *edge, int directed)
+void graph_add_edge(struct graph_file *graph, const struct value *edge, int directed)
 {
     struct place place = {graph->reader.source, edge->line};
     struct graph_edge added = {{keep(graph, edge, "source"), keep(graph, edge, "target")},
@@ -102,11 +107,11 @@ void graph_add_edge(struct graph *graph, const struct value *edge, int directed)
     if (source_failed(place.source) ||
         !draft_check_room(graph->edges.count, MAX_LINKS, "links", place))
         return;
-    added.attributes = attributes_of_edge(&graph->reader, edge);
+    added.attributes = graph_attributes_of_edge(&graph->reader, edge);
     vec_push(&graph->edges, added);
 }
 
-static uint32_t find_end(const struct graph *graph, const char *end, bool by_count)
+static uint32_t find_end(const struct graph_file *graph, const char *end, bool by_count)
 {
     if (!by_count)
         return names_find(&graph->ids, end);
@@ -118,7 +123,7 @@ static uint32_t find_end(const struct graph *graph, const char *end, bool by_cou
 }
 
 /* Returns the first edge with an end that is not found, or NULL. */
-static const struct graph_edge *find_ends(struct graph *graph, bool by_count)
+static const struct graph_edge *find_ends(struct graph_file *graph, bool by_count)
 {
     vec_each (edge, &graph->edges) {
         for (int end = 0; end < 2; end++)
@@ -129,7 +134,7 @@ static const struct graph_edge *find_ends(struct graph *graph, bool by_count)
     return NULL;
 }
 
-static void join_edges(struct graph *graph)
+static void join_edges(struct graph_file *graph)
 {
     const struct graph_edge *loose = find_ends(graph, false);
 
@@ -151,7 +156,7 @@ static void join_edges(struct graph *graph)
 }
 
 /* Each node with a repeated label gets "#" and its id added, so no name depends on the order. */
-static void add_nodes(struct graph *graph)
+static void add_nodes(struct graph_file *graph)
 {
     struct draft *draft = graph->reader.draft;
     struct names firsts = {0};
@@ -197,7 +202,7 @@ static void add_nodes(struct graph *graph)
 
 /* Settles each edge's direction. Unless the file's word is final, edges that are alone go both
  * ways. */
-static void choose_directions(struct graph *graph)
+static void choose_directions(struct graph_file *graph)
 {
     enum link_direction direction = graph->reader.draft->options.direction;
     struct index pairs = {0};
@@ -241,7 +246,7 @@ static int compare_edges(const void *left, const void *right)
 }
 
 /* Programs write the edges of one graph in different orders, which should not change its plan. */
-static void sort_edges(struct graph *graph)
+static void sort_edges(struct graph_file *graph)
 {
     vec_each (edge, &graph->edges)
         if (!edge->directed && edge->nodes[0] > edge->nodes[1])
@@ -250,7 +255,7 @@ static void sort_edges(struct graph *graph)
         qsort(graph->edges.at, graph->edges.count, sizeof(*graph->edges.at), compare_edges);
 }
 
-static void add_links(struct graph *graph, uint32_t first_node)
+static void add_links(struct graph_file *graph, uint32_t first_node)
 {
     vec_each (edge, &graph->edges) {
         struct link link = {
@@ -263,7 +268,64 @@ static void add_links(struct graph *graph, uint32_t first_node)
     }
 }
 
-void graph_finish(struct graph *graph)
+/* Whether the nodes' coordinates are places on the Earth. */
+static bool on_the_globe(const struct graph_file *graph)
+{
+    bool any = false, drawn = true;
+
+    vec_each (node, &graph->nodes) {
+        const struct node_attributes *at = &node->attributes;
+
+        if (isnan(at->longitude) || isnan(at->latitude))
+            continue;
+        if (fabs(at->latitude) > 90 || fabs(at->longitude) > 360) {
+            source_warn(graph->reader.source, node->line,
+                        "%g, %g is not a longitude and latitude, so no delay is "
+                        "taken from this file's coordinates",
+                        at->longitude, at->latitude);
+            return false;
+        }
+        any = true;
+        drawn &= at->from_pos && fmax(fabs(at->longitude), fabs(at->latitude)) <= LAYOUT_EXTENT;
+    }
+    if (any && graph->nodes.at->attributes.from_pos)
+        source_note(graph->reader.source, 0, "taking 'pos' as %s",
+                    drawn ? "a drawing, with no distances" : "longitude and latitude");
+    return any && !drawn;
+}
+
+/* Along the great circle. NAN if either place is not known. */
+static double kilometres_between(const struct node_attributes *a, const struct node_attributes *b)
+{
+    double radian = M_PI / 180;
+    double north = sin((b->latitude - a->latitude) * radian / 2),
+           east = sin((b->longitude - a->longitude) * radian / 2);
+    double haversine =
+        north * north + cos(a->latitude * radian) * cos(b->latitude * radian) * east * east;
+
+    return 2 * EARTH_RADIUS_KM * asin(sqrt(haversine > 1 ? 1 : haversine));
+}
+
+/* Gives each edge with no delay that of the great circle between its ends, if they have places. */
+static void graph_derive_delays(struct graph_file *graph)
+{
+    bool checked = false;
+
+    vec_each (edge, &graph->edges) {
+        if (edge->attributes.delay != NOT_GIVEN)
+            continue;
+        if (!TAKE(checked, true) && !on_the_globe(graph))
+            return;
+
+        double kilometres = kilometres_between(&graph->nodes.at[edge->nodes[0]].attributes,
+                                               &graph->nodes.at[edge->nodes[1]].attributes);
+
+        if (!isnan(kilometres))
+            edge->attributes.delay = delay_of_distance(kilometres);
+    }
+}
+
+void graph_finish(struct graph_file *graph)
 {
     struct draft *draft = graph->reader.draft;
     uint32_t first_node = draft->problem->nodes.count;

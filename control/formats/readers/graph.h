@@ -2,7 +2,7 @@
 /* What GML, GraphML and node-link JSON have in common: nodes and edges with free attributes. */
 #pragma once
 
-#include "control/formats/readers/attributes.h"
+#include "control/formats/readers/graph_attributes.h"
 
 struct graph_node {
     const char *id, *label;
@@ -18,28 +18,24 @@ struct graph_edge {
     struct edge_attributes attributes;
 };
 
-struct graph {
+struct graph_file {
     struct attribute_reader reader;
     bool directed;
-    bool
-        ends_may_count; /* an edge's end may be a node's position in the file, in place of its id */
+    bool ends_may_count; /* an edge's end may be a node's position in the file, not its id */
     VEC(struct graph_node) nodes;
     VEC(struct graph_edge) edges;
     struct names ids;
     struct arena texts;
 };
 
-struct graph graph_start(struct draft *draft, struct source *source);
+struct graph_file graph_start(struct draft *draft, struct source *source);
 
 /* Each takes a mapping of attributes, among them "id", or "source" and "target". */
-void graph_add_node(struct graph *graph, const struct value *node);
-void graph_add_edge(struct graph *graph, const struct value *edge, int directed);
+void graph_add_node(struct graph_file *graph, const struct value *node);
+void graph_add_edge(struct graph_file *graph, const struct value *edge, int directed);
 
 /* Adds the graph to the draft, unless there was an error, and frees it. */
-void graph_finish(struct graph *graph);
-
-/* Gives each edge with no delay that of the great circle between its ends, if they have places. */
-void graph_derive_delays(struct graph *graph);
+void graph_finish(struct graph_file *graph);
 
 /* Reads 1, true or yes. */
 bool graph_is_true(const char *text);

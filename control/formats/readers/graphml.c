@@ -23,13 +23,13 @@ enum element {
     ELEMENT_LABEL /* yEd's, inside a data element */
 };
 
-struct key {
+struct graphml_key {
     const char *name; /* NULL for one that holds a drawing */
     const char *fallback;
     bool for_nodes, for_edges;
 };
 
-struct frame {
+struct open_element {
     enum element element;
     struct value *item; /* the node or edge that this element is, or is in */
     const char *attribute;
@@ -39,12 +39,12 @@ struct frame {
 struct graphml {
     XML_Parser parser;
     struct source *source;
-    struct graph graph;
-    VEC(struct key) keys;
+    struct graph_file graph;
+    VEC(struct graphml_key) keys;
     position_list defaults;    /* the keys that have one */
     struct index key_index[2]; /* for nodes, and for edges */
     struct arena key_texts, items;
-    struct frame frames[MAX_NESTING + 2];
+    struct open_element frames[MAX_NESTING + 2];
     unsigned depth;
     uint32_t lines_above;
     VEC(char) text;
@@ -85,9 +85,9 @@ static void start_key(struct graphml *xml, const char **attributes)
     const char *id = attribute(attributes, "id") ?: "",
                *domain = attribute(attributes, "for") ?: "all";
     bool all = strcmp(domain, "all") == 0, drawing = attribute(attributes, "yfiles.type");
-    struct key key = {drawing ? NULL : keep(xml, attribute(attributes, "attr.name") ?: id),
-                      .for_nodes = all || strcmp(domain, "node") == 0,
-                      .for_edges = all || strcmp(domain, "edge") == 0};
+    struct graphml_key key = {drawing ? NULL : keep(xml, attribute(attributes, "attr.name") ?: id),
+                              .for_nodes = all || strcmp(domain, "node") == 0,
+                              .for_edges = all || strcmp(domain, "edge") == 0};
 
     for (int edges = 0; edges < 2; edges++)
         if (edges ? key.for_edges : key.for_nodes)
@@ -95,7 +95,7 @@ static void start_key(struct graphml *xml, const char **attributes)
     vec_push(&xml->keys, key);
 }
 
-static void start_item(struct graphml *xml, struct frame *frame, const char **attributes)
+static void start_item(struct graphml *xml, struct open_element *frame, const char **attributes)
 {
     const char *directed = attribute(attributes, "directed");
 
@@ -112,7 +112,7 @@ static void start_item(struct graphml *xml, struct frame *frame, const char **at
     }
 }
 
-static void start_data(struct graphml *xml, struct frame *frame, const char **attributes)
+static void start_data(struct graphml *xml, struct open_element *frame, const char **attributes)
 {
     const char *id = attribute(attributes, "key") ?: "";
     uint32_t key = index_get_name(&xml->key_index[frame->in_edge], id, strlen(id));
@@ -162,7 +162,7 @@ static void start_element(void *context, const char *qualified, const char **att
     if (stopped(xml))
         return;
 
-    struct frame *frame = &xml->frames[++xml->depth];
+    struct open_element *frame = &xml->frames[++xml->depth];
 
     *frame = frame[-1];
     frame->element = classify(name, frame[-1].element);
@@ -199,10 +199,10 @@ static const char *take_text(struct graphml *xml)
     return text_trim(xml->text.at);
 }
 
-static void end_item(struct graphml *xml, const struct frame *frame)
+static void end_item(struct graphml *xml, const struct open_element *frame)
 {
     vec_each (position, &xml->defaults) {
-        const struct key *key = &xml->keys.at[*position];
+        const struct graphml_key *key = &xml->keys.at[*position];
 
         if ((frame->in_edge ? key->for_edges : key->for_nodes) &&
             !value_get(frame->item, key->name))
@@ -216,7 +216,7 @@ static void end_item(struct graphml *xml, const struct frame *frame)
 
 static void end_default(struct graphml *xml)
 {
-    struct key *key = &xml->keys.at[xml->keys.count - 1];
+    struct graphml_key *key = &xml->keys.at[xml->keys.count - 1];
 
     key->fallback = keep(xml, take_text(xml));
     if (key->name && *key->fallback &&
@@ -232,7 +232,7 @@ static void end_element(void *context, const char *name __attribute__((unused)))
     if (stopped(xml))
         return;
 
-    const struct frame *frame = &xml->frames[xml->depth--];
+    const struct open_element *frame = &xml->frames[xml->depth--];
 
     if (frame->element == ELEMENT_NODE || frame->element == ELEMENT_EDGE)
         end_item(xml, frame);

@@ -4,7 +4,6 @@
 
 #include "control/formats/readers/readers.h"
 #include "control/formats/readers/record.h"
-#include "control/formats/write.h"
 
 enum section {
     SECTION_NODES,

@@ -3,7 +3,7 @@
 #include "control/formats/readers/graph.h"
 #include "control/formats/readers/readers.h"
 
-static void read_list(struct graph *graph, struct events *events, bool of_nodes)
+static void read_list(struct graph_file *graph, struct events *events, bool of_nodes)
 {
     struct arena arena = {0};
     struct event event = events_next(events);
@@ -24,7 +24,7 @@ static void read_list(struct graph *graph, struct events *events, bool of_nodes)
 void read_node_link(struct draft *draft, struct source *source)
 {
     AUTO_EVENTS struct events *events = json_events(source);
-    struct graph graph = graph_start(draft, source);
+    struct graph_file graph = graph_start(draft, source);
     struct event key;
 
     graph.ends_may_count = true;

@@ -4,7 +4,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "control/formats/syntax/limits.h"
 #include "lib/text/units.h"
 
 struct suggestion_text suggest_node(const struct problem *problem, const char *name)
@@ -16,55 +15,17 @@ struct suggestion_text suggest_node(const struct problem *problem, const char *n
     return suggestion_text(&suggestion);
 }
 
-struct suggestion_text suggest_flow(const struct problem *problem, const char *id)
+struct suggestion_text suggest_flow(const struct problem *problem, const struct problem *earlier,
+                                    const char *id)
 {
     struct suggestion suggestion = {.typed = id};
 
+    if (earlier)
+        vec_each (flow, &earlier->flows)
+            suggestion_consider(&suggestion, flow->id);
     vec_each (flow, &problem->flows)
         suggestion_consider(&suggestion, flow->id);
     return suggestion_text(&suggestion);
-}
-
-void resolve_link(struct draft *draft, const struct link *link, struct place place)
-{
-    struct problem *problem = draft->problem;
-    uint32_t position = problem_add_link(problem, *link),
-             parallel = problem->links.at[position].parallel;
-
-    if (draft->link_source != place.source) {
-        draft->link_source = place.source;
-        draft->link_source_start = position;
-    }
-    if (parallel && draft_check_room(parallel, MAX_PARALLEL_LINKS, "parallel links", place) &&
-        problem_find_link(problem, link->from, link->to) < draft->link_source_start)
-        place_warn(place,
-                   "another file also links '%.200s' to '%.200s'; keeping both, as parallel links",
-                   problem->nodes.at[link->from].name, problem->nodes.at[link->to].name);
-}
-
-bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t length,
-                   struct error *why)
-{
-    const struct node *named = problem->nodes.at;
-
-    if (length < 2 && why)
-        error_input(why, "it has fewer than two nodes");
-    for (size_t i = 1; i < length; i++) {
-        if (problem_find_link(problem, nodes[i - 1], nodes[i]) == NO_INDEX) {
-            if (why)
-                error_input(why, "there is no link from '%.200s' to '%.200s'",
-                            named[nodes[i - 1]].name, named[nodes[i]].name);
-            return false;
-        }
-        for (size_t earlier = 0; earlier < i; earlier++) {
-            if (nodes[earlier] == nodes[i]) {
-                if (why)
-                    error_input(why, "it passes '%.200s' twice", named[nodes[i]].name);
-                return false;
-            }
-        }
-    }
-    return length >= 2;
 }
 
 static void find_forward_nodes(struct draft *draft)
@@ -106,7 +67,7 @@ static void resolve_links(struct draft *draft)
             place_note(waiting->place, "dropped a self-loop");
             continue;
         }
-        resolve_link(draft, &waiting->link, waiting->place);
+        draft_add_resolved_link(draft, &waiting->link, waiting->place);
         waiting->link.wiring = NULL;
     }
 }
@@ -141,15 +102,28 @@ static void resolve_paths(struct draft *draft, struct flow *flow, struct place p
     }
 }
 
+/* The id as its flow spells it, or NULL if no flow has it. */
+static const char *known_id(const struct draft *draft, const char *id)
+{
+    const struct problem *problem = draft->problem;
+
+    if (draft->options.earlier && problem_find_flow(problem, id) == NO_INDEX)
+        problem = draft->options.earlier;
+
+    uint32_t flow = problem_find_flow(problem, id);
+
+    return flow == NO_INDEX ? NULL : problem->flows.at[flow].id;
+}
+
 /* Replaces "a b" in a list of ids by "a" and "b", if those are flows. */
-static bool split_ids(const struct problem *problem, name_list *ids, size_t which)
+static bool split_ids(const struct draft *draft, name_list *ids, size_t which)
 {
     AUTO_FREE char *copy = xstrdup(ids->at[which]);
     size_t count = ids->count;
     bool known = true;
 
     for (char *rest, *id = strtok_r(copy, " ", &rest); id; id = strtok_r(NULL, " ", &rest)) {
-        known &= problem_find_flow(problem, id) != NO_INDEX;
+        known &= known_id(draft, id) != NULL;
         vec_push(ids, xstrdup(id));
     }
     known &= ids->count > count;
@@ -162,27 +136,26 @@ static bool split_ids(const struct problem *problem, name_list *ids, size_t whic
 
 static void check_avoid(struct draft *draft, struct flow *flow, const struct flow_origin *origin)
 {
-    const struct problem *problem = draft->problem;
     /* Where flows are added to others, the one to avoid may come later. */
     bool allowed = origin->may_avoid_absent || draft->before.nodes;
 
     for (size_t i = 0; i < flow->avoid.count && !draft_failed(draft); i++) {
-        uint32_t other = problem_find_flow(problem, flow->avoid.at[i]);
+        const char *other = known_id(draft, flow->avoid.at[i]);
 
-        if (other != NO_INDEX && !draft->options.stored)
-            free(TAKE(flow->avoid.at[i], xstrdup(problem->flows.at[other].id)));
+        if (other && !draft->options.stored)
+            free(TAKE(flow->avoid.at[i], xstrdup(other)));
 
         const char *id = flow->avoid.at[i];
 
         if (strcmp(id, flow->id) == 0)
             place_warn(origin->place, "flow '%.200s' avoids itself, which has no effect", id);
-        if (other != NO_INDEX || (!origin->may_avoid_absent && split_ids(problem, &flow->avoid, i)))
+        if (other || (!origin->may_avoid_absent && split_ids(draft, &flow->avoid, i)))
             continue;
         if (!allowed || source_takes_notes(origin->place.source))
-            (allowed ? source_warn
-                     : source_error)(origin->place.source, origin->place.line,
-                                     "flow '%.200s' avoids the unknown flow '%.200s'%s", flow->id,
-                                     id, suggest_flow(problem, id).text);
+            (allowed ? source_warn : source_error)(
+                origin->place.source, origin->place.line,
+                "flow '%.200s' avoids the unknown flow '%.200s'%s", flow->id, id,
+                suggest_flow(draft->problem, draft->options.earlier, id).text);
     }
 }
 

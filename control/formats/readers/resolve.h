@@ -7,13 +7,7 @@
 
 void resolve_all(struct draft *draft);
 
-/* Adds one direction, whose ends are positions. Takes over its wiring. */
-void resolve_link(struct draft *draft, const struct link *link, struct place place);
-
-/* Whether links join the nodes into a path with no loop. If not, says why in `why`, unless NULL. */
-bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t length,
-                   struct error *why);
-
-/* "; did you mean ...?" for a name that the problem lacks, or nothing. */
+/* "; did you mean ...?" for a name that the problem lacks, or nothing. `earlier` may be NULL. */
 struct suggestion_text suggest_node(const struct problem *problem, const char *name);
-struct suggestion_text suggest_flow(const struct problem *problem, const char *id);
+struct suggestion_text suggest_flow(const struct problem *problem, const struct problem *earlier,
+                                    const char *id);

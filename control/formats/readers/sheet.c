@@ -4,16 +4,16 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/formats/readers/cell.h"
-#include "control/formats/readers/header.h"
 #include "control/formats/readers/readers.h"
 #include "control/formats/readers/record.h"
 #include "control/formats/readers/resolve.h"
+#include "control/formats/readers/sheet_cell.h"
+#include "control/formats/readers/sheet_header.h"
 
 struct sheet {
     struct draft *draft;
     struct source *source;
-    struct header header;
+    struct sheet_header header;
     struct columns columns;
     enum decimal_mark mark;
     bool widens;           /* a link that no row goes back along is two-way */
@@ -92,7 +92,7 @@ static void fill_record(struct sheet *sheet, struct csv *csv, struct record *rec
         if (!*cell)
             continue;
         if (field != FIELD_COUNT)
-            record->values[field] = cell_value(cell, field, record->place, &csv->arena);
+            record->values[field] = sheet_cell_value(cell, field, record->place, &csv->arena);
         else if (i >= sheet->columns.named.count)
             place_error(record->place,
                         "the row has %zu cells, but the header has %zu; a cell that holds the "
@@ -235,7 +235,7 @@ static bool index_links(struct sheet *sheet)
             if (field != FIELD_FROM && field != FIELD_TO && field != FIELD_BETWEEN)
                 continue;
 
-            const struct value *end = cell_value(
+            const struct value *end = sheet_cell_value(
                 csv.cells.at[i], field, (struct place){sheet->source, csv.line}, &csv.arena);
 
             from = field == FIELD_BETWEEN ? end->first : field == FIELD_FROM ? end : from;
@@ -326,7 +326,7 @@ static void note_header(const struct sheet *sheet)
 
 void read_sheet(struct draft *draft, struct source *source)
 {
-    struct sheet sheet = {draft, source, header_find(source),
+    struct sheet sheet = {draft, source, sheet_header_find(source),
                           .nodes_before = draft->problem->nodes.count};
 
     if (sheet.header.kind == SHEET_NONE) {

@@ -35,17 +35,6 @@ static const struct signature not_text[] = {
     {"version https://git-lfs.", 24, "a Git LFS pointer, not the data; run 'git lfs pull'"},
     {0}};
 
-/* What the bytes 0x80 to 0x9f are in Windows-1252. Its other bytes are their own code points. */
-static const uint16_t windows_1252[32] = {
-    0x20ac, 0xfffd, 0x201a, 0x0192, 0x201e, 0x2026, 0x2020, 0x2021, 0x02c6, 0x2030, 0x0160,
-    0x2039, 0x0152, 0xfffd, 0x017d, 0xfffd, 0xfffd, 0x2018, 0x2019, 0x201c, 0x201d, 0x2022,
-    0x2013, 0x2014, 0x02dc, 0x2122, 0x0161, 0x203a, 0x0153, 0xfffd, 0x017e, 0x0178};
-
-static uint32_t character_in_windows_1252(unsigned char byte)
-{
-    return byte >= 0x80 && byte < 0xa0 ? windows_1252[byte - 0x80] : byte;
-}
-
 static const char *find_signature(const struct signature *signature, const struct input *input)
 {
     for (; signature->bytes; signature++)
@@ -91,22 +80,7 @@ static size_t plain_length(const char *text, size_t size)
     return at;
 }
 
-static bool is_utf8(const struct input *input)
-{
-    for (size_t at = 0, length; at < input->size; at += length) {
-        char bytes[UTF8_MAX + 1] = {0};
-        uint32_t character;
-
-        at += plain_length(input->data + at, input->size - at);
-        memcpy(bytes, input->data + at, MIN(UTF8_MAX, input->size - at));
-        length = utf8_decode(bytes, &character);
-        if (!length)
-            return false;
-    }
-    return true;
-}
-
-/* The code page that an XML file declares, unless it has since been saved as UTF-8. */
+/* The code page that an XML file declares, or NULL. */
 static const char *declared_encoding(const struct input *input, char name[static 32])
 {
     char start[128] = {0};
@@ -116,37 +90,57 @@ static const char *declared_encoding(const struct input *input, char name[static
     const char *key = strncmp(start, "<?xml", 5) == 0 ? strstr(start, "encoding") : NULL;
 
     if (!key || sscanf(key, "encoding = %*1[\"']%31[-_0-9A-Za-z]", name) != 1 ||
-        strncasecmp(name, "UTF", 3) == 0 || strcasestr(name, "ASCII") || is_utf8(input))
+        strncasecmp(name, "UTF", 3) == 0 || strcasestr(name, "ASCII"))
         return NULL;
     return name;
 }
 
-static void convert(const struct input *input, const char *encoding, buffer *out,
-                    struct source *source)
+static iconv_t open_converter(const char *encoding, struct source *source)
 {
     iconv_t converter = iconv_open("UTF-8", encoding);
-    char *in = (char *)input->data;
-    size_t left = input->size;
 
-    *out = (buffer){xmalloc(left), .capacity = left};
-
-    if (converter == (iconv_t)-1) {
+    if (converter == (iconv_t)-1)
         source_error(source, 1, "the encoding '%s' is not known; save the file as UTF-8", encoding);
-        return;
-    }
-    while (left && !source_failed(source)) {
-        vec_reserve(out, out->count + left + 16);
+    return converter;
+}
+
+/* Appends the bytes as UTF-8, up to any that are not valid. Leaves room for a NUL. */
+static bool append_converted(iconv_t converter, const char *bytes, size_t size, buffer *out)
+{
+    for (;;) {
+        vec_reserve(out, out->count + size + 16);
 
         char *to = out->at + out->count;
         size_t room = out->capacity - out->count - 1;
+        bool done = iconv(converter, (char **)&bytes, &size, &to, &room) != (size_t)-1;
 
-        if (iconv(converter, &in, &left, &to, &room) == (size_t)-1 && errno != E2BIG)
-            source_error(source, 1 + count_lines(out->at, to), "the text is not valid %s",
-                         encoding);
         out->count = to - out->at;
-        *to = '\0';
+        if (done || errno != E2BIG)
+            return done;
     }
+}
+
+/* Makes this the source's text. */
+static void replace_text(struct source *source, buffer text)
+{
+    vec_push(&text, '\0');
+    free(source->owned);
+    source->text = source->owned = text.at;
+    source->size = text.count - 1;
+}
+
+static void convert(struct source *source, const char *encoding)
+{
+    iconv_t converter = open_converter(encoding, source);
+    buffer out = {0};
+
+    if (source_failed(source))
+        return;
+    if (!append_converted(converter, source->text, source->size, &out))
+        source_error(source, 1 + count_lines(out.at, out.at + out.count),
+                     "the text is not valid %s", encoding);
     iconv_close(converter);
+    replace_text(source, out);
 }
 
 /*
@@ -161,76 +155,94 @@ static bool passes_for_utf8(char before, uint32_t character)
     return isalpha((unsigned char)before) && !accent && !latin_or_sign;
 }
 
-/* Evens out line ends and drops byte-order marks. What is not UTF-8 is taken as Windows-1252. */
-static void clean(const char *text, size_t size, buffer *out, struct source *source)
+/*
+ * Evens out line ends and drops byte-order marks. What is not UTF-8 goes through the converter
+ * `legacy`. If that is NULL, it returns false and changes nothing.
+ */
+static bool clean(struct source *source, iconv_t legacy)
 {
-    bool warned = false, legacy = !is_utf8(&(struct input){.data = text, .size = size});
+    const char *text = source->text, *end = text + source->size;
+    buffer out = {0};
+    bool warned = false;
 
-    *out = (buffer){xmalloc(size + 1), .capacity = size + 1};
-
-    for (const char *at = text, *end = text + size; at < end;) {
+    for (const char *at = text; !source_failed(source);) {
         size_t length = plain_length(at, end - at);
         uint32_t character;
 
-        vec_reserve(out, out->count + (end - at) + UTF8_MAX + 1);
-        memcpy(out->at + out->count, at, length);
-        out->count += length;
+        if (length == source->size && (!length || end[-1] != DOS_END_OF_FILE))
+            return true;
+        vec_reserve(&out, out.count + (end - at) + UTF8_MAX + 1);
+        memcpy(out.at + out.count, at, length);
+        out.count += length;
         at += length;
         if (at == end)
             break;
         length = utf8_decode(at, &character);
         if (!character) {
             source_error(source, 1 + count_lines(text, at), "this is not text: it has a NUL byte");
-            return;
-        }
-        if (legacy && at > text && passes_for_utf8(at[-1], character))
-            length = 0;
-        if (!length) {
-            character = character_in_windows_1252(*at);
+        } else if (!legacy && !length) {
+            vec_free(&out);
+            return false;
+        } else if (!length || (legacy && at > text && passes_for_utf8(at[-1], character))) {
             if (!TAKE(warned, true))
                 source_warn(source, 1 + count_lines(text, at),
                             "the text is not UTF-8; reading it as Windows-1252");
+            if (!append_converted(legacy, at++, 1, &out))
+                out.count += utf8_encode(UTF8_REPLACEMENT, out.at + out.count);
+        } else {
+            at += length;
+            if (character == '\r' && (*at == '\n' || (*at == '\r' && at[1] == '\n')))
+                continue;
+            if (character != BYTE_ORDER_MARK)
+                out.count += utf8_encode(character == '\r' ? '\n' : character, out.at + out.count);
         }
-        at += MAX(length, 1);
-        if (character == '\r' && (*at == '\n' || (*at == '\r' && at[1] == '\n')))
-            continue;
-        if (character != BYTE_ORDER_MARK)
-            out->count += utf8_encode(character == '\r' ? '\n' : character, out->at + out->count);
     }
+    out.count -= out.count && out.at[out.count - 1] == DOS_END_OF_FILE;
+    replace_text(source, out);
+    return true;
 }
 
-void encoding_decode(const struct input *input, struct source *source)
+static void decode(const struct input *input, struct source *source)
 {
-    const char *what = find_signature(not_text, input);
+    const char *encoding = find_signature(marks, input) ?: unmarked_utf16(input);
     char name[32];
-    const char *encoding = find_signature(marks, input) ?: unmarked_utf16(input) ?: declared_encoding(input, name);
-    struct input from = *input;
-    buffer converted = {0}, cleaned = {0};
 
-    if (what) {
-        source_error(source, 0, "this file is %s", what);
+    source->text = input->data;
+    source->size = input->size;
+    if (encoding)
+        convert(source, encoding);
+    else if (!input->terminated)
+        replace_text(source, (buffer){memcpy(xmalloc(input->size + 1), input->data, input->size),
+                                      input->size, input->size + 1});
+    /* UTF-8 is tried first, as a file that declares a code page may since have been saved so. */
+    if (clean(source, NULL))
+        return;
+    if (declared_encoding(input, name)) {
+        convert(source, name);
+        clean(source, NULL);
         return;
     }
-    if (encoding) {
-        convert(input, encoding, &converted, source);
-        from = (struct input){.data = converted.at, .size = converted.count};
-    } else if (!input->terminated) {
-        converted.at = memcpy(xmalloc(input->size + 1), input->data, input->size);
-        converted.at[input->size] = '\0';
-        from.data = converted.at;
-    }
-    if (from.size && (from.data[from.size - 1] == DOS_END_OF_FILE ||
-                      plain_length(from.data, from.size) < from.size)) {
-        clean(from.data, from.size, &cleaned, source);
-        if (cleaned.count && cleaned.at[cleaned.count - 1] == DOS_END_OF_FILE)
-            cleaned.count--;
-        vec_push(&cleaned, '\0');
-        free(TAKE(converted.at, cleaned.at));
-        from = (struct input){.data = cleaned.at, .size = cleaned.count - 1};
-    }
-    source->owned = converted.at;
-    if (!source_failed(source)) {
-        source->text = from.data;
-        source->size = from.size;
-    }
+
+    iconv_t legacy = open_converter("WINDOWS-1252", source);
+
+    if (source_failed(source))
+        return;
+    clean(source, legacy);
+    iconv_close(legacy);
+}
+
+struct source encoding_decode(const struct input *input, struct messages *messages)
+{
+    struct source source = {.name = input->name, .text = "", .messages = messages};
+    const char *what = find_signature(not_text, input);
+
+    if (!messages->failed && input_check_size(input->name, input->size, messages->err))
+        messages->failed = true;
+    if (what)
+        source_error(&source, 0, "this file is %s", what);
+    if (!messages->failed && input->size)
+        decode(input, &source);
+    if (messages->failed)
+        source_close(&source);
+    return source;
 }

@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "control/formats/syntax/encoding.h"
 #include "lib/text/text.h"
 
 #define MAX_NOTES 12
@@ -16,15 +15,6 @@ enum severity {
     WARNING,
     ERROR
 };
-
-void source_open(struct source *source, const struct input *input, struct messages *messages)
-{
-    *source = (struct source){.name = input->name, .text = "", .messages = messages};
-    if (!messages->failed && input_check_size(input->name, input->size, messages->err))
-        messages->failed = true;
-    if (!messages->failed && input->size)
-        encoding_decode(input, source);
-}
 
 void source_close(struct source *source)
 {

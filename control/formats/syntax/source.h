@@ -9,7 +9,6 @@
 
 #include <stdint.h>
 
-#include "control/formats/syntax/input.h"
 #include "control/formats/syntax/notes.h"
 
 /* Shared by the sources of one reading. */
@@ -28,8 +27,6 @@ struct source {
     struct messages *messages;
 };
 
-/* Decodes the input, which must outlive the source. After a failure the text is empty. */
-void source_open(struct source *source, const struct input *input, struct messages *messages);
 /* Frees the text. Messages about the source can still be made. */
 void source_close(struct source *source);
 

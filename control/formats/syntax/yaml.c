@@ -12,14 +12,14 @@
 #define EVENT_COST 4
 
 /* A run of the log. */
-struct span {
+struct log_range {
     uint32_t start, end;
 };
 
 /* An event under an anchor. An alias stays a reference, so the log grows only with the file. */
 struct logged {
     struct event event;
-    struct span alias;
+    struct log_range alias;
 };
 
 struct open_anchor {
@@ -35,7 +35,7 @@ struct yaml {
     struct arena arena;
     VEC(struct logged) log;
     VEC(struct open_anchor) open;
-    VEC(struct span) anchors, replaying;
+    VEC(struct log_range) anchors, replaying;
     struct index anchor_names;
     int64_t budget;
     uint32_t alias_line;
@@ -87,7 +87,7 @@ static void log_event(struct yaml *yaml, struct event event, const yaml_char_t *
 
     if (last->depth == depth && (event.kind == EVENT_TEXT || event.kind == EVENT_END)) {
         index_put_name(&yaml->anchor_names, last->name, yaml->anchors.count);
-        vec_push(&yaml->anchors, (struct span){last->start, yaml->log.count});
+        vec_push(&yaml->anchors, (struct log_range){last->start, yaml->log.count});
         yaml->open.count--;
     }
 }
@@ -110,7 +110,7 @@ static void start_alias(struct yaml *yaml, const char *name, uint32_t line)
 static bool replay(struct yaml *yaml, struct event *out)
 {
     while (yaml->replaying.count) {
-        struct span *span = &yaml->replaying.at[yaml->replaying.count - 1];
+        struct log_range *span = &yaml->replaying.at[yaml->replaying.count - 1];
 
         if (span->start == span->end) {
             yaml->replaying.count--;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/formats/readers/header.h"
+#include "control/formats/readers/sheet_header.h"
 
 #include <string.h>
 
@@ -42,13 +42,13 @@ static const struct tsnkit_column *find_tsnkit(const struct tsnkit_column *colum
 }
 
 /* How many cells of a row are headers of each kind. */
-struct tally {
+struct header_score {
     unsigned known, flow_only, link_only, node_only, ends, tsnkit_stream, tsnkit_link;
 };
 
-static struct tally tally_row(const struct csv *csv)
+static struct header_score tally_row(const struct csv *csv)
 {
-    struct tally tally = {0};
+    struct header_score tally = {0};
 
     vec_each (cell, &csv->cells) {
         struct heading heading = heading_parse(*cell);
@@ -79,7 +79,7 @@ static bool has_header(const struct csv *csv, const char *key)
 
 static enum sheet_kind classify(const struct csv *csv)
 {
-    struct tally tally = tally_row(csv);
+    struct header_score tally = tally_row(csv);
 
     /* Words of a title, or of another format, are no header. */
     if (csv->separator == ' ' && tally.known < csv->cells.count &&
@@ -113,9 +113,9 @@ static enum sheet_kind try_line(const char *line, char separator)
     return kind;
 }
 
-struct header header_find(const struct source *source)
+struct sheet_header sheet_header_find(const struct source *source)
 {
-    struct header header = {.start = source->text, .line = 1};
+    struct sheet_header header = {.start = source->text, .line = 1};
 
     for (unsigned tried = 0; *header.start && tried < MAX_LINES_ABOVE; header.line++) {
         size_t length = strcspn(header.start, "\n");

@@ -35,10 +35,10 @@ struct attribute_reader {
     struct arena names;
 };
 
-struct node_attributes attributes_of_node(struct attribute_reader *reader,
-                                          const struct value *node);
-struct edge_attributes attributes_of_edge(struct attribute_reader *reader,
-                                          const struct value *edge);
+struct node_attributes graph_attributes_of_node(struct attribute_reader *reader,
+                                                const struct value *node);
+struct edge_attributes graph_attributes_of_edge(struct attribute_reader *reader,
+                                                const struct value *edge);
 void attribute_reader_free(struct attribute_reader *reader);
 
 /* The time that light takes along fibre. */

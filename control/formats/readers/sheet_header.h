@@ -17,7 +17,7 @@ enum sheet_kind {
 /* What each row of such a table is. */
 enum record_kind sheet_record_kind(enum sheet_kind kind);
 
-struct header {
+struct sheet_header {
     enum sheet_kind kind;
     char separator;
     const char *start; /* of the header's line in the source */
@@ -25,7 +25,7 @@ struct header {
 };
 
 /* Looks among the first lines, under each separator. Reports nothing. */
-struct header header_find(const struct source *source);
+struct sheet_header sheet_header_find(const struct source *source);
 
 struct columns {
     VEC(enum field) fields; /* FIELD_COUNT for a column that is not read */

@@ -5,5 +5,5 @@
 #include "control/formats/readers/fields.h"
 #include "control/formats/syntax/value.h"
 
-struct value *cell_value(const char *cell, enum field field, struct place place,
-                         struct arena *arena);
+struct value *sheet_cell_value(const char *cell, enum field field, struct place place,
+                               struct arena *arena);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/formats/readers/cell.h"
+#include "control/formats/readers/sheet_cell.h"
 
 #include <string.h>
 
@@ -89,8 +89,8 @@ static struct value *yaml_value(const char *cell, enum field field, struct place
     return value;
 }
 
-struct value *cell_value(const char *cell, enum field field, struct place place,
-                         struct arena *arena)
+struct value *sheet_cell_value(const char *cell, enum field field, struct place place,
+                               struct arena *arena)
 {
     /* An apostrophe is how a spreadsheet keeps such text from being a formula. */
     cell += *cell == '\'' && cell[1] && strchr("=+-@", cell[1]);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/formats/readers/attributes.h"
+#include "control/formats/readers/graph_attributes.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -210,7 +210,8 @@ static double quantity(struct attribute_reader *reader, const struct value *memb
     return value;
 }
 
-struct node_attributes attributes_of_node(struct attribute_reader *reader, const struct value *node)
+struct node_attributes graph_attributes_of_node(struct attribute_reader *reader,
+                                                const struct value *node)
 {
     struct node_attributes out = {NAN, NAN, .processing = NOT_GIVEN};
     const struct value *position = NULL;
@@ -266,7 +267,8 @@ static double zoo_rate(struct attribute_reader *reader, const struct value *edge
     return rate_in_label(label);
 }
 
-struct edge_attributes attributes_of_edge(struct attribute_reader *reader, const struct value *edge)
+struct edge_attributes graph_attributes_of_edge(struct attribute_reader *reader,
+                                                const struct value *edge)
 {
     struct edge_attributes out = {NOT_GIVEN, NOT_GIVEN, 1};
     double labelled_rate = NOT_GIVEN, kilometres = NOT_GIVEN;
