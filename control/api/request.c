@@ -29,19 +29,20 @@ static int decode_options(const Glbf__Control__Inputs *message, struct read_opti
                                  .default_processing = message->default_processing_ns,
                                  .direction = message->direction,
                                  .rate_unit = message->rate_unit_bps,
-                                 .time_unit = message->time_unit_ns};
+                                 .time_unit = message->time_unit_ns,
+                                 .earlier = out->earlier};
     return 0;
 }
 
-int request_read_inputs(const Glbf__Control__Inputs *message, struct problem *problem,
-                        read_notes *notes, struct error *err)
+int request_read_inputs(const Glbf__Control__Inputs *message, const struct problem *earlier,
+                        struct problem *problem, read_notes *notes, struct error *err)
 {
     if (!message || message->n_files == 0)
         return error_input(err, "the request has no files");
 
     AUTO_ARENA arena = {0};
     struct input *inputs = arena_array(&arena, message->n_files, sizeof(*inputs));
-    struct read_options options;
+    struct read_options options = {.earlier = earlier};
 
     for (size_t i = 0; i < message->n_files; i++) {
         ProtobufCBinaryData bytes = message->files[i]->data;

@@ -13,9 +13,12 @@
 Glbf__Control__Inputs *request_encode_inputs(const struct input *inputs, size_t count,
                                              const struct read_options *options,
                                              struct arena *arena);
-/* As read_inputs_noting(). The message may be NULL, and nothing in it is trusted. */
-int request_read_inputs(const Glbf__Control__Inputs *message, struct problem *problem,
-                        read_notes *notes, struct error *err);
+/*
+ * As read_inputs_noting(), with `earlier` as in struct read_options. The message may be NULL, and
+ * nothing in it is trusted.
+ */
+int request_read_inputs(const Glbf__Control__Inputs *message, const struct problem *earlier,
+                        struct problem *problem, read_notes *notes, struct error *err);
 
 /* Never NULL. */
 const Glbf__Control__ChangeOptions *request_options(const Glbf__Control__Request *request);

@@ -86,7 +86,7 @@ int command_check(int argc, char **argv)
     struct error err;
     int count = options_parse(&usage, argc, argv, &err);
 
-    heap_prepare();
+    malloc_tuning_apply();
     if (count == 0 || count == 1)
         count = error_input(&err, "give a plan and its input files; see 'glbf check --help'");
     if (count < 0 || read_files(argv + 1, count - 1, &read, &problem, &err) ||

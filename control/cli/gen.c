@@ -79,7 +79,7 @@ int command_gen(int argc, char **argv)
     struct error err;
     int count = options_parse(&usage, argc, argv, &err);
 
-    heap_prepare();
+    malloc_tuning_apply();
     if (count < 0 || make_network(argv, count, nodes, &read, &rng, &problem, &err))
         return error_report(&err);
     if (pairs == NOT_GIVEN)

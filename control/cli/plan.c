@@ -48,7 +48,7 @@ int command_plan(int argc, char **argv)
     int count = options_parse(&(struct usage){"glbf plan FILE... [OPTION...]", about, specs}, argc,
                               argv, &err);
 
-    heap_prepare();
+    malloc_tuning_apply();
     if (count >= 0 && json && csv)
         count = error_input(&err, "give either --json or --csv, not both");
     if (count < 0 || planning_options(&flags, &options, &err) ||

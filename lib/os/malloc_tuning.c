@@ -27,7 +27,7 @@ static char *take_reserve(void)
     return block;
 }
 
-void heap_prepare(void)
+void malloc_tuning_apply(void)
 {
     char *block = take_reserve();
     size_t unaligned = -(uintptr_t)block % HUGE_PAGE;

@@ -4,6 +4,7 @@
 
 /*
  * For a short process that may fill megabytes: keeps freed memory for reuse, and asks for the start
- * of the heap in huge pages. Page faults are otherwise a third of such a process's time.
+ * of the heap in huge pages. Page faults otherwise double the time to plan 2,000 flows, which
+ * then misses its target in tests/bench/bench_plan_speed.py.
  */
-void heap_prepare(void);
+void malloc_tuning_apply(void);

@@ -22,7 +22,7 @@ static int read_with_default_rate(double rate, struct problem *problem)
     MESSAGE_LIST(&arena, inputs, files, 1, glbf__control__file);
     inputs->files[0]->data = (ProtobufCBinaryData){strlen(text), (uint8_t *)text};
     inputs->default_rate_bps = rate;
-    return request_read_inputs(inputs, problem, &notes, &err);
+    return request_read_inputs(inputs, NULL, problem, &notes, &err);
 }
 
 TEST(a_default_rate_is_one_that_a_file_could_state)

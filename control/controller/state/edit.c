@@ -44,7 +44,7 @@ static int begin_apply(const struct state *old, const Glbf__Control__Apply *appl
 {
     CLEANUP(deployment_free) struct deployment given = {0};
     int result = deployment_decode_settings(apply->settings, &given, err)
-                     ?: request_read_inputs(apply->inputs, &given.problem, &edit->notes, err);
+                     ?: request_read_inputs(apply->inputs, NULL, &given.problem, &edit->notes, err);
 
     edit->given = given.problem.flows.count;
     return result ?: next_state_begin(old, &given, &edit->next, err);
@@ -58,29 +58,12 @@ static int copy_network(const struct problem *from, struct problem *to, struct e
                        &(struct read_options){.quiet = true, .stored = true}, to, err);
 }
 
-/* The reader must see the flows that stay, or it would warn of any `avoid` that names one. */
-static int take_notes(const struct problem *old, const struct problem *merged,
-                      const Glbf__Control__AddFlows *add, struct edit *edit, struct error *err)
-{
-    CLEANUP(problem_free) struct problem staying = {0};
-    CLEANUP(names_free) struct names given = {0};
-    int result = copy_network(old, &staying, err);
-
-    for (uint32_t i = 0; result == 0 && i < merged->flows.count; i++)
-        if (i < edit->given)
-            names_put(&given, merged->flows.at[i].id, i);
-        else if (names_find(&given, merged->flows.at[i].id) == NO_INDEX)
-            problem_add_flow(&staying, flow_copy(&merged->flows.at[i]));
-    read_notes_free(&edit->notes);
-    return result ?: request_read_inputs(add->inputs, &staying, &edit->notes, err);
-}
-
 /* Reads the inputs beside the network alone, and then adds the flows that they do not name. */
 static int read_over(const struct deployment *old, const Glbf__Control__AddFlows *add,
                      struct problem *problem, struct edit *edit, struct error *err)
 {
     int result = copy_network(&old->problem, problem, err)
-                     ?: request_read_inputs(add->inputs, problem, &edit->notes, err);
+                     ?: request_read_inputs(add->inputs, &old->problem, problem, &edit->notes, err);
 
     edit->given = problem->flows.count;
     for (uint32_t i = 0; result == 0 && i < old->problem.flows.count; i++) {
@@ -94,7 +77,7 @@ static int read_over(const struct deployment *old, const Glbf__Control__AddFlows
         else if (old->plan.flows.at[i].admitted && !add->replace)
             return -EEXIST;
     }
-    return result ?: take_notes(&old->problem, problem, add, edit, err);
+    return result;
 }
 
 static bool same_network(struct problem_mark a, struct problem_mark b)
@@ -133,7 +116,7 @@ static int begin_add(struct state *state, const Glbf__Control__AddFlows *add, st
 
     if (mark.nodes == 0)
         return error_input(err, "the controller has no network yet; give it one with glbf apply");
-    if (request_read_inputs(add->inputs, problem, &edit->notes, &repeated) == 0 &&
+    if (request_read_inputs(add->inputs, NULL, problem, &edit->notes, &repeated) == 0 &&
         same_network(mark, problem_mark(problem)))
         return add_in_place(state, mark.flows, edit, err);
 
