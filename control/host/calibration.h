@@ -60,8 +60,7 @@ void calibration_free(struct calibration *calibration);
 Glbf__Control__CalibrateAll *calibration_request(const struct calibration *calibration,
                                                  ns_t duration, uint32_t session,
                                                  struct arena *arena);
-/* Fills in the calibration's nodes and cables. One that could not be measured is no failure here.
- */
+/* Fills in the nodes and cables. One that could not be measured is no failure here. */
 int calibration_evaluate(struct calibration *calibration, const Glbf__Control__Calibrations *result,
                          enum allowance allowance, struct error *err);
 

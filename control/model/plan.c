@@ -48,7 +48,7 @@ double flow_wire_rate(const struct flow *flow, uint32_t wire_bytes)
     return flow->rate * wire_bytes / flow->packet;
 }
 
-ns_t flow_half_window(const struct flow *flow)
+static ns_t flow_half_window(const struct flow *flow)
 {
     return flow->deadline ? (flow->latency + 1) / 2 : flow->tolerance;
 }

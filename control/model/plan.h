@@ -110,9 +110,7 @@ uint32_t flow_wire_bytes(const struct flow *flow, uint32_t hops);
 /* The flow's bit/s on the wire, on a route with these wire bytes. */
 double flow_wire_rate(const struct flow *flow, uint32_t wire_bytes);
 
-/* Half of the flow's window. */
-ns_t flow_half_window(const struct flow *flow);
-/* Whether that is less than the last node's processing time, so that a late timer causes a miss. */
+/* Whether half the window is less than the last node's processing time, so a miss can happen. */
 bool flow_window_is_narrow(const struct problem *problem, const struct flow *flow);
 /* The window, less the time that the last node may be late by: no damper follows that node. */
 struct latency_range flow_latency_range(const struct problem *problem, const struct flow *flow);

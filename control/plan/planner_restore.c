@@ -127,8 +127,7 @@ static char *say_short_dwell(const struct planner *planner, const struct booking
     const struct node *last = &problem->nodes.at[booking->to];
 
     booking_each (replica, booking) {
-        for (const struct booked_hop *booked = replica->hops;
-             booked < replica->hops + replica->hop_count; booked++) {
+        replica_each (booked, replica) {
             const struct link *link = &problem->links.at[booked->port->link];
 
             if (booked->dwell < hop_least_dwell(booked))

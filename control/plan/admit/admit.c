@@ -11,9 +11,7 @@ static ns_t replica_slack(const struct booked_replica *replica)
 {
     ns_t slack = replica->budget, over = 0;
 
-    for (uint32_t hop = 0; hop < replica->hop_count; hop++) {
-        const struct booked_hop *booked = &replica->hops[hop];
-
+    replica_each (booked, replica) {
         slack -= hop_bound(booked);
         over = MIN(over, GLBF_MAX_DWELL_NS - hop_least_dwell(booked));
     }
@@ -171,8 +169,7 @@ static uint32_t worst_link(const struct booking *booking, const struct booked_re
     bool worst_shared = false;
 
     booking_each (replica, booking) {
-        for (const struct booked_hop *booked = replica->hops;
-             booked < replica->hops + replica->hop_count; booked++) {
+        replica_each (booked, replica) {
             bool shared = false;
 
             for (uint32_t hop = 0; hop < other->hop_count; hop++)
@@ -302,9 +299,9 @@ static bool change_queue(struct loads *loads, struct booking *booking, uint32_t 
 static uint32_t link_into(const struct booking *booking, uint32_t node)
 {
     booking_each (replica, booking)
-        for (uint32_t hop = 0; hop < replica->hop_count; hop++)
-            if (replica->hops[hop].port->to == node)
-                return replica->hops[hop].port->link;
+        replica_each (booked, replica)
+            if (booked->port->to == node)
+                return booked->port->link;
     return worst_link(booking, booking->replicas);
 }
 

@@ -84,8 +84,8 @@ ns_t replica_latency(const struct booked_replica *replica)
 {
     ns_t latency = replica->transit;
 
-    for (uint32_t hop = 0; hop < replica->hop_count; hop++)
-        latency += hop_bound(&replica->hops[hop]);
+    replica_each (booked, replica)
+        latency += hop_bound(booked);
     return latency;
 }
 

@@ -97,8 +97,7 @@ struct port_load {
 
 struct wire_traffic wire_traffic(const struct flow *flow, uint32_t hops);
 
-/* Sets the replicas' budgets from the latest latency that may be planned. It may only move later.
- */
+/* Sets the budgets from the latest latency that may be planned. It may only move later. */
 void booking_set_latest(struct booking *booking, ns_t latest);
 
 /*
@@ -147,3 +146,8 @@ bool replica_dwells(const struct booked_replica *replica, ns_t latency, ns_t *dw
 #define booking_each(replica, booking)                                                             \
     for (__typeof__ (&(booking)->replicas[0])(replica) = (booking)->replicas;                      \
          (replica) < (booking)->replicas + (booking)->replica_count; (replica)++)
+
+/* The same for a replica's hops. */
+#define replica_each(booked, replica)                                                              \
+    for (struct booked_hop *booked = (replica)->hops;                                              \
+         booked < (replica)->hops + (replica)->hop_count; booked++)

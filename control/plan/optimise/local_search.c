@@ -42,8 +42,7 @@ double optimiser_footprint(const struct optimiser *optimiser, const struct booki
     booking_each (replica, booking) {
         double draining = 0, blocking = 0;
 
-        for (const struct booked_hop *booked = replica->hops;
-             booked < replica->hops + replica->hop_count; booked++) {
+        replica_each (booked, replica) {
             draining += replica->traffic.burst * NS_PER_S / booked->port->rate;
             blocking += BEST_EFFORT_BITS * NS_PER_S / booked->port->rate;
             sum += replica->traffic.rate / booked->port->rate;
