@@ -10,8 +10,7 @@
 
 #include "control/plan/optimise/optimiser.h"
 
-/* With fewer than one flow in so many unplaced, local search alone does as well as a fresh start.
- */
+/* With fewer than one flow in so many unplaced, local search does as well as a fresh start. */
 #define FEW_UNPLACED 500
 /* The work of a pass over all flows, above which it is too dear to do twice more, or many times. */
 #define MAX_PASS_TO_REPEAT 500000000
