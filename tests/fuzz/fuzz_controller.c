@@ -5,6 +5,7 @@
  */
 #include "control/controller/rollout/compile.h"
 #include "control/controller/state/edit.h"
+#include "proto/frame.h"
 #include "tests/fuzz/reading.h"
 
 static struct state *load(Glbf__Control__Deployment *deployment)
