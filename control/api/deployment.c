@@ -9,7 +9,7 @@
 #include "control/formats/plan_json.h"
 #include "control/formats/read.h"
 #include "control/formats/write.h"
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 #include "glbf/limits.h"
 
 #define ALL_IGNORES                                                                                \

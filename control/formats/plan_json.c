@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "control/formats/emit.h"
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 #include "lib/text/text.h"
 
 static const char *node_name(const struct problem *problem, uint32_t node)

@@ -5,7 +5,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 #include "lib/text/table.h"
 #include "lib/text/text.h"
 #include "lib/text/units.h"

@@ -6,7 +6,7 @@
 #include <stdio.h>
 
 #include "control/model/listed_paths.h"
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 #include "control/model/path.h"
 #include "lib/text/units.h"
 

@@ -4,7 +4,7 @@
 #include <netinet/in.h>
 #include <sys/param.h>
 
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 #include "lib/text/units.h"
 
 /* Of one kind. The rest are counted. */

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "control/controller/state/repair.h"
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 #include "proto/address.h"
 
 /* Gives the nodes the ids and limits that they had, or else new ids and assumed limits. */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/state/node_info.h"
 
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 #include <string.h>
 
 Glbf__Interface *node_info_interface(const Glbf__NodeInfo *info, const char *name)

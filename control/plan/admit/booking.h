@@ -2,7 +2,7 @@
 /* A placed flow's replicas and hops, the ports that they load, and the times that follow. */
 #pragma once
 
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 #include "control/model/path.h"
 
 #define BEST_EFFORT_BITS (GLBF_BEST_EFFORT_BYTES * 8.0)

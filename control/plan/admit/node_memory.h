@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
- * Keeps the bookings within the nodes' memory (control/model/needs.h).
+ * Keeps the bookings within the nodes' memory (control/model/memory_needs.h).
  *
  * A hold's need follows the dwells, and those follow every change of a queue bound. So a booking is
  * charged at once only with an upper bound, and the exact needs are brought up to date only while

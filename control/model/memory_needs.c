@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/model/needs.h"
+#include "control/model/memory_needs.h"
 
 #include <linux/if_ether.h>
 #include <math.h>
