@@ -4,7 +4,7 @@
 #include <string.h>
 
 /* A breadth-first search backwards from one destination, so that the paths to it form a tree. */
-struct path_search {
+struct hop_search {
     const struct lab_topology *topology;
     const bool *cut;
     uint32_t *table;
@@ -12,7 +12,7 @@ struct path_search {
     position_list reached;
 };
 
-static void spread(struct path_search *search, bool over_spares)
+static void spread(struct hop_search *search, bool over_spares)
 {
     const struct lab_topology *topology = search->topology;
 
@@ -33,7 +33,7 @@ static void spread(struct path_search *search, bool over_spares)
 uint32_t *paths_find(const struct lab_topology *topology, const bool *cut)
 {
     size_t nodes = topology->nodes.count;
-    struct path_search search = {topology, cut, xcalloc(nodes * nodes, sizeof(*search.table))};
+    struct hop_search search = {topology, cut, xcalloc(nodes * nodes, sizeof(*search.table))};
 
     memset(search.table, 0xff, nodes * nodes * sizeof(*search.table));
     for (search.to = 0; search.to < nodes; search.to++) {
