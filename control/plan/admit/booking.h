@@ -149,5 +149,5 @@ bool replica_dwells(const struct booked_replica *replica, ns_t latency, ns_t *dw
 
 /* The same for a replica's hops. */
 #define replica_each(booked, replica)                                                              \
-    for (struct booked_hop *booked = (replica)->hops;                                              \
-         booked < (replica)->hops + (replica)->hop_count; booked++)
+    for (struct booked_hop * (booked) = (replica)->hops;                                           \
+         (booked) < (replica)->hops + (replica)->hop_count; (booked)++)
