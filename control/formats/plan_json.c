@@ -226,37 +226,33 @@ void plan_json_write(const struct problem *problem, const struct plan *plan, FIL
     emit_plan(&(struct emitter){EMIT_JSON, out}, problem, plan);
 }
 
+/* What an emit_ function writes, as Jansson's objects. */
+#define AS_OBJECTS(emit, ...)                                                                      \
+    ({                                                                                             \
+        struct emitter out = {EMIT_OBJECTS};                                                       \
+        emit(&out, __VA_ARGS__);                                                                   \
+        out.root;                                                                                  \
+    })
+
 json_t *plan_json(const struct problem *problem, const struct plan *plan)
 {
-    struct emitter out = {EMIT_OBJECTS};
-
-    emit_plan(&out, problem, plan);
-    return out.root;
+    return AS_OBJECTS(emit_plan, problem, plan);
 }
 
 json_t *plan_json_flow(const struct problem *problem, enum calculus calculus,
                        const struct flow *flow, const struct placement *placement)
 {
-    struct emitter out = {EMIT_OBJECTS};
-
-    emit_flow(&out, problem, calculus, flow, placement);
-    return out.root;
+    return AS_OBJECTS(emit_flow, problem, calculus, flow, placement);
 }
 
 json_t *plan_json_link(const struct problem *problem, const struct link *link, double load)
 {
-    struct emitter out = {EMIT_OBJECTS};
-
-    emit_link(&out, problem, link, load);
-    return out.root;
+    return AS_OBJECTS(emit_link, problem, link, load);
 }
 
 json_t *match_json(const struct match *match)
 {
-    struct emitter out = {EMIT_OBJECTS};
-
-    emit_match(&out, NULL, match);
-    return out.root;
+    return AS_OBJECTS(emit_match, NULL, match);
 }
 
 static void emit_object(struct emitter *out, const char *key, json_t *value)

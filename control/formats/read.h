@@ -4,7 +4,7 @@
 
 #include "control/formats/readers/read_options.h"
 #include "control/formats/syntax/input.h"
-#include "control/formats/syntax/notes.h"
+#include "control/formats/syntax/source.h"
 #include "lib/text/options.h"
 
 /* The entry of a command's option table that fills a struct read_options. */

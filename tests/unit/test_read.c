@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "control/formats/plan_json.h"
+#include "control/formats/read.h"
 #include "control/formats/readers/draft.h"
 #include "control/formats/syntax/limits.h"
 #include "control/formats/write.h"

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "control/controller/reconcile/reconciler.h"
-#include "control/formats/syntax/notes.h"
+#include "control/formats/syntax/source.h"
 
 /*
  * Starts to greet the agents whose address or interfaces are new to the controller, and with `all`

@@ -152,10 +152,9 @@ static void check_avoid(struct draft *draft, struct flow *flow, const struct flo
         if (other || (!origin->may_avoid_absent && split_ids(draft, &flow->avoid, i)))
             continue;
         if (!allowed || source_takes_notes(origin->place.source))
-            (allowed ? source_warn : source_error)(
-                origin->place.source, origin->place.line,
-                "flow '%.200s' avoids the unknown flow '%.200s'%s", flow->id, id,
-                suggest_flow(draft->problem, draft->options.earlier, id).text);
+            source_say(origin->place.source, allowed ? SEVERITY_WARNING : SEVERITY_ERROR,
+                       origin->place.line, "flow '%.200s' avoids the unknown flow '%.200s'%s",
+                       flow->id, id, suggest_flow(draft->problem, draft->options.earlier, id).text);
     }
 }
 

@@ -104,14 +104,14 @@ static iconv_t open_converter(const char *encoding, struct source *source)
     return converter;
 }
 
-/* Appends the bytes as UTF-8, up to any that are not valid. Leaves room for a NUL. */
+/* Appends the bytes as UTF-8, up to any that are not valid. */
 static bool append_converted(iconv_t converter, const char *bytes, size_t size, buffer *out)
 {
     for (;;) {
         vec_reserve(out, out->count + size + 16);
 
         char *to = out->at + out->count;
-        size_t room = out->capacity - out->count - 1;
+        size_t room = out->capacity - out->count;
         bool done = iconv(converter, (char **)&bytes, &size, &to, &room) != (size_t)-1;
 
         out->count = to - out->at;
@@ -123,10 +123,11 @@ static bool append_converted(iconv_t converter, const char *bytes, size_t size, 
 /* Makes this the source's text. */
 static void replace_text(struct source *source, buffer text)
 {
-    vec_push(&text, '\0');
+    text.at = xreallocarray(text.at, text.count + 1, 1);
+    text.at[text.count] = '\0';
     free(source->owned);
     source->text = source->owned = text.at;
-    source->size = text.count - 1;
+    source->size = text.count;
 }
 
 static void convert(struct source *source, const char *encoding)
@@ -212,8 +213,7 @@ static void decode(const struct input *input, struct source *source)
     if (encoding)
         convert(source, encoding);
     else if (!input->terminated)
-        replace_text(source, (buffer){memcpy(xmalloc(input->size + 1), input->data, input->size),
-                                      input->size, input->size + 1});
+        replace_text(source, (buffer){xmemdup(input->data, input->size), input->size});
     /* UTF-8 is tried first, as a file that declares a code page may since have been saved so. */
     if (clean(source, NULL))
         return;

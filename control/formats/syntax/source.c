@@ -10,11 +10,18 @@
 #define MAX_NOTES 12
 #define QUOTED_BYTES 30
 
-enum severity {
-    NOTE,
-    WARNING,
-    ERROR
-};
+void read_notes_print(const read_notes *notes)
+{
+    vec_each (note, notes)
+        (note->warning ? log_warning : log_note)("%s", note->text);
+}
+
+void read_notes_free(read_notes *notes)
+{
+    vec_each (note, notes)
+        free(note->text);
+    vec_free(notes);
+}
 
 void source_close(struct source *source)
 {
@@ -28,19 +35,23 @@ bool source_takes_notes(const struct source *source)
     return source->messages->notes && source->note_count <= MAX_NOTES;
 }
 
-__attribute__((format(printf, 4, 0))) static void
-say(struct source *source, enum severity severity, uint32_t line, const char *format, va_list args)
+void source_say(struct source *source, enum severity severity, uint32_t line, const char *format,
+                ...)
 {
     struct messages *messages = source->messages;
     char text[sizeof(messages->err->text)];
 
-    if (messages->failed || (severity != ERROR && !source_takes_notes(source)))
+    if (messages->failed || (severity != SEVERITY_ERROR && !source_takes_notes(source)))
         return;
-    if (severity != ERROR && source->note_count++ == MAX_NOTES) {
+    if (severity != SEVERITY_ERROR && source->note_count++ == MAX_NOTES) {
         line = 0;
         snprintf(text, sizeof(text), "further notes and warnings are not shown");
     } else {
+        va_list args;
+
+        va_start(args, format);
         vsnprintf(text, sizeof(text), format, args);
+        va_end(args);
     }
 
     char *message = line ? xasprintf("%s:%u: %s", source->name, line, text)
@@ -48,36 +59,13 @@ say(struct source *source, enum severity severity, uint32_t line, const char *fo
 
     /* Quoted input may hold anything, and may have been cut inside a character. */
     text_make_harmless(message);
-    if (severity == ERROR) {
+    if (severity == SEVERITY_ERROR) {
         messages->failed = true;
         error_input(messages->err, "%s", message);
         free(message);
     } else {
-        vec_push(messages->notes, (struct read_note){severity == WARNING, message});
+        vec_push(messages->notes, (struct read_note){severity == SEVERITY_WARNING, message});
     }
-}
-
-#define SAY(severity)                                                                              \
-    do {                                                                                           \
-        va_list args;                                                                              \
-        va_start(args, format);                                                                    \
-        say(source, severity, line, format, args);                                                 \
-        va_end(args);                                                                              \
-    } while (0)
-
-void source_error(struct source *source, uint32_t line, const char *format, ...)
-{
-    SAY(ERROR);
-}
-
-void source_warn(struct source *source, uint32_t line, const char *format, ...)
-{
-    SAY(WARNING);
-}
-
-void source_note(struct source *source, uint32_t line, const char *format, ...)
-{
-    SAY(NOTE);
 }
 
 void source_expected(struct source *source, uint32_t line, const char *at, const char *expected)

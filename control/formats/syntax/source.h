@@ -7,9 +7,20 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
-#include "control/formats/syntax/notes.h"
+#include "lib/vec.h"
+
+/* What the readers have to say about input that they accept. */
+struct read_note {
+    bool warning;
+    char *text;
+};
+typedef VEC(struct read_note) read_notes;
+
+void read_notes_print(const read_notes *notes);
+void read_notes_free(read_notes *notes);
 
 /* Shared by the sources of one reading. */
 struct messages {
@@ -30,10 +41,19 @@ struct source {
 /* Frees the text. Messages about the source can still be made. */
 void source_close(struct source *source);
 
-/* Each puts "name:line: " before the text, or "name: " for line 0. */
-PRINTF(3) void source_error(struct source *source, uint32_t line, const char *format, ...);
-PRINTF(3) void source_warn(struct source *source, uint32_t line, const char *format, ...);
-PRINTF(3) void source_note(struct source *source, uint32_t line, const char *format, ...);
+enum severity {
+    SEVERITY_NOTE,
+    SEVERITY_WARNING,
+    SEVERITY_ERROR
+};
+
+/* Puts "name:line: " before the text, or "name: " for line 0. */
+PRINTF(4)
+void source_say(struct source *source, enum severity severity, uint32_t line, const char *format,
+                ...);
+#define source_error(source, ...) source_say(source, SEVERITY_ERROR, __VA_ARGS__)
+#define source_warn(source, ...) source_say(source, SEVERITY_WARNING, __VA_ARGS__)
+#define source_note(source, ...) source_say(source, SEVERITY_NOTE, __VA_ARGS__)
 /* Whether another note would be shown. Each source has a few, so that they stay readable. */
 bool source_takes_notes(const struct source *source);
 
