@@ -130,8 +130,9 @@ static int set_value(const struct option_spec *spec, const char *text, struct er
 static int take_option(const struct flat_table *table, int found, const char *word,
                        struct error *err)
 {
-    int position = (found == ':' ? optopt : found) - FIRST_OPTION;
-    const struct option_spec *spec = position < 0 ? NULL : table->specs.at[position];
+    size_t position = (found == ':' ? optopt : found) - FIRST_OPTION;
+    const struct option_spec *spec =
+        position < table->specs.count ? table->specs.at[position] : NULL;
     size_t length = strcspn(word, "=");
 
     /* An abbreviation is refused, as a later option could change its meaning. */
