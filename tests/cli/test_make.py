@@ -1,19 +1,20 @@
 # SPDX-License-Identifier: BSD-2-Clause
 """Each target that the manual names installs its packages before it needs them."""
 
+import json
 import os
 import re
 
 import pytest
 
-from support.programs import ROOT, run
+from support.programs import BUILD, ROOT, run
 
 # These follow `make deps`, or need no package.
-AFTER_DEPS = {"install", "uninstall", "clean"}
+AFTER_DEPS = {"install", "uninstall", "clean", "compile_commands.json"}
 
 
 def documented_targets():
-    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    pages = "".join(page.read_text() for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
     database = run("make", "-C", ROOT, "--dry-run", "--print-data-base", "clean").stdout
     targets = set(" ".join(re.findall(r"^\.PHONY:(.*)", database, re.M)).split())
     return sorted(targets.intersection(re.findall(r"make ([\w.-]*\w)", pages)) - AFTER_DEPS)
@@ -49,3 +50,15 @@ def test_a_documented_target_first_installs_what_it_needs(new_machine, target):
 @pytest.mark.parametrize("words", [["all"], ["clean"], ["--dry-run", "bench-latency"]], ids=str)
 def test_building_and_a_dry_run_install_nothing(new_machine, words):
     assert new_machine(*words) == set()
+
+
+def test_an_editor_is_told_how_to_compile_each_file(tmp_path):
+    listing = tmp_path / "compile_commands.json"
+    run("make", "-C", ROOT, "compile_commands.json", f"BUILD={BUILD}",
+        f"COMPILE_COMMANDS={listing}")
+    commands = {entry["file"]: entry for entry in json.loads(listing.read_text())}
+
+    assert "-target bpf" in commands["bpf/core.bpf.c"]["command"]
+    for name in "bpf/sort.bpf.c", "dataplane/main.c", "tests/unit/test_index.c":
+        entry = commands[name]
+        run("sh", "-c", f"cd '{entry['directory']}' && {entry['command']} -fsyntax-only")
