@@ -132,7 +132,7 @@ static int take_option(const struct flat_table *table, int found, const char *wo
 {
     size_t position = (found == ':' ? optopt : found) - FIRST_OPTION;
     const struct option_spec *spec =
-        position < table->specs.count ? table->specs.at[position] : NULL;
+        table->specs.at && position < table->specs.count ? table->specs.at[position] : NULL;
     size_t length = strcspn(word, "=");
 
     /* An abbreviation is refused, as a later option could change its meaning. */
