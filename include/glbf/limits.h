@@ -32,14 +32,33 @@
 
 /* Preamble, Ethernet header, frame check sequence and inter-frame gap. */
 #define GLBF_FRAMING_BYTES 38
+/* The largest IP packet of best effort on a link, unless its best_effort_frame says otherwise. */
+#define GLBF_DEFAULT_BEST_EFFORT_FRAME 1500
+#define GLBF_LEAST_BEST_EFFORT_FRAME 128
 /* A full best-effort frame with its framing. */
-#define GLBF_BEST_EFFORT_BYTES 1538
+#define GLBF_BEST_EFFORT_BYTES (GLBF_DEFAULT_BEST_EFFORT_FRAME + GLBF_FRAMING_BYTES)
+
+/* An Ethernet flow also carries the frame's header and one tag, and a short payload's padding. */
+#define GLBF_CARRIED_FRAME_BYTES 18
+#define GLBF_LEAST_PAYLOAD_BYTES 46
 
 /*
  * The outer IPv6 header (40), the SRH (8), its TLV (16) and the segment list. The list leaves out
  * the first SID, but RFC 8754 has no empty list, so one hop costs as much as two.
  */
 #define GLBF_ENCAP_BYTES(hops) (64 + 16 * ((hops) > 1 ? (hops)-1 : 1))
+
+/*
+ * A tree's copy on a link has an entry for each link of the tree beyond it, and one for each node
+ * from there on that both delivers the packet and sends it on. Links to hosts have none.
+ */
+#define GLBF_TREE_BYTES(entries) (64 + 8 * (entries))
+#define GLBF_MAX_TREE_ENTRIES 238
+#define GLBF_MAX_LISTENERS 256
+/* A node and its hosts, as listeners of one flow. */
+#define GLBF_MAX_NODE_LISTENERS 64
+/* What a first node sends of a packet: one for each replica and first link, and one to itself. */
+#define GLBF_MAX_COPIES 255
 
 /* Bucket i of a histogram of times ends at 2^(10+i) ns. The last one has no end. */
 #define GLBF_FIRST_BUCKET_SHIFT 10
