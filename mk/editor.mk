@@ -4,7 +4,7 @@
 COMPILE_COMMANDS ?= compile_commands.json
 comma := ,
 compile_entry = {"directory": "$(CURDIR)", "file": "$(1)", \
-	"command": "$(CLANG) $(subst ",\",$(call options_of,$(1))) -c $(1)"}
+	"command": "$(CLANG) $(subst ",\",$(call options_of,$(1))) -Wno-unknown-warning-option -c $(1)"}
 
 .PHONY: compile_commands.json
 compile_commands.json: $(PROTO_SOURCES) $(SKELETON)

@@ -52,7 +52,30 @@ int match_dscp_number(const char *name)
 bool match_is_given(const struct match *match)
 {
     return match->src.family || match->dst.family || match->src_port || match->dst_port ||
-           match->protocol || match->has_dscp;
+           match->protocol || match->has_dscp || match_is_ethernet(match);
+}
+
+bool match_is_ethernet(const struct match *match)
+{
+    const struct ethernet_match *frame = &match->ethernet;
+
+    return frame->ethertype || frame->src.given || frame->dst.given || frame->has_vlan ||
+           frame->has_pcp;
+}
+
+struct match match_mirror(const struct match *match)
+{
+    struct match back = *match;
+
+    back.src = match->dst;
+    back.dst = match->src;
+    back.src_port = match->dst_port;
+    back.dst_port = match->src_port;
+    back.last_src_port = match->last_dst_port;
+    back.last_dst_port = match->last_src_port;
+    back.ethernet.src = match->ethernet.dst;
+    back.ethernet.dst = match->ethernet.src;
+    return back;
 }
 
 const char *match_fault(const struct match *match)

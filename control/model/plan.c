@@ -17,6 +17,7 @@ static const char *const refusal_names[] = {
     [REFUSAL_ANTI_AFFINITY] = "anti-affinity",
     [REFUSAL_UNSUPPORTED] = "unsupported",
     [REFUSAL_MEMORY] = "memory",
+    [REFUSAL_POLICY] = "policy",
 };
 
 const char *refusal_name(enum refusal reason)

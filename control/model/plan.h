@@ -30,6 +30,7 @@ enum refusal {
     REFUSAL_ANTI_AFFINITY,
     REFUSAL_UNSUPPORTED,
     REFUSAL_MEMORY,
+    REFUSAL_POLICY,
 };
 
 /* The planned latencies that a flow may be given, and the one that it prefers. */
@@ -40,14 +41,21 @@ struct latency_range {
 struct hop {
     uint32_t link;
     uint8_t priority;
-    ns_t dwell;
+    uint16_t wire_bytes; /* where they differ from hop to hop: in a tree, or with a host; else 0 */
+    ns_t dwell;          /* on a host's link, the time to send the frame, as no damper follows */
     ns_t queue_bound;
 };
 
+/*
+ * From the flow's source to one listener, with the links of any hosts. The routes of one replica
+ * form a tree: two that enter the same node have the same hops up to it. Only a route that ends at
+ * that node, or at a host of it, may have a longer dwell on the hop that enters it.
+ */
 struct route {
     struct hop *hops;
     uint32_t hop_count;
-    uint32_t wire_bytes;
+    uint32_t wire_bytes; /* the most on any hop */
+    uint32_t replica;    /* in a tree, which of the flow's trees it is part of; else 0 */
     double reliability;
     double min_budget_ms, max_budget_ms, hop_delay_ms; /* the paper calculus only */
 };
@@ -77,7 +85,7 @@ struct placement {
     bool admitted;
     ns_t latency;
     double reliability;
-    struct route *routes;
+    struct route *routes; /* listener by listener, and for each by replica */
     uint32_t route_count;
 
     /* The rest describes a refusal. */
@@ -107,6 +115,11 @@ enum refusal refusal_from_name(const char *name);
 uint32_t flow_packet_bytes(const struct flow *flow);
 /* The bytes that one of the flow's packets takes on the wire, on a route of so many hops. */
 uint32_t flow_wire_bytes(const struct flow *flow, uint32_t hops);
+static inline uint32_t route_hop_bytes(const struct route *route, uint32_t hop)
+{
+    return route->hops[hop].wire_bytes ?: route->wire_bytes;
+}
+
 /* The flow's bit/s on the wire, on a route with these wire bytes. */
 double flow_wire_rate(const struct flow *flow, uint32_t wire_bytes);
 

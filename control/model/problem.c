@@ -105,6 +105,23 @@ void position_list_replace(position_list *list, uint32_t from, uint32_t to)
     list->count = kept;
 }
 
+name_list name_list_copy(const name_list *names)
+{
+    name_list copy = {0};
+
+    vec_each (name, names)
+        vec_push(&copy, xstrdup(*name));
+    return copy;
+}
+
+bool name_list_equal(const name_list *a, const name_list *b)
+{
+    for (size_t i = 0; i < a->count && i < b->count; i++)
+        if (strcmp(a->at[i], b->at[i]) != 0)
+            return false;
+    return a->count == b->count;
+}
+
 void name_list_free(name_list *names)
 {
     vec_each (name, names)
@@ -116,7 +133,10 @@ void node_free(struct node *node)
 {
     free(node->name);
     free(node->agent);
+    free(node->domain);
     name_list_free(&node->edges);
+    name_list_free(&node->labels);
+    name_list_free(&node->risks);
     *node = (struct node){0};
 }
 
@@ -127,6 +147,13 @@ void wiring_free(struct wiring *wiring)
     free(wiring->interface);
     free(wiring->peer_interface);
     free(wiring);
+}
+
+void link_free(struct link *link)
+{
+    wiring_free(TAKE(link->wiring, NULL));
+    name_list_free(&link->labels);
+    name_list_free(&link->risks);
 }
 
 struct problem_mark problem_mark(const struct problem *problem)
@@ -153,7 +180,7 @@ static void truncate_links(struct problem *problem, size_t count)
         }
         if (link->reverse != NO_INDEX)
             links[link->reverse].reverse = NO_INDEX;
-        wiring_free(link->wiring);
+        link_free(&links[position]);
     }
 }
 
@@ -200,7 +227,7 @@ void problem_free(struct problem *problem)
     vec_each (node, &problem->nodes)
         node_free(node);
     vec_each (link, &problem->links)
-        wiring_free(link->wiring);
+        link_free(link);
     vec_each (flow, &problem->flows)
         flow_free(flow);
     vec_free(&problem->nodes);
@@ -214,21 +241,29 @@ void problem_free(struct problem *problem)
     index_free(&problem->candidate_index);
 }
 
+static position_list position_list_copy(const position_list *list)
+{
+    size_t count = list->count;
+
+    return (position_list){count ? xmemdup(list->at, count * sizeof(*list->at)) : NULL, count,
+                           count};
+}
+
 struct flow flow_copy(const struct flow *flow)
 {
     struct flow copy = *flow;
 
     copy.id = xstrdup(flow->id);
+    copy.partner = xstrdup(flow->partner);
     copy.unsupported = xstrdup(flow->unsupported);
-    memset(&copy.avoid, 0, sizeof(copy.avoid));
+    copy.listeners = position_list_copy(&flow->listeners);
+    copy.avoid = name_list_copy(&flow->avoid);
+    copy.require = name_list_copy(&flow->require);
+    copy.require_nodes = name_list_copy(&flow->require_nodes);
+    copy.exclude = name_list_copy(&flow->exclude);
     memset(&copy.paths, 0, sizeof(copy.paths));
-    vec_each (id, &flow->avoid)
-        vec_push(&copy.avoid, xstrdup(*id));
-    vec_each (path, &flow->paths) {
-        uint32_t *nodes = xmemdup(path->at, path->count * sizeof(*nodes));
-
-        vec_push(&copy.paths, (position_list){nodes, path->count, path->count});
-    }
+    vec_each (path, &flow->paths)
+        vec_push(&copy.paths, position_list_copy(path));
     return copy;
 }
 
@@ -236,7 +271,12 @@ void flow_free(struct flow *flow)
 {
     free(flow->id);
     free(flow->unsupported);
+    free(flow->partner);
+    vec_free(&flow->listeners);
     name_list_free(&flow->avoid);
+    name_list_free(&flow->require);
+    name_list_free(&flow->require_nodes);
+    name_list_free(&flow->exclude);
     vec_each (path, &flow->paths)
         vec_free(path);
     vec_free(&flow->paths);

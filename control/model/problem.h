@@ -6,6 +6,7 @@
 #pragma once
 
 #include "control/model/match.h"
+#include "glbf/limits.h"
 #include "lib/index.h"
 #include "lib/text/names.h"
 #include "lib/time/nstime.h"
@@ -31,6 +32,10 @@ struct node_limits {
     bool guess_waived; /* while running flows are booked again */
 };
 
+/*
+ * A host is a node too, with `is_host` set. It has no agent, holds nothing, has no processing time,
+ * and has one cable: to the node that it is `at`. Its `interface` is in the wiring of those links.
+ */
 struct node {
     char *name;
     ns_t processing;
@@ -39,6 +44,12 @@ struct node {
     name_list edges;       /* interfaces that unmodified hosts are attached to */
     double hold_memory;    /* bytes, or 0 if not given */
     struct node_limits limits;
+    bool is_host;
+    uint32_t at;    /* of a host */
+    struct mac mac; /* of a host */
+    name_list labels, risks;
+    char *domain; /* or NULL. It counts as a label, but is not repeated among them. */
+    double power; /* watts, while it carries any flow */
 };
 
 /* How one direction of a link leaves a real host. */
@@ -55,11 +66,16 @@ struct link {
     ns_t delay;
     double rate; /* bit/s */
     double reliability;
-    uint32_t parallel;      /* k, from 0 */
-    uint32_t next_parallel; /* the next link with the same ends, or NO_INDEX */
-    uint32_t reverse;       /* the cable's other direction, or NO_INDEX */
-    struct wiring *wiring;  /* or NULL */
-    double best_effort;     /* bit/s that are kept free of flows */
+    uint32_t parallel;          /* k, from 0 */
+    uint32_t next_parallel;     /* the next link with the same ends, or NO_INDEX */
+    uint32_t reverse;           /* the cable's other direction, or NO_INDEX */
+    struct wiring *wiring;      /* or NULL */
+    double best_effort;         /* bit/s that are kept free of flows */
+    uint32_t best_effort_frame; /* bytes of IP packet, or 0 if not given */
+    bool has_cost;
+    double cost;  /* for each Mbit/s on the wire */
+    double power; /* watts of the whole cable, while either direction carries any flow */
+    name_list labels, risks;
 };
 
 enum excess_policy {
@@ -76,16 +92,24 @@ enum late_policy {
 #define EXCESS_WORDS "shape|drop|downgrade"
 #define LATE_WORDS "downgrade|drop"
 
+/* `between` makes two flows. The second has the first's id with this after it. */
+#define RETURN_SUFFIX ".return"
+
 struct flow {
     char *id;
     uint32_t from, to;
-    double packet; /* bytes of the largest IP packet; a fact file can give a fraction */
+    position_list listeners; /* empty, or two or more, of which `to` is the first */
+    char *partner;           /* of `between`: the other direction's id; otherwise NULL */
+    bool is_return;          /* it is the second direction */
+    double packet; /* bytes of the largest IP packet or frame's payload; may be a fraction */
     uint32_t burst;
     uint32_t replicas;
     double rate;             /* bit/s of IP packets */
     double period;           /* in ns, if the file gave the rate so; only to write it back */
     ns_t latency, tolerance; /* with `deadline`, latency is the deadline and tolerance is 0 */
     bool deadline;
+    bool least_latency; /* `latency: min`. Then `latency` is 0, and `tolerance` 0 if not given. */
+    bool deliver_early;
     bool has_priority;
     uint8_t priority; /* pinned for every hop */
     double reliability;
@@ -95,6 +119,8 @@ struct flow {
     struct match match;
     enum excess_policy excess;
     enum late_policy late;
+    name_list require, require_nodes, exclude; /* labels */
+    uint32_t max_domains;                      /* 0: any number */
     char *unsupported; /* why the flow must be refused as unsupported, or NULL */
 };
 
@@ -148,18 +174,57 @@ void problem_free(struct problem *problem);
 
 /* Replaces one position with another, or drops it if `to` is NO_INDEX. */
 void position_list_replace(position_list *list, uint32_t from, uint32_t to);
+name_list name_list_copy(const name_list *names);
+/* Whether both have the same names in the same order. */
+bool name_list_equal(const name_list *a, const name_list *b);
 void name_list_free(name_list *names);
 void node_free(struct node *node);
 void wiring_free(struct wiring *wiring);
+void link_free(struct link *link);
 
 struct flow flow_copy(const struct flow *flow);
 void flow_free(struct flow *flow);
 
-/* Whether two directions have the same delay, rates and reliability. */
+/* Whether two directions are alike, but for their ends and their wiring. */
 static inline bool link_mirrors(const struct link *a, const struct link *b)
 {
     return a->delay == b->delay && a->rate == b->rate && a->reliability == b->reliability &&
-           a->best_effort == b->best_effort;
+           a->best_effort == b->best_effort && a->best_effort_frame == b->best_effort_frame &&
+           a->has_cost == b->has_cost && a->cost == b->cost && a->power == b->power &&
+           name_list_equal(&a->labels, &b->labels) && name_list_equal(&a->risks, &b->risks);
+}
+
+/* The node with an agent at which a flow's end lies: a host's node, or the node itself. */
+static inline uint32_t problem_agent_node(const struct problem *problem, uint32_t node)
+{
+    return problem->nodes.at[node].is_host ? problem->nodes.at[node].at : node;
+}
+
+/* Whether the link leads to a host, or from one. */
+static inline bool link_has_host(const struct problem *problem, const struct link *link)
+{
+    return problem->nodes.at[link->from].is_host || problem->nodes.at[link->to].is_host;
+}
+
+/* The largest IP packet of best effort. */
+static inline uint32_t link_best_effort_frame(const struct link *link)
+{
+    return link->best_effort_frame ?: GLBF_DEFAULT_BEST_EFFORT_FRAME;
+}
+
+static inline bool flow_is_tree(const struct flow *flow)
+{
+    return flow->listeners.count > 0;
+}
+
+static inline uint32_t flow_listener_count(const struct flow *flow)
+{
+    return flow->listeners.count ?: 1;
+}
+
+static inline uint32_t flow_listener(const struct flow *flow, uint32_t i)
+{
+    return flow_is_tree(flow) ? flow->listeners.at[i] : flow->to;
 }
 
 /* The bit/s that flows may have. */

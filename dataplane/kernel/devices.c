@@ -15,14 +15,14 @@ static const char *const names[DEVICE_NAME_COUNT] = {
 };
 
 #define NO_GENERATED_ADDRESS 1
-struct mac {
+struct device_mac {
     uint8_t bytes[ETH_ALEN];
 };
 
 /* A fixed address tells our devices from another's of the same name. */
-static struct mac mac_of(int device)
+static struct device_mac mac_of(int device)
 {
-    struct mac mac = {GLBF_STACK_MAC};
+    struct device_mac mac = {GLBF_STACK_MAC};
 
     mac.bytes[ETH_ALEN - 1] = device;
     return mac;
@@ -44,7 +44,7 @@ uint32_t devices_running(struct rtnl *rtnl)
 
 static int add_pair(struct rtnl *rtnl, int first)
 {
-    struct mac near = mac_of(first), far = mac_of(first + 1);
+    struct device_mac near = mac_of(first), far = mac_of(first + 1);
     int code = first == DEVICE_STACK ? sysctls_lend_forwarding() : 0;
 
     code = code

@@ -82,3 +82,10 @@ bool prefix_contains(const struct prefix *outer, const struct prefix *inner)
     b = prefix_network(&b);
     return memcmp(&a, &b, sizeof(a)) == 0;
 }
+
+bool prefix_is_multicast(const struct prefix *prefix)
+{
+    if (prefix->family == AF_INET)
+        return prefix->length >= 4 && prefix->bytes[0] >> 4 == 0xe;
+    return prefix->length >= 8 && prefix->bytes[0] == 0xff;
+}

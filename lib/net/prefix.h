@@ -26,6 +26,8 @@ struct prefix prefix_from_bytes(int family, const void *bytes);
 /* 4 or 16. */
 unsigned prefix_size(const struct prefix *prefix);
 bool prefix_is_host(const struct prefix *prefix);
+/* Whether it holds only multicast addresses. */
+bool prefix_is_multicast(const struct prefix *prefix);
 /* The same prefix with the bits past its length cleared. */
 struct prefix prefix_network(const struct prefix *prefix);
 bool prefix_contains(const struct prefix *outer, const struct prefix *inner);

@@ -27,7 +27,7 @@ void draft_end(struct draft *draft)
     if (draft_failed(draft))
         problem_truncate(draft->problem, draft->before);
     vec_each (waiting, &draft->links)
-        wiring_free(waiting->link.wiring);
+        link_free(&waiting->link);
     vec_free(&draft->nodes);
     vec_free(&draft->flows);
     vec_free(&draft->forward);
