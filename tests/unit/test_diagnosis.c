@@ -87,7 +87,7 @@ static void add_late_packet(struct scene *scene, uint32_t node, uint32_t sequenc
 
 static void expect(struct scene *scene, const char *expected)
 {
-    struct hop hops[] = {{0, 0, 3 * MS, 2 * MS}, {1, 0, 3 * MS, 2 * MS}};
+    struct hop hops[] = {{0, .dwell = 3 * MS, 2 * MS}, {1, .dwell = 3 * MS, 2 * MS}};
     struct placement placement = {true, 10 * MS, 1, &(struct route){hops, 2}, 1};
     const Glbf__NodeStats *nodes[] = {&scene->nodes[A], &scene->nodes[B], &scene->nodes[C]};
     struct evidence after = {nodes, (uint32_t[]){FLOW_ID}, (uint32_t[]){1, 1}, scene->links};
