@@ -5,6 +5,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "control/model/blocking.h"
 #include "control/model/listed_paths.h"
 #include "control/model/memory_needs.h"
 #include "control/model/path.h"
@@ -27,6 +28,8 @@ struct checker {
 /* What the plan puts on one link, by priority. */
 struct link_sums {
     double rate[GLBF_PRIORITIES], burst[GLBF_PRIORITIES], frame[GLBF_PRIORITIES];
+    struct downgraded downgraded;
+    size_t routes;
 };
 
 const char *check_rule_name(enum check_rule rule)
@@ -271,6 +274,8 @@ static void add_to_sums(const struct flow *flow, const struct route *route,
         sums->rate[hop->priority] += flow_wire_rate(flow, route->wire_bytes);
         sums->burst[hop->priority] += frame * flow->burst;
         sums->frame[hop->priority] = MAX(sums->frame[hop->priority], frame);
+        downgraded_add(&sums->downgraded, flow_downgraded(flow, frame), hop == route->hops);
+        sums->routes++;
     }
 }
 
@@ -296,7 +301,8 @@ static bool check_load(const struct checker *checker, const struct link *link,
 
 static double queue_bound(const struct link *link, const struct link_sums *sums, int priority)
 {
-    double bursts = 0, blocking = 8 * GLBF_BEST_EFFORT_BYTES, rate = link->rate;
+    double bursts = 0, rate = link->rate;
+    double blocking = blocking_bits(link_best_effort_bits(link), sums->downgraded, sums->routes);
 
     for (int p = 0; p <= priority; p++)
         bursts += sums->burst[p];

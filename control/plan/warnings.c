@@ -67,19 +67,33 @@ static uint32_t tcp_floor(const struct problem *problem, const struct flow *flow
     return first->edges.count > 0 && !own_source ? ATTACHED_IPV4_FLOOR : LOCAL_IPV4_FLOOR;
 }
 
+/* The least best-effort frame on the routes, with its framing. */
+static int64_t least_frame(const struct problem *problem, const struct placement *placement)
+{
+    uint32_t least = GLBF_MAX_MTU;
+
+    for (uint32_t r = 0; r < placement->route_count; r++) {
+        const struct route *route = &placement->routes[r];
+
+        for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++)
+            least = MIN(least, link_best_effort_frame(&problem->links.at[hop->link]));
+    }
+    return least + GLBF_FRAMING_BYTES;
+}
+
 static void warn_of_mtu(struct warning_kind *kind, const struct problem *problem,
                         const struct flow *flow, const struct placement *placement)
 {
     uint32_t floor = tcp_floor(problem, flow), packet = flow_packet_bytes(flow);
-    int64_t mtu = GLBF_MAX_MTU;
+    int64_t mtu = GLBF_MAX_MTU, frame = least_frame(problem, placement);
     uint32_t burst = 0;
 
     /* The first node also lets in a larger packet that fits the bucket and a best-effort frame. */
     for (uint32_t r = 0; r < placement->route_count; r++) {
         int64_t wire = placement->routes[r].wire_bytes, overhead = wire - packet;
 
-        mtu = MIN(mtu, MIN(wire * flow->burst, GLBF_BEST_EFFORT_BYTES) - overhead);
-        burst = floor + overhead > GLBF_BEST_EFFORT_BYTES
+        mtu = MIN(mtu, MIN(wire * flow->burst, frame) - overhead);
+        burst = floor + overhead > frame
                     ? UINT32_MAX
                     : MAX(burst, (uint32_t)((floor + overhead + wire - 1) / wire));
     }

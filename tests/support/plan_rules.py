@@ -47,6 +47,7 @@ class Link:
     rate: Fraction
     best_effort: Fraction
     reliability: float
+    best_effort_frame: Fraction
 
     @property
     def cable(self) -> tuple[frozenset[str], int]:
@@ -106,7 +107,8 @@ class Network:
             for ends in [(a, b), (b, a)] if "between" in keys else [(a, b)]:
                 self.links[ends].append(Link(
                     ends, len(self.links[ends]), amount(keys["delay"]), amount(keys["rate"]),
-                    amount(keys.get("best_effort", "0bit/s")), keys.get("reliability", 1)))
+                    amount(keys.get("best_effort", "0bit/s")), keys.get("reliability", 1),
+                    amount(keys.get("best_effort_frame", "1500B"))))
         for path in problem.get("candidates", []):
             self.candidates[path[0], path[-1]].append(path)
 
@@ -153,6 +155,17 @@ def _flow_faults(network: Network, routes: list[Route], stated: dict[str, Any]) 
             yield "reliability"
 
 
+def _bits_below_all_priorities(link: Link, hops: list[tuple[Route, int]]) -> Fraction:
+    """The largest frame of best effort, or of a flow that is downgraded to it."""
+    frames = [8 * (link.best_effort_frame + FRAMING_BYTES)]
+    for route, hop in hops:
+        if route.flow.keys.get("excess") == "downgrade":
+            frames.append(Fraction(8 * route.wire_bytes))
+        if route.flow.keys.get("late") != "drop" and hop > 0 and len(hops) > 1:
+            frames.append(Fraction(min(8 * route.wire_bytes, BEST_EFFORT_BITS)))
+    return max(frames)
+
+
 def _link_faults(network: Network, link: Link, hops: list[tuple[Route, int]]) -> Iterator[str]:
     name = " -> ".join(link.ends)
     rates: dict[int, Fraction] = defaultdict(Fraction)
@@ -166,10 +179,10 @@ def _link_faults(network: Network, link: Link, hops: list[tuple[Route, int]]) ->
     if sum(rates.values()) > (link.rate - link.best_effort) * ROUNDING:
         yield f"bandwidth: link {name}"
         return
-    least_dwell = {}
+    least_dwell, below = {}, _bits_below_all_priorities(link, hops)
     for own in bursts:
         ahead = sum(bits for p, bits in bursts.items() if p <= own)
-        on_the_wire = max([BEST_EFFORT_BITS, *(bits for p, bits in frames.items() if p > own)])
+        on_the_wire = max([below, *(bits for p, bits in frames.items() if p > own)])
         rate_left = link.rate - sum(rate for p, rate in rates.items() if p < own)
         queue = (ahead + on_the_wire) * SECOND / rate_left
         least_dwell[own] = (queue + network.processing[link.ends[0]]) / ROUNDING

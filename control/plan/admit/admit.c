@@ -130,8 +130,7 @@ static uint32_t hop_to_promote(const struct booked_replica *replica, const bool 
         if (booked->priority == 0 || (stuck && stuck[hop]))
             continue;
 
-        ns_t gain = hop_bound(booked) -
-                    port_bound_with(booked->port, booked->port->rate, &replica->traffic, 0);
+        ns_t gain = hop_bound(booked) - port_bound_with(booked->port, &replica->traffic, 0);
 
         if (gain > most) {
             most = gain;

@@ -16,6 +16,7 @@ struct wire_traffic wire_traffic(const struct flow *flow, uint32_t hops)
         .rate = floor(flow_wire_rate(flow, bytes) * RATE_GRAIN) / RATE_GRAIN,
         .burst = 8.0 * bytes * flow->burst,
         .frame = 8.0 * bytes,
+        .downgraded = flow_downgraded(flow, 8.0 * bytes),
     };
 }
 
@@ -32,12 +33,13 @@ static ns_t drain_time(double bits, double rate)
     return whole + ((double)whole < time);
 }
 
-static ns_t longest_wait(const struct port_load *port, double link_rate, double burst,
+static ns_t longest_wait(const struct port_load *port, const struct wire_traffic *traffic,
                          uint8_t priority, ns_t lateness)
 {
-    double ahead = burst, blocking = BEST_EFFORT_BITS, higher_rate = 0;
+    double ahead = traffic->burst, higher_rate = 0;
+    double blocking = MAX(port->blocking, traffic->downgraded.excess);
 
-    for (int p = 0; port && p < GLBF_PRIORITIES; p++) {
+    for (int p = 0; p < GLBF_PRIORITIES; p++) {
         const struct wire_traffic *sum = &port->classes[p].sum;
 
         if (p < priority)
@@ -48,18 +50,25 @@ static ns_t longest_wait(const struct port_load *port, double link_rate, double 
             blocking = MAX(blocking, sum->frame);
     }
     return drain_time(ahead + blocking + higher_rate * (double)lateness / NS_PER_S,
-                      link_rate - higher_rate);
+                      port->rate - higher_rate);
 }
 
-ns_t port_bound_with(const struct port_load *port, double link_rate,
-                     const struct wire_traffic *traffic, uint8_t priority)
+ns_t port_bound_with(const struct port_load *port, const struct wire_traffic *traffic,
+                     uint8_t priority)
 {
-    return longest_wait(port, link_rate, traffic->burst, priority, port ? port->processing : 0);
+    return longest_wait(port, traffic, priority, port->processing);
+}
+
+ns_t link_bound_alone(const struct link *link, const struct wire_traffic *traffic)
+{
+    return drain_time(traffic->burst +
+                          blocking_bits(link_best_effort_bits(link), traffic->downgraded, 1),
+                      link->rate);
 }
 
 ns_t port_queue_bound(const struct port_load *port, uint8_t priority)
 {
-    return longest_wait(port, port->rate, 0, priority, 0);
+    return longest_wait(port, &(struct wire_traffic){0}, priority, 0);
 }
 
 void booking_set_latest(struct booking *booking, ns_t latest)

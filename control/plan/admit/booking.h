@@ -2,10 +2,10 @@
 /* A placed flow's replicas and hops, the ports that they load, and the times that follow. */
 #pragma once
 
+#include "control/model/blocking.h"
 #include "control/model/memory_needs.h"
 #include "control/model/path.h"
 
-#define BEST_EFFORT_BITS (GLBF_BEST_EFFORT_BYTES * 8.0)
 /* A queue bound that no flow can afford. Sums of it over a route do not overflow. */
 #define UNBOUNDED_NS (INT64_C(1) << 52)
 
@@ -14,6 +14,7 @@ struct wire_traffic {
     double rate;  /* wire bit/s */
     double burst; /* wire bits */
     double frame; /* wire bits */
+    struct downgraded downgraded;
 };
 
 /* Bytes of one node's hold: see node_memory.h. */
@@ -86,7 +87,10 @@ struct port_class {
 
 /* The sending side of a link. */
 struct port_load {
-    double rate; /* bit/s */
+    double rate;     /* bit/s */
+    double blocking; /* bits: the largest frame below every class, from the next two */
+    double best_effort;
+    struct downgraded downgraded;
     struct port_class classes[GLBF_PRIORITIES];
     ns_t processing; /* of the node that the link leaves */
     uint32_t link, to;
@@ -102,11 +106,12 @@ void booking_set_latest(struct booking *booking, ns_t latest);
 
 /*
  * The longest wait that the traffic would have on joining a class. That is the queue bound, plus
- * the time to send what the higher classes gather while the node's timer is late. `port` is NULL
- * for an unused link.
+ * the time to send what the higher classes gather while the node's timer is late.
  */
-ns_t port_bound_with(const struct port_load *port, double link_rate,
-                     const struct wire_traffic *traffic, uint8_t priority);
+ns_t port_bound_with(const struct port_load *port, const struct wire_traffic *traffic,
+                     uint8_t priority);
+/* The same on a link that carries no flow. */
+ns_t link_bound_alone(const struct link *link, const struct wire_traffic *traffic);
 
 /* The queue bound alone, of a class that is in use. */
 ns_t port_queue_bound(const struct port_load *port, uint8_t priority);

@@ -56,13 +56,14 @@ static void port_changed(struct loads *loads, struct port_load *port)
 {
     struct port_total total = {0};
 
+    port->blocking = blocking_bits(port->best_effort, port->downgraded, port->users.count);
     for (int p = 0; p < GLBF_PRIORITIES; p++) {
         struct port_class *class = &port->classes[p];
 
         class->bound = 0;
         if (class->sum.burst == 0)
             continue;
-        class->bound = port_bound_with(port, port->rate, &(struct wire_traffic){0}, p);
+        class->bound = port_bound_with(port, &(struct wire_traffic){0}, p);
         total.load += class->sum.rate;
         total.backlog += class->sum.burst;
     }
@@ -84,6 +85,7 @@ static struct port_load *port_of(struct loads *loads, uint32_t position)
         port->link = position;
         port->to = link->to;
         port->rate = link->rate;
+        port->blocking = port->best_effort = link_best_effort_bits(link);
         port->processing = loads->problem->nodes.at[link->from].processing;
         loads->ports[position] = port;
     }
@@ -111,7 +113,7 @@ static void leave_class(const struct booked_replica *replica, const struct booke
     if (sum->burst <= 0)
         *sum = (struct wire_traffic){0};
     /* Only a frame above the best-effort size ever counts. */
-    if (replica->traffic.frame < sum->frame || sum->frame <= BEST_EFFORT_BITS)
+    if (replica->traffic.frame < sum->frame || sum->frame <= booked->port->best_effort)
         return;
     sum->frame = 0;
     vec_each (user, &booked->port->users) {
@@ -132,11 +134,28 @@ static void attach(struct loads *loads, struct booking *booking, ns_t allowance)
             vec_push(&booked->port->users,
                      (struct port_user){.replica = replica, .allowance = allowance, .hop = hop});
             join_class(replica, booked);
+            downgraded_add(&booked->port->downgraded, replica->traffic.downgraded, hop == 0);
             port_changed(loads, booked->port);
         }
     }
     node_memory_attach(&loads->memory, booking);
     loads->bookings.at[booking->flow] = booking;
+}
+
+/* After a user has gone, whose frames may have been the largest. */
+static void recount_downgraded(struct port_load *port, struct downgraded gone)
+{
+    struct downgraded before = port->downgraded;
+
+    if ((gone.excess < before.excess || before.excess <= port->best_effort) &&
+        (gone.late < before.late || before.late <= port->best_effort))
+        return;
+    port->downgraded = (struct downgraded){0};
+    vec_each (user, &port->users) {
+        downgraded_add(&port->downgraded, user->replica->traffic.downgraded, user->hop == 0);
+        if (port->downgraded.excess == before.excess && port->downgraded.late == before.late)
+            break;
+    }
 }
 
 static void detach(struct loads *loads, struct booking *booking)
@@ -151,6 +170,7 @@ static void detach(struct loads *loads, struct booking *booking)
 
             *hop_user(booked) = last;
             last.replica->hops[last.hop].slot = booked->slot;
+            recount_downgraded(booked->port, replica->traffic.downgraded);
             port_changed(loads, booked->port);
         }
     }

@@ -44,7 +44,7 @@ double optimiser_footprint(const struct optimiser *optimiser, const struct booki
 
         replica_each (booked, replica) {
             draining += replica->traffic.burst * NS_PER_S / booked->port->rate;
-            blocking += BEST_EFFORT_BITS * NS_PER_S / booked->port->rate;
+            blocking += booked->port->best_effort * NS_PER_S / booked->port->rate;
             sum += replica->traffic.rate / booked->port->rate;
             if (optimiser->scarcity)
                 sum += replica->traffic.rate * optimiser->scarcity[booked->port->link];

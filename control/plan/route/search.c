@@ -175,14 +175,15 @@ static inline bool has_room(const struct path_search *search, uint32_t link, dou
 }
 
 /* The bound in the best class that the flow may have. */
-static ns_t least_queue(const struct path_search *search, uint32_t link, double link_rate,
+static ns_t least_queue(const struct path_search *search, uint32_t link,
                         const struct wire_traffic *traffic)
 {
     const struct port_load *port =
         search->query->rules & RULE_QUEUES ? search->space->loads->ports[link] : NULL;
 
-    return port_bound_with(port, link_rate, traffic,
-                           search->flow->has_priority ? search->flow->priority : 0);
+    if (!port)
+        return link_bound_alone(&search->problem->links.at[link], traffic);
+    return port_bound_with(port, traffic, search->flow->has_priority ? search->flow->priority : 0);
 }
 
 /* In hops. It rises steeply as the link fills, and with the queue as a share of the window. */
@@ -238,7 +239,7 @@ double search_arc_cost(const struct path_search *search, const struct arc *arc)
     if (weights->load > 0)
         cost += weights->load * load_cost(search, arc);
     else if (weights->time > 0)
-        cost += weights->time * (double)least_queue(search, arc->link, link->rate, &search->least);
+        cost += weights->time * (double)least_queue(search, arc->link, &search->least);
     return search->query->noise && weights->load > 0 ? cost * distortion(search, link) : cost;
 }
 
@@ -272,8 +273,8 @@ static struct obstacle judge_window(const struct path_search *search, const stru
 
     for (uint32_t i = 0; i < path->hop_count; i++) {
         const struct link *link = &search->problem->links.at[path->links[i]];
-        ns_t time = link_transit(search->problem, link) +
-                    least_queue(search, path->links[i], link->rate, traffic);
+        ns_t time =
+            link_transit(search->problem, link) + least_queue(search, path->links[i], traffic);
 
         if (time - link->delay > GLBF_MAX_DWELL_NS)
             overlong = path->links[i];
