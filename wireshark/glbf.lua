@@ -1,14 +1,16 @@
 -- SPDX-License-Identifier: BSD-2-Clause
--- Shows what gLBF carries in an IPv6 Segment Routing Header. docs/wire-format.md has the layout.
+-- Shows what gLBF carries in an IPv6 routing header. docs/wire-format.md has the layout.
 --
 -- Wireshark's own SRH dissector has no hook for TLVs or SID arguments, so this one runs after it.
 
 local glbf = Proto("glbf", "Guaranteed Latency Based Forwarding")
 
-local ROUTING_TYPE_SRH = 4
+local ROUTING_TYPE_SRH, ROUTING_TYPE_TREE = 4, 253
 local TLV_PAD1, TLV_GLBF, TLV_GLBF_LENGTH = 0, 252, 14
 local SRH_FIXED_BYTES, SID_BYTES = 8, 16
+local TREE_HEAD_BYTES, ENTRY_BYTES = SRH_FIXED_BYTES + 2 + TLV_GLBF_LENGTH, 8
 local PORT_DELIVER = 0
+local INNER_PROTOCOLS = { [4] = "IPv4", [41] = "IPv6", [143] = "Ethernet" }
 
 local fields = {
     flow = ProtoField.uint32("glbf.flow", "Flow"),
@@ -16,12 +18,14 @@ local fields = {
     damper = ProtoField.int32("glbf.damper", "Damper", base.UNIT_STRING, { " ns" }, nil,
         "How long the next node is to hold the packet; negative if it is late"),
     replica = ProtoField.uint8("glbf.replica", "Replica", base.DEC, nil, nil,
-        "Which of the flow's routes this copy takes, from 0"),
+        "Which of the flow's routes or trees this copy takes, from 0"),
     flags = ProtoField.uint8("glbf.flags", "Flags", base.HEX),
     drop_if_late = ProtoField.bool("glbf.flags.drop_if_late", "Drop if late", 8, nil, 0x01),
     late = ProtoField.bool("glbf.flags.late", "Downgraded as late", 8, nil, 0x02),
     excess = ProtoField.bool("glbf.flags.excess", "Downgraded as excess", 8, nil, 0x04),
     replicated = ProtoField.bool("glbf.flags.replicated", "Has replicas", 8, nil, 0x08),
+    early = ProtoField.bool("glbf.flags.deliver_early", "Deliver early", 8, nil, 0x10),
+    inner = ProtoField.uint8("glbf.inner", "Carries", base.DEC, INNER_PROTOCOLS),
     source = ProtoField.uint32("glbf.source", "Source node"),
     lap = ProtoField.uint16("glbf.lap", "Lap", base.DEC, nil, nil,
         "How many times 2^30 packets the epoch has had"),
@@ -36,6 +40,13 @@ local fields = {
     priority = ProtoField.uint8("glbf.hop.priority", "Priority", base.DEC, nil, nil,
         "0 is the highest"),
     dwell = ProtoField.uint32("glbf.hop.dwell", "Dwell", base.UNIT_STRING, { " ns" }),
+    hold = ProtoField.uint32("glbf.hop.hold", "Further hold", base.UNIT_STRING, { " ns" }, nil,
+        "How long a node that also sends the packet on holds it before delivery"),
+    beyond = ProtoField.uint8("glbf.hop.beyond", "Entries beyond", base.DEC, nil, nil,
+        "How many entries the copy on this hop carries"),
+    tree = ProtoField.string("glbf.tree", "Tree"),
+    entries = ProtoField.uint8("glbf.tree.entries", "Entries"),
+    deliveries = ProtoField.uint16("glbf.tree.deliveries", "Nodes that deliver"),
 }
 glbf.fields = fields
 
@@ -45,6 +56,10 @@ local experts = {
     excess = ProtoExpert.new("glbf.excess", "The packet exceeded its flow's envelope",
         expert.group.SEQUENCE, expert.severity.NOTE),
     segments = ProtoExpert.new("glbf.bad_segments", "Segments Left points outside the route",
+        expert.group.PROTOCOL, expert.severity.ERROR),
+    tree = ProtoExpert.new("glbf.bad_tree", "The entries do not form a tree",
+        expert.group.MALFORMED, expert.severity.ERROR),
+    inner = ProtoExpert.new("glbf.bad_inner", "gLBF carries only IPv4, IPv6 and Ethernet",
         expert.group.PROTOCOL, expert.severity.ERROR),
 }
 glbf.experts = experts
@@ -75,10 +90,19 @@ local function find_tlv(srh)
     end
 end
 
+-- A tree's TLV has a fixed place, in front of the entries.
+local function tree_tlv(srh)
+    if srh:len() >= TREE_HEAD_BYTES and srh:range(SRH_FIXED_BYTES, 1):uint() == TLV_GLBF and
+        srh:range(SRH_FIXED_BYTES + 1, 1):uint() == TLV_GLBF_LENGTH then
+        return srh:range(SRH_FIXED_BYTES, 2 + TLV_GLBF_LENGTH)
+    end
+end
+
 -- Returns the parts of a gLBF header around a routing type field, or nil if it is not one.
 local function parse(routing_type)
     local data, start = routing_type.source, routing_type.offset - 2
-    if routing_type.value ~= ROUTING_TYPE_SRH then
+    local is_tree = routing_type.value == ROUTING_TYPE_TREE
+    if routing_type.value ~= ROUTING_TYPE_SRH and not is_tree then
         return nil
     end
     local length = (data:range(start + 1, 1):uint() + 1) * 8
@@ -86,8 +110,8 @@ local function parse(routing_type)
         return nil -- cut short by the capture
     end
 
-    local header = { srh = data:range(start, length) }
-    header.tlv, header.sid_count = find_tlv(header.srh)
+    local header = { srh = data:range(start, length), is_tree = is_tree }
+    header.tlv, header.sid_count = (is_tree and tree_tlv or find_tlv)(header.srh)
     for _, source in ipairs({ source_field() }) do
         if source.offset < start then
             header.source = data:range(source.offset, SID_BYTES)
@@ -150,9 +174,87 @@ local function add_route(tree, header)
     tree:add(fields.destination, node_of(sids[0]))
 end
 
+local function add_delivery(parent, entry, walk, is_first)
+    local item, hold = parent:add(fields.hop, entry), entry:range(4, 4)
+
+    item:set_text("Deliver, after a further hold of " .. time_text(hold:uint()))
+    item:add(fields.port, entry:range(0, 2))
+    item:add(fields.hold, hold)
+    if not is_first or entry:range(3, 1):uint() > 0 then
+        item:add_proto_expert_info(experts.tree,
+            "A delivery must be a node's first entry, with none beyond it")
+    end
+    walk.deliveries = walk.deliveries + 1
+end
+
+local function add_branch(parent, entry)
+    local port, priority = entry:range(0, 2), entry:range(2, 1)
+    local beyond, dwell = entry:range(3, 1), entry:range(4, 4)
+    local item = parent:add(fields.hop, entry)
+
+    item:set_text(string.format("Port %d, priority %d, dwell %s%s", port:uint(), priority:uint(),
+        time_text(dwell:uint()), beyond:uint() == 0 and ": the node there delivers" or ""))
+    item:add(fields.port, port)
+    item:add(fields.priority, priority)
+    item:add(fields.dwell, dwell)
+    item:add(fields.beyond, beyond)
+    return item, beyond:uint()
+end
+
+-- Adds one node's entries, which are numbered from `first` to before `stop`, and under each those
+-- beyond it. Returns them in short, as in "deliver, 3 (1, 2), 4". A node with none delivers.
+local function add_entries(parent, walk, first, stop)
+    local words, at = {}, first
+
+    walk.deliveries = walk.deliveries + (first == stop and 1 or 0)
+    while at < stop do
+        local entry = walk.srh:range(TREE_HEAD_BYTES + at * ENTRY_BYTES, ENTRY_BYTES)
+        local port = entry:range(0, 2):uint()
+
+        at = at + 1
+        if port == PORT_DELIVER then
+            add_delivery(parent, entry, walk, at == first + 1)
+            table.insert(words, "deliver")
+        else
+            local item, beyond = add_branch(parent, entry)
+            if at + beyond > stop then
+                item:add_proto_expert_info(experts.tree, string.format(
+                    "The hop claims %d entries, but %d are left for it", beyond, stop - at))
+                beyond = stop - at
+            end
+            local further = add_entries(item, walk, at, at + beyond)
+            table.insert(words, beyond > 0 and string.format("%d (%s)", port, further) or port)
+            at = at + beyond
+        end
+    end
+    return #words > 0 and table.concat(words, ", ") or "deliver"
+end
+
+-- A field's value must be known when it is added, so the entries are first walked to no effect.
+local nowhere = setmetatable({}, { __index = function() return function(self) return self end end })
+
+-- Only the next node is named. The entries know those beyond it by the ports that lead to them.
+local function add_tree(tree, header)
+    local left = header.srh:range(3, 1)
+    local room = (header.srh:len() - TREE_HEAD_BYTES) / ENTRY_BYTES
+    local count = math.min(left:uint(), room)
+    local walk = { srh = header.srh, deliveries = 0 }
+    local text = string.format("%d: %s", node_of(header.active):uint(),
+        add_entries(nowhere, walk, 0, count))
+
+    tree:add(fields.next_node, node_of(header.active))
+    local entries = tree:add(fields.entries, left)
+    if left:uint() ~= room then
+        entries:add_proto_expert_info(experts.tree,
+            string.format("The header's length is that of %d entries", room))
+    end
+    tree:add(fields.deliveries, walk.deliveries):set_generated()
+    add_entries(tree:add(fields.tree, header.srh, text), walk, 0, count)
+end
+
 local function add_flags(tree, flags)
     local item = tree:add(fields.flags, flags)
-    for _, name in ipairs({ "replicated", "excess", "late", "drop_if_late" }) do
+    for _, name in ipairs({ "early", "replicated", "excess", "late", "drop_if_late" }) do
         item:add(fields[name], flags)
     end
     if flags:bitfield(5) == 1 then
@@ -179,7 +281,17 @@ local function add_header(root, pinfo, header)
     tree:add(fields.source, node_of(header.source))
     tree:add(fields.lap, header.source:range(10, 2))
     tree:add(fields.epoch, header.source:range(12, 4))
-    add_route(tree, header)
+
+    local protocol = header.srh:range(0, 1)
+    local inner = tree:add(fields.inner, protocol)
+    if not INNER_PROTOCOLS[protocol:uint()] then
+        inner:add_proto_expert_info(experts.inner)
+    end
+    if header.is_tree then
+        add_tree(tree, header)
+    else
+        add_route(tree, header)
+    end
     pinfo.cols.info:append(" [gLBF " .. summary .. "]")
 end
 

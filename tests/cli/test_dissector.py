@@ -119,8 +119,70 @@ def test_the_tree_reads_well_and_the_block_is_a_preference(capture):
     assert text.count("Guaranteed Latency Based Forwarding") == 6
 
 
-def test_survives_every_truncation_and_damaged_byte(tmp_path):
-    whole = PACKETS["first link"]
+def entry(port, beyond=0, dwell=1000, priority=2):
+    return struct.pack("!HBBI", port, priority, beyond, dwell)
+
+
+def tree(*entries, left=None, options=tlv(), inner=UDP, protocol=4):
+    body = options + b"".join(entries)
+    left = len(entries) if left is None else left
+    header = struct.pack("!BBBB4x", protocol, len(body) // 8, 253, left) + body
+    outer = struct.pack("!IHBB", 6 << 28, len(header + inner), 43, 64) + sid(1) + sid(2)
+    return bytes(12) + b"\x86\xdd" + outer + header + inner
+
+
+BRANCHES = entry(0, dwell=7000), entry(3, 2), entry(1), entry(2), entry(4, dwell=2_000_000)
+
+
+def dissect(tmp_path, frames, *names):
+    capture = write_capture(tmp_path / "trees.pcap", [(data, len(data)) for data in frames])
+    return [list(row.values()) for row in fields(capture, *names)]
+
+
+def test_a_tree_is_shown_as_a_tree(tmp_path):
+    deepest = [entry(1, beyond) for beyond in reversed(range(238))]
+    names = "tree tree.entries tree.deliveries next_node flow hop.hold hop.beyond bad_tree".split()
+    rows = dissect(tmp_path, [tree(*BRANCHES), tree(), tree(*deepest)],
+                   *(f"glbf.{name}" for name in names))
+    assert rows[0] == ["2: deliver, 3 (1, 2), 4", "5", "4", "2", "7", "7000", "2,0,0,0", ""]
+    assert rows[1] == ["2: deliver", "0", "1", "2", "7", "", "", ""]
+    assert rows[2][1:3] == ["238", "1"] and not rows[2][-1]
+
+    text = tshark(tmp_path / "trees.pcap", "-c", "1", "-O", "glbf")
+    assert [line for line in text.splitlines() if "Port " in line or "Deliver," in line] == [
+        "        Deliver, after a further hold of 7.000 µs",
+        "        Port 3, priority 2, dwell 1.000 µs",
+        "            Port 1, priority 2, dwell 1.000 µs: the node there delivers",
+        "            Port 2, priority 2, dwell 1.000 µs: the node there delivers",
+        "        Port 4, priority 2, dwell 2.000 ms: the node there delivers",
+    ]
+
+
+def test_a_malformed_tree_is_marked_and_another_experiment_is_left_alone(tmp_path):
+    marked = [
+        tree(entry(3, 2), entry(1)),
+        tree(entry(3, 1), entry(1, 1), entry(2)),
+        tree(entry(3), entry(0)),
+        tree(entry(0, 1), entry(3)),
+        tree(entry(3), left=2),
+        tree(entry(3), entry(4), left=1),
+    ]
+    foreign = [tree(entry(3), options=tlv(kind=1)), tree(options=b"")]
+    rows = dissect(tmp_path, marked + foreign, "glbf.flow", "glbf.bad_tree")
+    assert [(flow, bool(bad)) for flow, bad in rows] == [("7", True)] * 6 + [("", False)] * 2
+
+
+def test_a_carried_frame_and_early_delivery(tmp_path):
+    goose = bytes.fromhex("010ccd010001 020000000001 8100 8005 88b8") + bytes(46)
+    frames = [tree(inner=goose, protocol=143, options=tlv(flags=16)), tree(protocol=17)]
+    names = "glbf.inner", "glbf.flags.deliver_early", "vlan.id", "vlan.etype", "glbf.bad_inner"
+    carried, unknown = dissect(tmp_path, frames, *names)
+    assert carried == ["143", "1", "5", "0x88b8", ""]
+    assert unknown[:2] == ["17", "0"] and unknown[-1]
+
+
+@pytest.mark.parametrize("whole", [PACKETS["first link"], tree(*BRANCHES)], ids=["route", "tree"])
+def test_survives_every_truncation_and_damaged_byte(whole, tmp_path):
     frames = [(whole[:length], len(whole)) for length in range(1, len(whole))]
     for at in range(14, len(whole)):
         frames += [(whole[:at] + bytes([byte]) + whole[at + 1 :], len(whole)) for byte in (0, 255)]
