@@ -16,7 +16,7 @@
 #define ANSWER_TIME (60 * NS_PER_S)
 
 static const char about[] =
-    "Measures each link's delay and each host's timer lateness, and prints the files in the "
+    "Measures each link's delay and each node's timer lateness, and prints the files in the "
     "native\n"
     "format with 'delay' and 'processing' filled in. Without files, it measures the controller's\n"
     "network. The agents and the controller must be running; flows may be. Nothing is applied.\n"
@@ -24,7 +24,8 @@ static const char about[] =
 
 enum only {
     ONLY_LINKS,
-    ONLY_HOSTS,
+    ONLY_NODES,
+    ONLY_HOSTS, /* the first release's word for nodes */
     BOTH
 };
 
@@ -44,8 +45,8 @@ static int parse(int argc, char **argv, struct calibrate_flags *settings, struct
         {"duration", OPTION_TIME, &settings->duration, "TIME", "how long to measure (default 5s)"},
         {"lateness", OPTION_CHOICE, &settings->allowance, ALLOWANCE_WORDS,
          "what 'processing' allows for (default p99.9)"},
-        {"only", OPTION_CHOICE, &settings->only, "links|hosts",
-         "leave the other values as they are"},
+        {"only", OPTION_CHOICE, &settings->only, "links|nodes|hosts",
+         "leave the other values as they are; 'hosts' means nodes too"},
         {"keep-going", OPTION_FLAG, &settings->keep_going, NULL,
          "write even so, with the old values of what could not be measured"},
         {"json", OPTION_FLAG, &settings->json, NULL, "print the measurements as JSON instead"},
@@ -59,7 +60,9 @@ static int parse(int argc, char **argv, struct calibrate_flags *settings, struct
     if (count < 0 || timer_lateness_check_duration(settings->duration, err) ||
         (settings->output && file_check_writable(settings->output, err)))
         return -EINVAL;
-    settings->read.measures_delays = settings->only != ONLY_HOSTS;
+    if (settings->only == ONLY_HOSTS)
+        settings->only = ONLY_NODES;
+    settings->read.measures_delays = settings->only != ONLY_NODES;
     settings->read.measures_processing = settings->only != ONLY_LINKS;
     return count;
 }
@@ -143,7 +146,7 @@ static int conclude(const struct calibrate_flags *settings, const struct calibra
 
     if (status != STATUS_OK && !settings->keep_going)
         return status;
-    if (settings->only != ONLY_HOSTS)
+    if (settings->only != ONLY_NODES)
         calibration_set_delays(calibration, problem);
     if (settings->only != ONLY_LINKS)
         calibration_set_processing(calibration, problem);

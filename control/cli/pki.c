@@ -57,7 +57,8 @@ static int issue_to_nodes(const struct pki_request *request, char *const *files,
     int result = read_files(files, count, &(struct read_options){.quiet = true}, &problem, err);
 
     for (size_t i = 0; result == 0 && i < problem.nodes.count; i++)
-        result = issue(request, ROLE_NODE, problem.nodes.at[i].name, err);
+        if (!problem.nodes.at[i].is_host)
+            result = issue(request, ROLE_NODE, problem.nodes.at[i].name, err);
     return result;
 }
 

@@ -61,7 +61,13 @@ static bool is_routed(const struct problem *problem, uint32_t link)
     return wiring && wiring->via.family != AF_UNSPEC;
 }
 
-static int add_cable(struct calibration *calibration, uint32_t link, uint32_t *end_counts,
+/* What is known of a node of the problem while cables are added. */
+struct cabled_node {
+    uint32_t node; /* among the calibration's */
+    uint32_t ends;
+};
+
+static int add_cable(struct calibration *calibration, uint32_t link, struct cabled_node *cabled,
                      struct error *err)
 {
     const struct problem *problem = calibration->problem;
@@ -69,10 +75,11 @@ static int add_cable(struct calibration *calibration, uint32_t link, uint32_t *e
     struct calibration_cable cable = {
         .link = link,
         .reverse = way_back(problem, link),
-        .ends = {{from, near_interface(problem, link)}, {to, far_interface(problem, link)}},
+        .ends = {{cabled[from].node, near_interface(problem, link)},
+                 {cabled[to].node, far_interface(problem, link)}},
     };
 
-    if (cable.reverse < link)
+    if (cable.reverse < link || link_has_host(problem, &problem->links.at[link]))
         return 0;
     if (!cable.ends[0].interface || !cable.ends[1].interface)
         return error_input(err,
@@ -82,8 +89,8 @@ static int add_cable(struct calibration *calibration, uint32_t link, uint32_t *e
     if (is_routed(problem, link) || is_routed(problem, cable.reverse)) {
         cable.verdict = CABLE_ROUTED;
     } else {
-        cable.ends[0].position = end_counts[from]++;
-        cable.ends[1].position = end_counts[to]++;
+        cable.ends[0].position = cabled[from].ends++;
+        cable.ends[1].position = cabled[to].ends++;
     }
     vec_push(&calibration->cables, cable);
     return 0;
@@ -94,17 +101,21 @@ int calibration_plan(const struct problem *problem, struct calibration *out, str
     if (!problem->nodes.count)
         return error_input(err, "there is no network to calibrate; give its topology file");
     vec_each (node, &problem->nodes)
-        if (!node->agent)
+        if (!node->agent && !node->is_host)
             return error_input(err, "node '%s' names no agent; add one, as in 'agent: HOST:PORT'",
                                node->name);
 
-    AUTO_FREE uint32_t *end_counts = xcalloc(problem->nodes.count, sizeof(*end_counts));
-    struct calibration calibration = {
-        problem, .nodes = xcalloc(problem->nodes.count, sizeof(*calibration.nodes))};
+    AUTO_FREE struct cabled_node *cabled = xcalloc(problem->nodes.count, sizeof(*cabled));
+    struct calibration calibration = {problem};
     int code = 0;
 
+    for (uint32_t node = 0; node < problem->nodes.count; node++) {
+        cabled[node].node = calibration.nodes.count;
+        if (!problem->nodes.at[node].is_host)
+            vec_push(&calibration.nodes, (struct calibration_node){node});
+    }
     for (uint32_t link = 0; !code && link < problem->links.count; link++)
-        code = add_cable(&calibration, link, end_counts, err);
+        code = add_cable(&calibration, link, cabled, err);
     if (code)
         calibration_free(&calibration);
     else
@@ -114,12 +125,12 @@ int calibration_plan(const struct problem *problem, struct calibration *out, str
 
 void calibration_free(struct calibration *calibration)
 {
-    for (size_t i = 0; calibration->nodes && i < calibration->problem->nodes.count; i++)
-        free(calibration->nodes[i].failure);
+    vec_each (node, &calibration->nodes)
+        free(node->failure);
     vec_each (cable, &calibration->cables)
         free(cable->detail);
     vec_free(&calibration->cables);
-    free(TAKE(calibration->nodes, NULL));
+    vec_free(&calibration->nodes);
 }
 
 Glbf__Control__CalibrateAll *calibration_request(const struct calibration *calibration,
@@ -134,12 +145,13 @@ Glbf__Control__CalibrateAll *calibration_request(const struct calibration *calib
         for (int side = 0; side < 2 && cable->verdict != CABLE_ROUTED; side++)
             end_counts[cable->ends[side].node]++;
 
-    MESSAGE_LIST(arena, request, visits, problem->nodes.count, glbf__control__visit);
-    for (size_t i = 0; i < problem->nodes.count; i++) {
+    MESSAGE_LIST(arena, request, visits, calibration->nodes.count, glbf__control__visit);
+    for (size_t i = 0; i < calibration->nodes.count; i++) {
+        const struct node *node = &problem->nodes.at[calibration->nodes.at[i].position];
         Glbf__Control__Visit *visit = request->visits[i];
 
-        visit->node = problem->nodes.at[i].name;
-        visit->agent = problem->nodes.at[i].agent;
+        visit->node = node->name;
+        visit->agent = node->agent;
         visit->calibrate = MESSAGE_NEW(arena, glbf__calibrate);
         visit->calibrate->duration_ns = duration;
         visit->calibrate->session = session;
@@ -192,7 +204,7 @@ static const Glbf__CableTimes *times_at(const struct calibration_end *end,
 static const char *node_name(const struct calibration *calibration,
                              const struct calibration_end *end)
 {
-    return calibration->problem->nodes.at[end->node].name;
+    return calibration_node_name(calibration, end->node);
 }
 
 /* Where the frames of a cable's asking end came out, if that was not at its other end. */
@@ -287,10 +299,10 @@ static void evaluate_cable(const struct calibration *calibration, struct calibra
 int calibration_evaluate(struct calibration *calibration, const Glbf__Control__Calibrations *result,
                          enum allowance allowance, struct error *err)
 {
-    if (!result || result->n_visits != calibration->problem->nodes.count)
+    if (!result || result->n_visits != calibration->nodes.count)
         return error_host(err, "the controller's answer does not fit the request");
     for (size_t i = 0; i < result->n_visits; i++)
-        evaluate_node(&calibration->nodes[i], result->visits[i], allowance);
+        evaluate_node(&calibration->nodes.at[i], result->visits[i], allowance);
     vec_each (cable, &calibration->cables) {
         if (cable->verdict == CABLE_ROUTED)
             cable->detail = xstrdup("it crosses plain routers, so its delay stays as stated");
@@ -320,7 +332,7 @@ void calibration_set_delays(const struct calibration *calibration, struct proble
 
 void calibration_set_processing(const struct calibration *calibration, struct problem *problem)
 {
-    for (size_t i = 0; i < problem->nodes.count; i++)
-        if (!calibration->nodes[i].failure)
-            problem->nodes.at[i].processing = calibration->nodes[i].processing;
+    vec_each (node, &calibration->nodes)
+        if (!node->failure)
+            problem->nodes.at[node->position].processing = node->processing;
 }

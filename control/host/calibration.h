@@ -20,7 +20,7 @@ enum cable_verdict {
 struct calibration_cable {
     uint32_t link, reverse; /* reverse may be NO_INDEX */
     struct calibration_end {
-        uint32_t node;
+        uint32_t node; /* among the calibration's */
         const char *interface;
         uint32_t position; /* among its node's ends in the request */
     } ends[2];
@@ -32,8 +32,9 @@ struct calibration_cable {
 };
 
 struct calibration_node {
-    char *failure; /* NULL if it was measured */
-    bool refused;  /* the failure lies in the input */
+    uint32_t position; /* in the problem */
+    char *failure;     /* NULL if it was measured */
+    bool refused;      /* the failure lies in the input */
     struct timer_lateness lateness;
     ns_t processing;
 };
@@ -50,10 +51,15 @@ enum allowance {
 struct calibration {
     const struct problem *problem;
     VEC(struct calibration_cable) cables;
-    struct calibration_node *nodes; /* in the problem's order */
+    VEC(struct calibration_node) nodes; /* those with agents, in the problem's order */
 };
 
-/* Fails if a node names no agent, or a link no interfaces. */
+static inline const char *calibration_node_name(const struct calibration *calibration, size_t node)
+{
+    return calibration->problem->nodes.at[calibration->nodes.at[node].position].name;
+}
+
+/* Leaves out hosts and their links. Fails if a node names no agent, or a link no interfaces. */
 int calibration_plan(const struct problem *problem, struct calibration *out, struct error *err);
 void calibration_free(struct calibration *calibration);
 

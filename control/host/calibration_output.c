@@ -9,7 +9,7 @@
 static const char *name_at(const struct calibration *calibration,
                            const struct calibration_cable *cable, int side)
 {
-    return calibration->problem->nodes.at[cable->ends[side].node].name;
+    return calibration_node_name(calibration, cable->ends[side].node);
 }
 
 static void time_cells(struct table *table, const ns_t *times, size_t count)
@@ -23,14 +23,14 @@ void calibration_print(const struct calibration *calibration, FILE *out)
     struct table *nodes = table_new("node|>late p50|>p99|>p99.9|>max|>processing");
     struct table *cables = table_new("from|to|>round trips|>p50|>p99|>delay");
 
-    for (size_t i = 0; i < calibration->problem->nodes.count; i++) {
-        const struct calibration_node *node = &calibration->nodes[i];
+    for (size_t i = 0; i < calibration->nodes.count; i++) {
+        const struct calibration_node *node = &calibration->nodes.at[i];
         const ns_t times[] = {node->lateness.p50, node->lateness.p99, node->lateness.p999,
                               node->lateness.max, node->processing};
 
         if (node->failure)
             continue;
-        table_text(nodes, calibration->problem->nodes.at[i].name);
+        table_text(nodes, calibration_node_name(calibration, i));
         time_cells(nodes, times, ARRAY_SIZE(times));
     }
     vec_each (cable, &calibration->cables) {
@@ -79,9 +79,9 @@ json_t *calibration_json(const struct calibration *calibration)
 {
     json_t *nodes = json_array(), *links = json_array();
 
-    for (size_t i = 0; i < calibration->problem->nodes.count; i++)
+    for (size_t i = 0; i < calibration->nodes.count; i++)
         json_array_append_new(
-            nodes, node_json(calibration->problem->nodes.at[i].name, &calibration->nodes[i]));
+            nodes, node_json(calibration_node_name(calibration, i), &calibration->nodes.at[i]));
     vec_each (cable, &calibration->cables)
         json_array_append_new(links, cable_json(calibration, cable));
     return json_pack("{s:i, s:o, s:o}", "format", 1, "nodes", nodes, "links", links);
@@ -91,9 +91,9 @@ enum status calibration_complain(const struct calibration *calibration)
 {
     bool refused = false, failed = false;
 
-    for (size_t i = 0; i < calibration->problem->nodes.count; i++) {
-        const struct calibration_node *node = &calibration->nodes[i];
-        const char *name = calibration->problem->nodes.at[i].name;
+    for (size_t i = 0; i < calibration->nodes.count; i++) {
+        const struct calibration_node *node = &calibration->nodes.at[i];
+        const char *name = calibration_node_name(calibration, i);
 
         if (node->failure)
             log_error("node '%s': %s", name, node->failure);
@@ -110,5 +110,7 @@ enum status calibration_complain(const struct calibration *calibration)
                 name_at(calibration, cable, 1), cable->detail);
         failed |= cable->verdict == CABLE_FAILED;
     }
+    if (calibration->nodes.count < calibration->problem->nodes.count)
+        log_note("hosts run no agent, so their links keep their stated delays");
     return refused ? STATUS_INPUT : failed ? STATUS_HOST : STATUS_OK;
 }

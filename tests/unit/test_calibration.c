@@ -156,6 +156,23 @@ TEST(processing_allows_for_the_chosen_lateness)
     }
 }
 
+TEST(hosts_and_their_links_are_left_as_they_are)
+{
+    struct fixture f;
+
+    begin(&f, "hosts: {plc: {at: b, interface: e9, rate: 1Gbit/s, delay: 3us}}\n" NODES
+              "links: [{between: [b, c], interfaces: [e1, e1], rate: 1Gbit/s}]");
+    assert_int_equal(f.request->n_visits, 3);
+    assert_int_equal(f.calibration.cables.count, 1);
+    answer(&f, 0, 2 * (5000 + 672));
+    evaluate(&f, ALLOW_P999);
+    vec_each (link, &f.problem.links)
+        assert_int_equal(link->delay, link_has_host(&f.problem, link) ? 3000 : 5000);
+    vec_each (node, &f.problem.nodes)
+        assert_int_equal(node->processing, node->is_host ? 0 : timer_lateness_allowance(0));
+    end(&f);
+}
+
 TEST(missing_wiring_is_named)
 {
     struct fixture f;
@@ -176,6 +193,7 @@ int main(void)
         cmocka_unit_test(a_stated_difference_between_directions_is_kept),
         cmocka_unit_test(a_routed_link_keeps_its_delay),
         cmocka_unit_test(processing_allows_for_the_chosen_lateness),
+        cmocka_unit_test(hosts_and_their_links_are_left_as_they_are),
         cmocka_unit_test(missing_wiring_is_named),
     };
 
