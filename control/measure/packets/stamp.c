@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <linux/errqueue.h>
+#include <linux/if_packet.h>
 #include <linux/net_tstamp.h>
 #include <linux/sock_diag.h>
 #include <string.h>
@@ -57,9 +58,13 @@ static void enlarge(const struct stamp_socket *socket, int forced, int limited)
 
 int stamp_open(struct stamp_socket *out, int family, int protocol)
 {
-    int type = (protocol == IPPROTO_UDP ? SOCK_DGRAM : SOCK_RAW) | SOCK_NONBLOCK | SOCK_CLOEXEC;
+    return stamp_open_as(out, family, protocol == IPPROTO_UDP ? SOCK_DGRAM : SOCK_RAW, protocol);
+}
 
-    *out = (struct stamp_socket){.fd = socket(family, type, protocol)};
+int stamp_open_as(struct stamp_socket *out, int family, int type, int protocol)
+{
+    *out =
+        (struct stamp_socket){.fd = socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol)};
     if (out->fd < 0)
         return -errno;
     enlarge(out, SO_RCVBUFFORCE, SO_RCVBUF);
@@ -187,8 +192,9 @@ struct departure stamp_parse_departure(const struct stamp_socket *socket, struct
 {
     struct sock_extended_err notice = {0};
 
-    if (!read_control(message, SOL_IP, IP_RECVERR, &notice, sizeof(notice)))
-        read_control(message, SOL_IPV6, IPV6_RECVERR, &notice, sizeof(notice));
+    if (!read_control(message, SOL_IP, IP_RECVERR, &notice, sizeof(notice)) &&
+        !read_control(message, SOL_IPV6, IPV6_RECVERR, &notice, sizeof(notice)))
+        read_control(message, SOL_PACKET, PACKET_TX_TIMESTAMP, &notice, sizeof(notice));
     if (notice.ee_origin != SO_EE_ORIGIN_TIMESTAMPING)
         return (struct departure){0};
 

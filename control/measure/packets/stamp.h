@@ -50,6 +50,8 @@ struct datagram {
 
 /* A UDP socket, or a raw one for any other protocol. These calls return 0 or a negative errno. */
 int stamp_open(struct stamp_socket *out, int family, int protocol);
+/* With the arguments of socket(2). */
+int stamp_open_as(struct stamp_socket *out, int family, int type, int protocol);
 void stamp_close(struct stamp_socket *socket);
 int stamp_set_option(const struct stamp_socket *socket, int level, int name, int value);
 /* With port 0, the kernel chooses one. Any other may be shared by several of these sockets. */
