@@ -1,36 +1,44 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* Ingress of a core port: checks a gLBF packet, works out when it is due, and holds it. */
-#include "bpf/common/hold.h"
 #include "bpf/common/queue.h"
-#include "bpf/last_node/deliver.h"
-#include "bpf/last_node/sequence.h"
+#include "bpf/last_node/arrive.h"
 #include "bpf/link/arrival.h"
 #include "bpf/link/card_stamp.h"
 #include "bpf/link/link_check.h"
 
+INLINE bool has_whole_route(const struct packet *packet)
+{
+    const struct glbf_outer *outer = packet->outer;
+
+    if (outer->routing_type == GLBF_ROUTING_TYPE_TREE)
+        return outer->segments_left <= GLBF_MAX_TREE_ENTRIES &&
+               header_bytes(packet) == GLBF_TREE_BYTES((__u32)outer->segments_left);
+    return outer->routing_type == GLBF_ROUTING_TYPE_SRH &&
+           header_bytes(packet) >=
+               sizeof(*outer) + segment_list_bytes(outer) + sizeof(*packet->tlv) &&
+           outer->last_entry < GLBF_MAX_SEGMENTS && outer->segments_left <= outer->last_entry + 1;
+}
+
+/* 0 for a protocol that no flow carries. */
+INLINE __u32 least_inner_bytes(__u8 protocol)
+{
+    if (protocol == IPPROTO_IPIP)
+        return sizeof(struct iphdr);
+    if (protocol == IPPROTO_IPV6)
+        return sizeof(struct ipv6hdr);
+    return protocol == GLBF_INNER_ETHERNET ? ETH_HLEN : 0;
+}
+
 INLINE bool is_consistent(const struct __sk_buff *skb, const struct packet *packet)
 {
     const struct glbf_outer *outer = packet->outer;
-    __u32 length = skb->len - ETH_HLEN;
-    __u32 least_header =
-        sizeof(*outer) + (outer->last_entry + 1) * sizeof(struct glbf_sid) + sizeof(*packet->tlv);
-    __u32 least_inner =
-        outer->inner_protocol == IPPROTO_IPIP ? sizeof(struct iphdr) : GLBF_IPV6_BYTES;
+    __u32 length = skb->len - ETH_HLEN, least_inner = least_inner_bytes(outer->inner_protocol);
 
     return bpf_ntohl(outer->version_class_label) >> 28 == 6 &&
            bpf_ntohs(outer->payload_length) + (__u32)GLBF_IPV6_BYTES == length &&
-           outer->next_header == IPPROTO_ROUTING && outer->routing_type == GLBF_ROUTING_TYPE_SRH &&
-           header_bytes(packet) >= least_header && outer->last_entry < GLBF_MAX_SEGMENTS &&
-           outer->segments_left <= outer->last_entry + 1 &&
-           (outer->inner_protocol == IPPROTO_IPIP || outer->inner_protocol == IPPROTO_IPV6) &&
+           outer->next_header == IPPROTO_ROUTING && has_whole_route(packet) && least_inner &&
            length >= header_bytes(packet) + least_inner && packet->tlv->type == GLBF_TLV_TYPE &&
            packet->tlv->length == GLBF_TLV_LENGTH && packet->tlv->route < GLBF_MAX_REPLICAS;
-}
-
-/* Excess has no promise of timing, and must not fill the hold. */
-INLINE bool is_held(const struct glbf_node *node, const struct packet *packet)
-{
-    return !node->no_damper && !(packet->tlv->flags & GLBF_EXCESS);
 }
 
 INLINE int transit(struct __sk_buff *skb, struct glbf_node *node, const struct packet *packet,
@@ -40,7 +48,7 @@ INLINE int transit(struct __sk_buff *skb, struct glbf_node *node, const struct p
     struct glbf_sid sid = outer->sid;
     const struct glbf_port *port = lookup(&glbf_ports, bpf_ntohs(sid.port));
 
-    if (!port || !port->ifindex)
+    if (!port || !port->ifindex || leads_to_a_host(bpf_ntohs(sid.port)))
         return drop(GLBF_DROP_UNKNOWN_SID);
     if (!outer->segments_left || sid.priority >= GLBF_PRIORITIES ||
         bpf_ntohl(sid.dwell_ns) > GLBF_MAX_DWELL_NS)
@@ -68,44 +76,32 @@ INLINE int transit(struct __sk_buff *skb, struct glbf_node *node, const struct p
     return hold(skb, node, eligible, now, false, false);
 }
 
-INLINE int last_hop(struct __sk_buff *skb, struct glbf_node *node, const struct packet *packet,
-                    __u64 eligible, __u64 now)
+/* One copy is held for all the hops that go on, and another if this node is a listener too. */
+INLINE int tree_node(struct __sk_buff *skb, struct glbf_node *node, const struct packet *packet,
+                     __u64 eligible, __u64 now)
 {
-    const struct glbf_tlv *tlv = packet->tlv;
-    __u32 id = bpf_ntohl(tlv->flow);
-    struct glbf_egress_state *state = lookup(&glbf_out_state, id);
-    struct glbf_history *history = NULL;
+    struct glbf_tree_entry first;
 
-    if (packet->outer->segments_left)
-        return drop(GLBF_DROP_MALFORMED);
-    if (!state)
-        return drop(GLBF_DROP_UNKNOWN_FLOW);
-    if (tlv->flags & GLBF_REPLICATED) {
-        history = lookup(&glbf_history, id);
-        if (!history)
-            return drop(GLBF_DROP_UNKNOWN_FLOW);
-    }
-    *receiver_field(packet) = glbf_find_receiver(skb, id, ETH_HLEN + header_bytes(packet),
-                                                 packet->outer->inner_protocol == IPPROTO_IPIP);
-
-    /* 0 outside tests. A late timer runs close times together, so the order is settled after it. */
-    __u64 due = eligible - node->clock_offset, timer_late = when_the_timer_fires(node, due) - due;
-    __u64 release = eligible + timer_late;
-
-    if (!(tlv->flags & GLBF_EXCESS)) {
-        const struct glbf_source *source = &packet->outer->source;
-        struct packet_number number = {source->epoch, bpf_ntohl(tlv->sequence),
-                                       bpf_ntohs(source->lap)};
-        enum arrival arrival = judge_packet(state, history, id, &number, tlv->route, now, &release);
-
-        if (arrival != ARRIVAL_FIRST)
-            return arrival == ARRIVAL_COPY ? TC_ACT_STOLEN : drop(GLBF_DROP_STALE);
-    }
+    if (!packet->outer->segments_left)
+        return glbf_arrive(skb, eligible, now);
+    if (packet->outer->hop_limit <= 1)
+        return drop(GLBF_DROP_HOP_LIMIT);
+    *packet->tag = make_tag(eligible, now, 0, TAG_BRANCH);
 
     bool held = is_held(node, packet);
 
-    *packet->tag = make_tag(held ? release - timer_late : now, now, GLBF_PORT_DELIVER, 0);
-    return held ? hold(skb, node, release, now, true, false) : deliver(skb, node, packet, now, 0);
+    if (bpf_skb_load_bytes(skb, ETH_HLEN + sizeof(struct glbf_tree_head), &first, sizeof(first)))
+        return drop(GLBF_DROP_MALFORMED);
+
+    bool listens = first.port == bpf_htons(GLBF_PORT_DELIVER);
+    __u64 delivery = held ? eligible + bpf_ntohl(first.dwell_ns) : now;
+
+    if (listens && (__s64)(delivery - now) > GLBF_MAX_DWELL_NS)
+        return drop(GLBF_DROP_BAD_DAMPER);
+
+    int action = hold(skb, node, eligible, now, false, listens);
+
+    return listens ? glbf_arrive(skb, delivery, now) : action;
 }
 
 SEC("tc")
@@ -146,7 +142,10 @@ int glbf_core(struct __sk_buff *skb)
     __u64 arrival = arrival_time(skb, node, now);
     __u64 eligible = is_held(node, &packet) ? arrival - card_wait(skb, arrival) + damper : now;
 
-    if (sid->port == bpf_htons(GLBF_PORT_DELIVER))
-        return last_hop(skb, node, &packet, eligible, now);
-    return transit(skb, node, &packet, eligible, now);
+    if (packet.outer->routing_type == GLBF_ROUTING_TYPE_TREE)
+        return tree_node(skb, node, &packet, eligible, now);
+    if (sid->port != bpf_htons(GLBF_PORT_DELIVER))
+        return transit(skb, node, &packet, eligible, now);
+    return packet.outer->segments_left ? drop(GLBF_DROP_MALFORMED)
+                                       : glbf_arrive(skb, eligible, now);
 }

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
  * The far end of glbf0, where packets from local sockets and edge ports arrive: classifies and
- * polices each, and sends an encapsulated copy over every route of its flow.
+ * polices each, and sends an encapsulated copy over every route of its flow, or into each first
+ * link of its trees.
  */
 #include "bpf/common/hold.h"
 #include "bpf/first_node/local_source.h"
 #include "bpf/first_node/police.h"
 #include "bpf/first_node/too_big.h"
-#include "bpf/link/best_effort.h"
+#include "bpf/link/fragment.h"
 
 /* What the copies of one packet have in common. */
 struct launch {
@@ -25,7 +26,8 @@ INLINE int send_by_ordinary_route(struct __sk_buff *skb, const struct glbf_node 
 {
     struct bpf_fib_lookup route = {0};
 
-    if (is_link_scope(fields))
+    if (is_link_scope(fields) ||
+        (fields->ip_version == 6 && bpf_ntohl(fields->dst[0]) >> 16 == 0xff02))
         return TC_ACT_STOLEN;
     route.family = fields->ip_version == 4 ? AF_INET : AF_INET6;
     route.ifindex = node->stack_ifindex;
@@ -43,6 +45,36 @@ INLINE int send_by_ordinary_route(struct __sk_buff *skb, const struct glbf_node 
     return bpf_redirect_neigh(route.ifindex, &next, sizeof(next), 0);
 }
 
+/* Puts back into the frame the tags that the kernel keeps beside it. */
+INLINE bool restore_tags(struct __sk_buff *skb)
+{
+    struct {
+        __u8 macs[2 * ETH_ALEN];
+        struct vlan_tag tags[MAX_TAGS];
+    } start = {0};
+    __u64 added = 0;
+
+    /* Taking one off brings the next out of the frame. */
+#pragma unroll
+    for (int i = 0; i < MAX_TAGS && skb->vlan_present; i++) {
+        start.tags[i] = (struct vlan_tag){skb->vlan_proto, bpf_htons(skb->vlan_tci)};
+        added += sizeof(struct vlan_tag);
+        if (bpf_skb_vlan_pop(skb))
+            return false;
+    }
+    return !added || (!bpf_skb_load_bytes(skb, 0, start.macs, sizeof(start.macs)) &&
+                      !bpf_skb_change_head(skb, added, 0) &&
+                      !bpf_skb_store_bytes(skb, 0, &start, sizeof(start.macs) + added, 0));
+}
+
+/* The kernel lets any frame grow at its start, but only an IP packet shrink. */
+INLINE int make_room(struct __sk_buff *skb, const struct launch *launch, __s32 growth)
+{
+    if (launch->inner_protocol == GLBF_INNER_ETHERNET)
+        return bpf_skb_change_head(skb, growth, 0);
+    return bpf_skb_adjust_room(skb, growth, BPF_ADJ_ROOM_MAC, 0);
+}
+
 /* Replaces whatever is in front of the inner packet with the route's headers. */
 INLINE bool encapsulate(struct __sk_buff *skb, const struct glbf_route *route,
                         const struct launch *launch, struct tag tag)
@@ -53,7 +85,7 @@ INLINE bool encapsulate(struct __sk_buff *skb, const struct glbf_route *route,
 
     barrier_var(size);
     if (size < sizeof(struct glbf_outer) || size > sizeof(route->header) ||
-        (growth && bpf_skb_adjust_room(skb, growth, BPF_ADJ_ROOM_MAC, 0)) ||
+        (growth && make_room(skb, launch, growth)) ||
         bpf_skb_store_bytes(skb, ETH_HLEN, route->header, size, 0) || !view_linear(skb, &packet))
         return false;
     *packet.tag = tag;
@@ -82,7 +114,16 @@ INLINE bool is_charged_to_a_sender(const struct __sk_buff *skb)
     return owner && (owner->src_port || owner->family == AF_PACKET);
 }
 
-/* Not inlined, so that the verifier walks it once and not for each replica. */
+INLINE __u8 replica_of(const struct glbf_route *route)
+{
+    __u64 at = sizeof(struct glbf_outer) + segment_list_bytes((const void *)route->header) +
+               offsetof(struct glbf_tlv, route);
+
+    barrier_var(at);
+    return at < sizeof(route->header) ? route->header[at] : 0;
+}
+
+/* Not inlined, so that the verifier walks it once and not for each copy. */
 __noinline int glbf_launch(struct __sk_buff *skb, const struct launch *launch)
 {
     struct glbf_node *node = lookup(&glbf_node, 0);
@@ -96,24 +137,44 @@ __noinline int glbf_launch(struct __sk_buff *skb, const struct launch *launch)
     if (!route)
         return drop(GLBF_DROP_UNKNOWN_FLOW);
 
+    if (launch->flags & GLBF_EXCESS && replica_of(route))
+        return TC_ACT_STOLEN;
+
     __u64 eligible = launch->permit.eligible, now = launch->now;
-    struct tag tag = make_tag(eligible, now, route->port, class_of(launch->flags, route->priority));
+    __u32 class = route->port ? class_of(launch->flags, route->priority) : TAG_ARRIVE;
+    struct tag tag = make_tag(eligible, now, route->port, class);
     bool copy = key.route != launch->last_route || is_charged_to_a_sender(skb);
 
     if (!encapsulate(skb, route, launch, tag))
         return drop(GLBF_DROP_INTERNAL);
-    if (eligible != now)
+    if (eligible != now || class == TAG_ARRIVE)
         return hold(skb, node, eligible, now, false, copy);
     return queue_tagged(skb, node, tag, now, copy);
 }
 
-INLINE int admit(struct __sk_buff *skb, const struct glbf_node *node, const struct parsed *packet,
-                 __u32 id, __u64 now)
+INLINE bool leave_only_the_packet(struct __sk_buff *skb, const struct parsed *packet)
 {
+    if (packet->fields.ip_version == GLBF_VERSION_ETHERNET)
+        return restore_tags(skb);
+    /* Ethernet pads a short frame. */
+    return skb->len <= ETH_HLEN + packet->length ||
+           !bpf_skb_change_tail(skb, ETH_HLEN + packet->length, 0);
+}
+
+INLINE __u8 inner_protocol(const struct parsed *packet)
+{
+    if (packet->fields.ip_version == GLBF_VERSION_ETHERNET)
+        return GLBF_INNER_ETHERNET;
+    return packet->fields.ip_version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6;
+}
+
+__noinline int glbf_admit(struct __sk_buff *skb, const struct parsed *packet, __u32 id, __u64 now)
+{
+    const struct glbf_node *node = lookup(&glbf_node, 0);
     const struct glbf_ingress *flow = lookup(&glbf_ingress, id);
     struct glbf_ingress_state *state = lookup(&glbf_in_state, id);
 
-    if (!flow || !state)
+    if (!node || !packet || !flow || !state)
         return drop(GLBF_DROP_UNKNOWN_FLOW);
     if (!flow->route_count)
         return drop(GLBF_DROP_PAUSED);
@@ -124,9 +185,7 @@ INLINE int admit(struct __sk_buff *skb, const struct glbf_node *node, const stru
             return TC_ACT_SHOT;
         return answer_too_big(skb, node, packet, flow->mtu);
     }
-    /* Ethernet pads a short frame. */
-    if (skb->len > ETH_HLEN + packet->length &&
-        bpf_skb_change_tail(skb, ETH_HLEN + packet->length, 0))
+    if (!leave_only_the_packet(skb, packet))
         return drop(GLBF_DROP_INTERNAL);
 
     struct launch launch = {
@@ -134,8 +193,8 @@ INLINE int admit(struct __sk_buff *skb, const struct glbf_node *node, const stru
         .now = now,
         .inner_bytes = packet->length,
         .epoch = state->epoch,
-        .inner_protocol = packet->fields.ip_version == 4 ? IPPROTO_IPIP : IPPROTO_IPV6,
-        .flags = flow->flags,
+        .inner_protocol = inner_protocol(packet),
+        .flags = flow->flags & ~GLBF_MIXED_COPIES,
         .last_route = flow->route_count - 1,
         .envelope = flow->envelope,
     };
@@ -145,12 +204,12 @@ INLINE int admit(struct __sk_buff *skb, const struct glbf_node *node, const stru
         return drop(flow->excess == GLBF_EXCESS_SHAPE ? GLBF_DROP_BACKLOG : GLBF_DROP_EXCESS);
     if (conformance == DOWNGRADED) {
         launch.flags = GLBF_EXCESS;
-        launch.last_route = 0;
+        launch.last_route = flow->flags & GLBF_MIXED_COPIES ? launch.last_route : 0;
     }
 
     int action = TC_ACT_SHOT;
 
-    for (__u32 route = 0; route < GLBF_MAX_REPLICAS && route <= launch.last_route; route++) {
+    for (__u32 route = 0; route < GLBF_MAX_COPIES && route <= launch.last_route; route++) {
         launch.route.route = route;
         action = glbf_launch(skb, &launch);
     }
@@ -166,15 +225,18 @@ int glbf_intake(struct __sk_buff *skb)
     if (!node)
         return drop(GLBF_DROP_INTERNAL);
     if (skb->tc_index)
-        return queue_best_effort(skb, node, skb->tc_index);
-    if (!is_ip(skb))
-        return drop(GLBF_DROP_NO_ROUTE);
+        return glbf_queue_in_pieces(skb);
 
     __u64 now = node_clock(node);
-    __u32 id = skb->cb[CB_LOCAL] ? classify_local(skb, &packet) : classify(skb, &packet);
+    __u32 host_port = skb->cb[CB_HOST_PORT];
+    __u32 id = skb->cb[CB_FRAME] ? glbf_classify_frame(skb, &packet, host_port) : 0;
 
+    if (!id && !is_ip(skb))
+        return drop(GLBF_DROP_NO_ROUTE);
+    if (!id)
+        id = skb->cb[CB_LOCAL] ? classify_local(skb, &packet) : classify(skb, &packet, host_port);
     if (id)
-        return admit(skb, node, &packet, id, now);
+        return glbf_admit(skb, &packet, id, now);
     if (!packet.fields.ip_version)
         return drop(GLBF_DROP_NO_ROUTE);
     return send_by_ordinary_route(skb, node, &packet.fields);

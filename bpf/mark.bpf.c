@@ -4,7 +4,7 @@
  * sends it. A TC egress hook on the port would run before any qdisc, and could not see that time.
  */
 #include "bpf/common/hold.h"
-#include "bpf/common/packet.h"
+#include "bpf/common/parse.h"
 #include "bpf/link/link_check.h"
 #include "bpf/link/send_delay.h"
 
@@ -25,22 +25,45 @@ INLINE __u64 book_the_wire(struct glbf_port *port, __u64 bytes, __u64 now)
     return book(&port->wire_free, now + port->send_delay, line_time(port, bytes));
 }
 
-INLINE int send_best_effort(struct __sk_buff *skb, const struct glbf_node *node)
+INLINE void note_wait(struct glbf_port *port, __u64 class, __u64 wait)
 {
-    struct glbf_port *port = lookup(&glbf_ports, skb->tc_index);
+    barrier_var(class);
+    if (class < GLBF_PRIORITIES) {
+        __sync_fetch_and_add(&port->wait[histogram_bucket(wait)], 1);
+        raise_peak(&port->peak_wait[class], wait);
+    }
+}
 
-    if (!port || !port->ifindex)
+/* Best effort, or a flow's packet for a host. */
+INLINE int send_without_header(struct __sk_buff *skb, const struct glbf_node *node)
+{
+    __u32 number = skb->tc_index & GLBF_MAX_PORT;
+    struct glbf_port *port = lookup(&glbf_ports, number);
+    const struct glbf_card *card = lookup(&glbf_cards, number);
+
+    if (!port || !port->ifindex || !card)
         return drop(GLBF_DROP_NO_ROUTE);
 
-    __u64 now = node_clock(node);
+    __u64 now = node_clock(node), bytes = wire_bytes(skb), left = book_the_wire(port, bytes, now);
+    /* Or CB_QUEUED_AT. Read here, or the compiler makes a pointer into the context. */
+    __u32 saved = skb->cb[CB_PRIORITY];
 
-    book_the_wire(port, wire_bytes(skb), now);
-    note_check_sent(skb, node, port->ifindex, now);
-    __sync_fetch_and_add(&port->best_effort_packets, 1);
-    __sync_fetch_and_add(&port->best_effort_wire_bytes, wire_bytes(skb));
+    barrier_var(saved);
+    if (is_for_a_host(skb)) {
+        if (skb->len > ETH_HLEN + port->mtu + sizeof(struct vlan_tag))
+            return drop(GLBF_DROP_PORT_MTU);
+        note_wait(port, host_class(skb), (__u32)left - saved);
+        __sync_fetch_and_add(&port->packets, 1);
+        __sync_fetch_and_add(&port->wire_bytes, bytes);
+        skb->priority = card->flow_priority;
+    } else {
+        note_check_sent(skb, node, port->ifindex, now);
+        __sync_fetch_and_add(&port->best_effort_packets, 1);
+        __sync_fetch_and_add(&port->best_effort_wire_bytes, bytes);
+        skb->priority = saved;
+    }
     skb->tc_index = 0;
     skb->cb[CB_DELAY_SAMPLE] = 0;
-    skb->priority = skb->cb[CB_PRIORITY];
     return bpf_redirect(port->ifindex, 0);
 }
 
@@ -51,7 +74,7 @@ int glbf_mark(struct __sk_buff *skb)
     struct packet packet;
 
     if (node && skb->tc_index)
-        return send_best_effort(skb, node);
+        return send_without_header(skb, node);
     if (!node || !view(skb, &packet))
         return drop(GLBF_DROP_INTERNAL);
 
@@ -65,7 +88,7 @@ int glbf_mark(struct __sk_buff *skb)
     if (skb->len > ETH_HLEN + port->mtu)
         return drop(GLBF_DROP_PORT_MTU);
 
-    __u64 now = node_clock(node), bytes = wire_bytes(skb), class = tag.class;
+    __u64 now = node_clock(node), bytes = wire_bytes(skb);
 
     if (card->closed && tag_age(&tag, now + RETRY_NS) < GLBF_MAX_DWELL_NS)
         return hold(skb, node, now + RETRY_NS, now, false, false);
@@ -74,11 +97,7 @@ int glbf_mark(struct __sk_buff *skb)
     __s64 damper = bpf_ntohl(tlv->damper_ns) - MAX(taken, 0);
     __u64 wait = MAX(taken - tag.lateness, 0);
 
-    barrier_var(class);
-    if (class < GLBF_PRIORITIES) {
-        __sync_fetch_and_add(&port->wait[histogram_bucket(wait)], 1);
-        raise_peak(&port->peak_wait[class], wait);
-    }
+    note_wait(port, tag.class, wait);
     if (damper < 0 && !node->no_damper && !(tlv->flags & (GLBF_LATE | GLBF_EXCESS))) {
         __sync_fetch_and_add(&port->late, 1);
         log_late(node, (struct glbf_late_packet){

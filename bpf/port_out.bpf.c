@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Egress of a core port: lets what the mark stage sent go out, and diverts all else. */
+/* Egress of a port: lets what the mark stage sent go out, and diverts all else. */
 #include "bpf/first_node/local_source.h"
 #include "bpf/link/best_effort.h"
 #include "bpf/link/link_check.h"
@@ -24,7 +24,9 @@ int glbf_port_out(struct __sk_buff *skb)
 
     if (!port)
         return NOT_OURS;
-    if (belongs_to_a_flow(skb)) {
+    if (is_for_a_host(skb) && (skb->tc_index & GLBF_MAX_PORT) == *port)
+        return queue_for_host(skb, node, node_clock(node));
+    if (belongs_to_a_flow(skb, false)) {
         skb->tc_index = 0;
         return bpf_redirect(node->stack_ifindex, 0);
     }

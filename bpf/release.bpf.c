@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* The far end of the hold: a packet whose time has come joins its port's queue, or is delivered. */
-#include "bpf/common/queue.h"
-#include "bpf/last_node/deliver.h"
+#include "bpf/last_node/arrive.h"
+#include "bpf/link/branch.h"
 
 INLINE void count_lateness(struct glbf_node *node, struct glbf_counters *counters, bool delivery,
                            __u64 lateness)
@@ -47,19 +47,24 @@ int glbf_release(struct __sk_buff *skb)
     __s64 age = tag_age(&tag, now);
     /* The hold is not to blame for the lateness that a packet came with. */
     __u64 own = MAX(age - tag.lateness, 0);
-    bool delivery = tag.port == GLBF_PORT_DELIVER;
+    bool delivery = tag.class == TAG_TO_HOST || (tag.port == GLBF_PORT_DELIVER && !tag.class);
 
     count_lateness(node, counters, delivery, own);
     if (delivery) {
         node->last_delivery = now - node->clock_offset;
         __sync_fetch_and_add(&node->deliveries, 1);
-        return deliver(skb, node, &packet, now, own);
+        return glbf_deliver(skb, now, own);
     }
+    if (tag.class == TAG_ARRIVE)
+        return glbf_arrive(
+            skb, is_held(node, &packet) ? now - age + bpf_ntohl(packet.tlv->damper_ns) : now, now);
+    tag.lateness = tag_lateness(age);
+    if (tag.class == TAG_BRANCH)
+        return send_branches(skb, &packet, tag, now);
     /* One that has used up its dwell already must not delay those that are on time. */
     if ((end_shaping(&packet) || age > bpf_ntohl(packet.tlv->damper_ns)) &&
         tag.class < GLBF_PRIORITIES)
         tag.class = GLBF_CLASS_LATE;
-    tag.lateness = tag_lateness(age);
     *packet.tag = tag;
     return queue_tagged(skb, node, tag, now, false);
 }

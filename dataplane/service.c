@@ -69,7 +69,7 @@ static Glbf__NodeInfo *describe_node(const struct service *service, char **asked
         describe_interface(agent->rtnl, node->ports[i]->interface, memory, info);
     for (size_t i = 0; i < node->n_edges; i++)
         describe_interface(agent->rtnl, node->edges[i], memory, info);
-    info->checks_links = true;
+    info->checks_links = info->carries_trees = true;
     for (size_t i = 0; i < info->n_interfaces; i++)
         info->interfaces[i]->check =
             link_checks_of_interface(service->watch.checks, info->interfaces[i]->name);
@@ -234,7 +234,7 @@ void service_run(struct service *service, int stop_fd)
     /* Loading the programs left megabytes of freed memory behind. */
     malloc_trim(0);
     while (!fds[STOP].revents) {
-        ns_t due = watch_due(&service->watch), left = due - ns_now();
+        ns_t due = watch_due(&service->watch, service->agent), left = due - ns_now();
         struct timespec pause = ns_to_timespec(MAX(left, 0));
 
         if (ppoll(fds, COUNT, due == NS_NEVER ? NULL : &pause, NULL) < 0)

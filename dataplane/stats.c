@@ -8,6 +8,7 @@
 #include "dataplane/health/bound_sockets.h"
 #include "dataplane/health/interfaces.h"
 #include "dataplane/kernel/devices.h"
+#include "dataplane/kernel/host_neighbours.h"
 #include "dataplane/kernel/queues.h"
 #include "dataplane/messages/problems.h"
 
@@ -147,6 +148,8 @@ static void examine(struct agent *agent, const Glbf__Node *wanted, struct proble
         problems_add(problems, "counters", "the counters of the ports cannot be read")->impairs =
             false;
     bound_sockets_report(agent, problems);
+    agent_follow_groups(agent, problems);
+    host_neighbours_resolve(agent->rtnl, &agent->datapath, &agent->wanted, problems);
 }
 
 static void reset_peaks(const struct datapath *datapath)
@@ -182,6 +185,7 @@ int stats_collect(struct agent *agent, struct watch *watch, const Glbf__GetStats
         Glbf__PortStats *port = port_stats(memory, &datapath->ports[number], &queues[number]);
 
         port->number = number;
+        port->best_effort_drops += datapath->peers[number].oversize;
         port->up = !watch->down[number];
         port->check_failures = link_checks_failures(watch->checks, number);
         stats->ports[stats->n_ports++] = port;

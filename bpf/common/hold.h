@@ -3,6 +3,7 @@
 #pragma once
 
 #include "bpf/common/late_timer.h"
+#include "bpf/common/packet.h"
 
 /*
  * fq does not wake a group that waits for one packet when an earlier one joins it. So the group is
@@ -82,4 +83,10 @@ INLINE int hold(struct __sk_buff *skb, struct glbf_node *node, __u64 eligible, _
     if (!delivery)
         due = when_the_timer_fires(node, due);
     return in_agent ? hold_in_agent(skb, node, due, delivery) : hold_in_fq(skb, node, due, copy);
+}
+
+/* Excess has no promise of timing, and must not fill the hold. */
+INLINE bool is_held(const struct glbf_node *node, const struct packet *packet)
+{
+    return !node->no_damper && !(packet->tlv->flags & GLBF_EXCESS);
 }

@@ -38,11 +38,29 @@ struct card_clock {
     __u64 window_least, window_start;
 };
 
+/* See branch.h. A tree's header, while its copies are made. Any entry may claim 255 beyond it. */
+struct branching {
+    __u64 now;
+    __u32 next, inner_bytes;
+    __u32 tag[3];
+    __u32 reserved;
+    struct glbf_tree_head head;
+    struct glbf_tree_entry entries[2 * 256];
+};
+
+/* See fragment.h. The verifier bounds a piece's start and its size each on its own. */
+struct long_packet {
+    __u8 data[2 * GLBF_MAX_MTU];
+};
+
 MAP(glbf_node, ARRAY, __u32, struct glbf_node, 1, BPF_F_MMAPABLE);
 MAP(glbf_ports, ARRAY, __u32, struct glbf_port, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
 MAP(glbf_cards, ARRAY, __u32, struct glbf_card, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
+MAP(glbf_peers, ARRAY, __u32, struct glbf_peer, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
 MAP(glbf_counters, PERCPU_ARRAY, __u32, struct glbf_counters, 1, 0);
 MAP(glbf_scratch, PERCPU_ARRAY, __u32, struct glbf_held, 1, 0);
+MAP(glbf_branching, PERCPU_ARRAY, __u32, struct branching, 1, 0);
+MAP(glbf_oversize, PERCPU_ARRAY, __u32, struct long_packet, 1, 0);
 MAP(glbf_fragments, LRU_HASH, struct fragment_key, __u32, 4096, 0);
 /* From an interface's index to its port number. */
 TABLE(glbf_port_of, __u32, __u32, 2 * GLBF_MAX_PORT);
@@ -52,7 +70,7 @@ MAP(glbf_stampers, LRU_HASH, __u32, struct card_clock, GLBF_MAX_PORT, 0);
 
 /* The rest is known only to a flow's first node, */
 MAP(glbf_sources, ARRAY, __u32, struct glbf_sources, 1, 0);
-TABLE(glbf_shapes, __u32, struct glbf_shapes, 1);
+TABLE(glbf_shapes_v2, __u32, struct glbf_shapes, 1);
 TABLE(glbf_matches, struct glbf_match_key, __u32, GLBF_MAX_FLOWS);
 TABLE(glbf_ingress, __u32, struct glbf_ingress, GLBF_MAX_FLOWS);
 TABLE(glbf_in_state, __u32, struct glbf_ingress_state, GLBF_MAX_FLOWS);
@@ -62,6 +80,8 @@ TABLE(glbf_egress, __u32, struct glbf_egress, GLBF_MAX_FLOWS);
 TABLE(glbf_out_state, __u32, struct glbf_egress_state, GLBF_MAX_FLOWS);
 TABLE(glbf_history, __u32, struct glbf_history, GLBF_MAX_FLOWS);
 TABLE(glbf_receivers, __u32, struct glbf_receiver, GLBF_MAX_FLOWS);
+TABLE(glbf_listeners, __u32, struct glbf_listeners, GLBF_MAX_FLOWS);
+TABLE(glbf_outlets, __u32, struct glbf_outlets, GLBF_MAX_FLOWS);
 MAP(glbf_old_epochs, LRU_HASH, struct glbf_old_epoch, __u8, 1024, 0);
 MAP(glbf_gap_edges, ARRAY, __u32, struct glbf_gap_edges, 1, 0);
 

@@ -17,6 +17,13 @@ struct tag {
 
 _Static_assert(sizeof(struct tag) == 2 * ETH_ALEN, "a tag takes the place of the MAC addresses");
 
+/* In a tag's class: what becomes of a packet after the hold, if it does not join a queue. */
+enum {
+    TAG_TO_HOST = 13, /* it is delivered to the host on the tag's port */
+    TAG_ARRIVE,       /* it has no hop to take, and arrives on its first node */
+    TAG_BRANCH,       /* it is a tree's, and each entry of its header gets a copy */
+};
+
 struct packet {
     struct tag *tag;
     struct glbf_outer *outer;
@@ -26,6 +33,14 @@ struct packet {
 
 #define SEGMENTS_OFFSET (ETH_HLEN + sizeof(struct glbf_outer))
 
+/* Between the fixed part of the routing header and the TLV. */
+INLINE __u64 segment_list_bytes(const struct glbf_outer *outer)
+{
+    if (outer->routing_type == GLBF_ROUTING_TYPE_TREE)
+        return 0;
+    return (outer->last_entry + 1) * sizeof(struct glbf_sid);
+}
+
 INLINE bool view_linear(struct __sk_buff *skb, struct packet *packet)
 {
     void *data = (void *)(long)skb->data, *end = (void *)(long)skb->data_end;
@@ -34,8 +49,7 @@ INLINE bool view_linear(struct __sk_buff *skb, struct packet *packet)
         return false;
 
     struct glbf_outer *outer = data + ETH_HLEN;
-    __u64 list_bytes = (outer->last_entry + 1) * sizeof(struct glbf_sid);
-    struct glbf_tlv *tlv = data + SEGMENTS_OFFSET + list_bytes;
+    struct glbf_tlv *tlv = data + SEGMENTS_OFFSET + segment_list_bytes(outer);
 
     if ((void *)(tlv + 1) > end)
         return false;

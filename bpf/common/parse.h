@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Reads the headers of a user's IP packet. It does so through helpers, so they may be anywhere. */
+/* Reads the headers of a user's packet. It does so through helpers, so they may be anywhere. */
 #pragma once
 
 #include <linux/ip.h>
@@ -26,6 +26,14 @@ struct parsed {
     __u32 fragment_id;
     enum piece piece;
 };
+
+INLINE bool is_multicast(const union glbf_fields *fields)
+{
+    __u32 first = bpf_ntohl(fields->dst[0]);
+
+    return fields->ip_version == 4 ? first >> 28 == 0xe
+                                   : fields->ip_version == 6 && first >> 24 == 0xff;
+}
 
 INLINE bool parse_ipv4(struct __sk_buff *skb, __u32 offset, struct parsed *out)
 {
@@ -124,4 +132,58 @@ __weak __noinline int glbf_parse(struct __sk_buff *skb, struct parsed *out)
 INLINE bool is_ip(const struct __sk_buff *skb)
 {
     return skb->protocol == bpf_htons(ETH_P_IP) || skb->protocol == bpf_htons(ETH_P_IPV6);
+}
+
+#define VLAN_PRIORITY_SHIFT 13
+/* An Ethernet flow carries a frame with up to so many tags. */
+#define MAX_TAGS 3
+
+struct vlan_tag {
+    __be16 type, control;
+};
+
+INLINE bool is_tag(__be16 type)
+{
+    return type == bpf_htons(ETH_P_8021Q) || type == bpf_htons(ETH_P_8021AD);
+}
+
+/* As a whole frame. The kernel keeps the outer tag beside a frame that has come in. */
+INLINE bool parse_ethernet(struct __sk_buff *skb, struct parsed *out)
+{
+    __u32 offset = 2 * ETH_ALEN, tags = !!skb->vlan_present;
+    __u16 control = tags ? skb->vlan_tci : 0;
+    struct vlan_tag next = {0};
+
+    __builtin_memset(out, 0, sizeof(*out));
+    if (bpf_skb_load_bytes(skb, 0, out->fields.ethernet.dst, ETH_ALEN) ||
+        bpf_skb_load_bytes(skb, ETH_ALEN, out->fields.ethernet.src, ETH_ALEN))
+        return false;
+    out->length = skb->len + tags * sizeof(next);
+    for (;; offset += sizeof(next)) {
+        if (bpf_skb_load_bytes(skb, offset, &next.type, sizeof(next.type)))
+            return false;
+        if (!is_tag(next.type))
+            break;
+        if (tags == MAX_TAGS || bpf_skb_load_bytes(skb, offset, &next, sizeof(next)))
+            return false;
+        if (!tags++)
+            control = bpf_ntohs(next.control);
+    }
+    out->fields.ip_version = GLBF_VERSION_ETHERNET;
+    out->fields.ethernet.ethertype = next.type;
+    out->fields.ethernet.vlan = bpf_htons(control & VLAN_ID_MASK);
+    out->fields.ethernet.pcp = control >> VLAN_PRIORITY_SHIFT;
+    return true;
+}
+
+/* The Internet checksum. */
+INLINE __u32 sum(void *data, __u32 size, __u32 seed)
+{
+    return bpf_csum_diff(NULL, 0, data, size, seed);
+}
+
+INLINE __u16 fold(__u32 total)
+{
+    total = (total & 0xffff) + (total >> 16);
+    return ~(total + (total >> 16));
 }

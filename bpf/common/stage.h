@@ -27,9 +27,12 @@
 
 /* Words of skb->cb, which lasts from stage to stage over the veths. */
 enum {
-    CB_DELAY_SAMPLE, /* see send_delay.h */
-    CB_PRIORITY,     /* of a best-effort packet, as its sender set it */
-    CB_LOCAL,        /* at the intake: a socket of this node sent it */
+    CB_DELAY_SAMPLE,            /* see send_delay.h */
+    CB_PRIORITY,                /* of a best-effort packet, as its sender set it */
+    CB_LOCAL,                   /* at the intake: a socket of this node sent it */
+    CB_HOST_PORT,               /* at the intake: the port of the host that sent it, or 0 */
+    CB_FRAME,                   /* at the intake: it may belong to an Ethernet flow */
+    CB_QUEUED_AT = CB_PRIORITY, /* of a packet for a host: the low bits of the time */
 };
 
 char glbf_license[] __weak SEC("license") = "Dual BSD/GPL";

@@ -1,34 +1,61 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Finds the flow of an IP packet. */
+/* Finds the flow of an IP packet, or of an Ethernet frame. */
 #pragma once
 
 #include "bpf/common/parse.h"
 
-INLINE __u32 match(const union glbf_fields *fields)
+INLINE bool is_in_range(struct glbf_port_range range, __be16 port)
 {
-    const struct glbf_shapes *shapes = lookup(&glbf_shapes, 0);
+    return !range.last || (bpf_ntohs(port) >= range.first && bpf_ntohs(port) <= range.last);
+}
 
-    for (__u32 i = 0; shapes && i < GLBF_MAX_SHAPES && i < shapes->count; i++) {
-        const struct glbf_shape *shape = &shapes->at[i];
-        struct glbf_match_key key;
+/* The flow of this shape that the packet belongs to, or 0. */
+__weak __noinline __u32 glbf_match_shape(const struct glbf_shape *shape,
+                                         const union glbf_fields *fields, __u32 host_port)
+{
+    struct glbf_match_key key;
 
-        if (shape->ip_version != fields->ip_version)
-            continue;
-        key.shape = shape->id;
+    if (!shape || !fields || !is_in_range(shape->src_ports, fields->src_port) ||
+        !is_in_range(shape->dst_ports, fields->dst_port))
+        return 0;
+    /* Only a match that names groups takes multicast, and not one that is merely wide. */
+    if (is_multicast(fields) &&
+        shape->id >> GLBF_SHAPE_DST_LENGTH_SHIFT < (fields->ip_version == 4 ? 4 : 8))
+        return 0;
+    key.shape = glbf_shape_key(shape);
 #pragma unroll
-        for (int word = 0; word < 5; word++)
-            key.fields.words[word] = fields->words[word] & shape->mask.words[word];
+    for (int word = 0; word < 5; word++)
+        key.fields.words[word] = fields->words[word] & shape->mask.words[word];
+    key.fields.src_port |= bpf_htons(shape->src_ports.first);
+    key.fields.dst_port |= bpf_htons(shape->dst_ports.first);
+    if (shape->id & GLBF_SHAPE_OF_A_HOST)
+        key.fields.host_port = host_port;
 
-        const __u32 *flow = bpf_map_lookup_elem(&glbf_matches, &key);
+    const __u32 *flow = bpf_map_lookup_elem(&glbf_matches, &key);
 
-        if (flow)
-            return *flow;
-    }
-    return 0;
+    return flow ? *flow : 0;
+}
+
+__weak __noinline __u32 glbf_match(const union glbf_fields *fields, __u32 host_port)
+{
+    const struct glbf_shapes *shapes = lookup(&glbf_shapes_v2, 0);
+    __u32 flow = 0;
+
+    for (__u32 i = 0; fields && shapes && !flow && i < GLBF_MAX_SHAPES && i < shapes->count; i++)
+        if (shapes->at[i].ip_version == fields->ip_version)
+            flow = glbf_match_shape(&shapes->at[i], fields, host_port);
+    return flow;
+}
+
+INLINE bool has_flows(void)
+{
+    const struct glbf_shapes *shapes = lookup(&glbf_shapes_v2, 0);
+
+    return shapes && shapes->count;
 }
 
 /* Only a first fragment has ports, so its flow is remembered for the rest. */
-__weak __noinline __u32 glbf_flow_of(const struct parsed *packet)
+__weak __noinline __u32 glbf_flow_of(const struct parsed *packet, __u32 host_port)
 {
     if (!packet)
         return 0;
@@ -36,7 +63,7 @@ __weak __noinline __u32 glbf_flow_of(const struct parsed *packet)
     const union glbf_fields *fields = &packet->fields;
 
     if (packet->piece == WHOLE)
-        return match(fields);
+        return glbf_match(fields, host_port);
 
     struct fragment_key key = {.id = packet->fragment_id};
 
@@ -47,28 +74,31 @@ __weak __noinline __u32 glbf_flow_of(const struct parsed *packet)
     if (packet->piece == LATER_FRAGMENT) {
         const __u32 *known = bpf_map_lookup_elem(&glbf_fragments, &key);
 
-        return known ? *known : match(fields);
+        return known ? *known : glbf_match(fields, host_port);
     }
 
-    __u32 flow = match(fields);
+    __u32 flow = glbf_match(fields, host_port);
 
     bpf_map_update_elem(&glbf_fragments, &key, &flow, BPF_ANY);
     return flow;
 }
 
-/* Neighbour discovery and the like, which even the widest match must leave alone. */
+/* Neighbour discovery, joining a group and the like, which every match must leave alone. */
 INLINE bool is_link_scope(const union glbf_fields *fields)
 {
     __u32 first = bpf_ntohl(fields->dst[0]);
 
-    return fields->ip_version == 6 && (first >> 22 == 0xfe80 >> 6 || first >> 16 == 0xff02);
+    if (fields->ip_version == 4)
+        return fields->protocol == IPPROTO_IGMP;
+    return first >> 22 == 0xfe80 >> 6 ||
+           (is_multicast(fields) && fields->protocol == IPPROTO_ICMPV6);
 }
 
 /* The packet's flow, or 0. One that cannot be parsed is counted, and gets the length 0. */
-INLINE __u32 classify(struct __sk_buff *skb, struct parsed *packet)
+INLINE __u32 classify(struct __sk_buff *skb, struct parsed *packet, __u32 host_port)
 {
     if (glbf_parse(skb, packet))
-        return is_link_scope(&packet->fields) ? 0 : glbf_flow_of(packet);
+        return is_link_scope(&packet->fields) ? 0 : glbf_flow_of(packet, host_port);
 
     struct glbf_counters *counters = lookup(&glbf_counters, 0);
 
@@ -76,4 +106,13 @@ INLINE __u32 classify(struct __sk_buff *skb, struct parsed *packet)
     if (counters)
         counters->unparsed++;
     return 0;
+}
+
+/* The Ethernet flow that the frame belongs to, or 0. */
+__weak __noinline __u32 glbf_classify_frame(struct __sk_buff *skb, struct parsed *frame,
+                                            __u32 host_port)
+{
+    return frame && has_flows() && parse_ethernet(skb, frame)
+               ? glbf_match(&frame->fields, host_port)
+               : 0;
 }

@@ -17,6 +17,13 @@ INLINE bool is_from_a_local_socket(const struct __sk_buff *skb)
            (owner->family == AF_INET || owner->family == AF_INET6);
 }
 
+INLINE bool is_from_a_packet_socket(const struct __sk_buff *skb)
+{
+    const struct bpf_sock *owner = skb->sk;
+
+    return !skb->ingress_ifindex && owner && owner->family == AF_PACKET;
+}
+
 /* A socket that is bound to just this address has chosen to send as something other than the node.
  */
 INLINE bool has_chosen_source(const struct __sk_buff *skb, const union glbf_fields *fields)
@@ -35,7 +42,7 @@ INLINE bool has_chosen_source(const struct __sk_buff *skb, const union glbf_fiel
 INLINE __u32 classify_local(struct __sk_buff *skb, struct parsed *packet)
 {
     const struct glbf_sources *sources = lookup(&glbf_sources, 0);
-    __u32 flow = classify(skb, packet);
+    __u32 flow = classify(skb, packet, 0);
 
     if (flow || !sources || !packet->length || is_link_scope(&packet->fields) ||
         has_chosen_source(skb, &packet->fields))
@@ -48,20 +55,21 @@ INLINE __u32 classify_local(struct __sk_buff *skb, struct parsed *packet)
             continue;
         __builtin_memcpy(as_the_node.fields.src, sources->at[i].address,
                          sizeof(packet->fields.src));
-        flow = glbf_flow_of(&as_the_node);
+        flow = glbf_flow_of(&as_the_node, 0);
     }
     return flow;
 }
 
 /*
- * On a port's egress. A socket that is bound to the port, or a rule that comes before ours, gets
- * round the steering.
+ * On an interface's egress. Policy rules miss a packet socket, a socket that has chosen its
+ * interface, and a packet that another tool's rule has routed.
  */
-INLINE bool belongs_to_a_flow(struct __sk_buff *skb)
+INLINE bool belongs_to_a_flow(struct __sk_buff *skb, bool only_multicast)
 {
-    const struct glbf_shapes *shapes = lookup(&glbf_shapes, 0);
     struct parsed packet = {0};
 
-    return shapes && shapes->count && is_ip(skb) && !skb->vlan_present &&
-           is_from_a_local_socket(skb) && classify_local(skb, &packet);
+    if (is_from_a_packet_socket(skb))
+        return glbf_classify_frame(skb, &packet, 0);
+    return is_ip(skb) && !skb->vlan_present && is_from_a_local_socket(skb) && has_flows() &&
+           classify_local(skb, &packet) && (!only_multicast || is_multicast(&packet.fields));
 }

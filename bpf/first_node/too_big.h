@@ -21,23 +21,15 @@ struct icmp_error {
     __be32 mtu;
 };
 
-INLINE __u32 sum(void *data, __u32 size, __u32 seed)
-{
-    return bpf_csum_diff(NULL, 0, data, size, seed);
-}
-
-INLINE __u16 fold(__u32 total)
-{
-    total = (total & 0xffff) + (total >> 16);
-    return ~(total + (total >> 16));
-}
-
-/* RFC 1122 and RFC 4443: an error is not answered, nor is a later IPv4 fragment. */
+/* RFC 1122 and RFC 4443: an error is not answered, nor a group's packet or a later IPv4 fragment.
+ */
 INLINE bool deserves_answer(struct __sk_buff *skb, const struct parsed *packet)
 {
     const __u32 ipv4_errors = 1 << 3 | 1 << 4 | 1 << 5 | 1 << 11 | 1 << 12;
     __u8 protocol = packet->fields.protocol, type;
 
+    if (packet->fields.ip_version == GLBF_VERSION_ETHERNET || is_multicast(&packet->fields))
+        return false;
     if (packet->piece == LATER_FRAGMENT)
         return packet->fields.ip_version == 6;
     if ((protocol != IPPROTO_ICMP && protocol != IPPROTO_ICMPV6) ||

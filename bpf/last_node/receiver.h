@@ -13,6 +13,7 @@
 /* Besides an interface's index. */
 #define RECEIVER_UNBOUND 0
 #define RECEIVER_UNKNOWN 0xffffffffU
+#define RECEIVER_GROUP 0xfffffffeU /* a multicast packet, or a whole frame */
 
 /* Returns the interface that the socket is bound to. */
 INLINE __u32 release_socket(struct bpf_sock *socket)
@@ -51,15 +52,33 @@ INLINE __u32 find_socket(struct __sk_buff *skb, const union glbf_fields *fields)
     return release_socket(bpf_skc_lookup_tcp(skb, &tuple, size, BPF_F_CURRENT_NETNS, 0));
 }
 
+/* For the agent, which asks whether a reverse-path filter would let such a packet in. */
+INLINE __u32 note_group_source(__u32 flow, const union glbf_fields *fields)
+{
+    struct glbf_receiver *known = lookup(&glbf_receivers, flow);
+
+    if (known && fields->ip_version == 4 && known->src != fields->src[0]) {
+        known->src = fields->src[0];
+        known->dst = fields->dst[0];
+    }
+    return RECEIVER_GROUP;
+}
+
 /* In the core stage, for each copy. The user's packet starts at `offset`. */
 __weak __noinline __u32 glbf_find_receiver(struct __sk_buff *skb, __u32 flow, __u32 offset,
-                                           int ipv4)
+                                           __u32 protocol)
 {
     struct parsed inner = {0};
     const union glbf_fields *fields = &inner.fields;
+    bool ipv4 = protocol == IPPROTO_IPIP;
 
-    if (!(ipv4 ? parse_ipv4(skb, offset, &inner) : parse_ipv6(skb, offset, &inner)) ||
-        (fields->protocol != IPPROTO_UDP && fields->protocol != IPPROTO_TCP) ||
+    if (protocol == GLBF_INNER_ETHERNET)
+        return RECEIVER_GROUP;
+    if (!(ipv4 ? parse_ipv4(skb, offset, &inner) : parse_ipv6(skb, offset, &inner)))
+        return RECEIVER_UNKNOWN;
+    if (is_multicast(fields))
+        return note_group_source(flow, fields);
+    if ((fields->protocol != IPPROTO_UDP && fields->protocol != IPPROTO_TCP) ||
         inner.piece == LATER_FRAGMENT ||
         bpf_skb_load_bytes(skb, inner.transport, &inner.fields.src_port, 4))
         return RECEIVER_UNKNOWN;

@@ -35,13 +35,24 @@ INLINE int queue_best_effort(struct __sk_buff *skb, const struct glbf_node *node
     return bpf_redirect(node->queue_ifindex, 0);
 }
 
+/* The longest IP packet that may be sent as best effort. */
+INLINE __u32 best_effort_limit(__u32 port)
+{
+    const struct glbf_peer *peer = lookup(&glbf_peers, port);
+
+    return peer && peer->best_effort_frame ? peer->best_effort_frame : ETH_MAX_MTU;
+}
+
 /* From the port's egress. */
 INLINE int divert_best_effort(struct __sk_buff *skb, const struct glbf_node *node, __u32 port)
 {
     skb->cb[CB_PRIORITY] = skb->priority;
-    if (!skb->gso_size)
+    if (!skb->gso_size && skb->len <= ETH_HLEN + best_effort_limit(port))
         return queue_best_effort(skb, node, port);
-    /* 64 KB in one piece would block the link for 43 frames. The way to the intake segments it. */
+    /*
+     * 64 KB in one piece would block the link for 43 frames. The way to the intake segments it and
+     * fills in its checksum, and the intake fragments what is still too long.
+     */
     skb->tc_index = port;
     return bpf_redirect(node->stack_ifindex, 0);
 }

@@ -3,26 +3,15 @@
 
 #include <arpa/inet.h>
 #include <bpf/bpf.h>
-#include <linux/inet_diag.h>
-#include <linux/sock_diag.h>
-#include <netinet/tcp.h>
 
 #include "dataplane/kernel/nexthop.h"
+#include "dataplane/kernel/sockets.h"
 #include "dataplane/messages/encode.h"
 #include "lib/index.h"
 #include "lib/net/netdev.h"
 
-/* A UDP socket is closed or established. TCP's connections are bound as their listener is. */
-#define UDP_STATES (1 << TCP_CLOSE | 1 << TCP_ESTABLISHED)
-#define TCP_STATES (1 << TCP_LISTEN)
-
 /* Stands for any interface but "none", which is 0. */
 #define ANY_INTERFACE UINT32_MAX
-
-struct socket_search {
-    struct index *sockets;
-    uint8_t protocol;
-};
 
 static uint64_t socket_key(uint8_t protocol, __be16 port, uint32_t ifindex)
 {
@@ -36,36 +25,19 @@ static uint32_t find_socket(const struct index *sockets, const struct glbf_recei
     return index_get(sockets, socket_key(receiver->protocol, receiver->port, ifindex));
 }
 
-static void read_socket(struct nlmsghdr *message, void *context)
-{
-    const struct socket_search *search = context;
-    const struct inet_diag_sockid *id = &((const struct inet_diag_msg *)nlmsg_data(message))->id;
-
-    index_put(search->sockets, socket_key(search->protocol, id->idiag_sport, id->idiag_if),
-              id->idiag_if);
-    if (id->idiag_if)
-        index_put(search->sockets, socket_key(search->protocol, id->idiag_sport, ANY_INTERFACE),
-                  id->idiag_if);
-}
-
 static void list_sockets(struct index *out)
 {
-    struct inet_diag_req_v2 requests[] = {
-        {AF_INET, IPPROTO_UDP, .idiag_states = UDP_STATES},
-        {AF_INET6, IPPROTO_UDP, .idiag_states = UDP_STATES},
-        {AF_INET, IPPROTO_TCP, .idiag_states = TCP_STATES},
-        {AF_INET6, IPPROTO_TCP, .idiag_states = TCP_STATES},
-    };
-    struct rtnl *sockets = NULL;
-    struct error err;
+    socket_list sockets = {0};
 
-    if (rtnl_open_family(NETLINK_SOCK_DIAG, &sockets, &err))
-        return;
-    for (size_t i = 0; i < ARRAY_SIZE(requests); i++)
-        rtnl_ask(sockets,
-                 rtnl_request(SOCK_DIAG_BY_FAMILY, NLM_F_DUMP, &requests[i], sizeof(*requests)),
-                 read_socket, &(struct socket_search){out, requests[i].sdiag_protocol});
-    rtnl_close(sockets);
+    sockets_list(&sockets);
+    vec_each (socket, &sockets) {
+        __be16 port = htons(socket->port);
+
+        index_put(out, socket_key(socket->protocol, port, socket->bound_to), socket->bound_to);
+        if (socket->bound_to)
+            index_put(out, socket_key(socket->protocol, port, ANY_INTERFACE), socket->bound_to);
+    }
+    vec_free(&sockets);
 }
 
 /* Why the flow's sockets get nothing, or NULL if one can. *device is the interface to name. */
@@ -100,7 +72,8 @@ static void report_flow(const struct agent *agent, const Glbf__EgressFlow *flow,
     struct glbf_receiver receiver;
     struct netdev device;
 
-    if (bpf_map_lookup_elem(agent->datapath.maps.receivers, &flow->id, &receiver) || !receiver.port)
+    if (flow->n_hosts || flow->match ||
+        bpf_map_lookup_elem(agent->datapath.maps.receivers, &flow->id, &receiver) || !receiver.port)
         return;
 
     const char *why = obstacle(agent, &receiver, sockets, &device);

@@ -55,13 +55,13 @@ void interfaces_examine(const struct agent *agent, struct arena *memory, Glbf__N
     }
 }
 
-/* NULL if it is no member. */
-static Glbf__Problem *check_membership(struct rtnl *rtnl, const struct netdev *device,
+/* NULL if it is no member, or may be one. */
+static Glbf__Problem *check_membership(struct rtnl *rtnl, const struct netdev *device, bool to_host,
                                        struct problems *problems)
 {
     struct master master;
 
-    if (!examine_master(rtnl, device, &master))
+    if (!examine_master(rtnl, device, &master) || (to_host && strcmp(master.kind, "bridge") == 0))
         return NULL;
     return problems_add(problems, "enslaved",
                         "interface %s has become a member of the %s %s, so packets can bypass "
@@ -90,10 +90,12 @@ static void narrow_to_hosts(const struct agent *agent, const struct index *sound
     problem->flows = arena_array(memory, wanted->ingress.items.count + wanted->egress.items.count,
                                  sizeof(*problem->flows));
     vec_each (item, &wanted->ingress.items)
-        if (may_be_cut_off(agent->rtnl, (*item)->ingress->match->src, sound))
+        if (!(*item)->ingress->match->host_port &&
+            may_be_cut_off(agent->rtnl, (*item)->ingress->match->src, sound))
             problem->flows[problem->n_flows++] = (*item)->id;
     vec_each (item, &wanted->egress.items)
-        if (may_be_cut_off(agent->rtnl, (*item)->egress->dst, sound))
+        if ((!(*item)->egress->n_hosts || (*item)->egress->also_to_node) &&
+            may_be_cut_off(agent->rtnl, (*item)->egress->dst, sound))
             problem->flows[problem->n_flows++] = (*item)->id;
     problem->impairs = problem->n_flows > 0;
 }
@@ -107,7 +109,7 @@ static void report_edges(const struct agent *agent, const Glbf__Node *node,
 
     for (size_t i = 0; i < node->n_edges; i++) {
         if (netdev_get(agent->rtnl, node->edges[i], &device) ||
-            check_membership(agent->rtnl, &device, problems))
+            check_membership(agent->rtnl, &device, false, problems))
             continue;
         if (device.up)
             index_put(&sound, device.index, 0);
@@ -124,9 +126,10 @@ void interfaces_report(const struct agent *agent, struct problems *problems)
     struct netdev device;
 
     for (size_t i = 0; node && i < node->n_ports; i++) {
-        Glbf__Problem *problem = netdev_get(agent->rtnl, node->ports[i]->interface, &device)
-                                     ? NULL
-                                     : check_membership(agent->rtnl, &device, problems);
+        Glbf__Problem *problem =
+            netdev_get(agent->rtnl, node->ports[i]->interface, &device)
+                ? NULL
+                : check_membership(agent->rtnl, &device, node->ports[i]->host, problems);
 
         if (problem)
             problem->port = node->ports[i]->number;

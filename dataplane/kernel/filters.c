@@ -162,6 +162,11 @@ uint32_t filters_running(struct rtnl *rtnl, int ifindex)
     return find(rtnl, ifindex, FILTERS_INGRESS).program;
 }
 
+uint32_t filters_running_on_egress(struct rtnl *rtnl, int ifindex)
+{
+    return find(rtnl, ifindex, FILTERS_EGRESS).program;
+}
+
 static void read_hook(struct nlmsghdr *message, void *context)
 {
     const struct tcmsg *header = nlmsg_data(message);

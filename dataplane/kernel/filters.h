@@ -28,6 +28,9 @@ int filters_set(struct rtnl *rtnl, int ifindex, int ingress_program, int egress_
 /* The id of the program in our ingress filter, or 0. */
 uint32_t filters_running(struct rtnl *rtnl, int ifindex);
 
+/* The same for our egress filter. */
+uint32_t filters_running_on_egress(struct rtnl *rtnl, int ifindex);
+
 /* Each takes a part of a dump of filters. Packets try those of the first chain, in that order. */
 bool filters_is_ours(struct nlmsghdr *message);
 bool filters_is_tried(struct nlmsghdr *message);

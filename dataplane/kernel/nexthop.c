@@ -44,7 +44,7 @@ bool nexthop_accepts(struct rtnl *rtnl, int ifindex, __be32 src, __be32 dst)
     nla_put_u32(request, RTA_DST, dst);
     nla_put_u32(request, RTA_IIF, ifindex);
     rtnl_ask(rtnl, request, read_route, &found);
-    return found.type == RTN_LOCAL;
+    return found.type == RTN_LOCAL || found.type == RTN_MULTICAST;
 }
 
 struct answer {

@@ -39,7 +39,8 @@ static void read_rule(struct nlmsghdr *message, void *context)
         .mtu = nla_get_u32(attrs[FRA_TABLE]),
         .dst = read_prefix(header->family, attrs[FRA_DST], header->dst_len),
         .priority = nla_get_u32(attrs[FRA_PRIORITY]),
-        .src_port = src_ports.start,
+        .first_src_port = src_ports.start,
+        .last_src_port = src_ports.end,
         .first_dst_port = dst_ports.start,
         .last_dst_port = dst_ports.end,
     };
@@ -112,7 +113,7 @@ static struct nl_msg *rule_request(int type, int flags, const struct policy_entr
     put_address(request, FRA_SRC, &rule->src);
     if (rule->protocol)
         nla_put_u8(request, FRA_IP_PROTO, rule->protocol);
-    put_ports(request, FRA_SPORT_RANGE, rule->src_port, rule->src_port);
+    put_ports(request, FRA_SPORT_RANGE, rule->first_src_port, rule->last_src_port);
     put_ports(request, FRA_DPORT_RANGE, rule->first_dst_port, rule->last_dst_port);
     return request;
 }

@@ -18,11 +18,11 @@ struct policy_entry {
     struct prefix dst;
     struct prefix src; /* a rule's selector, or a route's preferred source */
     uint16_t priority;
-    uint16_t src_port;
+    uint16_t first_src_port, last_src_port;
     uint16_t first_dst_port, last_dst_port;
 };
 
-_Static_assert(sizeof(struct policy_entry) == 12 + 2 * sizeof(struct prefix), "no padding");
+_Static_assert(sizeof(struct policy_entry) == 14 + 2 * sizeof(struct prefix), "no padding");
 
 typedef VEC(struct policy_entry) policy_list;
 

@@ -22,7 +22,7 @@
 #define ROUTER_WAIT NS_PER_S
 #define ROUTER_POLL_US 2000
 
-static bool is_allowed(const struct port_policy *policy, const char *name)
+bool ports_allow(const struct port_policy *policy, const char *name)
 {
     vec_each (allowed, &policy->allowed)
         if (strcmp(*allowed, name) == 0)
@@ -34,7 +34,7 @@ int ports_check_given(const struct port_policy *policy, const char *name, struct
 {
     if (devices_include(name))
         return error_input(err, "the agent was not given the interface %s, which is its own", name);
-    if (!is_allowed(policy, name))
+    if (!ports_allow(policy, name))
         return error_input(err,
                            "the agent was not given the interface %s; add '--interface %s' to its "
                            "options, and restart it",
@@ -84,9 +84,15 @@ int ports_check(struct rtnl *rtnl, const struct port_policy *policy, const Glbf_
 }
 
 /* False while the router on the way has not answered. */
-static bool address_frames(struct rtnl *rtnl, const Glbf__Port *port, const struct netdev *device,
-                           struct glbf_port *entry)
+static bool address_frames(struct rtnl *rtnl, const struct datapath *datapath,
+                           const Glbf__Port *port, const struct netdev *device)
 {
+    struct glbf_port *entry = &datapath->ports[port->number];
+    bool resolves = port->host && !port->peer_mac.len;
+
+    /* A bridge's member has no neighbours of its own. */
+    datapath->peers[port->number].neighbour_ifindex =
+        resolves ? device->master ?: device->index : 0;
     entry->mtu = MIN(device->mtu, GLBF_MAX_MTU);
     memcpy(entry->macs + ETH_ALEN, device->mac, ETH_ALEN);
     if (port->via.len) {
@@ -105,18 +111,22 @@ static int open_output(struct rtnl *rtnl, const struct datapath *datapath, const
                        const struct netdev *device, ns_t give_up)
 {
     struct glbf_port *entry = &datapath->ports[port->number];
+    struct glbf_peer *peer = &datapath->peers[port->number];
     int code = queues_set_port(rtnl, datapath->node->queue_ifindex, port->number, port->rate_bps,
                                port->slack_ns);
 
     if (code)
         return code;
-    while (!address_frames(rtnl, port, device, entry)) {
+    while (!address_frames(rtnl, datapath, port, device)) {
         if (!device->up || ns_now() > give_up) {
             log_warning("the router on %s has not answered yet", device->name);
             break;
         }
         usleep(ROUTER_POLL_US);
     }
+    peer->node = port->peer_node;
+    peer->best_effort_frame = port->best_effort_frame;
+    peer->is_host = port->host;
     entry->byte_time = encode_byte_time(port->rate_bps);
     entry->line_byte_time = encode_byte_time(port->line_rate_bps ?: port->rate_bps);
     __atomic_store_n(&entry->ifindex, device->index, __ATOMIC_RELEASE);
@@ -142,7 +152,8 @@ static int open_port(struct rtnl *rtnl, const struct datapath *datapath,
     else
         code = port_qdisc_remove(rtnl, device.index);
     return code
-               ?: filters_set(rtnl, device.index, datapath->programs.core,
+               ?: filters_set(rtnl, device.index,
+                              port->host ? datapath->programs.edge : datapath->programs.core,
                               port->rate_bps ? datapath->programs.port_out : NO_PROGRAM);
 }
 
@@ -152,7 +163,7 @@ static int open_edge(struct rtnl *rtnl, const struct datapath *datapath, const c
 
     return netdev_get(rtnl, name, &device)
                ?: port_qdisc_remove(rtnl, device.index)
-               ?: filters_set(rtnl, device.index, datapath->programs.edge, NO_PROGRAM);
+               ?: filters_set(rtnl, device.index, datapath->programs.edge, datapath->programs.other_out);
 }
 
 int ports_apply(struct rtnl *rtnl, const struct datapath *datapath,
@@ -220,6 +231,7 @@ static void prune_outputs(struct rtnl *rtnl, const struct datapath *datapath,
         if (leaves[number] || !datapath->ports[number].ifindex)
             continue;
         datapath->ports[number] = (struct glbf_port){0};
+        datapath->peers[number] = (struct glbf_peer){0};
         queues_remove_port(rtnl, datapath->node->queue_ifindex, number);
     }
     for (struct map_walk walk = MAP_WALK(datapath->maps.port_of, ifindex); map_walk_next(&walk);)
@@ -276,6 +288,6 @@ bool ports_refresh(struct rtnl *rtnl, const struct datapath *datapath, const Glb
     if (netdev_get(rtnl, port->interface, &device))
         return false;
     if (port->rate_bps)
-        address_frames(rtnl, port, &device, &datapath->ports[port->number]);
+        address_frames(rtnl, datapath, port, &device);
     return device.up;
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* The interfaces that a node is given: its core ports with their queues, and its edges. */
+/* The interfaces that a node is given: its ports, to nodes and to hosts, with their queues, and its
+ * edges. */
 #pragma once
 
 #include "dataplane/maps/loader.h"
@@ -14,6 +15,8 @@ struct port_policy {
     uint64_t flow_priority; /* the skb->priority of flows' frames */
 };
 
+/* Whether its options let the agent use this interface. */
+bool ports_allow(const struct port_policy *policy, const char *name);
 /* Fails unless the agent may use this interface. */
 int ports_check_given(const struct port_policy *policy, const char *name, struct error *err);
 

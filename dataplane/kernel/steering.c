@@ -8,10 +8,12 @@
 #include <sys/param.h>
 
 #include "dataplane/kernel/nexthop.h"
-#include "dataplane/messages/encode.h"
+#include "dataplane/messages/copies.h"
 
 /* After the local table and before the main one, with the most specific match first. */
 #define LAST_PRIORITY 10000
+/* After the main table and the default one. */
+#define GROUP_PRIORITY 40000
 #define LEAST_IPV4_MTU 68
 #define LEAST_IPV6_MTU 1280
 
@@ -43,15 +45,19 @@ static void choose_source(struct route_cache *sources, struct route_cache *desti
         *(route_to(sources, src).type == RTN_LOCAL ? &route->src : &rule->src) = *src;
         return;
     }
-    route->src = route_to(destinations, &route->dst).source;
+    /* A group's route may be our own, and the kernel then picks any of the host's addresses. */
+    if (!prefix_is_multicast(&route->dst) || src->length)
+        route->src = route_to(destinations, &route->dst).source;
     if (src->length && route->src.family && !prefix_contains(src, &route->src))
         rule->src = *src;
 }
 
 /* The kernel's rules cannot name the last port. The rule then takes all, and BPF sorts them. */
-static uint16_t rule_port(uint32_t port)
+static void set_ports(uint32_t first, uint32_t last, uint16_t *rule_first, uint16_t *rule_last)
 {
-    return port == UINT16_MAX ? 0 : port;
+    last = last ?: first;
+    *rule_first = last == UINT16_MAX ? 0 : first;
+    *rule_last = last == UINT16_MAX ? 0 : last;
 }
 
 /*
@@ -61,7 +67,8 @@ static uint16_t rule_port(uint32_t port)
 static uint16_t priority_of(const struct policy_entry *rule, const struct glbf_shape *shape)
 {
     unsigned selectors = !!rule->dst.length << 4 | !!rule->src.length << 3 |
-                         !!rule->first_dst_port << 2 | !!rule->src_port << 1 | !!rule->protocol;
+                         !!rule->first_dst_port << 2 | !!rule->first_src_port << 1 |
+                         !!rule->protocol;
 
     return LAST_PRIORITY - (shape_specificity(shape) << 5 | selectors);
 }
@@ -106,7 +113,7 @@ static void coalesce(policy_list *list)
         else if (last && memcmp(last, entry, offsetof(struct policy_entry, first_dst_port)) == 0 &&
                  !last->first_dst_port == !entry->first_dst_port &&
                  entry->first_dst_port <= last->last_dst_port + 1)
-            last->last_dst_port = entry->last_dst_port;
+            last->last_dst_port = MAX(last->last_dst_port, entry->last_dst_port);
         else
             list->at[count++] = *entry;
     }
@@ -135,35 +142,67 @@ static void note_source(struct glbf_sources *sources, const struct prefix *src)
         sources->at[sources->count++] = source;
 }
 
+static void list_ingress(struct route_cache caches[2], const Glbf__Match *match, uint32_t mtu,
+                         policy_list *out, struct glbf_sources *own)
+{
+    struct prefix src = encode_prefix(match->src);
+    struct glbf_shape shape = encode_shape(match);
+    struct policy_entry route = {
+        .dst = encode_prefix(match->dst),
+        .mtu = MAX(mtu, shape.ip_version == 4 ? LEAST_IPV4_MTU : LEAST_IPV6_MTU),
+    };
+    struct policy_entry rule = route;
+
+    rule.is_rule = true;
+    rule.protocol = match->protocol;
+    set_ports(match->src_port, match->last_src_port, &rule.first_src_port, &rule.last_src_port);
+    set_ports(match->dst_port, match->last_dst_port, &rule.first_dst_port, &rule.last_dst_port);
+    choose_source(&caches[0], &caches[1], &src, &rule, &route);
+    rule.priority = priority_of(&rule, &shape);
+    vec_push(out, route);
+    vec_push(out, rule);
+    if (rule.protocol || rule.first_src_port || rule.first_dst_port)
+        vec_push(out, idle_rule(rule.dst.family));
+    if (src.length && route.src.family && !rule.src.family)
+        note_source(own, &route.src);
+}
+
+/*
+ * A socket that joins a group on no interface in particular needs a route to it, and so does one
+ * that connects to it. This one counts only if the host has none of its own.
+ */
+static void list_group(const Glbf__Match *match, policy_list *out)
+{
+    struct policy_entry route = {.dst = encode_prefix(match ? match->dst : NULL),
+                                 .mtu = ETH_DATA_LEN};
+    struct policy_entry rule = route;
+
+    if (!prefix_is_multicast(&route.dst))
+        return;
+    rule.is_rule = true;
+    rule.priority = GROUP_PRIORITY;
+    vec_push(out, route);
+    vec_push(out, rule);
+}
+
 static void list_wanted(struct rtnl *rtnl, const struct datapath *datapath,
                         const struct wanted *wanted, policy_list *out, struct glbf_sources *own)
 {
-    struct route_cache sources = {rtnl}, destinations = {rtnl};
+    struct route_cache caches[] = {{rtnl}, {rtnl}};
 
     vec_each (item, &wanted->ingress.items) {
-        const Glbf__Match *match = (*item)->ingress->match;
-        struct prefix src = encode_prefix(match->src);
-        struct glbf_shape shape = encode_shape(match);
-        uint32_t mtu = encode_mtu((*item)->ingress, datapath->ports);
-        struct policy_entry route = {
-            .dst = encode_prefix(match->dst),
-            .mtu = MAX(mtu, shape.ip_version == 4 ? LEAST_IPV4_MTU : LEAST_IPV6_MTU),
-        };
-        struct policy_entry rule = route;
+        const Glbf__IngressFlow *flow = (*item)->ingress;
 
-        rule.is_rule = true;
-        rule.protocol = match->protocol;
-        rule.src_port = rule_port(match->src_port);
-        rule.first_dst_port = rule.last_dst_port = rule_port(match->dst_port);
-        choose_source(&sources, &destinations, &src, &rule, &route);
-        rule.priority = priority_of(&rule, &shape);
-        vec_push(out, route);
-        vec_push(out, rule);
-        if (rule.protocol || rule.src_port || rule.first_dst_port)
-            vec_push(out, idle_rule(rule.dst.family));
-        if (src.length && route.src.family && !rule.src.family)
-            note_source(own, &route.src);
+        if (flow->match->ethernet || flow->match->host_port)
+            continue;
+
+        AUTO_COPIES copies = copies_of(wanted_node(wanted), flow);
+
+        list_ingress(caches, flow->match, encode_mtu(flow, &copies, datapath->ports), out, own);
+        list_group(flow->match, out);
     }
+    vec_each (item, &wanted->egress.items)
+        list_group((*item)->egress->match, out);
     coalesce(out);
 }
 

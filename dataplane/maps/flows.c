@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "dataplane/maps/map_walk.h"
-#include "dataplane/messages/encode.h"
+#include "dataplane/messages/copies.h"
 
 /* Close to the wrap, so that every flow soon passes it and a fault there cannot hide. A multiple of
  * 64, so that a lap starts with a block of the history. */
@@ -31,34 +31,33 @@ static void remove_routes(const struct datapath *datapath, struct glbf_route_key
         from.route++;
 }
 
-static bool has_routes(const struct datapath *datapath, const Glbf__Node *node,
-                       const Glbf__IngressFlow *flow, uint32_t revision)
+static bool has_entry(int map, const void *key, const void *value, size_t size)
 {
-    struct glbf_route_key key = {.flow = flow->id, .revision = revision};
-    struct glbf_route wanted, found;
+    AUTO_FREE void *found = xmalloc(size);
 
-    for (; key.route < flow->n_routes; key.route++) {
-        encode_route(node, flow, key.route, &wanted);
-        if (bpf_map_lookup_elem(datapath->maps.routes, &key, &found) ||
-            memcmp(&found, &wanted, sizeof(found)) != 0)
+    return bpf_map_lookup_elem(map, key, found) == 0 && (!value || memcmp(found, value, size) == 0);
+}
+
+static bool has_routes(const struct datapath *datapath, uint32_t id, const copy_list *copies,
+                       const struct glbf_ingress *running)
+{
+    struct glbf_route_key key = {.flow = id, .revision = running->revision};
+
+    for (; key.route < copies->count; key.route++)
+        if (!has_entry(datapath->maps.routes, &key, &copies->at[key.route], sizeof(*copies->at)))
             return false;
-    }
-    return true;
+    return running->route_count == copies->count;
 }
 
 /* After a failure, the revision has no routes. */
-static int write_routes(const struct datapath *datapath, const Glbf__Node *node,
-                        const Glbf__IngressFlow *flow, uint32_t revision)
+static int write_routes(const struct datapath *datapath, uint32_t id, const copy_list *copies,
+                        uint32_t revision)
 {
-    struct glbf_route_key key = {.flow = flow->id, .revision = revision};
+    struct glbf_route_key key = {.flow = id, .revision = revision};
     int code = 0;
 
-    for (; !code && key.route < flow->n_routes; key.route++) {
-        struct glbf_route route;
-
-        encode_route(node, flow, key.route, &route);
-        code = put(datapath->maps.routes, &key, &route);
-    }
+    for (; !code && key.route < copies->count; key.route++)
+        code = put(datapath->maps.routes, &key, &copies->at[key.route]);
     if (code)
         key.route = 0;
     remove_routes(datapath, key);
@@ -79,14 +78,13 @@ static bool same_envelope(const struct glbf_ingress *a, const struct glbf_ingres
 static int write_ingress(const struct datapath *datapath, const Glbf__Node *node,
                          const struct wanted_item *item)
 {
-    const Glbf__IngressFlow *flow = item->ingress;
-    struct glbf_ingress entry = encode_ingress(flow, datapath->ports), running;
+    AUTO_COPIES copies = copies_of(node, item->ingress);
+    struct glbf_ingress entry = encode_ingress(item->ingress, &copies, datapath->ports), running;
     struct glbf_ingress_state fresh = {.epoch = arc4random() | 1, .sequence = FIRST_SEQUENCE};
     bool same_routes = false;
 
     if (bpf_map_lookup_elem(datapath->maps.ingress, &item->id, &running) == 0) {
-        same_routes = running.route_count == flow->n_routes &&
-                      has_routes(datapath, node, flow, running.revision);
+        same_routes = has_routes(datapath, item->id, &copies, &running);
         entry.revision = same_routes ? running.revision : !running.revision;
         entry.envelope = running.envelope + !same_envelope(&entry, &running);
     }
@@ -94,7 +92,7 @@ static int write_ingress(const struct datapath *datapath, const Glbf__Node *node
     int code = put_if_absent(datapath->maps.in_state, &item->id, &fresh);
 
     if (!code && !same_routes)
-        code = write_routes(datapath, node, flow, entry.revision);
+        code = write_routes(datapath, item->id, &copies, entry.revision);
     return code ?: put(datapath->maps.ingress, &item->id, &entry)
                 ?: put(datapath->maps.matches, &item->key, &item->id);
 }
@@ -105,6 +103,13 @@ static int write_egress(const struct datapath *datapath, const Glbf__EgressFlow 
     static const struct glbf_egress_state fresh;
     int code = put(datapath->maps.egress, &flow->id, &(struct glbf_egress){flow->margin_ns});
 
+    if (!code && flow->n_hosts) {
+        struct glbf_listeners listeners = encode_listeners(flow);
+
+        code = put(datapath->maps.listeners, &flow->id, &listeners);
+    } else {
+        bpf_map_delete_elem(datapath->maps.listeners, &flow->id);
+    }
     if (!code && flow->replicas > 1)
         code = put_if_absent(datapath->maps.history, &flow->id, &no_history);
     return code ?: put_if_absent(datapath->maps.receivers, &flow->id, &(struct glbf_receiver){0})
@@ -123,7 +128,7 @@ int flows_write(const struct datapath *datapath, const struct wanted *old,
     vec_each (item, &next->ingress.items)
         if (!code && (old->node != next->node || wanted_flow(&old->ingress, (*item)->id) != *item))
             code = write_ingress(datapath, next->node->node, *item);
-    code = code ?: put(datapath->maps.shapes, &(uint32_t){0}, &next->shapes);
+    code = code ?: put(datapath->maps.shapes_v2, &(uint32_t){0}, &next->shapes);
     if (code == -E2BIG)
         return error_host(err, "the flows have too many routes; raise the agent's --max-flows");
     return code ? error_errno(err, code, "cannot write a flow into the BPF maps") : 0;
@@ -142,6 +147,8 @@ static void remove_egress(const struct datapath *datapath, uint32_t id)
     bpf_map_delete_elem(datapath->maps.out_state, &id);
     bpf_map_delete_elem(datapath->maps.history, &id);
     bpf_map_delete_elem(datapath->maps.receivers, &id);
+    bpf_map_delete_elem(datapath->maps.listeners, &id);
+    bpf_map_delete_elem(datapath->maps.outlets, &id);
     bpf_map_delete_elem(datapath->maps.egress, &id);
 }
 
@@ -176,23 +183,16 @@ void flows_sweep(const struct datapath *datapath, const struct wanted *wanted)
             remove_egress(datapath, id);
 }
 
-static bool has_entry(int map, const void *key, const void *value, size_t size)
-{
-    AUTO_FREE void *found = xmalloc(size);
-
-    return bpf_map_lookup_elem(map, key, found) == 0 && (!value || memcmp(found, value, size) == 0);
-}
-
 static bool has_ingress(const struct datapath *datapath, const Glbf__Node *node,
                         const struct wanted_item *item)
 {
-    struct glbf_ingress entry = encode_ingress(item->ingress, datapath->ports), running;
+    AUTO_COPIES copies = copies_of(node, item->ingress);
+    struct glbf_ingress entry = encode_ingress(item->ingress, &copies, datapath->ports), running;
 
     /* The MTU follows the ports, and so may be about to change. */
     return bpf_map_lookup_elem(datapath->maps.ingress, &item->id, &running) == 0 &&
-           same_envelope(&entry, &running) && running.route_count == entry.route_count &&
-           running.flags == entry.flags &&
-           has_routes(datapath, node, item->ingress, running.revision) &&
+           same_envelope(&entry, &running) && running.flags == entry.flags &&
+           has_routes(datapath, item->id, &copies, &running) &&
            has_entry(datapath->maps.matches, &item->key, &item->id, sizeof(item->id)) &&
            has_entry(datapath->maps.in_state, &item->id, NULL, sizeof(struct glbf_ingress_state));
 }
@@ -200,10 +200,13 @@ static bool has_ingress(const struct datapath *datapath, const Glbf__Node *node,
 static bool has_egress(const struct datapath *datapath, const Glbf__EgressFlow *flow)
 {
     struct glbf_egress entry = {flow->margin_ns};
+    struct glbf_listeners listeners = encode_listeners(flow);
 
     return has_entry(datapath->maps.egress, &flow->id, &entry, sizeof(entry)) &&
            has_entry(datapath->maps.out_state, &flow->id, NULL, sizeof(struct glbf_egress_state)) &&
            has_entry(datapath->maps.receivers, &flow->id, NULL, sizeof(struct glbf_receiver)) &&
+           (!flow->n_hosts ||
+            has_entry(datapath->maps.listeners, &flow->id, &listeners, sizeof(listeners))) &&
            (flow->replicas <= 1 ||
             has_entry(datapath->maps.history, &flow->id, NULL, sizeof(struct glbf_history)));
 }
@@ -212,8 +215,8 @@ bool flows_are_intact(const struct datapath *datapath, const struct wanted *want
                       size_t count)
 {
     size_t starting = wanted->ingress.items.count, all = starting + wanted->egress.items.count;
-    bool intact =
-        has_entry(datapath->maps.shapes, &(uint32_t){0}, &wanted->shapes, sizeof(wanted->shapes));
+    bool intact = has_entry(datapath->maps.shapes_v2, &(uint32_t){0}, &wanted->shapes,
+                            sizeof(wanted->shapes));
 
     for (size_t i = 0; intact && i < count && i < all; i++) {
         size_t at = (first + i) % all;

@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 
 #include "datapath.skel.h"
+#include "glbf/flow_maps.h"
 #include "lib/alloc.h"
 
 #define MAX_MAPS 64
@@ -16,6 +17,7 @@
 
 #define NODE_BYTES sizeof(struct glbf_node)
 #define PORTS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_port))
+#define PEERS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_peer))
 #define CARDS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_card))
 
 __attribute__((format(printf, 2, 0))) static int print_warnings(enum libbpf_print_level level,
@@ -32,9 +34,9 @@ static struct datapath_bpf *open_object(uint32_t max_flows)
         return NULL;
 
     struct bpf_map *by_flow[] = {
-        object->maps.glbf_ingress,   object->maps.glbf_in_state, object->maps.glbf_egress,
-        object->maps.glbf_out_state, object->maps.glbf_history,  object->maps.glbf_matches,
-        object->maps.glbf_receivers,
+        object->maps.glbf_ingress,   object->maps.glbf_in_state,  object->maps.glbf_egress,
+        object->maps.glbf_out_state, object->maps.glbf_history,   object->maps.glbf_matches,
+        object->maps.glbf_receivers, object->maps.glbf_listeners, object->maps.glbf_outlets,
     };
 
     /* A change adds before it removes. */
@@ -52,8 +54,21 @@ static bool has_our_layout(int node_map)
            node->layout_version == GLBF_LAYOUT_VERSION;
 }
 
+/* Release 0.1.0 has its shapes in the map glbf_shapes, and they have no ranges of ports. */
+static void read_first_shapes(int map, struct glbf_shapes *out)
+{
+    struct {
+        uint64_t count;
+        uint8_t at[GLBF_MAX_SHAPES][offsetof(struct glbf_shape, src_ports)];
+    } old = {0};
+
+    bpf_map_lookup_elem(map, &(uint32_t){0}, &old);
+    for (; out->count < old.count && out->count < GLBF_MAX_SHAPES; out->count++)
+        memcpy(&out->at[out->count], old.at[out->count], sizeof(old.at[0]));
+}
+
 /* False if we have a map of that name, and it differs. */
-static bool adopt_map(struct datapath_bpf *object, uint32_t id)
+static bool adopt_map(struct datapath_bpf *object, uint32_t id, struct glbf_shapes *first_shapes)
 {
     AUTO_CLOSE int fd = bpf_map_get_fd_by_id(id);
     struct bpf_map_info info = {0};
@@ -64,6 +79,8 @@ static bool adopt_map(struct datapath_bpf *object, uint32_t id)
 
     struct bpf_map *map = bpf_object__find_map_by_name(object->obj, info.name);
 
+    if (strcmp(info.name, "glbf_shapes") == 0)
+        read_first_shapes(fd, first_shapes);
     if (!map || bpf_map__is_internal(map))
         return true;
     return info.type == bpf_map__type(map) && info.key_size == bpf_map__key_size(map) &&
@@ -73,7 +90,8 @@ static bool adopt_map(struct datapath_bpf *object, uint32_t id)
 }
 
 /* True if the running maps could be taken over. Those that an earlier release lacks start empty. */
-static bool adopt_maps(struct datapath_bpf *object, uint32_t program)
+static bool adopt_maps(struct datapath_bpf *object, uint32_t program,
+                       struct glbf_shapes *first_shapes)
 {
     AUTO_CLOSE int fd = bpf_prog_get_fd_by_id(program);
     uint32_t ids[MAX_MAPS];
@@ -83,7 +101,7 @@ static bool adopt_maps(struct datapath_bpf *object, uint32_t program)
     if (fd < 0 || bpf_obj_get_info_by_fd(fd, &info, &size))
         return false;
     for (uint32_t i = 0; i < info.nr_map_ids && i < MAX_MAPS; i++)
-        if (!adopt_map(object, ids[i]))
+        if (!adopt_map(object, ids[i], first_shapes))
             return false;
     return bpf_map__fd(object->maps.glbf_node) >= 0;
 }
@@ -120,12 +138,13 @@ static void take_descriptors(struct datapath *datapath)
     PROGRAM(sort);
     PROGRAM(mark);
     PROGRAM(port_out);
+    PROGRAM(other_out);
     MAP(counters);
     MAP(port_of);
     MAP(checks);
     MAP(hold_ring);
     MAP(sources);
-    MAP(shapes);
+    MAP(shapes_v2);
     MAP(matches);
     MAP(ingress);
     MAP(in_state);
@@ -134,6 +153,8 @@ static void take_descriptors(struct datapath *datapath)
     MAP(out_state);
     MAP(history);
     MAP(receivers);
+    MAP(listeners);
+    MAP(outlets);
     MAP(gap_edges);
 #undef MAP
 #undef PROGRAM
@@ -141,9 +162,11 @@ static void take_descriptors(struct datapath *datapath)
 
 static int load(struct datapath *datapath, uint32_t running, struct error *err)
 {
+    struct glbf_shapes first_shapes = {0};
+
     datapath->object = open_object(datapath->max_flows);
     if (datapath->object && running) {
-        datapath->adopted = adopt_maps(datapath->object, running);
+        datapath->adopted = adopt_maps(datapath->object, running, &first_shapes);
         if (!datapath->adopted) {
             datapath_bpf__destroy(datapath->object);
             datapath->object = open_object(datapath->max_flows);
@@ -159,14 +182,18 @@ static int load(struct datapath *datapath, uint32_t running, struct error *err)
     datapath->node = map_memory(datapath->object->maps.glbf_node, NODE_BYTES);
     datapath->ports = map_memory(datapath->object->maps.glbf_ports, PORTS_BYTES);
     datapath->cards = map_memory(datapath->object->maps.glbf_cards, CARDS_BYTES);
-    if (!datapath->node || !datapath->ports || !datapath->cards)
+    datapath->peers = map_memory(datapath->object->maps.glbf_peers, PEERS_BYTES);
+    if (!datapath->node || !datapath->ports || !datapath->cards || !datapath->peers)
         return error_errno(err, errno, "cannot map the BPF maps into memory");
     datapath->node->layout_version = GLBF_LAYOUT_VERSION;
     /* In case the last agent died while it replaced a qdisc. */
     for (size_t port = 1; datapath->adopted && port <= GLBF_MAX_PORT; port++)
         datapath->cards[port].closed = false;
     take_descriptors(datapath);
-    return 0;
+    if (datapath->adopted && first_shapes.count)
+        code =
+            bpf_map_update_elem(datapath->maps.shapes_v2, &(uint32_t){0}, &first_shapes, BPF_ANY);
+    return code ? error_errno(err, code, "cannot take over the running flows") : 0;
 }
 
 int loader_open(uint32_t max_flows, uint32_t running, struct datapath *out, struct error *err)
@@ -194,6 +221,8 @@ void loader_close(struct datapath *datapath)
         munmap(datapath->ports, PORTS_BYTES);
     if (datapath->cards)
         munmap(datapath->cards, CARDS_BYTES);
+    if (datapath->peers)
+        munmap(datapath->peers, PEERS_BYTES);
     datapath_bpf__destroy(datapath->object);
     *datapath = (struct datapath){0};
 }

@@ -11,16 +11,17 @@
 /* Each int is a descriptor. */
 struct datapath {
     struct {
-        int edge, local, intake, core, release, sort, mark, port_out;
+        int edge, local, intake, core, release, sort, mark, port_out, other_out;
     } programs;
     struct {
         int counters, port_of, checks, hold_ring;
-        int sources, shapes, matches, ingress, in_state, routes;
-        int egress, out_state, history, receivers, gap_edges;
+        int sources, shapes_v2, matches, ingress, in_state, routes;
+        int egress, out_state, history, receivers, listeners, outlets, gap_edges;
     } maps;
     struct glbf_node *node;
     struct glbf_port *ports; /* by number */
     struct glbf_card *cards; /* likewise */
+    struct glbf_peer *peers; /* likewise */
     uint32_t max_flows;
     bool adopted;
     struct datapath_bpf *object;

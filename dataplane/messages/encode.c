@@ -2,12 +2,12 @@
 #include "dataplane/messages/encode.h"
 
 #include <arpa/inet.h>
+#include <linux/if_ether.h>
 #include <math.h>
 #include <string.h>
 #include <sys/param.h>
 
 #include "lib/alloc.h"
-#include "lib/rng.h"
 #include "lib/time/nstime.h"
 
 /* Keeps the policer's products within 64 bits: one packet in 1,000 s. */
@@ -44,70 +44,169 @@ static void set_mask(void *mask, const Glbf__Prefix *prefix)
     memcpy(mask, ones.bytes, sizeof(ones.bytes));
 }
 
-struct glbf_shape encode_shape(const Glbf__Match *match)
+/* A range of one port is no range. */
+static struct glbf_port_range port_range(uint32_t first, uint32_t last)
+{
+    return last > first ? (struct glbf_port_range){first, last} : (struct glbf_port_range){0};
+}
+
+static struct glbf_shape ip_shape(const Glbf__Match *match)
 {
     struct glbf_shape shape = {
         .ip_version = match->dst->address.len == 4 ? 4 : 6,
-        .mask.src_port = match->src_port ? UINT16_MAX : 0,
-        .mask.dst_port = match->dst_port ? UINT16_MAX : 0,
+        .src_ports = port_range(match->src_port, match->last_src_port),
+        .dst_ports = port_range(match->dst_port, match->last_dst_port),
         .mask.protocol = match->protocol ? UINT8_MAX : 0,
         .mask.dscp = match->has_dscp ? 63 : 0,
     };
 
+    shape.mask.src_port = match->src_port && !shape.src_ports.last ? UINT16_MAX : 0;
+    shape.mask.dst_port = match->dst_port && !shape.dst_ports.last ? UINT16_MAX : 0;
     set_mask(shape.mask.src, match->src);
     set_mask(shape.mask.dst, match->dst);
-    /* Of two equally specific shapes, the one with the higher id wins. */
-    shape.id = match->dst->length << 24 | (match->src ? match->src->length : 0) << 16 |
-               !!match->dst_port << 11 | !!match->src_port << 10 | !!match->protocol << 9 |
-               !!match->has_dscp << 8 | shape.ip_version;
     return shape;
+}
+
+static struct glbf_shape ethernet_shape(const Glbf__EthernetMatch *match)
+{
+    struct glbf_shape shape = {
+        .ip_version = GLBF_VERSION_ETHERNET,
+        .mask.ethernet = {.vlan = match->has_vlan ? htons(0xfff) : 0,
+                          .ethertype = match->ethertype ? UINT16_MAX : 0,
+                          .pcp = match->has_pcp ? 7 : 0},
+    };
+
+    memset(shape.mask.ethernet.src, 0xff, match->src_mac.len);
+    memset(shape.mask.ethernet.dst, 0xff, match->dst_mac.len);
+    return shape;
+}
+
+static unsigned count_bits(const __be32 address[4])
+{
+    unsigned bits = 0;
+
+    for (int i = 0; i < 4; i++)
+        bits += __builtin_popcount(address[i]);
+    return bits;
+}
+
+struct glbf_shape encode_shape(const Glbf__Match *match)
+{
+    struct glbf_shape shape = match->ethernet ? ethernet_shape(match->ethernet) : ip_shape(match);
+    const union glbf_fields *mask = &shape.mask;
+
+    shape.id = count_bits(mask->dst) << GLBF_SHAPE_DST_LENGTH_SHIFT | count_bits(mask->src) << 16 |
+               (match->host_port ? GLBF_SHAPE_OF_A_HOST : 0) | !!mask->dst_port << 11 |
+               !!mask->src_port << 10 | !!mask->protocol << 9 | !!mask->dscp << 8 |
+               shape.ip_version;
+    return shape;
+}
+
+/* A range counts as the bits that it would leave untested if it were a prefix. */
+static unsigned range_bits(struct glbf_port_range range)
+{
+    return range.last ? __builtin_clz(range.last - range.first) - 16 : 0;
 }
 
 unsigned shape_specificity(const struct glbf_shape *shape)
 {
-    unsigned bits = 0;
+    unsigned bits = range_bits(shape->src_ports) + range_bits(shape->dst_ports);
 
     for (size_t i = 0; i < ARRAY_SIZE(shape->mask.words); i++)
         bits += __builtin_popcountll(shape->mask.words[i]);
     return bits;
 }
 
-struct glbf_match_key encode_match(const Glbf__Match *match)
+static union glbf_fields ip_fields(const Glbf__Match *match)
 {
     struct prefix src = encode_prefix(match->src), dst = encode_prefix(match->dst);
-    struct glbf_match_key key = {
-        .shape = encode_shape(match).id,
-        .fields.src_port = htons(match->src_port),
-        .fields.dst_port = htons(match->dst_port),
-        .fields.protocol = match->protocol,
-        .fields.dscp = match->has_dscp ? match->dscp : 0,
+    union glbf_fields fields = {
+        .src_port = htons(match->src_port),
+        .dst_port = htons(match->dst_port),
+        .protocol = match->protocol,
+        .dscp = match->has_dscp ? match->dscp : 0,
     };
 
-    memcpy(key.fields.src, src.bytes, sizeof(src.bytes));
-    memcpy(key.fields.dst, dst.bytes, sizeof(dst.bytes));
+    memcpy(fields.src, src.bytes, sizeof(src.bytes));
+    memcpy(fields.dst, dst.bytes, sizeof(dst.bytes));
+    return fields;
+}
+
+static union glbf_fields ethernet_fields(const Glbf__EthernetMatch *match)
+{
+    union glbf_fields fields = {.ethernet = {.vlan = match->has_vlan ? htons(match->vlan) : 0,
+                                             .ethertype = htons(match->ethertype),
+                                             .pcp = match->has_pcp ? match->pcp : 0}};
+
+    if (match->src_mac.len)
+        memcpy(fields.ethernet.src, match->src_mac.data, ETH_ALEN);
+    if (match->dst_mac.len)
+        memcpy(fields.ethernet.dst, match->dst_mac.data, ETH_ALEN);
+    return fields;
+}
+
+struct glbf_match_key encode_match(const Glbf__Match *match)
+{
+    struct glbf_shape shape = encode_shape(match);
+    struct glbf_match_key key = {match->ethernet ? ethernet_fields(match->ethernet)
+                                                 : ip_fields(match),
+                                 glbf_shape_key(&shape)};
+
+    key.fields.host_port = match->host_port;
     return key;
 }
 
-static uint32_t overhead(const Glbf__Route *route)
+bool encode_is_group(const Glbf__Match *match)
 {
-    return GLBF_ENCAP_BYTES(route->n_hops) + GLBF_FRAMING_BYTES;
+    struct prefix dst = encode_prefix(match ? match->dst : NULL);
+
+    return match && (match->ethernet || prefix_is_multicast(&dst));
 }
 
-uint32_t encode_mtu(const Glbf__IngressFlow *flow, const struct glbf_port *ports)
+static uint32_t overhead(const struct glbf_route *copy)
 {
-    int64_t mtu = flow->n_routes ? GLBF_MAX_MTU : 0;
+    return copy->header_bytes + GLBF_FRAMING_BYTES;
+}
 
-    for (size_t i = 0; i < flow->n_routes; i++) {
-        const Glbf__Route *route = flow->routes[i];
-        int64_t bucket = (int64_t)flow->burst * (flow->packet_bytes + overhead(route));
-        int64_t frame = ports[route->hops[0]->port].mtu + GLBF_FRAMING_BYTES;
+uint32_t encode_mtu(const Glbf__IngressFlow *flow, const copy_list *copies,
+                    const struct glbf_port *ports)
+{
+    int64_t mtu = copies->count ? GLBF_MAX_MTU : 0;
 
-        mtu = MIN(mtu, MIN(bucket, MIN(frame, GLBF_BEST_EFFORT_BYTES)) - overhead(route));
+    vec_each (copy, copies) {
+        int64_t bucket = (int64_t)flow->burst * (flow->packet_bytes + overhead(copy));
+        int64_t largest =
+            MIN(flow->best_effort_frame ?: UINT32_MAX, GLBF_DEFAULT_BEST_EFFORT_FRAME);
+
+        if (copy->port)
+            largest = MIN(largest, ports[copy->port].mtu);
+        mtu = MIN(mtu, MIN(bucket, largest + GLBF_FRAMING_BYTES) - overhead(copy));
     }
     return MAX(mtu, flow->packet_bytes);
 }
 
-struct glbf_ingress encode_ingress(const Glbf__IngressFlow *flow, const struct glbf_port *ports)
+/* On any link that the flow crosses, where that is less than on its first. */
+static uint32_t least_overhead_on_the_way(const Glbf__IngressFlow *flow)
+{
+    bool has_host = flow->match->host_port;
+
+    for (size_t i = 0; i < flow->n_routes; i++)
+        has_host |= flow->routes[i]->final_ns > 0;
+    if (has_host)
+        return GLBF_FRAMING_BYTES - (flow->match->ethernet ? ETH_HLEN : 0);
+    return flow->tree ? GLBF_TREE_BYTES(0) + GLBF_FRAMING_BYTES : UINT32_MAX;
+}
+
+static bool is_replicated(const Glbf__IngressFlow *flow)
+{
+    for (size_t i = 0; flow->tree && i < flow->n_routes; i++)
+        if (flow->routes[i]->replica)
+            return true;
+    return !flow->tree && flow->n_routes > 1;
+}
+
+struct glbf_ingress encode_ingress(const Glbf__IngressFlow *flow, const copy_list *copies,
+                                   const struct glbf_port *ports)
 {
     uint64_t period_ps = MIN(flow->period_ps, MAX_PERIOD_PS);
     double depth = fmin(ceil((double)flow->burst * period_ps / 1000), MAX_DEPTH_NS);
@@ -115,80 +214,39 @@ struct glbf_ingress encode_ingress(const Glbf__IngressFlow *flow, const struct g
         .period_ps = period_ps,
         .depth = depth,
         .packet_bytes = flow->packet_bytes,
-        .mtu = encode_mtu(flow, ports),
-        .least_overhead = UINT32_MAX,
-        .route_count = flow->n_routes,
+        .mtu = encode_mtu(flow, copies, ports),
+        .least_overhead = least_overhead_on_the_way(flow),
+        .route_count = copies->count,
         .excess = flow->excess,
         .flags = (flow->late == GLBF__LATE__LATE_DROP ? GLBF_DROP_IF_LATE : 0) |
-                 (flow->n_routes > 1 ? GLBF_REPLICATED : 0),
+                 (is_replicated(flow) ? GLBF_REPLICATED : 0) |
+                 (flow->deliver_early ? GLBF_DELIVER_EARLY : 0) |
+                 (flow->tree || flow->match->ethernet ? GLBF_MIXED_COPIES : 0),
     };
 
     if (flow->excess == GLBF__EXCESS__EXCESS_SHAPE)
         out.max_backlog =
             fmin(fmax(GLBF_SHAPED_BURSTS * depth, GLBF_LEAST_SHAPING_NS), GLBF_MOST_SHAPING_NS);
-    for (size_t i = 0; i < flow->n_routes; i++) {
-        out.least_overhead = MIN(out.least_overhead, overhead(flow->routes[i]));
-        out.most_overhead = MAX(out.most_overhead, overhead(flow->routes[i]));
+    vec_each (copy, copies) {
+        out.least_overhead = MIN(out.least_overhead, overhead(copy));
+        out.most_overhead = MAX(out.most_overhead, overhead(copy));
     }
+    return out;
+}
+
+struct glbf_listeners encode_listeners(const Glbf__EgressFlow *flow)
+{
+    struct glbf_listeners out = {.count = flow->also_to_node};
+
+    for (size_t i = 0; i < flow->n_hosts; i++)
+        out.at[out.count++] = (struct glbf_listener){flow->hosts[i]->lead_ns, flow->hosts[i]->port,
+                                                     flow->hosts[i]->priority};
     return out;
 }
 
 _Static_assert((int)GLBF_EXCESS_DROP == GLBF__EXCESS__EXCESS_DROP &&
                    (int)GLBF_EXCESS_DOWNGRADE == GLBF__EXCESS__EXCESS_DOWNGRADE,
                "the schema's values go into the map as they are");
-
-/* The SID of the node that a hop enters. It describes the hop after that one. */
-static struct glbf_sid sid_after(const Glbf__Node *node, const Glbf__Route *route, size_t hop)
-{
-    struct glbf_sid sid = {.locator = encode_locator(node, route->hops[hop]->next_node)};
-
-    if (hop + 1 < route->n_hops) {
-        const Glbf__Hop *next = route->hops[hop + 1];
-
-        sid.port = htons(next->port);
-        sid.priority = next->priority;
-        sid.dwell_ns = htonl(next->dwell_ns);
-    }
-    return sid;
-}
-
-void encode_route(const Glbf__Node *node, const Glbf__IngressFlow *flow, uint32_t route,
-                  struct glbf_route *out)
-{
-    const Glbf__Route *hops = flow->routes[route];
-    size_t count = hops->n_hops, segments = MAX(count - 1, 1);
-    uint32_t label = rng_mix((uint64_t)flow->id << 8 | route) % 0xfffff + 1;
-    struct glbf_outer outer = {
-        .version_class_label = htonl(6U << 28 | label),
-        .next_header = IPPROTO_ROUTING,
-        .hop_limit = GLBF_HOP_LIMIT,
-        .source.locator = encode_locator(node, node->id),
-        .sid = sid_after(node, hops, 0),
-        .srh_length = (GLBF_ENCAP_BYTES(count) - GLBF_IPV6_BYTES) / 8 - 1,
-        .routing_type = GLBF_ROUTING_TYPE_SRH,
-        .segments_left = count - 1,
-        .last_entry = segments - 1,
-    };
-    struct glbf_tlv tlv = {
-        .type = GLBF_TLV_TYPE, .length = GLBF_TLV_LENGTH, .route = route, .flow = htonl(flow->id)};
-
-    *out = (struct glbf_route){
-        .header_bytes = GLBF_ENCAP_BYTES(count),
-        .port = hops->hops[0]->port,
-        .priority = hops->hops[0]->priority,
-        .dwell = hops->hops[0]->dwell_ns,
-    };
-
-    uint8_t *at = mempcpy(out->header, &outer, sizeof(outer));
-
-    /* The list starts with the last SID. */
-    for (size_t i = 0; i < segments; i++) {
-        struct glbf_sid sid = sid_after(node, hops, count - 1 - i);
-
-        at = mempcpy(at, &sid, sizeof(sid));
-    }
-    memcpy(at, &tlv, sizeof(tlv));
-}
 
 uint64_t encode_byte_time(uint64_t rate_bps)
 {

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/messages/validate.h"
 
+#include <errno.h>
 #include <netinet/in.h>
 #include <string.h>
 
+#include "dataplane/messages/copies.h"
 #include "glbf/limits.h"
 #include "glbf/link_check.h"
 #include "lib/net/netdev.h"
@@ -44,6 +46,11 @@ static int check_port(const Glbf__Port *port, struct error *err)
 
     if (!code && port->rate_bps)
         code = in_range("rate_bps", port->rate_bps, MIN_RATE_BPS, MAX_RATE_BPS, err);
+    if (!code && port->best_effort_frame)
+        code = in_range("best_effort_frame", port->best_effort_frame, GLBF_LEAST_BEST_EFFORT_FRAME,
+                        GLBF_MAX_MTU, err);
+    if (!code && port->host && (!port->rate_bps || port->via.len || port->peer_node))
+        code = error_input(err, "a port to a host needs a rate, and has no via or peer_node");
     if (!code && port->line_rate_bps)
         code = in_range("line_rate_bps", port->line_rate_bps, port->rate_bps, MAX_RATE_BPS, err);
     return code ? error_wrap(err, code, "port %u", port->number) : 0;
@@ -85,8 +92,32 @@ static int check_prefix(const char *what, const Glbf__Prefix *prefix, struct err
     return in_range("a prefix length", prefix->length, 0, 8 * prefix->address.len, err);
 }
 
+static int check_ports(const char *what, uint32_t first, uint32_t last, struct error *err)
+{
+    return in_range(what, first, last ? 1 : 0, UINT16_MAX, err)
+               ?: in_range("the end of a range of ports", last ?: first, first, UINT16_MAX, err);
+}
+
+static int check_ethernet(const Glbf__Match *match, struct error *err)
+{
+    const Glbf__EthernetMatch *frame = match->ethernet;
+
+    if (match->src || match->dst || match->protocol || match->src_port || match->dst_port ||
+        match->has_dscp)
+        return error_input(err, "its match mixes Ethernet and IP");
+    return in_range("ethertype", frame->ethertype, 0, UINT16_MAX, err)
+               ?: check_size("src_mac", frame->src_mac, ETH_ALEN, err)
+               ?: check_size("dst_mac", frame->dst_mac, ETH_ALEN, err)
+               ?: in_range("vlan", frame->vlan, 0, 4095, err)
+               ?: in_range("pcp", frame->pcp, 0, 7, err);
+}
+
 static int check_match(const Glbf__Match *match, struct error *err)
 {
+    if (match && in_range("host_port", match->host_port, 0, GLBF_MAX_PORT, err))
+        return -EINVAL;
+    if (match && match->ethernet)
+        return check_ethernet(match, err);
     if (!match || !match->dst)
         return error_input(err, "its match has no dst");
     if (match->src && match->src->address.len != match->dst->address.len)
@@ -94,16 +125,17 @@ static int check_match(const Glbf__Match *match, struct error *err)
     return check_prefix("src", match->src, err)
                ?: check_prefix("dst", match->dst, err)
                ?: in_range("protocol", match->protocol, 0, UINT8_MAX, err)
-               ?: in_range("src_port", match->src_port, 0, UINT16_MAX, err)
-               ?: in_range("dst_port", match->dst_port, 0, UINT16_MAX, err)
+               ?: check_ports("src_port", match->src_port, match->last_src_port, err)
+               ?: check_ports("dst_port", match->dst_port, match->last_dst_port, err)
                ?: in_range("dscp", match->dscp, 0, 63, err);
 }
 
-static int check_route(const Glbf__Route *route, uint32_t packet_bytes, struct error *err)
+static int check_route(const Glbf__Route *route, struct error *err)
 {
-    int code = in_range("the number of hops", route->n_hops, 1, GLBF_MAX_HOPS, err)
-                   ?: in_range("packet_bytes", packet_bytes, 1,
-                               GLBF_MAX_MTU - GLBF_ENCAP_BYTES(route->n_hops), err);
+    /* Only a host's link makes a route of no hops. */
+    int code = in_range("the number of hops", route->n_hops, !route->final_ns, GLBF_MAX_HOPS, err)
+                   ?: in_range("a route's replica", route->replica, 0, GLBF_MAX_REPLICAS - 1, err);
+    uint32_t last_dwell = route->n_hops ? route->hops[route->n_hops - 1]->dwell_ns : 0;
 
     for (size_t i = 0; !code && i < route->n_hops; i++) {
         const Glbf__Hop *hop = route->hops[i];
@@ -113,11 +145,12 @@ static int check_route(const Glbf__Route *route, uint32_t packet_bytes, struct e
                    ?: in_range("a hop's dwell_ns", hop->dwell_ns, 0, GLBF_MAX_DWELL_NS, err)
                    ?: in_range("a hop's next_node", hop->next_node, 1, UINT32_MAX, err);
     }
-    return code;
+    return code ?: in_range("final_ns", route->final_ns, 0, GLBF_MAX_DWELL_NS - last_dwell, err);
 }
 
 static int check_ingress(const Glbf__IngressFlow *flow, struct error *err)
 {
+    size_t most_routes = GLBF_MAX_REPLICAS * (flow->tree ? GLBF_MAX_LISTENERS : 1);
     int code = in_range("its id", flow->id, 1, UINT32_MAX, err)
                    ?: check_match(flow->match, err)
                    ?: in_range("packet_bytes", flow->packet_bytes, 1, GLBF_MAX_MTU, err)
@@ -125,10 +158,11 @@ static int check_ingress(const Glbf__IngressFlow *flow, struct error *err)
                    ?: in_range("period_ps", flow->period_ps, 1, UINT64_MAX, err)
                    ?: in_range("excess", flow->excess, 0, GLBF__EXCESS__EXCESS_DOWNGRADE, err)
                    ?: in_range("late", flow->late, 0, GLBF__LATE__LATE_DROP, err)
-                   ?: in_range("the number of routes", flow->n_routes, 0, GLBF_MAX_REPLICAS, err);
+                   ?: in_range("the number of routes", flow->n_routes, 0, most_routes, err);
 
     for (size_t i = 0; !code && i < flow->n_routes; i++)
-        code = check_route(flow->routes[i], flow->packet_bytes, err);
+        code = check_route(flow->routes[i], err);
+    code = code ?: copies_check(flow, err);
     return code ? error_wrap(err, code, "flow %u", flow->id) : 0;
 }
 
@@ -137,8 +171,15 @@ static int check_egress(const Glbf__EgressFlow *flow, struct error *err)
     int code = in_range("its id", flow->id, 1, UINT32_MAX, err)
                    ?: in_range("replicas", flow->replicas, 0, GLBF_MAX_REPLICAS, err)
                    ?: in_range("margin_ns", flow->margin_ns, 0, INT64_MAX, err)
-                   ?: check_prefix("dst", flow->dst, err);
+                   ?: check_prefix("dst", flow->dst, err)
+                   ?: in_range("the number of listeners", flow->n_hosts + flow->also_to_node, 0, GLBF_MAX_NODE_LISTENERS, err);
 
+    if (!code && flow->match)
+        code = check_match(flow->match, err);
+    for (size_t i = 0; !code && i < flow->n_hosts; i++)
+        code = in_range("a host's port", flow->hosts[i]->port, 1, GLBF_MAX_PORT, err)
+                   ?: in_range("a host's priority", flow->hosts[i]->priority, 0, GLBF_PRIORITIES - 1, err)
+                   ?: in_range("lead_ns", flow->hosts[i]->lead_ns, 0, GLBF_MAX_DWELL_NS, err);
     return code ? error_wrap(err, code, "flow %u", flow->id) : 0;
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/messages/wanted.h"
 
+#include <arpa/inet.h>
 #include <inttypes.h>
 #include <string.h>
 
@@ -103,18 +104,25 @@ static int compare_shapes(const void *left, const void *right)
     const struct glbf_shape *a = left, *b = right;
     int by_bits = (int)shape_specificity(b) - (int)shape_specificity(a);
 
-    return by_bits ? by_bits : (b->id > a->id) - (b->id < a->id);
+    return by_bits ?: (b->id > a->id) - (b->id < a->id) ?: memcmp(&a->src_ports, &b->src_ports, 2 * sizeof(a->src_ports));
+}
+
+static bool has_shape(const struct glbf_match_key *key, const struct glbf_shape *shape)
+{
+    return glbf_shape_key(shape) == key->shape &&
+           (!shape->src_ports.last || shape->src_ports.first == ntohs(key->fields.src_port)) &&
+           (!shape->dst_ports.last || shape->dst_ports.first == ntohs(key->fields.dst_port));
 }
 
 static int add_shape(struct glbf_shapes *shapes, const struct wanted_item *item, struct error *err)
 {
     for (size_t i = 0; i < shapes->count; i++)
-        if (shapes->at[i].id == item->key.shape)
+        if (has_shape(&item->key, &shapes->at[i]))
             return 0;
     if (shapes->count == GLBF_MAX_SHAPES)
         return error_input(err,
-                           "the matches of one node may use at most %d combinations of fields and "
-                           "prefix lengths",
+                           "the matches of one node may use at most %d combinations of fields, "
+                           "prefix lengths and ranges",
                            GLBF_MAX_SHAPES);
     shapes->at[shapes->count++] = encode_shape(item->ingress->match);
     return 0;
@@ -143,22 +151,44 @@ static int index_matches(struct wanted *wanted, struct error *err)
     return 0;
 }
 
-static int check_first_hops(const struct wanted *wanted, struct error *err)
+enum port_use {
+    PORT_UNUSABLE,
+    PORT_TO_NODE,
+    PORT_TO_HOST
+};
+
+static int check_host_port(const uint8_t *uses, uint32_t flow, uint32_t port, struct error *err)
 {
-    const Glbf__Node *node = wanted->node->node;
-    bool leaves[GLBF_MAX_PORT + 1] = {0};
+    if (uses[port] == PORT_TO_HOST)
+        return 0;
+    return error_input(err, "flow %u has a host on port %u, which leads to none", flow, port);
+}
+
+static int check_first_ports(const uint8_t *uses, const Glbf__IngressFlow *flow, struct error *err)
+{
+    for (size_t i = 0; i < flow->n_routes; i++)
+        if (flow->routes[i]->n_hops && uses[flow->routes[i]->hops[0]->port] != PORT_TO_NODE)
+            return error_input(err, "flow %u starts on port %u, which no link leaves by", flow->id,
+                               flow->routes[i]->hops[0]->port);
+    return flow->match->host_port ? check_host_port(uses, flow->id, flow->match->host_port, err)
+                                  : 0;
+}
+
+static int check_ports(const struct wanted *wanted, struct error *err)
+{
+    const Glbf__Node *node = wanted_node(wanted);
+    uint8_t uses[GLBF_MAX_PORT + 1] = {0};
+    int code = 0;
 
     for (size_t i = 0; i < node->n_ports; i++)
-        leaves[node->ports[i]->number] = node->ports[i]->rate_bps > 0;
-    vec_each (item, &wanted->ingress.items) {
-        const Glbf__IngressFlow *flow = (*item)->ingress;
-
-        for (size_t i = 0; i < flow->n_routes; i++)
-            if (!leaves[flow->routes[i]->hops[0]->port])
-                return error_input(err, "flow %u starts on port %u, which no link leaves by",
-                                   flow->id, flow->routes[i]->hops[0]->port);
-    }
-    return 0;
+        if (node->ports[i]->rate_bps)
+            uses[node->ports[i]->number] = node->ports[i]->host ? PORT_TO_HOST : PORT_TO_NODE;
+    vec_each (item, &wanted->ingress.items)
+        code = code ?: check_first_ports(uses, (*item)->ingress, err);
+    vec_each (item, &wanted->egress.items)
+        for (size_t i = 0; !code && i < (*item)->egress->n_hosts; i++)
+            code = check_host_port(uses, (*item)->id, (*item)->egress->hosts[i]->port, err);
+    return code;
 }
 
 static int build(const struct wanted *old, const Glbf__Configure *change, uint32_t max_flows,
@@ -184,7 +214,7 @@ static int build(const struct wanted *old, const Glbf__Configure *change, uint32
                            "more than %u flows would start or end on this node; raise the agent's "
                            "--max-flows",
                            max_flows);
-    return check_first_hops(out, err) ?: index_matches(out, err);
+    return check_ports(out, err) ?: index_matches(out, err);
 }
 
 int wanted_next(const struct wanted *old, const Glbf__Configure *configure, uint32_t max_flows,

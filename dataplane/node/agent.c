@@ -6,10 +6,10 @@
 #include <sys/un.h>
 
 #include "dataplane/hold/rps.h"
-#include "dataplane/kernel/nexthop.h"
+#include "dataplane/kernel/host_neighbours.h"
 #include "dataplane/kernel/upgrade.h"
 #include "dataplane/maps/flows.h"
-#include "dataplane/messages/encode.h"
+#include "dataplane/messages/copies.h"
 #include "lib/log.h"
 #include "lib/net/netdev.h"
 #include "lib/os/kernel_version.h"
@@ -39,8 +39,10 @@ static int ask_for_stamps(void)
 
 static int remove_all(struct rtnl *rtnl, struct error *err)
 {
-    return steering_remove_all(rtnl, err)
-               ?: ports_prune(rtnl, NULL, NULL, err) ?: devices_remove(rtnl, err);
+    int code = steering_remove_all(rtnl, err) ?: ports_prune(rtnl, NULL, NULL, err);
+
+    group_senders_remove_all(rtnl);
+    return code ?: devices_remove(rtnl, err);
 }
 
 int agent_remove_all(struct error *err)
@@ -128,6 +130,7 @@ void agent_close(struct agent *agent)
         error_report(&err);
     wanted_free(&agent->wanted);
     steering_forget(&agent->steering);
+    outlets_free(&agent->outlets);
     loader_close(&agent->datapath);
     rtnl_close(agent->rtnl);
     close_descriptor(&agent->sysfs);
@@ -149,12 +152,15 @@ static int check_mtus(struct agent *agent, const struct wanted *next, struct err
         if (agent->wanted.node == next->node &&
             wanted_flow(&agent->wanted.ingress, flow->id) == *item)
             continue;
-        for (size_t i = 0; i < flow->n_routes; i++) {
-            uint32_t port = flow->routes[i]->hops[0]->port;
-            uint32_t header = GLBF_ENCAP_BYTES(flow->routes[i]->n_hops);
+
+        AUTO_COPIES copies = copies_of(node, flow);
+
+        vec_each (copy, &copies) {
+            uint32_t port = copy->port, header = copy->header_bytes;
             struct netdev device;
 
-            if (!mtus[port] && netdev_get(agent->rtnl, ports[port]->interface, &device) == 0)
+            if (port && !mtus[port] &&
+                netdev_get(agent->rtnl, ports[port]->interface, &device) == 0)
                 mtus[port] = device.mtu;
             if (mtus[port] && flow->packet_bytes + header > mtus[port])
                 return error_input(err,
@@ -165,23 +171,6 @@ static int check_mtus(struct agent *agent, const struct wanted *next, struct err
         }
     }
     return 0;
-}
-
-/* So that a flow's first packet to an attached host does not wait for ARP or ND. */
-static void resolve_destinations(struct agent *agent, const struct wanted *next)
-{
-    vec_each (item, &next->egress.items) {
-        struct prefix dst = encode_prefix((*item)->egress->dst);
-        uint8_t mac[ETH_ALEN];
-
-        if (!prefix_is_host(&dst) || wanted_flow(&agent->wanted.egress, (*item)->id) == *item)
-            continue;
-
-        struct nexthop hop = nexthop_route(agent->rtnl, &dst);
-
-        if (hop.type == RTN_UNICAST)
-            nexthop_resolve(agent->rtnl, hop.ifindex, &hop.neighbour, mac);
-    }
 }
 
 /* Adds and changes first, and removes last. Works from any state between the two. */
@@ -201,8 +190,22 @@ static int move(struct agent *agent, const struct wanted *from, const struct wan
                 ?: steering_apply(&agent->steering, agent->rtnl, datapath, to, err);
     if (code)
         return code;
+    code = outlets_write(&agent->outlets, agent->rtnl, datapath, to, NULL);
+    if (code)
+        return error_errno(err, code, "cannot choose where to deliver a group's packets");
+    host_neighbours_resolve(agent->rtnl, datapath, to, NULL);
     flows_prune(datapath, from, to);
-    return with_ports ? ports_prune(agent->rtnl, datapath, node, err) : 0;
+    code = with_ports ? ports_prune(agent->rtnl, datapath, node, err) : 0;
+    group_senders_apply(&agent->group_senders, agent->rtnl, datapath, &agent->options->ports, to,
+                        NULL);
+    return code;
+}
+
+void agent_follow_groups(struct agent *agent, struct problems *problems)
+{
+    outlets_write(&agent->outlets, agent->rtnl, &agent->datapath, &agent->wanted, problems);
+    group_senders_apply(&agent->group_senders, agent->rtnl, &agent->datapath,
+                        &agent->options->ports, &agent->wanted, problems);
 }
 
 int agent_follow_mtus(struct agent *agent, struct error *err)
@@ -230,7 +233,7 @@ int agent_configure(struct agent *agent, const Glbf__Configure *configure, struc
         /* A whole state also mends rules that someone has removed. */
         if (whole)
             steering_forget(&agent->steering);
-        resolve_destinations(agent, &next);
+        host_neighbours_prepare(agent->rtnl, old, &next);
         code = move(agent, old, &next, with_ports, err);
         if (code && !old_is_unknown && move(agent, &next, old, with_ports, &undo))
             log_error("cannot go back to the last state: %s", undo.text);

@@ -3,6 +3,8 @@
 #pragma once
 
 #include "dataplane/hold/hold.h"
+#include "dataplane/kernel/group_senders.h"
+#include "dataplane/kernel/outlets.h"
 #include "dataplane/kernel/ports.h"
 #include "dataplane/kernel/steering.h"
 #include "lib/time/nstime.h"
@@ -22,6 +24,8 @@ struct agent {
     struct datapath datapath;
     struct hold hold;
     struct steering steering;
+    struct group_senders group_senders;
+    struct outlets outlets;
     struct wanted wanted;
 };
 
@@ -39,6 +43,12 @@ int agent_configure(struct agent *agent, const Glbf__Configure *configure, struc
 
 /* Works out each flow's MTU again, after that of a port has changed. */
 int agent_follow_mtus(struct agent *agent, struct error *err);
+
+/*
+ * Brings multicast and Ethernet flows in line with the host's interfaces and sockets. What stands
+ * in their way goes into `problems`, unless that is NULL.
+ */
+void agent_follow_groups(struct agent *agent, struct problems *problems);
 
 /* Removes all that any agent has made in this network namespace. Fails while one is running. */
 int agent_remove_all(struct error *err);

@@ -71,6 +71,7 @@ static void refresh_ports(struct watch *watch, struct agent *agent)
         }
         link_checks_follow(watch->checks, port, up ? if_nametoindex(port->interface) : 0);
     }
+    agent_follow_groups(agent, NULL);
     if (!resized)
         return;
     restorer_settle(watch->restorer);
@@ -162,12 +163,12 @@ static void take_record(struct watch *watch, struct agent *agent, bool ports)
         refresh_ports(watch, agent);
 }
 
-ns_t watch_due(const struct watch *watch)
+ns_t watch_due(const struct watch *watch, const struct agent *agent)
 {
     if (watch->new_address)
         return ns_now();
     return MIN(MIN(restorer_due(watch->restorer), watch->record_due),
-               link_checks_due(watch->checks));
+               MIN(link_checks_due(watch->checks), outlets_due(&agent->outlets)));
 }
 
 void watch_run(struct watch *watch, struct agent *agent)
@@ -177,6 +178,7 @@ void watch_run(struct watch *watch, struct agent *agent)
     follow_addresses(watch, agent);
     restorer_run(watch->restorer);
     link_checks_run(watch->checks);
+    outlets_poll(&agent->outlets, agent->rtnl, &agent->datapath, &agent->wanted);
 }
 
 int watch_configure(struct watch *watch, struct agent *agent, const Glbf__Configure *configure,

@@ -28,7 +28,7 @@ void watch_close(struct watch *watch);
 void watch_read(struct watch *watch, struct agent *agent);
 
 /* When watch_run() has work, or NS_NEVER. */
-ns_t watch_due(const struct watch *watch);
+ns_t watch_due(const struct watch *watch, const struct agent *agent);
 void watch_run(struct watch *watch, struct agent *agent);
 
 /* As agent_configure(), so that its changes are not taken for another tool's, nor the reverse. */

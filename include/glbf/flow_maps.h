@@ -10,21 +10,44 @@
 #define GLBF_MAX_FLOWS 131072
 #define GLBF_MAX_SHAPES 64
 
+/* In place of an IP version. */
+#define GLBF_VERSION_ETHERNET 1
+
 /* The fields that flows match on. An IPv4 address takes the first word. */
 union glbf_fields {
     struct {
         __be32 src[4], dst[4];
         __be16 src_port, dst_port;
-        __u8 protocol, dscp, ip_version, reserved;
+        __u8 protocol, dscp;
+        union {
+            __u8 ip_version; /* of a packet */
+            __u16 host_port; /* in a key */
+        };
     };
+    struct {
+        __u8 src[16], dst[16]; /* the first six bytes */
+        __be16 vlan, ethertype;
+        __u8 reserved, pcp;
+    } ethernet;
     __u64 words[5];
 };
 
-/* A choice of fields and prefix lengths. A packet costs one look-up for each shape in use. */
+/* In a shape's id. Of two equally specific shapes, the one with the higher id wins. */
+#define GLBF_SHAPE_DST_LENGTH_SHIFT 24
+#define GLBF_SHAPE_OF_A_HOST 0x1000
+
+/* Both 0 unless a range is tested. */
+struct glbf_port_range {
+    __u16 first, last;
+};
+
+/* A choice of fields, prefix lengths and ranges. A packet costs one look-up for each shape in use.
+ */
 struct glbf_shape {
     union glbf_fields mask;
     __u32 id;
     __u32 ip_version;
+    struct glbf_port_range src_ports, dst_ports;
 };
 
 /* Most specific first. */
@@ -34,15 +57,24 @@ struct glbf_shapes {
 };
 
 struct glbf_match_key {
-    union glbf_fields fields; /* masked */
+    union glbf_fields fields; /* masked, and with the first port of a range */
     __u64 shape;
 };
+
+static inline __u64 glbf_shape_key(const struct glbf_shape *shape)
+{
+    return (__u64)shape->src_ports.last << 48 | (__u64)shape->dst_ports.last << 32 | shape->id;
+}
 
 enum glbf_excess {
     GLBF_EXCESS_SHAPE,
     GLBF_EXCESS_DROP,
     GLBF_EXCESS_DOWNGRADE
 };
+
+/* In glbf_ingress.flags, beside those of the TLV: replica 0 may have any copy, and not just the
+ * first. */
+#define GLBF_MIXED_COPIES 0x80
 
 /* Replaced whole, so a packet sees the old flow or the new one. */
 struct glbf_ingress {
@@ -71,14 +103,37 @@ struct glbf_route_key {
     __u32 flow, revision, route;
 };
 
+/* One copy that a first node sends. Those of an Ethernet flow have the shortest header first. */
 struct glbf_route {
     __u32 header_bytes;
-    __u32 port, priority, dwell; /* of the first hop */
+    __u32 port, priority, dwell; /* of the first hop; port 0 if the copy stays on this node */
     __u8 header[GLBF_MAX_ENCAP_BYTES];
 };
 
 struct glbf_egress {
     __u64 margin; /* from the planned latency to the end of the window */
+};
+
+/* Only for a flow that some host of this node listens to. */
+struct glbf_listeners {
+    __u32 count;
+    struct glbf_listener {
+        __u32 lead; /* it leaves the hold this long before the planned latency */
+        __u16 port; /* 0 for the node itself */
+        __u16 priority;
+    } at[GLBF_MAX_NODE_LISTENERS];
+};
+
+#define GLBF_MAX_OUTLETS 64
+
+/* Where a node that listens to a multicast or Ethernet flow delivers it. */
+struct glbf_outlets {
+    __u32 count;
+    struct glbf_outlet {
+        __u32 ifindex;
+        __u16 is_edge; /* the packet is sent out of it. Otherwise it comes in on it. */
+        __u8 mac[6];
+    } at[GLBF_MAX_OUTLETS];
 };
 
 /* A packet and the time that it is released, which its neighbours must respect. */

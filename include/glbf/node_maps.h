@@ -114,6 +114,16 @@ struct glbf_card {
     __u64 last_read[GLBF_CARD_DROP_COUNT], drops[GLBF_CARD_DROP_COUNT];
 };
 
+/* What is at a port's other end. Indexed by port number, and in the agent's memory too. */
+struct glbf_peer {
+    __u32 node;              /* its id, or 0 */
+    __u32 best_effort_frame; /* 0: no limit */
+    /* Of a host whose MAC address is not given: where the kernel resolves it. Otherwise 0. */
+    __u32 neighbour_ifindex;
+    __u32 is_host;
+    __u64 oversize; /* best effort that was too large, and could not be fragmented */
+};
+
 /* A record in the user hold's ring. */
 struct glbf_held {
     __u64 release;  /* CLOCK_MONOTONIC */

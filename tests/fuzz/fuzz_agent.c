@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* The agent's checks: a stream of requests, of which those that pass must be safe to encode. */
-#include "dataplane/messages/encode.h"
+#include "dataplane/messages/copies.h"
 #include "dataplane/messages/validate.h"
 #include "dataplane/messages/wanted.h"
 #include "proto/frame.h"
@@ -11,14 +11,16 @@
 
 static void encode_all(const struct wanted *wanted)
 {
-    static struct glbf_route route;
-
     insist(wanted->node && wanted->ingress.items.count <= MAX_FLOWS, "a bad state was accepted");
     vec_each (item, &wanted->ingress.items) {
         insist(wanted_match(wanted, &(*item)->key) == *item, "a match finds another flow");
-        for (uint32_t i = 0; i < (*item)->ingress->n_routes; i++)
-            encode_route(wanted->node->node, (*item)->ingress, i, &route);
+
+        AUTO_COPIES copies = copies_of(wanted_node(wanted), (*item)->ingress);
+
+        insist(copies.count <= GLBF_MAX_COPIES, "a flow has too many copies");
     }
+    vec_each (item, &wanted->egress.items)
+        encode_listeners((*item)->egress);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -8,9 +8,10 @@ from typing import Optional, Sequence
 
 ETHERTYPE = {4: 0x0800, 6: 0x86DD}
 SID_BLOCK = 0x5F00
-TLV_TYPE = 252
+TLV_TYPE, TREE = 252, 253
 DROP_IF_LATE, LATE, EXCESS, REPLICATED = 1, 2, 4, 8
 TLV = struct.Struct("!BBBBiII")
+TREE_ENTRY = struct.Struct("!HBBI")  # port, priority, entries beyond, dwell
 
 
 def packed(address: str) -> bytes:
@@ -75,6 +76,23 @@ def glbf(
     return _ipv6(source, sids[0], srh + body + inner, 43, hop_limit)
 
 
+def tree(
+    node: int, entries: Sequence[tuple[int, int, int, int]], inner: bytes, flow: int,
+    sequence: int = 0, hop_limit: int = 255,
+) -> bytes:
+    """A tree's copy on its way to a node."""
+    body = TLV.pack(TLV_TYPE, 14, 0, 0, 0, flow, sequence)
+    body += b"".join(TREE_ENTRY.pack(*entry) for entry in entries)
+    routing = struct.pack("!BBBB4x", 4 if inner[0] >> 4 == 4 else 41, len(body) // 8, TREE,
+                          len(entries))
+    source = struct.pack("!HI6xI", SID_BLOCK, 99, 1)
+    return _ipv6(source, sid(node), routing + body + inner, 43, hop_limit)
+
+
+def tree_entries(packet: bytes) -> list[tuple[int, ...]]:
+    return list(TREE_ENTRY.iter_unpack(packet[64 : 64 + TREE_ENTRY.size * packet[43]]))
+
+
 def patched(packet: bytes, offset: int, *values: int) -> bytes:
     return packet[:offset] + bytes(values) + packet[offset + len(values) :]
 
@@ -93,5 +111,6 @@ def read_glbf(packet: bytes) -> Optional[Header]:
     """None if the IP packet is not for a SID."""
     if packet[0] >> 4 != 6 or packet[24:26] != SID_BLOCK.to_bytes(2, "big"):
         return None
-    flags, route, damper, flow, sequence = TLV.unpack_from(packet, 64 + 16 * packet[44])[2:]
+    tlv = 48 if packet[42] == TREE else 64 + 16 * packet[44]
+    flags, route, damper, flow, sequence = TLV.unpack_from(packet, tlv)[2:]
     return Header(flags, route, damper, flow, sequence, packet[7])

@@ -83,6 +83,7 @@ class Wired:
         self._folder = tempfile.TemporaryDirectory(prefix="glbf-wired-")
         self._cables, self._flows = itertools.count(1), itertools.count(1)
         self._setup: dict[Host, list[str]] = {}  # commands for `ip`, run by start()
+        self._done: dict[Host, list[str]] = {}
         self._emulated: list[tuple[Interface, int]] = []
         self._old_drops: Counter[str] = Counter()
         # The kernel starts to stamp packets some time after the first socket asks for it.
@@ -143,6 +144,7 @@ class Wired:
     def _add_port(self, end: Interface, towards: Host, rate: int, **more: Any) -> None:
         node = end.host
         if isinstance(node, Node):
+            more["peer_node"] = towards.number if isinstance(towards, Node) else 0
             node.port[towards.name] = number = len(node.port) + 1
             node.state.node.ports.add(
                 number=number, interface=end.name, rate_bps=rate, slack_ns=self.slack, **more
@@ -186,6 +188,12 @@ class Wired:
         node.state.node.edges.append(edge.name)
         self._setup[host] += [f"route add default via {edge.address[v]}" for v in FAMILY]
 
+    def connect(self, host: Host, node: Node, rate: int = 1000 * MBIT, **more: Any) -> None:
+        """Puts an unmodified host on a port of its own, with the node as its default router."""
+        _, port = self.cable(host, node)
+        self._add_port(port, host, rate, host=True, line_rate_bps=INSTANT, **more)
+        self._setup[host] += [f"route add default via {port.address[v]}" for v in FAMILY]
+
     def route(self, *path: Host) -> None:
         """Ordinary routes both ways between the ends of a path, for best effort."""
         for way in path, path[::-1]:
@@ -202,6 +210,7 @@ class Wired:
         for host, lines in self._setup.items():
             if lines:
                 host.ip(*lines)
+                self._done.setdefault(host, []).extend(lines)
                 lines.clear()
         until(lambda: all(host.is_connected() for host in self.hosts.values()), "the cables")
         while self._emulated:
@@ -220,6 +229,15 @@ class Wired:
     def deploy(self) -> None:
         for node in self.nodes.values():
             node.push()
+
+    def mend(self, a: Host, b: Host) -> None:
+        """Sets up again the interface of `a` towards `b`, with all that going down took from it."""
+        name = a.towards[b.name].name
+        a.ip(f"link set {name} up", *(
+            line.replace(" add ", " replace ", 1) for line in self._done[a]
+            if f"dev {name}" in line or line.split()[-1] in b.towards[a.name].address.values()
+        ))
+        self.wire()
 
     def use_dampers(self, on: bool) -> None:
         """What --no-damper switches."""
@@ -256,6 +274,9 @@ class Wired:
             for node, following, dwell in zip(path, path[1:], dwells)
         ]
 
+    def new_flow_id(self) -> int:
+        return next(self._flows)
+
     def plan(
         self, *routes: str, latency: int = LATENCY, dwells: Sequence[int] = (), priority: int = 0,
         source: Optional[Host] = None, sink: Optional[Host] = None, version: int = 4,
@@ -267,7 +288,7 @@ class Wired:
         The latency is split evenly unless the dwells are given. `match` replaces fields of the
         default match, which is UDP to the flow's own port. `margin` is the rest of its window.
         """
-        names, number = routes[0].split(), next(self._flows)
+        names, number = routes[0].split(), self.new_flow_id()
         first, last = self.nodes[names[0]], self.nodes[names[-1]]
         flow = Flow(number, first, last, source or first, sink or last, version, 10000 + number,
                     packet, period, sum(dwells) or latency, len(routes))

@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "dataplane/messages/encode.h"
+#include "dataplane/messages/copies.h"
 #include "dataplane/messages/validate.h"
 #include "dataplane/messages/wanted.h"
 #include "proto/channel.h"
@@ -175,20 +175,27 @@ TEST(flows_and_shapes_stop_at_their_limits)
     wanted_free(&wanted);
 }
 
+static uint32_t mtu_of(const struct sample *s, const struct glbf_port *ports)
+{
+    AUTO_COPIES copies = copies_of(&s->node, &s->flow);
+
+    return encode_mtu(&s->flow, &copies, ports);
+}
+
 TEST(a_flows_mtu_is_the_most_that_harms_nobody)
 {
     struct glbf_port ports[2] = {[1].mtu = 9000};
     struct sample s;
 
     fill(&s);
-    assert_int_equal(encode_mtu(&s.flow, ports), 2 * 318 - 118); /* its bucket */
+    assert_int_equal(mtu_of(&s, ports), 2 * 318 - 118); /* its bucket */
     s.flow.burst = 100;
-    assert_int_equal(encode_mtu(&s.flow, ports), 1500 - 80); /* a best-effort frame */
+    assert_int_equal(mtu_of(&s, ports), 1500 - 80); /* a best-effort frame */
     ports[1].mtu = 1000;
-    assert_int_equal(encode_mtu(&s.flow, ports), 1000 - 80);
+    assert_int_equal(mtu_of(&s, ports), 1000 - 80);
     ports[1].mtu = 9000;
     s.flow.packet_bytes = 4000;
-    assert_int_equal(encode_mtu(&s.flow, ports), 4000);
+    assert_int_equal(mtu_of(&s, ports), 4000);
 }
 
 int main(void)

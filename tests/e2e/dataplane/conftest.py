@@ -7,6 +7,8 @@ r"""One network for most tests, as agents are slow to start when emulated.
           \         /  \         /      r1, r2       plain IPv6 routers
            \   slow/    x       /       x            no agent, on a core port of b
             '---- c -----------'        slow         10 Mbit/s; the other links have 1 Gbit/s
+
+Hosts on ports of their own: p1 and p2 at a, and p3 and p4 at d. The link to p4 has 10 Mbit/s.
 """
 
 import pytest
@@ -30,6 +32,8 @@ def _network():
         net.link_through(a, [r1, r2], d)
         net.attach(h1, a)
         net.attach(h2, d)
+        for name, node, rate in ("p1", a, 1000), ("p2", a, 1000), ("p3", d, 1000), ("p4", d, 10):
+            net.connect(net.host(name), node, rate * MBIT)
         net.route(a, b, d)
         net.route(h1, a, b, d, h2)
         net.route(a, b, d, h2)

@@ -1,0 +1,255 @@
+// SPDX-License-Identifier: BSD-2-Clause
+#include "dataplane/kernel/outlets.h"
+
+#include <arpa/inet.h>
+#include <bpf/bpf.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "dataplane/kernel/devices.h"
+#include "dataplane/kernel/nexthop.h"
+#include "dataplane/kernel/sockets.h"
+#include "dataplane/messages/encode.h"
+
+#define POLL_INTERVAL (20 * NS_PER_MS)
+#define LINE_BYTES 256
+
+/* What the outlets of all flows are chosen from. */
+struct outlet_choice {
+    struct rtnl *rtnl;
+    const struct datapath *datapath;
+    const membership_list *joined;
+    netdev_vec devices;
+    socket_list sockets;
+    struct problems *problems;
+};
+
+/* An interface's line is followed by one for each of its groups, which starts with tabs. */
+static bool parse_igmp(const char *line, struct membership *found)
+{
+    if (*line != '\t') {
+        found->ifindex = (int)strtol(line, NULL, 10);
+        return false;
+    }
+    found->group = prefix_from_bytes(AF_INET, &(uint32_t){strtoul(line, NULL, 16)});
+    return true;
+}
+
+static bool parse_igmp6(const char *line, struct membership *found)
+{
+    char *rest, digits[33];
+    uint8_t bytes[16];
+
+    found->ifindex = (int)strtol(line, &rest, 10);
+    if (sscanf(rest, "%*s %32s", digits) != 1 || strlen(digits) != 32)
+        return false;
+    for (size_t i = 0; i < sizeof(bytes); i++)
+        bytes[i] = strtoul((char[]){digits[2 * i], digits[2 * i + 1], 0}, NULL, 16);
+    found->group = prefix_from_bytes(AF_INET6, bytes);
+    return true;
+}
+
+static void read_table(const char *path, bool (*parse)(const char *, struct membership *),
+                       membership_list *out)
+{
+    FILE *table = fopen(path, "re");
+    struct membership found = {0};
+    char line[LINE_BYTES];
+
+    while (table && fgets(line, sizeof(line), table))
+        if (parse(line, &found))
+            vec_push(out, found);
+    if (table)
+        fclose(table);
+}
+
+/* Returns whether they have changed. */
+static bool read_memberships(struct outlets *outlets)
+{
+    membership_list before = outlets->joined, now = {0};
+
+    read_table("/proc/net/igmp", parse_igmp, &now);
+    read_table("/proc/net/igmp6", parse_igmp6, &now);
+
+    bool changed = now.count != before.count;
+
+    for (size_t i = 0; !changed && i < now.count; i++)
+        changed = now.at[i].ifindex != before.at[i].ifindex ||
+                  memcmp(&now.at[i].group, &before.at[i].group, sizeof(now.at[i].group)) != 0;
+    vec_free(&before);
+    outlets->joined = now;
+    outlets->next_poll = ns_now() + POLL_INTERVAL;
+    return changed;
+}
+
+static bool has_joined(const struct outlet_choice *choice, const struct netdev *device,
+                       const struct prefix *groups)
+{
+    vec_each (membership, choice->joined)
+        if (membership->ifindex == device->index && prefix_contains(groups, &membership->group))
+            return true;
+    return false;
+}
+
+PRINTF(3)
+static void report(const struct outlet_choice *choice, uint32_t flow, const char *format, ...)
+{
+    char text[LINE_BYTES];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    if (choice->problems)
+        problems_add(choice->problems, "group_receiver", "%s", text)->flow = flow;
+}
+
+static void add_outlet(const struct outlet_choice *choice, uint32_t flow,
+                       const struct netdev *device, bool is_edge, struct glbf_outlets *out)
+{
+    if (out->count == GLBF_MAX_OUTLETS) {
+        report(choice, flow,
+               "it is not delivered on %s, as a node does so on at most %d interfaces",
+               device->name, GLBF_MAX_OUTLETS);
+        return;
+    }
+    out->at[out->count] = (struct glbf_outlet){device->index, is_edge};
+    memcpy(out->at[out->count++].mac, device->mac, ETH_ALEN);
+}
+
+/* An ordinary socket gets a group's packet on whichever interface it comes in. */
+static void count_sockets(const struct outlet_choice *choice, const Glbf__Match *match,
+                          size_t *ordinary, size_t *particular)
+{
+    bool ipv4 = match->dst->address.len == 4;
+
+    vec_each (socket, &choice->sockets) {
+        if (socket->protocol != IPPROTO_UDP || (!ipv4 && socket->family == AF_INET) ||
+            (match->dst_port && (socket->port < match->dst_port ||
+                                 socket->port > (match->last_dst_port ?: match->dst_port))))
+            continue;
+        ++*(socket->bound_to || (ipv4 && socket->only_own_groups) ? particular : ordinary);
+    }
+}
+
+/* Why the stack would not take the flow's packets on that interface, or NULL. */
+static const char *obstacle(const struct outlet_choice *choice, uint32_t flow,
+                            const struct netdev *device)
+{
+    struct glbf_receiver last = {0};
+
+    if (!device->enabled)
+        return "that is down";
+    bpf_map_lookup_elem(choice->datapath->maps.receivers, &flow, &last);
+
+    struct prefix group = prefix_from_bytes(AF_INET, &last.dst);
+
+    if (last.src && has_joined(choice, device, &group) &&
+        !nexthop_accepts(choice->rtnl, device->index, last.src, last.dst))
+        return "its rp_filter rejects the flow's source";
+    return NULL;
+}
+
+/* One interface serves all ordinary sockets, and more would give them each packet twice. */
+static void add_joined(const struct outlet_choice *choice, const Glbf__EgressFlow *flow,
+                       struct glbf_outlets *out)
+{
+    struct prefix groups = encode_prefix(flow->match->dst);
+    size_t ordinary = 0, particular = 0;
+    const struct netdev *blocked = NULL;
+    const char *why = NULL;
+
+    count_sockets(choice, flow->match, &ordinary, &particular);
+
+    bool everywhere = particular || !prefix_is_host(&groups);
+
+    vec_each (device, &choice->devices) {
+        if (!has_joined(choice, device, &groups) || (out->count && !everywhere))
+            continue;
+
+        const char *here = obstacle(choice, flow->id, device);
+
+        if (!here) {
+            add_outlet(choice, flow->id, device, false, out);
+            continue;
+        }
+        blocked = device;
+        why = here;
+    }
+    if (blocked && (everywhere || !out->count))
+        report(choice, flow->id,
+               "a socket has joined its group on %s, and gets nothing because %s; join it "
+               "on " GLBF_LOCAL_DEVICE,
+               blocked->name, why);
+    if (out->count > 1 && ordinary && prefix_is_host(&groups))
+        report(
+            choice, flow->id,
+            "its group is joined on %u interfaces, and a socket that hears on all of them gets "
+            "each packet that often; join it on one, or turn IP_MULTICAST_ALL off in every socket",
+            out->count);
+}
+
+static int write_flow(const struct outlet_choice *choice, const Glbf__Node *node,
+                      const Glbf__EgressFlow *flow)
+{
+    struct glbf_outlets outlets = {0};
+
+    if (!flow->match->ethernet)
+        add_joined(choice, flow, &outlets);
+
+    bool has_sockets = outlets.count;
+
+    vec_each (device, &choice->devices) {
+        if (!has_sockets && device->index == (int)choice->datapath->node->stack_ifindex)
+            add_outlet(choice, flow->id, device, false, &outlets);
+        for (size_t i = 0; i < node->n_edges; i++)
+            if (strcmp(node->edges[i], device->name) == 0)
+                add_outlet(choice, flow->id, device, true, &outlets);
+    }
+    return bpf_map_update_elem(choice->datapath->maps.outlets, &flow->id, &outlets, BPF_ANY);
+}
+
+static bool node_listens(const Glbf__EgressFlow *flow)
+{
+    return encode_is_group(flow->match) && (!flow->n_hosts || flow->also_to_node);
+}
+
+int outlets_write(struct outlets *outlets, struct rtnl *rtnl, const struct datapath *datapath,
+                  const struct wanted *wanted, struct problems *problems)
+{
+    struct outlet_choice choice = {rtnl, datapath, &outlets->joined, .problems = problems};
+    int code = 0;
+
+    outlets->next_poll = 0;
+    vec_each (item, &wanted->egress.items) {
+        if (code || !node_listens((*item)->egress))
+            continue;
+        if (!outlets->next_poll && !(*item)->egress->match->ethernet) {
+            read_memberships(outlets);
+            sockets_list(&choice.sockets);
+        }
+        code = choice.devices.count ? 0 : netdev_list(rtnl, &choice.devices);
+        code = code ?: write_flow(&choice, wanted_node(wanted), (*item)->egress);
+    }
+    vec_free(&choice.devices);
+    vec_free(&choice.sockets);
+    return code;
+}
+
+ns_t outlets_due(const struct outlets *outlets)
+{
+    return outlets->next_poll ?: NS_NEVER;
+}
+
+void outlets_poll(struct outlets *outlets, struct rtnl *rtnl, const struct datapath *datapath,
+                  const struct wanted *wanted)
+{
+    if (ns_now() >= outlets_due(outlets) && read_memberships(outlets))
+        outlets_write(outlets, rtnl, datapath, wanted, NULL);
+}
+
+void outlets_free(struct outlets *outlets)
+{
+    vec_free(&outlets->joined);
+}

@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/*
+ * Chooses the interfaces through which this node delivers each multicast and Ethernet flow that it
+ * listens to. The kernel takes a group's packet only on an interface where the group is joined, and
+ * before Linux 6.13 tells nobody of a join. So the memberships are polled.
+ */
+#pragma once
+
+#include "dataplane/maps/loader.h"
+#include "dataplane/messages/problems.h"
+#include "dataplane/messages/wanted.h"
+#include "lib/net/prefix.h"
+#include "lib/net/rtnl.h"
+#include "lib/time/nstime.h"
+
+struct membership {
+    int ifindex;
+    struct prefix group;
+};
+
+typedef VEC(struct membership) membership_list;
+
+/* A zeroed one polls nothing. */
+struct outlets {
+    membership_list joined;
+    ns_t next_poll; /* 0 unless some flow has a group */
+};
+
+/* Writes every such flow's outlets. What keeps sockets from a flow goes into `problems`, or NULL.
+ */
+int outlets_write(struct outlets *outlets, struct rtnl *rtnl, const struct datapath *datapath,
+                  const struct wanted *wanted, struct problems *problems);
+
+/* When outlets_poll() has work, or NS_NEVER. */
+ns_t outlets_due(const struct outlets *outlets);
+void outlets_poll(struct outlets *outlets, struct rtnl *rtnl, const struct datapath *datapath,
+                  const struct wanted *wanted);
+
+void outlets_free(struct outlets *outlets);
