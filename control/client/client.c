@@ -6,10 +6,11 @@
 
 #include "control/formats/write.h"
 #include "lib/json_members.h"
+#include "lib/log.h"
 #include "proto/channel.h"
 #include "proto/message.h"
 
-/* On top of the wait for agents: a large problem takes a while to plan, and may queue. */
+/* On top of the wait for agents. A controller of version 0.1.0 says nothing while it plans. */
 #define PLANNING_TIME (300 * NS_PER_S)
 #define WAIT_FOR_A_NODE NS_PER_S
 #define STATUS_TIME (60 * NS_PER_S)
@@ -49,6 +50,27 @@ void client_close(struct client *client)
     free(client);
 }
 
+/* The timeout starts again whenever the controller tells of its progress. */
+static int await_reply(struct client *client, ns_t timeout, ProtobufCMessage **out,
+                       struct error *err)
+{
+    for (;;) {
+        int result =
+            channel_wait(client->channel, &glbf__control__reply__descriptor, timeout, out, err);
+        const Glbf__Control__Reply *reply = (const Glbf__Control__Reply *)*out;
+
+        if (!reply || reply->body_case != GLBF__CONTROL__REPLY__BODY_PROGRESS) {
+            log_progress_end();
+            return result;
+        }
+        if (reply->progress->ahead > 0)
+            log_progress("waiting for earlier changes: %u", reply->progress->ahead);
+        else
+            log_progress("the controller is planning the change");
+        message_free(TAKE(*out, NULL));
+    }
+}
+
 int client_call(struct client *client, Glbf__Control__Request *request, ns_t timeout,
                 Glbf__Control__Reply **out, struct error *err)
 {
@@ -58,8 +80,7 @@ int client_call(struct client *client, Glbf__Control__Request *request, ns_t tim
     request->id = ++client->last_id;
 
     int result = channel_send(client->channel, &request->base, err)
-                     ?: channel_wait(client->channel, &glbf__control__reply__descriptor, timeout,
-                                     &message, err);
+                     ?: await_reply(client, timeout, &message, err);
 
     if (!message)
         return error_wrap(err, result, "the controller at %s", client->address);
@@ -124,6 +145,7 @@ static Glbf__Control__ChangeOptions *encode_options(const struct change_options 
     message->dry_run = options->dry_run;
     message->force = options->force;
     message->wait_ns = options->wait;
+    message->attended = true;
     return message;
 }
 

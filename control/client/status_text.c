@@ -278,6 +278,18 @@ static void print_impaired(const json_t *status, FILE *out)
         fprintf(out, " (%zu impaired)", count);
 }
 
+static void print_planning(const json_t *planning, FILE *out)
+{
+    if (!planning)
+        return;
+    fprintf(out, "A change is being planned: %s%s, for %.0f s so far",
+            member_text(planning, "command"), member_flag(planning, "dry_run") ? " --dry-run" : "",
+            member_number(planning, "age_ns") / NS_PER_S);
+    if (member_number(planning, "waiting") > 0)
+        fprintf(out, ", with %.0f more waiting", member_number(planning, "waiting"));
+    fputs(".\n", out);
+}
+
 void status_text_print(const json_t *status, FILE *out)
 {
     AUTO_FREE char *trouble = xstrdup(member_text(status, "storage_error"));
@@ -291,6 +303,7 @@ void status_text_print(const json_t *status, FILE *out)
     fputs(", ", out);
     print_share(status, "nodes", "reachable", out);
     fputs(member_flag(status, "damper") ? ".\n" : ". The dampers are off.\n", out);
+    print_planning(json_object_get(status, "planning"), out);
     if (text_make_harmless(trouble) > 0)
         fprintf(out, "No change can be stored: %s.\n", trouble);
 }

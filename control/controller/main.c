@@ -137,7 +137,7 @@ static void serve(struct controller *controller, int stop_fd)
     do {
         ns_t rollout_due = reconcile_step(&controller->reconciler);
         ns_t changes_due = changes_step(&controller->changes);
-        ns_t monitor_due = monitor_step(&controller->monitor);
+        ns_t monitor_due = monitor_step(&controller->monitor, (struct planning_status){0});
 
         wait_for_work(controller, stop_fd, MIN(MIN(rollout_due, changes_due), monitor_due),
                       &polled);

@@ -170,6 +170,17 @@ bool delta_same_request(const struct deployment *old, uint32_t old_flow,
     return text_equal(before, after);
 }
 
+static enum difference placement_difference(const struct deployment *old, uint32_t before,
+                                            const struct deployment *new, uint32_t flow)
+{
+    struct placement earlier =
+        delta_translate_placement(&old->plan.flows.at[before], &old->problem, &new->problem);
+    enum difference difference = delta_of_placement(&earlier, &new->plan.flows.at[flow]);
+
+    placement_free(&earlier);
+    return difference;
+}
+
 static enum difference flow_difference(const struct deployment *old, const struct deployment *new,
                                        uint32_t flow, bool placements)
 {
@@ -179,15 +190,7 @@ static enum difference flow_difference(const struct deployment *old, const struc
         return DIFFERENCE_ADDED;
     if (!delta_same_request(old, before, new, flow))
         return DIFFERENCE_CHANGED;
-    if (!placements)
-        return DIFFERENCE_NONE;
-
-    struct placement earlier =
-        delta_translate_placement(&old->plan.flows.at[before], &old->problem, &new->problem);
-    enum difference difference = delta_of_placement(&earlier, &new->plan.flows.at[flow]);
-
-    placement_free(&earlier);
-    return difference;
+    return placements ? placement_difference(old, before, new, flow) : DIFFERENCE_NONE;
 }
 
 struct delta delta_between(const struct deployment *old, const struct deployment *new,
@@ -204,6 +207,32 @@ struct delta delta_between(const struct deployment *old, const struct deployment
     for (uint32_t i = 0; i < new->problem.flows.count; i++)
         delta_add_flow(&delta, new, i, flow_difference(old, new, i, placements));
     return delta;
+}
+
+void delta_renew_placements(struct delta *delta, const struct deployment *old,
+                            const struct deployment *new)
+{
+    AUTO_FREE bool *listed = xcalloc(new->problem.flows.count, sizeof(*listed));
+    size_t kept = 0;
+
+    vec_each (item, &delta->items) {
+        bool stays = item->subject != SUBJECT_FLOW || item->difference == DIFFERENCE_REMOVED;
+        uint32_t flow = stays ? NO_INDEX : problem_find_flow(&new->problem, item->name);
+
+        if (flow != NO_INDEX && item->difference <= DIFFERENCE_CHANGED)
+            stays = listed[flow] = true;
+        if (stays)
+            delta->items.at[kept++] = *item;
+        else
+            free(item->name);
+    }
+    delta->items.count = kept;
+    for (uint32_t flow = 0; flow < new->problem.flows.count; flow++) {
+        uint32_t before = listed[flow] ? NO_INDEX : delta_earlier_flow(old, new, flow);
+
+        if (before != NO_INDEX)
+            delta_add_flow(delta, new, flow, placement_difference(old, before, new, flow));
+    }
 }
 
 void delta_free(struct delta *delta)

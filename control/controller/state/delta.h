@@ -53,6 +53,9 @@ void delta_add_flow(struct delta *delta, const struct deployment *deployment, ui
 /* Compares what is asked for, and with `placements` also where it is placed. */
 struct delta delta_between(const struct deployment *old, const struct deployment *new,
                            bool placements);
+/* Follows new placements in either state, and flows that are no longer to be added. */
+void delta_renew_placements(struct delta *delta, const struct deployment *old,
+                            const struct deployment *new);
 bool delta_same_request(const struct deployment *old, uint32_t old_flow,
                         const struct deployment *new, uint32_t new_flow);
 

@@ -8,7 +8,12 @@
 #include "control/formats/plan_json.h"
 #include "control/formats/write.h"
 #include "control/plan/warnings.h"
+#include "lib/json_members.h"
 #include "lib/text/text.h"
+
+/* A request within these takes a few milliseconds, even where the network is full. */
+#define SMALL_FLOWS 32
+#define SMALL_BYTES 65536
 
 void edit_free(struct edit *edit)
 {
@@ -19,6 +24,15 @@ void edit_free(struct edit *edit)
     *edit = (struct edit){0};
 }
 
+static json_t *describe_flow(const struct deployment *wanted, uint32_t flow)
+{
+    json_t *json = plan_json_flow(&wanted->problem, CALCULUS_WIRE, &wanted->problem.flows.at[flow],
+                                  &wanted->plan.flows.at[flow]);
+
+    deployment_json_add_match(json, wanted, flow);
+    return json;
+}
+
 static void describe_flows(struct edit *edit, const struct state *state, uint32_t first,
                            uint32_t end)
 {
@@ -26,14 +40,8 @@ static void describe_flows(struct edit *edit, const struct state *state, uint32_
     name_list warnings = plan_warnings(&wanted->problem, &wanted->plan, state->planner, first, end);
     json_t *flows = edit->flows = json_array();
 
-    for (uint32_t flow = first; flow < end; flow++) {
-        json_t *json =
-            plan_json_flow(&wanted->problem, CALCULUS_WIRE, &wanted->problem.flows.at[flow],
-                           &wanted->plan.flows.at[flow]);
-
-        deployment_json_add_match(json, wanted, flow);
-        json_array_append_new(flows, json);
-    }
+    for (uint32_t flow = first; flow < end; flow++)
+        json_array_append_new(flows, describe_flow(wanted, flow));
     vec_each (text, &warnings)
         vec_push(&edit->notes, (struct read_note){.warning = true, .text = *text});
     vec_free(&warnings);
@@ -171,6 +179,36 @@ int edit_begin(struct state *state, const Glbf__Control__Request *request, struc
     return remove_in_place(state, request->remove, edit, err);
 }
 
+static size_t input_bytes(const Glbf__Control__Inputs *inputs)
+{
+    size_t bytes = 0;
+
+    for (size_t i = 0; inputs && i < inputs->n_files; i++)
+        bytes += inputs->files[i]->data.len;
+    return bytes;
+}
+
+int edit_if_small(struct state *state, const Glbf__Control__Request *request, struct edit *edit,
+                  struct error *err)
+{
+    struct problem *problem = &state->wanted.problem;
+    struct problem_mark mark = problem_mark(problem);
+
+    if (request->body_case == GLBF__CONTROL__REQUEST__BODY_REMOVE &&
+        request->remove->n_ids <= SMALL_FLOWS)
+        return remove_in_place(state, request->remove, edit, err) ?: 1;
+    if (request->body_case != GLBF__CONTROL__REQUEST__BODY_ADD || mark.nodes == 0 ||
+        input_bytes(request->add->inputs) > SMALL_BYTES)
+        return 0;
+    if (request_read_inputs(request->add->inputs, NULL, problem, &edit->notes, err) == 0 &&
+        same_network(mark, problem_mark(problem)) &&
+        problem->flows.count - mark.flows <= SMALL_FLOWS)
+        return add_in_place(state, mark.flows, edit, err) ?: 1;
+    problem_truncate(problem, mark);
+    read_notes_free(&edit->notes);
+    return 0;
+}
+
 /* Refused flows are worth another try only if something has happened since they had one. */
 static bool is_repetition(const struct state *old, const struct state *new)
 {
@@ -202,5 +240,26 @@ int edit_finish(struct state *old, const Glbf__Control__Request *request, struct
     else
         drop_refused(new, 0, edit->given, old);
     edit->delta = delta_between(&old->wanted, &new->wanted, true);
+    return 0;
+}
+
+int edit_revise(const struct state *old, const Glbf__Control__Request *request, struct edit *edit,
+                const struct index *touched, struct error *err)
+{
+    struct state *new = edit->next;
+    const json_t *entry;
+    size_t i;
+
+    if (!request_options(request)->force && next_state_check(old, new, err) < 0)
+        return -ENOSPC;
+    json_array_foreach (edit->flows, i, entry) {
+        uint32_t flow = problem_find_flow(&new->wanted.problem, member_text(entry, "id"));
+
+        if (flow != NO_INDEX && index_get(touched, new->wanted.flow_ids.at[flow]) != NO_INDEX)
+            json_array_set_new(edit->flows, i, describe_flow(&new->wanted, flow));
+    }
+    if (request->body_case == GLBF__CONTROL__REQUEST__BODY_ADD)
+        drop_refused(new, 0, new->wanted.problem.flows.count, old);
+    delta_renew_placements(&edit->delta, &old->wanted, &new->wanted);
     return 0;
 }

@@ -27,4 +27,15 @@ int edit_begin(struct state *state, const Glbf__Control__Request *request, struc
 int edit_finish(struct state *old, const Glbf__Control__Request *request, struct edit *edit,
                 struct error *err);
 
+/*
+ * Makes the whole change in place and returns 1, if it only adds or removes a few flows. Any other
+ * request gives 0, quickly and with nothing changed.
+ */
+int edit_if_small(struct state *state, const Glbf__Control__Request *request, struct edit *edit,
+                  struct error *err);
+
+/* Brings a finished edit up to date, after the next state's flows with these ids have moved. */
+int edit_revise(const struct state *old, const Glbf__Control__Request *request, struct edit *edit,
+                const struct index *touched, struct error *err);
+
 void edit_free(struct edit *edit);

@@ -43,18 +43,10 @@ bool state_restore(struct state *state, uint32_t flow, const struct placement *p
     return restored;
 }
 
-int state_decode(const Glbf__Control__Deployment *message, struct state_counters counters,
-                 struct state **out, struct error *err)
+void state_start_planner(struct state *state)
 {
-    struct state *state = xcalloc(1, sizeof(*state));
     struct deployment *wanted = &state->wanted;
-    int result = deployment_decode(message, wanted, err) ?: state_index(state, err);
 
-    if (result < 0) {
-        state_free(state);
-        return result;
-    }
-    state->counters = counters;
     state->planner = planner_new(&wanted->problem, &wanted->options);
     for (uint32_t i = 0; i < wanted->problem.flows.count; i++) {
         const struct placement *placement = &wanted->plan.flows.at[i];
@@ -66,6 +58,20 @@ int state_decode(const Glbf__Control__Deployment *message, struct state_counters
                         wanted->problem.flows.at[i].id);
     }
     planner_review_kept(state->planner);
+}
+
+int state_decode(const Glbf__Control__Deployment *message, struct state_counters counters,
+                 struct state **out, struct error *err)
+{
+    struct state *state = xcalloc(1, sizeof(*state));
+    int result = deployment_decode(message, &state->wanted, err) ?: state_index(state, err);
+
+    if (result < 0) {
+        state_free(state);
+        return result;
+    }
+    state->counters = counters;
+    state_start_planner(state);
     *out = state;
     return 0;
 }

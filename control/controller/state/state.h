@@ -31,6 +31,8 @@ struct state {
 /* Stored flows that need other dwells have them in the planner, for the next state_take_plan(). */
 int state_decode(const Glbf__Control__Deployment *message, struct state_counters counters,
                  struct state **out, struct error *err);
+/* Books the placements and matches of a state that has no planner yet, as state_decode() does. */
+void state_start_planner(struct state *state);
 void state_free(struct state *state);
 
 /* Places the problem's flows from position `first` on. A failure takes them out again. */

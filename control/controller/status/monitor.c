@@ -66,7 +66,21 @@ static void query_free(struct status_query *query)
     free(query);
 }
 
-ns_t monitor_step(struct monitor *monitor)
+static json_t *describe(const struct monitor *monitor, const struct stats_poll *poll,
+                        const struct planning_status *planning)
+{
+    json_t *status = status_json(monitor->reconciler, monitor->symptoms, poll);
+
+    if (planning->command)
+        json_object_set_new(status, "planning",
+                            json_pack("{ss sb sI sI}", "command", planning->command, "dry_run",
+                                      planning->dry_run, "age_ns",
+                                      (json_int_t)(ns_now() - planning->since), "waiting",
+                                      (json_int_t)planning->waiting));
+    return status;
+}
+
+ns_t monitor_step(struct monitor *monitor, struct planning_status planning)
 {
     struct reconciler *reconciler = monitor->reconciler;
     ns_t next = poll_regularly(monitor);
@@ -85,12 +99,12 @@ ns_t monitor_step(struct monitor *monitor)
         if (!query->request->no_counters)
             symptoms_take(monitor->symptoms, reconciler, query->poll);
         if (query->answer)
-            query->answer(query->caller, query->request,
-                          status_json(reconciler, monitor->symptoms, query->poll),
+            query->answer(query->caller, query->request, describe(monitor, query->poll, &planning),
                           &reconciler->state->wanted, query->poll);
         query_free(query);
-        /* A status is by far the largest thing that the controller builds. */
-        malloc_trim(0);
+        /* A status is large. But trimming would also go through all that a plan is using. */
+        if (!planning.command)
+            malloc_trim(0);
     }
     monitor->queries.count = kept;
     return next;

@@ -8,6 +8,14 @@
 #include "control/api/reply.h"
 #include "control/controller/status/symptoms.h"
 
+/* The change that is being planned. */
+struct planning_status {
+    const char *command; /* NULL if there is none */
+    bool dry_run;
+    ns_t since;
+    size_t waiting; /* changes behind it */
+};
+
 struct monitor {
     struct reconciler *reconciler;
     struct symptoms *symptoms;
@@ -24,6 +32,6 @@ typedef void monitor_answer(struct caller caller, const Glbf__Control__GetStatus
 bool monitor_ask(struct monitor *monitor, struct caller caller,
                  const Glbf__Control__GetStatus *request, monitor_answer *answer);
 /* Answers what it can, and returns when it must be called again. */
-ns_t monitor_step(struct monitor *monitor);
+ns_t monitor_step(struct monitor *monitor, struct planning_status planning);
 /* Once the agents are gone. */
 void monitor_free(struct monitor *monitor);
