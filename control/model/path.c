@@ -92,8 +92,8 @@ static bool visits(const struct problem *problem, const struct flow *flow, const
     return node == flow->from;
 }
 
-bool paths_share_fate(const struct problem *problem, const struct flow *flow_a,
-                      const struct path *a, const struct flow *flow_b, const struct path *b)
+bool paths_meet(const struct problem *problem, const struct flow *flow_a, const struct path *a,
+                const struct flow *flow_b, const struct path *b)
 {
     for (uint32_t i = 0; i <= a->hop_count; i++) {
         uint32_t node = i ? problem->links.at[a->links[i - 1]].to : flow_a->from;
@@ -104,6 +104,67 @@ bool paths_share_fate(const struct problem *problem, const struct flow *flow_a,
     /* With no other node in common, a shared cable can only join the two ends. */
     return a->hop_count == 1 && b->hop_count == 1 &&
            (a->links[0] == b->links[0] || problem->links.at[a->links[0]].reverse == b->links[0]);
+}
+
+/* A path has three lists of risks for each hop, and one for its source. A cable fails as a whole.
+ */
+static const name_list *risks_along(const struct problem *problem, const struct flow *flow,
+                                    const struct path *path, uint32_t number)
+{
+    if (number == 3 * path->hop_count)
+        return &problem->nodes.at[problem_agent_node(problem, flow->from)].risks;
+
+    const struct link *link = &problem->links.at[path->links[number / 3]];
+
+    if (number % 3 == 2)
+        return &problem->nodes.at[link->to].risks;
+    return number % 3 && link->reverse != NO_INDEX ? &problem->links.at[link->reverse].risks
+                                                   : &link->risks;
+}
+
+static bool runs_risk(const struct problem *problem, const struct flow *flow,
+                      const struct path *path, const char *risk)
+{
+    for (uint32_t i = 0; i <= 3 * path->hop_count; i++)
+        if (name_list_has(risks_along(problem, flow, path, i), risk))
+            return true;
+    return false;
+}
+
+static bool common_end_has(const struct problem *problem, const struct flow *flow_a,
+                           const struct path *a, const struct flow *flow_b, const struct path *b,
+                           const char *risk)
+{
+    const uint32_t ends[] = {problem_agent_node(problem, flow_a->from),
+                             path_last_node(problem, flow_a, a)};
+
+    for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
+        if ((ends[i] == problem_agent_node(problem, flow_b->from) ||
+             ends[i] == path_last_node(problem, flow_b, b)) &&
+            name_list_has(&problem->nodes.at[ends[i]].risks, risk))
+            return true;
+    return false;
+}
+
+const char *paths_shared_risk(const struct problem *problem, const struct flow *flow_a,
+                              const struct path *a, const struct flow *flow_b, const struct path *b)
+{
+    for (uint32_t i = 0; i <= 3 * a->hop_count; i++) {
+        const name_list *risks = risks_along(problem, flow_a, a, i);
+
+        vec_each (risk, risks)
+            if (runs_risk(problem, flow_b, b, *risk) &&
+                !common_end_has(problem, flow_a, a, flow_b, b, *risk))
+                return *risk;
+    }
+    return NULL;
+}
+
+bool paths_share_fate(const struct problem *problem, const struct flow *flow_a,
+                      const struct path *a, const struct flow *flow_b, const struct path *b)
+{
+    return paths_meet(problem, flow_a, a, flow_b, b) ||
+           paths_shared_risk(problem, flow_a, a, flow_b, b);
 }
 
 bool path_sets_share_fate(const struct problem *problem, const struct flow *flow_a,

@@ -39,6 +39,15 @@ double path_reliability(const struct problem *problem, const struct path *path);
 /* The latency with the longest dwell on every hop. */
 ns_t path_longest(const struct problem *problem, const struct path *path);
 
+/* The node with an agent at which the path ends. */
+static inline uint32_t path_last_node(const struct problem *problem, const struct flow *flow,
+                                      const struct path *path)
+{
+    return problem_agent_node(problem, path->hop_count
+                                           ? problem->links.at[path->links[path->hop_count - 1]].to
+                                           : flow->from);
+}
+
 /* The route must have at most GLBF_MAX_HOPS hops. */
 void path_from_route(const struct route *route, struct path *out);
 /* The same for all routes, of which there must be at most GLBF_MAX_REPLICAS. */
@@ -49,7 +58,16 @@ struct route route_from_path(const struct problem *problem, const struct flow *f
 /* The chance that at least one of the placement's routes works. */
 double routes_reliability(const struct placement *placement);
 
-/* Each path starts at the source of its flow. */
+/* In these, each path starts at the source of its flow. */
+
+/* Whether they have a cable in common, or a node that is not an end of both. */
+bool paths_meet(const struct problem *problem, const struct flow *flow_a, const struct path *a,
+                const struct flow *flow_b, const struct path *b);
+/* A risk of both finished paths that no end which they have in common has; or NULL. */
+const char *paths_shared_risk(const struct problem *problem, const struct flow *flow_a,
+                              const struct path *a, const struct flow *flow_b,
+                              const struct path *b);
+/* Either of the two above. */
 bool paths_share_fate(const struct problem *problem, const struct flow *flow_a,
                       const struct path *a, const struct flow *flow_b, const struct path *b);
 /* Whether a path of one set shares fate with one of the other. */

@@ -69,8 +69,29 @@ struct latency_range flow_latency_range(const struct problem *problem, const str
                                   .latest = flow_latest(flow) - margin};
 }
 
+static void drop_labels(const struct alternative *alternative, struct flow *flow)
+{
+    name_list *lists[] = {&flow->require, &flow->require_nodes, &flow->exclude};
+
+    for (size_t i = 0, number = 0; i < ARRAY_SIZE(lists); i++) {
+        size_t kept = 0;
+
+        vec_each (label, lists[i]) {
+            if (alternative_drops(alternative, number++))
+                free(*label);
+            else
+                lists[i]->at[kept++] = *label;
+        }
+        lists[i]->count = kept;
+    }
+}
+
 void alternative_apply(const struct alternative *alternative, struct flow *flow)
 {
+    if (alternative->changes & CHANGE_LABELS)
+        drop_labels(alternative, flow);
+    if (alternative->changes & CHANGE_MAX_DOMAINS)
+        flow->max_domains = alternative->max_domains;
     if (alternative->changes & CHANGE_LATENCY)
         flow->latency = alternative->latency;
     if (alternative->changes & CHANGE_TOLERANCE)

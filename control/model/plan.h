@@ -16,9 +16,16 @@ enum plan_ignore {
     IGNORE_CANDIDATES = 8,
 };
 
-/* The words of the two enums above, in their order. */
+enum minimise {
+    MINIMISE_NOTHING,
+    MINIMISE_COST,
+    MINIMISE_POWER
+};
+
+/* The words of the enums above, in their order. */
 #define CALCULUS_WORDS "wire|paper"
 #define IGNORE_WORDS "reliability|protection|anti-affinity|candidates"
+#define MINIMISE_WORDS "nothing|cost|power"
 
 enum refusal {
     REFUSAL_NONE,
@@ -68,6 +75,8 @@ enum alternative_change {
     CHANGE_RELIABILITY = 16,
     CHANGE_AVOID = 32, /* the flow avoids no other flow */
     CHANGE_TOLERANCE = 64,
+    CHANGE_LABELS = 128,
+    CHANGE_MAX_DOMAINS = 256,
 };
 
 /* A request that would be admitted beside the admitted flows: the refused one, with changes. */
@@ -78,6 +87,9 @@ struct alternative {
     double rate; /* bit/s */
     uint32_t burst, replicas;
     double reliability;
+    /* A bit for each label that goes, counted through `require`, `require_nodes` and `exclude`. */
+    uint64_t dropped_labels;
+    uint32_t max_domains;
 };
 
 /* A flow whose source is its destination has one route of no hops for each replica. */
@@ -100,7 +112,8 @@ struct placement {
 
 struct plan {
     enum calculus calculus;
-    unsigned ignore;             /* the requirements that were left out, from enum plan_ignore */
+    unsigned ignore; /* the requirements that were left out, from enum plan_ignore */
+    enum minimise minimise;
     bool gave_up;                /* the paper calculus only: its search reached its bound */
     VEC(struct placement) flows; /* in the order of the problem's flows */
 };
@@ -127,6 +140,13 @@ double flow_wire_rate(const struct flow *flow, uint32_t wire_bytes);
 bool flow_window_is_narrow(const struct problem *problem, const struct flow *flow);
 /* The window, less the time that the last node may be late by: no damper follows that node. */
 struct latency_range flow_latency_range(const struct problem *problem, const struct flow *flow);
+
+/* Whether the alternative drops the flow's label of this number. */
+static inline bool alternative_drops(const struct alternative *alternative, size_t label)
+{
+    return (alternative->changes & CHANGE_LABELS) && label < 64 &&
+           (alternative->dropped_labels >> label & 1);
+}
 
 /* Makes the alternative's changes to a flow that the caller owns. */
 void alternative_apply(const struct alternative *alternative, struct flow *flow);

@@ -122,6 +122,14 @@ bool name_list_equal(const name_list *a, const name_list *b)
     return a->count == b->count;
 }
 
+bool name_list_has(const name_list *names, const char *name)
+{
+    vec_each (other, names)
+        if (strcmp(*other, name) == 0)
+            return true;
+    return false;
+}
+
 void name_list_free(name_list *names)
 {
     vec_each (name, names)

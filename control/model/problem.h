@@ -177,6 +177,7 @@ void position_list_replace(position_list *list, uint32_t from, uint32_t to);
 name_list name_list_copy(const name_list *names);
 /* Whether both have the same names in the same order. */
 bool name_list_equal(const name_list *a, const name_list *b);
+bool name_list_has(const name_list *names, const char *name);
 void name_list_free(name_list *names);
 void node_free(struct node *node);
 void wiring_free(struct wiring *wiring);
@@ -204,6 +205,26 @@ static inline uint32_t problem_agent_node(const struct problem *problem, uint32_
 static inline bool link_has_host(const struct problem *problem, const struct link *link)
 {
     return problem->nodes.at[link->from].is_host || problem->nodes.at[link->to].is_host;
+}
+
+/* A host is in its node's domain. NULL if that has none. */
+static inline const char *problem_domain(const struct problem *problem, uint32_t node)
+{
+    return problem->nodes.at[problem_agent_node(problem, node)].domain;
+}
+
+/* For each Mbit/s on the wire. A host's link is no part of the operator's network. */
+static inline double link_cost(const struct problem *problem, const struct link *link)
+{
+    return link->has_cost ? link->cost : !link_has_host(problem, link);
+}
+
+/* In watts. Directions that were given apart may disagree, and then the larger counts. */
+static inline double cable_power(const struct problem *problem, const struct link *link)
+{
+    double back = link->reverse == NO_INDEX ? 0 : problem->links.at[link->reverse].power;
+
+    return back > link->power ? back : link->power;
 }
 
 /* The largest IP packet of best effort. */

@@ -8,7 +8,7 @@
 #include "control/model/blocking.h"
 #include "control/model/listed_paths.h"
 #include "control/model/memory_needs.h"
-#include "control/model/path.h"
+#include "control/model/policy.h"
 #include "lib/text/units.h"
 
 /* Another program may round differently. */
@@ -47,6 +47,7 @@ const char *check_rule_name(enum check_rule rule)
         [CHECK_ANTI_AFFINITY] = "anti-affinity",
         [CHECK_CANDIDATES] = "candidates",
         [CHECK_MEMORY] = "memory",
+        [CHECK_POLICY] = "policy",
     };
 
     return names[rule];
@@ -118,6 +119,20 @@ static bool is_allowed(const struct checker *checker, const struct route *route)
     return false;
 }
 
+static void check_policy(const struct checker *checker, const struct route *route, uint32_t number)
+{
+    struct path path;
+
+    path_from_route(route, &path);
+
+    struct policy_breach breach = policy_judge_path(checker->problem, &checker->flow, &path);
+    AUTO_FREE char *cause =
+        breach.rule ? policy_say(checker->problem, &checker->flow, breach) : NULL;
+
+    if (cause)
+        broken(checker, CHECK_POLICY, "on route %u, %s", number, cause);
+}
+
 /* Returns whether the route is sound enough for the other rules to apply. */
 static bool check_shape(const struct checker *checker, const struct route *route, uint32_t number)
 {
@@ -139,6 +154,7 @@ static bool check_shape(const struct checker *checker, const struct route *route
             return broken(checker, CHECK_PRIORITY, "route %u has priority %d, not the pinned %d",
                           number, priority, flow->priority);
     }
+    check_policy(checker, route, number);
     return true;
 }
 

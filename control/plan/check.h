@@ -17,6 +17,7 @@ enum check_rule {
     CHECK_ANTI_AFFINITY,
     CHECK_CANDIDATES,
     CHECK_MEMORY,
+    CHECK_POLICY,
 };
 
 struct fault {
@@ -36,7 +37,7 @@ void check_plan(const struct problem *problem, const struct plan *plan, fault_li
 bool check_placement(const struct problem *problem, uint32_t flow,
                      const struct placement *placement, unsigned ignore);
 
-/* Whether its routes are paths of the flow that a header can express, whatever their times. */
+/* Whether its routes are paths that the flow may take and a header can express, at any times. */
 bool check_routes(const struct problem *problem, uint32_t flow, const struct placement *placement);
 
 void fault_list_free(fault_list *faults);

@@ -27,6 +27,7 @@ static struct planner *create(const struct problem *problem, const struct plan_o
     planner->rehearse = options->rehearse;
     planner->replanner = (struct replanner){rehearse, planner};
     planner->plan.ignore = options->ignore;
+    planner->plan.minimise = options->minimise;
     loads_init(&planner->loads, problem, options->priorities);
     search_space_init(&planner->space, &planner->loads, options->ignore);
     planner->space.progress = options->progress;

@@ -13,6 +13,7 @@ enum plan_order {
 struct plan_options {
     enum calculus calculus;
     enum plan_order order;
+    enum minimise minimise; /* among plans that admit as much */
     unsigned ignore;
     unsigned priorities; /* how many classes to use; 0 for the default */
     bool rehearse; /* in best order: try each alternative in a new plan, where that is quick */

@@ -18,6 +18,8 @@ enum obstacle_kind {
     OBSTACLE_QUEUED,        /* behind other flows, most of all on `link` */
     OBSTACLE_DELAYS,        /* it would make `flow` late, by sharing `link` */
     OBSTACLE_ANTI_AFFINITY, /* it would share fate with `flow` */
+    OBSTACLE_POLICY,        /* `link` breaks a rule of labels or domains */
+    OBSTACLE_SHARED_RISK,   /* of two replicas */
     OBSTACLE_HOLD,          /* the hold of `node` would need `amount` bytes */
     OBSTACLE_LONG_QUEUE,    /* a queue of `link` would have `amount` packets */
     OBSTACLE_TRAIL,         /* one replica of `flow` would trail another by `amount` packets */

@@ -4,6 +4,7 @@
  * drops a branch as soon as it cannot meet the window or the reliability. It is exhaustive on a
  * small network, and gives up after a fixed number of steps on a large one.
  */
+#include "control/model/policy.h"
 #include "control/plan/route/methods.h"
 
 #define MAX_STEPS 20000
@@ -81,6 +82,14 @@ static struct backtrack_step *list_steps(struct backtrack *walk, uint32_t node, 
     return steps;
 }
 
+static bool shares_no_risk(const struct backtrack *walk, uint32_t replica)
+{
+    for (uint32_t i = 0; i < replica; i++)
+        if (search_risk_shared(walk->meters, &walk->paths->at[i], &walk->paths->at[replica]))
+            return false;
+    return true;
+}
+
 /* Replicas leave the source in the order of its arcs, so that no set is met twice. */
 static bool extend(struct backtrack *walk, uint32_t replica, uint32_t node, uint32_t first_arc,
                    const double *spent)
@@ -90,8 +99,10 @@ static bool extend(struct backtrack *walk, uint32_t replica, uint32_t node, uint
     uint32_t hops = path->hop_count, count;
 
     if (node == search->flow->to)
-        return !search_judge(search, path).kind && start_path(walk, replica + 1, first_arc);
-    if (hops == flow_max_hops(search->flow))
+        return !search_judge(search, path).kind && shares_no_risk(walk, replica) &&
+               start_path(walk, replica + 1, first_arc);
+    if (hops == flow_max_hops(search->flow) ||
+        (search->policed && policy_judge_path(search->problem, search->flow, path).rule))
         return false;
 
     AUTO_FREE struct backtrack_step *steps =

@@ -141,8 +141,8 @@ static bool can_take(const struct option_choice *choice, uint32_t replica,
     if (option->verdict == BAD)
         return false;
     for (uint32_t i = 0; i < replica; i++)
-        if (paths_share_fate(search->problem, search->flow, &paths[i], search->flow,
-                             &paths[replica]))
+        if (paths_meet(search->problem, search->flow, &paths[i], search->flow, &paths[replica]) ||
+            search_risk_shared(search, &paths[i], &paths[replica]))
             return false;
     return true;
 }

@@ -3,12 +3,15 @@
 
 #include <string.h>
 
+#include "control/model/policy.h"
 #include "control/plan/admit/admit.h"
 #include "lib/rng.h"
 
 /* Small enough to decide only ties, and large enough to keep cycles out of a cheapest path. */
 #define TIE_NS 1e-3
 #define TIE_RISK 1e-12
+/* So many that load and latency decide only between routes that are about as thrifty. */
+#define HOPS_A_TOLL 1e4
 
 void search_space_init(struct search_space *space, struct loads *loads, unsigned ignore)
 {
@@ -22,11 +25,16 @@ void search_space_init(struct search_space *space, struct loads *loads, unsigned
         .links = xcalloc(problem->links.count, sizeof(*space->links)),
     };
     adjacency_init(&space->adjacency, problem);
+    domains_init(&space->domains, problem);
+    risk_groups_init(&space->risks, problem);
 }
 
 void search_space_free(struct search_space *space)
 {
     adjacency_free(&space->adjacency);
+    free(space->domains.of_node);
+    risk_groups_free(&space->risks, space->problem);
+    frontier_free(&space->partial_paths);
     free(space->node_bans);
     free(space->links);
     frontier_free(&space->frontiers[FORWARD]);
@@ -52,9 +60,47 @@ static void lift_bans(struct search_space *space)
         space->links[i].ban = 0;
 }
 
-/* Bans the path's cables, and its nodes but for the ends. */
-static void ban_inside(const struct path_search *search, const struct path *path)
+/* Bans all that fails with one of the risks, unless an end in common with the path does too. */
+static void ban_risks(const struct path_search *search, const struct flow *owner,
+                      const struct path *path, const position_list *risks)
 {
+    const struct risk_groups *groups = &search->space->risks;
+    const uint32_t ends[] = {search->flow->from, search->flow->to};
+    uint32_t first = problem_agent_node(search->problem, owner->from);
+    uint32_t last = path_last_node(search->problem, owner, path);
+
+    vec_each (risk, risks) {
+        bool at_end[ARRAY_SIZE(ends)], exempt = false;
+
+        for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
+            uint32_t node = problem_agent_node(search->problem, ends[i]);
+
+            at_end[i] = risk_list_has(&groups->of_node[node], *risk);
+            exempt |= at_end[i] && (node == first || node == last);
+        }
+        if (exempt)
+            continue;
+        for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
+            if (at_end[i])
+                search_ban_node(search, ends[i], true);
+        vec_each (link, &groups->links.at[*risk])
+            search_ban_link(search, *link);
+        search->space->loads->work += groups->links.at[*risk].count / 4;
+    }
+}
+
+/* Bans the path's cables, its nodes but for the ends, and what shares a risk with it. */
+static void ban_inside(const struct path_search *search, const struct flow *owner,
+                       const struct path *path)
+{
+    const struct risk_groups *groups = &search->space->risks;
+
+    if (groups->of_link && !(search->query->rules & WAIVE_RISKS)) {
+        ban_risks(search, owner, path,
+                  &groups->of_node[problem_agent_node(search->problem, owner->from)]);
+        for (uint32_t hop = 0; hop < path->hop_count; hop++)
+            ban_risks(search, owner, path, &groups->of_link[path->links[hop]]);
+    }
     for (uint32_t hop = 0; hop < path->hop_count; hop++) {
         const struct link *link = &search->problem->links.at[path->links[hop]];
 
@@ -77,7 +123,7 @@ static bool ban_avoided(const struct path_search *search, const struct booking *
             search_ban_node(search, ends[i], true);
     booking_paths(avoided, &paths);
     for (uint32_t i = 0; i < paths.count; i++)
-        ban_inside(search, &paths.at[i]);
+        ban_inside(search, other, &paths.at[i]);
     return !search_node_banned(search, flow->from) && !search_node_banned(search, flow->to);
 }
 
@@ -88,7 +134,7 @@ static void ban_kept(const struct path_search *search)
     for (uint32_t i = 0; i < search->query->kept_count; i++) {
         if (search->query->kept[i]) {
             path_from_route(search->query->kept[i], &path);
-            ban_inside(search, &path);
+            ban_inside(search, search->flow, &path);
         }
     }
 }
@@ -103,6 +149,8 @@ bool search_start(struct path_search *search, struct search_space *space,
         .flow = query->flow,
         .range = query->range ? *query->range : flow_latency_range(space->problem, query->flow),
         .least = wire_traffic(query->flow, 1),
+        .policed = (space->domains.of_node || flow_label_count(query->flow)) &&
+                   !(query->rules & WAIVE_POLICY),
     };
     search_set_metric(search, query->metric);
     lift_bans(space);
@@ -133,6 +181,8 @@ void search_set_metric(struct path_search *search, enum metric metric)
     switch (metric) {
     case METRIC_BALANCED:
     case METRIC_BRISK:
+    case METRIC_THRIFTY:
+        weights.toll = metric == METRIC_THRIFTY ? HOPS_A_TOLL : 0;
         weights.load = 1;
         weights.time = metric == METRIC_BRISK ? 32 / latest : 0.5 / MAX(transit, latest / 16);
         break;
@@ -220,6 +270,16 @@ static bool is_direct(const struct path_search *search, const struct arc *arc)
            link->to == flow->to;
 }
 
+static bool policy_allows(const struct path_search *search, uint32_t link)
+{
+    const struct domains *domains = &search->space->domains;
+
+    return (!domains->of_node ||
+            domains_allow_link(domains, search->flow, &search->problem->links.at[link])) &&
+           (!flow_label_count(search->flow) ||
+            !policy_judge_link(search->problem, search->flow, link).rule);
+}
+
 /* The usual case needs nothing of the link itself, which on a large network is not in the cache. */
 double search_arc_cost(const struct path_search *search, const struct arc *arc)
 {
@@ -229,11 +289,15 @@ double search_arc_cost(const struct path_search *search, const struct arc *arc)
 
     if (marks->down || marks->ban == search->space->ban ||
         (search->skip_direct && is_direct(search, arc)) ||
+        (search->policed && !policy_allows(search, arc->link)) ||
         !has_room(search, arc->link, arc->rate, search->least.rate))
         return INFINITY;
 
     double cost = search_least_cost(search, arc->transit);
 
+    if (weights->toll > 0)
+        cost += weights->toll *
+                objective_toll(search->space->objective, arc->link, search->space->adjacency.rank);
     if (weights->risk > 0)
         cost += weights->risk * risk_of(link->reliability);
     if (weights->load > 0)
@@ -301,6 +365,12 @@ struct obstacle search_judge(const struct path_search *search, const struct path
     search->space->loads->work += 4 * path->hop_count;
     if (path->hop_count > flow_max_hops(search->flow))
         return obstacle_at(OBSTACLE_TOO_MANY_HOPS, NO_INDEX, 0);
+    if (search->policed) {
+        struct policy_breach breach = policy_judge_path(search->problem, search->flow, path);
+
+        if (breach.rule)
+            return obstacle_at(OBSTACLE_POLICY, breach.link, 0);
+    }
     for (uint32_t i = 0; i < path->hop_count; i++)
         if (!has_room(search, path->links[i],
                       link_flow_rate(&search->problem->links.at[path->links[i]]), traffic.rate))
@@ -342,6 +412,9 @@ static struct obstacle accept_all(const struct path_search *search, const struct
 
         if (obstacle.kind)
             return obstacle;
+        for (uint32_t j = 0; j < i; j++)
+            if (search_risk_shared(search, &paths->at[j], &paths->at[i]))
+                return obstacle_at(OBSTACLE_SHARED_RISK, NO_INDEX, 0);
         slowest = MAX(slowest, obstacle.amount);
         longest = MIN(longest, (double)path_longest(search->problem, &paths->at[i]));
     }

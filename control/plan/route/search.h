@@ -5,9 +5,12 @@
 #include "control/model/anti_affinity.h"
 #include "control/plan/admit/loads.h"
 #include "control/plan/route/adjacency.h"
+#include "control/plan/route/domains.h"
 #include "control/plan/route/frontier.h"
+#include "control/plan/route/objective.h"
+#include "control/plan/route/risk_groups.h"
 
-/* What routes must satisfy, beyond being disjoint paths over links that are up. */
+/* What routes must satisfy, beyond sharing no fate, keeping the policy and being up. */
 enum rule {
     RULE_RELIABILITY = 1,
     RULE_CAPACITY = 2, /* every link is fast enough for the flow alone */
@@ -16,6 +19,8 @@ enum rule {
     RULE_LOAD = 16,   /* every link has room beside the booked flows */
     RULE_QUEUES = 32, /* all flows keep their windows; routes that pass this rule are booked */
     RULE_MEMORY = 64, /* the data plane has room for all their packets; only with RULE_QUEUES */
+    WAIVE_POLICY = 1 << 14, /* to find out what is in the way, as is the next */
+    WAIVE_RISKS = 1 << 15,
     RULES_ALONE = RULE_RELIABILITY | RULE_CAPACITY | RULE_WINDOW,
     RULES_ALL = RULES_ALONE | RULE_ANTI_AFFINITY | RULE_LOAD | RULE_QUEUES | RULE_MEMORY,
 };
@@ -27,7 +32,8 @@ enum metric {
     METRIC_MIXED,    /* latency and reliability, each as a share of what the flow can spend */
     METRIC_FASTEST,
     METRIC_SUREST,
-    METRIC_FEWEST, /* hops */
+    METRIC_FEWEST,  /* hops */
+    METRIC_THRIFTY, /* what the space's objective counts */
 };
 
 struct path_query {
@@ -76,7 +82,12 @@ struct search_space {
     bool met_long_path;     /* some search has passed over a path for its hop count */
     bool met_full_memory;   /* some search has failed RULE_MEMORY */
 
+    const struct objective *objective; /* for METRIC_THRIFTY */
+
     struct adjacency adjacency;
+    struct domains domains;
+    struct risk_groups risks;
+    struct frontier partial_paths; /* for constrained.c */
     /* A node or link is banned while its entry equals `ban`, which each search advances. */
     uint32_t ban;
     uint32_t *node_bans;
@@ -99,6 +110,7 @@ struct link_weights {
     double time; /* for each ns */
     double risk; /* for each unit of -log(reliability) */
     double load;
+    double toll;  /* for each unit of the objective */
     double limit; /* no path that costs more can meet the rules */
 };
 
@@ -111,6 +123,7 @@ struct path_search {
     struct latency_range range;
     struct wire_traffic least; /* with the shortest header */
     struct link_weights weights;
+    bool policed;     /* labels or domains limit where it may go */
     bool skip_direct; /* leave out the links that join the flow's ends */
 };
 
@@ -133,6 +146,14 @@ static inline double search_least_cost(const struct path_search *search, double 
 struct obstacle search_judge(const struct path_search *search, const struct path *path);
 /* Applies every rule but anti-affinity, which the bans uphold. */
 struct obstacle search_accept(const struct path_search *search, const struct path_set *paths);
+
+/* Whether two of the flow's replicas may not take these finished paths, for their risks alone. */
+static inline bool search_risk_shared(const struct path_search *search, const struct path *a,
+                                      const struct path *b)
+{
+    return search->space->risks.of_link && !(search->query->rules & WAIVE_RISKS) &&
+           paths_shared_risk(search->problem, search->flow, a, search->flow, b);
+}
 
 static inline bool search_node_banned(const struct path_search *search, uint32_t node)
 {

@@ -1,0 +1,23 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* A network's risks by number, and the links that fail with each. */
+#pragma once
+
+#include "control/model/problem.h"
+
+/* It is all zero where the network has no risks. */
+struct risk_groups {
+    VEC(position_list) links; /* by risk: its cables' links, and every link at one of its nodes */
+    position_list *of_link;   /* by link: the risks that have it in their lists */
+    position_list *of_node;   /* by node */
+};
+
+void risk_groups_init(struct risk_groups *groups, const struct problem *problem);
+void risk_groups_free(struct risk_groups *groups, const struct problem *problem);
+
+static inline bool risk_list_has(const position_list *risks, uint32_t risk)
+{
+    vec_each (other, risks)
+        if (*other == risk)
+            return true;
+    return false;
+}
