@@ -6,6 +6,7 @@
  */
 #include "control/plan/refusal/alternatives.h"
 
+#include "control/model/policy.h"
 #include "lib/text/units.h"
 
 /* Less than this part of the rate is no longer the same flow. */
@@ -13,6 +14,8 @@
 #define MAX_GUESSES 4
 #define MAX_EASINGS 4
 #define RELIABILITY_STEPS 1000000
+/* A set of labels is a step, with a bit for each. */
+#define MOST_DROPPED_LABELS 62
 
 struct offer_search {
     struct search_space *space;
@@ -20,6 +23,7 @@ struct offer_search {
     uint32_t position;
     struct flow asked;
     struct alternative offer;
+    char **labels; /* room for those that the offer keeps */
     enum metric metric;
     bool too_long; /* it is refused for what it holds, so an earlier window may help */
     ns_t least_latency, longest_latency; /* of the last offer that fitted */
@@ -70,6 +74,10 @@ static void set_term(struct offer_search *search, enum alternative_change term, 
         offer->replicas = step;
     else if (term == CHANGE_RELIABILITY)
         offer->reliability = (double)step / RELIABILITY_STEPS;
+    else if (term == CHANGE_LABELS)
+        offer->dropped_labels = step;
+    else if (term == CHANGE_MAX_DOMAINS)
+        offer->max_domains = step;
 }
 
 static bool fits_flow(struct offer_search *search, const struct flow *flow)
@@ -87,14 +95,32 @@ static bool fits_flow(struct offer_search *search, const struct flow *flow)
     return true;
 }
 
-/* It borrows from the flow as asked. */
+static void borrow_kept_labels(const struct offer_search *search, struct flow *flow)
+{
+    name_list *lists[] = {&flow->require, &flow->require_nodes, &flow->exclude};
+
+    for (size_t i = 0, number = 0; i < ARRAY_SIZE(lists); i++) {
+        name_list kept = {.at = search->labels + number};
+
+        vec_each (label, lists[i])
+            if (!alternative_drops(&search->offer, number++))
+                kept.at[kept.count++] = *label;
+        *lists[i] = kept;
+    }
+}
+
+/* It borrows from the flow as asked, and lasts until the next call. */
 static struct flow offered_flow(const struct offer_search *search)
 {
     struct flow flow = search->asked;
+    struct alternative rest = search->offer;
 
     if (search->offer.changes & CHANGE_AVOID)
         flow.avoid = (name_list){0};
-    alternative_apply(&search->offer, &flow);
+    if (search->offer.changes & CHANGE_LABELS)
+        borrow_kept_labels(search, &flow);
+    rest.changes &= ~CHANGE_LABELS;
+    alternative_apply(&rest, &flow);
     return flow;
 }
 
@@ -151,6 +177,13 @@ static struct term_range term_range(struct offer_search *search, enum alternativ
         return (struct term_range){asked->replicas, 1};
     case CHANGE_RELIABILITY:
         return (struct term_range){(int64_t)ceil(asked->reliability * RELIABILITY_STEPS - 1e-6), 0};
+    case CHANGE_LABELS:
+        return (struct term_range){
+            0, (INT64_C(1) << MIN(flow_label_count(asked), MOST_DROPPED_LABELS)) - 1};
+    case CHANGE_MAX_DOMAINS:
+        return (struct term_range){
+            asked->max_domains,
+            asked->max_domains ? MAX(asked->max_domains, search->space->domains.count) : 0};
     case CHANGE_AVOID:
     case CHANGE_TOLERANCE:
         break;
@@ -167,12 +200,32 @@ static int64_t guess_latency(const struct offer_search *search, struct term_rang
     return MAX(MIN(step, range.loosest - 1), range.asked + 1);
 }
 
+static bool fits_without(struct offer_search *search, int64_t labels)
+{
+    set_term(search, CHANGE_LABELS, labels);
+    return fits(search);
+}
+
+/* The offer fits without these labels. Returns one of them that is enough, or else a few. */
+static int64_t fewest_labels(struct offer_search *search, int64_t labels)
+{
+    for (int64_t label = 1; label < labels; label <<= 1)
+        if (fits_without(search, label))
+            return label;
+    for (int64_t label = 1; label <= labels; label <<= 1)
+        if (label != labels && fits_without(search, labels & ~label))
+            labels &= ~label;
+    return labels;
+}
+
 /* The offer fits at the loosest value. Leaves it at the nearest to the asked one that fits. */
 static void tighten(struct offer_search *search, enum alternative_change term,
                     struct term_range range)
 {
     int guesses = term == CHANGE_LATENCY && range.loosest > range.asked ? MAX_GUESSES : 0;
 
+    if (term == CHANGE_LABELS)
+        range.asked = range.loosest = fewest_labels(search, range.loosest);
     while (llabs(range.loosest - range.asked) > 1) {
         int64_t next =
             guesses-- > 0 ? guess_latency(search, range) : (range.loosest + range.asked) / 2;
@@ -197,7 +250,8 @@ static bool loosen(struct offer_search *search, enum alternative_change term,
 
 /* The latency comes first here and last when loosening all: its range depends on the others. */
 static const enum alternative_change terms[] = {
-    CHANGE_LATENCY, CHANGE_RATE, CHANGE_BURST, CHANGE_REPLICAS, CHANGE_RELIABILITY, CHANGE_AVOID,
+    CHANGE_LATENCY,     CHANGE_RATE,  CHANGE_BURST,  CHANGE_REPLICAS,
+    CHANGE_RELIABILITY, CHANGE_AVOID, CHANGE_LABELS, CHANGE_MAX_DOMAINS,
 };
 
 static bool change_one(struct offer_search *search, enum alternative_change term)
@@ -325,8 +379,10 @@ void alternatives_find(struct search_space *space, const struct replanner *repla
                                   .too_long = refusal->reason == REFUSAL_MEMORY};
     struct alternative offers[ARRAY_SIZE(terms)], wider = widen_window(&search);
     bool enough = wider.changes && fits(&search) && survives_new_plan(&search, 0);
+    AUTO_FREE char **labels = xcalloc(flow_label_count(&search.asked), sizeof(*labels));
     uint32_t count = 0;
 
+    search.labels = labels;
     if (enough)
         offers[count++] = joined(search.offer, &wider);
     for (size_t i = 0; !enough && i < ARRAY_SIZE(terms); i++)

@@ -6,6 +6,7 @@
 #include "control/plan/refusal/explain.h"
 
 #include "control/model/listed_paths.h"
+#include "control/plan/refusal/explain_rules.h"
 #include "lib/text/units.h"
 
 /* The highest rung that does not depend on other flows. */
@@ -268,11 +269,29 @@ static char *say_obstacle(const struct refusal_search *search, const struct rung
     case OBSTACLE_DELAYS:
         return xasprintf("its burst on link %s would push flow %s out of its window", link, other);
     case OBSTACLE_ANTI_AFFINITY:
-        return xasprintf("it must share no node or link with flow %s, which %sleaves it no route",
-                         other, flow->avoid.count ? "" : "avoids it and ");
+        return explain_avoided_risk(search->space, flow, &search->paths, obstacle.flow)
+                   ?: xasprintf(
+                          "it must share no node or link with flow %s, which %sleaves it no route",
+                          other, flow->avoid.count ? "" : "avoids it and ");
     default:
         return xstrdup("the search for its routes reached its bound");
     }
+}
+
+/* NULL unless the flow would reach the rung but for an operator's rules. */
+static char *say_rules(const struct refusal_search *search, const struct rung *rung)
+{
+    struct flow flow = search->flow;
+    struct path_query query = {search->position, &flow, rung->rules, .thorough = true};
+    char *detail = NULL;
+
+    if (rung->reason == REFUSAL_UNREACHABLE)
+        flow.replicas = 1;
+    if (rung <= &ladder[ALONE])
+        detail = explain_policy(search->space, query, kind_of_path(search), search->refusal);
+    if (!detail && rung->reason == REFUSAL_PROTECTION)
+        detail = explain_shared_risk(search->space, query, kind_of_path(search), search->paths.at);
+    return detail;
 }
 
 static char *say_why(struct refusal_search *search, const struct rung *rung)
@@ -314,6 +333,10 @@ static void say_change(FILE *out, const struct flow *flow, const struct alternat
         fprintf(out, "with %u replicas", offer->replicas);
     else if (term == CHANGE_RELIABILITY)
         fprintf(out, "with reliability %.6g", offer->reliability);
+    else if (term == CHANGE_LABELS)
+        explain_dropped_labels(out, flow, offer);
+    else if (term == CHANGE_MAX_DOMAINS)
+        fprintf(out, "with max_domains %u", offer->max_domains);
     else
         fputs("if it avoids no flow", out);
 }
@@ -328,7 +351,7 @@ static void say_alternatives(const struct flow *flow, struct placement *refusal)
     for (uint32_t i = 0; i < refusal->alternative_count; i++) {
         const char *joint = i ? ", or " : "; it fits ";
 
-        for (unsigned term = CHANGE_LATENCY; term <= CHANGE_TOLERANCE; term <<= 1) {
+        for (unsigned term = CHANGE_LATENCY; term <= CHANGE_MAX_DOMAINS; term <<= 1) {
             if (refusal->alternatives[i].changes & term) {
                 fputs(TAKE(joint, " and "), out);
                 say_change(out, flow, &refusal->alternatives[i], term);
@@ -355,8 +378,8 @@ void explain_refusal(struct search_space *space, const struct replanner *replann
         rung--;
     placement_free(refusal);
     refusal->reason = ladder[rung].reason;
-    refusal->detail = say_why(&search, &ladder[rung]);
-    if (rung > 0)
+    refusal->detail = say_rules(&search, &ladder[rung]) ?: say_why(&search, &ladder[rung]);
+    if (rung > 0 || refusal->reason == REFUSAL_POLICY)
         alternatives_find(space, replanner, position, refusal);
     say_alternatives(&search.flow, refusal);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* The ways to search, one in each file. The first two judge nothing of what they find. */
+/* The ways to search, one in each file. The first three judge nothing of what they find. */
 #pragma once
 
 #include "control/plan/route/search.h"
@@ -8,6 +8,13 @@
 enum obstacle_kind shortest_path(const struct path_search *search, struct path *out);
 /* The disjoint paths that are cheapest in sum. */
 enum obstacle_kind disjoint_paths(const struct path_search *search, struct path_set *out);
+
+/*
+ * Paths that share no risk either, each of which keeps the rules of domains, the window and the
+ * reliability. It reports NONE, NO_PATH, or SHARED_RISK if it gives up.
+ */
+enum obstacle_kind conflict_free_paths(const struct path_search *search, bool thorough,
+                                       struct path_set *out);
 
 /* Labels each node with the cost of its cheapest path to the destination, up to the limit. */
 void shortest_tree(const struct path_search *search, struct frontier *tree);

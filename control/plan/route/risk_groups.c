@@ -24,6 +24,7 @@ static void add_risks(struct risk_groups *groups, struct index *numbers, const n
             risk = groups->links.count;
             index_put_name(numbers, *name, risk);
             vec_push(&groups->links, (position_list){0});
+            vec_push(&groups->names, *name);
         }
         if (!risk_list_has(risks, risk))
             vec_push(risks, risk);
@@ -64,6 +65,7 @@ void risk_groups_free(struct risk_groups *groups, const struct problem *problem)
     vec_each (links, &groups->links)
         vec_free(links);
     vec_free(&groups->links);
+    vec_free(&groups->names);
     free(groups->of_link);
     free(groups->of_node);
 }

@@ -75,18 +75,33 @@ static bool change_metric(struct path_search *search, enum obstacle_kind kind, u
     return false;
 }
 
-/* With `by_flow`, the metrics that measure a limit find replicas by a minimum-cost flow. */
-static enum outcome try_cheapest(struct path_search *search, bool by_flow, struct path_set *out)
+/* Whether it takes conflict_free_paths() to get past the obstacle, and keep the metric. */
+static bool needs_whole_paths(const struct path_search *search, enum obstacle_kind kind)
+{
+    return kind == OBSTACLE_POLICY || kind == OBSTACLE_SHARED_RISK ||
+           (search->weights.toll > 0 && (kind == OBSTACLE_SLOW || kind == OBSTACLE_UNRELIABLE));
+}
+
+/*
+ * With `by_flow`, the metrics that measure a limit find replicas by a minimum-cost flow.
+ * With `thorough`, conflicts are searched at length.
+ */
+static enum outcome try_cheapest(struct path_search *search, bool by_flow, bool thorough,
+                                 struct path_set *out)
 {
     unsigned tried = 1U << search->query->metric;
-    bool narrowed = false;
+    bool narrowed = false, whole = false;
 
     for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-        bool exact = by_flow && search->weights.load == 0;
-        struct obstacle obstacle = obstacle_at(cheapest_paths(search, exact, out), NO_INDEX, 0);
+        bool exact = search->weights.toll > 0 || (by_flow && search->weights.load == 0);
+        struct obstacle obstacle = obstacle_at(whole ? conflict_free_paths(search, thorough, out)
+                                                     : cheapest_paths(search, exact, out),
+                                               NO_INDEX, 0);
 
         if (!obstacle.kind)
             obstacle = search_accept(search, out);
+        if (needs_whole_paths(search, obstacle.kind) && !TAKE(whole, true))
+            continue;
         switch (obstacle.kind) {
         case OBSTACLE_NONE:
             return FOUND;
@@ -127,10 +142,12 @@ static bool try_harder(struct search_space *space, const struct path_query *quer
     uint64_t start = space->loads->work;
     enum outcome outcome = UNDECIDED;
     struct path_search search;
+    bool has_conflicts = space->risks.of_link || space->domains.of_node;
 
-    if (query->flow->replicas > 1 && space->problem->links.count > SMALL_NETWORK &&
+    if (query->flow->replicas > 1 &&
+        (space->problem->links.count > SMALL_NETWORK || has_conflicts) &&
         search_start(&search, space, query))
-        outcome = try_cheapest(&search, true, out);
+        outcome = try_cheapest(&search, true, true, out);
     if (outcome == UNDECIDED && search_start(&search, space, query) &&
         backtrack_paths(&search, out))
         outcome = FOUND;
@@ -155,7 +172,8 @@ bool routing_find(struct search_space *space, const struct path_query *query, st
     if (listed_paths_start(&listed, space->problem, query->flow, space->ignore))
         return choose_listed_paths(&search, out);
 
-    enum outcome outcome = try_cheapest(&search, space->problem->links.count <= SMALL_NETWORK, out);
+    enum outcome outcome =
+        try_cheapest(&search, space->problem->links.count <= SMALL_NETWORK, false, out);
 
     if (outcome == UNDECIDED && query->thorough && space->thorough_work < MAX_THOROUGH_WORK)
         return try_harder(space, query, out);

@@ -12,6 +12,7 @@
 #define TIE_RISK 1e-12
 /* So many that load and latency decide only between routes that are about as thrifty. */
 #define HOPS_A_TOLL 1e4
+#define HOPS_A_BREACH 1e4
 
 void search_space_init(struct search_space *space, struct loads *loads, unsigned ignore)
 {
@@ -142,6 +143,8 @@ static void ban_kept(const struct path_search *search)
 bool search_start(struct path_search *search, struct search_space *space,
                   const struct path_query *query)
 {
+    bool limited = space->domains.of_node || flow_label_count(query->flow);
+
     *search = (struct path_search){
         .space = space,
         .problem = space->problem,
@@ -149,8 +152,8 @@ bool search_start(struct path_search *search, struct search_space *space,
         .flow = query->flow,
         .range = query->range ? *query->range : flow_latency_range(space->problem, query->flow),
         .least = wire_traffic(query->flow, 1),
-        .policed = (space->domains.of_node || flow_label_count(query->flow)) &&
-                   !(query->rules & WAIVE_POLICY),
+        .policed = limited && !(query->rules & WAIVE_POLICY),
+        .waived = limited && (query->rules & WAIVE_POLICY),
     };
     search_set_metric(search, query->metric);
     lift_bans(space);
@@ -298,6 +301,8 @@ double search_arc_cost(const struct path_search *search, const struct arc *arc)
     if (weights->toll > 0)
         cost += weights->toll *
                 objective_toll(search->space->objective, arc->link, search->space->adjacency.rank);
+    if (search->waived && isinf(weights->limit) && !policy_allows(search, arc->link))
+        cost += HOPS_A_BREACH * weights->hop;
     if (weights->risk > 0)
         cost += weights->risk * risk_of(link->reliability);
     if (weights->load > 0)

@@ -124,6 +124,7 @@ struct path_search {
     struct wire_traffic least; /* with the shortest header */
     struct link_weights weights;
     bool policed;     /* labels or domains limit where it may go */
+    bool waived;      /* they would, and it keeps to them as far as it can */
     bool skip_direct; /* leave out the links that join the flow's ends */
 };
 
