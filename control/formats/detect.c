@@ -132,7 +132,7 @@ static enum format format_by_content(const struct source *source, const char *st
         return FORMAT_GML;
 
     /* "Flows:" may be a table's title, and a line of YAML may list words that are headers. */
-    bool has_section = a_line_starts_with(start, "format|nodes|links|flows|candidates", ':');
+    bool has_section = a_line_starts_with(start, "format|nodes|hosts|links|flows|candidates", ':');
     struct sheet_header header = sheet_header_find(source);
 
     if (has_section && (header.kind == SHEET_NONE || could_be_yaml(header.start)))

@@ -9,7 +9,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#include "control/model/match.h"
+#include "control/model/problem.h"
 #include "lib/vec.h"
 
 enum emit_style {
@@ -53,5 +53,14 @@ void emit_integer(struct emitter *emitter, const char *key, int64_t number);
 void emit_number(struct emitter *emitter, const char *key, double number);
 void emit_bool(struct emitter *emitter, const char *key, bool value);
 
+/* Nothing for an empty list. */
+void emit_names(struct emitter *emitter, const char *key, const name_list *names);
+/* The names of the nodes, as a list. */
+void emit_nodes(struct emitter *emitter, const char *key, const struct problem *problem,
+                const uint32_t *nodes, size_t count);
+/* "from" and "to", which is a list where the flow has several listeners. */
+void emit_ends(struct emitter *emitter, const struct problem *problem, const struct flow *flow);
+/* Nothing for an address that is not given. */
+void emit_mac(struct emitter *emitter, const char *key, const struct mac *mac);
 /* The fields that are given, under the keys of the native format. */
 void emit_match(struct emitter *emitter, const char *key, const struct match *match);

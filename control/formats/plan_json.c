@@ -5,6 +5,7 @@
 
 #include "control/formats/emit.h"
 #include "control/model/memory_needs.h"
+#include "control/model/window.h"
 #include "lib/text/text.h"
 
 static const char *node_name(const struct problem *problem, uint32_t node)
@@ -17,7 +18,8 @@ enum hop_fact {
     HOP_PRIORITY,
     HOP_DELAY,
     HOP_QUEUE_BOUND,
-    HOP_PARALLEL
+    HOP_PARALLEL,
+    HOP_WIRE_BYTES
 };
 
 static void emit_hops(struct emitter *out, const char *key, const struct problem *problem,
@@ -30,30 +32,35 @@ static void emit_hops(struct emitter *out, const char *key, const struct problem
 
         emit_integer(out, NULL,
                      (int64_t[]){hop->dwell, hop->priority, link->delay, hop->queue_bound,
-                                 link->parallel}[fact]);
+                                 link->parallel, route_hop_bytes(route, i)}[fact]);
     }
     emit_close(out);
 }
 
 static void emit_route(struct emitter *out, const struct problem *problem, enum calculus calculus,
-                       uint32_t source, const struct route *route)
+                       const struct flow *flow, const struct route *route)
 {
-    bool parallel = false;
+    bool parallel = false, sizes_differ = false;
 
     emit_map(out, NULL, ON_ONE_LINE);
     emit_list(out, "path", ON_ONE_LINE);
-    emit_text(out, NULL, node_name(problem, source));
+    emit_text(out, NULL, node_name(problem, flow->from));
     for (uint32_t i = 0; i < route->hop_count; i++) {
         const struct link *link = &problem->links.at[route->hops[i].link];
 
         emit_text(out, NULL, node_name(problem, link->to));
         parallel |= link->parallel;
+        sizes_differ |= route_hop_bytes(route, i) != route->wire_bytes;
     }
     emit_close(out);
     if (parallel)
         emit_hops(out, "parallel", problem, route, HOP_PARALLEL);
+    if (flow_is_tree(flow))
+        emit_integer(out, "replica", route->replica);
     emit_number(out, "reliability", route->reliability);
     emit_integer(out, "wire_bytes", route->wire_bytes);
+    if (sizes_differ)
+        emit_hops(out, "hop_wire_bytes", problem, route, HOP_WIRE_BYTES);
     emit_hops(out, "dwell_ns", problem, route, HOP_DWELL);
     emit_hops(out, "priority", problem, route, HOP_PRIORITY);
     emit_hops(out, "delay_ns", problem, route, HOP_DELAY);
@@ -117,17 +124,29 @@ static void emit_refusal(struct emitter *out, const struct problem *problem,
 }
 
 static void emit_request(struct emitter *out, const struct problem *problem,
-                         const struct flow *flow)
+                         const struct flow *flow, const struct placement *placement)
 {
-    emit_text(out, "from", node_name(problem, flow->from));
-    emit_text(out, "to", node_name(problem, flow->to));
+    struct window window = flow_window(problem, flow, placement);
+
+    emit_ends(out, problem, flow);
+    if (flow->partner)
+        emit_text(out, "partner", flow->partner);
     emit_number(out, "packet_bytes", flow->packet);
     emit_integer(out, "burst", flow->burst);
     emit_number(out, "rate_bps", flow->rate);
     emit_map(out, "window_ns", ON_ONE_LINE);
-    emit_integer(out, "min", flow_earliest(flow));
-    emit_integer(out, "max", flow_latest(flow));
+    emit_integer(out, "min", window.earliest);
+    emit_integer(out, "max", window.latest);
     emit_close(out);
+    if (flow->least_latency)
+        emit_text(out, "latency", "min");
+    if (flow->deliver_early)
+        emit_text(out, "deliver", "early");
+    emit_names(out, "require", &flow->require);
+    emit_names(out, "require_nodes", &flow->require_nodes);
+    emit_names(out, "exclude", &flow->exclude);
+    if (flow->max_domains)
+        emit_integer(out, "max_domains", flow->max_domains);
 }
 
 static void emit_flow(struct emitter *out, const struct problem *problem, enum calculus calculus,
@@ -141,12 +160,12 @@ static void emit_flow(struct emitter *out, const struct problem *problem, enum c
         emit_number(out, "reliability", placement->reliability);
         emit_list(out, "routes", ON_ONE_LINE);
         for (uint32_t i = 0; i < placement->route_count; i++)
-            emit_route(out, problem, calculus, flow->from, &placement->routes[i]);
+            emit_route(out, problem, calculus, flow, &placement->routes[i]);
         emit_close(out);
     } else {
         emit_refusal(out, problem, flow, placement);
     }
-    emit_request(out, problem, flow);
+    emit_request(out, problem, flow, placement);
     emit_close(out);
 }
 
@@ -159,7 +178,25 @@ static void emit_link(struct emitter *out, const struct problem *problem, const 
     emit_number(out, "rate_bps", link->rate);
     if (link->best_effort > 0)
         emit_number(out, "best_effort_bps", link->best_effort);
+    if (link->best_effort_frame)
+        emit_integer(out, "best_effort_frame_bytes", link->best_effort_frame);
     emit_number(out, "load_bps", round(load));
+    emit_names(out, "labels", &link->labels);
+    emit_names(out, "risks", &link->risks);
+    if (link->has_cost)
+        emit_number(out, "cost", link->cost);
+    if (link->power > 0)
+        emit_number(out, "power_w", link->power);
+    emit_close(out);
+}
+
+static void emit_host(struct emitter *out, const struct problem *problem, const struct node *host)
+{
+    emit_map(out, NULL, ON_ONE_LINE);
+    emit_text(out, "name", host->name);
+    emit_integer(out, "processing_ns", 0);
+    emit_bool(out, "host", true);
+    emit_text(out, "at", node_name(problem, host->at));
     emit_close(out);
 }
 
@@ -174,6 +211,12 @@ static void emit_node(struct emitter *out, const struct node *node, const struct
     }
     if (!isinf(node_hold_limit(node)))
         emit_integer(out, "hold_memory_bytes", (int64_t)node_hold_limit(node));
+    emit_names(out, "labels", &node->labels);
+    emit_names(out, "risks", &node->risks);
+    if (node->domain)
+        emit_text(out, "domain", node->domain);
+    if (node->power > 0)
+        emit_number(out, "power_w", node->power);
     emit_close(out);
 }
 
@@ -185,13 +228,37 @@ static void emit_network(struct emitter *out, const struct problem *problem,
         plan->calculus == CALCULUS_WIRE ? plan_hold_needs(problem, plan) : NULL;
 
     emit_list(out, "nodes", ON_LINES);
-    for (size_t i = 0; i < problem->nodes.count; i++)
-        emit_node(out, &problem->nodes.at[i], needs ? &needs[i] : NULL);
+    for (size_t i = 0; i < problem->nodes.count; i++) {
+        if (problem->nodes.at[i].is_host)
+            emit_host(out, problem, &problem->nodes.at[i]);
+        else
+            emit_node(out, &problem->nodes.at[i], needs ? &needs[i] : NULL);
+    }
     emit_close(out);
     emit_list(out, "links", ON_LINES);
     for (size_t i = 0; i < problem->links.count; i++)
         if (loads[i] > 0 || problem->links.count <= PLAN_JSON_ALL_LINKS)
             emit_link(out, problem, &problem->links.at[i], loads[i]);
+    emit_close(out);
+}
+
+struct network_size network_size(const struct problem *problem)
+{
+    size_t hosts = 0;
+
+    vec_each (node, &problem->nodes)
+        hosts += node->is_host;
+    return (struct network_size){problem->nodes.count - hosts, problem->links.count - 2 * hosts,
+                                 hosts};
+}
+
+static void emit_size(struct emitter *out, struct network_size size)
+{
+    emit_map(out, "network", ON_ONE_LINE);
+    emit_integer(out, "nodes", (int64_t)size.nodes);
+    emit_integer(out, "links", (int64_t)size.links);
+    if (size.hosts)
+        emit_integer(out, "hosts", (int64_t)size.hosts);
     emit_close(out);
 }
 
@@ -209,10 +276,7 @@ static void emit_plan(struct emitter *out, const struct problem *problem, const 
     }
     if (plan->gave_up)
         emit_bool(out, "gave_up", true);
-    emit_map(out, "network", ON_ONE_LINE);
-    emit_integer(out, "nodes", (int64_t)problem->nodes.count);
-    emit_integer(out, "links", (int64_t)problem->links.count);
-    emit_close(out);
+    emit_size(out, network_size(problem));
     emit_list(out, "flows", ON_LINES);
     for (size_t i = 0; i < plan->flows.count; i++)
         emit_flow(out, problem, plan->calculus, &problem->flows.at[i], &plan->flows.at[i]);

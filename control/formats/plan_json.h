@@ -14,6 +14,13 @@
 #define PLAN_JSON_FORMAT 1
 #define PLAN_JSON_ALL_LINKS 20000
 
+/* Hosts and their links count as neither nodes nor links. */
+struct network_size {
+    size_t nodes, links, hosts;
+};
+
+struct network_size network_size(const struct problem *problem);
+
 /* Each returns a new reference, for the caller to extend. */
 json_t *plan_json(const struct problem *problem, const struct plan *plan);
 json_t *plan_json_flow(const struct problem *problem, enum calculus calculus,

@@ -133,6 +133,21 @@ static char *read_hops(struct plan_reader *reader, const struct value *map, stru
     return NULL;
 }
 
+static char *read_hop_bytes(struct plan_reader *reader, const struct value *map,
+                            struct route *route)
+{
+    const struct value *sizes = value_get(map, "hop_wire_bytes");
+    struct hop *hop = route->hops;
+
+    if (!sizes)
+        return NULL;
+    if (sizes->count != route->hop_count)
+        return xstrdup("a route needs one entry of hop_wire_bytes for each hop");
+    value_each (size, sizes)
+        hop++->wire_bytes = (uint16_t)number_of(reader, size, "hop_wire_bytes", 1, UINT16_MAX);
+    return NULL;
+}
+
 static char *read_route(struct plan_reader *reader, const struct value *map,
                         const struct flow *flow, struct route *route)
 {
@@ -144,7 +159,9 @@ static char *read_route(struct plan_reader *reader, const struct value *map,
     route->hop_delay_ms = optional_number(reader, map, "hop_delay_ms", -DBL_MAX, DBL_MAX);
     route->wire_bytes =
         (uint32_t)(paper ? optional_number : number_at)(reader, map, "wire_bytes", 0, UINT32_MAX);
-    return read_path(reader, map, flow, route)
+    if (flow_is_tree(flow))
+        route->replica = (uint32_t)optional_number(reader, map, "replica", 0, UINT32_MAX);
+    return read_path(reader, map, flow, route) ?: read_hop_bytes(reader, map, route)
                ?: paper && !value_get(map, "dwell_ns") ? NULL
                                                        : read_hops(reader, map, route);
 }

@@ -5,7 +5,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "control/formats/plan_json.h"
 #include "control/model/memory_needs.h"
+#include "control/model/window.h"
 #include "lib/text/table.h"
 #include "lib/text/text.h"
 #include "lib/text/units.h"
@@ -48,13 +50,18 @@ static struct number_text reliability_text(double reliability)
     return number_exact((millionths == 1e6 && reliability < 1 ? millionths - 1 : millionths) / 1e6);
 }
 
-static void add_window(struct table *table, const struct flow *flow)
+static void add_window(struct table *table, const struct flow *flow, struct window window)
 {
-    char text[2 * sizeof(struct units_text) + 8], *at = text;
+    char text[2 * sizeof(struct units_text) + 8];
 
-    at = stpcpy(stpcpy(at, flow->deadline ? "up to " : ""), units_time(flow->latency).text);
-    if (!flow->deadline)
-        stpcpy(stpcpy(at, " +/- "), units_time(flow->tolerance).text);
+    if (flow->deadline || flow->deliver_early)
+        stpcpy(stpcpy(text, "up to "), units_time(window.latest).text);
+    else if (flow->least_latency)
+        stpcpy(stpcpy(stpcpy(text, units_time(window.earliest).text), " to "),
+               units_time(window.latest).text);
+    else
+        stpcpy(stpcpy(stpcpy(text, units_time(flow->latency).text), " +/- "),
+               units_time(flow->tolerance).text);
     table_text(table, text);
 }
 
@@ -76,7 +83,7 @@ static void add_admitted(struct table *table, const struct problem *problem,
             table_cell(table, "%.6f", route->hop_delay_ms);
         } else if (first) {
             table_text(table, units_time(placement->latency).text);
-            add_window(table, flow);
+            add_window(table, flow, flow_window(problem, flow, placement));
             table_text(table, reliability_text(placement->reliability).text);
         } else {
             for (int column = 0; column < 3; column++)
@@ -114,6 +121,18 @@ static void write_holds(const struct problem *problem, const struct plan *plan, 
     fputs(rows ? "\n" : "", out);
 }
 
+static void write_summary(const struct problem *problem, size_t admitted, size_t total, FILE *out)
+{
+    struct network_size size = network_size(problem);
+
+    fprintf(out, "%zu of %zu flow%s admitted, on %zu node%s and %zu directed link%s", admitted,
+            total, text_plural(total), size.nodes, text_plural(size.nodes), size.links,
+            text_plural(size.links));
+    if (size.hosts)
+        fprintf(out, ", with %zu host%s", size.hosts, text_plural(size.hosts));
+    fputs(".\n", out);
+}
+
 void plan_write_table(const struct problem *problem, const struct plan *plan, FILE *out)
 {
     struct table *admitted =
@@ -143,9 +162,7 @@ void plan_write_table(const struct problem *problem, const struct plan *plan, FI
     fputs(count < total ? "\n" : "", out);
     if (plan->calculus == CALCULUS_WIRE)
         write_holds(problem, plan, out);
-    fprintf(out, "%zu of %zu flow%s admitted, on %zu node%s and %zu directed link%s.\n", count,
-            total, text_plural(total), problem->nodes.count, text_plural(problem->nodes.count),
-            problem->links.count, text_plural(problem->links.count));
+    write_summary(problem, count, total, out);
 }
 
 static bool starts_formula(const char *text)
@@ -187,6 +204,18 @@ static void write_cell(const char *text, FILE *out)
     write_text(text, out);
 }
 
+static void write_listeners(const struct problem *problem, const struct flow *flow, FILE *out)
+{
+    text_line text = {0};
+
+    for (uint32_t i = 0; i < flow_listener_count(flow); i++) {
+        line_append(&text, i ? "; " : "");
+        line_append(&text, problem->nodes.at[flow_listener(flow, i)].name);
+    }
+    write_cell(text.at, out);
+    vec_free(&text);
+}
+
 enum route_column {
     COLUMN_PATH,
     COLUMN_DWELL,
@@ -225,12 +254,13 @@ void plan_write_csv(const struct problem *problem, const struct plan *plan, FILE
     for (size_t i = 0; i < plan->flows.count; i++) {
         const struct flow *flow = &problem->flows.at[i];
         const struct placement *placement = &plan->flows.at[i];
+        struct window window = flow_window(problem, flow, placement);
 
         write_text(flow->id, out);
         write_cell(problem->nodes.at[flow->from].name, out);
-        write_cell(problem->nodes.at[flow->to].name, out);
+        write_listeners(problem, flow, out);
         fprintf(out, ",%s,%" PRId64 ",%" PRId64, placement->admitted ? "true" : "false",
-                flow_earliest(flow), flow_latest(flow));
+                window.earliest, window.latest);
         if (placement->admitted)
             fprintf(out, ",%" PRId64 ",%s", placement->latency,
                     number_exact(placement->reliability).text);

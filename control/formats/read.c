@@ -8,6 +8,7 @@
 #include "control/formats/readers/readers.h"
 #include "control/formats/readers/resolve.h"
 #include "control/formats/syntax/encoding.h"
+#include "control/formats/write.h"
 
 /*
  * Files are read in these rounds, whatever their order on the command line: other files may add to
@@ -126,4 +127,22 @@ int read_files(char *const *paths, size_t count, const struct read_options *opti
 
     return inputs_load(paths, count, &inputs, err)
                ?: read_inputs(inputs.at, inputs.count, options, problem, err);
+}
+
+int read_again(struct problem *problem, struct error *err)
+{
+    CLEANUP(problem_free) struct problem other = {0};
+    AUTO_FREE char *text = NULL;
+    size_t size;
+    FILE *out = memory_stream(&text, &size);
+
+    write_native_json(problem, out);
+    memory_stream_close(out);
+
+    int result = read_inputs(&(struct input){"problem.json", text, size}, 1,
+                             &(struct read_options){.quiet = true, .stored = true}, &other, err);
+
+    if (result == 0)
+        other = TAKE(*problem, other);
+    return result;
 }

@@ -27,3 +27,9 @@ int read_inputs(const struct input *inputs, size_t count, const struct read_opti
 /* Appends the notes and warnings to `notes` and prints nothing. */
 int read_inputs_noting(const struct input *inputs, size_t count, const struct read_options *options,
                        struct problem *problem, read_notes *notes, struct error *err);
+
+/*
+ * One reading puts hosts after nodes, and their links after the other links, which is the order
+ * that the native format keeps. This restores it in a problem that several readings have built.
+ */
+int read_again(struct problem *problem, struct error *err);

@@ -6,14 +6,20 @@
 
 #include "control/model/problem.h"
 
-/* The native format, as YAML or JSON. Reading it gives the same values at the same positions. */
+/*
+ * The native format, as YAML or JSON. Reading it gives the same values, and the same positions if
+ * hosts come last and a conversation's second direction follows its first, as after one reading.
+ */
 void write_native(const struct problem *problem, FILE *out);
 void write_native_json(const struct problem *problem, FILE *out);
 /* For a file that replaces the user's own: a flow that was given a period keeps it. */
 void write_native_as_given(const struct problem *problem, FILE *out);
-/* Only the nodes, links and candidates. The caller frees the text. */
+/* Only the nodes, hosts, links and candidates. The caller frees the text. */
 char *native_network_text(const struct problem *problem);
-/* One flow, as a whole file to be read after or beside its network. The caller frees the text. */
+/*
+ * One flow, as a whole file to be read after or beside its network. That may be one direction of a
+ * conversation, which only a reading with the option `stored` takes. The caller frees the text.
+ */
 char *native_flow_text(const struct problem *problem, const struct flow *flow);
 
 /* dgLBF facts. Warns of what they cannot express. */

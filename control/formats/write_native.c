@@ -12,25 +12,6 @@ static void emit_quantity(struct emitter *out, const char *key, enum quantity qu
     emit_word(out, key, units_exact(quantity, value).text);
 }
 
-static void emit_names(struct emitter *out, const char *key, const name_list *names)
-{
-    if (!names->count)
-        return;
-    emit_list(out, key, ON_ONE_LINE);
-    vec_each (name, names)
-        emit_text(out, NULL, *name);
-    emit_close(out);
-}
-
-static void emit_path(struct emitter *out, const char *key, const struct problem *problem,
-                      const uint32_t *nodes, size_t count)
-{
-    emit_list(out, key, ON_ONE_LINE);
-    for (size_t i = 0; i < count; i++)
-        emit_text(out, NULL, problem->nodes.at[nodes[i]].name);
-    emit_close(out);
-}
-
 static void emit_node(struct emitter *out, const struct node *node)
 {
     emit_map(out, node->name, ON_ONE_LINE);
@@ -42,6 +23,12 @@ static void emit_node(struct emitter *out, const struct node *node)
     if (node->address.family)
         emit_text(out, "address", prefix_format(&node->address).text);
     emit_names(out, "edges", &node->edges);
+    emit_names(out, "labels", &node->labels);
+    emit_names(out, "risks", &node->risks);
+    if (node->domain)
+        emit_text(out, "domain", node->domain);
+    if (node->power > 0)
+        emit_quantity(out, "power", QUANTITY_POWER, node->power);
     emit_close(out);
 }
 
@@ -50,6 +37,39 @@ static const struct wiring *wiring_of(const struct link *link)
     static const struct wiring none;
 
     return link->wiring ?: &none;
+}
+
+static void emit_host(struct emitter *out, const struct problem *problem, uint32_t position)
+{
+    const struct node *host = &problem->nodes.at[position];
+    const struct link *link = &problem->links.at[problem_find_link(problem, host->at, position)];
+
+    emit_map(out, host->name, ON_ONE_LINE);
+    emit_text(out, "at", problem->nodes.at[host->at].name);
+    emit_quantity(out, "rate", QUANTITY_RATE, link->rate);
+    if (link->delay)
+        emit_quantity(out, "delay", QUANTITY_TIME, (double)link->delay);
+    if (wiring_of(link)->interface)
+        emit_text(out, "interface", link->wiring->interface);
+    if (host->address.family)
+        emit_text(out, "address", prefix_format(&host->address).text);
+    emit_mac(out, "mac", &host->mac);
+    emit_close(out);
+}
+
+static void emit_hosts(struct emitter *out, const struct problem *problem)
+{
+    bool any = false;
+
+    for (uint32_t i = 0; i < problem->nodes.count; i++) {
+        if (!problem->nodes.at[i].is_host)
+            continue;
+        if (!TAKE(any, true))
+            emit_map(out, "hosts", ON_LINES);
+        emit_host(out, problem, i);
+    }
+    if (any)
+        emit_close(out);
 }
 
 /* Whether one entry with "between" gives this link and the next. */
@@ -96,7 +116,7 @@ static void emit_link(struct emitter *out, const struct problem *problem, const 
 {
     emit_map(out, NULL, ON_ONE_LINE);
     if (both_ways) {
-        emit_path(out, "between", problem, (uint32_t[]){link->from, link->to}, 2);
+        emit_nodes(out, "between", problem, (uint32_t[]){link->from, link->to}, 2);
     } else {
         emit_text(out, "from", problem->nodes.at[link->from].name);
         emit_text(out, "to", problem->nodes.at[link->to].name);
@@ -105,8 +125,16 @@ static void emit_link(struct emitter *out, const struct problem *problem, const 
     emit_quantity(out, "rate", QUANTITY_RATE, link->rate);
     if (link->best_effort > 0)
         emit_quantity(out, "best_effort", QUANTITY_RATE, link->best_effort);
+    if (link->best_effort_frame)
+        emit_quantity(out, "best_effort_frame", QUANTITY_SIZE, link->best_effort_frame);
     if (link->reliability != 1)
         emit_number(out, "reliability", link->reliability);
+    emit_names(out, "labels", &link->labels);
+    emit_names(out, "risks", &link->risks);
+    if (link->has_cost)
+        emit_number(out, "cost", link->cost);
+    if (link->power > 0)
+        emit_quantity(out, "power", QUANTITY_POWER, link->power);
     emit_wiring(out, wiring_of(link), both_ways ? wiring_of(link + 1) : NULL);
     emit_close(out);
 }
@@ -115,14 +143,17 @@ static void emit_network(struct emitter *out, const struct problem *problem)
 {
     emit_map(out, "nodes", ON_LINES);
     vec_each (node, &problem->nodes)
-        emit_node(out, node);
+        if (!node->is_host)
+            emit_node(out, node);
     emit_close(out);
+    emit_hosts(out, problem);
 
     emit_list(out, "links", ON_LINES);
     vec_each (link, &problem->links) {
         bool both_ways = pairs_with_next(problem, link);
 
-        emit_link(out, problem, link, both_ways);
+        if (!link_has_host(problem, link))
+            emit_link(out, problem, link, both_ways);
         link += both_ways;
     }
     emit_close(out);
@@ -131,8 +162,8 @@ static void emit_network(struct emitter *out, const struct problem *problem)
         return;
     emit_list(out, "candidates", ON_LINES);
     vec_each (candidate, &problem->candidates)
-        emit_path(out, NULL, problem, problem->candidate_nodes.at + candidate->first,
-                  candidate->length);
+        emit_nodes(out, NULL, problem, problem->candidate_nodes.at + candidate->first,
+                   candidate->length);
     emit_close(out);
 }
 
@@ -144,6 +175,11 @@ static void emit_routing(struct emitter *out, const struct problem *problem,
     if (flow->reliability != 0)
         emit_number(out, "reliability", flow->reliability);
     emit_names(out, "avoid", &flow->avoid);
+    emit_names(out, "require", &flow->require);
+    emit_names(out, "require_nodes", &flow->require_nodes);
+    emit_names(out, "exclude", &flow->exclude);
+    if (flow->max_domains)
+        emit_integer(out, "max_domains", flow->max_domains);
     if (flow->weight != 1)
         emit_number(out, "weight", flow->weight);
     if (flow->has_priority)
@@ -151,27 +187,52 @@ static void emit_routing(struct emitter *out, const struct problem *problem,
     if (flow->paths.count > 1)
         emit_list(out, "paths", ON_ONE_LINE);
     vec_each (path, &flow->paths)
-        emit_path(out, flow->paths.count > 1 ? NULL : "path", problem, path->at, path->count);
+        emit_nodes(out, flow->paths.count > 1 ? NULL : "path", problem, path->at, path->count);
     if (flow->paths.count > 1)
         emit_close(out);
 }
 
-static void emit_flow(struct emitter *out, const struct problem *problem, const struct flow *flow,
-                      bool as_given)
+static void emit_window(struct emitter *out, const struct flow *flow)
 {
+    if (flow->least_latency)
+        emit_word(out, "latency", "min");
+    else
+        emit_quantity(out, flow->deadline ? "deadline" : "latency", QUANTITY_TIME,
+                      (double)flow->latency);
+    if (flow->least_latency ? flow->tolerance > 0 : !flow->deadline)
+        emit_quantity(out, "tolerance", QUANTITY_TIME, (double)flow->tolerance);
+    if (flow->deliver_early)
+        emit_word(out, "deliver", "early");
+}
+
+/* What one file holds. */
+struct parts {
+    bool network, partial;
+    const struct flow *flows;
+    size_t flow_count;
+    bool as_given;
+    bool by_direction; /* each half of a conversation is an entry of its own */
+};
+
+static void emit_flow(struct emitter *out, const struct problem *problem, const struct flow *flow,
+                      const struct parts *parts)
+{
+    if (flow->is_return && !parts->by_direction)
+        return;
     emit_map(out, flow->id, ON_ONE_LINE);
-    emit_text(out, "from", problem->nodes.at[flow->from].name);
-    emit_text(out, "to", problem->nodes.at[flow->to].name);
+    if (flow->partner && !parts->by_direction)
+        emit_nodes(out, "between", problem, (uint32_t[]){flow->from, flow->to}, 2);
+    else
+        emit_ends(out, problem, flow);
+    if (flow->partner && parts->by_direction)
+        emit_text(out, "partner", flow->partner);
     emit_quantity(out, "packet", QUANTITY_SIZE, flow->packet);
     emit_integer(out, "burst", flow->burst);
-    if (as_given && flow->period > 0)
+    if (parts->as_given && flow->period > 0)
         emit_quantity(out, "period", QUANTITY_TIME, flow->period);
     else
         emit_quantity(out, "rate", QUANTITY_RATE, flow->rate);
-    emit_quantity(out, flow->deadline ? "deadline" : "latency", QUANTITY_TIME,
-                  (double)flow->latency);
-    if (!flow->deadline)
-        emit_quantity(out, "tolerance", QUANTITY_TIME, (double)flow->tolerance);
+    emit_window(out, flow);
     emit_routing(out, problem, flow);
     if (match_is_given(&flow->match))
         emit_match(out, "match", &flow->match);
@@ -193,14 +254,6 @@ static bool avoids_absent_flows(const struct problem *problem)
     return false;
 }
 
-/* What one file holds. */
-struct parts {
-    bool network, partial;
-    const struct flow *flows;
-    size_t flow_count;
-    bool as_given;
-};
-
 static void write_parts(const struct problem *problem, struct parts parts, enum emit_style style,
                         FILE *file)
 {
@@ -215,7 +268,7 @@ static void write_parts(const struct problem *problem, struct parts parts, enum 
     if (parts.flows && parts.flow_count) {
         emit_map(&out, "flows", ON_LINES);
         for (size_t i = 0; i < parts.flow_count; i++)
-            emit_flow(&out, problem, &parts.flows[i], parts.as_given);
+            emit_flow(&out, problem, &parts.flows[i], &parts);
         emit_close(&out);
     }
     emit_close(&out);
@@ -264,6 +317,8 @@ char *native_network_text(const struct problem *problem)
 
 char *native_flow_text(const struct problem *problem, const struct flow *flow)
 {
-    return text_of(problem,
-                   (struct parts){.partial = flow->avoid.count, .flows = flow, .flow_count = 1});
+    return text_of(problem, (struct parts){.partial = flow->avoid.count,
+                                           .flows = flow,
+                                           .flow_count = 1,
+                                           .by_direction = true});
 }

@@ -49,10 +49,15 @@ int match_dscp_number(const char *name)
     return strcasecmp(name, "ef") == 0 ? DSCP_EXPEDITED : -1;
 }
 
-bool match_is_given(const struct match *match)
+static bool tests_ip(const struct match *match)
 {
     return match->src.family || match->dst.family || match->src_port || match->dst_port ||
-           match->protocol || match->has_dscp || match_is_ethernet(match);
+           match->protocol || match->has_dscp;
+}
+
+bool match_is_given(const struct match *match)
+{
+    return tests_ip(match) || match_is_ethernet(match);
 }
 
 bool match_is_ethernet(const struct match *match)
@@ -82,6 +87,10 @@ const char *match_fault(const struct match *match)
 {
     uint8_t protocol = match->protocol;
 
+    if (tests_ip(match) && match_is_ethernet(match))
+        return "it mixes keys of Ethernet (ethertype, src_mac, dst_mac, vlan, pcp) with keys of IP "
+               "(protocol, src, dst, src_port, dst_port, dscp); a flow carries frames or packets, "
+               "so give one kind";
     if (match->src.family && match->dst.family && match->src.family != match->dst.family)
         return "src and dst must both be IPv4, or both IPv6";
     if ((match->src_port || match->dst_port) && protocol && protocol != IPPROTO_UDP &&

@@ -55,6 +55,7 @@ static const struct {
                        "B",
                        1e15,
                        {{"B", {1, 0}}, {"kB", {1, 3}}, {"MB", {1, 6}}, {"GB", {1, 9}}}},
+    [QUANTITY_POWER] = {"power", "mW, W or kW", "W", 1e9, {{"W", {1, 0}}, {"kW", {1, 3}}}},
 };
 
 /* Moves past `word`, in any letter case, if the text starts with it. */
@@ -85,6 +86,19 @@ static int find_time_unit(const char *name, struct unit *out)
         }
     }
     return -ENOENT;
+}
+
+static int find_power_unit(const char *name, struct unit *out)
+{
+    int exponent = skip(&name, "kilo") || skip(&name, "k") ? 3 : 0;
+
+    /* A capital M would be mega. */
+    if (!exponent && (skip(&name, "milli") || (*name == 'm' && skip(&name, "m"))))
+        exponent = -3;
+    if (!is_word(name, "w", false) && !is_word(name, "watt", true))
+        return -ENOENT;
+    *out = (struct unit){1, exponent};
+    return 0;
 }
 
 static bool is_per_second(const char *text)
@@ -140,8 +154,9 @@ int units_parse_unit(enum quantity quantity, const char *name, struct unit *out,
          at = text_skip_space(at + 1))
         word[length++] = *at;
 
-    int code =
-        quantity == QUANTITY_TIME ? find_time_unit(word, out) : find_data_unit(quantity, word, out);
+    int code = quantity == QUANTITY_TIME    ? find_time_unit(word, out)
+               : quantity == QUANTITY_POWER ? find_power_unit(word, out)
+                                            : find_data_unit(quantity, word, out);
 
     if (code == -EDOM)
         return error_input(
@@ -254,6 +269,11 @@ struct units_text units_rate(double bits_per_second)
 struct units_text units_size(double bytes)
 {
     return write_rounded(QUANTITY_SIZE, bytes);
+}
+
+struct units_text units_power(double watts)
+{
+    return write_rounded(QUANTITY_POWER, watts);
 }
 
 struct units_text units_exact(enum quantity quantity, double value)

@@ -9,7 +9,8 @@
 enum quantity {
     QUANTITY_TIME, /* in nanoseconds */
     QUANTITY_RATE, /* in bit/s */
-    QUANTITY_SIZE  /* in bytes */
+    QUANTITY_SIZE, /* in bytes */
+    QUANTITY_POWER /* in watts */
 };
 
 /* A unit is factor * 10^exponent of its quantity's own. A factor of 0 means "no unit". */
@@ -43,6 +44,7 @@ struct units_text {
 struct units_text units_time(ns_t time);
 struct units_text units_rate(double bits_per_second);
 struct units_text units_size(double bytes);
+struct units_text units_power(double watts);
 
 /* For files, such as "1.25ms": reading it gives exactly the same value. */
 struct units_text units_exact(enum quantity quantity, double value);

@@ -6,6 +6,7 @@
 
 #include "control/formats/syntax/limits.h"
 #include "glbf/limits.h"
+#include "lib/text/text.h"
 #include "lib/text/units.h"
 
 struct draft draft_start(struct problem *problem, const struct read_options *options,
@@ -22,12 +23,21 @@ struct draft draft_start(struct problem *problem, const struct read_options *opt
     return draft;
 }
 
+static void host_free(struct waiting_host *host)
+{
+    node_free(&host->node);
+    free(host->interface);
+}
+
 void draft_end(struct draft *draft)
 {
     if (draft_failed(draft))
         problem_truncate(draft->problem, draft->before);
     vec_each (waiting, &draft->links)
         link_free(&waiting->link);
+    vec_each (host, &draft->hosts)
+        host_free(host);
+    vec_free(&draft->hosts);
     vec_free(&draft->nodes);
     vec_free(&draft->flows);
     vec_free(&draft->forward);
@@ -63,6 +73,28 @@ bool draft_check_room(size_t count, size_t limit, const char *what, struct place
     if (count >= limit)
         place_error(place, "there are more %s than the limit of %zu", what, limit);
     return count < limit;
+}
+
+char *draft_label(const char *text, struct place place)
+{
+    char *label = names_normalise(text);
+
+    draft_check_name(label, strlen(label), place);
+    return label;
+}
+
+void draft_add_label(name_list *labels, const char *text, struct place place)
+{
+    if (source_failed(place.source))
+        return;
+
+    AUTO_FREE char *label = draft_label(text, place);
+
+    vec_each (known, labels)
+        if (strcmp(*known, label) == 0)
+            return;
+    if (draft_check_room(labels->count, MAX_LABELS, "names in one list", place))
+        vec_push(labels, TAKE(label, NULL));
 }
 
 static uint32_t find_node(struct draft *draft, const char *name, size_t length, struct place place)
@@ -133,8 +165,41 @@ static bool is_second_spelling(const struct node *old, const struct node *node)
 {
     return strcmp(old->name, node->name) != 0 && !node->agent && !node->address.family &&
            (!node->hold_memory || node->hold_memory == old->hold_memory) &&
-           node->edges.count == 0 &&
+           node->edges.count == 0 && (!node->power || node->power == old->power) &&
+           (!node->domain || text_equal(node->domain, old->domain)) &&
+           (!node->labels.count || name_list_equal(&node->labels, &old->labels)) &&
+           (!node->risks.count || name_list_equal(&node->risks, &old->risks)) &&
            (node->processing == NOT_GIVEN || node->processing == old->processing);
+}
+
+static void drop_domain_from_labels(struct node *node)
+{
+    size_t kept = 0;
+
+    vec_each (label, &node->labels) {
+        if (text_equal(*label, node->domain))
+            free(*label);
+        else
+            node->labels.at[kept++] = *label;
+    }
+    node->labels.count = kept;
+}
+
+/* Labels and risks add up, as to lose one would lift a rule in silence. */
+static void inherit(struct node *node, struct node *old, struct place place)
+{
+    old->name = TAKE(node->name, old->name);
+    if (node->processing == NOT_GIVEN)
+        node->processing = old->processing;
+    node->hold_memory = node->hold_memory ?: old->hold_memory;
+    node->power = node->power ?: old->power;
+    node->domain = node->domain ?: TAKE(old->domain, NULL);
+    vec_each (label, &old->labels)
+        draft_add_label(&node->labels, *label, place);
+    vec_each (risk, &old->risks)
+        draft_add_label(&node->risks, *risk, place);
+    drop_domain_from_labels(node);
+    node_free(old);
 }
 
 static uint32_t add_to_graph_node(struct draft *draft, uint32_t position, struct node node,
@@ -154,14 +219,28 @@ static uint32_t add_to_graph_node(struct draft *draft, uint32_t position, struct
         node_free(&node);
         return NO_INDEX;
     }
-    free(node.name);
-    node.name = old->name;
-    if (node.processing == NOT_GIVEN)
-        node.processing = old->processing;
-    node.hold_memory = node.hold_memory ?: old->hold_memory;
+    inherit(&node, old, origin.place);
     *old = node;
     *first = origin;
     return position;
+}
+
+static void report_host_clash(const struct draft *draft, const struct node *node, uint32_t position,
+                              struct place place)
+{
+    const struct place *first = position < draft->before.nodes
+                                    ? NULL
+                                    : &draft->nodes.at[position - draft->before.nodes].place;
+
+    if (draft->problem->nodes.at[position].is_host)
+        report_repeat("host", node->name, place, first);
+    else if (first)
+        place_error(place,
+                    "host '%.200s' has the name of the node at %s:%u; a host is listed neither "
+                    "among the nodes nor in a link, as 'at' gives its cable",
+                    node->name, first->source->name, first->line);
+    else
+        place_error(place, "host '%.200s' has the name of a node", node->name);
 }
 
 uint32_t draft_add_node(struct draft *draft, struct node node, struct node_origin origin)
@@ -180,10 +259,46 @@ uint32_t draft_add_node(struct draft *draft, struct node node, struct node_origi
 
     uint32_t position = problem_find_node(draft->problem, node.name);
 
-    if (position != NO_INDEX && is_same(draft, draft->problem->nodes.at[position].name, node.name))
+    drop_domain_from_labels(&node);
+    if (position == NO_INDEX ||
+        !is_same(draft, draft->problem->nodes.at[position].name, node.name)) {
+        vec_push(&draft->nodes, origin);
+        return problem_add_node(draft->problem, node);
+    }
+    if (!node.is_host && !draft->problem->nodes.at[position].is_host)
         return add_to_graph_node(draft, position, node, origin);
-    vec_push(&draft->nodes, origin);
-    return problem_add_node(draft->problem, node);
+    report_host_clash(draft, &node, position, origin.place);
+    node_free(&node);
+    return NO_INDEX;
+}
+
+void draft_add_host(struct draft *draft, struct waiting_host host)
+{
+    if (host.rate == NOT_GIVEN) {
+        host.rate = draft->options.default_rate;
+        draft->assumed_rates++;
+    }
+    if (!draft_failed(draft) &&
+        draft_check_room(draft->hosts.count, MAX_NODES, "nodes", host.place))
+        vec_push(&draft->hosts, host);
+    else
+        host_free(&host);
+}
+
+static void report_flow_clash(const struct draft *draft, const struct flow *flow, uint32_t position,
+                              struct place place)
+{
+    const struct flow *old = &draft->problem->flows.at[position];
+
+    if (flow->is_return != old->is_return)
+        place_error(place,
+                    "the conversation '%.200s' needs the id '%.200s' for its way back, but another "
+                    "flow has it too; rename one of them",
+                    flow->is_return ? flow->partner : old->partner, flow->id);
+    report_repeat("flow", flow->id, place,
+                  position < draft->before.flows
+                      ? NULL
+                      : &draft->flows.at[position - draft->before.flows].place);
 }
 
 void draft_add_flow(struct draft *draft, struct flow flow, struct flow_origin origin)
@@ -197,10 +312,7 @@ void draft_add_flow(struct draft *draft, struct flow flow, struct flow_origin or
             problem_add_flow(draft->problem, flow);
             return;
         }
-        report_repeat("flow", flow.id, origin.place,
-                      first < draft->before.flows
-                          ? NULL
-                          : &draft->flows.at[first - draft->before.flows].place);
+        report_flow_clash(draft, &flow, first, origin.place);
     }
     flow_free(&flow);
 }
@@ -217,6 +329,9 @@ void draft_add_resolved_link(struct draft *draft, const struct link *link, struc
     uint32_t position = problem_add_link(problem, *link),
              parallel = problem->links.at[position].parallel;
 
+    if (link_has_host(problem, link))
+        place_error(place, "link: '%.200s' is a host, whose one cable is given by its 'at'",
+                    name_of(draft, problem->nodes.at[link->from].is_host ? link->from : link->to));
     if (draft->link_source != place.source) {
         draft->link_source = place.source;
         draft->link_source_start = position;
@@ -253,11 +368,11 @@ bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t 
     return length >= 2;
 }
 
-static void add_direction(struct draft *draft, const struct link *link, struct place place)
+static void add_direction(struct draft *draft, struct link *link, struct place place)
 {
     if (!draft_check_room(draft->problem->links.count + draft->links.count, MAX_LINKS, "links",
                           place))
-        wiring_free(link->wiring);
+        link_free(link);
     else if (draft->links.count || (link->from | link->to) & FORWARD_NODE)
         vec_push(&draft->links, (struct waiting_link){*link, place});
     else
@@ -270,7 +385,7 @@ void draft_add_link(struct draft *draft, struct link link, bool both_ways, struc
     if (draft_failed(draft) || link.from == link.to) {
         if (!draft_failed(draft))
             place_note(place, "dropped a self-loop at '%.200s'", name_of(draft, link.from));
-        wiring_free(link.wiring);
+        link_free(&link);
         wiring_free(back);
         return;
     }
@@ -285,12 +400,20 @@ void draft_add_link(struct draft *draft, struct link link, bool both_ways, struc
     if (link.best_effort > link.rate)
         place_error(place, "link: best_effort: got %s, expected at most the link's rate of %s",
                     units_rate(link.best_effort).text, units_rate(link.rate).text);
-    add_direction(draft, &link, place);
-    if (both_ways) {
-        link.from = TAKE(link.to, link.from);
-        link.wiring = back;
+    if (!both_ways) {
         add_direction(draft, &link, place);
+        return;
     }
+
+    struct link reverse = link;
+
+    reverse.from = link.to;
+    reverse.to = link.from;
+    reverse.wiring = back;
+    reverse.labels = name_list_copy(&link.labels);
+    reverse.risks = name_list_copy(&link.risks);
+    add_direction(draft, &link, place);
+    add_direction(draft, &reverse, place);
 }
 
 void draft_add_candidate(struct draft *draft, const uint32_t *nodes, size_t length,

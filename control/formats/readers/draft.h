@@ -28,6 +28,7 @@ struct flow_origin {
     struct place place;
     bool lacks_data, lacks_reliability; /* these come in facts of their own */
     bool may_avoid_absent;
+    const char *to; /* a text that may be one name or a list, until all names are known; or NULL */
 };
 
 struct forward_node {
@@ -38,6 +39,14 @@ struct forward_node {
 
 struct waiting_link {
     struct link link;
+    struct place place;
+};
+
+struct waiting_host {
+    struct node node; /* `at` is a reference */
+    ns_t delay;
+    double rate;
+    char *interface;
     struct place place;
 };
 
@@ -67,6 +76,7 @@ struct draft {
     struct names node_ids;    /* other names of nodes */
     struct arena names;
     VEC(struct waiting_link) links;
+    VEC(struct waiting_host) hosts;
     VEC(struct waiting_candidate) candidates;
     position_list candidate_nodes;
     VEC(struct waiting_fact) facts;
@@ -89,6 +99,8 @@ uint32_t draft_node(struct draft *draft, const char *name, size_t length, struct
 
 /* Returns the node's position, or NO_INDEX. */
 uint32_t draft_add_node(struct draft *draft, struct node node, struct node_origin origin);
+/* A host waits until the end, so that hosts follow the nodes, and their links the other links. */
+void draft_add_host(struct draft *draft, struct waiting_host host);
 /* `back` is the other direction's wiring, of a link that goes both ways. */
 void draft_add_link(struct draft *draft, struct link link, bool both_ways, struct wiring *back,
                     struct place place);
@@ -100,8 +112,19 @@ void draft_add_candidate(struct draft *draft, const uint32_t *nodes, size_t leng
 /* Lets flows use `id` for a node, where no node has that name. */
 void draft_add_node_id(struct draft *draft, const char *id, uint32_t node);
 
-/* Adds one direction, whose ends are positions. Takes over its wiring. */
+/* Adds one direction, whose ends are positions. Takes over what it points to. */
 void draft_add_resolved_link(struct draft *draft, const struct link *link, struct place place);
+
+/* A label, risk or domain, in the spelling that all which look alike share. The caller frees it. */
+char *draft_label(const char *text, struct place place);
+/* Appends that spelling, unless the list has it. */
+void draft_add_label(name_list *labels, const char *text, struct place place);
+
+static inline bool is_best_effort_frame(double bytes)
+{
+    return bytes >= GLBF_LEAST_BEST_EFFORT_FRAME && bytes <= GLBF_MAX_MTU &&
+           bytes == (uint32_t)bytes;
+}
 
 /* Whether links join the nodes into a path with no loop. If not, says why in `why`, unless NULL. */
 bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t length,

@@ -11,6 +11,7 @@
 #define LINK RECORD_LINK
 #define FLOW RECORD_FLOW
 #define MATCH RECORD_MATCH
+#define HOST RECORD_HOST
 
 static const struct {
     const char *name;
@@ -18,13 +19,13 @@ static const struct {
     int quantity;
     const char *synonyms; /* each between spaces */
 } fields[FIELD_COUNT] = {
-    [FIELD_ID] = {"id", NODE | FLOW, NO_QUANTITY,
+    [FIELD_ID] = {"id", NODE | HOST | FLOW, NO_QUANTITY,
                   " name flow flow_id flow_name stream stream_id node "},
     [FIELD_FROM] = {"from", LINK | FLOW, NO_QUANTITY, " source src talker "},
     [FIELD_TO] = {"to", LINK | FLOW, NO_QUANTITY, " destination dest dst target listener "},
-    [FIELD_BETWEEN] = {"between", LINK, NO_QUANTITY},
-    [FIELD_DELAY] = {"delay", LINK, QUANTITY_TIME, " latency propagation "},
-    [FIELD_RATE] = {"rate", LINK | FLOW, QUANTITY_RATE,
+    [FIELD_BETWEEN] = {"between", LINK | FLOW, NO_QUANTITY},
+    [FIELD_DELAY] = {"delay", LINK | HOST, QUANTITY_TIME, " latency propagation "},
+    [FIELD_RATE] = {"rate", LINK | HOST | FLOW, QUANTITY_RATE,
                     " bandwidth bw bitrate bit_rate capacity speed "},
     [FIELD_RELIABILITY] = {"reliability", LINK | FLOW, NO_QUANTITY},
     [FIELD_INTERFACES] = {"interfaces", LINK, NO_QUANTITY},
@@ -34,7 +35,7 @@ static const struct {
     [FIELD_HOLD_MEMORY] = {"hold_memory", NODE, QUANTITY_SIZE},
     [FIELD_PROCESSING] = {"processing", NODE, QUANTITY_TIME},
     [FIELD_AGENT] = {"agent", NODE, NO_QUANTITY},
-    [FIELD_ADDRESS] = {"address", NODE, NO_QUANTITY},
+    [FIELD_ADDRESS] = {"address", NODE | HOST, NO_QUANTITY},
     [FIELD_EDGES] = {"edges", NODE, NO_QUANTITY},
     [FIELD_PACKET] = {"packet", FLOW, QUANTITY_SIZE, " size packet_size "},
     [FIELD_BURST] = {"burst", FLOW, NO_QUANTITY, " burst_size "},
@@ -58,8 +59,28 @@ static const struct {
     [FIELD_SRC_PORT] = {"src_port", MATCH, NO_QUANTITY, " match_src_port "},
     [FIELD_DST_PORT] = {"dst_port", MATCH, NO_QUANTITY, " match_dst_port "},
     [FIELD_DSCP] = {"dscp", MATCH, NO_QUANTITY, " match_dscp "},
-    [FIELD_COMMENT] = {"comment", NODE | LINK | FLOW, NO_QUANTITY,
+    [FIELD_COMMENT] = {"comment", NODE | HOST | LINK | FLOW, NO_QUANTITY,
                        " comments description note notes "},
+    [FIELD_LABELS] = {"labels", NODE | LINK, NO_QUANTITY},
+    [FIELD_RISKS] = {"risks", NODE | LINK, NO_QUANTITY},
+    [FIELD_DOMAIN] = {"domain", NODE, NO_QUANTITY},
+    [FIELD_COST] = {"cost", LINK, NO_QUANTITY},
+    [FIELD_POWER] = {"power", NODE | LINK, QUANTITY_POWER},
+    [FIELD_BEST_EFFORT_FRAME] = {"best_effort_frame", LINK, QUANTITY_SIZE},
+    [FIELD_AT] = {"at", HOST, NO_QUANTITY},
+    [FIELD_INTERFACE] = {"interface", HOST, NO_QUANTITY},
+    [FIELD_MAC] = {"mac", HOST, NO_QUANTITY, " mac_address "},
+    [FIELD_DELIVER] = {"deliver", FLOW, NO_QUANTITY},
+    [FIELD_REQUIRE] = {"require", FLOW, NO_QUANTITY},
+    [FIELD_REQUIRE_NODES] = {"require_nodes", FLOW, NO_QUANTITY},
+    [FIELD_EXCLUDE] = {"exclude", FLOW, NO_QUANTITY},
+    [FIELD_MAX_DOMAINS] = {"max_domains", FLOW, NO_QUANTITY},
+    [FIELD_PARTNER] = {"partner", RECORD_STORED_FLOW, NO_QUANTITY},
+    [FIELD_ETHERTYPE] = {"ethertype", MATCH, NO_QUANTITY, " match_ethertype ether_type "},
+    [FIELD_SRC_MAC] = {"src_mac", MATCH, NO_QUANTITY, " match_src_mac "},
+    [FIELD_DST_MAC] = {"dst_mac", MATCH, NO_QUANTITY, " match_dst_mac "},
+    [FIELD_VLAN] = {"vlan", MATCH, NO_QUANTITY, " match_vlan "},
+    [FIELD_PCP] = {"pcp", MATCH, NO_QUANTITY, " match_pcp "},
 };
 
 const char *field_name(enum field field)
@@ -134,11 +155,13 @@ struct field_list field_list(unsigned kinds)
     return list;
 }
 
-static bool is_unit(const char *word)
+static bool is_unit(const char *word, const char *heading)
 {
     struct unit unit;
     struct error err;
 
+    if (strncasecmp(heading, "power", strlen("power")) == 0)
+        return !units_parse_unit(QUANTITY_POWER, word, &unit, &err);
     return strcmp(word, "%") == 0 || strcasecmp(word, "km") == 0 || strcmp(word, "m") == 0 ||
            !units_parse_unit(QUANTITY_TIME, word, &unit, &err) ||
            !units_parse_unit(QUANTITY_RATE, word, &unit, &err) ||
@@ -159,7 +182,7 @@ static char *cut_unit(char *text)
     for (char *at = text; (at = strpbrk(at, " _/,")); at++) {
         char *unit = at + (strncasecmp(at, " in ", 4) == 0 ? 4 : 1);
 
-        if (is_unit(unit)) {
+        if (is_unit(unit, text)) {
             *at = '\0';
             return text_trim(unit);
         }

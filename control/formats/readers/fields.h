@@ -14,7 +14,9 @@ enum record_kind {
     RECORD_NODE = 1,
     RECORD_LINK = 2,
     RECORD_FLOW = 4,
-    RECORD_MATCH = 8
+    RECORD_MATCH = 8,
+    RECORD_HOST = 16,
+    RECORD_STORED_FLOW = 32 /* keys that only the controller's own store has */
 };
 
 enum field {
@@ -57,11 +59,43 @@ enum field {
     FIELD_BEST_EFFORT,
     FIELD_HOLD_MEMORY,
     FIELD_COMMENT,
+    /* See field_is_recent(). */
+    FIELD_LABELS,
+    FIELD_RISKS,
+    FIELD_DOMAIN,
+    FIELD_COST,
+    FIELD_POWER,
+    FIELD_BEST_EFFORT_FRAME,
+    FIELD_AT,
+    FIELD_INTERFACE,
+    FIELD_MAC,
+    FIELD_DELIVER,
+    FIELD_REQUIRE,
+    FIELD_REQUIRE_NODES,
+    FIELD_EXCLUDE,
+    FIELD_MAX_DOMAINS,
+    FIELD_PARTNER,
+    FIELD_ETHERTYPE,
+    FIELD_SRC_MAC,
+    FIELD_DST_MAC,
+    FIELD_VLAN,
+    FIELD_PCP,
     FIELD_COUNT /* also "no such field" */
 };
 
 #define NO_QUANTITY (-1)
 #define PERCENT ((struct unit){1, -2})
+
+#define DELIVER_WORDS "on-time|early"
+
+/*
+ * Whether release 0.1.0 lacked the key. A table from then may have a column of the user's own with
+ * a header like it.
+ */
+static inline bool field_is_recent(enum field field)
+{
+    return field > FIELD_COMMENT && field < FIELD_COUNT;
+}
 
 const char *field_name(enum field field);
 /* An enum quantity, or NO_QUANTITY. */
@@ -77,7 +111,7 @@ enum field field_find_loosely(const char *key, unsigned kinds);
 struct suggestion field_suggest(const char *key, unsigned kinds);
 
 struct field_list {
-    char text[256];
+    char text[320];
 };
 struct field_list field_list(unsigned kinds);
 

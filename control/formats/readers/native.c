@@ -9,6 +9,7 @@ enum section {
     SECTION_NODES,
     SECTION_LINKS,
     SECTION_FLOWS,
+    SECTION_HOSTS,
     SECTION_CANDIDATES,
     SECTION_FORMAT,
     SECTION_PARTIAL,
@@ -17,7 +18,7 @@ enum section {
 };
 
 static const char *const section_names[SECTION_COUNT] = {
-    "nodes", "links", "flows", "candidates", "format", "partial", "comment"};
+    "nodes", "links", "flows", "hosts", "candidates", "format", "partial", "comment"};
 
 struct native {
     struct draft *draft;
@@ -49,19 +50,22 @@ static void add_candidate(struct native *native, const struct value *path)
 static void add_entry(struct native *native, enum section section, const struct value *id,
                       const struct value *entry)
 {
-    static const enum record_kind kinds[] = {RECORD_NODE, RECORD_LINK, RECORD_FLOW};
+    static const enum record_kind kinds[] = {RECORD_NODE, RECORD_LINK, RECORD_FLOW, RECORD_HOST};
     struct record record = {native->draft,
                             {native->source, id ? id->line : entry->line},
                             &native->arena,
                             kinds[section]};
     bool bare_name = section == SECTION_NODES && !id && entry->kind == EVENT_TEXT;
+    bool stored_flow = section == SECTION_FLOWS && native->draft->options.stored;
 
     if (section != SECTION_LINKS)
         record.values[FIELD_ID] = bare_name ? entry : id;
     if (!bare_name)
-        record_fill(&record, entry, record.kind);
+        record_fill(&record, entry, record.kind | (stored_flow ? RECORD_STORED_FLOW : 0));
     if (section == SECTION_NODES)
         record_add_node(&record);
+    else if (section == SECTION_HOSTS)
+        record_add_host(&record);
     else if (section == SECTION_LINKS)
         record_add_link(&record, false);
     else
@@ -120,7 +124,8 @@ static void pass_own_key(struct native *native, const struct value *key, const s
          start->kind != EVENT_TEXT && depth && native->events->depth >= depth;)
         anchors |= events_next(native->events).anchored;
     for (enum section section = 0; section <= SECTION_FORMAT; section++)
-        suggestion_consider(&suggestion, section_names[section]);
+        if (section != SECTION_HOSTS || !anchors) /* which leaves "ports" and "costs" free */
+            suggestion_consider(&suggestion, section_names[section]);
     if (strcmp(key->text, "edges") == 0)
         suggestion.best = "links";
     if (strcmp(key->text, "calculus") == 0)
@@ -129,7 +134,7 @@ static void pass_own_key(struct native *native, const struct value *key, const s
     else if (suggestion.best || !anchors)
         source_error(native->source, key->line, "unknown key %s%s", value_describe(key).text,
                      suggestion.best ? suggestion_text(&suggestion).text
-                                     : "; expected nodes, links, flows or candidates");
+                                     : "; expected nodes, hosts, links, flows or candidates");
 }
 
 static void read_document(struct native *native)

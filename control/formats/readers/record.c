@@ -7,13 +7,16 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "control/formats/readers/sheet_cell.h"
 #include "control/formats/syntax/limits.h"
+#include "control/model/mac.h"
 
 static void fail(const struct record *record, uint32_t line, enum field field, const char *text)
 {
     const struct value *id = record->values[FIELD_ID];
     const char *kind = record->kind == RECORD_NODE   ? "node"
                        : record->kind == RECORD_LINK ? "link"
+                       : record->kind == RECORD_HOST ? "host"
                                                      : "flow";
     bool named = id && *id->text;
 
@@ -55,8 +58,10 @@ static char *explain_unknown_key(const struct value *member, unsigned kinds)
     if (member->null && strchr(member->key, ':'))
         return xasprintf("'%.60s' needs a space after the colon", member->key);
     if (kinds == RECORD_FLOW && field_find(member->key, RECORD_MATCH) != FIELD_COUNT &&
-        !suggestion.best)
+        field_find_loosely(member->key, kinds) == FIELD_COUNT)
         return xasprintf("the key '%s' belongs inside 'match'", member->key);
+    if (kinds == RECORD_NODE && strcmp(member->key, "at") == 0)
+        return xstrdup("the key 'at' is a host's; list it under 'hosts'");
     if (suggestion.best)
         return xasprintf("unknown key '%.60s'%s", member->key, suggestion_text(&suggestion).text);
     return xasprintf("unknown key '%.60s'; expected one of %s", member->key,
@@ -203,12 +208,57 @@ const struct value *record_list(const struct record *record, enum field field)
     return list;
 }
 
+name_list record_labels(const struct record *record, enum field field)
+{
+    const struct value *value = record->values[field];
+    name_list labels = {0};
+
+    if (!record_has(record, field))
+        return labels;
+    if (value->kind == EVENT_MAP)
+        record_expected(record, field, value, "a list of names such as [a, b]");
+    else if (value->kind == EVENT_TEXT)
+        value = sheet_cell_list(value->text, value->line, record->arena);
+    value_each (item, value)
+        draft_add_label(&labels, record_item_text(record, field, item),
+                        (struct place){record->place.source, item->line});
+    return labels;
+}
+
+struct mac record_mac(const struct record *record, enum field field)
+{
+    const char *text = record_text(record, field);
+    struct mac mac = {0};
+
+    if (text && !mac_parse(text, &mac))
+        record_expected(record, field, record->values[field],
+                        "a MAC address such as 02:00:5e:10:00:01");
+    if (field != FIELD_DST_MAC && mac_is_group(&mac))
+        record_error(record, field, "'%s' is a group's address; expected that of one device", text);
+    return mac;
+}
+
 uint32_t record_node(const struct record *record, enum field field, const struct value *item)
 {
     const char *name = record_item_text(record, field, item);
 
     return draft_node(record->draft, name, strlen(name),
                       (struct place){record->place.source, item->line});
+}
+
+void record_between(const struct record *record, uint32_t *first, uint32_t *second)
+{
+    const struct value *ends = record_list(record, FIELD_BETWEEN);
+
+    record_exclude(record, FIELD_BETWEEN, FIELD_FROM);
+    record_exclude(record, FIELD_BETWEEN, FIELD_TO);
+    if (ends->count != 2) {
+        record_error(record, FIELD_BETWEEN, "got %u name%s, expected two, such as [a, b]",
+                     ends->count, text_plural(ends->count));
+        return;
+    }
+    *first = record_node(record, FIELD_BETWEEN, ends->first);
+    *second = record_node(record, FIELD_BETWEEN, ends->last);
 }
 
 struct prefix record_prefix(const struct record *record, enum field field, const struct value *item)

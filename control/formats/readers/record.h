@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
- * The fields of one node, link or flow, from a mapping of the native format or a row of a table.
- * A getter returns its fallback where the field is absent, and fails where it is wrong.
+ * The fields of one node, host, link or flow, from a mapping of the native format or a row of a
+ * table. A getter returns its fallback where the field is absent, and fails where it is wrong.
  */
 #pragma once
 
@@ -52,17 +52,26 @@ int record_choice(const struct record *record, enum field field, const char *wor
 /* The field as a list. One value is a list of one, and an absent one is an empty list. */
 const struct value *record_list(const struct record *record, enum field field);
 
+/* A list of labels or risks, for the caller to free. One text may list several, as "a, b". */
+name_list record_labels(const struct record *record, enum field field);
+struct mac record_mac(const struct record *record, enum field field);
+/* From the key 'match', or from columns with its keys. */
+struct match record_match(struct record *record);
+
 /* These take the field's value or one item of it. */
 const char *record_item_text(const struct record *record, enum field field,
                              const struct value *item);
 uint32_t record_node(const struct record *record, enum field field, const struct value *item);
 struct prefix record_prefix(const struct record *record, enum field field,
                             const struct value *item);
+/* The two nodes of 'between', which must be there. */
+void record_between(const struct record *record, uint32_t *first, uint32_t *second);
 /* Appends the nodes of a list. */
 void record_path(const struct record *record, enum field field, const struct value *list,
                  position_list *out);
 
 /* Each checks the record and adds it to the draft. */
 void record_add_node(const struct record *record);
+void record_add_host(const struct record *record);
 void record_add_link(const struct record *record, bool both_ways);
 void record_add_flow(struct record *record, bool may_avoid_absent);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* A flow from its record. */
-#include <ctype.h>
 #include <string.h>
 
 #include "control/formats/readers/record.h"
@@ -10,27 +9,29 @@
 #define MAX_WEIGHT 1e12
 #define IP_HEADER_BYTES 20
 
-static void read_ends(const struct record *record, struct flow *flow)
+static void read_ends(const struct record *record, struct flow *flow, struct flow_origin *origin)
 {
     const struct value *listeners = record_list(record, FIELD_TO);
 
+    if (record_has(record, FIELD_BETWEEN)) {
+        record_between(record, &flow->from, &flow->to);
+        return;
+    }
     record_require(record, FIELD_FROM, "the source node");
     record_require(record, FIELD_TO, "the destination node");
     if (!listeners->first)
         record_error(record, FIELD_TO, "the list is empty; expected the destination node");
-    if (draft_failed(record->draft))
+    if (!listeners->first || draft_failed(record->draft))
         return;
     flow->from = record_node(record, FIELD_FROM, record->values[FIELD_FROM]);
-    value_each (listener, listeners) {
-        uint32_t node = record_node(record, FIELD_TO, listener);
-
-        if (listener == listeners->first)
-            flow->to = node;
-        else if (!flow->unsupported && node != flow->to)
-            flow->unsupported = xasprintf(
-                "'%s' is a multicast stream with %u destinations, but a flow has only one",
-                flow->id, listeners->count);
-    }
+    if (listeners->count > 1)
+        value_each (listener, listeners)
+            vec_push(&flow->listeners, record_node(record, FIELD_TO, listener));
+    else if (record->values[FIELD_TO]->kind == EVENT_TEXT &&
+             strpbrk(listeners->first->text, ",;| \n"))
+        origin->to = arena_text(&record->draft->names, listeners->first->text);
+    else
+        flow->to = record_node(record, FIELD_TO, listeners->first);
 }
 
 static void read_envelope(const struct record *record, struct flow *flow)
@@ -62,18 +63,32 @@ static void read_envelope(const struct record *record, struct flow *flow)
     }
 }
 
+static bool asks_for_least(const struct record *record, enum field field)
+{
+    const char *text = record_text(record, field);
+
+    return text && words_find("min|minimum", text, strlen(text)) >= 0;
+}
+
 static void read_window(const struct record *record, struct flow *flow)
 {
     record_exclude(record, FIELD_DEADLINE, FIELD_LATENCY);
     record_exclude(record, FIELD_DEADLINE, FIELD_TOLERANCE);
+    if (asks_for_least(record, FIELD_DEADLINE))
+        record_expected(record, FIELD_DEADLINE, record->values[FIELD_DEADLINE],
+                        "a time; 'latency: min' asks for the least that can be guaranteed");
     flow->deadline = record_has(record, FIELD_DEADLINE);
+    flow->least_latency = asks_for_least(record, FIELD_LATENCY);
+    flow->deliver_early = record_choice(record, FIELD_DELIVER, DELIVER_WORDS);
     if (!flow->deadline)
         record_require(record, FIELD_LATENCY,
                        "a time such as 8ms with a 'tolerance', or a 'deadline'");
-    flow->latency =
-        (ns_t)record_quantity(record, flow->deadline ? FIELD_DEADLINE : FIELD_LATENCY, 0);
+    if (!flow->least_latency)
+        flow->latency =
+            (ns_t)record_quantity(record, flow->deadline ? FIELD_DEADLINE : FIELD_LATENCY, 0);
     flow->tolerance = (ns_t)record_quantity(record, FIELD_TOLERANCE, 0);
-    if (!flow->deadline && !record_has(record, FIELD_TOLERANCE))
+    if (!flow->deadline && !flow->least_latency && !flow->deliver_early &&
+        !record_has(record, FIELD_TOLERANCE))
         place_warn(record->place, "flow '%.200s' has no 'tolerance', so its window has no width",
                    flow->id ?: "");
 }
@@ -98,56 +113,61 @@ static void read_routing(const struct record *record, struct flow *flow)
     }
 }
 
-/* A number, or a name that `find` knows. */
-static uint8_t read_code(const struct record *record, enum field field, uint8_t max,
-                         int (*find)(const char *), const char *expected)
+static void read_policy(const struct record *record, struct flow *flow)
 {
-    const char *text = record_text(record, field);
-
-    if (!text || isdigit((unsigned char)*text))
-        return record_whole(record, field, 0, max, 0);
-    if (find(text) < 0)
-        record_expected(record, field, record->values[field], expected);
-    return find(text);
+    flow->require = record_labels(record, FIELD_REQUIRE);
+    flow->require_nodes = record_labels(record, FIELD_REQUIRE_NODES);
+    flow->exclude = record_labels(record, FIELD_EXCLUDE);
+    flow->max_domains = record_whole(record, FIELD_MAX_DOMAINS, 1, MAX_NODES, 0);
 }
 
-static void read_match(struct record *record, struct match *match)
+static struct flow return_of(const struct flow *flow)
 {
-    if (record_has(record, FIELD_MATCH))
-        record_fill(record, record->values[FIELD_MATCH], RECORD_MATCH);
-    *match = (struct match){
-        .src = record_prefix(record, FIELD_SRC, record->values[FIELD_SRC]),
-        .dst = record_prefix(record, FIELD_DST, record->values[FIELD_DST]),
-        .src_port = record_whole(record, FIELD_SRC_PORT, 1, UINT16_MAX, 0),
-        .dst_port = record_whole(record, FIELD_DST_PORT, 1, UINT16_MAX, 0),
-        .protocol = read_code(record, FIELD_PROTOCOL, UINT8_MAX, match_protocol_number,
-                              "udp, tcp, sctp, icmp, icmpv6, any or a protocol's number"),
-        .has_dscp = record_has(record, FIELD_DSCP),
-        .dscp = read_code(record, FIELD_DSCP, MATCH_MAX_DSCP, match_dscp_number,
-                          "a number from 0 to 63, or a name such as EF, AF41 or CS6"),
-    };
+    struct flow back = flow_copy(flow);
 
-    const char *fault = match_fault(match);
+    back.id = TAKE(back.partner, back.id);
+    back.is_return = true;
+    back.from = flow->to;
+    back.to = flow->from;
+    back.match = match_mirror(&flow->match);
+    vec_each (path, &back.paths)
+        for (size_t i = 0; i < path->count / 2; i++)
+            path->at[i] = TAKE(path->at[path->count - 1 - i], path->at[i]);
+    return back;
+}
 
-    if (fault)
-        record_error(record, FIELD_MATCH, "%s", fault);
+static void add_conversation(const struct record *record, struct flow flow,
+                             struct flow_origin origin)
+{
+    free(TAKE(flow.partner, xasprintf("%s" RETURN_SUFFIX, flow.id ?: "")));
+
+    struct flow back = return_of(&flow);
+
+    draft_add_flow(record->draft, flow, origin);
+    draft_add_flow(record->draft, back, origin);
 }
 
 void record_add_flow(struct record *record, bool may_avoid_absent)
 {
     struct flow flow = flow_defaults();
+    struct flow_origin origin = {record->place, .may_avoid_absent = may_avoid_absent};
 
     record_require(record, FIELD_ID, "the flow's name");
     flow.id = xstrdup(record_text(record, FIELD_ID));
     flow.unsupported = xstrdup(record_text(record, FIELD_UNSUPPORTED));
-    read_ends(record, &flow);
+    flow.partner = xstrdup(record_text(record, FIELD_PARTNER));
+    flow.is_return = flow.id && flow.partner && strlen(flow.id) > strlen(flow.partner);
+    read_ends(record, &flow, &origin);
     read_envelope(record, &flow);
     read_window(record, &flow);
     read_routing(record, &flow);
-    read_match(record, &flow.match);
+    read_policy(record, &flow);
+    flow.match = record_match(record);
     flow.weight = record_number(record, FIELD_WEIGHT, 0, MAX_WEIGHT, flow.weight);
     flow.excess = record_choice(record, FIELD_EXCESS, EXCESS_WORDS);
     flow.late = record_choice(record, FIELD_LATE, LATE_WORDS);
-    draft_add_flow(record->draft, flow,
-                   (struct flow_origin){record->place, .may_avoid_absent = may_avoid_absent});
+    if (record_has(record, FIELD_BETWEEN))
+        add_conversation(record, flow, origin);
+    else
+        draft_add_flow(record->draft, flow, origin);
 }

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Nodes and links from their records. */
+/* Nodes, hosts and links from their records. */
 #include <string.h>
 
 #include "control/formats/readers/record.h"
+#include "control/formats/syntax/limits.h"
 
 #define MAX_INTERFACE_BYTES 15
 
@@ -29,14 +30,43 @@ void record_add_node(const struct record *record)
         .hold_memory = record_positive(record, FIELD_HOLD_MEMORY, 0),
         .agent = xstrdup(record_text(record, FIELD_AGENT)),
         .address = record_prefix(record, FIELD_ADDRESS, record->values[FIELD_ADDRESS]),
+        .labels = record_labels(record, FIELD_LABELS),
+        .risks = record_labels(record, FIELD_RISKS),
+        .power = record_quantity(record, FIELD_POWER, 0),
     };
 
+    if (record_has(record, FIELD_DOMAIN))
+        node.domain = draft_label(record_text(record, FIELD_DOMAIN), record->place);
     value_each (item, record_list(record, FIELD_EDGES)) {
         record_item_text(record, FIELD_EDGES, item);
         if (!item->null)
             vec_push(&node.edges, interface_name(record, FIELD_EDGES, item));
     }
     draft_add_node(record->draft, node, (struct node_origin){record->place});
+}
+
+void record_add_host(const struct record *record)
+{
+    record_require(record, FIELD_ID, "the host's name");
+    record_require(record, FIELD_AT, "the node that it is attached to");
+
+    struct waiting_host host = {
+        .node = {.name = xstrdup(record_text(record, FIELD_ID)),
+                 .is_host = true,
+                 .address = record_prefix(record, FIELD_ADDRESS, record->values[FIELD_ADDRESS]),
+                 .mac = record_mac(record, FIELD_MAC)},
+        .delay = (ns_t)record_quantity(record, FIELD_DELAY, 0),
+        .rate = record_positive(record, FIELD_RATE, NOT_GIVEN),
+        .interface = interface_name(record, FIELD_INTERFACE, record->values[FIELD_INTERFACE]),
+        .place = record->place,
+    };
+
+    if (prefix_is_multicast(&host.node.address))
+        record_expected(record, FIELD_ADDRESS, record->values[FIELD_ADDRESS],
+                        "the host's own address, not a group's");
+    if (record_has(record, FIELD_AT))
+        host.node.at = record_node(record, FIELD_AT, record->values[FIELD_AT]);
+    draft_add_host(record->draft, host);
 }
 
 /* The wiring of the direction that leaves the link's first node, or its second. */
@@ -63,16 +93,8 @@ static struct wiring *read_wiring(const struct record *record, bool back)
 
 static void read_ends(const struct record *record, struct link *link)
 {
-    const struct value *ends = record_list(record, FIELD_BETWEEN);
-
-    record_exclude(record, FIELD_BETWEEN, FIELD_FROM);
-    record_exclude(record, FIELD_BETWEEN, FIELD_TO);
-    if (ends->count == 2) {
-        link->from = record_node(record, FIELD_BETWEEN, ends->first);
-        link->to = record_node(record, FIELD_BETWEEN, ends->last);
-    } else if (record_has(record, FIELD_BETWEEN)) {
-        record_error(record, FIELD_BETWEEN, "got %u names, expected two, such as [a, b]",
-                     ends->count);
+    if (record_has(record, FIELD_BETWEEN)) {
+        record_between(record, &link->from, &link->to);
     } else if (record_has(record, FIELD_FROM) && record_has(record, FIELD_TO)) {
         link->from = record_node(record, FIELD_FROM, record->values[FIELD_FROM]);
         link->to = record_node(record, FIELD_TO, record->values[FIELD_TO]);
@@ -80,6 +102,20 @@ static void read_ends(const struct record *record, struct link *link)
         record_error(record, FIELD_COUNT,
                      "an end is missing; expected 'between', or 'from' and 'to'");
     }
+}
+
+static uint32_t read_best_effort_frame(const struct record *record)
+{
+    double bytes = record_quantity(record, FIELD_BEST_EFFORT_FRAME, 0);
+
+    if (is_best_effort_frame(bytes))
+        return (uint32_t)bytes;
+    if (record_has(record, FIELD_BEST_EFFORT_FRAME))
+        record_error(record, FIELD_BEST_EFFORT_FRAME,
+                     "got '%.60s', expected whole bytes from %dB to %dB",
+                     record_text(record, FIELD_BEST_EFFORT_FRAME), GLBF_LEAST_BEST_EFFORT_FRAME,
+                     GLBF_MAX_MTU);
+    return 0;
 }
 
 void record_add_link(const struct record *record, bool both_ways)
@@ -90,6 +126,12 @@ void record_add_link(const struct record *record, bool both_ways)
         .reliability = record_number(record, FIELD_RELIABILITY, 0, 1, 1),
         .best_effort = record_quantity(record, FIELD_BEST_EFFORT, 0),
         .wiring = read_wiring(record, false),
+        .best_effort_frame = read_best_effort_frame(record),
+        .has_cost = record_has(record, FIELD_COST),
+        .cost = record_number(record, FIELD_COST, 0, MAX_COST, 0),
+        .power = record_quantity(record, FIELD_POWER, 0),
+        .labels = record_labels(record, FIELD_LABELS),
+        .risks = record_labels(record, FIELD_RISKS),
     };
     uint32_t interfaces = record_list(record, FIELD_INTERFACES)->count;
     double rate = link.rate == NOT_GIVEN ? record->draft->options.default_rate : link.rate;

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "control/formats/syntax/limits.h"
 #include "lib/text/units.h"
 
 struct suggestion_text suggest_node(const struct problem *problem, const char *name)
@@ -12,19 +13,6 @@ struct suggestion_text suggest_node(const struct problem *problem, const char *n
 
     vec_each (node, &problem->nodes)
         suggestion_consider(&suggestion, node->name);
-    return suggestion_text(&suggestion);
-}
-
-struct suggestion_text suggest_flow(const struct problem *problem, const struct problem *earlier,
-                                    const char *id)
-{
-    struct suggestion suggestion = {.typed = id};
-
-    if (earlier)
-        vec_each (flow, &earlier->flows)
-            suggestion_consider(&suggestion, flow->id);
-    vec_each (flow, &problem->flows)
-        suggestion_consider(&suggestion, flow->id);
     return suggestion_text(&suggestion);
 }
 
@@ -49,7 +37,7 @@ static void find_forward_nodes(struct draft *draft)
     }
 }
 
-static void resolve_nodes(const struct draft *draft, uint32_t *nodes, size_t count)
+void resolve_nodes(const struct draft *draft, uint32_t *nodes, size_t count)
 {
     for (size_t i = 0; i < count; i++)
         if (nodes[i] & FORWARD_NODE)
@@ -68,7 +56,82 @@ static void resolve_links(struct draft *draft)
             continue;
         }
         draft_add_resolved_link(draft, &waiting->link, waiting->place);
-        waiting->link.wiring = NULL;
+        waiting->link = (struct link){0};
+    }
+}
+
+static void name_hosts(struct draft *draft)
+{
+    vec_each (host, &draft->hosts)
+        draft_add_node(draft, TAKE(host->node, (struct node){0}),
+                       (struct node_origin){host->place});
+}
+
+static struct wiring *wiring_of(const char *interface, const char *peer_interface)
+{
+    struct wiring wiring = {xstrdup(interface), xstrdup(peer_interface)};
+
+    return interface || peer_interface ? xmemdup(&wiring, sizeof(wiring)) : NULL;
+}
+
+static void attach_host(struct draft *draft, const struct waiting_host *host, uint32_t position)
+{
+    struct problem *problem = draft->problem;
+    struct node *node = &problem->nodes.at[position];
+
+    resolve_nodes(draft, &node->at, 1);
+    if (problem->nodes.at[node->at].is_host)
+        place_error(host->place, "host '%.200s': at: '%.200s' is a host; expected a node",
+                    node->name, problem->nodes.at[node->at].name);
+    if (!draft_check_room(problem->links.count + 1, MAX_LINKS, "links", host->place))
+        return;
+    problem_add_link(problem, (struct link){node->at, position, host->delay, host->rate, 1,
+                                            .wiring = wiring_of(host->interface, NULL)});
+    problem_add_link(problem, (struct link){position, node->at, host->delay, host->rate, 1,
+                                            .wiring = wiring_of(NULL, host->interface)});
+}
+
+/* The table maps a node and one of its interfaces to the node or host that it leads to. */
+static uint32_t claim_interface(struct draft *draft, struct index *table, uint32_t node,
+                                const char *interface, uint32_t peer)
+{
+    if (!interface)
+        return NO_INDEX;
+
+    AUTO_FREE char *key = xasprintf("%u %s", node, interface);
+    uint32_t earlier = index_get_name(table, key, strlen(key));
+
+    index_put_name(table, arena_text(&draft->names, key), peer);
+    return earlier;
+}
+
+static void attach_hosts(struct draft *draft)
+{
+    const struct problem *problem = draft->problem;
+    const struct node *nodes = problem->nodes.at;
+    uint32_t position = problem->nodes.count - draft->hosts.count;
+    CLEANUP(index_free) struct index interfaces = {0};
+
+    if (!draft->hosts.count)
+        return;
+    vec_each (link, &problem->links) {
+        if (link->wiring) {
+            claim_interface(draft, &interfaces, link->from, link->wiring->interface, link->to);
+            claim_interface(draft, &interfaces, link->to, link->wiring->peer_interface, link->from);
+        }
+    }
+    vec_each (host, &draft->hosts) {
+        attach_host(draft, host, position);
+
+        uint32_t at = nodes[position].at;
+        uint32_t other = claim_interface(draft, &interfaces, at, host->interface, position);
+
+        if (other != NO_INDEX)
+            place_error(host->place,
+                        "host '%.200s': interface: '%s' of '%.200s' already leads to '%.200s'; "
+                        "each host needs an interface of its own",
+                        nodes[position].name, host->interface, nodes[at].name, nodes[other].name);
+        position++;
     }
 }
 
@@ -84,92 +147,6 @@ static void resolve_candidates(struct draft *draft)
             problem_add_candidate(draft->problem, nodes, waiting->length);
         else
             place_warn(waiting->place, "skipped a candidate path: %s", why.text);
-    }
-}
-
-static void resolve_paths(struct draft *draft, struct flow *flow, struct place place)
-{
-    const struct node *nodes = draft->problem->nodes.at;
-    struct error why;
-
-    vec_each (path, &flow->paths) {
-        resolve_nodes(draft, path->at, path->count);
-        if (!path_is_sound(draft->problem, path->at, path->count, &why))
-            place_error(place, "flow '%.200s': path: %s", flow->id, why.text);
-        else if (path->at[0] != flow->from || path->at[path->count - 1] != flow->to)
-            place_error(place, "flow '%.200s': path: expected it to lead from '%.200s' to '%.200s'",
-                        flow->id, nodes[flow->from].name, nodes[flow->to].name);
-    }
-}
-
-/* The id as its flow spells it, or NULL if no flow has it. */
-static const char *known_id(const struct draft *draft, const char *id)
-{
-    const struct problem *problem = draft->problem;
-
-    if (draft->options.earlier && problem_find_flow(problem, id) == NO_INDEX)
-        problem = draft->options.earlier;
-
-    uint32_t flow = problem_find_flow(problem, id);
-
-    return flow == NO_INDEX ? NULL : problem->flows.at[flow].id;
-}
-
-/* Replaces "a b" in a list of ids by "a" and "b", if those are flows. */
-static bool split_ids(const struct draft *draft, name_list *ids, size_t which)
-{
-    AUTO_FREE char *copy = xstrdup(ids->at[which]);
-    size_t count = ids->count;
-    bool known = true;
-
-    for (char *rest, *id = strtok_r(copy, " ", &rest); id; id = strtok_r(NULL, " ", &rest)) {
-        known &= known_id(draft, id) != NULL;
-        vec_push(ids, xstrdup(id));
-    }
-    known &= ids->count > count;
-    if (known)
-        free(TAKE(ids->at[which], ids->at[--ids->count]));
-    while (!known && ids->count > count)
-        free(ids->at[--ids->count]);
-    return known;
-}
-
-static void check_avoid(struct draft *draft, struct flow *flow, const struct flow_origin *origin)
-{
-    /* Where flows are added to others, the one to avoid may come later. */
-    bool allowed = origin->may_avoid_absent || draft->before.nodes;
-
-    for (size_t i = 0; i < flow->avoid.count && !draft_failed(draft); i++) {
-        const char *other = known_id(draft, flow->avoid.at[i]);
-
-        if (other && !draft->options.stored)
-            free(TAKE(flow->avoid.at[i], xstrdup(other)));
-
-        const char *id = flow->avoid.at[i];
-
-        if (strcmp(id, flow->id) == 0)
-            place_warn(origin->place, "flow '%.200s' avoids itself, which has no effect", id);
-        if (other || (!origin->may_avoid_absent && split_ids(draft, &flow->avoid, i)))
-            continue;
-        if (!allowed || source_takes_notes(origin->place.source))
-            source_say(origin->place.source, allowed ? SEVERITY_WARNING : SEVERITY_ERROR,
-                       origin->place.line, "flow '%.200s' avoids the unknown flow '%.200s'%s",
-                       flow->id, id, suggest_flow(draft->problem, draft->options.earlier, id).text);
-    }
-}
-
-static void resolve_flows(struct draft *draft)
-{
-    for (size_t i = 0; i < draft->flows.count && !draft_failed(draft); i++) {
-        struct flow *flow = &draft->problem->flows.at[draft->before.flows + i];
-        const struct flow_origin *origin = &draft->flows.at[i];
-
-        if (origin->lacks_data)
-            place_error(origin->place, "flow '%.200s' has no dataReqs fact", flow->id);
-        resolve_nodes(draft, &flow->from, 1);
-        resolve_nodes(draft, &flow->to, 1);
-        resolve_paths(draft, flow, origin->place);
-        check_avoid(draft, flow, origin);
     }
 }
 
@@ -214,7 +191,8 @@ static void assume_the_rest(struct draft *draft)
 void resolve_all(struct draft *draft)
 {
     static void (*const steps[])(struct draft *) = {
-        find_forward_nodes, resolve_links, resolve_candidates, resolve_flows, assume_the_rest};
+        name_hosts,   split_listeners,    find_forward_nodes, resolve_links,
+        attach_hosts, resolve_candidates, resolve_flows,      assume_the_rest};
 
     for (size_t i = 0; i < ARRAY_SIZE(steps) && !draft_failed(draft); i++)
         steps[i](draft);

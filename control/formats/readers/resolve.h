@@ -7,6 +7,12 @@
 
 void resolve_all(struct draft *draft);
 
+/* Its steps for flows. The first takes "a, b" in a 'to' as a list, where no node has that name. */
+void split_listeners(struct draft *draft);
+void resolve_flows(struct draft *draft);
+/* Turns references into positions, once every name has been found. */
+void resolve_nodes(const struct draft *draft, uint32_t *nodes, size_t count);
+
 /* "; did you mean ...?" for a name that the problem lacks, or nothing. `earlier` may be NULL. */
 struct suggestion_text suggest_node(const struct problem *problem, const char *name);
 struct suggestion_text suggest_flow(const struct problem *problem, const struct problem *earlier,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Tables of flows, links or nodes, with the native keys or tsnkit's as their headers. */
+/* Tables of flows, links, nodes or hosts, with the native keys or tsnkit's as their headers. */
 #include <ctype.h>
 #include <string.h>
 #include <sys/param.h>
@@ -42,7 +42,7 @@ static enum field field_at(const struct sheet *sheet, size_t column)
 
 static bool is_numeric(enum field field)
 {
-    return field == FIELD_RELIABILITY || field == FIELD_WEIGHT ||
+    return field == FIELD_RELIABILITY || field == FIELD_WEIGHT || field == FIELD_COST ||
            (field < FIELD_COUNT && field_quantity(field) != NO_QUANTITY);
 }
 
@@ -212,6 +212,8 @@ static void add_row(struct sheet *sheet, struct csv *csv)
     fill_record(sheet, csv, &record);
     if (kind == SHEET_NODES)
         record_add_node(&record);
+    else if (kind == SHEET_HOSTS)
+        record_add_host(&record);
     else if (kind == SHEET_LINKS)
         add_link(sheet, &record);
     else if (kind == SHEET_TSNKIT_LINKS)

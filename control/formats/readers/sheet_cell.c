@@ -12,8 +12,7 @@ static size_t separator_length(const char *at)
     return strncmp(at, "->", 2) == 0 ? 2 : strncmp(at, "→", strlen("→")) == 0 ? strlen("→") : 0;
 }
 
-/* A list such as "a, b", "a; b", "a > b", "[a, b]" or "(0, 1)". */
-static struct value *cell_list(const char *cell, uint32_t line, struct arena *arena)
+struct value *sheet_cell_list(const char *cell, uint32_t line, struct arena *arena)
 {
     bool bracketed = BRACKETS(cell, "[]") || BRACKETS(cell, "()");
     struct value *list = value_new(arena, EVENT_LIST, line, "", 0);
@@ -40,10 +39,9 @@ static struct value *cell_list(const char *cell, uint32_t line, struct arena *ar
     return list;
 }
 
-/* A path with no other separator is cut at its spaces. */
-static struct value *path_value(const char *cell, uint32_t line, struct arena *arena)
+struct value *sheet_cell_words(const char *cell, uint32_t line, struct arena *arena)
 {
-    struct value *path = cell_list(cell, line, arena);
+    struct value *path = sheet_cell_list(cell, line, arena);
 
     if (path->count != 1)
         return path;
@@ -52,7 +50,7 @@ static struct value *path_value(const char *cell, uint32_t line, struct arena *a
 
     for (char *space = words; (space = strchr(space, ' '));)
         *space = ',';
-    return cell_list(words, line, arena);
+    return sheet_cell_list(words, line, arena);
 }
 
 static struct value *paths_value(const char *cell, uint32_t line, struct arena *arena)
@@ -61,7 +59,7 @@ static struct value *paths_value(const char *cell, uint32_t line, struct arena *
     char *rest, *copy = arena_text(arena, cell);
 
     for (char *path = strtok_r(copy, "|\n", &rest); path; path = strtok_r(NULL, "|\n", &rest))
-        value_append(paths, NULL, path_value(text_trim(path), line, arena));
+        value_append(paths, NULL, sheet_cell_words(text_trim(path), line, arena));
     return paths;
 }
 
@@ -105,12 +103,17 @@ struct value *sheet_cell_value(const char *cell, enum field field, struct place 
     case FIELD_INTERFACES:
     case FIELD_EDGES:
     case FIELD_VIA:
-        return path_value(cell, place.line, arena);
+        return sheet_cell_words(cell, place.line, arena);
     case FIELD_AVOID:
-        return cell_list(strcmp(cell, "-") == 0 ? "" : cell, place.line, arena);
+    case FIELD_LABELS:
+    case FIELD_RISKS:
+    case FIELD_REQUIRE:
+    case FIELD_REQUIRE_NODES:
+    case FIELD_EXCLUDE:
+        return sheet_cell_list(strcmp(cell, "-") == 0 ? "" : cell, place.line, arena);
     case FIELD_TO:
         if (BRACKETS(cell, "[]"))
-            return cell_list(cell, place.line, arena);
+            return sheet_cell_list(cell, place.line, arena);
         break;
     default:
         break;

@@ -41,9 +41,15 @@ static const struct tsnkit_column *find_tsnkit(const struct tsnkit_column *colum
     return column->name ? column : NULL;
 }
 
+static enum field find_host_column(const char *key)
+{
+    return strcmp(key, "host") == 0 ? FIELD_ID : field_find_loosely(key, RECORD_HOST);
+}
+
 /* How many cells of a row are headers of each kind. */
 struct header_score {
     unsigned known, flow_only, link_only, node_only, ends, tsnkit_stream, tsnkit_link;
+    unsigned recent, recent_of_node, of_host, ids;
 };
 
 static struct header_score tally_row(const struct csv *csv)
@@ -57,6 +63,16 @@ static struct header_score tally_row(const struct csv *csv)
         enum field node = field_find_loosely(heading.key, RECORD_NODE);
         const struct tsnkit_column *stream = find_tsnkit(tsnkit_streams, heading.key);
 
+        tally.of_host += find_host_column(heading.key) != FIELD_COUNT;
+        tally.ids += find_host_column(heading.key) == FIELD_ID;
+        if (field_is_recent(flow) || field_is_recent(link) || field_is_recent(node)) {
+            tally.recent++;
+            tally.recent_of_node += node != FIELD_COUNT;
+            tally.link_only += link != FIELD_COUNT;
+            continue;
+        }
+        if (link == FIELD_BETWEEN)
+            flow = FIELD_COUNT;
         tally.known += flow != FIELD_COUNT || link != FIELD_COUNT || node != FIELD_COUNT;
         tally.flow_only += flow != FIELD_COUNT && link == FIELD_COUNT && node == FIELD_COUNT &&
                            flow != FIELD_WEIGHT;
@@ -82,12 +98,13 @@ static enum sheet_kind classify(const struct csv *csv)
     struct header_score tally = tally_row(csv);
 
     /* Words of a title, or of another format, are no header. */
-    if (csv->separator == ' ' && tally.known < csv->cells.count &&
-        tally.tsnkit_link < csv->cells.count && tally.tsnkit_stream < 6)
+    if (csv->separator == ' ' && tally.known + tally.recent < csv->cells.count &&
+        tally.of_host < csv->cells.count && tally.tsnkit_link < csv->cells.count &&
+        tally.tsnkit_stream < 6)
         return SHEET_NONE;
     if (tally.tsnkit_link >= 3 && has_header(csv, "link"))
         return SHEET_TSNKIT_LINKS;
-    if (tally.tsnkit_stream >= 6 && !has_header(csv, "from"))
+    if (tally.tsnkit_stream >= 6 && !has_header(csv, "from") && !has_header(csv, "between"))
         return SHEET_TSNKIT_STREAMS;
     if (tally.known >= 3 && (tally.flow_only || (has_header(csv, "id") && !tally.link_only &&
                                                  has_header(csv, "latency"))))
@@ -95,7 +112,11 @@ static enum sheet_kind classify(const struct csv *csv)
     if (tally.ends >= 2)
         return has_header(csv, "id") && has_header(csv, "from") && !tally.link_only ? SHEET_FLOWS
                                                                                     : SHEET_LINKS;
-    return tally.known >= 2 && tally.node_only ? SHEET_NODES : SHEET_NONE;
+    if (tally.ids && has_header(csv, "at") && tally.node_only == has_header(csv, "address"))
+        return SHEET_HOSTS;
+    return (tally.known >= 2 && tally.node_only) || (tally.ids && tally.recent_of_node)
+               ? SHEET_NODES
+               : SHEET_NONE;
 }
 
 static enum sheet_kind try_line(const char *line, char separator)
@@ -135,8 +156,23 @@ struct sheet_header sheet_header_find(const struct source *source)
 enum record_kind sheet_record_kind(enum sheet_kind kind)
 {
     return kind == SHEET_NODES                                 ? RECORD_NODE
+           : kind == SHEET_HOSTS                               ? RECORD_HOST
            : kind == SHEET_LINKS || kind == SHEET_TSNKIT_LINKS ? RECORD_LINK
                                                                : RECORD_FLOW;
+}
+
+/* Tables of IP flows often note a VLAN or a PCP, which release 0.1.0 passed over. */
+static bool is_bare_tag(const char *key, const struct csv *csv)
+{
+    if (strcmp(key, "vlan") != 0 && strcmp(key, "pcp") != 0)
+        return false;
+    vec_each (cell, &csv->cells) {
+        enum field field = field_find_loosely(heading_parse(*cell).key, RECORD_MATCH);
+
+        if (field == FIELD_ETHERTYPE || field == FIELD_SRC_MAC || field == FIELD_DST_MAC)
+            return false;
+    }
+    return true;
 }
 
 static enum field find_column(struct columns *columns, enum sheet_kind kind, const char *key,
@@ -147,7 +183,7 @@ static enum field find_column(struct columns *columns, enum sheet_kind kind, con
         : kind == SHEET_TSNKIT_LINKS ? find_tsnkit(tsnkit_links, key)
                                      : NULL;
     unsigned kinds = sheet_record_kind(kind);
-    enum field field = field_find_loosely(key, kinds);
+    enum field field = kind == SHEET_HOSTS ? find_host_column(key) : field_find_loosely(key, kinds);
 
     if (tsnkit) {
         columns->units[tsnkit->field] = tsnkit->unit;
@@ -157,6 +193,11 @@ static enum field find_column(struct columns *columns, enum sheet_kind kind, con
     if ((field == FIELD_FROM || field == FIELD_TO || field == FIELD_ID) &&
         strcmp(key, field_name(field)) != 0 && has_header(csv, field_name(field)))
         field = FIELD_COUNT;
+    if (kind == SHEET_FLOWS && field_find(key, RECORD_MATCH) != FIELD_COUNT &&
+        has_header(csv, "between"))
+        field = FIELD_COUNT;
+    if (is_bare_tag(key, csv))
+        return FIELD_COUNT;
     return field == FIELD_COUNT && kinds == RECORD_FLOW ? field_find_loosely(key, RECORD_MATCH)
                                                         : field;
 }
@@ -184,13 +225,23 @@ static void report_unknown(const char *cell, const char *key, unsigned kinds,
 {
     struct suggestion suggestion =
         field_suggest(key, kinds == RECORD_FLOW ? kinds | RECORD_MATCH : kinds);
+    enum field meant = suggestion.best ? field_find(suggestion.best, ~0U) : FIELD_COUNT;
 
     /* Beside the right header, a similar one is a column of the user's own. */
-    if (suggestion.best && !columns->has[field_find(suggestion.best, ~0U)])
+    bool misspelt = meant != FIELD_COUNT && !columns->has[meant];
+
+    if (kinds == RECORD_FLOW && is_bare_tag(key, csv))
+        source_warn(csv->source, csv->line,
+                    "ignoring the column '%.60s', as the table has no ethertype or MAC address; "
+                    "name it 'match_%s' to make Ethernet flows of its rows",
+                    cell, key);
+    else if (misspelt && !field_is_recent(meant) &&
+             !(kinds == RECORD_FLOW && meant == FIELD_BETWEEN))
         source_error(csv->source, csv->line, "unknown column '%.60s'%s", cell,
                      suggestion_text(&suggestion).text);
     else
-        source_warn(csv->source, csv->line, "ignoring the unknown column '%.60s'", cell);
+        source_warn(csv->source, csv->line, "ignoring the unknown column '%.60s'%s", cell,
+                    misspelt ? suggestion_text(&suggestion).text : "");
 }
 
 void columns_read(struct columns *columns, enum sheet_kind kind, const struct csv *csv)

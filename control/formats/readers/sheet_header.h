@@ -10,6 +10,7 @@ enum sheet_kind {
     SHEET_FLOWS,
     SHEET_LINKS,
     SHEET_NODES,
+    SHEET_HOSTS,
     SHEET_TSNKIT_STREAMS,
     SHEET_TSNKIT_LINKS
 };

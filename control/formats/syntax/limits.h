@@ -21,3 +21,6 @@
 #define MIN_QUANTITY 1e-6
 #define MAX_PACKET_BYTES 1e8
 #define MAX_BURST 1000000
+#define MAX_COST 1e12
+/* In one list of labels or risks. */
+#define MAX_LABELS 1000
