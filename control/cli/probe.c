@@ -18,9 +18,13 @@ struct probe_end {
     struct flow_flags flags;
     ns_t duration;
     int timestamps;
-    struct flow flow;
-    bool any_port;
+    struct probe_target target;
 };
+
+static void probe_end_free(struct probe_end *end)
+{
+    probe_target_free(&end->target);
+}
 
 static int parse_end(struct usage usage, struct probe_end *end, int argc, char **argv,
                      struct error *err)
@@ -31,6 +35,7 @@ static int parse_end(struct usage usage, struct probe_end *end, int argc, char *
         {"address", OPTION_TEXT, &flags->address, "HOST", "the destination, if not the flow's"},
         {"port", OPTION_COUNT, &flags->port, "PORT", "its UDP port (default: the flow's, or 5862)",
          1, UINT16_MAX},
+        {"interface", OPTION_TEXT, &flags->interface, "NAME", "for a group, or for frames"},
         {.kind = OPTION_GROUP, .target = (void *)usage.options},
         {"timestamps", OPTION_CHOICE, &end->timestamps, TIMESTAMPS_WORDS,
          "the NIC's where it has them, or the kernel's (default auto)"},
@@ -47,7 +52,13 @@ static int parse_end(struct usage usage, struct probe_end *end, int argc, char *
         return count;
     if (!end->duration || (end->duration != NS_NEVER && end->duration > MAX_DURATION))
         return error_input(err, "--duration must be more than zero, and at most a year");
-    return probe_flow(flags, argv, count, &end->flow, &end->any_port, err);
+
+    int code = probe_flow(flags, argv, count, &end->target, err);
+
+    if (!code && end->timestamps == TIMESTAMPS_HARDWARE &&
+        match_is_ethernet(&end->target.flow.match))
+        return error_input(err, "the frames of an Ethernet flow get only software timestamps");
+    return code;
 }
 
 static int close_csv(FILE *csv, const char *path, struct error *err)
@@ -61,7 +72,7 @@ static int close_csv(FILE *csv, const char *path, struct error *err)
 
 static int send_and_print(struct probe_options *options, const char *csv_path, bool json)
 {
-    struct probe_result result;
+    struct probe_results results;
     struct error err;
 
     if (csv_path)
@@ -71,36 +82,56 @@ static int send_and_print(struct probe_options *options, const char *csv_path, b
         return error_report(&err);
     }
     interrupt_defer();
-    if (probe_run(options, &result, &err)) {
+    if (probe_run(options, &results, &err)) {
         if (options->csv && options->csv != stdout)
             fclose(options->csv);
         return error_report(&err);
     }
 
     FILE *out = options->csv == stdout ? stderr : stdout;
-    int status = result.verdict == VERDICT_MISSED ? STATUS_UNMET : STATUS_OK;
+    int status = probe_results_verdict(&results) == VERDICT_MISSED ? STATUS_UNMET : STATUS_OK;
 
     if (json) {
-        json_auto_t *root = probe_result_json(&result);
+        json_auto_t *root = probe_results_json(&results);
 
         json_print(root, out);
     } else {
-        probe_result_print(&result, out);
+        probe_results_print(&results, out);
     }
-    probe_result_free(&result);
+    probe_results_free(&results);
     return options->csv && close_csv(options->csv, csv_path, &err) ? error_report(&err) : status;
+}
+
+static int check_sending(const struct probe_target *target, uint64_t listeners, struct error *err)
+{
+    const struct flow *flow = &target->flow;
+
+    if (listeners && !probe_reaches_several(&flow->match))
+        return error_input(err, "--listeners is only for a multicast group or Ethernet frames");
+    if (match_is_ethernet(&flow->match) && !target->source.family)
+        return error_input(err,
+                           "replies to the frames of flow '%s' come over IP; give an address of "
+                           "this host as --source",
+                           flow->id);
+    if (flow->least_latency && flow->latency == NOT_GIVEN)
+        log_warning("only the controller knows the window of a flow with 'latency: min', so none "
+                    "is checked; leave out the files, or give --deadline");
+    return 0;
 }
 
 static int probe_send(int argc, char **argv)
 {
-    struct probe_end end = {flow_flags_none(), 10 * NS_PER_S};
+    CLEANUP(probe_end_free) struct probe_end end = {flow_flags_none(), 10 * NS_PER_S};
     struct flow_flags *flags = &end.flags;
+    const struct probe_target *target = &end.target;
+    uint64_t listeners = 0;
     ns_t clock_error = NS_NEVER;
     int pattern = PATTERN_STEADY;
     bool json = false, no_clock_packets = false;
     const char *csv = NULL;
     const struct option_spec options[] = {
-        {"source", OPTION_TEXT, &flags->source, "ADDRESS", "the address to send from"},
+        {"source", OPTION_TEXT, &flags->source, "ADDRESS",
+         "the address to send from, and for replies to come to"},
         {"source-port", OPTION_COUNT, &flags->source_port, "PORT", "the port to send from", 1,
          UINT16_MAX},
         {"dscp", OPTION_COUNT, &flags->dscp, "N", "the packets' DSCP", 0, 63},
@@ -111,6 +142,9 @@ static int probe_send(int argc, char **argv)
         {"latency", OPTION_TIME, &flags->latency, "TIME", "the centre of the window"},
         {"tolerance", OPTION_TIME, &flags->tolerance, "TIME", "how far it reaches to each side"},
         {"deadline", OPTION_TIME, &flags->deadline, "TIME", "in place of those two"},
+        {"listeners", OPTION_COUNT, &listeners, "N",
+         "reflectors to wait for (default: one for each of the flow's listeners)", 1,
+         GLBF_MAX_LISTENERS},
         {"duration", OPTION_TIME, &end.duration, "TIME", "how long to send (default 10s)"},
         {"pattern", OPTION_CHOICE, &pattern, PATTERN_WORDS,
          "a packet each period, or whole bursts (default steady)"},
@@ -127,32 +161,61 @@ static int probe_send(int argc, char **argv)
         "       glbf probe send --flow ID [FILE...] [OPTION...]",
         "Sends a flow to 'glbf probe reflect' on its destination, and prints its latency, spread,\n"
         "round trip, loss, duplicates and reordering. One-way figures come with the bound on the\n"
-        "error of the two clocks. Ctrl-C ends it early. Exits with 1 if the flow missed.",
+        "error of the two clocks. A multicast group, or a flow of Ethernet frames, has a result "
+        "for\n"
+        "each listener. Ctrl-C ends it early. Exits with 1 if the flow missed.",
         options};
     struct error err;
 
-    if (parse_end(usage, &end, argc, argv, &err))
+    if (parse_end(usage, &end, argc, argv, &err) || check_sending(target, listeners, &err))
         return error_report(&err);
 
     struct probe_options probe = {
-        .flow = &end.flow,
-        .has_window = end.flow.latency != NOT_GIVEN,
+        .flow = &target->flow,
+        .has_window = target->flow.latency != NOT_GIVEN,
+        .known = &target->listeners,
+        .listeners = listeners ?: target->listeners.count,
+        .device = &target->device,
+        .reply_to = target->source,
         .duration = end.duration,
         .pattern = pattern,
         .timestamps = end.timestamps,
         .clock_error = clock_error > MAX_DURATION ? NS_NEVER : clock_error,
-        /* They would travel as the flow, and take it beyond its envelope. */
-        .clock_packets = !no_clock_packets && !end.any_port,
+        .clock_packets = !no_clock_packets,
+        .flow_ports = target->ports,
     };
-    int status = send_and_print(&probe, csv, json);
 
-    flow_free(&end.flow);
-    return status;
+    return send_and_print(&probe, csv, json);
+}
+
+static int open_reflector(const struct probe_end *end, struct reflector **out, struct error *err)
+{
+    const struct probe_target *target = &end->target;
+    const struct match *match = &target->flow.match;
+    struct reflector_options options = {match, &target->device, .timestamps = end->timestamps};
+    uint32_t listener = known_listeners_find_local(&target->listeners);
+
+    if (listener != NO_INDEX && probe_reaches_several(match)) {
+        options.listener = listener + 1;
+        options.address = target->listeners.at[listener].address;
+    }
+
+    int code = reflector_open(&options, out, err);
+
+    if (code)
+        return code;
+    if (match_is_ethernet(match))
+        log_note("reflecting on %s frames of type 0x%04x, with software timestamps",
+                 target->device.name, frame_ethertype(&match->ethernet));
+    else
+        log_note("reflecting on %s port %u, with %s timestamps", prefix_format(&match->dst).text,
+                 match->dst_port, reflector_uses_hardware(*out) ? "hardware" : "software");
+    return 0;
 }
 
 static int probe_reflect(int argc, char **argv)
 {
-    struct probe_end end = {flow_flags_none(), NS_NEVER};
+    CLEANUP(probe_end_free) struct probe_end end = {flow_flags_none(), NS_NEVER};
     const struct option_spec options[] = {
         {"duration", OPTION_TIME, &end.duration, "TIME", "how long to run (default: until Ctrl-C)"},
         {0},
@@ -161,6 +224,7 @@ static int probe_reflect(int argc, char **argv)
         "glbf probe reflect ADDRESS [OPTION...]\n"
         "       glbf probe reflect --flow ID [FILE...] [OPTION...]",
         "Answers 'glbf probe send' on one address of this host, or with 0.0.0.0 or :: on all.\n"
+        "It joins a multicast group, and takes an Ethernet flow's frames from one interface.\n"
         "It answers anyone who can reach it, with no more bytes than they sent.",
         options};
     struct reflector *reflector;
@@ -168,21 +232,18 @@ static int probe_reflect(int argc, char **argv)
 
     if (parse_end(usage, &end, argc, argv, &err))
         return error_report(&err);
-
-    struct match match = end.flow.match;
-
-    flow_free(&end.flow);
     interrupt_defer();
-    if (reflector_open(&match.dst, match.dst_port, end.timestamps, &reflector, &err))
+    if (open_reflector(&end, &reflector, &err))
         return error_report(&err);
-    log_note("reflecting on %s port %u, with %s timestamps", prefix_format(&match.dst).text,
-             match.dst_port, reflector_uses_hardware(reflector) ? "hardware" : "software");
     reflector_serve(reflector, end.duration == NS_NEVER ? NS_NEVER : ns_now() + end.duration);
 
     struct reflector_counts counts = reflector_close(reflector);
 
     log_note("answered %" PRIu64 " packets, and ignored %" PRIu64 " that were not a probe's",
              counts.packets, counts.ignored);
+    if (counts.unanswered)
+        log_warning("%" PRIu64 " replies could not be sent; check the route back to the sender",
+                    counts.unanswered);
     if (counts.dropped)
         log_warning("%" PRIu64
                     " packets overflowed the reflector's socket, and their senders count "
@@ -199,7 +260,7 @@ int command_probe(int argc, char **argv)
     };
 
     return command_dispatch("glbf probe",
-                            "Measures a flow between two hosts, from the kernel's or the NIC's "
+                            "Measures a flow between hosts, from the kernel's or the NIC's "
                             "timestamps.",
                             commands, ARRAY_SIZE(commands), argc, argv);
 }

@@ -202,6 +202,28 @@ def test_a_flow_comes_from_files_and_flags_override_it(tmp_path):
     assert "did you mean 'video'" in glbf("probe", "send", "--flow", "vidoe", path, status=2).stderr
 
 
+def test_each_reflector_of_a_group_has_a_result(tmp_path):
+    group = ["239.255.0.1", "--port", free_port(), "--interface", "lo"]
+    command = ["probe", "send", *group, *QUICK, "--source", "127.0.0.1", "--deadline", "100ms"]
+    with contextlib.ExitStack() as stack:
+        for _ in range(3):
+            stack.enter_context(reflecting(stack.enter_context(start("reflect", *group))))
+        found = glbf_json(*command, "--csv", tmp_path / "p.csv", "--listeners", 3, status=None)
+        short = glbf(*command, "--listeners", 4, status=1)
+        any_number = glbf(*command, status=None)
+
+    listeners = found["measured"]["listeners"]
+    assert [(each["received"], each["duplicates"]) for each in listeners] == [(100, 0)] * 3
+    medians = [each["latency_ns"]["p50"] for each in listeners]
+    assert found["measured"]["skew_ns"] == max(medians) - min(medians)
+    rows = (tmp_path / "p.csv").read_text().splitlines()
+    assert len(rows) == 301 and rows[0].endswith(",listener")
+    assert "only 3 of 4 listeners answer" in short.stderr
+    assert "At one more listener, no reflector answered" in short.stdout
+    assert "Verdict: missed" in short.stdout
+    assert any_number.stdout.count("\n127.0.0.1 ") == 3 and "Skew: " in any_number.stdout
+
+
 def test_ctrl_c_ends_a_long_run_with_its_figures():
     flowing = threading.Event()
     with reflector() as port, Relay(port, lambda _: flowing.set() or [0]) as relay:
@@ -249,6 +271,9 @@ def test_failures_of_the_host_or_the_peer_say_what_is_wrong():
         ("127.0.0.1 --duration 0s", "more than zero"),
         ("127.0.0.1 --latency 5ms", "--latency and --tolerance"),
         ("127.0.0.1 --source ::1", "different IP versions"),
+        ("127.0.0.1 --interface lo", "only for a multicast group"),
+        ("127.0.0.1 --listeners 2", "only for a multicast group"),
+        ("239.255.0.1 --interface absent0", "no interface 'absent0'"),
         ("127.0.0.1 --csv /nonexistent/p.csv", "cannot write"),
     ],
 )

@@ -4,6 +4,8 @@
 #include <netdb.h>
 
 #include "control/measure/packets/match_socket.h"
+#include "control/model/window.h"
+#include "glbf/node_maps.h"
 #include "lib/text/text.h"
 
 #define DEFAULT_PACKET 200
@@ -23,8 +25,29 @@ struct flow_flags flow_flags_none(void)
                                .read.quiet = true};
 }
 
-static int copy_named(const struct problem *problem, const char *id, struct flow *out,
-                      struct error *err)
+static struct prefix address_of(const struct problem *problem, uint32_t node)
+{
+    const struct prefix *address = &problem->nodes.at[node].address;
+
+    return address->family ? prefix_from_bytes(address->family, address->bytes) : *address;
+}
+
+/* Leaves a plain `latency` and `tolerance`, or a deadline. Without a plan, `min` gives neither. */
+static void restate_window(const struct problem *problem, const struct placement *placement,
+                           struct flow *flow)
+{
+    bool known = placement || !flow->least_latency;
+    struct window window = flow_window(problem, flow, placement ?: &(struct placement){0});
+
+    flow->deadline = !window.earliest;
+    flow->tolerance = flow->deadline ? 0 : (window.latest - window.earliest) / 2;
+    flow->latency = known ? window.latest - flow->tolerance : NOT_GIVEN;
+    flow->least_latency = !known;
+}
+
+/* The plan may be NULL. */
+static int copy_named(const struct problem *problem, const struct plan *plan, const char *id,
+                      struct probe_target *out, struct error *err)
 {
     uint32_t position = problem_find_flow(problem, id);
     struct suggestion suggestion = {.typed = id};
@@ -34,20 +57,31 @@ static int copy_named(const struct problem *problem, const char *id, struct flow
             suggestion_consider(&suggestion, flow->id);
         return error_input(err, "there is no flow '%s'%s", id, suggestion_text(&suggestion).text);
     }
-    *out = flow_copy(&problem->flows.at[position]);
+    if (plan && !plan->flows.at[position].admitted)
+        return error_input(err, "flow '%s' is not admitted; see 'glbf status'", id);
+    out->flow = flow_copy(&problem->flows.at[position]);
+    out->source = address_of(problem, out->flow.from);
+    for (uint32_t i = 0; i < flow_listener_count(&out->flow); i++) {
+        uint32_t node = flow_listener(&out->flow, i);
+
+        vec_push(&out->listeners, (struct known_listener){xstrdup(problem->nodes.at[node].name),
+                                                          address_of(problem, node)});
+    }
+    restate_window(problem, plan ? &plan->flows.at[position] : NULL, &out->flow);
     return 0;
 }
 
 static int flow_from_files(const struct flow_flags *flags, char *const *paths, size_t count,
-                           struct flow *out, struct error *err)
+                           struct probe_target *out, struct error *err)
 {
     CLEANUP(problem_free) struct problem problem = {0};
 
     return read_files(paths, count, &flags->read, &problem, err)
-               ?: copy_named(&problem, flags->id, out, err);
+               ?: copy_named(&problem, NULL, flags->id, out, err);
 }
 
-static int flow_from_controller(const struct flow_flags *flags, struct flow *out, struct error *err)
+static int flow_from_controller(const struct flow_flags *flags, struct probe_target *out,
+                                struct error *err)
 {
     struct network_status status;
     struct client *client;
@@ -59,14 +93,7 @@ static int flow_from_controller(const struct flow_flags *flags, struct flow *out
     client_close(client);
     if (code)
         return code;
-
-    const struct deployment *deployment = &status.deployment;
-    uint32_t position = problem_find_flow(&deployment->problem, flags->id);
-
-    if (position != NO_INDEX && !deployment->plan.flows.at[position].admitted)
-        code = error_input(err, "flow '%s' is not admitted; see 'glbf status'", flags->id);
-    else
-        code = copy_named(&deployment->problem, flags->id, out, err);
+    code = copy_named(&status.deployment.problem, &status.deployment.plan, flags->id, out, err);
     network_status_free(&status);
     return code;
 }
@@ -87,15 +114,16 @@ static int resolve(const char *name, struct prefix *out, struct error *err)
     return 0;
 }
 
-static int set_match(const struct flow_flags *flags, const char *address, struct match *match,
-                     struct error *err)
+static int set_match(const struct flow_flags *flags, const char *address,
+                     struct probe_target *target, struct error *err)
 {
+    struct match *match = &target->flow.match;
     int code = address ? resolve(address, &match->dst, err) : 0;
 
-    if (!code && flags->source)
-        code = resolve(flags->source, &match->src, err);
     if (code)
         return code;
+    if (flags->source)
+        match->src = target->source;
     if (!match->dst.family && flags->id)
         return error_input(err,
                            "flow '%s' has no match; leave out the files to ask the controller "
@@ -115,6 +143,7 @@ static int set_match(const struct flow_flags *flags, const char *address, struct
     match->protocol = IPPROTO_UDP;
     match->dst_port = flags->port ?: match->dst_port ?: PROBE_DEFAULT_PORT;
     match->src_port = flags->source_port ?: match->src_port;
+    match->last_dst_port = match->last_src_port = 0;
     if (flags->dscp != NOT_GIVEN) {
         match->has_dscp = true;
         match->dscp = flags->dscp;
@@ -160,25 +189,98 @@ static int set_window(const struct flow_flags *flags, struct flow *flow, struct 
     return 0;
 }
 
-int probe_flow(const struct flow_flags *flags, char *const *operands, size_t count,
-               struct flow *out, bool *any_port, struct error *err)
+static int set_frames(const struct flow_flags *flags, struct error *err)
 {
-    struct flow flow = {.packet = DEFAULT_PACKET, .burst = 1, .latency = NOT_GIVEN};
+    if (flags->address || flags->port || flags->source_port || flags->dscp != NOT_GIVEN)
+        return error_input(err,
+                           "flow '%s' is of Ethernet frames, so --address, --port, --source-port "
+                           "and --dscp do not apply",
+                           flags->id);
+    return 0;
+}
+
+/* On a node that is the agent's device, and on a host its only Ethernet. */
+static int choose_device(struct rtnl *rtnl, struct netdev *out, struct error *err)
+{
+    netdev_vec all = {0};
+    size_t count = 0;
+
+    if (!netdev_get(rtnl, GLBF_LOCAL_DEVICE, out))
+        return 0;
+    netdev_list(rtnl, &all);
+    vec_each (device, &all)
+        if (device->ethernet && device->up) {
+            *out = *device;
+            count++;
+        }
+    vec_free(&all);
+    return count == 1 ? 0
+                      : error_input(err,
+                                    "this host has %zu Ethernet interfaces that are up; name the "
+                                    "one for the frames with --interface",
+                                    count);
+}
+
+static int set_device(const struct flow_flags *flags, struct probe_target *target,
+                      struct error *err)
+{
+    const struct match *match = &target->flow.match;
+    struct rtnl *rtnl;
+
+    if (!flags->interface && !match_is_ethernet(match))
+        return 0;
+    if (!probe_reaches_several(match))
+        return error_input(err, "--interface is only for a multicast group or Ethernet frames");
+
+    int code = rtnl_open(&rtnl, err);
+
+    if (code)
+        return code;
+    if (!flags->interface)
+        code = choose_device(rtnl, &target->device, err);
+    else if (netdev_get(rtnl, flags->interface, &target->device))
+        code = error_input(err, "this host has no interface '%s'", flags->interface);
+    rtnl_close(rtnl);
+    return code;
+}
+
+static struct port_range ports_of(const struct match *match)
+{
+    if (!match->dst.family || prefix_is_multicast(&match->dst) ||
+        (match->src_port && !match->last_src_port))
+        return (struct port_range){0};
+    if (!match->dst_port)
+        return (struct port_range){1, UINT16_MAX};
+    return (struct port_range){match->dst_port, match->last_dst_port ?: match->dst_port};
+}
+
+void probe_target_free(struct probe_target *target)
+{
+    flow_free(&target->flow);
+    known_listeners_free(&target->listeners);
+}
+
+int probe_flow(const struct flow_flags *flags, char *const *operands, size_t count,
+               struct probe_target *out, struct error *err)
+{
     const char *address = !flags->id && count ? operands[0] : flags->address;
+    struct flow *flow = &out->flow;
     int code = 0;
 
+    *out = (struct probe_target){{.packet = DEFAULT_PACKET, .burst = 1, .latency = NOT_GIVEN}};
     if (!flags->id && count + !!flags->address > 1)
         return error_input(err, "give one address, or name a flow of the files with --flow");
     if (flags->id)
-        code = count ? flow_from_files(flags, operands, count, &flow, err)
-                     : flow_from_controller(flags, &flow, err);
-    *any_port = flags->id && flow.match.dst.family && !flow.match.dst_port;
-    code = code ?: set_match(flags, address, &flow.match, err);
-    code = code ?: set_envelope(flags, &flow, err);
-    code = code ?: set_window(flags, &flow, err);
+        code = count ? flow_from_files(flags, operands, count, out, err)
+                     : flow_from_controller(flags, out, err);
+    if (!code && flags->source)
+        code = resolve(flags->source, &out->source, err);
     if (code)
-        flow_free(&flow);
-    else
-        *out = flow;
-    return code;
+        return code;
+    out->ports = ports_of(&flow->match);
+    return (match_is_ethernet(&flow->match) ? set_frames(flags, err)
+                                            : set_match(flags, address, out, err))
+               ?: set_envelope(flags, flow, err)
+               ?: set_window(flags, flow, err)
+               ?: set_device(flags, out, err);
 }

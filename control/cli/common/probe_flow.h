@@ -4,6 +4,7 @@
 
 #include "control/cli/common/connect.h"
 #include "control/formats/read.h"
+#include "control/measure/probe/probe.h"
 
 #define PROBE_DEFAULT_PORT 5862
 /* A time or a DSCP that no flag gave. A size or a rate is then negative, and the rest are zero. */
@@ -11,7 +12,7 @@
 
 /* Each flag that is given overrides what the named flow says. */
 struct flow_flags {
-    const char *id, *address, *source;
+    const char *id, *address, *source, *interface;
     uint64_t port, source_port, dscp, burst;
     double packet, rate;
     ns_t period, latency, tolerance, deadline;
@@ -21,10 +22,21 @@ struct flow_flags {
 
 struct flow_flags flow_flags_none(void);
 
+struct probe_target {
+    /* Of Ethernet, or of UDP to one address and port. Without a window, its latency is NOT_GIVEN.
+     */
+    struct flow flow;
+    known_listener_list listeners; /* of a named flow */
+    struct prefix source;          /* from --source, or of a named flow's source; or none */
+    struct port_range ports;       /* that a named flow takes in from any port of the source */
+    struct netdev device;          /* its index is 0 if none is given or needed */
+};
+
+void probe_target_free(struct probe_target *target);
+
 /*
  * The operands are the files that define the named flow, or else the destination's address. The
- * result is a UDP flow to one address and port, for flow_free(). Without a window, its latency is
- * NOT_GIVEN. `any_port` tells whether the named flow takes in other ports of that address too.
+ * caller frees the target, also after a failure.
  */
 int probe_flow(const struct flow_flags *flags, char *const *operands, size_t count,
-               struct flow *out, bool *any_port, struct error *err);
+               struct probe_target *out, struct error *err);

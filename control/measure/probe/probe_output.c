@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* A probe's result as JSON and as text. */
+/* A probe's results as JSON and as text. */
 #include <inttypes.h>
 #include <math.h>
 
@@ -7,8 +7,10 @@
 #include "control/measure/probe/probe_result.h"
 #include "control/measure/stats/summary.h"
 #include "lib/text/table.h"
+#include "lib/text/text.h"
 
 #define PROBE_JSON_FORMAT 1
+#define SILENT "no reflector answered"
 
 static const char *stamps_name(bool hardware)
 {
@@ -58,28 +60,63 @@ static json_t *measured_json(const struct probe_result *result)
     return object;
 }
 
-json_t *probe_result_json(const struct probe_result *result)
+static json_t *listeners_json(const struct probe_results *results)
 {
+    json_t *list = json_array();
+
+    vec_each (result, &results->answered) {
+        json_t *object =
+            json_pack("{ss* ss so}", "to", result->name, "address",
+                      prefix_format(&result->address).text, "clocks", clocks_json(result));
+
+        json_object_update_new(object, measured_json(result));
+        json_array_append_new(list, object);
+    }
+    vec_each (name, &results->silent)
+        json_array_append_new(list, json_pack("{ss* ss ss}", "to", *name, "verdict",
+                                              verdict_name(VERDICT_MISSED), "detail", SILENT));
+    return list;
+}
+
+json_t *probe_results_json(const struct probe_results *results)
+{
+    const struct probe_result *result = probe_results_worst(results);
+    json_t *measured = measured_json(result);
+    ns_t skew, error;
+
+    json_object_set_new(measured, "verdict",
+                        json_string(verdict_name(probe_results_verdict(results))));
+    if (probe_results_skew(results, &skew, &error))
+        json_object_update_new(measured, json_pack("{sI sI}", "skew_ns", (json_int_t)skew,
+                                                   "skew_error_ns", (json_int_t)error));
+    if (probe_reaches_several(&result->flow->match))
+        json_object_set_new(measured, "listeners", listeners_json(results));
     return json_pack("{si so so so so}", "format", PROBE_JSON_FORMAT, "run",
                      summary_run(result->started, result->duration, result->sent.pattern), "flow",
-                     flow_json(result), "clocks", clocks_json(result), "measured",
-                     measured_json(result));
+                     flow_json(result), "clocks", clocks_json(result), "measured", measured);
+}
+
+static void time_cells(struct table *table, const struct distribution *times, ns_t error)
+{
+    static const double fractions[] = {0, 0.5, 0.99, 0.999, 1};
+
+    for (size_t i = 0; i < ARRAY_SIZE(fractions); i++)
+        table_text(table, times->count
+                              ? summary_time(distribution_quantile(times, fractions[i])).text
+                              : "-");
+    if (error)
+        table_cell(table, "+-%s", units_time(error).text);
+    else
+        table_text(table, times->count ? "none" : "-");
 }
 
 static void times_row(struct table *table, const char *name, const struct distribution *times,
                       ns_t error)
 {
-    static const double fractions[] = {0, 0.5, 0.99, 0.999, 1};
-
     if (!times->count)
         return;
     table_text(table, name);
-    for (size_t i = 0; i < ARRAY_SIZE(fractions); i++)
-        table_text(table, summary_time(distribution_quantile(times, fractions[i])).text);
-    if (error)
-        table_cell(table, "+-%s", units_time(error).text);
-    else
-        table_text(table, "none");
+    time_cells(table, times, error);
 }
 
 static void print_clocks(const struct probe_result *result, FILE *out)
@@ -105,7 +142,14 @@ static void print_clocks(const struct probe_result *result, FILE *out)
               out);
 }
 
-static void print_verdict(const struct probe_result *result, FILE *out)
+static void print_verdict(enum verdict verdict, FILE *out)
+{
+    fprintf(out, "Verdict: %s%s\n", verdict_name(verdict),
+            verdict == VERDICT_INCONCLUSIVE ? "; synchronise the clocks and give --clock-error"
+                                            : "");
+}
+
+static void print_window(const struct probe_result *result, FILE *out)
 {
     const struct flow_stats *stats = &result->stats;
 
@@ -114,13 +158,9 @@ static void print_verdict(const struct probe_result *result, FILE *out)
                 units_time(stats->earliest).text, units_time(stats->latest).text,
                 summary_share(result->surely_in, stats->latency.count).text,
                 summary_share(result->surely_outside, stats->latency.count).text);
-    fprintf(out, "Verdict: %s%s\n", verdict_name(result->verdict),
-            result->verdict == VERDICT_INCONCLUSIVE
-                ? "; synchronise the clocks and give --clock-error"
-                : "");
 }
 
-void probe_result_print(const struct probe_result *result, FILE *out)
+static void print_one(const struct probe_result *result, FILE *out)
 {
     const struct flow_stats *stats = &result->stats;
     struct table *table = table_new("time|>min|>median|>p99|>p99.9|>max|>clock error");
@@ -138,5 +178,51 @@ void probe_result_print(const struct probe_result *result, FILE *out)
         fprintf(out, "Jitter: %s from one packet to the next.\n",
                 units_time(flow_stats_jitter(stats)).text);
     print_clocks(result, out);
-    print_verdict(result, out);
+    print_window(result, out);
+}
+
+static void listener_row(struct table *table, const struct probe_result *result)
+{
+    const struct flow_stats *stats = &result->stats;
+
+    table_text(table, result->name ?: prefix_format(&result->address).text);
+    time_cells(table, &stats->latency, result->error);
+    table_cell(table, "%" PRIu32, stats->sent - stats->received);
+    table_cell(table, "%" PRIu64, stats->duplicates);
+    table_cell(table, "%" PRIu32, stats->reordered);
+    table_text(table, verdict_name(result->verdict));
+}
+
+static void print_several(const struct probe_results *results, FILE *out)
+{
+    const struct probe_result *any = results->answered.at;
+    struct table *table = table_new(
+        "listener|>min|>median|>p99|>p99.9|>max|>clock error|>lost|>duplicated|>reordered|verdict");
+    ns_t skew, error;
+
+    vec_each (result, &results->answered)
+        listener_row(table, result);
+    table_finish(table, out);
+    fprintf(out, "\nPackets: %" PRIu32 " sent. The times are one way.\n", any->stats.sent);
+    vec_each (name, &results->silent) {
+        AUTO_FREE char *line = xasprintf("At %s, " SILENT ".", *name ?: "one more listener");
+
+        text_make_harmless(line);
+        fprintf(out, "%s\n", line);
+    }
+    if (probe_results_skew(results, &skew, &error))
+        fprintf(out, "Skew: %s between the listeners' medians%s%s.\n", units_time(skew).text,
+                error ? ", give or take " : "", error ? units_time(error).text : "");
+    if (any->has_window)
+        fprintf(out, "Window %s to %s.\n", units_time(any->stats.earliest).text,
+                units_time(any->stats.latest).text);
+}
+
+void probe_results_print(const struct probe_results *results, FILE *out)
+{
+    if (results->answered.count + results->silent.count > 1)
+        print_several(results, out);
+    else
+        print_one(results->answered.at, out);
+    print_verdict(probe_results_verdict(results), out);
 }

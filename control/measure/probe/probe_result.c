@@ -9,7 +9,7 @@
 #include "lib/log.h"
 
 void probe_result_init(struct probe_result *out, const struct flow *flow, bool has_window,
-                       ns_t duration, FILE *csv)
+                       ns_t duration)
 {
     *out = (struct probe_result){
         .flow = flow,
@@ -20,17 +20,25 @@ void probe_result_init(struct probe_result *out, const struct flow *flow, bool h
                   .latest = has_window ? flow_latest(flow) : NS_NEVER,
                   .interval = summary_interval(duration, 1)},
     };
-    if (csv)
-        fputs("sequence,replies,reordered,sent_ns,arrived_ns,turnaround_ns,returned_ns,"
-              "one_way_ns,error_ns,spread_ns,round_trip_ns\n",
-              csv);
 }
 
-void probe_result_free(struct probe_result *result)
+void probe_results_free(struct probe_results *results)
 {
-    flow_stats_free(&result->stats);
-    distribution_free(&result->spread);
-    distribution_free(&result->round_trip);
+    vec_each (result, &results->answered) {
+        flow_stats_free(&result->stats);
+        distribution_free(&result->spread);
+        distribution_free(&result->round_trip);
+    }
+    vec_free(&results->answered);
+    vec_free(&results->silent);
+}
+
+void probe_csv_begin(FILE *csv, const struct flow *flow)
+{
+    fprintf(csv,
+            "sequence,replies,reordered,sent_ns,arrived_ns,turnaround_ns,returned_ns,"
+            "one_way_ns,error_ns,spread_ns,round_trip_ns%s\n",
+            probe_reaches_several(&flow->match) ? ",listener" : "");
 }
 
 static void write_cell(FILE *csv, bool known, ns_t time)
@@ -40,7 +48,8 @@ static void write_cell(FILE *csv, bool known, ns_t time)
         fprintf(csv, "%" PRId64, time);
 }
 
-static void write_row(FILE *csv, const struct sent_packet *packet, const struct one_way *one_way)
+static void write_row(FILE *csv, const struct probe_result *result,
+                      const struct sent_packet *packet, const struct one_way *one_way)
 {
     const ns_t stamps[] = {packet->sent, packet->arrived, packet->turnaround, packet->returned};
     ns_t round_trip;
@@ -53,6 +62,8 @@ static void write_row(FILE *csv, const struct sent_packet *packet, const struct 
     write_cell(csv, one_way->error != NS_NEVER, one_way->error);
     write_cell(csv, packet->arrived, one_way->spread);
     write_cell(csv, returned, round_trip);
+    if (probe_reaches_several(&result->flow->match))
+        fprintf(csv, ",%s", prefix_format(&result->address).text);
     fputc('\n', csv);
 }
 
@@ -83,7 +94,7 @@ void probe_result_add(struct probe_result *result, const struct sent_packet *pac
     if (series_round_trip(packet, &round_trip))
         distribution_add(&result->round_trip, round_trip);
     if (csv)
-        write_row(csv, packet, &one_way);
+        write_row(csv, result, packet, &one_way);
 }
 
 static enum verdict judge(const struct probe_result *result)
@@ -108,28 +119,6 @@ static enum verdict judge(const struct probe_result *result)
                : VERDICT_INCONCLUSIVE;
 }
 
-static void warn(const struct probe_result *result, const struct sender *sender,
-                 const struct clocks *clocks)
-{
-    uint32_t drops = stamp_drops(&sender->socket);
-
-    if (sender->refused)
-        log_warning("this host refused to send %" PRIu32 " packets, which count as lost: %s",
-                    sender->refused, strerror(sender->refusal));
-    if (drops)
-        log_warning("%" PRIu32 " replies overflowed the probe's socket; raise net.core.rmem_max",
-                    drops);
-    if (result->stats.sent && result->sent.rate_share < SENDER_FAIR_SHARE)
-        log_warning("this host sent only %.0f%% of the flow's rate", 100 * result->sent.rate_share);
-    if (result->stood_in)
-        log_warning("the NIC skipped the timestamps of %" PRIu32
-                    " packets, so the kernel's stand in for them",
-                    result->stood_in);
-    if (clocks->disproved)
-        log_warning("packets seemed to arrive before they left, so the clocks differ by more than "
-                    "was claimed");
-}
-
 void probe_result_conclude(struct probe_result *result, const struct probe_series *series,
                            const struct clocks *clocks)
 {
@@ -139,11 +128,91 @@ void probe_result_conclude(struct probe_result *result, const struct probe_serie
     if (series->arrivals > answered)
         result->replies_lost = MIN(series->arrivals - answered, stats->sent - stats->received);
     stats->received += result->replies_lost;
-    result->sent = sender_summarise(&series->sender);
+    result->sent = sender_summarise(series->sender);
     result->basis = clocks->basis;
     result->drift = clocks->drift;
-    result->hardware_here = series->sender.socket.hardware;
+    result->hardware_here = series->sender->socket.hardware;
     result->hardware_there = series->answer.hardware;
+    result->fell_silent = !series_is_answered(series);
+    result->clocks_disproved = clocks->disproved;
     result->verdict = judge(result);
-    warn(result, &series->sender, clocks);
+}
+
+void probe_results_warn(const struct probe_results *results, const struct sender *sender,
+                        uint32_t drops)
+{
+    const struct probe_result *any = results->answered.at;
+
+    if (sender->refused)
+        log_warning("this host refused to send %" PRIu32 " packets, which count as lost: %s",
+                    sender->refused, strerror(sender->refusal));
+    if (drops)
+        log_warning("%" PRIu32 " replies overflowed the probe's socket; raise net.core.rmem_max",
+                    drops);
+    if (any->stats.sent && any->sent.rate_share < SENDER_FAIR_SHARE)
+        log_warning("this host sent only %.0f%% of the flow's rate", 100 * any->sent.rate_share);
+    if (any->stood_in)
+        log_warning("the NIC skipped the timestamps of %" PRIu32
+                    " packets, so the kernel's stand in for them",
+                    any->stood_in);
+    vec_each (result, &results->answered) {
+        if (result->fell_silent)
+            log_warning("the reflector has stopped answering at %s",
+                        prefix_format(&result->address).text);
+        if (result->clocks_disproved)
+            log_warning("packets seemed to arrive at %s before they left, so the clocks differ by "
+                        "more than was claimed",
+                        prefix_format(&result->address).text);
+    }
+}
+
+static int gravity(enum verdict verdict)
+{
+    return verdict == VERDICT_MISSED ? 2 : verdict != VERDICT_MET;
+}
+
+static bool fared_worse(const struct probe_result *a, const struct probe_result *b)
+{
+    if (gravity(a->verdict) != gravity(b->verdict))
+        return gravity(a->verdict) > gravity(b->verdict);
+    return a->stats.in_window < b->stats.in_window;
+}
+
+const struct probe_result *probe_results_worst(const struct probe_results *results)
+{
+    const struct probe_result *worst = results->answered.at;
+
+    for (size_t i = 1; i < results->answered.count; i++)
+        if (fared_worse(&results->answered.at[i], worst))
+            worst = &results->answered.at[i];
+    return worst;
+}
+
+enum verdict probe_results_verdict(const struct probe_results *results)
+{
+    return results->silent.count ? VERDICT_MISSED : probe_results_worst(results)->verdict;
+}
+
+bool probe_results_skew(const struct probe_results *results, ns_t *skew, ns_t *error)
+{
+    ns_t least = NS_NEVER, most = -NS_NEVER, largest = 0, second = 0;
+    size_t timed = 0;
+
+    vec_each (result, &results->answered) {
+        if (!result->stats.latency.count)
+            continue;
+
+        ns_t median = distribution_quantile(&result->stats.latency, 0.5);
+
+        least = MIN(least, median);
+        most = MAX(most, median);
+        second = MAX(second, MIN(largest, result->error));
+        largest = MAX(largest, result->error);
+        timed++;
+    }
+    if (timed < 2)
+        return false;
+    *skew = most - least;
+    *error = largest + second;
+    return true;
 }

@@ -4,6 +4,8 @@
 #include <errno.h>
 #include <sys/param.h>
 
+#include "control/measure/packets/frame_socket.h"
+#include "control/measure/packets/group_socket.h"
 #include "control/measure/probe/probe_message.h"
 #include "lib/alloc.h"
 #include "lib/index.h"
@@ -45,48 +47,105 @@ struct reflector {
     struct reflector_session sessions[REFLECTOR_SESSIONS];
     struct index by_id;
     uint64_t requests;
-    bool warned_of_skips;
+    uint16_t listener;
+    bool takes_frames, warned_of_skips;
     struct reflector_counts counts;
 };
 
-static int open_listener(struct reflector_socket *listener, const struct prefix *address,
-                         uint16_t port, const struct timebase *timebase)
+static int open_udp(struct stamp_socket *socket, int family, const struct timebase *timebase)
 {
-    union endpoint local = endpoint_from(address, port);
-    bool v4 = address->family == AF_INET;
-    int code = stamp_open(&listener->socket, address->family, IPPROTO_UDP);
+    bool v4 = family == AF_INET;
+    int code = stamp_open(socket, family, IPPROTO_UDP);
 
-    timebase_attach(timebase, &listener->socket);
-    code = code ?: stamp_restart(&listener->socket, 0);
-    code = code
-               ?: stamp_set_option(&listener->socket, v4 ? SOL_IP : SOL_IPV6,
+    timebase_attach(timebase, socket);
+    return code
+               ?: stamp_restart(socket, 0)
+               ?: stamp_set_option(socket, v4 ? SOL_IP : SOL_IPV6,
                                    v4 ? IP_PKTINFO : IPV6_RECVPKTINFO, 1);
-    /* Not shared, so that a port in use is an error. */
-    return code ?: bind(listener->socket.fd, &local.any, sizeof(local)) < 0 ? -errno : 0;
 }
 
-int reflector_open(const struct prefix *address, uint16_t port, enum timestamps timestamps,
-                   struct reflector **out, struct error *err)
+static int open_bound(struct stamp_socket *socket, const struct prefix *address, uint16_t port,
+                      const struct timebase *timebase)
 {
-    struct timebase timebase;
-    int code = timebase_open(&timebase, timestamps, address, err);
+    union endpoint local = endpoint_from(address, port);
+    int code = open_udp(socket, address->family, timebase);
+
+    /* Not shared, so that a port in use is an error. */
+    return code ?: bind(socket->fd, &local.any, sizeof(local)) < 0 ? -errno : 0;
+}
+
+static int listen_to_address(struct reflector *reflector, const struct reflector_options *options,
+                             struct error *err)
+{
+    const struct prefix *address = &options->match->dst;
+    const struct timebase *timebase = &reflector->timebase;
+    uint16_t port = options->match->dst_port;
+    int code = timebase_open(&reflector->timebase, options->timestamps, address, err);
 
     if (code)
         return code;
+    code = open_bound(&reflector->flow.socket, address, port, timebase)
+               ?: open_bound(&reflector->clock.socket, address, 0, timebase);
+    return code ? error_errno(err, code, "cannot listen on %s port %u", prefix_format(address).text,
+                              port)
+                : 0;
+}
 
+static int listen_to_group(struct reflector *reflector, const struct reflector_options *options,
+                           struct error *err)
+{
+    const struct prefix *group = &options->match->dst, all = {group->family};
+    const struct timebase *timebase = &reflector->timebase;
+    struct stamp_socket *socket = &reflector->flow.socket;
+    int device = options->device->index;
+    int code = timebase_open(&reflector->timebase, options->timestamps,
+                             options->address.family ? &options->address : group, err);
+
+    if (code)
+        return code;
+    code = open_udp(socket, group->family, timebase)
+               ?: group_socket_join(socket, group, options->match->dst_port, device)
+               ?: open_bound(&reflector->clock.socket, &all, 0, timebase);
+    return code ? error_errno(err, code, "cannot join %s%s", prefix_format(group).text,
+                              device ? "" : " without --interface")
+                : 0;
+}
+
+static int listen_to_frames(struct reflector *reflector, const struct reflector_options *options,
+                            struct error *err)
+{
+    struct stamp_socket *replies = &reflector->clock.socket;
+    int code = open_bound(replies, &(struct prefix){AF_INET6}, 0, &reflector->timebase);
+
+    /* A socket of IPv6 reaches both versions, where the kernel has one. */
+    if (code == -EAFNOSUPPORT)
+        code = open_bound(replies, &(struct prefix){AF_INET}, 0, &reflector->timebase);
+    code = code
+               ?: frame_socket_open_receiver(&reflector->flow.socket, options->device->index,
+                                             &options->match->ethernet);
+    return code ? error_errno(err, code, "cannot receive frames on %s", options->device->name) : 0;
+}
+
+int reflector_open(const struct reflector_options *options, struct reflector **out,
+                   struct error *err)
+{
     struct reflector *reflector = xcalloc(1, sizeof(*reflector));
+    int code;
 
-    reflector->timebase = timebase;
-    reflector->clock.socket.fd = -1;
-    code = open_listener(&reflector->flow, address, port, &timebase)
-               ?: open_listener(&reflector->clock, address, 0, &timebase);
-    if (code) {
+    reflector->flow.socket.fd = reflector->clock.socket.fd = -1;
+    reflector->listener = options->listener;
+    reflector->takes_frames = match_is_ethernet(options->match);
+    if (reflector->takes_frames)
+        code = listen_to_frames(reflector, options, err);
+    else if (prefix_is_multicast(&options->match->dst))
+        code = listen_to_group(reflector, options, err);
+    else
+        code = listen_to_address(reflector, options, err);
+    if (code)
         reflector_close(reflector);
-        return error_errno(err, code, "cannot listen on %s port %u", prefix_format(address).text,
-                           port);
-    }
-    *out = reflector;
-    return 0;
+    else
+        *out = reflector;
+    return code;
 }
 
 struct reflector_counts reflector_close(struct reflector *reflector)
@@ -185,18 +244,37 @@ static struct probe_message compose(struct reflector *reflector,
     }
     if (request->query) {
         reply.clock_id = timebase_id(&reflector->timebase, request->session);
+        reply.listener = reflector->listener;
         reply.clock_port = stamp_local_port(&reflector->clock.socket);
     }
     return reply;
 }
 
+static bool send_reply(struct reflector *reflector, struct reflector_socket *by, union endpoint to,
+                       const struct prefix *source, const struct probe_message *reply)
+{
+    uint8_t bytes[PROBE_MESSAGE_SIZE];
+
+    probe_message_encode(reply, bytes);
+    if (stamp_send_to(&by->socket, to, source, 0, bytes, sizeof(bytes))) {
+        stamp_restart(&by->socket, by->next_key);
+        return false;
+    }
+    by->awaited[by->next_key % AWAITED_REPLIES] =
+        (struct awaited){by->next_key, reply->session, reply->sequence, reply->arrived};
+    by->next_key++;
+    read_departures(reflector, by);
+    return true;
+}
+
 static void answer(struct reflector *reflector, struct reflector_socket *listener,
                    const struct datagram *datagram, ns_t clock_error)
 {
+    bool in_flow = listener == &reflector->flow, frame = in_flow && reflector->takes_frames;
     struct probe_message request;
-    uint8_t bytes[PROBE_MESSAGE_SIZE];
 
-    if (!probe_message_decode(datagram->head, datagram->size, &request) || request.reply) {
+    if (!probe_message_decode(datagram->head, datagram->size, &request) || request.reply ||
+        (frame && (!request.reply_port || prefix_is_multicast(&request.reply_to)))) {
         reflector->counts.ignored++;
         return;
     }
@@ -205,18 +283,18 @@ static void answer(struct reflector *reflector, struct reflector_socket *listene
         log_warning("the NIC skips the timestamps of some packets, so the kernel's stand in");
 
     struct probe_message reply = compose(reflector, &request, datagram->time);
+    union endpoint to =
+        frame ? endpoint_from(&request.reply_to, request.reply_port) : datagram->from;
+    /* What others may get too is answered from the second port, which tells this reflector apart.
+     */
+    bool shared = frame || prefix_is_multicast(&datagram->to);
+    struct prefix source = shared ? (struct prefix){to.any.sa_family} : datagram->to;
 
     reply.clock_error = clock_error;
-    probe_message_encode(&reply, bytes);
-    if (stamp_send_to(&listener->socket, datagram->from, &datagram->to, 0, bytes, sizeof(bytes))) {
-        stamp_restart(&listener->socket, listener->next_key);
-        return;
-    }
-    listener->awaited[listener->next_key % AWAITED_REPLIES] =
-        (struct awaited){listener->next_key, reply.session, reply.sequence, reply.arrived};
-    listener->next_key++;
-    reflector->counts.packets += listener == &reflector->flow && !request.query;
-    read_departures(reflector, listener);
+    if (send_reply(reflector, shared ? &reflector->clock : listener, to, &source, &reply))
+        reflector->counts.packets += in_flow && !request.query;
+    else
+        reflector->counts.unanswered++;
 }
 
 static void attend(struct reflector *reflector, struct reflector_socket *listener, short events)

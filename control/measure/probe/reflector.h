@@ -3,6 +3,8 @@
 #pragma once
 
 #include "control/measure/probe/timebase.h"
+#include "control/model/match.h"
+#include "lib/net/netdev.h"
 
 /* More senders than this at once displace the one that has been silent longest. */
 #define REFLECTOR_SESSIONS 1024
@@ -10,14 +12,23 @@
 struct reflector;
 
 struct reflector_counts {
-    uint64_t packets; /* test packets that were answered */
-    uint64_t ignored; /* datagrams that were not a probe's */
-    uint64_t dropped; /* for want of room in the socket */
+    uint64_t packets;    /* test packets that were answered */
+    uint64_t ignored;    /* datagrams that were not a probe's */
+    uint64_t unanswered; /* requests whose reply could not be sent */
+    uint64_t dropped;    /* for want of room in the socket */
 };
 
-/* The address may be the unspecified one, for all. */
-int reflector_open(const struct prefix *address, uint16_t port, enum timestamps timestamps,
-                   struct reflector **out, struct error *err);
+struct reflector_options {
+    /* Of Ethernet, or a port and an address: a group, this host's, or the unspecified for all. */
+    const struct match *match;
+    const struct netdev *device; /* for a group or frames. A group's may have the index 0. */
+    uint16_t listener;           /* which of the flow's this is, from 1; 0 if not known */
+    struct prefix address;       /* that listener's, if known. Its NIC stamps a group's packets. */
+    enum timestamps timestamps;
+};
+
+int reflector_open(const struct reflector_options *options, struct reflector **out,
+                   struct error *err);
 struct reflector_counts reflector_close(struct reflector *reflector);
 
 bool reflector_uses_hardware(const struct reflector *reflector);

@@ -1,42 +1,38 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/measure/probe/series.h"
 
-#include <errno.h>
+#include <stdlib.h>
 #include <sys/param.h>
-#include <sys/random.h>
-
-#include "control/measure/packets/match_socket.h"
 
 /* A timestamp further than this from the others is nonsense, and could overflow the arithmetic. */
 #define MAX_CHANGE (86400 * NS_PER_S)
 
-int series_open(struct probe_series *series, const struct match *match, union endpoint reflector)
+void series_add(struct probe_series *series)
 {
-    if (getrandom(&series->session, sizeof(series->session), 0) < 0)
-        return -errno;
-    return stamp_open(&series->sender.socket, reflector.any.sa_family, IPPROTO_UDP)
-               ?: match_socket_connect(&series->sender.socket, match, reflector);
+    const struct sent_packets *sent = &series->sender->packets;
+
+    sent_packets_add(&series->packets, sent_packets_find(sent, sent->next - 1)->handed);
 }
 
-void series_send(struct probe_series *series)
+static struct sent_packet *with_send_time(struct probe_series *series,
+                                          const struct sent_packet *sent)
 {
-    uint8_t bytes[PROBE_MESSAGE_SIZE];
+    struct sent_packet *packet = sent_packets_find(&series->packets, sent->sequence);
 
-    probe_message_encode(&(struct probe_message){.session = series->session,
-                                                 .sequence = series->sender.packets.next},
-                         bytes);
-    sender_send(&series->sender, bytes, sizeof(bytes));
+    packet->sent = sent->sent;
+    packet->stood_in = sent->stood_in;
+    return packet;
 }
 
-int series_query(const struct probe_series *series)
+const struct sent_packet *series_settle(struct probe_series *series, const struct sent_packet *sent)
 {
-    uint8_t bytes[PROBE_MESSAGE_SIZE];
+    with_send_time(series, sent);
+    return sent_packets_settle(&series->packets, NS_NEVER);
+}
 
-    probe_message_encode(&(struct probe_message){.query = true,
-                                                 .session = series->session,
-                                                 .sequence = series->sender.packets.next},
-                         bytes);
-    return send(series->sender.socket.fd, bytes, sizeof(bytes), 0) < 0 ? -errno : 0;
+bool series_is_answered(const struct probe_series *series)
+{
+    return series->answer.sequence == series->packets.next;
 }
 
 bool series_round_trip(const struct sent_packet *packet, ns_t *out)
@@ -68,7 +64,7 @@ static void observe_way_out(struct probe_series *series, struct sent_packet *pac
 static void enter_arrival(struct probe_series *series, const struct probe_message *reply,
                           ns_t returned)
 {
-    struct sent_packets *packets = &series->sender.packets;
+    struct sent_packets *packets = &series->packets;
     struct sent_packet *packet = sent_packets_find(packets, reply->sequence);
 
     if (!packet || (packet->copies && packet->number == reply->count) ||
@@ -79,14 +75,14 @@ static void enter_arrival(struct probe_series *series, const struct probe_messag
     packet->reordered = reply->count > series->highest_number;
     packet->number = reply->count;
     packet->returned = returned;
-    observe_way_out(series, packet);
+    observe_way_out(series, with_send_time(series, sent_packets_find(&series->sender->packets,
+                                                                     reply->sequence)));
     observe_way_back(series, packet);
 }
 
-static void enter_reply(struct probe_series *series, const struct probe_message *reply,
-                        ns_t returned)
+void series_enter(struct probe_series *series, const struct probe_message *reply, ns_t returned)
 {
-    struct sent_packet *earlier = sent_packets_find(&series->sender.packets, reply->earlier);
+    struct sent_packet *earlier = sent_packets_find(&series->packets, reply->earlier);
 
     series->arrivals = MAX(series->arrivals, reply->count);
     series->clock_error = MAX(series->clock_error, reply->clock_error);
@@ -94,28 +90,8 @@ static void enter_reply(struct probe_series *series, const struct probe_message 
         earlier->turnaround = reply->turnaround;
         observe_way_back(series, earlier);
     }
-    if (!reply->query) {
+    if (!reply->query)
         enter_arrival(series, reply, returned);
-    } else if (reply->sequence == series->sender.packets.next) {
+    else if (reply->sequence == series->packets.next)
         series->answer = *reply;
-        series->answers++;
-    }
-}
-
-void series_read(struct probe_series *series)
-{
-    struct datagram datagrams[STAMP_BATCH];
-    size_t count;
-
-    sender_read_departures(&series->sender);
-    do {
-        count = stamp_receive(&series->sender.socket, datagrams);
-        for (size_t i = 0; i < count; i++) {
-            struct probe_message reply;
-
-            if (probe_message_decode(datagrams[i].head, datagrams[i].size, &reply) && reply.reply &&
-                reply.session == series->session)
-                enter_reply(series, &reply, datagrams[i].time);
-        }
-    } while (count == STAMP_BATCH);
 }
