@@ -5,8 +5,6 @@
  */
 #include "bpf/first_node/local_source.h"
 
-#define LOOPBACK_IFINDEX 1
-
 /* No other host could answer such a source, so the packet is meant for this one alone. */
 INLINE bool has_loopback_source(struct __sk_buff *skb)
 {
@@ -25,7 +23,7 @@ int glbf_other_out(struct __sk_buff *skb)
     if (!node || !belongs_to_a_flow(skb, true))
         return NOT_OURS;
     skb->tc_index = 0;
-    if (skb->ifindex != LOOPBACK_IFINDEX || is_from_a_packet_socket(skb))
+    if (skb->ifindex != GLBF_LOOPBACK_IFINDEX || is_from_a_packet_socket(skb))
         return bpf_redirect(node->stack_ifindex, 0);
     /* The kernel makes no copy for local members of the group, as it expects them to get this. */
     if (!has_loopback_source(skb))

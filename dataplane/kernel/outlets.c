@@ -1,101 +1,34 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "dataplane/kernel/outlets.h"
 
-#include <arpa/inet.h>
 #include <bpf/bpf.h>
+#include <netinet/in.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "dataplane/kernel/devices.h"
 #include "dataplane/kernel/nexthop.h"
 #include "dataplane/kernel/sockets.h"
+#include "dataplane/kernel/sysctls.h"
 #include "dataplane/messages/encode.h"
+#include "lib/net/netdev.h"
 
 #define POLL_INTERVAL (20 * NS_PER_MS)
-#define LINE_BYTES 256
 
 /* What the outlets of all flows are chosen from. */
 struct outlet_choice {
     struct rtnl *rtnl;
     const struct datapath *datapath;
-    const membership_list *joined;
+    struct memberships *memberships;
     netdev_vec devices;
     socket_list sockets;
     struct problems *problems;
 };
 
-/* An interface's line is followed by one for each of its groups, which starts with tabs. */
-static bool parse_igmp(const char *line, struct membership *found)
-{
-    if (*line != '\t') {
-        found->ifindex = (int)strtol(line, NULL, 10);
-        return false;
-    }
-    found->group = prefix_from_bytes(AF_INET, &(uint32_t){strtoul(line, NULL, 16)});
-    return true;
-}
-
-static bool parse_igmp6(const char *line, struct membership *found)
-{
-    char *rest, digits[33];
-    uint8_t bytes[16];
-
-    found->ifindex = (int)strtol(line, &rest, 10);
-    if (sscanf(rest, "%*s %32s", digits) != 1 || strlen(digits) != 32)
-        return false;
-    for (size_t i = 0; i < sizeof(bytes); i++)
-        bytes[i] = strtoul((char[]){digits[2 * i], digits[2 * i + 1], 0}, NULL, 16);
-    found->group = prefix_from_bytes(AF_INET6, bytes);
-    return true;
-}
-
-static void read_table(const char *path, bool (*parse)(const char *, struct membership *),
-                       membership_list *out)
-{
-    FILE *table = fopen(path, "re");
-    struct membership found = {0};
-    char line[LINE_BYTES];
-
-    while (table && fgets(line, sizeof(line), table))
-        if (parse(line, &found))
-            vec_push(out, found);
-    if (table)
-        fclose(table);
-}
-
-/* Returns whether they have changed. */
-static bool read_memberships(struct outlets *outlets)
-{
-    membership_list before = outlets->joined, now = {0};
-
-    read_table("/proc/net/igmp", parse_igmp, &now);
-    read_table("/proc/net/igmp6", parse_igmp6, &now);
-
-    bool changed = now.count != before.count;
-
-    for (size_t i = 0; !changed && i < now.count; i++)
-        changed = now.at[i].ifindex != before.at[i].ifindex ||
-                  memcmp(&now.at[i].group, &before.at[i].group, sizeof(now.at[i].group)) != 0;
-    vec_free(&before);
-    outlets->joined = now;
-    outlets->next_poll = ns_now() + POLL_INTERVAL;
-    return changed;
-}
-
-static bool has_joined(const struct outlet_choice *choice, const struct netdev *device,
-                       const struct prefix *groups)
-{
-    vec_each (membership, choice->joined)
-        if (membership->ifindex == device->index && prefix_contains(groups, &membership->group))
-            return true;
-    return false;
-}
-
 PRINTF(3)
 static void report(const struct outlet_choice *choice, uint32_t flow, const char *format, ...)
 {
-    char text[LINE_BYTES];
+    char text[256];
     va_list arguments;
 
     va_start(arguments, format);
@@ -133,29 +66,39 @@ static void count_sockets(const struct outlet_choice *choice, const Glbf__Match 
     }
 }
 
-/* Why the stack would not take the flow's packets on that interface, or NULL. */
-static const char *obstacle(const struct outlet_choice *choice, uint32_t flow,
-                            const struct netdev *device)
+/*
+ * Why the stack would not take the flow's packets on that interface, or NULL. With `or_may_not`, a
+ * strict reverse-path filter counts before any packet has shown what it does.
+ */
+static const char *obstacle(const struct outlet_choice *choice, const Glbf__EgressFlow *flow,
+                            const struct netdev *device, bool or_may_not)
 {
     struct glbf_receiver last = {0};
 
     if (!device->enabled)
         return "that is down";
-    bpf_map_lookup_elem(choice->datapath->maps.receivers, &flow, &last);
+    if (flow->match->dst->address.len != 4)
+        return device->index == GLBF_LOOPBACK_IFINDEX ? "that takes no IPv6 multicast" : NULL;
+    bpf_map_lookup_elem(choice->datapath->maps.receivers, &flow->id, &last);
 
     struct prefix group = prefix_from_bytes(AF_INET, &last.dst);
 
-    if (last.src && has_joined(choice, device, &group) &&
-        !nexthop_accepts(choice->rtnl, device->index, last.src, last.dst))
+    if ((or_may_not && sysctls_has_strict_rp_filter(device->name)) ||
+        (last.src && memberships_has(choice->memberships, device->index, &group) &&
+         !nexthop_accepts(choice->rtnl, device->index, last.src, last.dst)))
         return "its rp_filter rejects the flow's source";
     return NULL;
 }
 
-/* One interface serves all ordinary sockets, and more would give them each packet twice. */
+/*
+ * One interface serves all ordinary sockets, and more would give them each packet twice. Where none
+ * of theirs will do, the agent joins on glbf0 for them. It does not always, as that ends with it.
+ */
 static void add_joined(const struct outlet_choice *choice, const Glbf__EgressFlow *flow,
                        struct glbf_outlets *out)
 {
     struct prefix groups = encode_prefix(flow->match->dst);
+    int stack = (int)choice->datapath->node->stack_ifindex;
     size_t ordinary = 0, particular = 0;
     const struct netdev *blocked = NULL;
     const char *why = NULL;
@@ -165,10 +108,11 @@ static void add_joined(const struct outlet_choice *choice, const Glbf__EgressFlo
     bool everywhere = particular || !prefix_is_host(&groups);
 
     vec_each (device, &choice->devices) {
-        if (!has_joined(choice, device, &groups) || (out->count && !everywhere))
+        if (!memberships_has(choice->memberships, device->index, &groups) ||
+            (!everywhere && (out->count || device->index == stack)))
             continue;
 
-        const char *here = obstacle(choice, flow->id, device);
+        const char *here = obstacle(choice, flow, device, !everywhere);
 
         if (!here) {
             add_outlet(choice, flow->id, device, false, out);
@@ -177,7 +121,8 @@ static void add_joined(const struct outlet_choice *choice, const Glbf__EgressFlo
         blocked = device;
         why = here;
     }
-    if (blocked && (everywhere || !out->count))
+    if (blocked &&
+        (everywhere || (!out->count && !memberships_join(choice->memberships, stack, &groups))))
         report(choice, flow->id,
                "a socket has joined its group on %s, and gets nothing because %s; join it "
                "on " GLBF_LOCAL_DEVICE,
@@ -218,7 +163,7 @@ static bool node_listens(const Glbf__EgressFlow *flow)
 int outlets_write(struct outlets *outlets, struct rtnl *rtnl, const struct datapath *datapath,
                   const struct wanted *wanted, struct problems *problems)
 {
-    struct outlet_choice choice = {rtnl, datapath, &outlets->joined, .problems = problems};
+    struct outlet_choice choice = {rtnl, datapath, &outlets->memberships, .problems = problems};
     int code = 0;
 
     outlets->next_poll = 0;
@@ -226,12 +171,14 @@ int outlets_write(struct outlets *outlets, struct rtnl *rtnl, const struct datap
         if (code || !node_listens((*item)->egress))
             continue;
         if (!outlets->next_poll && !(*item)->egress->match->ethernet) {
-            read_memberships(outlets);
+            memberships_read(&outlets->memberships);
+            outlets->next_poll = ns_now() + POLL_INTERVAL;
             sockets_list(&choice.sockets);
         }
         code = choice.devices.count ? 0 : netdev_list(rtnl, &choice.devices);
         code = code ?: write_flow(&choice, wanted_node(wanted), (*item)->egress);
     }
+    memberships_leave_unwanted(&outlets->memberships);
     vec_free(&choice.devices);
     vec_free(&choice.sockets);
     return code;
@@ -245,11 +192,14 @@ ns_t outlets_due(const struct outlets *outlets)
 void outlets_poll(struct outlets *outlets, struct rtnl *rtnl, const struct datapath *datapath,
                   const struct wanted *wanted)
 {
-    if (ns_now() >= outlets_due(outlets) && read_memberships(outlets))
+    if (ns_now() < outlets_due(outlets))
+        return;
+    outlets->next_poll = ns_now() + POLL_INTERVAL;
+    if (memberships_read(&outlets->memberships))
         outlets_write(outlets, rtnl, datapath, wanted, NULL);
 }
 
 void outlets_free(struct outlets *outlets)
 {
-    vec_free(&outlets->joined);
+    memberships_free(&outlets->memberships);
 }

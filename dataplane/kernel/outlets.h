@@ -6,23 +6,16 @@
  */
 #pragma once
 
+#include "dataplane/kernel/memberships.h"
 #include "dataplane/maps/loader.h"
 #include "dataplane/messages/problems.h"
 #include "dataplane/messages/wanted.h"
-#include "lib/net/prefix.h"
 #include "lib/net/rtnl.h"
 #include "lib/time/nstime.h"
 
-struct membership {
-    int ifindex;
-    struct prefix group;
-};
-
-typedef VEC(struct membership) membership_list;
-
 /* A zeroed one polls nothing. */
 struct outlets {
-    membership_list joined;
+    struct memberships memberships;
     ns_t next_poll; /* 0 unless some flow has a group */
 };
 

@@ -5,6 +5,7 @@
 #include <linux/ipv6_route.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "glbf/node_maps.h"
 #include "lib/net/netdev.h"
@@ -77,4 +78,11 @@ int sysctls_set_ipv6(void)
         return 0;
     return has_advertised_routes() ? -EBUSY
                                    : netdev_sysctl("ipv6", GLBF_LOCAL_DEVICE, "forwarding", 1);
+}
+
+bool sysctls_has_strict_rp_filter(const char *device)
+{
+    long own = netdev_read_sysctl("ipv4", device, "rp_filter");
+
+    return MAX(own, netdev_read_sysctl("ipv4", "all", "rp_filter")) == STRICT_RP_FILTER;
 }

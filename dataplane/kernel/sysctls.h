@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* The kernel's IP settings for glbf0. Calls return 0 or a negative errno. */
+/* The kernel's IP settings, above all for glbf0. Calls that return an int return 0 or a negative
+ * errno. */
 #pragma once
+
+#include <stdbool.h>
 
 #include "lib/net/rtnl.h"
 
@@ -23,3 +26,6 @@ int sysctls_set_ipv4(void);
  * with nothing changed, if the host has routes from router advertisements, which it would lose.
  */
 int sysctls_set_ipv6(void);
+
+/* Whether IPv4 packets may come in on an interface only if their source is routed through it. */
+bool sysctls_has_strict_rp_filter(const char *device);

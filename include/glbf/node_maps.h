@@ -30,6 +30,9 @@ enum glbf_class {
 /* The device through which a node's own stack sends and receives flows. */
 #define GLBF_LOCAL_DEVICE "glbf0"
 
+/* In every network namespace. */
+#define GLBF_LOOPBACK_IFINDEX 1
+
 /* Frames inside a node are addressed to glbf0 only when they are for its own stack. */
 #define GLBF_STACK_MAC                                                                             \
     {                                                                                              \

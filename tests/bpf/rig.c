@@ -14,7 +14,6 @@
 #include "proto/channel.h"
 #include "proto/message.h"
 
-#define LOOPBACK_IFINDEX 1
 #define RATE_BPS (8 * NS_PER_S / RIG_BYTE_TIME)
 
 static void must(int code, const char *what)
@@ -68,7 +67,7 @@ static void add_ports(struct rig *rig)
         ports[i].interface = names[i];
         ports[i].rate_bps = RATE_BPS;
         rig->datapath.ports[i + 1] = (struct glbf_port){
-            .ifindex = LOOPBACK_IFINDEX,
+            .ifindex = GLBF_LOOPBACK_IFINDEX,
             .mtu = 2800,
             .macs = {2, 0, 0, 0, 0, 0xb, 2, 0, 0, 0, 0, 0xa},
             .byte_time = encode_byte_time(RATE_BPS),
@@ -92,8 +91,8 @@ struct rig *rig_new(uint32_t id, uint32_t max_flows)
     must(unshare(CLONE_NEWNET) ? errno : 0, "the BPF tests need root");
     must(loader_open(max_flows, 0, &rig->datapath, &err), err.text);
     rig->id = id;
-    rig->datapath.node->hold_ifindex = rig->datapath.node->queue_ifindex = LOOPBACK_IFINDEX;
-    rig->datapath.node->queue_peer_ifindex = LOOPBACK_IFINDEX + 1;
+    rig->datapath.node->hold_ifindex = rig->datapath.node->queue_ifindex = GLBF_LOOPBACK_IFINDEX;
+    rig->datapath.node->queue_peer_ifindex = GLBF_LOOPBACK_IFINDEX + 1;
     must(ring_open(&rig->ring, rig->datapath.maps.hold_ring, GLBF_HOLD_RING_BYTES,
                    sizeof(struct glbf_held)),
          "cannot open the ring");

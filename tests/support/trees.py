@@ -124,11 +124,11 @@ def timestamped(receiver: socket.socket, count: int) -> list[tuple[bytes, int, l
                       [value for level, _, value in extras if level != socket.SOL_SOCKET]))
 
 
-def overheard(sent: Stream, receiver: socket.socket, expected: bool = True, lead: int = 0) -> Stream:
+def overheard(sent: Stream, receiver: socket.socket, lead: int = 0) -> Stream:
     """What another listener got of a stream that has been sent."""
     heard = dataclasses.replace(sent, sequences=[], latencies=[], arrivals=[],
                                 planned=sent.planned - lead)
-    for data, arrival, _ in timestamped(receiver, sent.sent * expected):
+    for data, arrival, _ in timestamped(receiver, sent.sent):
         _, sequence, sent_at = struct.unpack_from("IIq", data)
         heard.sequences.append(sequence)
         heard.latencies.append(arrival - sent_at)

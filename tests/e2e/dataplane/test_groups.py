@@ -7,6 +7,7 @@ import time
 import pytest
 
 from support import trees
+from support.hosts import FAMILY
 from support.timing import LEEWAY, SECOND
 from support.traffic import send, stream
 from support.trees import group_sender, member, overheard
@@ -27,8 +28,9 @@ def test_a_sender_may_choose_any_interface_or_none(net, version):
     flow = trees.plan(net, ["a b"], version=version)
     receiver = member(flow, net["b"])
     # It has no part in the network, and appears while the flow runs.
-    a.ip("link add office type veth peer office-end", "link set office-end up", "link set office up",
-         "address add 192.0.2.1/24 dev office", "address add 2001:db8:ff::1/64 dev office")
+    a.ip("link add office type veth peer office-end", "link set office-end up",
+         "link set office up", "address add 192.0.2.1/24 dev office",
+         "address add 2001:db8:ff::1/64 dev office")
     try:
         a.stats()
         bound = group_sender(flow)
@@ -70,14 +72,18 @@ def test_sockets_on_several_interfaces_get_one_copy_each_or_the_node_says_why_no
         assert "joined on 2 interfaces" in problems(b)[0]
 
 
-def test_a_reverse_path_filter_that_starves_a_socket_is_reported(net):
+def test_a_reverse_path_filter_is_got_round_or_reported(net):
     b = net["b"]
     flow = trees.plan(net, ["a b"])
     sender = group_sender(flow)
     b.sysctl("ipv4/conf/to-d/rp_filter", 1)
     try:
-        receiver = member(flow, b, "to-d")
-        assert send(stream(flow, sender=sender, receiver=receiver, count=2, lossy=True)).sequences == []
+        with member(flow, b, "to-d") as receiver:
+            carried(flow, sender, receiver).assert_on_time()
+            assert problems(b) == []
+        receiver = member(flow, b, "to-d", exclusive=True)
+        sent = send(stream(flow, sender=sender, receiver=receiver, count=2, lossy=True))
+        assert sent.sequences == []
         assert "on to-d, and gets nothing because its rp_filter" in problems(b)[0]
     finally:
         b.sysctl("ipv4/conf/to-d/rp_filter", 0)
@@ -86,7 +92,7 @@ def test_a_reverse_path_filter_that_starves_a_socket_is_reported(net):
 @pytest.mark.parametrize("version", [4, 6])
 def test_hosts_behind_edges_send_to_a_group_and_hear_it(net, version):
     flow = trees.plan(net, ["a b d"], version=version)
-    sender = net["h1"].socket(socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
+    sender = net["h1"].socket(FAMILY[version], socket.SOCK_DGRAM)
     carried(flow, sender, member(flow, net["h2"])).assert_on_time()
 
 

@@ -6,10 +6,11 @@ import socket
 import pytest
 
 from support import packets, trees
+from support.hosts import FAMILY
 from support.raw import Tap, inject
 from support.timing import LEEWAY, MS, US, until
 from support.traffic import best_effort, receiver, send, sender, stream
-from support.trees import member, overheard
+from support.trees import group_sender, member, overheard
 from support.wired import LATENCY, prefix
 
 
@@ -24,7 +25,7 @@ def unicast(net, path, version=4, **contract):
     address = next(iter(host.towards.values())).address[version]
     match = {"dst": prefix(address), "protocol": socket.IPPROTO_UDP, "dst_port": 7000}
     flow = trees.plan(net, [path], version=version, group=False, match=match, **contract)
-    listener = host.socket(socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM)
+    listener = host.socket(FAMILY[version], socket.SOCK_DGRAM)
     listener.setsockopt(socket.SOL_SOCKET, trees.SO_TIMESTAMPNS, 1)
     listener.bind((address, 7000))
     return resolved(flow), listener
@@ -48,7 +49,8 @@ def test_a_host_s_flow_may_end_at_its_own_node(net):
 
 def test_another_host_does_not_get_into_the_flow(net):
     flow, listener = unicast(net, "p1 a b d p3")
-    inject(net["p2"], net["a"], packets.udp_packet(net["p1"].address[4], listener.getsockname(), b"x"))
+    forged = packets.udp_packet(net["p1"].address[4], listener.getsockname(), b"forged")
+    inject(net["p2"], net["a"], forged)
     send(stream(flow, receiver=listener, count=2)).assert_whole()
     assert flow.ingress().packets == 2
 
@@ -57,7 +59,8 @@ def test_each_host_is_served_early_by_the_time_of_its_own_link(net):
     leads = {"p3": 3 * MS, "p4": 7 * MS, "p2": 5 * MS}
     flow = trees.plan(net, ["p1 a b d", "p1 a b d p3", "p1 a b d p4", "p1 a p2"], leads=leads)
     hosts = {name: member(flow, net[name]) for name in leads}
-    sent = send(stream(flow, receiver=member(flow, net["d"]), count=10, interval=10 * MS))
+    sent = send(stream(flow, sender=group_sender(flow), receiver=member(flow, net["d"]), count=10,
+                       interval=10 * MS))
 
     sent.assert_on_time()
     for name, listener in hosts.items():
