@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/formats/readers/graph.h"
+#include "control/formats/readers/graph/graph.h"
 
 #include <math.h>
 #include <stdio.h>

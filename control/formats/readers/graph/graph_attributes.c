@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/formats/readers/graph_attributes.h"
+#include "control/formats/readers/graph/graph_attributes.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -4,7 +4,7 @@
 #include <limits.h>
 #include <string.h>
 
-#include "control/formats/readers/graph.h"
+#include "control/formats/readers/graph/graph.h"
 #include "control/formats/readers/readers.h"
 #include "control/formats/syntax/limits.h"
 #include "lib/text/text.h"

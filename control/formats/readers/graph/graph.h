@@ -2,7 +2,7 @@
 /* What GML, GraphML and node-link JSON have in common: nodes and edges with free attributes. */
 #pragma once
 
-#include "control/formats/readers/graph_attributes.h"
+#include "control/formats/readers/graph/graph_attributes.h"
 
 struct graph_node {
     const char *id, *label;
