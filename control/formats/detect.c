@@ -75,20 +75,39 @@ static bool first_item_has_source(struct events *events)
     return false;
 }
 
-/* Reads as far as the first key that only one of the two kinds of JSON has. */
-static bool is_node_link(struct events *events)
+/* Passes over a value, and tells whether it is one of TSNBench's streams. */
+static bool next_is_stream(struct events *events)
+{
+    struct event key = events_next(events);
+    bool found = false;
+
+    if (key.kind != EVENT_MAP) {
+        events_skip(events, &key);
+        return false;
+    }
+    for (; (key = events_next(events)).kind != EVENT_END; events_skip_next(events))
+        found |= words_find("destinations|cycle_time_ns|frame_size_b", key.text, key.length) >= 0;
+    return found;
+}
+
+/* Reads as far as the first key that only one of the kinds of JSON has. */
+static enum format json_format(struct events *events)
 {
     events_next(events);
-    for (struct event key; (key = events_next(events)).kind != EVENT_END;
-         events_skip_next(events)) {
+    for (struct event key; (key = events_next(events)).kind != EVENT_END;) {
         if (words_find("directed|multigraph|graph|adjacency|elements", key.text, key.length) >= 0)
-            return true;
+            return FORMAT_NODE_LINK;
         if (event_is(&key, "format") || event_is(&key, "flows"))
-            return false;
+            return FORMAT_JSON;
         if (event_is(&key, "links") || event_is(&key, "edges"))
-            return first_item_has_source(events);
+            return first_item_has_source(events) ? FORMAT_NODE_LINK : FORMAT_JSON;
+        if (words_find("nodes|hosts|comment", key.text, key.length) >= 0 ||
+            (key.length >= 2 && strncmp(key.text, "x-", 2) == 0))
+            events_skip_next(events);
+        else if (next_is_stream(events))
+            return FORMAT_TSNBENCH;
     }
-    return false;
+    return FORMAT_JSON;
 }
 
 /* A file that starts with '{' is JSON, or YAML written on the same lines. */
@@ -112,7 +131,7 @@ static enum format braced_format(const struct source *source, const char *brace)
 
     AUTO_EVENTS struct events *events = json_events(&trial);
 
-    return is_node_link(events) ? FORMAT_NODE_LINK : FORMAT_JSON;
+    return json_format(events);
 }
 
 static bool could_be_yaml(const char *line)

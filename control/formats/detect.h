@@ -15,6 +15,7 @@ enum format {
     FORMAT_GML,
     FORMAT_GRAPHML,
     FORMAT_NODE_LINK,
+    FORMAT_TSNBENCH,
 };
 
 /* Fails if the format is none of these. */

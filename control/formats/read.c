@@ -41,6 +41,7 @@ static const struct {
     [FORMAT_GML] = {read_gml, ROUND_GRAPHS},
     [FORMAT_GRAPHML] = {read_graphml, ROUND_GRAPHS},
     [FORMAT_NODE_LINK] = {read_node_link, ROUND_GRAPHS},
+    [FORMAT_TSNBENCH] = {read_tsnbench, ROUND_OTHERS},
 };
 
 struct file {

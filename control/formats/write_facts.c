@@ -83,11 +83,17 @@ static void write_reliability(const struct flow *flow, FILE *out)
     fprintf(out, ", %s, %u).\n", number_exact(flow->reliability).text, flow->replicas);
 }
 
-static void write_anti_affinity(const struct flow *flow, FILE *out)
+static void write_anti_affinity(const struct problem *problem, const struct flow *flow, FILE *out)
 {
     write_atom("antiAffinity(", flow->id, out);
-    vec_each (id, &flow->avoid)
+    vec_each (id, &flow->avoid) {
+        uint32_t other = problem_find_flow(problem, *id);
+
         write_atom(id == flow->avoid.at ? ", [" : ", ", *id, out);
+        if (other != NO_INDEX && problem->flows.at[other].partner &&
+            !problem->flows.at[other].is_return)
+            write_atom(", ", problem->flows.at[other].partner, out);
+    }
     fputs("]).\n", out);
 }
 
@@ -104,12 +110,69 @@ static void write_candidate(const struct problem *problem, const struct candidat
     fputs("]).\n", out);
 }
 
+static bool is_written(const struct flow *flow)
+{
+    return !flow->unsupported && !flow_is_tree(flow) && !flow->least_latency;
+}
+
+static void warn_of_lost_traffic(const struct problem *problem)
+{
+    size_t trees = 0, least = 0, conversations = 0, early = 0, hosts = 0;
+
+    vec_each (flow, &problem->flows) {
+        trees += flow_is_tree(flow);
+        least += flow->least_latency;
+        conversations += is_written(flow) && flow->is_return;
+        early += is_written(flow) && flow->deliver_early;
+    }
+    vec_each (node, &problem->nodes)
+        hosts += node->is_host;
+    if (trees)
+        log_warning("facts have no multicast: left out the flows with several listeners: %zu",
+                    trees);
+    if (least)
+        log_warning("facts have no 'latency: min': left out the flows that ask for it: %zu", least);
+    if (conversations)
+        log_warning("facts have no conversations: each of %zu is written as two separate flows",
+                    conversations);
+    if (early)
+        log_warning("facts have no 'deliver: early': left it out of %zu flow%s", early,
+                    text_plural(early));
+    if (hosts)
+        log_warning("facts have no hosts: each of %zu is written as a node", hosts);
+}
+
+static void warn_of_lost_rules(const struct problem *problem)
+{
+    bool rules = false, prices = false, frames = false;
+
+    vec_each (flow, &problem->flows)
+        rules |= flow->require.count || flow->require_nodes.count || flow->exclude.count ||
+                 flow->max_domains;
+    vec_each (node, &problem->nodes) {
+        rules |= node->labels.count || node->risks.count || node->domain;
+        prices |= node->power > 0;
+    }
+    vec_each (link, &problem->links) {
+        rules |= link->labels.count || link->risks.count;
+        prices |= link->has_cost || link->power > 0;
+        frames |= link->best_effort_frame != 0;
+    }
+    if (rules)
+        log_warning("facts have no labels, risks, domains or rules about them: left them out, so "
+                    "flows may take routes that those forbid");
+    if (prices)
+        log_warning("facts have no cost or power: left them out");
+    if (frames)
+        log_warning("facts have no best_effort_frame: left it out");
+}
+
 static void warn_of_losses(const struct problem *problem)
 {
     size_t deadlines = 0, pinned = 0, unsupported = 0, deployment = 0, reserves = 0;
 
     vec_each (flow, &problem->flows) {
-        deadlines += flow->deadline;
+        deadlines += is_written(flow) && flow->deadline;
         pinned += flow->weight != 1 || flow->has_priority || flow->paths.count;
         unsupported += flow->unsupported != NULL;
         deployment += match_is_given(&flow->match) || flow->excess != EXCESS_SHAPE ||
@@ -144,19 +207,21 @@ static void warn_of_losses(const struct problem *problem)
 void write_facts(const struct problem *problem, FILE *out)
 {
     warn_of_losses(problem);
+    warn_of_lost_traffic(problem);
+    warn_of_lost_rules(problem);
     write_network(problem, out);
     vec_each (flow, &problem->flows)
-        if (!flow->unsupported)
+        if (is_written(flow))
             write_ends(problem, flow, out);
     vec_each (flow, &problem->flows)
-        if (!flow->unsupported)
+        if (is_written(flow))
             write_data(flow, out);
     vec_each (flow, &problem->flows)
-        if (!flow->unsupported)
+        if (is_written(flow))
             write_reliability(flow, out);
     vec_each (flow, &problem->flows)
-        if (!flow->unsupported && flow->avoid.count)
-            write_anti_affinity(flow, out);
+        if (is_written(flow) && flow->avoid.count)
+            write_anti_affinity(problem, flow, out);
     vec_each (candidate, &problem->candidates)
         write_candidate(problem, candidate, out);
 }

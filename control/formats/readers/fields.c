@@ -103,6 +103,30 @@ const char *field_skip_sign(enum field field, const char *text)
     return text;
 }
 
+bool field_is_unrelated(enum field field, const char *text)
+{
+    struct decimal number;
+    struct error err;
+    const char *end;
+
+    if (field != FIELD_RISKS && field != FIELD_DOMAIN && field != FIELD_COST &&
+        field != FIELD_POWER)
+        return false;
+
+    bool starts_with_number = !number_scan_typed(text, DECIMAL_POINT, &number, &end, &err);
+    bool is_number = starts_with_number && !*end;
+
+    if (field == FIELD_COST)
+        return text[strspn(text, "0123456789+-.,eE' \u00a0\u202f")] != '\0';
+    if (field == FIELD_POWER)
+        return !starts_with_number && !isdigit((unsigned char)*text);
+    /* Shared risks and domains are often numbered, but from 0 up and with no fraction. */
+    return (is_number && (number.negative || number_value(number, 0) < 1) && number.digits) ||
+           (field == FIELD_RISKS &&
+            words_find("none|low|medium|moderate|high|critical|yes|no|true|false", text,
+                       strlen(text)) >= 0);
+}
+
 enum field field_find(const char *key, unsigned kinds)
 {
     enum field field = 0;

@@ -103,6 +103,12 @@ int field_quantity(enum field field);
 /* The text of a field's value or unit, past any "±" or "+/-" that a tolerance starts with. */
 const char *field_skip_sign(enum field field, const char *text);
 
+/*
+ * Whether a value shows that a column or an attribute only shares its name with a recent key: a
+ * risk of "high" or 0.3, a cost of "$100", a power of "PoE".
+ */
+bool field_is_unrelated(enum field field, const char *text);
+
 /* The field that has this key, in records of any of the kinds. */
 enum field field_find(const char *key, unsigned kinds);
 /* Also knows the other words that tables use for a field, such as "source" and "bandwidth". */

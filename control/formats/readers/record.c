@@ -18,12 +18,14 @@ static void fail(const struct record *record, uint32_t line, enum field field, c
                        : record->kind == RECORD_LINK ? "link"
                        : record->kind == RECORD_HOST ? "host"
                                                      : "flow";
+    const struct value *value = field < FIELD_COUNT ? record->values[field] : NULL;
+    const char *key = value && value->key   ? value->key
+                      : field < FIELD_COUNT ? field_name(field)
+                                            : "";
     bool named = id && *id->text;
 
     source_error(record->place.source, line, "%s%s%.200s%s: %s%s%s", kind, named ? " '" : "",
-                 named ? id->text : "", named ? "'" : "",
-                 field < FIELD_COUNT ? field_name(field) : "", field < FIELD_COUNT ? ": " : "",
-                 text);
+                 named ? id->text : "", named ? "'" : "", key, *key ? ": " : "", text);
 }
 
 void record_error(const struct record *record, enum field field, const char *format, ...)

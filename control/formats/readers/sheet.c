@@ -91,7 +91,10 @@ static void fill_record(struct sheet *sheet, struct csv *csv, struct record *rec
 
         if (!*cell)
             continue;
-        if (field != FIELD_COUNT)
+        if (field_is_unrelated(field, cell))
+            place_warn(record->place, "ignoring '%.60s', which is no value for the key '%s'", cell,
+                       field_name(field));
+        else if (field != FIELD_COUNT)
             record->values[field] = sheet_cell_value(cell, field, record->place, &csv->arena);
         else if (i >= sheet->columns.named.count)
             place_error(record->place,

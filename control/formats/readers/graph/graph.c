@@ -72,8 +72,7 @@ void graph_add_node(struct graph_file *graph, const struct value *node)
         return;
 
     struct graph_node added = {keep(graph, node, "id"),
-                               keep(graph, node, "label") ?: keep(graph, node, "name"), node->line,
-                               graph_attributes_of_node(&graph->reader, node)};
+                               keep(graph, node, "label") ?: keep(graph, node, "name"), node->line};
 
     added.id = added.id ?: added.label;
     if (!added.id) {
@@ -90,6 +89,7 @@ void graph_add_node(struct graph_file *graph, const struct value *node)
     if (first != NO_INDEX)
         place_error(place, "the node id '%.200s' is repeated: it is already on line %u", added.id,
                     graph->nodes.at[first].line);
+    added.attributes = graph_attributes_of_node(&graph->reader, node);
     names_put(&graph->ids, added.id, graph->nodes.count);
     vec_push(&graph->nodes, added);
 }
@@ -182,10 +182,13 @@ static void add_nodes(struct graph_file *graph)
         while (repeated && names_find(&firsts, name) != NO_INDEX)
             free(TAKE(name, xasprintf("%s#", name)));
 
+        struct node added = {name, node->attributes.processing,
+                             .hold_memory = node->attributes.hold_memory};
+
+        graph_rules_to_node(node->attributes.rules, &added);
+
         uint32_t position = draft_add_node(
-            draft,
-            (struct node){name, node->attributes.processing,
-                          .hold_memory = node->attributes.hold_memory},
+            draft, added,
             (struct node_origin){{graph->reader.source, node->line}, .from_graph = true});
 
         if (position != NO_INDEX && strcmp(name, node->id) != 0)
@@ -263,6 +266,7 @@ static void add_links(struct graph_file *graph, uint32_t first_node)
             edge->attributes.delay,       edge->attributes.rate,
             edge->attributes.reliability, .best_effort = edge->attributes.best_effort};
 
+        graph_rules_to_link(edge->attributes.rules, &link);
         draft_add_link(graph->reader.draft, link, !edge->directed, NULL,
                        (struct place){graph->reader.source, edge->line});
     }
@@ -342,6 +346,10 @@ void graph_finish(struct graph_file *graph)
         add_links(graph, first_node);
     }
     attribute_reader_free(&graph->reader);
+    vec_each (node, &graph->nodes)
+        graph_rules_free(node->attributes.rules);
+    vec_each (edge, &graph->edges)
+        graph_rules_free(edge->attributes.rules);
     vec_free(&graph->nodes);
     vec_free(&graph->edges);
     names_free(&graph->ids);

@@ -110,6 +110,7 @@ static void warn_of_near_miss(struct attribute_reader *reader, const struct valu
     for (size_t i = 0; i < ARRAY_SIZE(known); i++)
         if (strlen(known[i].key) >= 5 && known[i].meaning != MEANS_LABEL)
             suggestion_consider(&suggestion, known[i].key);
+    suggestion_consider(&suggestion, field_name(FIELD_RISKS));
     if (suggestion.best && suggestion.distance <= 1)
         source_warn(reader->source, member->line, "ignoring the attribute '%.60s'%s", member->key,
                     suggestion_text(&suggestion).text);
@@ -125,6 +126,13 @@ static struct attribute_key interpret(struct attribute_reader *reader, const str
     for (size_t i = 0; i < ARRAY_SIZE(known); i++)
         if (strcmp(heading.key, known[i].key) == 0)
             key = (struct attribute_key){known[i].meaning, known[i].unit};
+    /* TSNBench's processing_delay_ns. With no unit there, the key may mean anything. */
+    if (strcmp(heading.key, "processing_delay") == 0 &&
+        !units_parse_unit(QUANTITY_TIME, heading.unit, &key.unit, &err))
+        key.meaning = MEANS_PROCESSING;
+    key.rule = graph_rule_key(&heading);
+    if (key.rule.field != FIELD_COUNT)
+        return key;
     if (key.meaning == MEANS_NOTHING) {
         warn_of_near_miss(reader, member, heading.key);
     } else if (key.meaning == MEANS_DISTANCE || key.meaning == MEANS_RELIABILITY) {
@@ -161,6 +169,11 @@ static bool is_given(const struct value *member)
     return !member->null && *member->text &&
            words_find("nan|none|n/a|unknown|inf|+inf|infinity", member->text,
                       strlen(member->text)) < 0;
+}
+
+static bool is_rule(const struct attribute_key *key, const struct value *member)
+{
+    return key->rule.field != FIELD_COUNT && (member->kind != EVENT_TEXT || is_given(member));
 }
 
 /* NAN unless the text is one number, with at most a unit of `meaning` after it. */
@@ -221,6 +234,8 @@ struct node_attributes graph_attributes_of_node(struct attribute_reader *reader,
 
         if (key->meaning == MEANS_POSITION && member->kind == EVENT_LIST && member->count == 2)
             position = member;
+        if (is_rule(key, member))
+            graph_rules_read(&out.rules, &key->rule, RECORD_NODE, member, reader->source);
         if (!is_given(member))
             continue;
         if (key->meaning == MEANS_PROCESSING) {
@@ -276,6 +291,8 @@ struct edge_attributes graph_attributes_of_edge(struct attribute_reader *reader,
     value_each (member, edge) {
         struct attribute_key *key = key_of(reader, member);
 
+        if (is_rule(key, member))
+            graph_rules_read(&out.rules, &key->rule, RECORD_LINK, member, reader->source);
         if (!is_given(member))
             continue;
         if (key->meaning == MEANS_RATE && out.rate < MIN_QUANTITY)

@@ -2,28 +2,29 @@
 /* The meanings of the attributes that graph files give their nodes and edges. */
 #pragma once
 
-#include "control/formats/readers/draft.h"
-#include "control/formats/syntax/value.h"
-#include "lib/text/units.h"
+#include "control/formats/readers/graph/graph_rules.h"
 
 struct node_attributes {
-    double longitude, latitude; /* degrees, or NAN */
-    bool from_pos;              /* which may as well be a place in a drawing */
-    ns_t processing;            /* or NOT_GIVEN */
-    double hold_memory;         /* or 0 */
+    double longitude, latitude;    /* degrees, or NAN */
+    bool from_pos;                 /* which may as well be a place in a drawing */
+    ns_t processing;               /* or NOT_GIVEN */
+    double hold_memory;            /* or 0 */
+    struct rule_attributes *rules; /* or NULL; the caller frees them */
 };
 
-/* Each may be NOT_GIVEN, but the last two. */
+/* The first two may be NOT_GIVEN. */
 struct edge_attributes {
     double rate;
     ns_t delay;
     double reliability, best_effort;
+    struct rule_attributes *rules; /* or NULL; the caller frees them */
 };
 
 struct attribute_key {
     int meaning;
     struct unit unit; /* of a bare number */
     bool warned;
+    struct rule_key rule;
 };
 
 /* Remembers what each key of one file means. */
