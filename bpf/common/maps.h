@@ -49,8 +49,10 @@ struct branching {
 };
 
 /* See fragment.h. The verifier bounds a piece's start and its size each on its own. */
+#define LONG_PACKET_MASK 0x3fff
+
 struct long_packet {
-    __u8 data[2 * GLBF_MAX_MTU];
+    __u8 data[LONG_PACKET_MASK + 1 + GLBF_MAX_MTU];
 };
 
 MAP(glbf_node, ARRAY, __u32, struct glbf_node, 1, BPF_F_MMAPABLE);

@@ -47,6 +47,18 @@ INLINE __u64 node_clock(const struct glbf_node *node)
     return (node->clock_frozen ? node->clock_frozen : bpf_ktime_get_ns()) + node->clock_offset;
 }
 
+/* The size if it is from 1 to `most`, and otherwise 0, in a form that Linux 6.1's verifier follows.
+ */
+INLINE __u64 checked_size(__u64 size, __u64 most)
+{
+    size--;
+    barrier_var(size);
+    if (size >= most)
+        return 0;
+    barrier_var(size);
+    return size + 1;
+}
+
 /* For times, which may wrap. */
 INLINE __u64 earlier(__u64 a, __u64 b)
 {

@@ -28,10 +28,9 @@ INLINE bool rewrite_header(struct __sk_buff *skb, const struct branching *work, 
     if ((growth && bpf_skb_adjust_room(skb, growth, BPF_ADJ_ROOM_MAC, 0)) ||
         bpf_skb_store_bytes(skb, ETH_HLEN, &head, sizeof(head), 0))
         return false;
-    barrier_var(entry_bytes);
-    if (entry_bytes < sizeof(*entry) || entry_bytes > 255 * sizeof(*entry))
-        return true;
-    return !bpf_skb_store_bytes(skb, ETH_HLEN + sizeof(head), entry + 1, entry_bytes, 0);
+    entry_bytes = checked_size(entry_bytes, 255 * sizeof(*entry));
+    return !entry_bytes ||
+           !bpf_skb_store_bytes(skb, ETH_HLEN + sizeof(head), entry + 1, entry_bytes, 0);
 }
 
 INLINE int send_copy(struct __sk_buff *skb, const struct branching *work, __u8 at, bool is_last)

@@ -94,15 +94,14 @@ __weak __noinline int glbf_send_fragment(struct __sk_buff *skb, struct fragmenti
     if (!work || !node || !scratch)
         return false;
 
-    __u64 done = work->done, size = MIN(work->step, work->data_bytes - work->done);
+    __u64 size = MIN(work->step, work->data_bytes - work->done);
     __u32 start = ETH_HLEN + work->header_bytes;
 
     if (bpf_skb_change_tail(skb, start + size, 0) || write_fragment_header(skb, work, size))
         return false;
-    barrier_var(done);
-    barrier_var(size);
-    if (done > GLBF_MAX_MTU || size < 1 || size > GLBF_MAX_MTU ||
-        bpf_skb_store_bytes(skb, start, scratch->data + done, size, 0))
+    size = checked_size(size, GLBF_MAX_MTU);
+    if (!size ||
+        bpf_skb_store_bytes(skb, start, scratch->data + (work->done & LONG_PACKET_MASK), size, 0))
         return false;
     work->done += size;
     return bpf_clone_redirect(skb, node->queue_ifindex, 0) >= 0;
@@ -128,11 +127,9 @@ __weak __noinline int glbf_queue_in_pieces(struct __sk_buff *skb)
         start =
             skb->protocol == bpf_htons(ETH_P_IP) ? begin_ipv4(skb, &work) : begin_ipv6(skb, &work);
 
-    __u64 size = skb->len - start;
+    __u64 size = checked_size(skb->len - start, GLBF_MAX_MTU);
 
-    barrier_var(size);
-    if (start && size > 0 && size <= GLBF_MAX_MTU &&
-        !bpf_skb_load_bytes(skb, start, scratch->data, size)) {
+    if (start && size && !bpf_skb_load_bytes(skb, start, scratch->data, size)) {
         work.data_bytes = size;
         work.step = (limit - work.header_bytes) & ~7;
         for (int i = 0; i < MOST_FRAGMENTS && glbf_send_fragment(skb, &work); i++)
