@@ -7,17 +7,27 @@
 #include "control/lab/network/routes.h"
 #include "lib/text/units.h"
 
-int cuts_set(struct lab *lab, uint32_t end, bool cut, struct error *err)
+int cuts_set(struct lab *lab, const position_list *ends, bool cut, struct error *err)
 {
     AUTO_CLOSE int lock = lab_lock(lab->name, err);
     struct cable_direction *directions = lab->cables->directions;
 
     if (lock < 0)
         return lock;
-    if (cable_is_cut(&directions[end]) == cut)
-        return 0;
-    directions[end].cut_until = directions[far_end(end)].cut_until = cut ? NS_NEVER : ns_now();
-    return cabling_set_carrier(lab, end, !cut, err) ?: routes_update(lab, end, err);
+
+    AUTO_FREE bool *was_cut = cables_list_cuts(lab->cables);
+    bool changed = false;
+    int code = 0;
+
+    vec_each (end, ends) {
+        if (code || cable_is_cut(&directions[*end]) == cut)
+            continue;
+        directions[*end].cut_until = directions[far_end(*end)].cut_until =
+            cut ? NS_NEVER : ns_now();
+        code = cabling_set_carrier(lab, *end, !cut, err);
+        changed = true;
+    }
+    return code ?: (changed ? routes_update(lab, was_cut, err) : 0);
 }
 
 /* The same link for either end of a cable. */
@@ -48,13 +58,14 @@ int cuts_schedule(cut_schedule *actions, const char *text, bool mend, ns_t durat
     const char *at = strrchr(text, '@');
 
     if (!at)
-        return error_input(err, "got '%s', expected two nodes and a time, as in A:B@3s", text);
+        return error_input(err, "got '%s', expected two nodes or a risk, and a time, as in A:B@3s",
+                           text);
 
-    AUTO_FREE char *pair = xstrndup(text, at - text);
+    AUTO_FREE char *what = xstrndup(text, at - text);
     position_list ends = {0};
     ns_t time = 0;
     int code =
-        units_parse_time(at + 1, &time, err) ?: topology_find_cables(topology, pair, &ends, err);
+        units_parse_time(at + 1, &time, err) ?: topology_find_cables(topology, what, &ends, err);
 
     if (!code && time >= duration)
         code = error_input(err, "%s is not within the run, which lasts %s", units_time(time).text,
@@ -63,7 +74,7 @@ int cuts_schedule(cut_schedule *actions, const char *text, bool mend, ns_t durat
         uint32_t link = link_of(problem, topology, ends.at[i]);
 
         if (mend && !is_cut_before(actions, link, time))
-            code = error_input(err, "no --cut fails %s before %s", pair, units_time(time).text);
+            code = error_input(err, "no --cut fails %s before %s", what, units_time(time).text);
         else
             vec_push(actions, (struct measure_action){time, link, mend});
     }

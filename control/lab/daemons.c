@@ -191,7 +191,9 @@ static int await_ready(const struct lab *lab, const struct daemon *daemon, struc
 /* One host carries the checks of all cables, so a large lab checks each less often. */
 static ns_t link_check_for(const struct lab_topology *topology)
 {
-    return GLBF_CHECK_DEFAULT_NS * MAX(howmany(topology->ends.count, ENDS_AT_FULL_PACE), 1);
+    size_t checked = topology->ends.count - 2 * topology_count_hosts(topology);
+
+    return GLBF_CHECK_DEFAULT_NS * MAX(howmany(checked, ENDS_AT_FULL_PACE), 1);
 }
 
 static int launch_controller(const struct lab *lab, const struct lab_options *options,
@@ -245,13 +247,16 @@ static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_o
 int daemons_start_control(const struct lab *lab, const struct lab_options *options,
                           struct error *err)
 {
-    size_t nodes = lab->topology.nodes.count, at_once = STARTS_PER_CPU * get_nprocs(), launched = 0;
+    size_t nodes = lab->topology.nodes.count - topology_count_hosts(&lab->topology);
+    size_t at_once = STARTS_PER_CPU * get_nprocs(), launched = 0;
+    uint32_t node = 0;
     AUTO_FREE struct daemon *daemons = xcalloc(nodes + 1, sizeof(*daemons));
     int code = launch_controller(lab, options, &daemons[nodes], err);
 
     for (size_t ready = 0; ready <= nodes && !code; ready++) {
-        for (; launched < MIN(nodes, ready + at_once) && !code; launched++)
-            code = launch_agent(lab, launched, options, &daemons[launched], err);
+        for (; launched < MIN(nodes, ready + at_once) && !code; node++)
+            if (!lab->topology.nodes.at[node].is_host)
+                code = launch_agent(lab, node, options, &daemons[launched++], err);
         log_progress("starting the agents: %zu of %zu", ready, nodes);
         code = code ?: await_ready(lab, &daemons[ready], err);
     }

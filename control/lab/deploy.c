@@ -41,11 +41,17 @@ int lab_connect(const char *name, struct client **out, struct error *err)
 
 static void wire_node(const struct lab *lab, uint32_t position, struct node *node)
 {
+    const struct lab_node *made = &lab->topology.nodes.at[position];
+
+    if (!node->address.family)
+        node->address = made->address[LAB_IPV4];
+    if (node->is_host) {
+        node->mac = topology_mac(&lab->topology, made->ends.at[0]);
+        return;
+    }
     free(node->agent);
     node->agent = lab_agent_address(lab->name, position);
-    if (!node->address.family)
-        node->address = lab->topology.nodes.at[position].address[LAB_IPV4];
-    /* A lab has no attached hosts. Their addresses are the node's own, and so are their flows. */
+    /* Nothing is on a lab's edges. The addresses there are the node's own, and so are the flows. */
     name_list_free(&node->edges);
 }
 

@@ -16,12 +16,19 @@ struct run_context {
     bool no_damper;
 };
 
-static int act(void *context, const struct measure_action *action, struct error *err)
+static int act(void *context, const struct measure_action *actions, size_t count, struct error *err)
 {
     struct run_context *state = context;
-    uint32_t end = topology_end_of(&state->lab->topology, &state->problem->links.at[action->link]);
+    position_list ends = {0};
 
-    return cuts_set(state->lab, end, !action->mend, err);
+    for (size_t i = 0; i < count; i++)
+        vec_push(&ends, topology_end_of(&state->lab->topology,
+                                        &state->problem->links.at[actions[i].link]));
+
+    int code = cuts_set(state->lab, &ends, !actions->mend, err);
+
+    vec_free(&ends);
+    return code;
 }
 
 static bool show_progress(void *context, const struct measure_progress *progress)
@@ -47,6 +54,7 @@ static void diagnose(struct lab_run *run, const struct lab *lab, const struct ne
         ports[link] = deployment->wires.at[link].port;
         links[link] = (struct link_evidence){
             .max_lateness = lab->cables->directions[at].stats.max_lateness,
+            .max_backlog = lab->cables->directions[at].stats.max_backlog,
             .drops = emulation_stats_drops(lab, at),
         };
     }
@@ -67,19 +75,20 @@ int lab_run_measure(struct lab_run *run, struct lab *lab, struct measure_options
     const struct deployment *deployment = &run->start.deployment;
     const struct problem *problem = &deployment->problem;
     struct run_context state = {lab, problem, options.no_damper};
+    AUTO_FREE const char **interfaces = xcalloc(problem->links.count, sizeof(*interfaces));
+    struct traffic_network network = {problem, &deployment->plan, lab->netns, interfaces};
     struct network_status end;
 
-    run->interfaces = xcalloc(problem->links.count, sizeof(*run->interfaces));
     for (size_t link = 0; link < problem->links.count; link++)
-        run->interfaces[link] = problem->links.at[link].wiring->interface;
-    run->network =
-        (struct traffic_network){problem, &deployment->plan, lab->netns, run->interfaces};
+        interfaces[link] =
+            lab->topology.ends.at[topology_end_of(&lab->topology, &problem->links.at[link])]
+                .interface;
     options.act = act;
     options.progress = show_progress;
     options.context = &state;
     emulation_stats_reset(lab);
 
-    int code = measure_run(&run->network, &options, &run->measurement, err);
+    int code = measure_run(&network, &options, &run->measurement, err);
 
     log_progress_end();
     code = code ?: emulation_stats_refresh(lab, err) ?: lab_status(lab, STATUS_DEPLOYMENT, &end, err);
@@ -95,6 +104,5 @@ int lab_run_measure(struct lab_run *run, struct lab *lab, struct measure_options
 void lab_run_free(struct lab_run *run)
 {
     measure_free(run->measurement);
-    free(run->interfaces);
     network_status_free(&run->start);
 }

@@ -11,8 +11,6 @@ struct lab_run {
     /* Afterwards its JSON has the plan as it began, with the counters as they ended. */
     struct network_status start;
     struct measurement *measurement;
-    struct traffic_network network;
-    const char **interfaces;
 };
 
 /* The callbacks of `options` are the run's to set. */

@@ -9,6 +9,26 @@ static void copy_key(json_t *to, const json_t *from, const char *key)
         json_object_set(to, key, json_object_get(from, key));
 }
 
+static bool same_key(const json_t *a, const json_t *b, const char *key)
+{
+    const json_t *first = json_object_get(a, key), *second = json_object_get(b, key);
+
+    return first == second || json_equal(first, second);
+}
+
+/* A tree's routes change their positions when a listener is cut off. */
+static const json_t *find_again(const json_t *route, size_t position, const json_t *routes)
+{
+    const json_t *now = json_array_get(routes, position);
+
+    if (!json_object_get(route, "replica"))
+        return same_key(route, now, "path") ? now : NULL;
+    json_array_foreach (routes, position, now)
+        if (same_key(route, now, "path") && same_key(route, now, "replica"))
+            return now;
+    return NULL;
+}
+
 /* The controller may have moved a flow after a cut. Then its routes' counts are of other routes. */
 static void update_flow(json_t *flow, const json_t *later)
 {
@@ -19,9 +39,9 @@ static void update_flow(json_t *flow, const json_t *later)
     copy_key(flow, later, "detail");
     copy_key(flow, later, "counters");
     json_array_foreach (json_object_get(flow, "routes"), i, route) {
-        const json_t *now = json_array_get(json_object_get(later, "routes"), i);
+        const json_t *now = find_again(route, i, json_object_get(later, "routes"));
 
-        if (json_equal(json_object_get(route, "path"), json_object_get(now, "path"))) {
+        if (now) {
             copy_key(route, now, "up");
             copy_key(route, now, "packets");
         } else {

@@ -6,6 +6,9 @@
 #include <sys/param.h>
 
 #include "control/measure/stats/summary.h"
+#include "control/measure/traffic/stream_sockets.h"
+#include "control/measure/traffic/traffic.h"
+#include "control/model/routes.h"
 #include "lib/log.h"
 #include "lib/os/descriptors.h"
 #include "lib/rng.h"
@@ -46,11 +49,27 @@ static struct measurement *measurement_new(const struct traffic_network *network
             continue;
 
         size_t i = measurement->count++;
+        const struct flow *wanted = &network->problem->flows.at[flow];
+        struct flow_stream *stream = &measurement->streams[i];
 
-        stream_init(&measurement->streams[i], &network->problem->flows.at[flow], first_tag + i);
-        measurement->results[i] = (struct measured_flow){flow, placement, &measurement->streams[i]};
+        stream_init(stream, wanted, flow_window(network->problem, wanted, placement),
+                    first_tag + i);
+        measurement->results[i] =
+            (struct measured_flow){flow,
+                                   placement,
+                                   stream,
+                                   {stream_stats(stream)},
+                                   xcalloc(stream->listener_count, sizeof(struct outcome))};
+        measurement->curves += 1 + wanted->listeners.count;
     }
     return measurement;
+}
+
+static void forget_misses(struct measured_flow *result)
+{
+    misses_free(&result->all.misses);
+    for (uint32_t i = 0; i < result->stream->listener_count; i++)
+        misses_free(&result->listeners[i].misses);
 }
 
 void measure_free(struct measurement *measurement)
@@ -58,8 +77,9 @@ void measure_free(struct measurement *measurement)
     if (!measurement)
         return;
     for (size_t i = 0; i < measurement->count; i++) {
+        forget_misses(&measurement->results[i]);
+        free(measurement->results[i].listeners);
         stream_free(&measurement->streams[i]);
-        misses_free(&measurement->results[i].misses);
     }
     free(measurement->streams);
     free(measurement->results);
@@ -70,23 +90,23 @@ void measure_free(struct measurement *measurement)
     free(measurement);
 }
 
-/* Each flow has two sockets. */
-static int open_streams(struct measurement *measurement, const int *netns, struct error *err)
+static int open_streams(struct measurement *measurement, const struct traffic_network *network,
+                        struct error *err)
 {
     struct flow_stream *first = measurement->streams, *end = first + measurement->count;
     int code = 0;
 
     descriptors_allow_many();
     for (struct flow_stream *stream = first; !code && stream < end; stream++)
-        code = stream_open_receiver(stream, netns[stream->flow->to], err);
+        code = stream_open_listeners(stream, network, err);
     for (struct flow_stream *stream = first; !code && stream < end; stream++)
-        code = stream_open_sender(stream, netns[stream->flow->from], err);
+        code = stream_open_sender(stream, network, err);
     return code;
 }
 
 static void schedule(struct measurement *measurement, ns_t start)
 {
-    ns_t interval = summary_interval(measurement->duration, measurement->count);
+    ns_t interval = summary_interval(measurement->duration, measurement->curves);
 
     for (size_t i = 0; i < measurement->count; i++) {
         struct flow_stream *stream = &measurement->streams[i];
@@ -98,23 +118,43 @@ static void schedule(struct measurement *measurement, ns_t start)
         envelope->start = start + (ns_t)(phase * fmin(envelope->period, measurement->duration));
         if (!stream->unmeasured)
             stream->sender.planned = envelope_count(envelope->period, measurement->duration);
-        stream->stats.start = start;
-        stream->stats.interval = interval;
+        stream_set_times(stream, start, interval);
     }
 }
 
-static int act(struct action_schedule *run, const struct measure_action *action, struct error *err)
+static void note_action(struct measurement *measurement, const struct measure_action *action,
+                        ns_t began, ns_t done)
 {
-    struct measurement *measurement = run->measurement;
-    ns_t began = ns_now() - run->start;
-    int code = run->options->act(run->options->context, action, err);
-    ns_t done = ns_now() - run->start;
-
     if (!action->mend)
         vec_push(&measurement->cuts, (struct cut){action->link, began, done, NS_NEVER});
     vec_each (cut, &measurement->cuts)
         if (action->mend && same_cable(measurement->problem, cut->link, action->link))
             cut->mended = MIN(cut->mended, done);
+}
+
+static int by_time(const void *a, const void *b)
+{
+    const struct measure_action *first = a, *second = b;
+
+    return (first->at > second->at) - (first->at < second->at) ?: first->mend - second->mend;
+}
+
+/* Takes the next action, with all that are like it. */
+static int act(struct action_schedule *run, struct error *err)
+{
+    const struct measure_action *first = &run->actions[run->next_action];
+    size_t left = run->options->action_count - run->next_action, count = 1;
+
+    while (count < left && by_time(first, first + count) == 0)
+        count++;
+    run->next_action += count;
+
+    ns_t began = ns_now() - run->start;
+    int code = run->options->act(run->options->context, first, count, err);
+    ns_t done = ns_now() - run->start;
+
+    for (size_t i = 0; i < count; i++)
+        note_action(run->measurement, first + i, began, done);
     return code;
 }
 
@@ -143,7 +183,7 @@ static int supervise(struct action_schedule *run, const struct traffic_thread *t
             return error_errno(err, EINTR, "the measurement was stopped");
         pacer_sleep(&pacer, NULL, 0, MIN(now + TICK, next_action_at(run)));
         while (next_action_at(run) <= ns_now()) {
-            int code = act(run, &run->actions[run->next_action++], err);
+            int code = act(run, err);
 
             if (code)
                 return code;
@@ -151,25 +191,19 @@ static int supervise(struct action_schedule *run, const struct traffic_thread *t
     }
 }
 
-static int by_time(const void *a, const void *b)
-{
-    const struct measure_action *first = a, *second = b;
-
-    return (first->at > second->at) - (first->at < second->at) ?: first->mend - second->mend;
-}
-
 static double hops_per_second(const struct measurement *measurement)
 {
+    link_use_list copies = {0};
     double total = 0;
 
     for (size_t i = 0; i < measurement->count; i++) {
-        const struct placement *placement = measurement->results[i].placement;
-        double packets = NS_PER_S / measurement->streams[i].sender.envelope.period;
+        const struct flow_stream *stream = &measurement->streams[i];
 
-        total += packets;
-        for (uint32_t route = 0; route < placement->route_count; route++)
-            total += packets * placement->routes[route].hop_count;
+        placement_link_uses(measurement->problem, measurement->results[i].placement, &copies);
+        total += (double)(stream->listener_count + copies.count) * NS_PER_S /
+                 stream->sender.envelope.period;
     }
+    vec_free(&copies);
     return total;
 }
 
@@ -200,7 +234,7 @@ static int send_everything(struct measurement *measurement, const struct traffic
                            const struct measure_options *options, struct error *err)
 {
     struct cross *cross = NULL;
-    int code = open_streams(measurement, network->netns, err);
+    int code = open_streams(measurement, network, err);
 
     if (!code && options->cross_traffic)
         code = cross_start(network, &cross, err);
@@ -227,18 +261,34 @@ static void count_slow_flows(struct measurement *measurement)
                     measurement->slow, measurement->count, 100 * least);
 }
 
-/* Gives each flow its verdict, once its stream is closed. */
-static void judge_flows(struct measurement *measurement)
+/* A flow's placement with only the routes to one of its listeners, which it borrows. */
+static struct placement routes_to(const struct measurement *measurement,
+                                  const struct measured_flow *result, uint32_t listener)
 {
-    for (size_t i = 0; i < measurement->count; i++) {
-        struct measured_flow *result = &measurement->results[i];
-        const struct flow_stats *stats = &result->stream->stats;
+    const struct flow *flow = result->stream->flow;
+    struct placement part = *result->placement;
+    uint32_t first = 0;
 
-        vec_each (outage, &stats->outages)
-            if (verdict_find_cut(measurement->problem, result->placement, &measurement->cuts,
-                                 outage))
-                result->lost_to_cuts += outage->packets;
-        result->verdict = verdict_of(stats, result->lost_to_cuts);
+    part.route_count = placement_routes_to(measurement->problem, flow, result->placement,
+                                           flow_listener(flow, listener), &first);
+    part.routes = part.route_count ? part.routes + first : NULL;
+    return part;
+}
+
+/* Gives a flow and its listeners their verdicts, once its stream is closed. */
+static void judge(const struct measurement *measurement, struct measured_flow *result)
+{
+    for (uint32_t i = 0; i < result->stream->listener_count; i++) {
+        struct outcome *outcome = &result->listeners[i];
+        struct placement routes = routes_to(measurement, result, i);
+
+        outcome->stats = &result->stream->listeners[i].stats;
+        vec_each (outage, &outcome->stats->outages)
+            if (verdict_find_cut(measurement->problem, &routes, &measurement->cuts, outage))
+                outcome->lost_to_cuts += outage->packets;
+        outcome->verdict = verdict_of(outcome->stats, outcome->lost_to_cuts);
+        result->all.lost_to_cuts += outcome->lost_to_cuts;
+        result->all.verdict = verdict_worse(result->all.verdict, outcome->verdict);
     }
 }
 
@@ -247,7 +297,7 @@ size_t measure_count(const struct measurement *measurement, enum verdict verdict
     size_t count = 0;
 
     for (size_t i = 0; i < measurement->count; i++)
-        count += measurement->results[i].verdict == verdict;
+        count += measurement->results[i].all.verdict == verdict;
     return count;
 }
 
@@ -281,30 +331,41 @@ static void collect_histograms(struct measurement *measurement, const struct evi
     }
 }
 
-void measure_diagnose(struct measurement *measurement, const struct evidence *before,
-                      const struct evidence *after)
+static void diagnose(const struct measurement *measurement, struct measured_flow *result,
+                     const struct evidence *before, const struct evidence *after)
 {
-    collect_histograms(measurement, before, after);
-    for (size_t i = 0; i < measurement->count; i++) {
-        struct measured_flow *result = &measurement->results[i];
-        const struct flow_stream *stream = result->stream;
+    const struct flow_stream *stream = result->stream;
+
+    forget_misses(result);
+    for (uint32_t i = 0; i < stream->listener_count; i++) {
+        struct outcome *outcome = &result->listeners[i];
+        struct placement routes = routes_to(measurement, result, i);
         struct diagnosis_input input = {
             .problem = measurement->problem,
             .flow = result->flow,
-            .placement = result->placement,
-            .stats = &stream->stats,
+            .listener = i,
+            .placement = &routes,
+            .stats = outcome->stats,
             .cuts = &measurement->cuts,
             .no_damper = measurement->no_damper,
             .unsent = stream->sender.refused,
             .unsent_errno = stream->sender.refusal,
-            .unread = stream->receiver_drops,
+            .unread = stream->listeners[i].drops,
             .before = before,
             .after = after,
         };
 
-        misses_free(&result->misses);
-        diagnosis_explain(&input, &result->misses);
+        diagnosis_explain(&input, &outcome->misses);
+        misses_pool(&result->all.misses, &outcome->misses);
     }
+}
+
+void measure_diagnose(struct measurement *measurement, const struct evidence *before,
+                      const struct evidence *after)
+{
+    collect_histograms(measurement, before, after);
+    for (size_t i = 0; i < measurement->count; i++)
+        diagnose(measurement, &measurement->results[i], before, after);
 }
 
 int measure_run(const struct traffic_network *network, const struct measure_options *options,
@@ -323,9 +384,10 @@ int measure_run(const struct traffic_network *network, const struct measure_opti
     }
     log_progress_end();
     stamp_warn_of_step(wall_offset);
-    for (size_t i = 0; i < measurement->count; i++)
+    for (size_t i = 0; i < measurement->count; i++) {
         stream_close(&measurement->streams[i]);
-    judge_flows(measurement);
+        judge(measurement, &measurement->results[i]);
+    }
     count_slow_flows(measurement);
     *out = measurement;
     return 0;

@@ -14,6 +14,7 @@
 
 #include "control/measure/diagnosis/diagnosis.h"
 #include "control/measure/traffic/cross.h"
+#include "control/measure/traffic/stream.h"
 
 /* A cable that fails or is restored during the run. */
 struct measure_action {
@@ -35,11 +36,23 @@ struct measure_options {
     const struct measure_action *actions; /* in any order */
     size_t action_count;
 
-    /* Both are called in the caller's thread, and may block without disturbing the traffic. */
-    int (*act)(void *context, const struct measure_action *action, struct error *err);
+    /*
+     * Both are called in the caller's thread, and may block without disturbing the traffic. The
+     * cuts of one time come together, and so do its mends.
+     */
+    int (*act)(void *context, const struct measure_action *actions, size_t count,
+               struct error *err);
     /* Ten times a second, if not NULL. Returning false ends the run with -EINTR. */
     bool (*progress)(void *context, const struct measure_progress *progress);
     void *context;
+};
+
+/* What became of a flow's packets at one listener, or at all of them. */
+struct outcome {
+    const struct flow_stats *stats;
+    uint32_t lost_to_cuts;
+    enum verdict verdict;
+    miss_list misses;
 };
 
 /* One admitted flow. */
@@ -47,9 +60,8 @@ struct measured_flow {
     uint32_t flow;
     const struct placement *placement;
     const struct flow_stream *stream;
-    uint32_t lost_to_cuts;
-    enum verdict verdict;
-    miss_list misses;
+    struct outcome all;        /* with the worst listener's verdict */
+    struct outcome *listeners; /* for each of the stream's */
 };
 
 struct measurement {
@@ -58,8 +70,9 @@ struct measurement {
     enum pattern pattern;
     bool cross_traffic, no_damper;
 
-    ns_t started; /* on CLOCK_REALTIME */
-    size_t count; /* of streams, and of results */
+    ns_t started;  /* on CLOCK_REALTIME */
+    size_t count;  /* of streams, and of results */
+    size_t curves; /* one for each of those, and for each listener of a tree */
     struct flow_stream *streams;
     struct measured_flow *results;
     size_t slow; /* flows that were sent well below their rates */
@@ -77,8 +90,8 @@ static inline const char *measure_why_unmeasured(const struct measured_flow *res
 {
     if (result->stream->unmeasured)
         return result->stream->unmeasured;
-    return result->stream->stats.sent ? "the kernel did not timestamp its packets"
-                                      : "this host was too busy to send it";
+    return result->all.stats->sent ? "the kernel did not timestamp its packets"
+                                   : "this host was too busy to send it";
 }
 
 /*
@@ -104,7 +117,8 @@ void measure_add_json(const struct measurement *measurement, json_t *root);
 /* Adds a second run of the same flows, without dampers, as each flow's "without_damper". */
 void measure_add_comparison_json(const struct measurement *without, json_t *root);
 
-/* A row for each admitted flow, then the causes of misses and the verdict. */
+/* A row for each admitted flow and each listener of a tree, then the causes of misses and the
+ * verdict. */
 void measure_print(const struct measurement *measurement, FILE *out);
 void measure_print_comparison(const struct measurement *with, const struct measurement *without,
                               FILE *out);

@@ -21,20 +21,55 @@ static json_t *misses_json(const struct measurement *measurement, const miss_lis
     return list;
 }
 
+/* The sender's packets count once for each of so many listeners. */
+static json_t *outcome_json(const struct measurement *measurement,
+                            const struct measured_flow *result, const struct outcome *outcome,
+                            uint32_t listeners)
+{
+    struct sender_summary sent = sender_summarise(&result->stream->sender);
+
+    sent.planned *= listeners;
+
+    json_t *object = summary_counts(outcome->stats, sent);
+
+    json_object_set_new(object, "lost_to_cuts", json_integer(outcome->lost_to_cuts));
+    json_object_set_new(object, "verdict", json_string(verdict_name(outcome->verdict)));
+    json_object_set_new(object, "misses", misses_json(measurement, &outcome->misses));
+    summary_add_latency(object, outcome->stats);
+    if (outcome->verdict == VERDICT_UNMEASURED)
+        json_object_set_new(object, "detail", json_string(measure_why_unmeasured(result)));
+    else
+        summary_add_curves(object, outcome->stats, measurement->curves);
+    return object;
+}
+
+static json_t *listeners_json(const struct measurement *measurement,
+                              const struct measured_flow *result)
+{
+    const struct flow *flow = result->stream->flow;
+    json_t *list = json_array();
+
+    for (uint32_t i = 0; i < flow_listener_count(flow); i++) {
+        json_t *entry = json_pack("{ss}", "to", node_name(measurement, flow_listener(flow, i)));
+
+        json_object_update_new(entry, outcome_json(measurement, result, &result->listeners[i], 1));
+        json_array_append_new(list, entry);
+    }
+    return list;
+}
+
 static json_t *measured_json(const struct measurement *measurement,
                              const struct measured_flow *result)
 {
-    const struct flow_stats *stats = &result->stream->stats;
-    json_t *object = summary_counts(stats, sender_summarise(&result->stream->sender));
+    json_t *object =
+        outcome_json(measurement, result, &result->all, result->stream->listener_count);
+    ns_t skew = stream_skew(result->stream);
 
-    json_object_set_new(object, "lost_to_cuts", json_integer(result->lost_to_cuts));
-    json_object_set_new(object, "verdict", json_string(verdict_name(result->verdict)));
-    json_object_set_new(object, "misses", misses_json(measurement, &result->misses));
-    summary_add_latency(object, stats);
-    if (result->verdict == VERDICT_UNMEASURED)
-        json_object_set_new(object, "detail", json_string(measure_why_unmeasured(result)));
-    else
-        summary_add_curves(object, stats, measurement->count);
+    if (!flow_is_tree(result->stream->flow))
+        return object;
+    if (skew >= 0)
+        json_object_set_new(object, "skew_ns", json_integer(skew));
+    json_object_set_new(object, "listeners", listeners_json(measurement, result));
     return object;
 }
 

@@ -8,6 +8,7 @@
 #include "lib/text/units.h"
 
 #define MAX_REASONS 30
+#define FLOW_HEADINGS "flow|window|>planned|>median|>p99|>max|>sent|>lost|>in window|verdict"
 
 static void time_cell(struct table *table, const struct flow_stats *stats, ns_t time)
 {
@@ -29,25 +30,51 @@ static void verdict_cell(struct table *table, enum verdict verdict)
     table_text(table, verdict == VERDICT_MISSED ? "MISSED" : verdict_name(verdict));
 }
 
+static void outcome_cells(struct table *table, const struct outcome *outcome)
+{
+    const struct flow_stats *stats = outcome->stats;
+
+    time_cell(table, stats, distribution_quantile(&stats->latency, 0.5));
+    time_cell(table, stats, distribution_quantile(&stats->latency, 0.99));
+    time_cell(table, stats, stats->latency.max);
+    table_cell(table, "%" PRIu32, stats->sent);
+    table_cell(table, "%" PRIu32, stats->sent - stats->received);
+    in_window_cell(table, stats);
+    verdict_cell(table, outcome->verdict);
+}
+
+static void listener_rows(struct table *table, const struct problem *problem,
+                          const struct measured_flow *result)
+{
+    const position_list *listeners = &result->stream->flow->listeners;
+
+    for (size_t i = 0; i < listeners->count; i++) {
+        table_cell(table, "  to %s", problem->nodes.at[listeners->at[i]].name);
+        table_text(table, "");
+        table_text(table, "");
+        outcome_cells(table, &result->listeners[i]);
+        table_text(table, "");
+    }
+}
+
 static void print_flows(const struct measurement *measurement, FILE *out)
 {
-    struct table *table =
-        table_new("flow|window|>planned|>median|>p99|>max|>sent|>lost|>in window|verdict");
+    bool trees = measurement->curves > measurement->count;
+    struct table *table = table_new(trees ? FLOW_HEADINGS "|>skew" : FLOW_HEADINGS);
 
     for (size_t i = 0; i < measurement->count; i++) {
         const struct measured_flow *result = &measurement->results[i];
-        const struct flow_stats *stats = &result->stream->stats;
+        const struct flow_stream *stream = result->stream;
 
-        table_text(table, result->stream->flow->id);
-        window_cell(table, stats);
+        table_text(table, stream->flow->id);
+        window_cell(table, result->all.stats);
         table_text(table, summary_time(result->placement->latency).text);
-        time_cell(table, stats, distribution_quantile(&stats->latency, 0.5));
-        time_cell(table, stats, distribution_quantile(&stats->latency, 0.99));
-        time_cell(table, stats, stats->latency.max);
-        table_cell(table, "%" PRIu32, stats->sent);
-        table_cell(table, "%" PRIu32, stats->sent - stats->received);
-        in_window_cell(table, stats);
-        verdict_cell(table, result->verdict);
+        outcome_cells(table, &result->all);
+        if (flow_is_tree(stream->flow))
+            time_cell(table, result->all.stats, stream_skew(stream));
+        else if (trees)
+            table_text(table, "");
+        listener_rows(table, measurement->problem, result);
     }
     table_finish(table, out);
 }
@@ -74,7 +101,7 @@ static void reason_rows(struct table *table, const struct measurement *measureme
         const struct measured_flow *result = &measurement->results[i];
         const char *id = result->stream->flow->id;
 
-        if (result->verdict != verdict)
+        if (result->all.verdict != verdict)
             continue;
         if (verdict == VERDICT_UNMEASURED && (*rows)++ < MAX_REASONS) {
             const char *cells[] = {id, "all", "-", "-"};
@@ -83,7 +110,7 @@ static void reason_rows(struct table *table, const struct measurement *measureme
                 table_text(table, cells[cell]);
             table_cell(table, "not measured: %s", measure_why_unmeasured(result));
         }
-        vec_each (miss, &result->misses)
+        vec_each (miss, &result->all.misses)
             if ((*rows)++ < MAX_REASONS)
                 miss_row(table, measurement->problem, id, miss);
     }
@@ -136,7 +163,7 @@ void measure_print(const struct measurement *measurement, FILE *out)
 static void comparison_cells(struct table *table, const char *dampers,
                              const struct measured_flow *result)
 {
-    const struct flow_stats *stats = &result->stream->stats;
+    const struct flow_stats *stats = result->all.stats;
     const struct distribution *latency = &stats->latency;
 
     table_text(table, dampers);
@@ -146,7 +173,7 @@ static void comparison_cells(struct table *table, const char *dampers,
     time_cell(table, stats, flow_stats_jitter(stats));
     table_cell(table, "%" PRIu32, stats->sent - stats->received);
     in_window_cell(table, stats);
-    verdict_cell(table, result->verdict);
+    verdict_cell(table, result->all.verdict);
 }
 
 void measure_print_comparison(const struct measurement *with, const struct measurement *without,
@@ -157,7 +184,7 @@ void measure_print_comparison(const struct measurement *with, const struct measu
 
     for (size_t i = 0; i < with->count && i < without->count; i++) {
         table_text(table, with->streams[i].flow->id);
-        window_cell(table, &with->streams[i].stats);
+        window_cell(table, with->results[i].all.stats);
         comparison_cells(table, "with", &with->results[i]);
         table_text(table, "");
         table_text(table, "");

@@ -15,8 +15,7 @@ static int set_cut(const char *synopsis, const char *about, bool cut, int argc, 
     code = code ?: lab_open(name, &lab, &err);
     code = code ?: topology_find_cables(&lab->topology, argv[0], &ends, &err);
     interrupt_defer();
-    vec_each (end, &ends)
-        code = code ?: cuts_set(lab, *end, cut, &err);
+    code = code ?: cuts_set(lab, &ends, cut, &err);
     vec_free(&ends);
     lab_close(lab);
     return code ? error_report(&err) : STATUS_OK;
@@ -25,14 +24,15 @@ static int set_cut(const char *synopsis, const char *about, bool cut, int argc, 
 int command_lab_cut(int argc, char **argv)
 {
     return set_cut(
-        "glbf lab cut A:B [OPTION...]",
+        "glbf lab cut A:B|RISK [OPTION...]",
         "Fails the link between two nodes: both lose their carrier, and what is in flight\n"
-        "is lost. Of parallel links it fails all, or with A:B#2 only the second.",
+        "is lost. Of parallel links it fails all, or with A:B#2 only the second. A risk\n"
+        "fails as a whole: the links that have it, and all links of the nodes that have it.",
         true, argc, argv);
 }
 
 int command_lab_mend(int argc, char **argv)
 {
-    return set_cut("glbf lab mend A:B [OPTION...]",
-                   "Restores a link that 'glbf lab cut' has failed.", false, argc, argv);
+    return set_cut("glbf lab mend A:B|RISK [OPTION...]",
+                   "Restores a link or a risk that 'glbf lab cut' has failed.", false, argc, argv);
 }

@@ -41,10 +41,9 @@ int command_lab_exec(int argc, char **argv)
     const char *name = NULL;
     const struct option_spec options[] = {LAB_NAME_OPTION(&name), {0}};
     const struct usage usage = {
-        "glbf lab exec NODE [OPTION...] -- COMMAND...",
-        "Runs a command on a node, with this command's streams and its own exit status. Other "
-        "nodes\n"
-        "can be reached by name. What is still running at 'glbf lab down' is ended.",
+        "glbf lab exec NODE|HOST [OPTION...] -- COMMAND...",
+        "Runs a command on a node or a host, with this command's streams and its own exit status.\n"
+        "The others can be reached by name. What is still running at 'glbf lab down' is ended.",
         options};
     struct error err;
     bool separated = has_separator(argv);

@@ -97,13 +97,15 @@ static int run_in_new_lab(struct run_command *run, struct lab_run *pass, struct 
 static json_t *results_json(const struct run_command *run)
 {
     json_t *root = run->first.start.json;
-    json_t *first_node = json_array_get(json_object_get(root, "nodes"), 0);
+    const json_t *node;
+    size_t i;
 
     measure_add_json(run->first.measurement, root);
     if (run->compare)
         measure_add_comparison_json(run->undamped.measurement, root);
     json_object_set_new(json_object_get(root, "run"), "command", json_string(run->command));
-    json_object_set(json_object_get(root, "run"), "hold", json_object_get(first_node, "hold"));
+    json_array_foreach (json_object_get(root, "nodes"), i, node)
+        json_object_set(json_object_get(root, "run"), "hold", json_object_get(node, "hold"));
     return root;
 }
 
@@ -160,8 +162,9 @@ int command_lab_run(int argc, char **argv)
          "send a packet each period, or the worst-case bursts"},
         {"cross-traffic", OPTION_FLAG, &run.cross_traffic, NULL,
          "load the flows' ports with bursts of best effort"},
-        {"cut", OPTION_LIST, &run.cuts, "A:B@TIME", "fail a link during the run; repeatable"},
-        {"mend", OPTION_LIST, &run.mends, "A:B@TIME", "restore a link that was cut; repeatable"},
+        {"cut", OPTION_LIST, &run.cuts, "A:B@TIME",
+         "fail a link, or RISK@TIME a whole risk; repeatable"},
+        {"mend", OPTION_LIST, &run.mends, "A:B@TIME", "restore what was cut; repeatable"},
         {"compare", OPTION_FLAG, &run.compare, NULL, "run again without dampers, and show both"},
         {"report", OPTION_TEXT, &run.report, "OUT.html", "also write a report with figures"},
         {"name", OPTION_TEXT, &run.setup.name, "NAME", "name the lab, to reach it while it runs"},

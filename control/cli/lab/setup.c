@@ -61,10 +61,15 @@ static uint32_t flow_room(const struct problem *problem)
     uint32_t most = 0;
 
     vec_each (flow, &problem->flows) {
-        uint32_t starting = ++counts[2 * flow->from], ending = ++counts[2 * flow->to + 1];
+        uint32_t listeners = flow_listener_count(flow);
 
-        most = MAX(most, MAX(starting, ending));
+        counts[2 * problem_agent_node(problem, flow->from)] +=
+            howmany(flow->replicas * listeners, GLBF_ROUTES_A_FLOW);
+        for (uint32_t i = 0; i < listeners; i++)
+            counts[2 * problem_agent_node(problem, flow_listener(flow, i)) + 1]++;
     }
+    for (size_t i = 0; i < 2 * problem->nodes.count; i++)
+        most = MAX(most, counts[i]);
     return most > FEW_FLOWS ? MIN(2 * most, GLBF_MAX_FLOWS) : 0;
 }
 
@@ -90,8 +95,8 @@ static int check_host(struct lab_setup *setup, enum emulation *emulation, struct
     features_probe(&features);
 
     bool netem = features_have(&features, FEATURE_NETEM);
-    int code =
-        features_require_lab(&features, err) ?: daemons_check(setup->problem.nodes.count, err);
+    size_t agents = setup->topology.nodes.count - topology_count_hosts(&setup->topology);
+    int code = features_require_lab(&features, err) ?: daemons_check(agents, err);
 
     if (code)
         return code;

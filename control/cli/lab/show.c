@@ -5,6 +5,7 @@
 #include "control/formats/plan_json.h"
 #include "control/lab/instance/lab_json.h"
 #include "control/lab/network/emulation_stats.h"
+#include "control/model/mac.h"
 #include "lib/text/table.h"
 #include "lib/text/units.h"
 
@@ -22,6 +23,13 @@ static void print_json(const struct lab *lab)
     json_print(root, stdout);
 }
 
+static void address_cells(struct table *table, const struct lab_node *node)
+{
+    table_text(table, node->name);
+    table_text(table, prefix_format(&node->address[LAB_IPV4]).text);
+    table_text(table, prefix_format(&node->address[LAB_IPV6]).text);
+}
+
 static void print_nodes(const struct lab *lab)
 {
     struct table *table = table_new("node|address|IPv6 address|agent's log");
@@ -30,11 +38,27 @@ static void print_nodes(const struct lab *lab)
         const struct lab_node *node = &lab->topology.nodes.at[position];
         AUTO_FREE char *log = lab_node_path(lab->name, position, "log");
 
-        table_text(table, node->name);
-        table_text(table, prefix_format(&node->address[LAB_IPV4]).text);
-        table_text(table, prefix_format(&node->address[LAB_IPV6]).text);
+        if (node->is_host)
+            continue;
+        address_cells(table, node);
         table_text(table, log);
     }
+    table_finish(table, stdout);
+}
+
+static void print_hosts(const struct lab_topology *topology)
+{
+    struct table *table = table_new("host|address|IPv6 address|MAC address|at");
+
+    vec_each (host, &topology->nodes) {
+        if (!host->is_host)
+            continue;
+        address_cells(table, host);
+        table_text(table, mac_format(&host->mac).text);
+        table_text(table, topology_name_at(topology, far_end(host->ends.at[0])));
+    }
+    if (topology_count_hosts(topology))
+        putchar('\n');
     table_finish(table, stdout);
 }
 
@@ -71,8 +95,8 @@ int command_lab_show(int argc, char **argv)
         LAB_NAME_OPTION(&name), {"json", OPTION_FLAG, &json, NULL, "print JSON"}, {0}};
     const struct usage usage = {
         "glbf lab show [OPTION...]",
-        "Lists a lab's nodes and links, with their addresses and interfaces, and how exactly each\n"
-        "link has been emulated. For its flows, see 'glbf status --lab'.",
+        "Lists a lab's nodes, hosts and links, with their addresses and interfaces, and how\n"
+        "exactly each link has been emulated. For its flows, see 'glbf status --lab'.",
         options};
     struct error err;
     struct lab *lab = NULL;
@@ -83,6 +107,7 @@ int command_lab_show(int argc, char **argv)
         print_json(lab);
     } else if (!code) {
         print_nodes(lab);
+        print_hosts(&lab->topology);
         putchar('\n');
         print_links(lab);
         fflush(stdout);

@@ -7,14 +7,18 @@
 #include "control/formats/plan_json.h"
 #include "lib/log.h"
 #include "lib/os/interrupt.h"
+#include "lib/text/text.h"
 
 static void say_what_next(const struct lab *lab)
 {
     bool named = strcmp(lab->name, LAB_DEFAULT_NAME) != 0;
     AUTO_FREE char *option = named ? xasprintf(" --name %s", lab->name) : xstrdup("");
+    size_t hosts = topology_count_hosts(&lab->topology);
+    AUTO_FREE char *more =
+        hosts ? xasprintf(" and %zu host%s", hosts, text_plural(hosts)) : xstrdup("");
 
-    log_note("%zu nodes are up; 'glbf lab show%s' lists them, 'glbf lab down%s' removes them",
-             lab->topology.nodes.count, option, option);
+    log_note("%zu nodes%s are up; 'glbf lab show%s' lists them, 'glbf lab down%s' removes them",
+             lab->topology.nodes.count - hosts, more, option, option);
 }
 
 static int bring_up(struct lab_setup *setup, struct error *err)

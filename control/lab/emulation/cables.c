@@ -7,8 +7,6 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
-#include "lib/alloc.h"
-
 #define FORMAT 1
 #define UNIT_BITS 8
 #define STEP_BITS 3
@@ -64,6 +62,15 @@ void cables_close(struct cables *cables)
 {
     if (cables)
         munmap(cables, size_for(cables->count));
+}
+
+bool *cables_list_cuts(const struct cables *cables)
+{
+    bool *cut = xcalloc(cables->count, sizeof(*cut));
+
+    for (uint32_t i = 0; i < cables->count; i++)
+        cut[i] = cable_is_cut(&cables->directions[i]);
+    return cut;
 }
 
 static unsigned bucket_of(ns_t lateness)

@@ -10,7 +10,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "lib/error.h"
+#include "lib/alloc.h"
 #include "lib/time/nstime.h"
 
 /* Eight buckets for each doubling of lateness, in steps of at least 256 ns, up to 17 s. */
@@ -57,6 +57,9 @@ static inline bool cable_is_cut(const struct cable_direction *direction)
 {
     return direction->cut_until == NS_NEVER;
 }
+
+/* Whether each direction is cut. The caller frees it. */
+NEVER_NULL bool *cables_list_cuts(const struct cables *cables);
 
 void cable_count_frame(struct cable_stats *stats, ns_t lateness);
 /* The lateness that this fraction of the frames did not exceed, to within an eighth. */

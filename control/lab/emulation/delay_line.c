@@ -5,6 +5,7 @@
 #include <linux/if_packet.h>
 #include <net/ethernet.h>
 #include <netinet/in.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 
@@ -98,6 +99,20 @@ int delay_line_open(const struct delay_line_direction *directions, size_t count,
     return 0;
 }
 
+/* The kernel takes a frame's outer VLAN tag off. A slot has room in front to put it back. */
+static void restore_tag(struct tpacket2_hdr *slot)
+{
+    const uint16_t tag[] = {htons(slot->tp_vlan_tpid), htons(slot->tp_vlan_tci)};
+    const size_t addresses = offsetof(struct ether_header, ether_type);
+    uint8_t *frame = (uint8_t *)slot + slot->tp_mac - sizeof(tag);
+
+    memmove(frame, frame + sizeof(tag), addresses);
+    memcpy(frame + addresses, tag, sizeof(tag));
+    slot->tp_mac -= sizeof(tag);
+    slot->tp_len += sizeof(tag);
+    slot->tp_snaplen += sizeof(tag);
+}
+
 static void admit(struct delay_line *line, const struct tpacket2_hdr *slot, ns_t arrival)
 {
     const struct sockaddr_ll *from = (const void *)slot + TPACKET_ALIGN(sizeof(*slot));
@@ -153,6 +168,8 @@ static void collect(struct delay_line *line)
         /* Only a step of the wall clock puts a frame outside these times. */
         if (arrival < line->emptied_at - DELAY_LINE_MAX_BACKLOG || arrival > started)
             arrival = MIN(MAX(arrival, line->emptied_at), ns_now());
+        if (slot->tp_status & TP_STATUS_VLAN_VALID)
+            restore_tag(slot);
         admit(line, slot, arrival);
         statuses |= slot->tp_status;
         __atomic_store_n(&slot->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);

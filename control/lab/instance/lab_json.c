@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "control/lab/instance/lab_folder.h"
+#include "control/model/mac.h"
 #include "lib/os/file.h"
 
 #define FORMAT 1
@@ -19,32 +20,62 @@ const char *emulation_name(enum emulation emulation)
     return emulations[emulation];
 }
 
+/* NULL if there are none. */
+static json_t *risks_json(const name_list *risks)
+{
+    json_t *list = risks->count ? json_array() : NULL;
+
+    vec_each (risk, risks)
+        json_array_append_new(list, json_string(*risk));
+    return list;
+}
+
+static json_t *agent_json(const char *name, uint32_t position)
+{
+    AUTO_FREE char *log = lab_node_path(name, position, "log");
+    AUTO_FREE char *socket = lab_agent_address(name, position);
+
+    return json_pack("{ss ss}", "socket", socket, "log", log);
+}
+
+static json_t *host_json(const struct lab_topology *topology, const struct lab_node *host)
+{
+    uint32_t end = host->ends.at[0];
+    struct mac mac = topology_mac(topology, end);
+
+    return json_pack("{sb ss ss si}", "host", true, "at", topology_name_at(topology, far_end(end)),
+                     "mac", mac_format(&mac).text, "mtu", (int)host->mtu);
+}
+
 static json_t *node_json(const char *name, const struct lab_topology *topology, uint32_t position)
 {
     const struct lab_node *node = &topology->nodes.at[position];
     AUTO_FREE char *netns = lab_node_path(name, position, "net");
-    AUTO_FREE char *log = lab_node_path(name, position, "log");
-    AUTO_FREE char *socket = lab_agent_address(name, position);
     json_t *aliases = json_array();
 
     vec_each (alias, &topology->aliases)
         if (alias->node == position)
             json_array_append_new(aliases, json_string(prefix_format(&alias->address).text));
-    return json_pack("{ss ss ss so ss ss ss}", "name", node->name, "address",
-                     prefix_format(&node->address[LAB_IPV4]).text, "address6",
-                     prefix_format(&node->address[LAB_IPV6]).text, "aliases", aliases, "netns",
-                     netns, "socket", socket, "log", log);
+
+    json_t *entry = json_pack("{ss ss ss so ss so*}", "name", node->name, "address",
+                              prefix_format(&node->address[LAB_IPV4]).text, "address6",
+                              prefix_format(&node->address[LAB_IPV6]).text, "aliases", aliases,
+                              "netns", netns, "risks", risks_json(&node->risks));
+
+    json_object_update_new(entry,
+                           node->is_host ? host_json(topology, node) : agent_json(name, position));
+    return entry;
 }
 
 static json_t *end_json(const struct lab_topology *topology, uint32_t position)
 {
     const struct lab_end *end = &topology->ends.at[position];
 
-    return json_pack("{ss ss ss sb ss sI sf sI}", "from", topology->nodes.at[end->node].name, "to",
-                     topology_name_at(topology, far_end(position)), "interface", end->interface,
-                     "spare", end->spare, "emulation", emulations[end->emulation], "delay_ns",
-                     (json_int_t)end->delay, "rate_bps", end->rate, "measured_delay_ns",
-                     (json_int_t)end->measured_delay);
+    return json_pack("{ss ss ss sb ss sI sf sI so*}", "from", topology->nodes.at[end->node].name,
+                     "to", topology_name_at(topology, far_end(position)), "interface",
+                     end->interface, "spare", end->spare, "emulation", emulations[end->emulation],
+                     "delay_ns", (json_int_t)end->delay, "rate_bps", end->rate, "measured_delay_ns",
+                     (json_int_t)end->measured_delay, "risks", risks_json(&end->risks));
 }
 
 json_t *lab_json(const char *name, const struct lab_topology *topology)
@@ -79,6 +110,32 @@ int lab_json_save(const char *name, const struct lab_topology *topology, struct 
     return file_replace(path, text, strlen(text), err);
 }
 
+static name_list read_risks(const json_t *entry)
+{
+    name_list risks = {0};
+    const json_t *risk;
+    size_t i;
+
+    json_array_foreach (json_object_get(entry, "risks"), i, risk)
+        if (json_is_string(risk))
+            vec_push(&risks, xstrdup(json_string_value(risk)));
+    return risks;
+}
+
+static bool read_host(json_t *json, struct lab_node *node)
+{
+    const char *mac;
+    int mtu;
+
+    if (!json_is_true(json_object_get(json, "host")))
+        return true;
+    if (json_unpack(json, "{ss si}", "mac", &mac, "mtu", &mtu) < 0)
+        return false;
+    node->is_host = true;
+    node->mtu = mtu;
+    return mac_parse(mac, &node->mac);
+}
+
 static bool read_node(json_t *json, struct lab_topology *topology, struct index *names)
 {
     const char *name, *addresses[LAB_FAMILIES];
@@ -89,7 +146,7 @@ static bool read_node(json_t *json, struct lab_topology *topology, struct index 
     if (json_unpack(json, "{ss ss ss so}", "name", &name, "address", &addresses[LAB_IPV4],
                     "address6", &addresses[LAB_IPV6], "aliases", &aliases) < 0 ||
         !prefix_parse(addresses[LAB_IPV4], &node.address[LAB_IPV4]) ||
-        !prefix_parse(addresses[LAB_IPV6], &node.address[LAB_IPV6]))
+        !prefix_parse(addresses[LAB_IPV6], &node.address[LAB_IPV6]) || !read_host(json, &node))
         return false;
     json_array_foreach (aliases, i, text) {
         struct lab_alias alias = {topology->nodes.count};
@@ -99,6 +156,7 @@ static bool read_node(json_t *json, struct lab_topology *topology, struct index 
         vec_push(&topology->aliases, alias);
     }
     node.name = xstrdup(name);
+    node.risks = read_risks(json);
     index_put_name(names, node.name, topology->nodes.count);
     vec_push(&topology->nodes, node);
     return true;
@@ -125,6 +183,7 @@ static bool read_end(json_t *json, struct lab_topology *topology, const struct i
         end.emulation++;
     if (end.node == NO_INDEX || end.emulation == ARRAY_SIZE(emulations))
         return false;
+    end.risks = read_risks(json);
     topology_add_end(topology, end);
     return true;
 }
@@ -145,6 +204,8 @@ static bool read_topology(json_t *root, struct lab_topology *topology)
     json_array_foreach (links, i, item)
         valid = valid && read_end(item, topology, &names);
     index_free(&names);
+    vec_each (node, &topology->nodes)
+        valid = valid && (!node->is_host || node->ends.count == 1);
     return valid && topology->ends.count % 2 == 0;
 }
 

@@ -25,6 +25,22 @@ static const struct setting node_settings[] = {
     {0},
 };
 
+static const struct setting host_settings[] = {
+    {"ipv4", "forwarding", 0},
+    {"ipv4", "rp_filter", 0},
+    {"ipv6", "disable_ipv6", 0},
+    {"ipv6", "forwarding", 0},
+    {0},
+};
+
+/* Both ends of a host's cable have a link-local address at once, for neighbour discovery. */
+static const struct setting host_cable_settings[] = {
+    {"ipv6", "addr_gen_mode", 0},
+    {"ipv6", "accept_dad", 0},
+    {"ipv6", "accept_ra", 0},
+    {0},
+};
+
 /* The wire's own stack neither speaks nor passes anything on. */
 static const struct setting wire_settings[] = {
     {"ipv4", "forwarding", 0},
@@ -32,23 +48,24 @@ static const struct setting wire_settings[] = {
     {0},
 };
 
-struct end_mac end_mac(uint32_t end)
+static int set_device(const char *device, const struct setting *setting)
 {
-    return (struct end_mac){{0x02, 'g', 'l', end >> 16, end >> 8, end}};
+    int code = 0;
+
+    for (; !code && setting->key; setting++)
+        code = netdev_sysctl(setting->family, device, setting->key, setting->value);
+    return code;
 }
 
 static int apply_settings(int netns, const struct setting *setting, struct error *err)
 {
     NETNS_VISIT int origin = netns_visit(netns);
-    int code = origin < 0 ? origin : 0;
+    int code = origin < 0 ? origin : set_device("all", setting) ?: set_device("default", setting);
 
-    for (; !code && setting->key; setting++)
-        code = netdev_sysctl(setting->family, "all", setting->key, setting->value)
-                   ?: netdev_sysctl(setting->family, "default", setting->key, setting->value);
     return code ? error_errno(err, code, "cannot write a namespace's /proc/sys/net") : 0;
 }
 
-static struct veth_end node_side(const struct lab *lab, uint32_t end, const struct end_mac *mac)
+static struct veth_end node_side(const struct lab *lab, uint32_t end, const struct mac *mac)
 {
     const struct lab_end *at = &lab->topology.ends.at[end];
 
@@ -60,7 +77,10 @@ static struct veth_end node_side(const struct lab *lab, uint32_t end, const stru
 
 static int add_pair(const struct lab *lab, struct rtnl *wire, uint32_t end)
 {
-    struct end_mac mac = end_mac(end), far_mac = end_mac(far_end(end));
+    const struct lab_node *host = topology_host_of(&lab->topology, end);
+    struct mac mac = topology_mac(&lab->topology, end);
+    struct mac far_mac = topology_mac(&lab->topology, far_end(end));
+    uint32_t mtu = host ? host->mtu : lab->topology.mtu;
     bool plain = lab->topology.ends.at[end].emulation == EMULATION_NONE;
     char name[NETDEV_NAME_SIZE];
 
@@ -68,12 +88,12 @@ static int add_pair(const struct lab *lab, struct rtnl *wire, uint32_t end)
         return 0;
     if (plain)
         return netdev_add_veth(wire, node_side(lab, end, &mac),
-                               node_side(lab, far_end(end), &far_mac), lab->topology.mtu);
+                               node_side(lab, far_end(end), &far_mac), mtu);
     snprintf(name, sizeof(name), "w%u", end);
 
     struct veth_end wire_side = {.name = name, .flags = IFF_NOARP, .index = wire_index(end)};
 
-    return netdev_add_veth(wire, wire_side, node_side(lab, end, &mac), lab->topology.mtu)
+    return netdev_add_veth(wire, wire_side, node_side(lab, end, &mac), mtu)
                ?: netdev_set_up(wire, wire_index(end), true);
 }
 
@@ -119,19 +139,26 @@ static int raise_ends(const struct lab *lab, uint32_t node, struct rtnl *rtnl)
         /* A wire carries real frames, each with its own serialization time. */
         int code = at->emulation == EMULATION_NONE ? 0 : netdev_disable_offloads(at->interface);
 
+        if (!code && topology_host_of(&lab->topology, *end))
+            code = set_device(at->interface, host_cable_settings);
         if (code || (code = netdev_set_up(rtnl, end_index(*end), true)))
             return code;
     }
     return 0;
 }
 
-static int add_addresses(const struct lab_topology *topology, uint32_t node, struct rtnl *rtnl)
+static int add_address(const struct lab_node *node, const struct prefix *address, struct rtnl *rtnl)
+{
+    return netdev_add_address(rtnl, node->is_host ? end_index(node->ends.at[0]) : LOOPBACK_INDEX,
+                              address, RT_SCOPE_UNIVERSE);
+}
+
+static int add_addresses(const struct lab_node *node, struct rtnl *rtnl)
 {
     int code = netdev_set_up(rtnl, LOOPBACK_INDEX, true);
 
     for (int family = 0; family < LAB_FAMILIES && !code; family++)
-        code = netdev_add_address(rtnl, LOOPBACK_INDEX, &topology->nodes.at[node].address[family],
-                                  RT_SCOPE_UNIVERSE);
+        code = add_address(node, &node->address[family], rtnl);
     return code;
 }
 
@@ -142,7 +169,7 @@ static int raise_node(const struct lab *lab, uint32_t node, struct error *err)
 
     if (code)
         return code;
-    code = add_addresses(&lab->topology, node, rtnl) ?: raise_ends(lab, node, rtnl);
+    code = raise_ends(lab, node, rtnl) ?: add_addresses(&lab->topology.nodes.at[node], rtnl);
     rtnl_close(rtnl);
     return code ? error_errno(err, code, "cannot set up node '%s'",
                               lab->topology.nodes.at[node].name)
@@ -156,7 +183,7 @@ int cabling_add_alias(const struct lab *lab, const struct lab_alias *alias, stru
 
     if (code)
         return code;
-    code = netdev_add_address(rtnl, LOOPBACK_INDEX, &alias->address, RT_SCOPE_UNIVERSE);
+    code = add_address(&lab->topology.nodes.at[alias->node], &alias->address, rtnl);
     rtnl_close(rtnl);
     return code ? error_errno(err, code, "cannot give node '%s' the address %s",
                               lab->topology.nodes.at[alias->node].name,
@@ -170,7 +197,9 @@ int cabling_create(const struct lab *lab, struct error *err)
     int code = apply_settings(lab->wire, wire_settings, err);
 
     for (uint32_t node = 0; node < lab->topology.nodes.count && !code; node++)
-        code = apply_settings(lab->netns[node], node_settings, err);
+        code = apply_settings(lab->netns[node],
+                              lab->topology.nodes.at[node].is_host ? host_settings : node_settings,
+                              err);
     code = code ?: netns_rtnl(lab->wire, &wire, err) ?: lay_cables(lab, wire, err);
     rtnl_close(wire);
     for (uint32_t node = 0; node < lab->topology.nodes.count && !code; node++)

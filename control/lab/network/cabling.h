@@ -24,12 +24,6 @@ static inline int wire_index(uint32_t end)
     return end_index(2 * LAB_MAX_CABLES + end);
 }
 
-struct end_mac {
-    uint8_t bytes[ETH_ALEN];
-};
-
-struct end_mac end_mac(uint32_t end);
-
 /* The namespaces must exist. Everything is left up. */
 int cabling_create(const struct lab *lab, struct error *err);
 

@@ -29,7 +29,7 @@ struct node_routes {
 
 struct route_change {
     const uint32_t *was, *now; /* tables of paths_find(); `was` is NULL in a new lab */
-    uint32_t renewed;          /* an end whose neighbours are gone, or NO_INDEX */
+    const bool *mended;        /* by end, or NULL if none is */
     size_t routed_aliases;     /* how many aliases have routes already */
 };
 
@@ -49,18 +49,18 @@ static struct prefix gateway(int family)
     return (struct prefix){AF_INET6, 128, {0xfe, 0x80, [15] = 1}};
 }
 
-static int add_neighbour(struct rtnl *rtnl, uint32_t end, int family)
+static int add_neighbour(const struct route_writer *writer, uint32_t end, int family)
 {
     struct ndmsg header = {
         .ndm_family = family, .ndm_ifindex = end_index(end), .ndm_state = NUD_PERMANENT};
     struct nl_msg *request =
         rtnl_request(RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_REPLACE, &header, sizeof(header));
     struct prefix address = gateway(family);
-    struct end_mac mac = end_mac(far_end(end));
+    struct mac mac = topology_mac(writer->topology, far_end(end));
 
     nla_put(request, NDA_DST, prefix_size(&address), address.bytes);
     nla_put(request, NDA_LLADDR, sizeof(mac.bytes), mac.bytes);
-    return rtnl_do(rtnl, request);
+    return rtnl_do(writer->rtnl, request);
 }
 
 static void put_next_hop(struct nl_msg *request, const struct route_writer *writer, int family,
@@ -73,6 +73,11 @@ static void put_next_hop(struct nl_msg *request, const struct route_writer *writ
     nla_put(request, RTA_GATEWAY, prefix_size(&via), via.bytes);
     if (family == AF_INET)
         nla_put(request, RTA_PREFSRC, prefix_size(&via), node->address[LAB_IPV4].bytes);
+    else if (node->is_host)
+        nla_put(request, RTA_PREFSRC, prefix_size(&via), node->address[LAB_IPV6].bytes);
+    /* A host's flows take its ordinary routes too. */
+    if (node->is_host)
+        return;
 
     struct nlattr *metrics = nla_nest_start(request, RTA_METRICS);
 
@@ -145,21 +150,66 @@ static int route_to(const struct route_writer *writer, uint32_t to, const struct
                      route_in(&writer->now, to, coverable));
 }
 
-static int write_routes(const struct route_writer *writer)
+/*
+ * IPv4 lets a socket join a group only if it names an interface, or the group has a route. The
+ * table of last resort leaves room for the user's own.
+ */
+static int add_multicast_route(const struct route_writer *writer)
 {
-    const struct lab_topology *topology = writer->topology;
+    const struct prefix *own = &writer->topology->nodes.at[writer->node].address[LAB_IPV4];
+    const struct prefix groups = {AF_INET, 4, {224}};
+    struct rtmsg header = {
+        .rtm_family = AF_INET,
+        .rtm_dst_len = groups.length,
+        .rtm_table = RT_TABLE_DEFAULT,
+        .rtm_protocol = RTPROT_STATIC,
+        .rtm_scope = RT_SCOPE_LINK,
+        .rtm_type = RTN_UNICAST,
+    };
+    struct nl_msg *request = rtnl_request(RTM_NEWROUTE, NLM_F_CREATE, &header, sizeof(header));
+
+    nla_put(request, RTA_DST, prefix_size(&groups), groups.bytes);
+    nla_put(request, RTA_PREFSRC, prefix_size(own), own->bytes);
+    nla_put_u32(request, RTA_OIF, LOOPBACK_INDEX);
+    return rtnl_do(writer->rtnl, request);
+}
+
+/* A plain cable is cut by taking its first end down, which flushes that end's neighbours. */
+static int add_neighbours(const struct route_writer *writer)
+{
+    const bool *mended = writer->change->mended;
     int code = 0;
 
-    vec_each (end, &topology->nodes.at[writer->node].ends)
-        if (!code && (!writer->was.ends || *end == writer->change->renewed))
-            code = add_neighbour(writer->rtnl, *end, AF_INET)
-                       ?: add_neighbour(writer->rtnl, *end, AF_INET6);
+    vec_each (end, &writer->topology->nodes.at[writer->node].ends)
+        if (!code && (!writer->was.ends || (mended && mended[*end])))
+            code = add_neighbour(writer, *end, AF_INET) ?: add_neighbour(writer, *end, AF_INET6);
+    return code;
+}
+
+static int write_host_routes(const struct route_writer *writer)
+{
+    uint32_t end = writer->topology->nodes.at[writer->node].ends.at[0];
+
+    if (writer->was.ends)
+        return 0;
+    return add_neighbours(writer) ?: set_route(writer, &(struct prefix){AF_INET}, NO_ROUTE, end)
+                                  ?: set_route(writer, &(struct prefix){AF_INET6}, NO_ROUTE, end);
+}
+
+static int write_node_routes(const struct route_writer *writer)
+{
+    const struct lab_topology *topology = writer->topology;
+    int code = add_neighbours(writer) ?: (writer->was.ends ? 0 : add_multicast_route(writer));
+
     for (int family = 0; family < LAB_FAMILIES && !code; family++) {
         struct prefix range = addresses_range(family);
 
         code = set_route(writer, &range, writer->was.cover, writer->now.cover);
-        for (uint32_t to = 0; to < topology->nodes.count && !code; to++)
-            code = route_to(writer, to, &topology->nodes.at[to].address[family], true, true);
+        for (uint32_t to = 0; to < topology->nodes.count && !code; to++) {
+            const struct prefix *address = &topology->nodes.at[to].address[family];
+
+            code = route_to(writer, to, address, prefix_contains(&range, address), true);
+        }
     }
     for (size_t i = 0; i < topology->aliases.count && !code; i++)
         code = route_to(writer, topology->aliases.at[i].node, &topology->aliases.at[i].address,
@@ -184,7 +234,8 @@ static int route_all(const struct lab *lab, struct route_change change, struct e
 
         if (code)
             return code;
-        code = write_routes(&writer);
+        code = topology->nodes.at[node].is_host ? write_host_routes(&writer)
+                                                : write_node_routes(&writer);
         rtnl_close(writer.rtnl);
         if (code)
             return error_errno(err, code, "cannot set the routes of node '%s'",
@@ -193,37 +244,34 @@ static int route_all(const struct lab *lab, struct route_change change, struct e
     return 0;
 }
 
-/* The paths as they are, or as they would be with one cable in its other state. */
-static uint32_t *find_paths(const struct lab *lab, uint32_t flipped)
+static uint32_t *find_paths(const struct lab *lab)
 {
-    AUTO_FREE bool *cut = xcalloc(lab->topology.ends.count, sizeof(*cut));
+    AUTO_FREE bool *cut = cables_list_cuts(lab->cables);
 
-    for (uint32_t end = 0; end < lab->topology.ends.count; end++)
-        cut[end] = cable_is_cut(&lab->cables->directions[end]) !=
-                   (end == flipped || far_end(end) == flipped);
     return paths_find(&lab->topology, cut);
 }
 
 int routes_create(const struct lab *lab, struct error *err)
 {
-    AUTO_FREE uint32_t *now = find_paths(lab, NO_INDEX);
+    AUTO_FREE uint32_t *now = find_paths(lab);
 
-    return route_all(lab, (struct route_change){NULL, now, NO_INDEX, 0}, err);
+    return route_all(lab, (struct route_change){NULL, now, NULL, 0}, err);
 }
 
-int routes_update(const struct lab *lab, uint32_t end, struct error *err)
+int routes_update(const struct lab *lab, const bool *was_cut, struct error *err)
 {
-    AUTO_FREE uint32_t *was = find_paths(lab, end), *now = find_paths(lab, NO_INDEX);
-    /* A plain cable is cut by taking its first end down, which flushes that end's neighbours. */
-    uint32_t mended = cable_is_cut(&lab->cables->directions[end]) ? NO_INDEX : end & ~1U;
+    AUTO_FREE uint32_t *was = paths_find(&lab->topology, was_cut), *now = find_paths(lab);
+    AUTO_FREE bool *mended = xcalloc(lab->topology.ends.count, sizeof(*mended));
 
+    for (uint32_t end = 0; end < lab->topology.ends.count; end++)
+        mended[end] = was_cut[end] && !cable_is_cut(&lab->cables->directions[end]);
     return route_all(lab, (struct route_change){was, now, mended, lab->topology.aliases.count},
                      err);
 }
 
 int routes_extend(const struct lab *lab, size_t first_alias, struct error *err)
 {
-    AUTO_FREE uint32_t *now = find_paths(lab, NO_INDEX);
+    AUTO_FREE uint32_t *now = find_paths(lab);
 
-    return route_all(lab, (struct route_change){now, now, NO_INDEX, first_alias}, err);
+    return route_all(lab, (struct route_change){now, now, NULL, first_alias}, err);
 }

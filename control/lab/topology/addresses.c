@@ -77,17 +77,37 @@ static int family_of(const struct prefix *address)
     return address->family == AF_INET ? LAB_IPV4 : LAB_IPV6;
 }
 
-static void claim_host(struct address_holders *holders, uint32_t node, const struct prefix *address)
+static void claim_whole(struct address_holders *holders, uint32_t node,
+                        const struct prefix *address)
 {
     if (!address->family || !prefix_is_host(address))
         return;
 
-    struct prefix own = numbered(family_of(address), node + 1);
+    int family = family_of(address);
+    struct prefix own = numbered(family, node + 1);
 
-    if (prefix_contains(address, &own))
+    if (!holders->topology->nodes.at[node].address[family].family && prefix_contains(address, &own))
         hold(holders, node, address);
     else
         add_alias(holders, node, address);
+}
+
+/* A host's address takes the place of its number, so that its programs send from it. */
+static void claim_given(struct address_holders *holders, uint32_t node, const struct prefix *given)
+{
+    struct lab_node *owner = &holders->topology->nodes.at[node];
+
+    if (!given->family)
+        return;
+
+    struct prefix address = prefix_from_bytes(given->family, given->bytes);
+
+    if (owner->is_host && is_unicast(&address)) {
+        owner->address[family_of(&address)] = address;
+        hold(holders, node, &address);
+    } else {
+        claim_whole(holders, node, &address);
+    }
 }
 
 static uint32_t find_holder(const struct lab_topology *topology, const struct prefix *address)
@@ -133,6 +153,8 @@ static void number_nodes(struct address_holders *holders, int family)
     for (uint32_t node = 0; node < count; node++) {
         struct prefix address = numbered(family, node + 1);
 
+        if (holders->topology->nodes.at[node].address[family].family)
+            continue;
         if (!holds(holders, node, &address))
             while (is_taken(holders, &address))
                 address = numbered(family, ++extra);
@@ -163,10 +185,10 @@ int addresses_assign(struct lab_topology *topology, const struct problem *proble
     struct address_holders holders = {topology};
 
     for (uint32_t node = 0; node < problem->nodes.count; node++)
-        claim_host(&holders, node, &problem->nodes.at[node].address);
+        claim_given(&holders, node, &problem->nodes.at[node].address);
     vec_each (flow, &problem->flows) {
-        claim_host(&holders, flow->from, &flow->match.src);
-        claim_host(&holders, flow->to, &flow->match.dst);
+        claim_whole(&holders, flow->from, &flow->match.src);
+        claim_whole(&holders, flow->to, &flow->match.dst);
     }
     number_nodes(&holders, LAB_IPV4);
     number_nodes(&holders, LAB_IPV6);

@@ -10,6 +10,7 @@ struct prefix addresses_range(int family);
 /*
  * Numbers the nodes from 1 in each range, and makes an alias of each further address that the
  * problem names. A node whose number the problem gives to another gets one past the last node's.
+ * A host has the address that the problem gives it in place of its number.
  */
 int addresses_assign(struct lab_topology *topology, const struct problem *problem,
                      struct error *err);

@@ -24,7 +24,7 @@ static bool suits_an_interface(const char *name)
     return strlen(INTERFACE_PREFIX) + strlen(name) < NETDEV_NAME_SIZE;
 }
 
-/* "to-PEER" where that is possible and unique, else "portN". */
+/* On a node, "to-PEER" where that is possible and unique, else "portN". */
 static void add_end(struct lab_topology *topology, const struct link *link, bool spare,
                     enum emulation how)
 {
@@ -34,10 +34,13 @@ static void add_end(struct lab_topology *topology, const struct link *link, bool
         .emulation = how,
         .delay = link->delay,
         .rate = link->rate,
+        .risks = name_list_copy(&link->risks),
     };
     const char *peer = topology->nodes.at[spare ? link->from : link->to].name;
 
-    if (link->parallel == 0 && suits_an_interface(peer))
+    if (topology->nodes.at[end.node].is_host)
+        snprintf(end.interface, sizeof(end.interface), LAB_HOST_INTERFACE);
+    else if (link->parallel == 0 && suits_an_interface(peer))
         snprintf(end.interface, sizeof(end.interface), INTERFACE_PREFIX "%s", peer);
     else
         snprintf(end.interface, sizeof(end.interface), "port%zu",
@@ -45,9 +48,10 @@ static void add_end(struct lab_topology *topology, const struct link *link, bool
     topology_add_end(topology, end);
 }
 
-static bool is_instant(const struct link *link)
+/* A plain cable is cut by taking an end down, which would cost a host its addresses and routes. */
+static bool is_plain(const struct problem *problem, const struct link *link)
 {
-    return link->delay == 0 && link->rate >= INSTANT_RATE;
+    return link->delay == 0 && link->rate >= INSTANT_RATE && !link_has_host(problem, link);
 }
 
 static void add_cables(struct lab_topology *topology, const struct problem *problem,
@@ -61,13 +65,15 @@ static void add_cables(struct lab_topology *topology, const struct problem *prob
 
         const struct link *back =
             link->reverse == NO_INDEX ? link : &problem->links.at[link->reverse];
-        enum emulation emulation = is_instant(link) && is_instant(back) ? EMULATION_NONE : how;
+        enum emulation emulation =
+            is_plain(problem, link) && is_plain(problem, back) ? EMULATION_NONE : how;
 
         add_end(topology, link, false, emulation);
         add_end(topology, back, back == link, emulation);
     }
 }
 
+/* A tree has at most two entries for a node, and so no larger a header than the longest route. */
 static uint32_t roomy_mtu(const struct problem *problem)
 {
     uint32_t hops = MIN(MAX(problem->nodes.count, ROOMY_HOPS), GLBF_MAX_HOPS);
@@ -75,7 +81,31 @@ static uint32_t roomy_mtu(const struct problem *problem)
 
     vec_each (flow, &problem->flows)
         packet = MAX(packet, flow_packet_bytes(flow));
-    return MIN(packet + GLBF_ENCAP_BYTES(hops), GLBF_MAX_MTU);
+    return MIN(packet + GLBF_CARRIED_FRAME_BYTES + GLBF_ENCAP_BYTES(hops), GLBF_MAX_MTU);
+}
+
+static void make_room(struct lab_node *end, const struct flow *flow)
+{
+    if (end->is_host)
+        end->mtu = MAX(end->mtu, MIN(flow_packet_bytes(flow), GLBF_MAX_MTU));
+}
+
+/* Unless `mtu` is given, a host has Ethernet's own, or more where its flows need it. */
+static void add_nodes(struct lab_topology *topology, const struct problem *problem, uint32_t mtu)
+{
+    vec_each (node, &problem->nodes)
+        vec_push(&topology->nodes, (struct lab_node){.name = xstrdup(node->name),
+                                                     .risks = name_list_copy(&node->risks),
+                                                     .is_host = node->is_host,
+                                                     .mac = node->mac,
+                                                     .mtu = mtu ?: LAB_BEST_EFFORT_MTU});
+    if (mtu)
+        return;
+    vec_each (flow, &problem->flows) {
+        make_room(&topology->nodes.at[flow->from], flow);
+        for (uint32_t i = 0; i < flow_listener_count(flow); i++)
+            make_room(&topology->nodes.at[flow_listener(flow, i)], flow);
+    }
 }
 
 static int check_size(const struct problem *problem, struct error *err)
@@ -85,7 +115,7 @@ static int check_size(const struct problem *problem, struct error *err)
     if (!problem->nodes.count)
         return error_input(err, "the input has no nodes; a lab needs a network");
     if (problem->nodes.count > LAB_MAX_NODES)
-        return error_input(err, "the network has %zu nodes; a lab can have at most %d",
+        return error_input(err, "the network has %zu nodes and hosts; a lab can have at most %d",
                            problem->nodes.count, LAB_MAX_NODES);
     for (uint32_t i = 0; i < problem->links.count; i++) {
         const struct link *link = &problem->links.at[i];
@@ -120,10 +150,7 @@ int topology_from_problem(const struct problem *problem, enum emulation emulatio
 
     if (code)
         return code;
-    topology.nodes.count = topology.nodes.capacity = problem->nodes.count;
-    topology.nodes.at = xcalloc(topology.nodes.count, sizeof(*topology.nodes.at));
-    for (size_t node = 0; node < topology.nodes.count; node++)
-        topology.nodes.at[node].name = xstrdup(problem->nodes.at[node].name);
+    add_nodes(&topology, problem, mtu);
     add_cables(&topology, problem, emulation);
     code = check_ports(&topology, err) ?: addresses_assign(&topology, problem, err);
     if (code)

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
- * The hosts and cables that stand in for a problem's network, with their names and addresses. Pure:
- * it describes a lab and makes nothing. Nodes are in the problem's order.
+ * The namespaces and cables that stand in for a problem's network, with their names and addresses.
+ * Pure: it describes a lab and makes nothing. Nodes are in the problem's order, and as there, a
+ * host is a node too.
  */
 #pragma once
 
@@ -13,6 +14,7 @@
 #define LAB_MAX_DELAY (10 * NS_PER_S)
 /* The calculus allows for a best-effort frame of this payload ahead of a flow's packet. */
 #define LAB_BEST_EFFORT_MTU 1500
+#define LAB_HOST_INTERFACE "eth0"
 
 /* What gives a cable its delay and serialization time. */
 enum emulation {
@@ -31,6 +33,10 @@ struct lab_node {
     char *name;
     struct prefix address[LAB_FAMILIES];
     position_list ends;
+    name_list risks;
+    bool is_host;   /* it has no agent, and one end */
+    struct mac mac; /* of a host, if the input gives it */
+    uint32_t mtu;   /* of a host's cable */
 };
 
 /* A further address of a node, because the input names it. */
@@ -52,6 +58,7 @@ struct lab_end {
     ns_t delay;
     double rate;
     ns_t measured_delay;
+    name_list risks;
 };
 
 struct lab_topology {
@@ -63,6 +70,7 @@ struct lab_topology {
 
 void topology_free(struct lab_topology *topology);
 
+/* Takes over the end's risks. */
 void topology_add_end(struct lab_topology *topology, struct lab_end end);
 
 static inline uint32_t far_end(uint32_t end)
@@ -81,11 +89,21 @@ static inline const char *topology_name_at(const struct lab_topology *topology, 
     return topology->nodes.at[topology->ends.at[end].node].name;
 }
 
+/* The host at either end of a cable, or NULL. */
+const struct lab_node *topology_host_of(const struct lab_topology *topology, uint32_t end);
+size_t topology_count_hosts(const struct lab_topology *topology);
+
+/* The address of an end's interface. */
+struct mac topology_mac(const struct lab_topology *topology, uint32_t end);
+
 /* The end that a link of the problem leaves by. */
 uint32_t topology_end_of(const struct lab_topology *topology, const struct link *link);
 
 int topology_find_node(const struct lab_topology *topology, const char *name, uint32_t *out,
                        struct error *err);
-/* Appends A's end of each cable that "A:B" names, or of the one that "A:B#2" does. */
+/*
+ * Appends an end of each cable that "A:B" names, or of the one that "A:B#2" does. Any other text is
+ * a risk, which names the cables that have it and all those of the nodes that have it.
+ */
 int topology_find_cables(const struct lab_topology *topology, const char *text, position_list *ends,
                          struct error *err);

@@ -9,6 +9,7 @@
 struct link_evidence {
     ns_t max_lateness; /* the most that a frame took beyond the link's delay and serialization */
     uint64_t drops;    /* frames lost while the link was up */
+    ns_t max_backlog;  /* the longest that a frame waited for those before it */
 };
 
 struct evidence {

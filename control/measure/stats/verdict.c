@@ -40,6 +40,18 @@ static bool every_route_cut(const struct problem *problem, const struct placemen
     return true;
 }
 
+/* Of the cables that failed together with this one, one that the flow crosses, if there is any. */
+static const struct cut *on_a_route(const struct problem *problem,
+                                    const struct placement *placement, const cut_list *cuts,
+                                    const struct cut *found)
+{
+    vec_each (cut, cuts)
+        for (uint32_t r = 0; cut->began == found->began && r < placement->route_count; r++)
+            if (route_uses(problem, &placement->routes[r], cut->link))
+                return cut;
+    return found;
+}
+
 const struct cut *verdict_find_cut(const struct problem *problem, const struct placement *placement,
                                    const cut_list *cuts, const struct outage *outage)
 {
@@ -51,7 +63,7 @@ const struct cut *verdict_find_cut(const struct problem *problem, const struct p
 
         if (outage->previous <= cut->done && cut->began <= due_by &&
             every_route_cut(problem, placement, cuts, outage->first, cut->began))
-            return cut;
+            return on_a_route(problem, placement, cuts, cut);
     }
     return NULL;
 }
@@ -67,4 +79,9 @@ enum verdict verdict_of(const struct flow_stats *stats, uint32_t lost_to_cuts)
     if (!nearly_all(stats->in_window, stats->latency.count))
         return VERDICT_MISSED;
     return lost ? VERDICT_CUT : VERDICT_MET;
+}
+
+enum verdict verdict_worse(enum verdict a, enum verdict b)
+{
+    return a == VERDICT_MISSED || (b != VERDICT_MISSED && a > b) ? a : b;
 }

@@ -35,3 +35,5 @@ const struct cut *verdict_find_cut(const struct problem *problem, const struct p
                                    const cut_list *cuts, const struct outage *outage);
 
 enum verdict verdict_of(const struct flow_stats *stats, uint32_t lost_to_cuts);
+/* A miss is the worst, and then a flow of which too little is known. */
+enum verdict verdict_worse(enum verdict a, enum verdict b);

@@ -8,6 +8,7 @@
 #include <net/if.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <sys/param.h>
 
 #include "control/measure/packets/sender.h"
@@ -25,13 +26,15 @@
 /* On a slow port, shorter bursts keep the queue rising and falling. */
 #define MAX_BURST_TIME (20 * NS_PER_MS)
 #define MAX_SLEEP (50 * NS_PER_MS)
-#define FRAME_BITS (8.0 * GLBF_BEST_EFFORT_BYTES)
 
 struct cross_port {
     uint32_t link;
     int fd;
+    struct ethhdr header;
+    uint32_t payload;
     unsigned burst;
-    double gap; /* mean ns between bursts */
+    double gap;  /* mean ns between bursts */
+    double rest; /* the least, on a host's link; else 0 */
     ns_t due;
     uint64_t frames;
 };
@@ -63,15 +66,20 @@ double cross_fair_share(const double *demands, size_t count, double budget)
     }
 }
 
+static double frame_bits(const struct cross_port *port)
+{
+    return 8.0 * (port->payload + GLBF_FRAMING_BYTES);
+}
+
 static void send_burst(struct cross_port *port)
 {
-    /* To an address that nobody has, so that the next node discards it at once. */
-    static const uint8_t frame[ETH_FRAME_LEN] = {
-        2, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, ETH_P_802_EX1 >> 8, ETH_P_802_EX1 & 0xff};
+    static uint8_t zeros[ETH_DATA_LEN];
+    struct iovec parts[] = {{&port->header, sizeof(port->header)}, {zeros, port->payload}};
+    struct msghdr frame = {.msg_iov = parts, .msg_iovlen = ARRAY_SIZE(parts)};
 
     /* A full queue or a cut link refuses frames, as is the lot of best effort. */
     for (unsigned i = 0; i < port->burst; i++)
-        port->frames += send(port->fd, frame, sizeof(frame), 0) > 0 || errno == ENOBUFS;
+        port->frames += sendmsg(port->fd, &frame, 0) > 0 || errno == ENOBUFS;
 }
 
 static void *run(void *argument)
@@ -88,11 +96,11 @@ static void *run(void *argument)
 
         vec_each (port, &cross->ports) {
             if (port->due <= now) {
-                ns_t gap = (ns_t)(2 * port->gap * rng_unit(&rng));
+                ns_t gap = (ns_t)(port->rest + 2 * (port->gap - port->rest) * rng_unit(&rng));
 
                 send_burst(port);
                 /* What a busy host kept it from sending is not made up. */
-                port->due = MAX(port->due, now - NS_PER_MS) + gap;
+                port->due = (port->rest ? ns_now() : MAX(port->due, now - NS_PER_MS)) + gap;
             }
             next = MIN(next, port->due);
         }
@@ -119,33 +127,91 @@ static int open_port(const struct traffic_network *network, struct cross_port *p
     return port->fd < 0 || bind(port->fd, (void *)&device, sizeof(device)) < 0 ? -errno : 0;
 }
 
+/* Whether a flow that starts at the node or host would take the frame for one of its own. */
+static bool is_taken(const struct problem *problem, uint32_t node, const struct ethhdr *header)
+{
+    vec_each (flow, &problem->flows) {
+        const struct ethernet_match *match = &flow->match.ethernet;
+
+        if (flow->from == node && match_is_ethernet(&flow->match) && !match->vlan && !match->pcp &&
+            (!match->ethertype || match->ethertype == ntohs(header->h_proto)) &&
+            (!match->src.given || memcmp(match->src.bytes, header->h_source, ETH_ALEN) == 0) &&
+            (!match->dst.given || memcmp(match->dst.bytes, header->h_dest, ETH_ALEN) == 0))
+            return true;
+    }
+    return false;
+}
+
+/* A port is left alone if its flows would take the frames of both experimental EtherTypes. */
+static void add_port(struct cross *cross, const struct problem *problem, uint32_t position)
+{
+    static const uint16_t ethertypes[] = {ETH_P_802_EX1 + 1, ETH_P_802_EX1};
+    const struct link *link = &problem->links.at[position];
+    /* To an address that nobody has, so that the next node discards it at once. */
+    struct cross_port port = {
+        position, -1, {{2}, {2}}, MIN(link_best_effort_frame(link), ETH_DATA_LEN)};
+
+    for (size_t i = 0; i < ARRAY_SIZE(ethertypes); i++) {
+        port.header.h_proto = htons(ethertypes[i]);
+        if (!is_taken(problem, link->from, &port.header)) {
+            vec_push(&cross->ports, port);
+            return;
+        }
+    }
+}
+
+/*
+ * A host's link is one FIFO, whose bound allows for one frame of best effort. This is the longest
+ * that it can stay busy with that frame and the flows' packets.
+ */
+static double busy_period(const struct link *link, ns_t queue_bound, double load)
+{
+    return (double)queue_bound * link->rate / fmax(link->rate - load, link->rate * 1e-6);
+}
+
 static void find_ports(struct cross *cross, const struct traffic_network *network)
 {
-    AUTO_FREE bool *used = xcalloc(network->problem->links.count, sizeof(*used));
+    const struct problem *problem = network->problem;
+    AUTO_FREE ns_t *bounds = xcalloc(problem->links.count, sizeof(*bounds));
+    AUTO_FREE double *loads = plan_link_loads(problem, network->plan);
 
     vec_each (placement, &network->plan->flows)
         for (uint32_t r = 0; placement->admitted && r < placement->route_count; r++)
-            for (uint32_t h = 0; h < placement->routes[r].hop_count; h++)
-                used[placement->routes[r].hops[h].link] = true;
-    for (uint32_t link = 0; link < network->problem->links.count; link++)
-        if (used[link])
-            vec_push(&cross->ports, (struct cross_port){.link = link, .fd = -1});
+            for (uint32_t h = 0; h < placement->routes[r].hop_count; h++) {
+                const struct hop *hop = &placement->routes[r].hops[h];
+
+                bounds[hop->link] = MAX(bounds[hop->link], hop->queue_bound);
+            }
+    for (uint32_t link = 0; link < problem->links.count; link++)
+        if (loads[link] > 0)
+            add_port(cross, problem, link);
+    vec_each (port, &cross->ports) {
+        const struct link *link = &problem->links.at[port->link];
+
+        if (problem->nodes.at[link->from].is_host)
+            port->rest = busy_period(link, bounds[port->link], loads[port->link]);
+    }
 }
 
 static void share_out(struct cross *cross, const struct problem *problem)
 {
     AUTO_FREE double *demands = xcalloc(cross->ports.count, sizeof(*demands));
 
-    for (size_t i = 0; i < cross->ports.count; i++)
-        demands[i] = LOAD * problem->links.at[cross->ports.at[i].link].rate / FRAME_BITS;
+    for (size_t i = 0; i < cross->ports.count; i++) {
+        const struct cross_port *port = &cross->ports.at[i];
+
+        demands[i] = LOAD * (port->rest ? NS_PER_S / port->rest
+                                        : problem->links.at[port->link].rate / frame_bits(port));
+    }
 
     double share = cross_fair_share(demands, cross->ports.count,
                                     FRAMES_PER_CORE * MIN(usable_cores(), MAX_CORES));
 
     for (size_t i = 0; i < cross->ports.count; i++) {
         struct cross_port *port = &cross->ports.at[i];
+        double burst = fmin(fmax(demands[i] * MAX_BURST_TIME / NS_PER_S, 2), MAX_BURST);
 
-        port->burst = (unsigned)fmin(fmax(demands[i] * MAX_BURST_TIME / NS_PER_S, 2), MAX_BURST);
+        port->burst = port->rest ? 1 : (unsigned)burst;
         port->gap = port->burst * 1e9 / fmin(demands[i], share);
     }
 }
@@ -197,7 +263,7 @@ void cross_stop(struct cross *cross, cross_loads *loads)
     cross->stop = true;
     pthread_join(cross->thread, NULL);
     vec_each (port, &cross->ports)
-        vec_push(loads,
-                 (struct cross_load){port->link, (double)port->frames * FRAME_BITS / seconds});
+        vec_push(loads, (struct cross_load){port->link,
+                                            (double)port->frames * frame_bits(port) / seconds});
     cross_free(cross);
 }

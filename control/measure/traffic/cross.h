@@ -2,11 +2,12 @@
 /*
  * Best-effort traffic that makes the ports on the flows' routes queue. Each port is given bursts of
  * full frames at random times, nine tenths of its rate in all. Where the host could not carry
- * that, the fastest ports get fewer bursts, each as long as before.
+ * that, the fastest ports get fewer bursts, each as long as before. A host has no priorities,
+ * so its link is given single frames, far enough apart that a flow's packet meets only one.
  */
 #pragma once
 
-#include "control/measure/traffic/traffic.h"
+#include "control/measure/traffic/network.h"
 
 struct cross_load {
     uint32_t link;

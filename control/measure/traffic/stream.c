@@ -1,177 +1,62 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/measure/traffic/stream.h"
 
-#include <errno.h>
-#include <linux/filter.h>
-#include <netinet/icmp6.h>
-#include <netinet/ip.h>
-#include <netinet/tcp.h>
 #include <string.h>
+#include <sys/param.h>
 
-#include "control/measure/packets/match_socket.h"
-#include "glbf/node_maps.h"
-#include "lib/net/netns.h"
+#define listeners_each(listener, stream)                                                           \
+    for (struct stream_listener * (listener) = (stream)->listeners;                                \
+         (listener) < (stream)->listeners + (stream)->listener_count; (listener)++)
 
-/* The discard service, for a match that leaves the port open. */
-#define ANY_PORT 9
-#define SHORT_HEADER 8
-
-static size_t transport_header_size(const struct flow_stream *stream)
-{
-    return stream->protocol == IPPROTO_TCP ? sizeof(struct tcphdr) : SHORT_HEADER;
-}
-
-/* The kernel writes the UDP header. Any other protocol goes through a raw socket. */
-static size_t label_offset(const struct flow_stream *stream)
-{
-    return stream->protocol == IPPROTO_UDP ? 0 : transport_header_size(stream);
-}
-
-/* A message that the destination's stack discards without an answer. */
-static void write_raw_header(const struct flow_stream *stream, uint8_t *out)
-{
-    const struct match *match = &stream->flow->match;
-    struct tcphdr reset = {.source = htons(match->src_port ?: ANY_PORT),
-                           .dest = htons(match->dst_port ?: ANY_PORT)};
-
-    if (stream->protocol == IPPROTO_TCP) {
-        reset.doff = sizeof(reset) / 4;
-        reset.rst = 1;
-    }
-    if (stream->protocol == IPPROTO_ICMPV6)
-        out[0] = ICMP6_ECHO_REPLY;
-    else if (stream->protocol != IPPROTO_ICMP) /* where zeros are an echo reply */
-        memcpy(out, &reset, label_offset(stream));
-}
-
-void stream_init(struct flow_stream *stream, const struct flow *flow, uint32_t tag)
+void stream_init(struct flow_stream *stream, const struct flow *flow, struct window window,
+                 uint32_t tag)
 {
     *stream = (struct flow_stream){
         .flow = flow,
         .tag = tag,
-        .protocol = flow->match.protocol ?: IPPROTO_UDP,
         .sender = {.socket.fd = -1, .envelope = envelope_of(flow)},
-        .receiver.fd = -1,
-        .stats = {.earliest = flow_earliest(flow), .latest = flow_latest(flow)},
+        .listeners = xcalloc(flow_listener_count(flow), sizeof(*stream->listeners)),
+        .listener_count = flow_listener_count(flow),
+        .pooled = {.earliest = window.earliest, .latest = window.latest},
     };
+    listeners_each (listener, stream)
+        *listener = (struct stream_listener){.socket.fd = -1, .stats = stream->pooled};
+}
+
+static void close_sockets(struct flow_stream *stream)
+{
+    stamp_close(&stream->sender.socket);
+    listeners_each (listener, stream)
+        stamp_close(&listener->socket);
 }
 
 void stream_free(struct flow_stream *stream)
 {
+    close_sockets(stream);
     sender_free(&stream->sender);
-    stamp_close(&stream->receiver);
-    flow_stats_free(&stream->stats);
+    listeners_each (listener, stream) {
+        sent_packets_free(&listener->packets);
+        flow_stats_free(&listener->stats);
+    }
+    flow_stats_free(&stream->pooled);
+    free(stream->listeners);
     free(stream->unmeasured);
 }
 
-/* Takes over the reason. */
-static int give_up(struct flow_stream *stream, char *reason)
+void stream_set_times(struct flow_stream *stream, ns_t start, ns_t interval)
+{
+    stream->pooled.start = start;
+    stream->pooled.interval = interval;
+    listeners_each (listener, stream) {
+        listener->stats.start = start;
+        listener->stats.interval = interval;
+    }
+}
+
+void stream_give_up(struct flow_stream *stream, char *reason)
 {
     stream->unmeasured = reason;
-    stamp_close(&stream->sender.socket);
-    stamp_close(&stream->receiver);
-    return 0;
-}
-
-static int open_socket(const struct flow_stream *stream, struct stamp_socket *out,
-                       struct error *err)
-{
-    int code = stamp_open(out, stream->destination.family, stream->protocol);
-
-    return code ? error_errno(err, code, "cannot open a socket for flow '%s'", stream->flow->id)
-                : 0;
-}
-
-static int bind_receiver(struct flow_stream *stream)
-{
-    bool udp = stream->protocol == IPPROTO_UDP;
-    int code =
-        stamp_bind(&stream->receiver, &stream->destination, udp ? stream->flow->match.dst_port : 0);
-
-    if (!code && udp)
-        stream->port = stamp_local_port(&stream->receiver);
-    return code;
-}
-
-int stream_open_receiver(struct flow_stream *stream, int netns, struct error *err)
-{
-    const struct match *match = &stream->flow->match;
-    size_t headers = ip_header_size(match->dst.family) + transport_header_size(stream);
-    size_t least = headers + sizeof(struct stream_label), packet = flow_packet_bytes(stream->flow);
-    NETNS_VISIT int origin = netns_visit(netns);
-
-    if (origin < 0)
-        return error_errno(err, origin, "cannot enter the last node of flow '%s'",
-                           stream->flow->id);
-    if (!match->dst.family)
-        return give_up(stream, xstrdup("its match has no destination address"));
-    if (packet < least || packet > UINT16_MAX)
-        return give_up(stream,
-                       xasprintf("its packets have %zu bytes, but a test packet has %zu to %d",
-                                 packet, least, UINT16_MAX));
-    stream->sender.size = packet - headers + label_offset(stream);
-    stream->destination = match_socket_address(&match->dst);
-
-    int code = open_socket(stream, &stream->receiver, err);
-
-    if (code)
-        return code;
-    code = bind_receiver(stream);
-    if (code)
-        return give_up(stream, xasprintf("its last node cannot receive at %s: %s",
-                                         prefix_format(&match->dst).text, strerror(-code)));
-    return 0;
-}
-
-/* A raw socket is given a copy of its protocol's packets, which would crowd out the timestamps. */
-static void receive_nothing(const struct stamp_socket *socket)
-{
-    struct sock_filter refuse = BPF_STMT(BPF_RET | BPF_K, 0);
-    struct sock_fprog program = {1, &refuse};
-
-    setsockopt(socket->fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program));
-}
-
-static int connect_sender(struct flow_stream *stream)
-{
-    struct match match = stream->flow->match;
-    const struct stamp_socket *socket = &stream->sender.socket;
-
-    if (stream->protocol != IPPROTO_UDP) {
-        receive_nothing(socket);
-        /* Routing sees no ports on a raw socket, so the flow's policy rule would not apply. */
-        if ((match.src_port || match.dst_port) &&
-            setsockopt(socket->fd, SOL_SOCKET, SO_BINDTODEVICE, GLBF_LOCAL_DEVICE,
-                       sizeof(GLBF_LOCAL_DEVICE)))
-            return -errno;
-        match.src_port = 0;
-    }
-    return match_socket_connect(socket, &match, endpoint_from(&stream->destination, stream->port));
-}
-
-int stream_open_sender(struct flow_stream *stream, int netns, struct error *err)
-{
-    if (stream->unmeasured)
-        return 0;
-
-    NETNS_VISIT int origin = netns_visit(netns);
-
-    if (origin < 0)
-        return error_errno(err, origin, "cannot enter the first node of flow '%s'",
-                           stream->flow->id);
-
-    int code = open_socket(stream, &stream->sender.socket, err);
-
-    if (code)
-        return code;
-    code = connect_sender(stream);
-    if (code && stream->protocol != IPPROTO_UDP && stream->destination.family == AF_INET6)
-        return give_up(stream, xstrdup("over IPv6, only UDP test packets can be sent to a port"));
-    if (code)
-        return give_up(stream,
-                       xasprintf("its first node cannot send to %s: %s",
-                                 prefix_format(&stream->destination).text, strerror(-code)));
-    return 0;
+    close_sockets(stream);
 }
 
 void stream_close(struct flow_stream *stream)
@@ -179,45 +64,78 @@ void stream_close(struct flow_stream *stream)
     if (stream->unmeasured)
         return;
     sender_read_departures(&stream->sender);
-    stream->receiver_drops = stamp_drops(&stream->receiver);
     stream_settle(stream, NS_NEVER);
-    stamp_close(&stream->sender.socket);
-    stamp_close(&stream->receiver);
+    /* Jitter is between the packets of one listener. */
+    stream->pooled.step_sum = stream->pooled.steps = 0;
+    listeners_each (listener, stream) {
+        listener->drops = stamp_drops(&listener->socket);
+        stream->pooled.step_sum += listener->stats.step_sum;
+        stream->pooled.steps += listener->stats.steps;
+    }
+    close_sockets(stream);
 }
 
 void stream_send(struct flow_stream *stream)
 {
-    uint8_t head[sizeof(struct tcphdr) + sizeof(struct stream_label)] = {0};
+    uint8_t head[sizeof(stream->header) + sizeof(struct stream_label)];
     struct stream_label label = {stream->tag, stream->sender.packets.next};
 
-    write_raw_header(stream, head);
-    memcpy(head + label_offset(stream), &label, sizeof(label));
-    sender_send(&stream->sender, head, label_offset(stream) + sizeof(label));
+    memcpy(mempcpy(head, stream->header, stream->header_size), &label, sizeof(label));
+    sender_send(&stream->sender, head, stream->header_size + sizeof(label));
+
+    ns_t handed = sent_packets_find(&stream->sender.packets, label.sequence)->handed;
+
+    listeners_each (listener, stream)
+        sent_packets_add(&listener->packets, handed);
 }
 
 bool stream_read_label(const struct flow_stream *stream, const struct datagram *datagram,
                        struct stream_label *out)
 {
-    bool raw = stream->protocol != IPPROTO_UDP;
-    size_t offset = label_offset(stream);
-
-    if (raw && stream->destination.family == AF_INET)
-        offset += sizeof(struct iphdr);
-    if (datagram->size < offset + sizeof(*out))
+    if (datagram->size < stream->label_offset + sizeof(*out))
         return false;
-    memcpy(out, datagram->head + offset, sizeof(*out));
-    /* One of the UDP sockets that share a port gets its packets, but every raw socket does. */
-    return !raw || out->tag == stream->tag;
+    memcpy(out, datagram->head + stream->label_offset, sizeof(*out));
+    /* Of the UDP sockets that share a port, any one gets a unicast packet. */
+    return !stream->gets_copies || out->tag == stream->tag;
 }
 
 void stream_settle(struct flow_stream *stream, ns_t read_until)
 {
-    ns_t overdue = read_until - stream->stats.latest - SENT_PACKETS_PATIENCE;
-    const struct sent_packet *packet;
+    ns_t overdue = read_until - stream->pooled.latest - SENT_PACKETS_PATIENCE;
+    const struct sent_packet *departure;
 
-    while ((packet = sent_packets_settle(&stream->sender.packets, overdue))) {
-        ns_t latency = packet->arrived - packet->sent;
+    while ((departure = sent_packets_settle(&stream->sender.packets, overdue))) {
+        listeners_each (listener, stream) {
+            const struct sent_packet *packet = sent_packets_settle(&listener->packets, overdue);
+            ns_t latency = packet->arrived - departure->sent;
+            const ns_t *known = departure->sent && packet->arrived ? &latency : NULL;
 
-        flow_stats_add(&stream->stats, packet, packet->sent && packet->arrived ? &latency : NULL);
+            flow_stats_add(&listener->stats, packet, known);
+            if (stream->listener_count > 1)
+                flow_stats_add(&stream->pooled, packet, known);
+        }
     }
+}
+
+bool stream_awaits(const struct flow_stream *stream)
+{
+    listeners_each (listener, stream)
+        if (listener->packets.awaited)
+            return true;
+    return false;
+}
+
+ns_t stream_skew(const struct flow_stream *stream)
+{
+    ns_t least = NS_NEVER, most = -NS_NEVER;
+
+    listeners_each (listener, stream) {
+        ns_t median = distribution_quantile(&listener->stats.latency, 0.5);
+
+        if (listener->stats.latency.count) {
+            least = MIN(least, median);
+            most = MAX(most, median);
+        }
+    }
+    return most < least ? -1 : most - least;
 }

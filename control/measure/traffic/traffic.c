@@ -19,6 +19,13 @@ struct next_send {
     struct flow_stream *stream;
 };
 
+/* A socket that packets come to: a listener's, or the sender's. */
+struct inbox {
+    struct flow_stream *stream;
+    const struct stamp_socket *socket;
+    uint32_t listener;
+};
+
 struct traffic_thread {
     struct flow_stream *streams;
     size_t count;
@@ -26,6 +33,7 @@ struct traffic_thread {
     double load;
     struct next_send *heap; /* a heap, the earliest first */
     int epoll;
+    VEC(struct inbox) inboxes;
     struct epoll_event *events;
     ns_t read_until; /* all that arrived before this time has been entered */
     struct pacer pacer;
@@ -56,32 +64,34 @@ static void send_due(struct traffic_thread *traffic)
 
         if (now < next->due || now > traffic->limit)
             return;
+
+        uint32_t listeners = next->stream->listener_count;
+
         stream_send(next->stream);
         stream_settle(next->stream, traffic->read_until);
         next->due = sender_due(&next->stream->sender);
         sift_down(traffic, 0);
-        traffic->sent++;
+        traffic->sent += listeners;
     }
 }
 
 /* Returns whether more may be waiting. */
-static bool read_batch(struct traffic_thread *traffic, const struct flow_stream *owner,
-                       const struct stamp_socket *socket)
+static bool read_batch(struct traffic_thread *traffic, const struct inbox *inbox)
 {
     struct datagram datagrams[STAMP_BATCH];
-    size_t count = stamp_receive(socket, datagrams);
+    size_t count = stamp_receive(inbox->socket, datagrams);
 
     for (size_t i = 0; i < count; i++) {
         struct stream_label label;
 
-        if (!stream_read_label(owner, &datagrams[i], &label))
+        if (!stream_read_label(inbox->stream, &datagrams[i], &label))
             continue;
 
         uint32_t position = label.tag - traffic->streams[0].tag;
 
         if (position < traffic->count &&
-            sent_packets_arrive(&traffic->streams[position].sender.packets, label.sequence,
-                                datagrams[i].time))
+            sent_packets_arrive(&traffic->streams[position].listeners[inbox->listener].packets,
+                                label.sequence, datagrams[i].time))
             traffic->received++;
     }
     return count == STAMP_BATCH;
@@ -90,16 +100,16 @@ static bool read_batch(struct traffic_thread *traffic, const struct flow_stream 
 static void read_all(struct traffic_thread *traffic)
 {
     ns_t began = ns_now();
-    int ready = epoll_wait(traffic->epoll, traffic->events, 2 * traffic->count, 0);
+    int ready = epoll_wait(traffic->epoll, traffic->events, traffic->inboxes.count, 0);
 
     for (int i = 0; i < ready; i++) {
-        struct flow_stream *stream = &traffic->streams[traffic->events[i].data.u32 / 2];
-        bool sender = traffic->events[i].data.u32 % 2, more = true;
+        const struct inbox *inbox = &traffic->inboxes.at[traffic->events[i].data.u32];
+        bool more = true;
 
-        if (sender)
-            sender_read_departures(&stream->sender);
+        if (inbox->socket == &inbox->stream->sender.socket)
+            sender_read_departures(&inbox->stream->sender);
         while (more && !traffic->stop) {
-            more = read_batch(traffic, stream, sender ? &stream->sender.socket : &stream->receiver);
+            more = read_batch(traffic, inbox);
             send_due(traffic);
         }
     }
@@ -128,7 +138,7 @@ static bool any_awaited(struct traffic_thread *traffic)
 
     for (size_t i = 0; i < traffic->count; i++) {
         stream_settle(&traffic->streams[i], traffic->read_until);
-        awaited |= traffic->streams[i].sender.packets.awaited > 0;
+        awaited |= stream_awaits(&traffic->streams[i]);
     }
     return awaited;
 }
@@ -153,29 +163,38 @@ static void *run(void *argument)
     return NULL;
 }
 
-static int watch(const struct traffic_thread *traffic, const struct stamp_socket *socket,
-                 uint32_t key)
+static int watch(struct traffic_thread *traffic, struct inbox inbox)
 {
-    struct epoll_event event = {.events = EPOLLIN, .data.u32 = key};
+    struct epoll_event event = {.events = EPOLLIN, .data.u32 = traffic->inboxes.count};
 
-    return epoll_ctl(traffic->epoll, EPOLL_CTL_ADD, socket->fd, &event) < 0 ? -errno : 0;
+    vec_push(&traffic->inboxes, inbox);
+    return epoll_ctl(traffic->epoll, EPOLL_CTL_ADD, inbox.socket->fd, &event) < 0 ? -errno : 0;
+}
+
+static int watch_stream(struct traffic_thread *traffic, struct flow_stream *stream)
+{
+    int code = 0;
+
+    for (uint32_t i = 0; i < stream->listener_count && !code; i++)
+        code = watch(traffic, (struct inbox){stream, &stream->listeners[i].socket, i});
+    /* A sender on a given port takes the packets that a flow in the other direction sends it. */
+    if (!code && stream->match.src_port)
+        code = watch(traffic, (struct inbox){stream, &stream->sender.socket, 0});
+    return code;
 }
 
 static int enrol(struct traffic_thread *traffic)
 {
     for (size_t i = traffic->count; i--;) {
         struct flow_stream *stream = &traffic->streams[i];
-        int code = stream->unmeasured ? 0 : watch(traffic, &stream->receiver, 2 * i);
+        int code = stream->unmeasured ? 0 : watch_stream(traffic, stream);
 
-        /* A sender on a given port takes the packets that a flow in the other direction sends it.
-         */
-        if (!code && !stream->unmeasured && stream->flow->match.src_port)
-            code = watch(traffic, &stream->sender.socket, 2 * i + 1);
         if (code)
             return code;
         traffic->heap[i] = (struct next_send){sender_due(&stream->sender), stream};
         sift_down(traffic, i);
     }
+    traffic->events = xcalloc(traffic->inboxes.count, sizeof(*traffic->events));
     return 0;
 }
 
@@ -183,6 +202,7 @@ static void traffic_free(struct traffic_thread *traffic)
 {
     close_descriptor(&traffic->epoll);
     free(traffic->heap);
+    vec_free(&traffic->inboxes);
     free(traffic->events);
     free(traffic);
 }
@@ -198,7 +218,6 @@ int traffic_start(struct flow_stream *streams, size_t count, ns_t limit, double 
         .limit = limit,
         .load = load,
         .heap = xcalloc(count, sizeof(*traffic->heap)),
-        .events = xcalloc(2 * count, sizeof(*traffic->events)),
         .pacer.spin_percent = SPIN_PERCENT,
         .epoll = epoll_create1(EPOLL_CLOEXEC),
     };

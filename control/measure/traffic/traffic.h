@@ -7,19 +7,11 @@
 
 #include "control/measure/traffic/stream.h"
 
-/* The network that test traffic crosses. A measurement borrows all of this until it is freed. */
-struct traffic_network {
-    const struct problem *problem; /* each admitted flow has the match that it is deployed with */
-    const struct plan *plan;
-    const int *netns;              /* for each node, a descriptor of its network namespace */
-    const char *const *interfaces; /* for each link, the port that it leaves; for cross traffic */
-};
-
 struct traffic_thread;
 
 struct traffic_state {
-    uint64_t sent, received;
-    bool over; /* every packet has arrived or is overdue */
+    uint64_t sent, received; /* once for each listener */
+    bool over;               /* every packet has arrived or is overdue */
 };
 
 /*
