@@ -24,7 +24,7 @@ static inline struct booking *planner_booking(const struct planner *planner, uin
 /* Takes in the flows that were appended to the problem, and renews the searches' allowance. */
 static inline void planner_prepare(struct planner *planner)
 {
-    planner->space.thorough_work = 0;
+    planner->space.thorough_work = planner->space.refusal_work = 0;
     vec_reserve(&planner->plan.flows, planner->problem->flows.count);
     while (planner->plan.flows.count < planner->problem->flows.count) {
         vec_push(&planner->plan.flows, (struct placement){0});

@@ -6,15 +6,26 @@
  */
 #include "control/plan/optimise/best_order.h"
 
+#include <float.h>
 #include <string.h>
 
 #include "control/plan/optimise/optimiser.h"
 
 /* With fewer than one flow in so many unplaced, local search does as well as a fresh start. */
 #define FEW_UNPLACED 500
-/* The work of a pass over all flows, above which it is too dear to do twice more, or many times. */
+/* The work of a pass over all flows, above which it is too dear to do twice more. */
 #define MAX_PASS_TO_REPEAT 500000000
-#define MAX_PASS_TO_PRICE 150000000
+/*
+ * A problem is swamped if one flow in so many is unplaced and the pass is long. Prices and local
+ * search would then take many times as long as the second pass, and add little to it. They add
+ * least where a flow takes over this share of a link, so there a shorter pass counts as long.
+ */
+#define MANY_UNPLACED 50
+#define COARSE 0.1
+#define LONG_PASS 30000000
+#define LONG_COARSE_PASS 2000000
+/* Routes that take so many times what was expected are a detour. */
+#define DETOUR 1.1
 
 struct ranked_flow {
     double cost;
@@ -65,32 +76,66 @@ static void sort_roughly(const struct search_space *space, position_list *flows)
     sort_by_rank(flows, order);
 }
 
-static void book_the_rest(struct search_space *space, const position_list *flows, bool thorough)
+static void book_the_rest(struct search_space *space, const position_list *flows)
 {
     for (size_t i = 0; i < flows->count; i++) {
         routing_progress(space, i, flows->count);
         if (!routing_booking(space, flows->at[i]))
-            routing_book(space, flows->at[i], thorough);
+            routing_book(space, flows->at[i], true);
         loads_commit(space->loads);
     }
 }
 
-/* Takes the flows that would fit an empty network. Returns how many of those are unplaced. */
-static size_t enter_flows(struct optimiser *optimiser, const position_list *flows)
+/* The mean share of a link that one of its flows takes. */
+static double mean_share(const struct loads *loads)
 {
-    struct path_query alone = {.rules = RULES_ALONE, .thorough = true};
-    struct path_set paths;
-    size_t unplaced = 0;
+    double shares = 0, users = 0;
 
-    vec_each (flow, flows) {
-        bool placed = routing_booking(optimiser->space, *flow);
-
-        if (placed || routing_find_flow(optimiser->space, *flow, alone, &paths)) {
-            vec_push(&optimiser->flows, *flow);
-            unplaced += !placed;
+    for (size_t link = 0; link < loads->problem->links.count; link++) {
+        if (loads->ports[link]) {
+            shares += loads->totals[link].load / loads->ports[link]->rate;
+            users += (double)loads->ports[link]->users.count;
         }
     }
-    return unplaced;
+    return users > 0 ? shares / users : 0;
+}
+
+struct first_pass {
+    uint64_t work;
+    size_t unplaced; /* of the flows that would fit an empty network */
+    bool swamped;    /* so it was given up */
+};
+
+/* Enters the flows that would fit an empty network, and any that it does not come to. */
+static struct first_pass book_first(struct optimiser *optimiser, const position_list *flows)
+{
+    struct search_space *space = optimiser->space;
+    struct path_query alone = {.rules = RULES_ALONE, .metric = METRIC_FEWEST, .thorough = true};
+    struct first_pass pass = {0};
+    uint64_t limit = 0;
+    struct path_set paths;
+
+    space->met_full_link = false;
+    vec_each (flow, flows) {
+        uint64_t start = space->loads->work;
+
+        routing_progress(space, flow - flows->at, flows->count);
+        if (pass.swamped || routing_booking(space, *flow) || routing_book(space, *flow, false)) {
+            vec_push(&optimiser->flows, *flow);
+            pass.work += space->loads->work - start;
+            loads_commit(space->loads);
+            continue;
+        }
+        pass.work += space->loads->work - start;
+        if (!routing_find_flow(space, *flow, alone, &paths))
+            continue;
+        vec_push(&optimiser->flows, *flow);
+        if (++pass.unplaced * MANY_UNPLACED >= flows->count && space->met_full_link) {
+            limit = limit ?: mean_share(space->loads) > COARSE ? LONG_COARSE_PASS : LONG_PASS;
+            pass.swamped = pass.work > limit;
+        }
+    }
+    return pass;
 }
 
 static double booked_weight(const struct optimiser *optimiser)
@@ -143,29 +188,58 @@ static void book_by_price(struct optimiser *optimiser)
     }
 }
 
-/* As the first pass, but in the order of what each flow would take of an empty network. */
+/* It is finite, as a queue needs. */
+static double cost_of(const struct optimiser *optimiser, const struct booking *booking)
+{
+    double weight = optimiser->space->problem->flows.at[booking->flow].weight;
+
+    return weight > 0 ? fmin(optimiser_footprint(optimiser, booking) / weight, DBL_MAX) : DBL_MAX;
+}
+
+static double cost_alone(const struct optimiser *optimiser, uint32_t position)
+{
+    struct search_space *space = optimiser->space;
+    struct path_query query = {.rules = RULES_ALONE, .metric = METRIC_FEWEST};
+    struct flow flow = routing_flow(space, position);
+    size_t mark = space->loads->journal.count;
+    double cost = DBL_MAX;
+    struct path_set paths;
+
+    if (routing_find_flow(space, position, query, &paths))
+        cost = cost_of(optimiser, loads_book(space->loads, position, &flow,
+                                             flow_latency_range(space->problem, &flow), &paths));
+    loads_undo(space->loads, mark);
+    return cost;
+}
+
+/*
+ * Always books the flow that takes least for its weight. Each starts with what it would take of an
+ * empty network, and goes back into the queue if by its turn it needs a detour.
+ */
 static void book_by_footprint(struct optimiser *optimiser)
 {
     struct search_space *space = optimiser->space;
-    AUTO_FREE struct ranked_flow *order = xcalloc(optimiser->flows.count, sizeof(*order));
-    struct path_set paths;
+    CLEANUP(frontier_free) struct frontier queue = {0};
+    size_t count = optimiser->flows.count, done = 0;
 
-    for (size_t i = 0; i < optimiser->flows.count; i++) {
-        uint32_t position = optimiser->flows.at[i];
-        struct flow flow = routing_flow(space, position);
+    frontier_start(&queue, count + 1, count);
+    frontier_take(&queue);
+    for (uint32_t i = 0; i < count; i++)
+        frontier_reach(&queue, i, cost_alone(optimiser, optimiser->flows.at[i]), NO_INDEX);
+    for (double expected; !isinf(expected = frontier_nearest(&queue));) {
+        uint32_t i = frontier_take(&queue), flow = optimiser->flows.at[i];
         size_t mark = space->loads->journal.count;
-        double demand = INFINITY;
+        double cost = !routing_booking(space, flow) && routing_book(space, flow, false)
+                          ? cost_of(optimiser, routing_booking(space, flow))
+                          : 0;
 
-        if (routing_find_flow(space, position, (struct path_query){.rules = RULES_ALONE}, &paths))
-            demand = optimiser_footprint(
-                optimiser, loads_book(space->loads, position, &flow,
-                                      flow_latency_range(space->problem, &flow), &paths));
-        loads_undo(space->loads, mark);
-        order[i] = rank(&flow, demand, position);
+        if (cost / DETOUR > expected) {
+            loads_undo(space->loads, mark);
+            frontier_reach(&queue, i, cost, NO_INDEX);
+        } else {
+            routing_progress(space, done++, count);
+        }
     }
-    sort_by_rank(&optimiser->flows, order);
-    vec_each (flow, &optimiser->flows)
-        routing_book(space, *flow, false);
 }
 
 /* Starts afresh by another method, and keeps the better result. */
@@ -183,36 +257,33 @@ static void try_again(struct optimiser *optimiser, void (*book)(struct optimiser
     loads_commit(loads);
 }
 
-/* `pass` is the work that the first pass took. */
-static void resolve(struct optimiser *optimiser, size_t unplaced, uint64_t pass)
+static void resolve(struct optimiser *optimiser, struct first_pass pass)
 {
     struct search_space *space = optimiser->space;
-    bool worthwhile = unplaced * FEW_UNPLACED >= optimiser->flows.count;
+    bool worthwhile = pass.unplaced * FEW_UNPLACED >= optimiser->flows.count;
 
-    if (worthwhile && pass <= MAX_PASS_TO_REPEAT)
+    if (pass.swamped || (worthwhile && pass.work <= MAX_PASS_TO_REPEAT))
         try_again(optimiser, book_by_footprint);
-    if (worthwhile && pass <= MAX_PASS_TO_PRICE && space->met_full_link)
-        try_again(optimiser, book_by_price);
-    local_search_run(optimiser);
+    if (!pass.swamped) {
+        if (worthwhile && pass.work <= LONG_PASS && space->met_full_link)
+            try_again(optimiser, book_by_price);
+        local_search_run(optimiser);
+    }
     space->prices = NULL;
-    book_the_rest(optimiser->space, &optimiser->flows, true);
+    book_the_rest(space, &optimiser->flows);
 }
 
 bool best_order_book(struct search_space *space, position_list *flows)
 {
     struct optimiser optimiser = {.space = space};
-    uint64_t start = space->loads->work;
 
     sort_roughly(space, flows);
-    space->met_full_link = false;
-    book_the_rest(space, flows, false);
 
-    uint64_t pass = space->loads->work - start;
-    size_t unplaced = enter_flows(&optimiser, flows);
+    struct first_pass pass = book_first(&optimiser, flows);
 
-    if (unplaced > 0)
-        resolve(&optimiser, unplaced, pass);
+    if (pass.unplaced > 0)
+        resolve(&optimiser, pass);
     vec_free(&optimiser.flows);
     free(optimiser.scarcity);
-    return unplaced > 0;
+    return pass.unplaced > 0;
 }

@@ -13,6 +13,8 @@
 #define LEAST_RATE_SHARE 1e-3
 #define MAX_GUESSES 4
 #define MAX_EASINGS 4
+#define MAX_STRIDES 4
+#define STRIDE 0.85
 #define RELIABILITY_STEPS 1000000
 /* A set of labels is a step, with a bit for each. */
 #define MOST_DROPPED_LABELS 62
@@ -20,6 +22,7 @@
 struct offer_search {
     struct search_space *space;
     const struct replanner *replanner;
+    const struct rate_ceiling *ceiling;
     uint32_t position;
     struct flow asked;
     struct alternative offer;
@@ -87,7 +90,7 @@ static bool fits_flow(struct offer_search *search, const struct flow *flow)
     size_t mark = loads->journal.count;
     struct path_set paths;
 
-    if (!routing_find(search->space, &query, &paths))
+    if (ceiling_excludes(search->ceiling, flow) || !routing_find(search->space, &query, &paths))
         return false;
     search->least_latency = booking_least_latency(loads->bookings.at[search->position]);
     search->longest_latency = loads->bookings.at[search->position]->longest;
@@ -328,12 +331,32 @@ static bool survives_new_plan(struct offer_search *search, enum alternative_chan
     return true;
 }
 
+/* Goes down from the ceiling in growing strides, and takes the first rate that fits. */
+static bool lower_rate(struct offer_search *search)
+{
+    struct term_range range = term_range(search, CHANGE_RATE);
+    int64_t step = round_step(ceiling_likely_rate(search->ceiling, &search->asked) + 1, 2) - 1;
+
+    search->offer = (struct alternative){0};
+    search->metric = METRIC_BALANCED;
+    step = MIN(step, range.asked - 1);
+    for (int strides = 0; strides < MAX_STRIDES && step >= range.loosest; strides++) {
+        set_term(search, CHANGE_RATE, step);
+        if (fits(search))
+            return true;
+        step = MIN(round_step(search->offer.rate * pow(STRIDE, strides + 1), 2), step - 1);
+    }
+    return false;
+}
+
 /*
  * Searches that disregard load are many times quicker, but a real request regards it. So the offer
  * that they lead to is tried as a real request, and in the rare case that it fails, sought again.
  */
 static bool find_offer(struct offer_search *search, enum alternative_change term)
 {
+    if (term == CHANGE_RATE && search->ceiling->known && lower_rate(search))
+        return survives_new_plan(search, term);
     if (!change(search, term, term == CHANGE_LATENCY ? METRIC_FASTEST : METRIC_FEWEST))
         return false;
     search->metric = METRIC_BALANCED;
@@ -370,10 +393,11 @@ static struct alternative joined(struct alternative offer, const struct alternat
 }
 
 void alternatives_find(struct search_space *space, const struct replanner *replanner, uint32_t flow,
-                       struct placement *refusal)
+const struct rate_ceiling *ceiling, struct placement *refusal)
 {
     struct offer_search search = {.space = space,
                                   .replanner = replanner,
+.ceiling = ceiling,
                                   .position = flow,
                                   .asked = routing_flow(space, flow),
                                   .too_long = refusal->reason == REFUSAL_MEMORY};

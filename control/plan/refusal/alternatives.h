@@ -2,6 +2,7 @@
 /* The nearest requests that would fit, in place of a refused one. */
 #pragma once
 
+#include "control/plan/refusal/ceiling.h"
 #include "control/plan/route/routing.h"
 
 /* A way to plan all flows afresh, with one of them changed. */
@@ -13,4 +14,4 @@ struct replanner {
 };
 
 void alternatives_find(struct search_space *space, const struct replanner *replanner, uint32_t flow,
-                       struct placement *refusal);
+const struct rate_ceiling *ceiling, struct placement *refusal);

@@ -11,6 +11,8 @@
 
 /* The highest rung that does not depend on other flows. */
 #define ALONE 4
+/* The rung of the rate that other flows leave. */
+#define ROOM 6
 
 static const struct rung {
     enum refusal reason;
@@ -23,7 +25,7 @@ static const struct rung {
     {REFUSAL_BANDWIDTH, RULE_RELIABILITY | RULE_CAPACITY, METRIC_FASTEST},
     [ALONE] = {REFUSAL_LATENCY, RULES_ALONE, METRIC_FEWEST},
     {REFUSAL_ANTI_AFFINITY, RULES_ALONE | RULE_ANTI_AFFINITY, METRIC_BALANCED},
-    {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_ANTI_AFFINITY | RULE_LOAD, METRIC_BALANCED},
+    [ROOM] = {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_ANTI_AFFINITY | RULE_LOAD, METRIC_BALANCED},
     {REFUSAL_LATENCY, RULES_ALL & ~RULE_MEMORY, METRIC_BALANCED},
     {REFUSAL_MEMORY, RULES_ALL, METRIC_BALANCED},
 };
@@ -361,6 +363,29 @@ static void say_alternatives(const struct flow *flow, struct placement *refusal)
     memory_stream_close(out);
 }
 
+/* Whether the paths that it could take alone reach every rung below that of the links' room. */
+static bool lacks_only_room(const struct refusal_search *search, const struct rate_ceiling *ceiling)
+{
+    struct path_query query = {search->position, &search->flow, ladder[ROOM - 1].rules};
+
+    return ceiling_excludes(ceiling, &search->flow) &&
+           !routing_try(search->space, &query, &search->paths).kind;
+}
+
+static size_t lowest_missed_rung(struct refusal_search *search, const struct rate_ceiling *ceiling)
+{
+    size_t rung = ARRAY_SIZE(ladder) - (search->space->met_full_memory ? 1 : 2);
+
+    if (!reaches(search, ALONE, search->flow.replicas, &search->paths))
+        rung = ALONE;
+    else if (lacks_only_room(search, ceiling))
+        return ROOM;
+    while (rung > 0 &&
+           !reaches(search, rung - 1, rung > 1 ? search->flow.replicas : 1, &search->paths))
+        rung--;
+    return rung;
+}
+
 void explain_refusal(struct search_space *space, const struct replanner *replanner,
                      uint32_t position, struct placement *refusal)
 {
@@ -368,18 +393,18 @@ void explain_refusal(struct search_space *space, const struct replanner *replann
                                     .position = position,
                                     .flow = routing_flow(space, position),
                                     .refusal = refusal};
-    size_t rung = ARRAY_SIZE(ladder) - (space->met_full_memory ? 1 : 2);
+    uint64_t start = space->loads->work;
+    struct rate_ceiling ceiling = ceiling_find(space, &search.flow);
 
     space->met_long_path = false;
-    if (!reaches(&search, ALONE, search.flow.replicas, &search.paths))
-        rung = ALONE;
-    while (rung > 0 &&
-           !reaches(&search, rung - 1, rung > 1 ? search.flow.replicas : 1, &search.paths))
-        rung--;
+
+    size_t rung = lowest_missed_rung(&search, &ceiling);
+
     placement_free(refusal);
     refusal->reason = ladder[rung].reason;
     refusal->detail = say_rules(&search, &ladder[rung]) ?: say_why(&search, &ladder[rung]);
     if (rung > 0 || refusal->reason == REFUSAL_POLICY)
-        alternatives_find(space, replanner, position, refusal);
+        alternatives_find(space, replanner, position, &ceiling, refusal);
     say_alternatives(&search.flow, refusal);
+    space->refusal_work += space->loads->work - start;
 }

@@ -78,6 +78,7 @@ struct search_space {
     const double *prices;   /* by link: what it costs on top of the metric; or NULL */
     double hops_a_price;    /* converts a price to the metric */
     uint64_t thorough_work; /* spent on last resorts, which stop at a limit until this is reset */
+    uint64_t refusal_work;  /* spent on refusals, which hurry past a limit until this is reset */
     bool met_full_link;     /* some search has passed over a link for its load */
     bool met_long_path;     /* some search has passed over a path for its hop count */
     bool met_full_memory;   /* some search has failed RULE_MEMORY */
