@@ -51,6 +51,9 @@ int command_plan(int argc, char **argv)
     malloc_tuning_apply();
     if (count >= 0 && json && csv)
         count = error_input(&err, "give either --json or --csv, not both");
+    if (count >= 0 && flags.minimise && calculus == CALCULUS_PAPER)
+        count = error_input(&err, "--minimise needs the wire calculus; the paper's search takes "
+                                  "the first plan that it finds");
     if (count < 0 || planning_options(&flags, &options, &err) ||
         read_files(argv, count, &reading, &problem, &err))
         return error_report(&err);

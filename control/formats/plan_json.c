@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "control/formats/emit.h"
+#include "control/formats/plan_usage_write.h"
 #include "control/model/memory_needs.h"
 #include "control/model/window.h"
 #include "lib/text/text.h"
@@ -65,6 +66,7 @@ static void emit_route(struct emitter *out, const struct problem *problem, enum 
     emit_hops(out, "priority", problem, route, HOP_PRIORITY);
     emit_hops(out, "delay_ns", problem, route, HOP_DELAY);
     emit_hops(out, "queue_bound_ns", problem, route, HOP_QUEUE_BOUND);
+    emit_domain_shares(out, problem, flow, route, 1);
     if (calculus == CALCULUS_PAPER) {
         emit_number(out, "min_budget_ms", route->min_budget_ms);
         emit_number(out, "max_budget_ms", route->max_budget_ms);
@@ -98,6 +100,7 @@ static void emit_alternative(struct emitter *out, const struct flow *flow,
         emit_integer(out, "replicas", alternative->replicas);
     if (alternative->changes & CHANGE_RELIABILITY)
         emit_number(out, "reliability", alternative->reliability);
+    emit_policy_changes(out, flow, alternative);
     if (alternative->changes & CHANGE_AVOID) {
         emit_list(out, "avoid", ON_ONE_LINE);
         emit_close(out);
@@ -162,6 +165,7 @@ static void emit_flow(struct emitter *out, const struct problem *problem, enum c
         for (uint32_t i = 0; i < placement->route_count; i++)
             emit_route(out, problem, calculus, flow, &placement->routes[i]);
         emit_close(out);
+        emit_domain_shares(out, problem, flow, placement->routes, placement->route_count);
     } else {
         emit_refusal(out, problem, flow, placement);
     }
@@ -277,6 +281,7 @@ static void emit_plan(struct emitter *out, const struct problem *problem, const 
     if (plan->gave_up)
         emit_bool(out, "gave_up", true);
     emit_size(out, network_size(problem));
+    emit_usage(out, problem, plan);
     emit_list(out, "flows", ON_LINES);
     for (size_t i = 0; i < plan->flows.count; i++)
         emit_flow(out, problem, plan->calculus, &problem->flows.at[i], &plan->flows.at[i]);

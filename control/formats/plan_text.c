@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "control/formats/plan_json.h"
+#include "control/formats/plan_usage_write.h"
 #include "control/model/memory_needs.h"
 #include "control/model/window.h"
 #include "lib/text/table.h"
@@ -162,6 +163,7 @@ void plan_write_table(const struct problem *problem, const struct plan *plan, FI
     fputs(count < total ? "\n" : "", out);
     if (plan->calculus == CALCULUS_WIRE)
         write_holds(problem, plan, out);
+    plan_write_usage(problem, plan, out);
     write_summary(problem, count, total, out);
 }
 

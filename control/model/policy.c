@@ -5,9 +5,20 @@
 
 #define NO_BREACH ((struct policy_breach){POLICY_KEPT, NULL, NO_INDEX, NO_INDEX})
 
-bool node_has_label(const struct node *node, const char *label)
+static bool node_has_label(const struct node *node, const char *label)
 {
     return name_list_has(&node->labels, label) || (node->domain && !strcmp(node->domain, label));
+}
+
+bool network_has_label(const struct problem *problem, const char *label)
+{
+    vec_each (node, &problem->nodes)
+        if (node_has_label(node, label))
+            return true;
+    vec_each (link, &problem->links)
+        if (name_list_has(&link->labels, label))
+            return true;
+    return false;
 }
 
 static struct policy_breach judge_node(const struct problem *problem, const struct flow *flow,

@@ -23,14 +23,21 @@ struct policy_breach {
     uint32_t node;     /* if one of that link's ends is at fault; otherwise NO_INDEX */
 };
 
+/* A flow's lists of labels, to start an array with, and their keys. */
+#define FLOW_LABEL_LISTS(flow)                                                                     \
+    {                                                                                              \
+        &(flow)->require, &(flow)->require_nodes, &(flow)->exclude                                 \
+    }
+#define LABEL_LIST_WORDS "require|require_nodes|exclude"
+
 /* The labels of `require`, `require_nodes` and `exclude` together. */
 static inline size_t flow_label_count(const struct flow *flow)
 {
     return flow->require.count + flow->require_nodes.count + flow->exclude.count;
 }
 
-/* Whether the node has the label, or a domain of that name. */
-bool node_has_label(const struct node *node, const char *label);
+/* Whether any node or link has the label, or a domain has that name. */
+bool network_has_label(const struct problem *problem, const char *label);
 
 /* Holds a link and both its nodes to the flow's labels. */
 struct policy_breach policy_judge_link(const struct problem *problem, const struct flow *flow,

@@ -2,6 +2,7 @@
 #include "control/plan/planner.h"
 
 #include "control/plan/admit/admit.h"
+#include "control/plan/minimise/minimise.h"
 #include "control/plan/optimise/best_order.h"
 #include "control/plan/paper/paper.h"
 #include "control/plan/planner_private.h"
@@ -115,6 +116,7 @@ static void place_in_file_order(struct planner *planner, const position_list *fl
             refuse(planner, flows->at[i]);
         loads_commit(&planner->loads);
     }
+    minimise_flows(&planner->space, planner->plan.minimise, flows, false);
     publish_all(planner, flows);
 }
 
@@ -151,6 +153,7 @@ static bool rehearse(void *context, uint32_t position, const struct flow *change
     position_list flows = flows_to_place(fresh);
 
     best_order_book(&fresh->space, &flows);
+    minimise_flows(&fresh->space, planner->plan.minimise, &flows, true);
 
     bool admitted = planner_booking(fresh, position);
 
@@ -178,6 +181,7 @@ static void place_in_best_order(struct planner *planner, position_list *flows)
 {
     bool overloaded = best_order_book(&planner->space, flows);
 
+    minimise_flows(&planner->space, planner->plan.minimise, flows, true);
     if (planner->running)
         publish_all(planner, flows);
     else if (planner->rehearse && (overloaded || flows->count <= FEW_FLOWS))

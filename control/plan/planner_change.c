@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* Changes to a running plan, other than placing flows. */
 #include "control/plan/admit/admit.h"
+#include "control/plan/minimise/minimise.h"
 #include "control/plan/planner.h"
 #include "control/plan/planner_private.h"
 
@@ -18,7 +19,7 @@ static bool reroute(struct planner *planner, struct path_query query, ns_t earli
     struct path_set paths;
 
     query.range = &(struct latency_range){earliest, earliest, latest};
-    return routing_find(&planner->space, &query, &paths);
+    return minimise_find(&planner->space, planner->plan.minimise, &query, &paths);
 }
 
 bool planner_repair(struct planner *planner, uint32_t position)

@@ -2,9 +2,11 @@
 #include "control/plan/warnings.h"
 
 #include <netinet/in.h>
+#include <string.h>
 #include <sys/param.h>
 
 #include "control/model/memory_needs.h"
+#include "control/model/policy.h"
 #include "lib/text/units.h"
 
 /* Of one kind. The rest are counted. */
@@ -217,6 +219,28 @@ static void warn_of_holds(name_list *all, const struct problem *problem, const s
     count_the_rest(&holds, "nodes");
 }
 
+/* A misspelt label would exclude nothing, and no refusal would show that. */
+static void warn_of_labels(name_list *all, const struct problem *problem, uint32_t first,
+                           uint32_t end)
+{
+    CLEANUP(index_free) struct index seen = {0};
+    struct warning_kind labels = {all};
+
+    for (const struct flow *flow = problem->flows.at + first; flow < problem->flows.at + end;
+         flow++) {
+        vec_each (label, &flow->exclude) {
+            if (index_get_name(&seen, *label, strlen(*label)) != NO_INDEX)
+                continue;
+            index_put_name(&seen, *label, 0);
+            if (!network_has_label(problem, *label) && is_listed(&labels))
+                vec_push(all,
+                         xasprintf("flow '%s' excludes the label '%s', which no node or link has",
+                                   flow->id, *label));
+        }
+    }
+    count_the_rest(&labels, "labels");
+}
+
 name_list plan_warnings(const struct problem *problem, const struct plan *plan,
                         const struct planner *planner, uint32_t first, uint32_t end)
 {
@@ -239,5 +263,6 @@ name_list plan_warnings(const struct problem *problem, const struct plan *plan,
     count_the_rest(&destinations, "flows");
     warn_of_links(&all, problem, plan, planner, first, end);
     warn_of_holds(&all, problem, plan);
+    warn_of_labels(&all, problem, first, end);
     return all;
 }

@@ -14,6 +14,8 @@ struct option_spec planning_flags_group(struct planning_flags *flags)
     const struct option_spec specs[] = {
         {"order", OPTION_CHOICE, &flags->order, "best|file",
          "admit the most weight, or first come first served (best)"},
+        {"minimise", OPTION_CHOICE, &flags->minimise, MINIMISE_WORDS,
+         "among plans that admit as much, seek the least of this (nothing)"},
         {"ignore", OPTION_LIST, &flags->ignore, "WORD,...",
          "any of reliability,protection,anti-affinity,candidates"},
         {"priorities", OPTION_COUNT, &flags->priorities, "N", "how many priority classes to use", 1,
@@ -58,8 +60,10 @@ int planning_options(struct planning_flags *flags, struct plan_options *out, str
 {
     int code = 0;
 
-    *out = (struct plan_options){
-        .order = flags->order, .priorities = flags->priorities, .progress = show_progress};
+    *out = (struct plan_options){.order = flags->order,
+                                 .minimise = flags->minimise,
+                                 .priorities = flags->priorities,
+                                 .progress = show_progress};
     vec_each (list, &flags->ignore)
         code = code ?: add_ignores(*list, &out->ignore, err);
     vec_free(&flags->ignore);

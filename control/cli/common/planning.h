@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* The options of every command that places flows: --order, --ignore and --priorities. */
+/* The options of every command that places flows: --order, --ignore and the like. */
 #pragma once
 
 #include "control/plan/planner.h"
@@ -7,7 +7,7 @@
 
 /* Starts zeroed. */
 struct planning_flags {
-    int order;
+    int order, minimise;
     option_list ignore;
     uint64_t priorities;
 };

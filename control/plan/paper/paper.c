@@ -13,7 +13,7 @@
 
 #include "control/model/anti_affinity.h"
 #include "control/model/listed_paths.h"
-#include "control/model/path.h"
+#include "control/model/policy.h"
 #include "control/plan/paper/fewest_hops.h"
 
 /* How many paths stand in for the candidates of ends that have none. */
@@ -92,9 +92,19 @@ static double paper_max_budget(struct paper *paper, const struct path_choice *ch
     return budget;
 }
 
-/* Whether two paths have a node in common, but for a first or last one that they share. */
-static bool meet(const struct path_choice *a, const struct path_choice *b)
+static void choice_path(const struct path_choice *choice, struct path *out)
 {
+    out->hop_count = choice->links.count;
+    for (uint32_t i = 0; i < out->hop_count; i++)
+        out->links[i] = choice->links.at[i];
+}
+
+/* Whether two paths have a risk or a node in common, but for a first or last one that they share.
+ */
+static bool meet(const struct paper *paper, const struct path_choice *a,
+                 const struct path_choice *b)
+{
+    struct path first, second;
     uint32_t start = a->nodes[0] == b->nodes[0];
     uint32_t end = a->nodes[a->length - 1] == b->nodes[b->length - 1];
 
@@ -102,7 +112,10 @@ static bool meet(const struct path_choice *a, const struct path_choice *b)
         for (uint32_t j = start; j + end < b->length; j++)
             if (a->nodes[i] == b->nodes[j])
                 return true;
-    return false;
+    choice_path(a, &first);
+    choice_path(b, &second);
+    return paths_shared_risk(paper->problem, &paper->requests[a->flow].flow, &first,
+                             &paper->requests[b->flow].flow, &second);
 }
 
 /* The earliest choice of an avoided flow whose path meets this one, or NO_CHOICE. */
@@ -115,7 +128,8 @@ static long avoided_flow_met(const struct paper *paper, const struct path_choice
 
         for (size_t i = other->first; i < MIN(other->first + other->flow.replicas, paper->depth);
              i++)
-            if (meet(choice, &paper->choices.at[i]) && (first == NO_CHOICE || (long)i < first))
+            if (meet(paper, choice, &paper->choices.at[i]) &&
+                (first == NO_CHOICE || (long)i < first))
                 first = (long)i;
     }
     return first;
@@ -166,6 +180,7 @@ static enum refusal walk(struct paper *paper, struct path_choice *choice)
     const struct paper_flow *request = &paper->requests[choice->flow];
     double reliability = 1;
     bool narrow = false;
+    struct path path;
 
     choice->links.count = 0;
     choice->min_budget = ms(flow_latest(&request->flow)) - request->width;
@@ -184,6 +199,9 @@ static enum refusal walk(struct paper *paper, struct path_choice *choice)
         narrow |= mbps(link) <= request->rate;
     }
     paper->work += 8 * choice->length;
+    choice_path(choice, &path);
+    if (policy_judge_path(paper->problem, &request->flow, &path).rule)
+        return REFUSAL_POLICY;
     if (reliability < request->flow.reliability)
         return REFUSAL_RELIABILITY;
     if (narrow)
@@ -201,7 +219,7 @@ static enum refusal try_candidate(struct paper *paper, struct path_choice *choic
     if (reason)
         return reason;
     for (const struct path_choice *twin = &paper->choices.at[request->first]; twin < choice; twin++)
-        if (twin->nodes == choice->nodes || meet(twin, choice))
+        if (twin->nodes == choice->nodes || meet(paper, twin, choice))
             return REFUSAL_PROTECTION;
     *culprit = avoided_flow_met(paper, choice);
     if (*culprit != NO_CHOICE)
@@ -318,10 +336,9 @@ static void add_request(struct paper *paper, struct adjacency *adjacency, uint32
 static struct route describe_route(struct paper *paper, const struct path_choice *choice)
 {
     const struct paper_flow *request = &paper->requests[choice->flow];
-    struct path path = {.hop_count = choice->links.count};
+    struct path path;
 
-    for (uint32_t i = 0; i < path.hop_count; i++)
-        path.links[i] = choice->links.at[i];
+    choice_path(choice, &path);
 
     struct route route = route_from_path(paper->problem, &request->flow, &path);
 

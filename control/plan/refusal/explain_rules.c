@@ -2,6 +2,7 @@
 #include "control/plan/refusal/explain_rules.h"
 
 #include "control/model/policy.h"
+#include "lib/text/text.h"
 
 static const char *shortcoming(enum refusal reason)
 {
@@ -129,12 +130,12 @@ char *explain_avoided_risk(const struct search_space *space, const struct flow *
 
 void explain_dropped_labels(FILE *out, const struct flow *flow, const struct alternative *offer)
 {
-    const name_list *lists[] = {&flow->require, &flow->require_nodes, &flow->exclude};
-    static const char *const keys[] = {"require", "require_nodes", "exclude"};
+    const name_list *lists[] = FLOW_LABEL_LISTS(flow);
     const char *joint = "without ";
 
     for (size_t i = 0, number = 0; i < ARRAY_SIZE(lists); i++)
         vec_each (label, lists[i])
             if (alternative_drops(offer, number++))
-                fprintf(out, "%s'%s' in %s", TAKE(joint, " and "), *label, keys[i]);
+                fprintf(out, "%s'%s' in %s", TAKE(joint, " and "), *label,
+                        words_at(LABEL_LIST_WORDS, (int)i).text);
 }
