@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* The controller: one thread that serves clients, and keeps the agents in step with the store. */
+/* The controller: an event loop that serves clients, and keeps the agents in step with the store.
+ */
 #pragma once
 
 #include "control/controller/change/changes.h"

@@ -96,9 +96,9 @@ static int start(struct controller *controller, const struct arguments *argument
 
 static void stop(struct controller *controller)
 {
+    changes_stop(&controller->changes);
     server_free(TAKE(controller->clients, NULL));
     server_free(TAKE(controller->scrapers, NULL));
-    changes_free(&controller->changes);
     calibration_relay_stop(controller);
     reconcile_stop(&controller->reconciler);
     monitor_free(&controller->monitor);
@@ -137,7 +137,8 @@ static void serve(struct controller *controller, int stop_fd)
     do {
         ns_t rollout_due = reconcile_step(&controller->reconciler);
         ns_t changes_due = changes_step(&controller->changes);
-        ns_t monitor_due = monitor_step(&controller->monitor, (struct planning_status){0});
+        ns_t monitor_due =
+            monitor_step(&controller->monitor, changes_planning(&controller->changes));
 
         wait_for_work(controller, stop_fd, MIN(MIN(rollout_due, changes_due), monitor_due),
                       &polled);

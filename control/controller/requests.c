@@ -64,6 +64,7 @@ static void on_request(void *context, uint64_t peer, struct identity who,
 
 static void on_closed(void *controller, uint64_t peer)
 {
+    changes_forget(&((struct controller *)controller)->changes, peer);
     calibration_relay_forget(controller, peer);
 }
 

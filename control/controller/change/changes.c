@@ -2,42 +2,43 @@
 #include "control/controller/change/changes.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/param.h>
 
-#include "control/controller/change/interface_query.h"
+#include "control/controller/change/outcome.h"
+#include "control/controller/change/planning.h"
+#include "control/controller/change/worker.h"
 #include "control/controller/reconcile/nodes.h"
-#include "control/controller/reconcile/pending_nodes.h"
 #include "control/controller/reconcile/reconcile.h"
-#include "control/controller/state/edit.h"
-#include "control/controller/status/status_json.h"
-#include "control/formats/plan_json.h"
+#include "lib/log.h"
 
 #define MAX_CHANGES 256
 #define MAX_WAIT (3600 * NS_PER_S)
-/* An agent that has not answered by then is planned for without knowing its interfaces. */
-#define QUERY_TIME (2 * NS_PER_S)
 /* For this long no other change is stored on top of a new state, so that it can be taken back. */
 #define EXCLUSIVE_TIME NS_PER_S
+#define PROGRESS_INTERVAL (2 * NS_PER_S)
+/* A withdrawn change's thread runs to the end of its step. With so many, no other is started. */
+#define MAX_ABANDONED 2
 
 enum stage {
     QUEUED,
-    QUERYING,
+    PLANNING,
     ROLLING,
     UNDOING,
-    ANSWERED,
+    ANSWERING,
+    ENDED,
 };
 
 struct queued_change {
     struct caller caller;
     Glbf__Control__Request *request;
     enum stage stage;
+    bool large;
+    ns_t since; /* when its planning began */
     ns_t deadline, exclusive_until;
-    struct edit edit;       /* once it is stored, `next` is the state that it replaced */
-    struct agents *queried; /* while its stage is QUERYING */
-    bool dry_run;
-    bool whole; /* it concerns every node */
-    uint64_t revision;
-    ns_t planning, storing, stored_at;
+    struct planning *planning;
+    struct worker *writer; /* of the outcome */
+    struct outcome outcome;
     bool refused;
     struct error failure;
 };
@@ -45,7 +46,7 @@ struct queued_change {
 void changes_submit(struct changes *changes, struct caller caller,
                     const Glbf__Control__Request *request)
 {
-    struct queued_change change = {.caller = caller};
+    struct queued_change change = {.caller = caller, .deadline = ns_now() + PROGRESS_INTERVAL};
 
     if (changes->queue.count >= MAX_CHANGES) {
         error_host(&change.failure, "the controller has %d changes waiting already", MAX_CHANGES);
@@ -53,216 +54,201 @@ void changes_submit(struct changes *changes, struct caller caller,
         return;
     }
     change.request = message_copy(request);
-    change.whole = request->body_case == GLBF__CONTROL__REQUEST__BODY_APPLY;
-    change.dry_run = request_options(request)->dry_run;
+    change.outcome.whole = request->body_case == GLBF__CONTROL__REQUEST__BODY_APPLY;
+    change.outcome.dry_run = request_options(request)->dry_run;
     vec_push(&changes->queue, xmemdup(&change, sizeof(change)));
 }
 
-static void change_free(struct changes *changes, struct queued_change *change)
+/* Returns false, and frees nothing, while a thread is using the change. */
+static bool change_free(struct changes *changes, struct queued_change *change)
 {
-    edit_free(&change->edit);
-    agents_free(change->queried);
+    if (worker_is_busy(&change->writer) || !planning_free(change->planning))
+        return false;
+    planning_discard(TAKE(change->outcome.edit.next, NULL));
+    outcome_free(&change->outcome);
     message_free(change->request);
     if (changes->latest == change)
         changes->latest = NULL;
     free(change);
-}
-
-void changes_free(struct changes *changes)
-{
-    vec_each (change, &changes->queue)
-        change_free(changes, *change);
-    vec_free(&changes->queue);
+    return true;
 }
 
 static void fail(struct queued_change *change)
 {
     reply_fail(change->caller, &change->failure);
-    change->stage = ANSWERED;
+    change->stage = ENDED;
 }
 
-static json_t *describe_changes(const struct delta *delta)
+void changes_stop(struct changes *changes)
 {
-    json_t *changes = json_array();
-
-    vec_each (item, &delta->items)
-        json_array_append_new(
-            changes, json_pack("{ss ss ss}", "kind", delta_subject_name(item->subject), "id",
-                               item->name, "change", delta_difference_name(item->difference)));
-    return changes;
-}
-
-static void describe_node(json_t *nodes, struct index *listed, const struct reconciler *reconciler,
-                          const struct pending_nodes *pending, uint32_t id)
-{
-    const struct remote_agent *agent = agents_find(reconciler->agents, id);
-
-    if (!agent || index_get(listed, id) != NO_INDEX)
-        return;
-    index_put(listed, id, 0);
-
-    json_t *node = json_pack("{ss}", "name", agent->name);
-
-    status_json_add_progress(node, agent, pending);
-    json_array_append_new(nodes, node);
-}
-
-static json_t *describe_nodes(const struct reconciler *reconciler, const struct delta *delta,
-                              bool whole)
-{
-    json_t *nodes = json_array();
-    struct index listed = {0};
-    struct pending_nodes pending = {0};
-
-    if (whole)
-        pending_nodes_check_all(&pending, reconciler);
-    else
-        vec_each (item, &delta->items)
-            pending_nodes_check_flow(&pending, reconciler, item->id, item->source,
-                                     item->destination);
-    /* With nothing pending, only a flow's ends are concerned. */
-    if (whole || pending.reasons.count > 0)
-        vec_each (id, &reconciler->state->wanted.node_ids)
-            if (whole || pending_nodes_reason(&pending, *id))
-                describe_node(nodes, &listed, reconciler, &pending, *id);
-    vec_each (item, &delta->items) {
-        describe_node(nodes, &listed, reconciler, &pending, item->source);
-        describe_node(nodes, &listed, reconciler, &pending, item->destination);
+    vec_each (change, &changes->queue) {
+        if ((*change)->stage <= PLANNING) {
+            error_host(&(*change)->failure, "nothing has changed: the controller is stopping");
+            fail(*change);
+        }
+        /* A thread that is still at work ends with the process. */
+        change_free(changes, *change);
     }
-    index_free(&listed);
-    pending_nodes_free(&pending);
-    return nodes;
+    vec_free(&changes->queue);
 }
 
-static json_t *describe(const struct reconciler *reconciler, const struct queued_change *change)
+static const char *command_name(const struct queued_change *change)
 {
-    const struct edit *edit = &change->edit;
-    const struct state *state = change->dry_run && edit->next ? edit->next : reconciler->state;
-    const struct problem *problem = &state->wanted.problem;
-    json_t *nodes = change->dry_run ? json_array()
-                                    : describe_nodes(reconciler, &edit->delta,
-                                                     change->whole || edit->delta.network);
+    return change->outcome.whole                                            ? "apply"
+           : change->request->body_case == GLBF__CONTROL__REQUEST__BODY_ADD ? "flow add"
+                                                                            : "flow del";
+}
 
-    return json_pack("{si ss s{sI sI} sb sI so sO so s{sI sI sI}}", "format", PLAN_JSON_FORMAT,
-                     "calculus", "wire", "network", "nodes", (json_int_t)problem->nodes.count,
-                     "links", (json_int_t)problem->links.count, "dry_run", change->dry_run,
-                     "revision", (json_int_t)change->revision, "changes",
-                     describe_changes(&edit->delta), "flows", edit->flows, "nodes", nodes,
-                     "took_ns", "planning", (json_int_t)change->planning, "storing",
-                     (json_int_t)change->storing, "deploying",
-                     (json_int_t)(change->stored_at ? ns_now() - change->stored_at : 0));
+void changes_forget(struct changes *changes, uint64_t peer)
+{
+    vec_each (at, &changes->queue) {
+        struct queued_change *change = *at;
+
+        if (change->caller.peer != peer || change->stage > PLANNING ||
+            !(request_options(change->request)->attended || change->outcome.dry_run))
+            continue;
+        log_note("'%s' is withdrawn, as its client has gone", command_name(change));
+        change->stage = ENDED;
+    }
+}
+
+struct planning_status changes_planning(const struct changes *changes)
+{
+    struct planning_status status = {0};
+
+    vec_each (change, &changes->queue)
+        if ((*change)->stage == PLANNING)
+            status = (struct planning_status){command_name(*change), (*change)->outcome.dry_run,
+                                              (*change)->since};
+        else
+            status.waiting += (*change)->stage == QUEUED;
+    return status;
+}
+
+static void tell_progress(struct queued_change *change, uint32_t ahead)
+{
+    Glbf__Control__Reply reply = GLBF__CONTROL__REPLY__INIT;
+    Glbf__Control__Progress progress = GLBF__CONTROL__PROGRESS__INIT;
+
+    progress.ahead = ahead;
+    reply.body_case = GLBF__CONTROL__REPLY__BODY_PROGRESS;
+    reply.progress = &progress;
+    if (request_options(change->request)->attended)
+        reply_send(change->caller, &reply);
+    change->deadline = ns_now() + PROGRESS_INTERVAL;
+}
+
+static void answer_when_written(struct queued_change *change)
+{
+    if (worker_is_busy(&change->writer))
+        return;
+    reply_send(change->caller, change->outcome.reply);
+    change->stage = ENDED;
 }
 
 static void answer(const struct reconciler *reconciler, struct queued_change *change)
 {
-    const struct edit *edit = &change->edit;
-    AUTO_ARENA arena = {0};
-    Glbf__Control__Reply *reply = MESSAGE_NEW(&arena, glbf__control__reply);
-    Glbf__Control__Outcome *outcome = MESSAGE_NEW(&arena, glbf__control__outcome);
-
-    outcome->json = reply_take_json(describe(reconciler, change), &arena);
-    MESSAGE_LIST(&arena, outcome, notes, edit->notes.count, glbf__control__note);
-    for (size_t i = 0; i < edit->notes.count; i++) {
-        outcome->notes[i]->warning = edit->notes.at[i].warning;
-        outcome->notes[i]->text = edit->notes.at[i].text;
-    }
-    reply->body_case = GLBF__CONTROL__REPLY__BODY_OUTCOME;
-    reply->outcome = outcome;
-    reply_send(change->caller, reply);
-    change->stage = ANSWERED;
+    outcome_describe(&change->outcome, reconciler);
+    if (outcome_is_large(&change->outcome))
+        change->writer = worker_start(outcome_write, &change->outcome);
+    else
+        outcome_write(&change->outcome);
+    change->stage = ANSWERING;
+    change->exclusive_until = 0;
+    answer_when_written(change);
 }
 
 static void start_waiting(struct reconciler *reconciler, struct queued_change *change,
                           enum stage stage)
 {
     uint64_t wait = request_options(change->request)->wait_ns ?: CONTROLLER_DEFAULT_WAIT;
+    ns_t now = change->outcome.stored_at = ns_now();
 
     agents_hurry(reconciler->agents);
     change->stage = stage;
-    change->stored_at = ns_now();
-    change->deadline = change->stored_at + MIN(wait, MAX_WAIT);
-    change->exclusive_until = change->edit.next ? change->stored_at + EXCLUSIVE_TIME : 0;
+    change->deadline = now + MIN(wait, MAX_WAIT);
+    change->exclusive_until = change->outcome.edit.next ? now + EXCLUSIVE_TIME : 0;
 }
 
 static void store(struct changes *changes, struct queued_change *change)
 {
     struct reconciler *reconciler = changes->reconciler;
-    struct edit *edit = &change->edit;
+    struct outcome *outcome = &change->outcome;
+    struct edit *edit = &outcome->edit;
     ns_t start = ns_now();
 
-    if (change->dry_run) {
+    outcome->revision = reconciler->state->counters.revision;
+    if (outcome->dry_run) {
         answer(reconciler, change);
         return;
     }
-    if (edit->delta.items.count == 0) {
-        state_free(TAKE(edit->next, NULL));
-    } else if (reconcile_commit(reconciler, edit->next ? &edit->next : &reconciler->state,
-                                &edit->delta, &change->failure) < 0) {
-        error_wrap(&change->failure, -EIO, "nothing has changed");
-        fail(change);
-        return;
-    } else {
+    if (edit->delta.items.count > 0) {
+        if (reconcile_commit(reconciler, edit->next ? &edit->next : &reconciler->state,
+                             &edit->delta, &change->failure) < 0) {
+            error_wrap(&change->failure, -EIO, "nothing has changed");
+            fail(change);
+            return;
+        }
         changes->latest = change;
     }
-    change->storing = ns_now() - start;
-    change->revision = reconciler->state->counters.revision;
+    /* Only a whole new state is taken back by returning to the one before it. */
+    if (edit->delta.items.count == 0 || (change->large && planning_is_plain(change->planning)))
+        planning_discard(TAKE(edit->next, NULL));
+    outcome->storing = ns_now() - start;
+    outcome->revision = reconciler->state->counters.revision;
     /* What a removal frees may be just what a degraded flow lacks. */
     if (change->request->body_case == GLBF__CONTROL__REQUEST__BODY_REMOVE)
         reconciler->retry_wanted = true;
-    if (change->request->body_case != GLBF__CONTROL__REQUEST__BODY_ADD || edit->next)
+    if (change->request->body_case != GLBF__CONTROL__REQUEST__BODY_ADD || change->large)
         reconciler->repair_at = 0;
     start_waiting(reconciler, change, ROLLING);
 }
 
-static void begin(struct changes *changes, struct queued_change *change)
+static void begin(struct changes *changes, struct queued_change *change, size_t abandoned)
 {
-    struct reconciler *reconciler = changes->reconciler;
-    struct state *scratch = NULL;
-    ns_t start = ns_now();
-    int result = change->dry_run && !change->whole
-                     ? reconcile_copy_state(reconciler, &scratch, &change->failure)
-                     : 0;
+    struct outcome *outcome = &change->outcome;
 
-    if (result == 0)
-        result = edit_begin(scratch ?: reconciler->state, change->request, &change->edit,
-                            &change->failure);
-    if (result == 0 && change->edit.next)
-        result = interface_query_begin(reconciler, change->edit.next, change->whole,
-                                       &change->queried, &change->failure);
-    state_free(scratch);
-    change->planning = ns_now() - start;
-    change->revision = reconciler->state->counters.revision;
-    change->deadline = ns_now() + QUERY_TIME;
-    if (result < 0)
+    change->since = ns_now();
+
+    int small = change->large || outcome->dry_run
+                    ? 0
+                    : edit_if_small(changes->reconciler->state, change->request, &outcome->edit,
+                                    &change->failure);
+
+    change->large = small == 0;
+    outcome->planning = ns_now() - change->since;
+    if (small < 0) {
         fail(change);
-    else if (change->edit.next)
-        change->stage = QUERYING;
-    else
+    } else if (small) {
         store(changes, change);
+    } else if (abandoned < MAX_ABANDONED) {
+        change->planning = planning_start(changes->reconciler, change->request);
+        change->stage = PLANNING;
+    }
 }
 
-static void end_query(struct changes *changes, struct queued_change *change)
+/* Returns whether it has taken a step. */
+static bool plan(struct changes *changes, struct queued_change *change)
 {
-    struct reconciler *reconciler = changes->reconciler;
-    ns_t start = ns_now();
-    struct edit *edit = &change->edit;
-    int result = interface_query_finish(reconciler, edit->next, TAKE(change->queried, NULL),
-                                        &edit->notes, &change->failure)
-                     ?: edit_finish(reconciler->state, change->request, edit, &change->failure);
+    enum planning_result result =
+        planning_step(change->planning, &change->outcome.edit, &change->failure);
 
-    change->planning += ns_now() - start;
-    if (result < 0)
+    if (result == PLANNING_FAILED)
         fail(change);
-    else
+    if (result == PLANNING_DONE) {
+        change->outcome.planning += planning_time(change->planning);
         store(changes, change);
+        planning_free(TAKE(change->planning, NULL));
+    }
+    return result != PLANNING_WAITS;
 }
 
 static bool touches(const struct queued_change *change, uint32_t node)
 {
-    vec_each (item, &change->edit.delta.items)
+    vec_each (item, &change->outcome.edit.delta.items)
         if (item->source == node || item->destination == node)
             return true;
-    return change->edit.delta.network;
+    return change->outcome.edit.delta.network;
 }
 
 void changes_note_refusal(struct changes *changes, uint32_t node, const char *why)
@@ -292,7 +278,7 @@ static void remove_added(struct state *state, const struct delta *done, struct d
 static void take_back(struct changes *changes, struct queued_change *change)
 {
     struct reconciler *reconciler = changes->reconciler;
-    struct edit *edit = &change->edit;
+    struct edit *edit = &change->outcome.edit;
     struct delta undo = {0};
     struct error err;
 
@@ -310,6 +296,9 @@ static void take_back(struct changes *changes, struct queued_change *change)
         delta_free(&edit->delta);
         edit->delta = TAKE(undo, (struct delta){0});
         start_waiting(reconciler, change, UNDOING);
+        vec_each (other, &changes->queue)
+            if ((*other)->stage == PLANNING)
+                planning_outdate((*other)->planning);
     }
     delta_free(&undo);
 }
@@ -319,8 +308,8 @@ static bool is_moving(const struct reconciler *reconciler, const struct queued_c
 {
     const struct rollout *rollout = reconciler->rollout;
 
-    if (!change->whole && !change->edit.delta.network) {
-        vec_each (item, &change->edit.delta.items)
+    if (!change->outcome.whole && !change->outcome.edit.delta.network) {
+        vec_each (item, &change->outcome.edit.delta.items)
             if (progress_of_flow(rollout, item->id).ingress == PROGRESS_MOVING)
                 return true;
         return false;
@@ -335,19 +324,29 @@ static bool is_moving(const struct reconciler *reconciler, const struct queued_c
     return reconciler->retiring.count > 0;
 }
 
-/* Returns whether the change has moved to another stage. */
-static bool advance(struct changes *changes, struct queued_change *change, bool may_store)
+/* What stands before a change in the queue. */
+struct ahead {
+    uint32_t changes; /* those that it must wait for */
+    size_t abandoned;
+};
+
+/* Returns whether the change has taken a step. */
+static bool advance(struct changes *changes, struct queued_change *change, struct ahead ahead)
 {
     struct reconciler *reconciler = changes->reconciler;
     enum stage stage = change->stage;
     bool overdue = change->deadline <= ns_now();
 
+    if (stage <= PLANNING && overdue)
+        tell_progress(change, ahead.changes);
+    if (stage == PLANNING)
+        return plan(changes, change);
     if (stage == QUEUED) {
-        if (may_store)
-            begin(changes, change);
-    } else if (stage == QUERYING) {
-        if (overdue || !agents_any_expected(change->queried))
-            end_query(changes, change);
+        if (ahead.changes == 0)
+            begin(changes, change, ahead.abandoned);
+    } else if (stage >= ANSWERING) {
+        if (stage == ANSWERING)
+            answer_when_written(change);
     } else if (change->refused) {
         take_back(changes, change);
         return true;
@@ -363,39 +362,41 @@ static bool advance(struct changes *changes, struct queued_change *change, bool 
 ns_t changes_step(struct changes *changes)
 {
     ns_t now = ns_now(), next = NS_NEVER;
-    bool may_store = true, moved = false;
-    size_t kept = 0;
+    struct ahead ahead = {0};
+    bool moved = false;
 
-    vec_each (at, &changes->queue) {
-        struct queued_change *change = *at;
+    for (size_t i = 0; i < changes->queue.count;) {
+        struct queued_change **at = &changes->queue.at[i], *change = *at;
 
         /* After one move the rollout has to step, or the others would judge it by old news. */
-        moved = moved || advance(changes, change, may_store);
-        if (change->stage == ANSWERED) {
-            change_free(changes, change);
+        moved = moved || advance(changes, change, ahead);
+        if (change->stage == ENDED && change_free(changes, change)) {
+            memmove(at, at + 1, (--changes->queue.count - i) * sizeof(*at));
             continue;
         }
-        changes->queue.at[kept++] = change;
-        if (change->stage != QUEUED)
+        if (change->stage < ANSWERING)
             next = MIN(next, change->deadline);
         if (change->exclusive_until > now)
             next = MIN(next, change->exclusive_until);
-        may_store &= change->stage > QUERYING && change->exclusive_until <= now;
+        ahead.changes += change->stage <= PLANNING || change->exclusive_until > now;
+        ahead.abandoned += change->stage == ENDED;
+        i++;
     }
-    changes->queue.count = kept;
     return moved ? 0 : next;
 }
 
 void changes_watch(struct changes *changes, poll_list *polled, ns_t *deadline)
 {
-    vec_each (change, &changes->queue)
-        if ((*change)->queried)
-            agents_watch((*change)->queried, polled, deadline);
+    vec_each (change, &changes->queue) {
+        worker_watch((*change)->writer, polled);
+        if ((*change)->planning)
+            planning_watch((*change)->planning, polled, deadline);
+    }
 }
 
 void changes_run(struct changes *changes, const poll_list *polled)
 {
     vec_each (change, &changes->queue)
-        if ((*change)->queried)
-            agents_run((*change)->queried, polled);
+        if ((*change)->planning)
+            planning_run((*change)->planning, polled);
 }

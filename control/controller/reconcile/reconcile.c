@@ -127,18 +127,6 @@ void reconcile_observe(struct reconciler *reconciler, struct state *state,
         state_tell_links(state);
 }
 
-int reconcile_copy_state(struct reconciler *reconciler, struct state **out, struct error *err)
-{
-    AUTO_ARENA arena = {0};
-    struct stored stored;
-    int result = store_load(reconciler->store, &arena, &stored, err)
-                     ?: state_decode(stored.deployment, stored.counters, out, err);
-
-    if (result == 0)
-        reconcile_observe(reconciler, *out, NULL);
-    return result;
-}
-
 static void resume_flows(struct reconciler *reconciler, const struct stored *stored)
 {
     const struct deployment *wanted = &reconciler->state->wanted;
@@ -244,13 +232,17 @@ static void write_delta(struct reconciler *reconciler, const struct state *state
 
 static void return_to_stored(struct reconciler *reconciler)
 {
-    struct state *stored = NULL;
+    AUTO_ARENA arena = {0};
+    struct stored stored;
+    struct state *state = NULL;
     struct error err;
 
     /* Going on would deploy what is not stored. The agents keep forwarding without us. */
-    if (reconcile_copy_state(reconciler, &stored, &err) < 0)
+    if (store_load(reconciler->store, &arena, &stored, &err) < 0 ||
+        state_decode(stored.deployment, stored.counters, &state, &err) < 0)
         exit(error_report(&err));
-    state_free(TAKE(reconciler->state, stored));
+    reconcile_observe(reconciler, state, NULL);
+    state_free(TAKE(reconciler->state, state));
 }
 
 int reconcile_commit(struct reconciler *reconciler, struct state **state, const struct delta *delta,

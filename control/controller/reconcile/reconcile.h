@@ -11,8 +11,6 @@ void reconcile_stop(struct reconciler *reconciler);
 /* Re-places flows and sends what can be sent. Returns when to call it again at the latest. */
 ns_t reconcile_step(struct reconciler *reconciler);
 
-/* A state of the caller's own, equal to the controller's. */
-int reconcile_copy_state(struct reconciler *reconciler, struct state **out, struct error *err);
 /* Tells a state what agents have said of its ports. The word of those in `queried` comes first. */
 void reconcile_observe(struct reconciler *reconciler, struct state *state,
                        const struct agents *queried);
