@@ -393,11 +393,11 @@ static struct alternative joined(struct alternative offer, const struct alternat
 }
 
 void alternatives_find(struct search_space *space, const struct replanner *replanner, uint32_t flow,
-const struct rate_ceiling *ceiling, struct placement *refusal)
+                       const struct rate_ceiling *ceiling, struct placement *refusal)
 {
     struct offer_search search = {.space = space,
                                   .replanner = replanner,
-.ceiling = ceiling,
+                                  .ceiling = ceiling,
                                   .position = flow,
                                   .asked = routing_flow(space, flow),
                                   .too_long = refusal->reason == REFUSAL_MEMORY};

@@ -14,4 +14,4 @@ struct replanner {
 };
 
 void alternatives_find(struct search_space *space, const struct replanner *replanner, uint32_t flow,
-const struct rate_ceiling *ceiling, struct placement *refusal);
+                       const struct rate_ceiling *ceiling, struct placement *refusal);

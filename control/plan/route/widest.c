@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
  * A set of nodes grows from each end, always by the link with most room that leaves it. Every path
- * must leave both sets, so the least room that either has had to accept when they meet is the answer.
+ * must leave both sets, so the least room that either has had to accept when they meet is the
+ * answer.
  */
 #include "control/plan/route/widest.h"
 
