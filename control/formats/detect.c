@@ -79,15 +79,15 @@ static bool first_item_has_source(struct events *events)
 static bool next_is_stream(struct events *events)
 {
     struct event key = events_next(events);
-    bool found = false;
+    int found = 0;
 
     if (key.kind != EVENT_MAP) {
         events_skip(events, &key);
         return false;
     }
     for (; (key = events_next(events)).kind != EVENT_END; events_skip_next(events))
-        found |= words_find("destinations|cycle_time_ns|frame_size_b", key.text, key.length) >= 0;
-    return found;
+        found += words_find("cycle_time_ns|frame_size_b|max_latency_ns", key.text, key.length) >= 0;
+    return found >= 2;
 }
 
 /* Reads as far as the first key that only one of the kinds of JSON has. */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Reads any mix of input files into one problem. docs/input.md describes the formats. */
+/* Reads any mix of input files into one problem. docs/input.md lists the formats. */
 #pragma once
 
 #include "control/formats/readers/read_options.h"

@@ -66,6 +66,59 @@ TEST(an_added_flow_may_avoid_one_that_is_to_come)
     assert_string_equal(restored.flows.at->avoid.at[0], "next");
 }
 
+TEST(the_directions_of_a_conversation_are_stored_apart)
+{
+    CLEANUP(problem_free) struct problem problem = {0};
+    CLEANUP(problem_free) struct problem restored = {0};
+    struct error err;
+
+    assert_int_equal(read_text("nodes: [a, b]\nflows: {f: {between: [a, b], packet: 64B, "
+                               "period: 1ms, latency: min, match: {dst_port: 7-9}}}",
+                               &problem, NULL, &err),
+                     0);
+
+    AUTO_FREE char *nodes = native_network_text(&problem);
+    AUTO_FREE char *forth = native_flow_text(&problem, &problem.flows.at[0]);
+    AUTO_FREE char *back = native_flow_text(&problem, &problem.flows.at[1]);
+    struct input inputs[] = {{"nodes", nodes, strlen(nodes)},
+                             {"back", back, strlen(back)},
+                             {"forth", forth, strlen(forth)}};
+
+    assert_int_equal(
+        read_inputs_noting(inputs, 3, &(struct read_options){0}, &restored, NULL, &err), -EINVAL);
+    assert_int_equal(read_inputs_noting(inputs, 3, &(struct read_options){.stored = true},
+                                        &restored, NULL, &err),
+                     0);
+    assert_int_equal(restored.flows.count, 2);
+    assert_true(restored.flows.at[0].is_return && !restored.flows.at[1].is_return);
+    assert_string_equal(restored.flows.at[0].partner, "f");
+    assert_string_equal(restored.flows.at[1].partner, "f.return");
+    assert_int_equal(restored.flows.at[0].from, 1);
+    assert_int_equal(restored.flows.at[0].match.last_src_port, 9);
+}
+
+TEST(reading_again_puts_hosts_after_later_nodes)
+{
+    CLEANUP(problem_free) struct problem problem = {0};
+    struct error err;
+
+    assert_int_equal(
+        read_text("nodes: [a]\nhosts: {h: {at: a, interface: e}}", &problem, NULL, &err), 0);
+    assert_int_equal(read_text("hosts: {i: {at: a, interface: e}}", &problem, NULL, &err), -EINVAL);
+    assert_int_equal(read_text("nodes: [b]\nlinks: [{between: [h, b]}]", &problem, NULL, &err),
+                     -EINVAL);
+    assert_int_equal(
+        read_text("nodes: [b]\nlinks: [{between: [a, b]}]\nflows: {f: {from: h, to: b, "
+                  "packet: 64B, period: 1ms, deadline: 1s}}",
+                  &problem, NULL, &err),
+        0);
+    assert_int_equal(problem.flows.at->from, 1);
+    assert_int_equal(read_again(&problem, &err), 0);
+    assert_int_equal(problem_find_node(&problem, "h"), 2);
+    assert_int_equal(problem.flows.at->from, 2);
+    assert_int_equal(problem_find_link(&problem, 0, 2), 2);
+}
+
 /* A problem this large takes too long to read in a test, so it only claims to be. */
 TEST(flows_and_links_past_their_limits_are_refused)
 {
@@ -120,6 +173,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_failure_takes_back_everything),
         cmocka_unit_test(an_added_flow_may_avoid_one_that_is_to_come),
+        cmocka_unit_test(the_directions_of_a_conversation_are_stored_apart),
+        cmocka_unit_test(reading_again_puts_hosts_after_later_nodes),
         cmocka_unit_test(flows_and_links_past_their_limits_are_refused),
         cmocka_unit_test(a_plan_is_the_same_as_text_as_objects_and_read_back),
     };

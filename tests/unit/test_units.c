@@ -29,6 +29,8 @@ TEST(reads_the_usual_spellings)
         {QUANTITY_RATE, "100mbit", 1e8},       {QUANTITY_RATE, "1 MB/s", 8e6},
         {QUANTITY_RATE, "64 kbit / s", 64e3},  {QUANTITY_SIZE, "200 bytes", 200},
         {QUANTITY_SIZE, "1KiB", 1024},         {QUANTITY_SIZE, "0.008Mb", 1000},
+        {QUANTITY_POWER, "1,5 kW", 1500},      {QUANTITY_POWER, "500mW", 0.5},
+        {QUANTITY_POWER, "40 Watts", 40},
     };
     struct error err;
     double value;
@@ -55,6 +57,8 @@ TEST(names_the_cause_of_a_refusal)
         {QUANTITY_RATE, "5MB", "not a unit of rate"},
         {QUANTITY_SIZE, "200b", "bits or bytes"},
         {QUANTITY_SIZE, "nan", "expected a size"},
+        {QUANTITY_POWER, "40", "no unit"},
+        {QUANTITY_POWER, "1MW", "not a unit of power"},
     };
     struct error err;
     double value;

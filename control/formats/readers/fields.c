@@ -2,6 +2,7 @@
 #include "control/formats/readers/fields.h"
 
 #include <ctype.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -105,26 +106,23 @@ const char *field_skip_sign(enum field field, const char *text)
 
 bool field_is_unrelated(enum field field, const char *text)
 {
+    static const char ratings[] = "none|low|medium|moderate|high|critical|yes|no|true|false";
     struct decimal number;
-    struct error err;
     const char *end;
 
-    if (field != FIELD_RISKS && field != FIELD_DOMAIN && field != FIELD_COST &&
-        field != FIELD_POWER)
+    switch (field) {
+    case FIELD_COST:
+        return !strpbrk(text, "0123456789") || text[strspn(text, "0123456789+-.,eE' \u00a0\u202f")];
+    case FIELD_POWER:
+        return !isdigit((unsigned char)text[strspn(text, "+-.,")]);
+    case FIELD_RISKS:
+        /* Shared risks are often numbered, but with no fraction. */
+        end = number_scan(text, &number);
+        return (end && !*end && fmod(number_value(number, 0), 1) != 0) ||
+               words_find(ratings, text, strlen(text)) >= 0;
+    default:
         return false;
-
-    bool starts_with_number = !number_scan_typed(text, DECIMAL_POINT, &number, &end, &err);
-    bool is_number = starts_with_number && !*end;
-
-    if (field == FIELD_COST)
-        return text[strspn(text, "0123456789+-.,eE' \u00a0\u202f")] != '\0';
-    if (field == FIELD_POWER)
-        return !starts_with_number && !isdigit((unsigned char)*text);
-    /* Shared risks and domains are often numbered, but from 0 up and with no fraction. */
-    return (is_number && (number.negative || number_value(number, 0) < 1) && number.digits) ||
-           (field == FIELD_RISKS &&
-            words_find("none|low|medium|moderate|high|critical|yes|no|true|false", text,
-                       strlen(text)) >= 0);
+    }
 }
 
 enum field field_find(const char *key, unsigned kinds)

@@ -50,7 +50,7 @@ static const char *read_domain(char **domain, const struct value *value, struct 
 {
     AUTO_FREE char *name = draft_label(value->text, trial);
 
-    if (source_failed(trial.source) || field_is_unrelated(FIELD_DOMAIN, name))
+    if (source_failed(trial.source))
         return "one name";
     name = TAKE(*domain, name);
     return NULL;

@@ -10,5 +10,5 @@ links:
 candidates: [[p, q r, s]]
 flows:
   f: {from: p, to: s, packet: 200B, period: 1ms, deadline: 9ms, avoid: [g], path: [p, q r, s]}
-  g: {from: p, to: [s, p], packet: 1KiB, burst: 2, rate: 2Mbit/s, latency: 8ms, tolerance: 1ms,
-      weight: 2.5, priority: 1, late: drop, match: {protocol: udp, dst: 10.0.0.0/8, dscp: EF}}
+  g: {from: p, to: [s, q r], packet: 1KiB, burst: 2, rate: 2Mbit/s, latency: 8ms, tolerance: 1ms,
+      weight: 2.5, priority: 1, late: drop, match: {protocol: udp, dst: 239.0.0.0/8, dscp: EF}}
