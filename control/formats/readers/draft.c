@@ -93,7 +93,8 @@ void draft_add_label(name_list *labels, const char *text, struct place place)
     vec_each (known, labels)
         if (strcmp(*known, label) == 0)
             return;
-    if (draft_check_room(labels->count, MAX_LABELS, "names in one list", place))
+    if (draft_check_room(labels->count, MAX_LABELS, "names in one list", place) &&
+        !source_failed(place.source))
         vec_push(labels, TAKE(label, NULL));
 }
 
