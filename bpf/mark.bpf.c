@@ -61,6 +61,10 @@ INLINE int send_without_header(struct __sk_buff *skb, const struct glbf_node *no
         __sync_fetch_and_add(&port->best_effort_packets, 1);
         __sync_fetch_and_add(&port->best_effort_wire_bytes, bytes);
         skb->priority = saved;
+        if (skb->cb[CB_HASH])
+            bpf_set_hash(skb, skb->cb[CB_HASH]);
+        else
+            bpf_set_hash_invalid(skb);
     }
     skb->tc_index = 0;
     skb->cb[CB_DELAY_SAMPLE] = 0;

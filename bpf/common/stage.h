@@ -33,6 +33,7 @@ enum {
     CB_HOST_PORT,               /* at the intake: the port of the host that sent it, or 0 */
     CB_FRAME,                   /* at the intake: it may belong to an Ethernet flow */
     CB_QUEUED_AT = CB_PRIORITY, /* of a packet for a host: the low bits of the time */
+    CB_HASH = CB_LOCAL,         /* in a queue: the hash that the packet came with */
 };
 
 char glbf_license[] __weak SEC("license") = "Dual BSD/GPL";

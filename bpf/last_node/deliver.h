@@ -129,12 +129,11 @@ __weak __noinline int glbf_send_to_host(struct __sk_buff *skb, int is_frame, int
 }
 
 INLINE int decapsulate(struct __sk_buff *skb, const struct glbf_node *node,
-                       const struct packet *packet, __u32 flow, __u64 now)
+                       const struct packet *packet, __u32 flow, __u8 flags, __u64 now)
 {
     __u32 size = header_bytes(packet), through = receiver_interface(packet, flow);
     __u32 host_port = packet->tag->port;
-    __u32 class =
-        class_of(packet->tlv->flags, MIN(packet->outer->sid.priority, GLBF_PRIORITIES - 1));
+    __u32 class = class_of(flags, MIN(packet->outer->sid.priority, GLBF_PRIORITIES - 1));
     bool ipv4 = packet->outer->inner_protocol == IPPROTO_IPIP;
     bool is_frame = packet->outer->inner_protocol == GLBF_INNER_ETHERNET;
 
@@ -166,7 +165,10 @@ __weak __noinline int glbf_deliver(struct __sk_buff *skb, __u64 now, __u64 hold_
 
     if (!flow || !state)
         return drop(GLBF_DROP_UNKNOWN_FLOW);
-    if (age > (__s64)flow->margin) {
+
+    bool late = age > (__s64)flow->margin;
+
+    if (late) {
         __sync_fetch_and_add(&state->late, 1);
         log_late(node, (struct glbf_late_packet){
                            .time = now,
@@ -182,5 +184,6 @@ __weak __noinline int glbf_deliver(struct __sk_buff *skb, __u64 now, __u64 hold_
         __sync_fetch_and_add(&state->downgraded, 1);
     if (counted)
         __sync_fetch_and_add(&state->delivered, 1);
-    return decapsulate(skb, node, &packet, id, now);
+    /* One that has made up its lateness must not be overtaken in a host's queue. */
+    return decapsulate(skb, node, &packet, id, late ? flags | GLBF_LATE : flags & ~GLBF_LATE, now);
 }

@@ -9,11 +9,8 @@
 #include <sys/mount.h>
 #include <sys/stat.h>
 
-#include "dataplane/kernel/devices.h"
 #include "lib/net/netdev.h"
 
-#define FOLDER "class/net/" DEVICES_HOLD_PEER
-#define MASK_FILE FOLDER "/queues/rx-0/rps_cpus"
 /* A mask is words of 32 bits in hexadecimal, with commas between them. */
 #define WORD_BITS 32
 #define MASK_SIZE 4096
@@ -64,9 +61,9 @@ static int choose_cpu(void)
     return cpu;
 }
 
-static int write_mask(int sysfs, bool one_cpu, int cpu)
+static int write_mask(int sysfs, const char *file, bool one_cpu, int cpu)
 {
-    AUTO_CLOSE int fd = openat(sysfs, MASK_FILE, O_WRONLY | O_CLOEXEC);
+    AUTO_CLOSE int fd = openat(sysfs, file, O_WRONLY | O_CLOEXEC);
     char mask[MASK_SIZE];
     int length = sprintf(mask, "%x", (unsigned)one_cpu << cpu % WORD_BITS);
 
@@ -76,35 +73,36 @@ static int write_mask(int sysfs, bool one_cpu, int cpu)
 }
 
 /* The kernel refuses a CPU that is isolated or offline. */
-static int write_one_cpu(int sysfs)
+static int write_one_cpu(int sysfs, const char *file)
 {
-    int code = write_mask(sysfs, true, choose_cpu());
+    int code = write_mask(sysfs, file, true, choose_cpu());
 
     for (int cpu = 0; code == -EINVAL && cpu < sysconf(_SC_NPROCESSORS_CONF); cpu++)
-        code = write_mask(sysfs, true, cpu);
+        code = write_mask(sysfs, file, true, cpu);
     return code;
 }
 
-int rps_apply(struct rtnl *rtnl, int sysfs, bool one_cpu, struct error *err)
+int rps_apply(struct rtnl *rtnl, int sysfs, const char *name, bool one_cpu, struct error *err)
 {
+    AUTO_FREE char *file = xasprintf("class/net/%s/queues/rx-0/rps_cpus", name);
+    AUTO_FREE char *index_file = xasprintf("class/net/%s/ifindex", name);
     char text[MASK_SIZE];
     struct netdev device;
-    int code =
-        netdev_get(rtnl, DEVICES_HOLD_PEER, &device) ?: read_text(sysfs, FOLDER "/ifindex", text);
+    int code = netdev_get(rtnl, name, &device) ?: read_text(sysfs, index_file, text);
 
     if (!code && strtol(text, NULL, 10) != device.index)
         code = -ENODEV;
-    code = code ?: read_text(sysfs, MASK_FILE, text);
+    code = code ?: read_text(sysfs, file, text);
 
     bool wrong = !code && count_cpus(text) != one_cpu;
 
     if (wrong)
-        code = one_cpu ? write_one_cpu(sysfs) : write_mask(sysfs, false, 0);
+        code = one_cpu ? write_one_cpu(sysfs, file) : write_mask(sysfs, file, false, 0);
     if (!code)
         return wrong;
     if (!one_cpu || sysconf(_SC_NPROCESSORS_ONLN) == 1)
         return 0;
     return error_errno(err, code,
-                       "packets can be delivered out of order, as /sys/" MASK_FILE
-                       " cannot be set to one CPU");
+                       "packets can be delivered out of order, as /sys/%s cannot be set to one CPU",
+                       file);
 }

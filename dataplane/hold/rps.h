@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
- * Keeps the `edt` hold's packets in order. Any CPU may take a packet out of fq, and a veth passes
+ * Keeps packets in order on their way out of a qdisc. Any CPU may take one out, and a veth passes
  * it to that CPU's backlog, where a later one can overtake it on another CPU. Receive packet
- * steering (RPS) on the hold's far end sends them all to one CPU. Swaps anywhere earlier do no
- * harm, as the last node's hold sorts each flow's packets by their numbers.
+ * steering (RPS) on the veth's far end sends them all to one CPU. Only the hold and the queues to
+ * hosts need that, as the last node's hold sorts each flow's packets by their numbers.
  */
 #pragma once
 
@@ -17,4 +17,4 @@ int rps_open_sysfs(void);
 
 /* A single CPU that is set already stays, so that an administrator may choose it. Returns 1 if it
  * changed the setting, 0 if not, or a negative errno. */
-int rps_apply(struct rtnl *rtnl, int sysfs, bool one_cpu, struct error *err);
+int rps_apply(struct rtnl *rtnl, int sysfs, const char *name, bool one_cpu, struct error *err);

@@ -10,8 +10,8 @@
 #include "dataplane/kernel/sysctls.h"
 
 static const char *const names[DEVICE_NAME_COUNT] = {
-    GLBF_LOCAL_DEVICE, "glbf0p",      "glbf-hold",   DEVICES_HOLD_PEER,
-    "glbf-queue",      "glbf-queuep", DEVICES_SPARE, "glbf-sparep",
+    GLBF_LOCAL_DEVICE, "glbf0p",           "glbf-hold",   DEVICES_HOLD_PEER,
+    "glbf-queue",      DEVICES_QUEUE_PEER, DEVICES_SPARE, "glbf-sparep",
 };
 
 #define NO_GENERATED_ADDRESS 1

@@ -12,6 +12,7 @@
 #include "lib/net/netdev.h"
 
 #define DEVICES_HOLD_PEER "glbf-holdp"
+#define DEVICES_QUEUE_PEER "glbf-queuep"
 #define DEVICES_SPARE "glbf-spare"
 
 enum device {

@@ -291,3 +291,11 @@ bool ports_refresh(struct rtnl *rtnl, const struct datapath *datapath, const Glb
         address_frames(rtnl, datapath, port, &device);
     return device.up;
 }
+
+bool ports_peer_is_intact(const struct datapath *datapath, const Glbf__Port *port)
+{
+    const struct glbf_peer *peer = &datapath->peers[port->number];
+
+    return peer->node == port->peer_node && peer->is_host == (uint32_t)port->host &&
+           peer->best_effort_frame == port->best_effort_frame;
+}

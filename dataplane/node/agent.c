@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/un.h>
 
 #include "dataplane/hold/rps.h"
@@ -103,11 +104,22 @@ static bool user_hold_can_swap(const struct agent *agent)
            sysconf(_SC_NPROCESSORS_ONLN) > 1 && !kernel_is_at_least("6.5");
 }
 
+static bool has_hosts(const struct datapath *datapath)
+{
+    for (size_t port = 1; port <= GLBF_MAX_PORT; port++)
+        if (datapath->peers[port].is_host)
+            return true;
+    return false;
+}
+
 int agent_keep_order(struct agent *agent, struct error *err)
 {
     bool one_cpu = agent->hold.ops->kind == GLBF_HOLD_EDT || user_hold_can_swap(agent);
+    int hold = rps_apply(agent->rtnl, agent->sysfs, DEVICES_HOLD_PEER, one_cpu, err);
+    int queue =
+        rps_apply(agent->rtnl, agent->sysfs, DEVICES_QUEUE_PEER, has_hosts(&agent->datapath), err);
 
-    return rps_apply(agent->rtnl, agent->sysfs, one_cpu, err);
+    return hold < 0 || queue < 0 ? MIN(hold, queue) : hold || queue;
 }
 
 int agent_start_hold(struct agent *agent, struct error *err)
@@ -196,6 +208,9 @@ static int move(struct agent *agent, const struct wanted *from, const struct wan
     host_neighbours_resolve(agent->rtnl, datapath, to, NULL);
     flows_prune(datapath, from, to);
     code = with_ports ? ports_prune(agent->rtnl, datapath, node, err) : 0;
+    /* A failure shows in the statistics. */
+    if (with_ports)
+        agent_keep_order(agent, &(struct error){0});
     group_senders_apply(&agent->group_senders, agent->rtnl, datapath, &agent->options->ports, to,
                         NULL);
     return code;

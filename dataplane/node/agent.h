@@ -32,7 +32,7 @@ struct agent {
 /* Adopts the data plane that an earlier agent left, or makes one. The hold is not yet started. */
 int agent_open(const struct agent_options *options, struct agent *out, struct error *err);
 int agent_start_hold(struct agent *agent, struct error *err);
-/* Calls rps_apply() for the hold's device. The data plane works on after a failure. */
+/* Calls rps_apply() for the devices that need it. The data plane works on after a failure. */
 int agent_keep_order(struct agent *agent, struct error *err);
 
 /* The data plane stays, unless this agent made it and it was never configured. */

@@ -369,6 +369,7 @@ static void look(struct restorer *restorer, unsigned parts, bool at_once)
 static bool maps_are_intact(const struct restorer *restorer, size_t flows)
 {
     const struct agent *agent = restorer->agent;
+    const Glbf__Node *node = wanted_node(&agent->wanted);
     uint32_t number;
 
     vec_each (interface, &restorer->interfaces)
@@ -376,6 +377,10 @@ static bool maps_are_intact(const struct restorer *restorer, size_t flows)
             (bpf_map_lookup_elem(agent->datapath.maps.port_of, &interface->ifindex, &number) ||
              number != interface->port ||
              agent->datapath.ports[number].ifindex != (uint32_t)interface->ifindex))
+            return false;
+    for (size_t i = 0; i < node->n_ports; i++)
+        if (agent->datapath.ports[node->ports[i]->number].ifindex &&
+            !ports_peer_is_intact(&agent->datapath, node->ports[i]))
             return false;
     return flows_are_intact(&agent->datapath, &agent->wanted, restorer->next_flow, flows);
 }
@@ -404,7 +409,8 @@ static void look_at_maps(struct restorer *restorer, size_t flows)
 /* Nor when sysfs is. */
 static void look_at_rps(struct restorer *restorer, struct problems *problems)
 {
-    struct damage_note note = {.time = ns_now(), .what = {"the hold's rps_cpus was altered"}};
+    struct damage_note note = {.time = ns_now(),
+                               .what = {"an inner device's rps_cpus was altered"}};
     struct error err;
     int changed = agent_keep_order(restorer->agent, &err);
 

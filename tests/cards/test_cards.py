@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: BSD-2-Clause
 r"""The data plane on two CPUs and real drivers. Time is real and coarse, so counts and order judge.
 
-    a ------- b
+    a ------- b - p        p is a host, on a veth
      \       /
       '- c -'
 """
@@ -12,10 +12,11 @@ import time
 
 import pytest
 
+from support import trees
 from support.cards import WiredWithCards, root_qdisc
 from support.timing import MS, SECOND, until
 from support.traffic import Sending, best_effort, send, sender, stream
-from support.wired import MBIT
+from support.wired import MBIT, Flow
 
 # Far more than an emulated CPU stalls for, so that no packet is late.
 LATENCY = 2 * SECOND
@@ -27,6 +28,7 @@ def _network(request):
         a, b, c = map(net.node, "abc")
         for near, far in (a, b), (a, c), (c, b):
             net.link(near, far, rate=20 * MBIT)
+        net.connect(net.host("p"), b, 5 * MBIT)
         net.wire()
         assert os.cpu_count() == 2 and root_qdisc(a, "to-b") == "fq_codel"
         net.start()
@@ -57,6 +59,20 @@ def send_from_both_cpus(net):
 
 def test_bursts_from_two_cpus_keep_their_order(net):
     send_from_both_cpus(net)
+
+
+def test_a_tree_keeps_its_order_up_to_a_host_whose_queue_two_cpus_serve(net):
+    flow = trees.plan(net, ["a b p", "a b c"], ["a c b p", "a c"], latency=LATENCY, burst=64)
+    far = trees.member(flow, net["c"])
+    wanted = stream(flow, sender=trees.group_sender(flow), receiver=trees.member(flow, net["p"]),
+                    burst=8, interval=16 * MS, count=800)
+    ordinary = Flow(**{**vars(flow), "source": net["b"], "sink": net["p"]})
+    flood = best_effort(ordinary, size=400, interval=MS // 2, count=3200, lossy=True)
+    flood.planned = 0
+    with Sending(wanted, cpu=0), Sending(flood, cpu=1):
+        pass
+    assert_exact(wanted, trees.overheard(wanted, far))
+    assert net.drops() == {}
 
 
 def test_the_holds_one_cpu_is_restored(net):

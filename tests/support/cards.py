@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: BSD-2-Clause
-"""A hand-wired network whose cables join the emulated network cards of the two-CPU guest."""
+"""A hand-wired network whose nodes are joined by the emulated cards of the two-CPU guest."""
 
 import itertools
 import json
 
-from support.hosts import Host
+from support.hosts import Host, Node
 from support.programs import run
 from support.timing import until
 from support.wired import Wired
@@ -19,6 +19,8 @@ class WiredWithCards(Wired):
         self.driver, self._used = driver, itertools.count()
 
     def _lay(self, ends, mtu: int) -> None:
+        if not all(isinstance(end.host, Node) for end in ends):
+            return super()._lay(ends, mtu)
         cable = next(self._used)
         for side, end in enumerate(ends):
             mac, host = card_mac(self.driver, cable, side), end.host

@@ -108,6 +108,12 @@ TEST(each_fault_is_refused_by_name)
     REFUSED(s.hop.priority = GLBF_PRIORITIES, "priority is 6");
     REFUSED(s.hop.dwell_ns = GLBF_MAX_DWELL_NS + 1U, "dwell_ns is 2000000001");
     REFUSED(s.hop.port = 2, "starts on port 2");
+    REFUSED(s.port.host = true, "starts on port 1");
+    REFUSED(s.port.best_effort_frame = 127, "best_effort_frame is 127");
+    REFUSED(s.match.host_port = 1, "a host on port 1, which leads to none");
+    REFUSED((s.match.dst_port = 9, s.match.last_dst_port = 8), "range of ports is 8");
+    REFUSED(s.match.ethernet = &(Glbf__EthernetMatch)GLBF__ETHERNET_MATCH__INIT, "mixes Ethernet");
+    REFUSED(s.route.final_ns = GLBF_MAX_DWELL_NS, "final_ns is 2000000000");
 }
 
 /* Turns the sample into a change that adds a flow. */
