@@ -62,19 +62,25 @@ static uint16_t read_header_field(const struct record *record, enum field field,
                                   uint16_t max, const char *expected)
 {
     const char *text = record_text(record, field);
-    char *end;
 
     if (!text)
         return 0;
 
-    unsigned long value = strtoul(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
+    struct decimal number;
+    struct error err;
+    const char *end = text;
+    double value = -1;
 
-    /* A table with gaps in a column of whole numbers is often saved with "10.0". */
-    if (*end == '.' || *end == ',')
-        end += strcmp(end + 1, "0") == 0 ? 2 : 0;
-    if (!isdigit((unsigned char)*text) || *end || value < min || value > max)
-        record_expected(record, field, record->values[field], expected);
-    return value;
+    if (strncasecmp(text, "0x", 2) == 0 && isxdigit((unsigned char)text[2])) {
+        end += 2 + strspn(text + 2, DIGITS "abcdefABCDEF");
+        value = (double)strtoul(text, NULL, 16);
+    } else if (!number_scan_typed(text, record->mark, &number, &end, &err)) {
+        value = number_value(number, 0);
+    }
+    if (value >= min && value <= max && value == (uint16_t)value && !*end)
+        return (uint16_t)value;
+    record_expected(record, field, record->values[field], expected);
+    return 0;
 }
 
 static uint16_t read_ethertype(const struct record *record)

@@ -89,7 +89,7 @@ static void fill_record(struct sheet *sheet, struct csv *csv, struct record *rec
         enum field field = field_at(sheet, i);
         const char *cell = csv->cells.at[i];
 
-        if (!*cell)
+        if (!*cell || (field_is_recent(field) && strcmp(cell, "-") == 0))
             continue;
         if (field_is_unrelated(field, cell))
             place_warn(record->place, "ignoring '%.60s', which is no value for the key '%s'", cell,
@@ -295,6 +295,15 @@ static bool repeats_header(const struct csv *row, const struct csv *header)
     return true;
 }
 
+/* A row of units where the header has them all. */
+static bool has_only_dashes(const struct csv *row)
+{
+    vec_each (cell, &row->cells)
+        if ((*cell)[strspn(*cell, "-")])
+            return false;
+    return true;
+}
+
 static void read_rows(struct sheet *sheet, const struct csv *header)
 {
     struct csv csv = open_rows(sheet);
@@ -304,7 +313,7 @@ static void read_rows(struct sheet *sheet, const struct csv *header)
         bool comment = csv.cells.count == 1 && *csv.cells.at[0] == '#';
 
         if (comment || repeats_header(&csv, header) ||
-            (!rows && columns_read_units(&sheet->columns, &csv)))
+            (!rows && (has_only_dashes(&csv) || columns_read_units(&sheet->columns, &csv))))
             continue;
         add_row(sheet, &csv);
         rows++;

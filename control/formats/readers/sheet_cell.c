@@ -105,11 +105,6 @@ struct value *sheet_cell_value(const char *cell, enum field field, struct place 
     case FIELD_VIA:
         return sheet_cell_words(cell, place.line, arena);
     case FIELD_AVOID:
-    case FIELD_LABELS:
-    case FIELD_RISKS:
-    case FIELD_REQUIRE:
-    case FIELD_REQUIRE_NODES:
-    case FIELD_EXCLUDE:
         return sheet_cell_list(strcmp(cell, "-") == 0 ? "" : cell, place.line, arena);
     case FIELD_TO:
         if (BRACKETS(cell, "[]"))
