@@ -13,8 +13,9 @@
 #define LEAST_RATE_SHARE 1e-3
 #define MAX_GUESSES 4
 #define MAX_EASINGS 4
-#define MAX_STRIDES 4
-#define STRIDE 0.85
+/* In a hurry, a rate within this factor of one that fails is near enough. */
+#define NEAR_RATE 1.1
+#define DRIFT 1.005
 #define RELIABILITY_STEPS 1000000
 /* A set of labels is a step, with a bit for each. */
 #define MOST_DROPPED_LABELS 62
@@ -22,13 +23,13 @@
 struct offer_search {
     struct search_space *space;
     const struct replanner *replanner;
-    const struct rate_ceiling *ceiling;
     uint32_t position;
     struct flow asked;
     struct alternative offer;
     char **labels; /* room for those that the offer keeps */
     enum metric metric;
-    bool too_long; /* it is refused for what it holds, so an earlier window may help */
+    uint32_t most_hops; /* in a hurry; otherwise 0 */
+    bool too_long;      /* it is refused for what it holds, so an earlier window may help */
     ns_t least_latency, longest_latency; /* of the last offer that fitted */
 };
 
@@ -90,7 +91,11 @@ static bool fits_flow(struct offer_search *search, const struct flow *flow)
     size_t mark = loads->journal.count;
     struct path_set paths;
 
-    if (ceiling_excludes(search->ceiling, flow) || !routing_find(search->space, &query, &paths))
+    if (search->most_hops && search->metric != METRIC_BALANCED) {
+        query.metric = METRIC_FEWEST;
+        query.most_hops = search->most_hops;
+    }
+    if (!routing_find(search->space, &query, &paths))
         return false;
     search->least_latency = booking_least_latency(loads->bookings.at[search->position]);
     search->longest_latency = loads->bookings.at[search->position]->longest;
@@ -257,11 +262,41 @@ static const enum alternative_change terms[] = {
     CHANGE_RELIABILITY, CHANGE_AVOID, CHANGE_LABELS, CHANGE_MAX_DOMAINS,
 };
 
+/*
+ * A full network leaves much the same rate between most nodes. So this starts from what the
+ * refusals before were offered, and goes up or down from there in growing strides.
+ */
+static bool lower_rate(struct offer_search *search)
+{
+    struct term_range range = term_range(search, CHANGE_RATE);
+    double *usual = &search->space->usual_offer;
+    double fitting = 0, failing = search->asked.rate, stride = NEAR_RATE;
+    double rate = *usual > 0 ? *usual : failing;
+
+    while (fitting * NEAR_RATE < failing) {
+        int64_t step = MIN(round_step(rate, 2), round_step(failing, 2) - 1);
+
+        set_term(search, CHANGE_RATE, step);
+        if (step < range.loosest || search->offer.rate <= fitting)
+            break;
+        *(fits(search) ? &fitting : &failing) = search->offer.rate;
+        rate = fitting > 0 ? fmin(fitting * stride, sqrt(fitting * failing)) : failing / stride;
+        stride *= stride;
+    }
+    if (fitting == 0)
+        return false;
+    *usual = *usual > 0 ? *usual * (fitting > *usual ? DRIFT : 1 / DRIFT) : fitting;
+    search->offer.rate = fitting;
+    return true;
+}
+
 static bool change_one(struct offer_search *search, enum alternative_change term)
 {
     struct term_range range;
 
     search->offer = (struct alternative){0};
+    if (term == CHANGE_RATE && search->most_hops)
+        return lower_rate(search);
     if (!loosen(search, term, &range) || !fits(search))
         return false;
     tighten(search, term, range);
@@ -331,32 +366,12 @@ static bool survives_new_plan(struct offer_search *search, enum alternative_chan
     return true;
 }
 
-/* Goes down from the ceiling in growing strides, and takes the first rate that fits. */
-static bool lower_rate(struct offer_search *search)
-{
-    struct term_range range = term_range(search, CHANGE_RATE);
-    int64_t step = round_step(ceiling_likely_rate(search->ceiling, &search->asked) + 1, 2) - 1;
-
-    search->offer = (struct alternative){0};
-    search->metric = METRIC_BALANCED;
-    step = MIN(step, range.asked - 1);
-    for (int strides = 0; strides < MAX_STRIDES && step >= range.loosest; strides++) {
-        set_term(search, CHANGE_RATE, step);
-        if (fits(search))
-            return true;
-        step = MIN(round_step(search->offer.rate * pow(STRIDE, strides + 1), 2), step - 1);
-    }
-    return false;
-}
-
 /*
  * Searches that disregard load are many times quicker, but a real request regards it. So the offer
  * that they lead to is tried as a real request, and in the rare case that it fails, sought again.
  */
 static bool find_offer(struct offer_search *search, enum alternative_change term)
 {
-    if (term == CHANGE_RATE && search->ceiling->known && lower_rate(search))
-        return survives_new_plan(search, term);
     if (!change(search, term, term == CHANGE_LATENCY ? METRIC_FASTEST : METRIC_FEWEST))
         return false;
     search->metric = METRIC_BALANCED;
@@ -393,11 +408,11 @@ static struct alternative joined(struct alternative offer, const struct alternat
 }
 
 void alternatives_find(struct search_space *space, const struct replanner *replanner, uint32_t flow,
-                       const struct rate_ceiling *ceiling, struct placement *refusal)
+                       uint32_t most_hops, struct placement *refusal)
 {
     struct offer_search search = {.space = space,
                                   .replanner = replanner,
-                                  .ceiling = ceiling,
+                                  .most_hops = most_hops,
                                   .position = flow,
                                   .asked = routing_flow(space, flow),
                                   .too_long = refusal->reason == REFUSAL_MEMORY};
@@ -414,6 +429,8 @@ void alternatives_find(struct search_space *space, const struct replanner *repla
             offers[count++] = joined(search.offer, &wider);
     if (count == 0 && find_offer(&search, 0))
         offers[count++] = joined(search.offer, &wider);
+    if (count == 0 && most_hops)
+        alternatives_find(space, replanner, flow, 0, refusal);
     if (count == 0)
         return;
     refusal->alternatives = xmemdup(offers, count * sizeof(*offers));

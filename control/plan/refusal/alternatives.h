@@ -2,7 +2,6 @@
 /* The nearest requests that would fit, in place of a refused one. */
 #pragma once
 
-#include "control/plan/refusal/ceiling.h"
 #include "control/plan/route/routing.h"
 
 /* A way to plan all flows afresh, with one of them changed. */
@@ -13,5 +12,9 @@ struct replanner {
     int64_t work_left; /* once it is spent, offers are no longer tried in a new plan */
 };
 
+/*
+ * If `most_hops` is not 0 the search is in a hurry: it first looks only at paths of so many hops,
+ * and settles for a rate that is near the most.
+ */
 void alternatives_find(struct search_space *space, const struct replanner *replanner, uint32_t flow,
-                       const struct rate_ceiling *ceiling, struct placement *refusal);
+                       uint32_t most_hops, struct placement *refusal);

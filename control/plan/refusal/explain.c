@@ -11,8 +11,10 @@
 
 /* The highest rung that does not depend on other flows. */
 #define ALONE 4
-/* The rung of the rate that other flows leave. */
-#define ROOM 6
+/* On a large network, the refusals hurry once they have taken this much: a tenth of a second. */
+#define UNHURRIED_WORK 5000000
+/* Their alternatives then look for paths with at most so many hops more than the flow needs. */
+#define DETOUR_HOPS 2
 
 static const struct rung {
     enum refusal reason;
@@ -25,7 +27,7 @@ static const struct rung {
     {REFUSAL_BANDWIDTH, RULE_RELIABILITY | RULE_CAPACITY, METRIC_FASTEST},
     [ALONE] = {REFUSAL_LATENCY, RULES_ALONE, METRIC_FEWEST},
     {REFUSAL_ANTI_AFFINITY, RULES_ALONE | RULE_ANTI_AFFINITY, METRIC_BALANCED},
-    [ROOM] = {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_ANTI_AFFINITY | RULE_LOAD, METRIC_BALANCED},
+    {REFUSAL_BANDWIDTH, RULES_ALONE | RULE_ANTI_AFFINITY | RULE_LOAD, METRIC_BALANCED},
     {REFUSAL_LATENCY, RULES_ALL & ~RULE_MEMORY, METRIC_BALANCED},
     {REFUSAL_MEMORY, RULES_ALL, METRIC_BALANCED},
 };
@@ -36,6 +38,7 @@ struct refusal_search {
     struct flow flow;
     struct path_set paths; /* that reach the rung below */
     struct placement *refusal;
+    bool hurried;
 };
 
 bool explain_unsupported(struct flow flow, struct placement *refusal)
@@ -68,6 +71,10 @@ static bool reaches(const struct refusal_search *search, size_t rung, uint32_t r
     size_t mark = search->space->loads->journal.count;
 
     flow.replicas = replicas;
+    if (search->hurried && rung > ALONE) {
+        query.metric = METRIC_FEWEST;
+        query.thorough = false;
+    }
 
     bool found = routing_find(search->space, &query, out);
 
@@ -363,27 +370,13 @@ static void say_alternatives(const struct flow *flow, struct placement *refusal)
     memory_stream_close(out);
 }
 
-/* Whether the paths that it could take alone reach every rung below that of the links' room. */
-static bool lacks_only_room(const struct refusal_search *search, const struct rate_ceiling *ceiling)
+static uint32_t longest_path(const struct path_set *paths)
 {
-    struct path_query query = {search->position, &search->flow, ladder[ROOM - 1].rules};
+    uint32_t hops = 0;
 
-    return ceiling_excludes(ceiling, &search->flow) &&
-           !routing_try(search->space, &query, &search->paths).kind;
-}
-
-static size_t lowest_missed_rung(struct refusal_search *search, const struct rate_ceiling *ceiling)
-{
-    size_t rung = ARRAY_SIZE(ladder) - (search->space->met_full_memory ? 1 : 2);
-
-    if (!reaches(search, ALONE, search->flow.replicas, &search->paths))
-        rung = ALONE;
-    else if (lacks_only_room(search, ceiling))
-        return ROOM;
-    while (rung > 0 &&
-           !reaches(search, rung - 1, rung > 1 ? search->flow.replicas : 1, &search->paths))
-        rung--;
-    return rung;
+    for (uint32_t i = 0; i < paths->count; i++)
+        hops = MAX(hops, paths->at[i].hop_count);
+    return hops;
 }
 
 void explain_refusal(struct search_space *space, const struct replanner *replanner,
@@ -393,18 +386,25 @@ void explain_refusal(struct search_space *space, const struct replanner *replann
                                     .position = position,
                                     .flow = routing_flow(space, position),
                                     .refusal = refusal};
+    size_t rung = ARRAY_SIZE(ladder) - (space->met_full_memory ? 1 : 2);
     uint64_t start = space->loads->work;
-    struct rate_ceiling ceiling = ceiling_find(space, &search.flow);
+    uint32_t most_hops = 0;
 
+    search.hurried = space->refusal_work > UNHURRIED_WORK &&
+                     space->problem->links.count > SMALL_NETWORK && !flow_is_tree(&search.flow);
     space->met_long_path = false;
-
-    size_t rung = lowest_missed_rung(&search, &ceiling);
-
+    if (!reaches(&search, ALONE, search.flow.replicas, &search.paths))
+        rung = ALONE;
+    else if (search.hurried)
+        most_hops = longest_path(&search.paths) + DETOUR_HOPS;
+    while (rung > 0 &&
+           !reaches(&search, rung - 1, rung > 1 ? search.flow.replicas : 1, &search.paths))
+        rung--;
     placement_free(refusal);
     refusal->reason = ladder[rung].reason;
     refusal->detail = say_rules(&search, &ladder[rung]) ?: say_why(&search, &ladder[rung]);
     if (rung > 0 || refusal->reason == REFUSAL_POLICY)
-        alternatives_find(space, replanner, position, &ceiling, refusal);
+        alternatives_find(space, replanner, position, most_hops, refusal);
     say_alternatives(&search.flow, refusal);
     space->refusal_work += space->loads->work - start;
 }

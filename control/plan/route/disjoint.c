@@ -70,9 +70,9 @@ static void follow_links(const struct path_search *search, uint32_t node)
     const struct frontier *frontier = &network->frontier;
     struct arcs arcs = adjacency_arcs(&search->space->adjacency, FORWARD, node);
     double start = frontier_distance(frontier, EXIT(node)) + potential_of(network, EXIT(node));
-    const struct arc *arc;
+    const struct arc *arc, *end = arcs.at + arcs.count;
 
-    for (arc = arcs.at; arc < arcs.at + arcs.count; arc++) {
+    for (arc = arcs.at; (arc = search_next_arc(search, arc, end)) < end; arc++) {
         double least = start + search_least_cost(search, arc->transit);
         double goal = frontier_distance(frontier, ENTRY(search->flow->to));
         uint32_t next = ENTRY(arc->node);

@@ -41,6 +41,38 @@ static bool add_one_by_one(struct path_search *search, struct path_set *paths)
     return paths->count == search->flow->replicas;
 }
 
+static uint32_t links_into(const struct path_search *search, uint32_t node,
+                           const struct frontier *nodes)
+{
+    struct arcs arcs = adjacency_arcs(&search->space->adjacency, FORWARD, node);
+    uint32_t count = 0;
+
+    for (const struct arc *arc = arcs.at; arc < arcs.at + arcs.count; arc++)
+        count +=
+            !isinf(frontier_distance(nodes, arc->node)) && !isinf(search_arc_cost(search, arc));
+    return count;
+}
+
+/*
+ * After add_one_by_one() has failed. If its last search found all the nodes that lead to the
+ * destination, each replica must come to those by a node of the paths found, or straight from the
+ * source. A minimum-cost flow would cover the whole network to learn that there are too few.
+ */
+static bool is_cut_off(const struct path_search *search, const struct path_set *paths)
+{
+    struct frontier *beyond = &search->space->frontiers[BACKWARD];
+    uint32_t ways;
+
+    if (!isinf(search->weights.limit) || !isinf(frontier_nearest(beyond)))
+        return false;
+    ways = links_into(search, search->flow->from, beyond);
+    for (const struct path *path = paths->at; path < paths->at + paths->count; path++)
+        for (uint32_t hop = 1; hop < path->hop_count; hop++)
+            ways +=
+                links_into(search, search->problem->links.at[path->links[hop]].from, beyond) > 0;
+    return ways < search->flow->replicas && isinf(frontier_distance(beyond, search->flow->from));
+}
+
 /* One by one is far quicker than a minimum-cost flow, and on a first attempt nearly as good. */
 static enum obstacle_kind cheapest_paths(struct path_search *search, bool exact,
                                          struct path_set *out)
@@ -50,6 +82,8 @@ static enum obstacle_kind cheapest_paths(struct path_search *search, bool exact,
     out->count = 1;
     if (kind || search->flow->replicas == 1 || (!exact && add_one_by_one(search, out)))
         return kind;
+    if (!exact && (search->query->most_hops || is_cut_off(search, out)))
+        return OBSTACLE_NO_PATH;
     return disjoint_paths(search, out);
 }
 
@@ -102,6 +136,11 @@ static enum outcome try_cheapest(struct path_search *search, bool by_flow, bool 
             obstacle = search_accept(search, out);
         if (needs_whole_paths(search, obstacle.kind) && !TAKE(whole, true))
             continue;
+        if (obstacle.kind && search->query->most_hops)
+            return UNDECIDED;
+        /* A large network has many more links with room for only a shorter path's header. */
+        if (obstacle.kind == OBSTACLE_FULL && search->problem->links.count > SMALL_NETWORK)
+            search->least.rate = obstacle.amount;
         switch (obstacle.kind) {
         case OBSTACLE_NONE:
             return FOUND;

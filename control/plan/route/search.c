@@ -151,7 +151,7 @@ bool search_start(struct path_search *search, struct search_space *space,
         .query = query,
         .flow = query->flow,
         .range = query->range ? *query->range : flow_latency_range(space->problem, query->flow),
-        .least = wire_traffic(query->flow, 1),
+        .least = wire_traffic(query->flow, query->most_hops ?: 1),
         .policed = limited && !(query->rules & WAIVE_POLICY),
         .waived = limited && (query->rules & WAIVE_POLICY),
     };
@@ -207,6 +207,8 @@ void search_set_metric(struct path_search *search, enum metric metric)
             weights.limit = risk_of(search->flow->reliability) + 2 * GLBF_MAX_HOPS * TIE_RISK;
         break;
     case METRIC_FEWEST:
+        if (search->query->most_hops)
+            weights.limit = search->query->most_hops + 0.5;
         break;
     }
     search->weights = weights;

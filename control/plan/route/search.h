@@ -42,7 +42,9 @@ struct path_query {
     unsigned rules;
     enum metric metric; /* the first to try */
     bool thorough;      /* go on to a bounded exhaustive search when shortest paths fail */
-    uint64_t noise;     /* if not 0, a seed that distorts the links' costs */
+    /* If not 0, with METRIC_FEWEST: make one quick attempt, for paths of at most so many hops. */
+    uint32_t most_hops;
+    uint64_t noise; /* if not 0, a seed that distorts the links' costs */
     /*
      * To replace some of a flow's routes: NULL where one is to be found, and the route where it
      * stays. flow->replicas is then how many to find.
@@ -79,6 +81,7 @@ struct search_space {
     double hops_a_price;    /* converts a price to the metric */
     uint64_t thorough_work; /* spent on last resorts, which stop at a limit until this is reset */
     uint64_t refusal_work;  /* spent on refusals, which hurry past a limit until this is reset */
+    double usual_offer;     /* about the median of the rates that they then offer */
     bool met_full_link;     /* some search has passed over a link for its load */
     bool met_long_path;     /* some search has passed over a path for its hop count */
     bool met_full_memory;   /* some search has failed RULE_MEMORY */
@@ -137,6 +140,23 @@ void search_set_metric(struct path_search *search, enum metric metric);
 /* INFINITY if the link cannot be used. */
 double search_arc_cost(const struct path_search *search, const struct arc *arc);
 double search_link_cost(const struct path_search *search, uint32_t link);
+
+/* Passes over the arcs that lack room, which in a full network are most. It may return `end`. */
+static inline const struct arc *search_next_arc(const struct path_search *search,
+                                                const struct arc *arc, const struct arc *end)
+{
+    const struct port_total *totals = search->space->loads->totals;
+    const struct arc *first = arc;
+
+    if (!(search->query->rules & RULE_LOAD))
+        return arc;
+    while (arc < end && !rate_fits(totals[arc->link].load + search->least.rate, arc->rate) &&
+           totals[arc->link].load > 0)
+        arc++;
+    if (arc > first)
+        search->space->met_full_link = true;
+    return arc;
+}
 
 /* No link that takes at least this many ns costs less. */
 static inline double search_least_cost(const struct path_search *search, double transit)

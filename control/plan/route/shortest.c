@@ -37,7 +37,11 @@ static uint32_t expand(const struct path_search *search, enum direction directio
     double start = frontier_distance(own, node);
 
     for (i = 0; i < arcs.count; i++) {
-        const struct arc *arc = &arcs.at[i];
+        const struct arc *arc = search_next_arc(search, &arcs.at[i], arcs.at + arcs.count);
+
+        if ((i = arc - arcs.at) == arcs.count)
+            break;
+
         double least = start + search_least_cost(search, arc->transit);
         double known = frontier_distance(own, arc->node);
 
