@@ -90,6 +90,11 @@ def test_directed_graphs(edges, direction, links, warned):
     assert ("two-way" in done.stderr) == warned
 
 
+def test_no_break_spaces_separate_the_words_of_gml():
+    pasted = GML.replace("edge [ source 1 ", "edge\u00a0[\u00a0source\u00a01\u00a0")
+    assert read("-", stdin=pasted) == read("-", stdin=GML)
+
+
 def test_a_bare_number_needs_its_unit_named():
     text = directed((0, 1), extra="capacity 40 delay 3")
     problem, notes = read("-", stdin=text)

@@ -6,6 +6,7 @@
 #include "control/formats/syntax/events.h"
 #include "lib/text/text.h"
 
+#define NO_BREAK_SPACE "\u00a0"
 #define LONGEST_ENTITY 10
 
 struct gml {
@@ -98,11 +99,18 @@ static void read_string(struct gml *gml, struct event *out)
         unescape(gml, out);
 }
 
+/* Text that was copied from a page may have one. */
+static bool is_no_break_space(const char *at)
+{
+    return strncmp(at, NO_BREAK_SPACE, strlen(NO_BREAK_SPACE)) == 0;
+}
+
 static void read_word(struct gml *gml, struct event *out)
 {
     const char *end = gml->at;
 
-    while ((unsigned char)*end > ' ' && *end != '[' && *end != ']' && *end != '"')
+    while ((unsigned char)*end > ' ' && *end != '[' && *end != ']' && *end != '"' &&
+           !is_no_break_space(end))
         end++;
     *out = (struct event){EVENT_TEXT, gml->line, gml->at, end - gml->at};
     if (!out->length)
@@ -118,6 +126,8 @@ static void skip_space(struct gml *gml)
             gml->at = strchrnul(gml->at, '\n');
         if (*gml->at == '\n')
             gml->line++;
+        else if (is_no_break_space(gml->at))
+            gml->at += strlen(NO_BREAK_SPACE) - 1;
         else if (*gml->at != ' ' && *gml->at != '\t')
             return;
     }
