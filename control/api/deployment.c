@@ -34,6 +34,7 @@ Glbf__Control__Settings *deployment_encode_settings(const struct plan_options *o
     message->file_order = options->order == ORDER_FILE;
     message->ignore = options->ignore;
     message->priorities = options->priorities;
+    message->minimise = options->minimise;
     return message;
 }
 
@@ -122,13 +123,16 @@ int deployment_decode_settings(const Glbf__Control__Settings *message, struct de
 {
     if (!message)
         return 0;
-    if (message->priorities > GLBF_PRIORITIES || (message->ignore & ~ALL_IGNORES))
-        return error_input(err, "the settings are out of range: %u priorities, ignore %#x",
-                           message->priorities, message->ignore);
+    if (message->priorities > GLBF_PRIORITIES || (message->ignore & ~ALL_IGNORES) ||
+        message->minimise > MINIMISE_POWER)
+        return error_input(err,
+                           "the settings are out of range: %u priorities, ignore %#x, minimise %u",
+                           message->priorities, message->ignore, message->minimise);
     out->no_damper = message->no_damper;
     out->options.order = message->file_order ? ORDER_FILE : ORDER_BEST;
     out->options.priorities = message->priorities;
     out->options.ignore = out->plan.ignore = message->ignore;
+    out->options.minimise = out->plan.minimise = message->minimise;
     return 0;
 }
 
@@ -215,7 +219,7 @@ static void inherit_nodes(const struct problem *old, struct problem *new)
     vec_each (node, &new->nodes) {
         uint32_t at = problem_find_node(old, node->name);
 
-        if (at == NO_INDEX)
+        if (at == NO_INDEX || old->nodes.at[at].is_host != node->is_host)
             continue;
 
         const struct node *before = &old->nodes.at[at];
@@ -235,7 +239,9 @@ static void inherit_wiring(const struct problem *old, struct problem *new)
     vec_each (link, &new->links) {
         uint32_t at = deployment_same_link(new, link - new->links.at, old);
 
-        if (at == NO_INDEX || (link->wiring && link->wiring->interface))
+        if (at == NO_INDEX || !old->links.at[at].wiring ||
+            (link->wiring && link->wiring->interface) ||
+            link_has_host(old, &old->links.at[at]) != link_has_host(new, link))
             continue;
 
         const struct wiring *before = old->links.at[at].wiring;
@@ -243,6 +249,8 @@ static void inherit_wiring(const struct problem *old, struct problem *new)
 
         wiring->interface = xstrdup(before->interface);
         free(TAKE(wiring->peer_interface, xstrdup(before->peer_interface)));
+        if (!new->nodes.at[link->to].mac.given)
+            new->nodes.at[link->to].mac = old->nodes.at[old->links.at[at].to].mac;
         if (!wiring->via.family)
             wiring->via = before->via;
         if (wiring->line_rate == 0 && before->line_rate > link->rate)

@@ -9,7 +9,7 @@
 #include "proto/control.pb-c.h"
 #include "proto/message.h"
 
-/* The two ends of a directed link. */
+/* The two ends of a directed link. A host's link has the port of its node at both. */
 struct link_ports {
     uint32_t port, peer_port;
     uint8_t peer_mac[ETH_ALEN]; /* zero while unknown */
@@ -20,8 +20,8 @@ struct deployment {
     struct plan plan;
     struct plan_options options;
     bool no_damper;
-    position_list node_ids;       /* for each node, the locator in its SIDs */
-    position_list flow_ids;       /* for each flow, its id on the wire */
+    position_list node_ids; /* for each node, the locator in its SIDs; a host has its node's */
+    position_list flow_ids; /* for each flow, its id on the wire */
     VEC(struct link_ports) wires; /* for each link */
 };
 

@@ -51,6 +51,18 @@ static const struct metric {
     {"route_up", "flows", "routes", ROUTES, "up", "Every link of the route is up"},
     {"route_packets_total", "flows", "routes", ROUTES, "packets", "Arrived over the route"},
 
+    {"listener_state", "listeners", "state", WORD, "state",
+     "Running, degraded, impaired, down or pending"},
+    {"listener_delivered_packets_total", "listeners", "counters", MEMBER, "delivered",
+     "Delivered at the listener's node"},
+    {"listener_eliminated_packets_total", "listeners", "counters", MEMBER, "eliminated",
+     "Further copies"},
+    {"listener_downgraded_packets_total", "listeners", "counters", MEMBER, "downgraded",
+     "Delivered with the downgraded mark"},
+    {"listener_late_packets_total", "listeners", "counters", MEMBER, "late",
+     "Delivered after the window"},
+
+    {"host_up", "nodes", "up", PLAIN, NULL, "The host's link has a carrier"},
     {"node_reachable", "nodes", "reachable", PLAIN, NULL, "The agent answers"},
     {"node_configured", "nodes", "configured", PLAIN, NULL, "The agent has its wanted state"},
     {"node_problems", "nodes", "problems", COUNTS, "kind", "What the agent cannot put right"},
@@ -87,8 +99,9 @@ static const struct metric {
 
 struct metric_sample {
     const struct metric *metric;
-    const json_t *entry; /* the flow, node or link */
+    const json_t *entry; /* the flow, listener, node or link */
     FILE *out;
+    const json_t *flow; /* of a listener */
 };
 
 static void write_label(FILE *out, char before, const char *name, const char *value)
@@ -109,8 +122,12 @@ static void write_labels(const struct metric_sample *sample, const char *label, 
 
     if (strcmp(sample->metric->list, "flows") == 0) {
         write_label(out, '{', "flow", member_text(entry, "id"));
+    } else if (sample->flow) {
+        write_label(out, '{', "flow", member_text(sample->flow, "id"));
+        write_label(out, ',', "listener", member_text(entry, "name"));
     } else if (strcmp(sample->metric->list, "nodes") == 0) {
-        write_label(out, '{', "node", member_text(entry, "name"));
+        write_label(out, '{', member_flag(entry, "host") ? "host" : "node",
+                    member_text(entry, "name"));
     } else {
         write_label(out, '{', "from", member_text(entry, "from"));
         write_label(out, ',', "to", member_text(entry, "to"));
@@ -217,12 +234,16 @@ static void write_metric(const struct metric *metric, const json_t *status, FILE
                        : strstr(metric->name, "_total") ? "counter"
                                                         : "gauge";
     struct metric_sample sample = {metric, status, out};
-    size_t i;
+    size_t i, k;
 
     fprintf(out, "# HELP glbf_%s %s.\n# TYPE glbf_%s %s\n", metric->name, metric->help,
             metric->name, type);
     if (!metric->list)
         write_entry(&sample);
+    else if (strcmp(metric->list, "listeners") == 0)
+        json_array_foreach (json_object_get(status, "flows"), i, sample.flow)
+            json_array_foreach (json_object_get(sample.flow, "listeners"), k, sample.entry)
+                write_entry(&sample);
     else
         json_array_foreach (json_object_get(status, metric->list), i, sample.entry)
             write_entry(&sample);

@@ -6,11 +6,13 @@
 static void encode_route(const struct route *route, Glbf__Control__Route *out, struct arena *arena)
 {
     out->wire_bytes = route->wire_bytes;
+    out->replica = route->replica;
     out->reliability = route->reliability;
     MESSAGE_LIST(arena, out, hops, route->hop_count, glbf__control__hop);
     for (size_t i = 0; i < out->n_hops; i++) {
         out->hops[i]->link = route->hops[i].link;
         out->hops[i]->priority = route->hops[i].priority;
+        out->hops[i]->wire_bytes = route->hops[i].wire_bytes;
         out->hops[i]->dwell_ns = route->hops[i].dwell;
         out->hops[i]->queue_bound_ns = route->hops[i].queue_bound;
     }
@@ -37,6 +39,8 @@ static void encode_refusal(const struct placement *placement, Glbf__Control__Pla
         to->burst = from->burst;
         to->replicas = from->replicas;
         to->reliability = from->reliability;
+        to->dropped_labels = from->dropped_labels;
+        to->max_domains = from->max_domains;
     }
 }
 
@@ -62,11 +66,13 @@ static struct route decode_route(const Glbf__Control__Route *message)
     struct route route = {.hops = xcalloc(message->n_hops, sizeof(*route.hops)),
                           .hop_count = message->n_hops,
                           .wire_bytes = message->wire_bytes,
+                          .replica = message->replica,
                           .reliability = message->reliability};
 
     for (size_t i = 0; i < message->n_hops; i++)
         route.hops[i] = (struct hop){.link = message->hops[i]->link,
                                      .priority = message->hops[i]->priority,
+                                     .wire_bytes = message->hops[i]->wire_bytes,
                                      .dwell = message->hops[i]->dwell_ns,
                                      .queue_bound = message->hops[i]->queue_bound_ns};
     return route;
@@ -92,17 +98,21 @@ static struct placement decode_refusal(const Glbf__Control__Placement *message)
                                                    .rate = from->rate_bps,
                                                    .burst = from->burst,
                                                    .replicas = from->replicas,
-                                                   .reliability = from->reliability};
+                                                   .reliability = from->reliability,
+                                                   .dropped_labels = from->dropped_labels,
+                                                   .max_domains = from->max_domains};
     }
     return out;
 }
 
-/* Links and priorities are used as indices. */
+/* Links, priorities and replicas are used as indices. */
 static bool is_in_range(const Glbf__Control__Placement *message, size_t link_count)
 {
     for (size_t r = 0; r < message->n_routes; r++) {
         const Glbf__Control__Route *route = message->routes[r];
 
+        if (route->replica >= GLBF_MAX_REPLICAS)
+            return false;
         for (size_t h = 0; h < route->n_hops; h++)
             if (route->hops[h]->link >= link_count || route->hops[h]->priority >= GLBF_PRIORITIES)
                 return false;

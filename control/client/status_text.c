@@ -37,12 +37,29 @@ static void finish(struct table *table, size_t rows, FILE *out)
     fputs(rows > 0 ? "\n" : "", out);
 }
 
-static void match_cell(struct table *table, const json_t *match)
+/* Frames go to an address, if the match has one, and must have the rest. */
+static char *frame_text(const json_t *match)
+{
+    static const char *const keys[] = {"ethertype", "vlan", "pcp"};
+    char *text = xstrdup(json_string_value(json_object_get(match, "dst_mac")));
+    char part[80];
+
+    for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
+        snprintf(part, sizeof(part), i ? "%s %u" : "%s 0x%04x", keys[i],
+                 (unsigned)member_number(match, keys[i]));
+        if (json_object_get(match, keys[i]))
+            append(&text, " ", part);
+    }
+    return text ?: xasprintf("from %s", member_text(match, "src_mac"));
+}
+
+static char *packet_text(const json_t *match)
 {
     const json_t *protocol = json_object_get(match, "protocol");
-    AUTO_FREE char *text = xstrdup(json_string_value(protocol));
+    const json_t *port = json_object_get(match, "dst_port");
+    char *text = xstrdup(json_string_value(protocol));
     const char *dst = member_text(match, "dst");
-    bool port = json_object_get(match, "dst_port"), brackets = port && strchr(dst, ':');
+    bool brackets = port && strchr(dst, ':');
     char part[80];
 
     snprintf(part, sizeof(part), "protocol %.0f", json_number_value(protocol));
@@ -50,9 +67,17 @@ static void match_cell(struct table *table, const json_t *match)
         append(&text, " ", part);
     snprintf(part, sizeof(part), "%s%s%s", brackets ? "[" : "", dst, brackets ? "]" : "");
     append(&text, " ", part);
-    snprintf(part, sizeof(part), "%.0f", member_number(match, "dst_port"));
+    snprintf(part, sizeof(part), "%.0f", json_number_value(port));
     if (port)
-        append(&text, ":", part);
+        append(&text, ":", json_string_value(port) ?: part);
+    return text;
+}
+
+static void match_cell(struct table *table, const json_t *match)
+{
+    AUTO_FREE char *text =
+        match && !json_object_get(match, "dst") ? frame_text(match) : packet_text(match);
+
     table_text(table, text);
 }
 
@@ -69,28 +94,69 @@ static void route_cell(struct table *table, const json_t *route)
     table_text(table, text ?: "");
 }
 
-static void add_routes(struct table *table, const json_t *flow, bool counters)
+/* The cells of a flow or a listener that come before a route's. NULL leaves them empty. */
+static void add_subject(struct table *table, const json_t *subject, bool counters)
 {
-    const json_t *route, *counts = json_object_get(flow, "counters") ?: flow;
+    const json_t *counts = json_object_get(subject, "counters") ?: subject;
+    const json_t *flow = json_object_get(subject, "id") ? subject : NULL;
+
+    if (subject && !flow)
+        table_cell(table, "  to %s", member_text(subject, "name"));
+    else
+        table_text(table, member_text(flow, "id"));
+    if (counters)
+        table_text(table, member_text(subject, "state"));
+    table_text(table, flow ? units_time(member_number(flow, "latency_ns")).text : "");
+    if (flow)
+        match_cell(table, json_object_get(flow, "match"));
+    else
+        table_text(table, "");
+    if (counters) {
+        count_cell(table, flow ? counts : NULL, "sent");
+        count_cell(table, counts, "delivered");
+        count_cell(table, counts, "late");
+    }
+}
+
+static void add_row(struct table *table, const json_t *subject, const json_t *route, bool counters)
+{
+    add_subject(table, subject, counters);
+    if (counters)
+        count_cell(table, route, "packets");
+    route_cell(table, route);
+}
+
+static void add_listener(struct table *table, const json_t *listener, const json_t *routes,
+                         bool counters)
+{
+    const char *name = member_text(listener, "name");
+    const json_t *route;
     size_t i;
 
-    json_array_foreach (json_object_get(flow, "routes"), i, route) {
-        table_text(table, i ? "" : member_text(flow, "id"));
-        if (counters)
-            table_text(table, i ? "" : member_text(flow, "state"));
-        table_text(table, i ? "" : units_time(member_number(flow, "latency_ns")).text);
-        if (i == 0)
-            match_cell(table, json_object_get(flow, "match"));
-        else
-            table_text(table, "");
-        if (counters) {
-            count_cell(table, i ? NULL : counts, "sent");
-            count_cell(table, i ? NULL : counts, "delivered");
-            count_cell(table, i ? NULL : counts, "late");
-            count_cell(table, route, "packets");
-        }
-        route_cell(table, route);
+    json_array_foreach (routes, i, route) {
+        const json_t *path = json_object_get(route, "path");
+
+        if (text_equal(json_string_value(json_array_get(path, json_array_size(path) - 1)), name))
+            add_row(table, TAKE(listener, NULL), route, counters);
     }
+    if (listener)
+        add_row(table, listener, NULL, counters);
+}
+
+/* A tree has a row of its own, and then those of each listener. */
+static void add_routes(struct table *table, const json_t *flow, bool counters)
+{
+    const json_t *routes = json_object_get(flow, "routes"), *item;
+    const json_t *listeners = json_object_get(flow, "listeners");
+    size_t i;
+
+    if (listeners)
+        add_row(table, flow, NULL, counters);
+    else
+        json_array_foreach (routes, i, item)
+            add_row(table, i ? NULL : flow, item, counters);
+    json_array_foreach (listeners, i, item)
+        add_listener(table, item, routes, counters);
 }
 
 /* Returns whether there is anything to say. */
@@ -238,6 +304,25 @@ static void print_node_details(const json_t *object, FILE *out)
     finish(table, rows, out);
 }
 
+static void print_hosts(const json_t *status, FILE *out)
+{
+    struct table *table = table_new("host|link|address|node|interface");
+    const json_t *host;
+    size_t i, rows = 0;
+
+    json_array_foreach (json_object_get(status, "nodes"), i, host) {
+        if (!member_flag(host, "host"))
+            continue;
+        table_text(table, member_text(host, "name"));
+        table_text(table, member_flag(host, "up") ? "up" : "down");
+        table_text(table, member_text(host, "address"));
+        table_text(table, member_text(host, "at"));
+        table_text(table, member_text(host, "interface"));
+        rows++;
+    }
+    finish(table, rows, out);
+}
+
 static void print_nodes(const json_t *status, FILE *out)
 {
     struct table *table = table_new("node|state|address|hold|drops");
@@ -245,6 +330,8 @@ static void print_nodes(const json_t *status, FILE *out)
     size_t i;
 
     json_array_foreach (nodes, i, node) {
+        if (member_flag(node, "host"))
+            continue;
         table_text(table, member_text(node, "name"));
         table_text(table, node_state(node));
         table_text(table, member_text(node, "address"));
@@ -252,19 +339,21 @@ static void print_nodes(const json_t *status, FILE *out)
         drops_cell(table, node);
     }
     finish(table, json_array_size(nodes), out);
+    print_hosts(status, out);
     print_node_details(status, out);
 }
 
 static void print_share(const json_t *object, const char *list, const char *key, FILE *out)
 {
     const json_t *entries = json_object_get(object, list), *entry;
-    size_t i, count = 0;
+    size_t i, count = 0, total = 0;
 
-    json_array_foreach (entries, i, entry)
+    json_array_foreach (entries, i, entry) {
         count += member_flag(entry, key);
+        total += !member_flag(entry, "host");
+    }
     /* The list's name is a plural. */
-    fprintf(out, "%zu of %zu %.*s %s", count, json_array_size(entries),
-            (int)strlen(list) - (json_array_size(entries) == 1), list, key);
+    fprintf(out, "%zu of %zu %.*s %s", count, total, (int)strlen(list) - (total == 1), list, key);
 }
 
 static void print_impaired(const json_t *status, FILE *out)

@@ -15,8 +15,9 @@ static void send_status(struct caller caller, const Glbf__Control__GetStatus *re
         status->deployment = deployment_encode(wanted, &arena);
         MESSAGE_LIST(&arena, status, stats, wanted->node_ids.count, glbf__control__node_report);
         for (size_t i = 0; i < status->n_stats; i++)
-            status->stats[i]->stats =
-                (Glbf__NodeStats *)stats_poll_find(poll, STATS_NODE, wanted->node_ids.at[i], 0);
+            if (!wanted->problem.nodes.at[i].is_host)
+                status->stats[i]->stats =
+                    (Glbf__NodeStats *)stats_poll_find(poll, STATS_NODE, wanted->node_ids.at[i], 0);
     }
     reply->body_case = GLBF__CONTROL__REPLY__BODY_STATUS;
     reply->status = status;

@@ -246,8 +246,9 @@ static bool plan(struct changes *changes, struct queued_change *change)
 static bool touches(const struct queued_change *change, uint32_t node)
 {
     vec_each (item, &change->outcome.edit.delta.items)
-        if (item->source == node || item->destination == node)
-            return true;
+        vec_each (id, &item->nodes)
+            if (*id == node)
+                return true;
     return change->outcome.edit.delta.network;
 }
 

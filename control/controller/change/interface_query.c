@@ -18,17 +18,18 @@ int interface_query_begin(const struct reconciler *reconciler, const struct stat
     struct address address;
 
     vec_each (node, &problem->nodes)
-        if (!reconciler->credentials && address_parse(node->agent, &address, err) == 0 &&
-            address.tcp)
+        if (!reconciler->credentials && !node->is_host &&
+            address_parse(node->agent, &address, err) == 0 && address.tcp)
             return error_input(err,
                                "the agent of node '%s' is at %s, and TCP is always mutual TLS: "
                                "start the controller with --credentials (see glbf pki)",
                                node->name, node->agent);
     *out = agents_new(reconciler->credentials, &(struct agent_handlers){.examine = true});
     for (uint32_t node = 0; node < problem->nodes.count; node++)
-        if (!nodes_is_known(reconciler, state, node) ||
-            (all && agents_find(reconciler->agents, state->wanted.node_ids.at[node])->presence ==
-                        AGENT_PRESENT))
+        if (!problem->nodes.at[node].is_host &&
+            (!nodes_is_known(reconciler, state, node) ||
+             (all && agents_find(reconciler->agents, state->wanted.node_ids.at[node])->presence ==
+                         AGENT_PRESENT)))
             agents_put(*out, state->wanted.node_ids.at[node], problem->nodes.at[node].name,
                        problem->nodes.at[node].agent,
                        ports_interfaces(&state->ports, problem, node));
@@ -47,6 +48,12 @@ static bool names_interface(const struct state *state, uint32_t id, const char *
     return ports_find(&state->ports, node, interface);
 }
 
+/* Frames to and from a host are taken at its own port, before a bridge sees them. */
+static bool is_bridged_host(const struct node_port *port, const Glbf__Interface *seen)
+{
+    return port && port->host && strcmp(seen->master_kind, "bridge") == 0;
+}
+
 static int check_interfaces(const struct state *old, const struct state *new,
                             const struct agents *queried, struct error *err)
 {
@@ -60,7 +67,9 @@ static int check_interfaces(const struct state *old, const struct state *new,
 
             if (!seen && !names_interface(old, *id, *name))
                 return error_input(err, "node '%s' has no interface '%s'", agent->name, *name);
-            if (seen && *seen->master)
+            if (seen && *seen->master &&
+                !is_bridged_host(
+                    ports_find(&new->ports, index_get(&new->node_positions, *id), *name), seen))
                 return error_input(err,
                                    "interface '%s' of node '%s' is a member of the %s '%s', so "
                                    "packets would bypass their flows; name '%s' in its place, or "
@@ -73,8 +82,8 @@ static int check_interfaces(const struct state *old, const struct state *new,
 }
 
 /* Counts the notes, beyond the limit too. */
-static void note_findings(const struct remote_agent *agent, const char *name, bool is_port,
-                          read_notes *notes, size_t *count)
+static void note_findings(const struct remote_agent *agent, const char *name,
+                          const struct node_port *port, read_notes *notes, size_t *count)
 {
     const Glbf__Interface *seen = node_info_interface(agent->info, name);
 
@@ -83,8 +92,10 @@ static void note_findings(const struct remote_agent *agent, const char *name, bo
                                                            agent->name, name)});
     for (size_t i = 0; seen && i < seen->n_findings; i++) {
         const Glbf__Finding *finding = seen->findings[i];
-        /* An edge needs no room for the header. */
-        bool moot = !is_port && !finding->warning && strcmp(finding->check, "mtu") == 0;
+        /* An edge or a host needs no room for the header. */
+        bool moot =
+            ((!port || port->host) && !finding->warning && strcmp(finding->check, "mtu") == 0) ||
+            (is_bridged_host(port, seen) && strcmp(finding->check, "link") == 0);
 
         if (!moot && (finding->warning || (*count)++ < MAX_NOTES))
             vec_push(notes,
@@ -104,6 +115,8 @@ static void take_notes(const struct reconciler *reconciler, const struct state *
     for (uint32_t node = 0; node < state->wanted.node_ids.count; node++) {
         const struct remote_agent *agent = agents_find(queried, state->wanted.node_ids.at[node]);
 
+        if (state->wanted.problem.nodes.at[node].is_host)
+            continue;
         if (agent && agent->info)
             vec_each (name, &agent->interfaces)
                 note_findings(agent, *name, ports_find(&state->ports, node, *name), notes, &count);

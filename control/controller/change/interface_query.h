@@ -14,7 +14,8 @@ int interface_query_begin(const struct reconciler *reconciler, const struct stat
 
 /*
  * Tells the state what they have said, notes their findings, and frees them. Fails if one lacks an
- * interface that only this state names, or has one that is a member of a bridge or a bond.
+ * interface that only this state names, or has one that is a member of a bridge or a bond. Only a
+ * host's may be a bridge's.
  */
 int interface_query_finish(struct reconciler *reconciler, struct state *state,
                            struct agents *queried, read_notes *notes, struct error *err);

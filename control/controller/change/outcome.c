@@ -44,20 +44,27 @@ static json_t *describe_nodes(const struct reconciler *reconciler, const struct 
         pending_nodes_check_all(&pending, reconciler);
     else
         vec_each (item, &delta->items)
-            pending_nodes_check_flow(&pending, reconciler, item->id, item->source,
-                                     item->destination);
+            pending_nodes_check_flow(&pending, reconciler, item->id);
     /* With nothing pending, only a flow's ends are concerned. */
     if (whole || pending.reasons.count > 0)
         vec_each (id, &reconciler->state->wanted.node_ids)
             if (whole || pending_nodes_reason(&pending, *id))
                 describe_node(nodes, &listed, reconciler, &pending, *id);
-    vec_each (item, &delta->items) {
-        describe_node(nodes, &listed, reconciler, &pending, item->source);
-        describe_node(nodes, &listed, reconciler, &pending, item->destination);
-    }
+    vec_each (item, &delta->items)
+        vec_each (id, &item->nodes)
+            describe_node(nodes, &listed, reconciler, &pending, *id);
     index_free(&listed);
     pending_nodes_free(&pending);
     return nodes;
+}
+
+static json_t *describe_network(const struct problem *problem)
+{
+    struct network_size size = network_size(problem);
+
+    return json_pack("{sI sI so*}", "nodes", (json_int_t)size.nodes, "links",
+                     (json_int_t)size.links, "hosts",
+                     size.hosts ? json_integer((json_int_t)size.hosts) : NULL);
 }
 
 void outcome_describe(struct outcome *outcome, const struct reconciler *reconciler)
@@ -70,9 +77,8 @@ void outcome_describe(struct outcome *outcome, const struct reconciler *reconcil
     const struct problem *problem = &state->wanted.problem;
 
     outcome->json = json_pack(
-        "{si ss s{sI sI} sb sI sn sO so s{sI sI sI}}", "format", PLAN_JSON_FORMAT, "calculus",
-        "wire", "network", "nodes", (json_int_t)problem->nodes.count, "links",
-        (json_int_t)problem->links.count, "dry_run", outcome->dry_run, "revision",
+        "{si ss so sb sI sn sO so s{sI sI sI}}", "format", PLAN_JSON_FORMAT, "calculus", "wire",
+        "network", describe_network(problem), "dry_run", outcome->dry_run, "revision",
         (json_int_t)outcome->revision, "changes", "flows", edit->flows, "nodes", nodes, "took_ns",
         "planning", (json_int_t)outcome->planning, "storing", (json_int_t)outcome->storing,
         "deploying", (json_int_t)(outcome->stored_at ? ns_now() - outcome->stored_at : 0));

@@ -110,9 +110,9 @@ static bool is_away(const struct reconciler *reconciler, uint32_t node)
            (agent_is_blank(agent) && !progress_node_configured(reconciler->rollout, agent->node));
 }
 
-bool link_checks_blame_an_end(const struct reconciler *reconciler, uint32_t link,
-                              const struct flow *flow)
+bool link_checks_blame_an_end(const struct reconciler *reconciler, uint32_t link, uint32_t source,
+                              uint32_t listener)
 {
     return link != NO_INDEX && ports_link_silent(&reconciler->state->ports, link) &&
-           (is_away(reconciler, flow->from) || is_away(reconciler, flow->to));
+           (is_away(reconciler, source) || is_away(reconciler, listener));
 }

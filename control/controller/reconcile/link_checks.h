@@ -11,8 +11,8 @@ void link_checks_update(struct reconciler *reconciler, const struct node_port *p
 const char *link_checks_word(const struct reconciler *reconciler, uint32_t link);
 
 /*
- * Whether a link still has its carriers, while the agent at either end of the flow is away. A node
+ * Whether a link still has its carriers, while the agent at either end of a route is away. A node
  * that reboots falls silent too, and is then the likelier cause.
  */
-bool link_checks_blame_an_end(const struct reconciler *reconciler, uint32_t link,
-                              const struct flow *flow);
+bool link_checks_blame_an_end(const struct reconciler *reconciler, uint32_t link, uint32_t source,
+                              uint32_t listener);

@@ -35,8 +35,9 @@ static void want_config(struct reconciler *reconciler, uint32_t node)
     const struct remote_agent *agent = reconciler_agent(reconciler, node);
 
     rollout_want_node(reconciler->rollout, compile_node(state, node, agent->info, &arena));
-    rollout_set_max_flows(reconciler->rollout, agent->node,
-                          state->wanted.problem.nodes.at[node].limits.max_flows);
+    rollout_set_abilities(reconciler->rollout, agent->node,
+                          state->wanted.problem.nodes.at[node].limits.max_flows,
+                          agent->info && !agent->info->carries_trees);
 }
 
 static void log_links(const struct state *state, uint32_t node, const Glbf__NodeInfo *info)
@@ -84,7 +85,7 @@ static void observe(struct reconciler *reconciler, const struct remote_agent *ag
         return;
     reconciler->network_unsaved = true;
     ports_each (port, &state->ports, node)
-        if (port->in_link != NO_INDEX)
+        if (port->in_link != NO_INDEX && !port->host)
             want_config(reconciler, state->wanted.problem.links.at[port->in_link].from);
 }
 
@@ -153,6 +154,8 @@ static void want_all(struct reconciler *reconciler)
     const struct problem *problem = &state->wanted.problem;
 
     for (uint32_t node = 0; node < problem->nodes.count; node++) {
+        if (problem->nodes.at[node].is_host)
+            continue;
         agents_put(reconciler->agents, state->wanted.node_ids.at[node],
                    problem->nodes.at[node].name, problem->nodes.at[node].agent,
                    ports_interfaces(&state->ports, problem, node));
@@ -184,9 +187,11 @@ void nodes_follow_state(struct reconciler *reconciler, const struct state *old)
     struct index addresses = {0};
 
     vec_each (node, &state->wanted.problem.nodes)
-        index_put_name(&addresses, node->agent, 0);
-    vec_each (id, &old->wanted.node_ids)
-        vec_push(&removed, *id);
+        if (!node->is_host)
+            index_put_name(&addresses, node->agent, 0);
+    for (size_t node = 0; node < old->wanted.node_ids.count; node++)
+        if (!old->wanted.problem.nodes.at[node].is_host)
+            vec_push(&removed, old->wanted.node_ids.at[node]);
     vec_each (id, &removed) {
         const struct remote_agent *agent = agents_find(reconciler->agents, *id);
         Glbf__Node empty = GLBF__NODE__INIT;

@@ -2,6 +2,7 @@
 #include "control/controller/reconcile/pending_nodes.h"
 
 #include "control/controller/reconcile/nodes.h"
+#include "control/controller/rollout/egress_order.h"
 
 /* NULL if nothing is wrong with the node itself. */
 static char *own_trouble(const struct reconciler *reconciler, uint32_t node)
@@ -36,14 +37,18 @@ static void note(struct pending_nodes *pending, const struct reconciler *reconci
 }
 
 void pending_nodes_check_flow(struct pending_nodes *pending, const struct reconciler *reconciler,
-                              uint32_t flow, uint32_t source, uint32_t destination)
+                              uint32_t id)
 {
-    struct flow_progress progress = progress_of_flow(reconciler->rollout, flow);
+    const struct tracked_flow *flow = tracking_flow(reconciler->rollout, id);
+    struct flow_progress progress = progress_of_flow(reconciler->rollout, id);
 
+    if (!flow || !flow->unsettled)
+        return;
     if (progress.ingress != PROGRESS_DONE)
-        note(pending, reconciler, source, progress);
-    if (!progress.egress_done)
-        note(pending, reconciler, destination, progress);
+        note(pending, reconciler, flow->ingress.node, progress);
+    vec_each (egress, &flow->egresses)
+        if (!egress_order_is_done(flow, egress))
+            note(pending, reconciler, egress->node, progress);
     if (progress.held_by)
         note(pending, reconciler, progress.held_by, progress);
 }
@@ -51,8 +56,7 @@ void pending_nodes_check_flow(struct pending_nodes *pending, const struct reconc
 void pending_nodes_check_all(struct pending_nodes *pending, const struct reconciler *reconciler)
 {
     vec_each (flow, &reconciler->rollout->unsettled)
-        pending_nodes_check_flow(pending, reconciler, (*flow)->id, (*flow)->ingress.node,
-                                 (*flow)->egress.node);
+        pending_nodes_check_flow(pending, reconciler, (*flow)->id);
     vec_each (node, &reconciler->state->wanted.node_ids)
         if (progress_of_node(reconciler->rollout, *node) != PROGRESS_DONE)
             note(pending, reconciler, *node, (struct flow_progress){PROGRESS_MOVING});

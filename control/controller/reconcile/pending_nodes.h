@@ -10,9 +10,9 @@ struct pending_nodes {
     name_list reasons;
 };
 
-/* Takes ids, and notes what is pending. A node keeps the first reason that it is given. */
+/* Notes what is pending of a flow. A node keeps the first reason that it is given. */
 void pending_nodes_check_flow(struct pending_nodes *pending, const struct reconciler *reconciler,
-                              uint32_t flow, uint32_t source, uint32_t destination);
+                              uint32_t id);
 /* Checks every node and flow of the wanted state. */
 void pending_nodes_check_all(struct pending_nodes *pending, const struct reconciler *reconciler);
 

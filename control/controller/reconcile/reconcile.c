@@ -120,7 +120,7 @@ void reconcile_observe(struct reconciler *reconciler, struct state *state,
 
         if (!agent && nodes_is_known(reconciler, state, node))
             agent = agents_find(reconciler->agents, id);
-        if (agent && agent->info)
+        if (agent && agent->info && !wanted->problem.nodes.at[node].is_host)
             node_info_observe(state, node, agent->info);
     }
     if (state->planner)

@@ -35,7 +35,7 @@ struct reconciler {
     bool retry_wanted;          /* and also those that lack replicas or were refused */
 };
 
-/* The agent of the node at this position in the wanted state. */
+/* The agent of the node at this position in the wanted state, or of that host's node. */
 static inline const struct remote_agent *reconciler_agent(const struct reconciler *reconciler,
                                                           uint32_t node)
 {

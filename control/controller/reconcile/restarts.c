@@ -25,6 +25,14 @@ static void put(struct reconciler *reconciler, uint32_t node, uint32_t last_flow
     restart->time = time;
 }
 
+static bool has_end_at(const Glbf__Control__Form *version, uint32_t node)
+{
+    for (size_t i = 0; i < version->n_egresses; i++)
+        if (version->egresses[i]->node == node)
+            return true;
+    return version->source == node;
+}
+
 void restarts_record(struct reconciler *reconciler, uint32_t node)
 {
     uint32_t last_flow = 0;
@@ -33,7 +41,7 @@ void restarts_record(struct reconciler *reconciler, uint32_t node)
     vec_each (id, &reconciler->state->wanted.flow_ids) {
         const Glbf__Control__Form *version = progress_confirmed(reconciler->rollout, *id);
 
-        if (version && (version->source == node || version->destination == node))
+        if (version && has_end_at(version, node))
             last_flow = MAX(last_flow, *id);
     }
     if (!last_flow)
@@ -77,15 +85,17 @@ static char *describe_end(const struct reconciler *reconciler, uint32_t flow, ui
     gmtime_r(&(time_t){restart->time}, &parts);
     strftime(when, sizeof(when), "%F %T UTC", &parts);
     return xasprintf("'%s' counts only from %s, when node '%s' had restarted", counter, when,
-                     wanted->problem.nodes.at[node].name);
+                     wanted->problem.nodes.at[problem_agent_node(&wanted->problem, node)].name);
 }
 
 char *restarts_note(const struct reconciler *reconciler, uint32_t flow)
 {
     const struct flow *request = &reconciler->state->wanted.problem.flows.at[flow];
     AUTO_FREE char *first = describe_end(reconciler, flow, request->from, "sent");
-    AUTO_FREE char *last = describe_end(reconciler, flow, request->to, "delivered");
+    AUTO_FREE char *last = NULL;
 
+    for (uint32_t i = 0; !last && i < flow_listener_count(request); i++)
+        last = describe_end(reconciler, flow, flow_listener(request, i), "delivered");
     if (!first && !last)
         return NULL;
     return xasprintf("its counters cannot be compared: %s%s%s", first ?: "",

@@ -5,10 +5,13 @@
 
 #include "control/controller/state/state.h"
 
-/* Leaves out the interfaces that the agent's greeting, if there is one, shows it to lack. */
+/* Leaves out the interfaces and features that the agent's greeting, if any, shows it to lack. */
 Glbf__Node *compile_node(const struct state *state, uint32_t node, const Glbf__NodeInfo *info,
                          struct arena *arena);
 
-/* NULL for a flow that is refused, or that never leaves its node. */
+/* The number by which the agents know the replica of a placement's route. */
+uint32_t compile_replica_number(const struct deployment *deployment, uint32_t flow, uint32_t route);
+
+/* NULL for a flow that is refused, or whose source is its destination. */
 Glbf__Control__Form *compile_flow(const struct deployment *deployment, uint32_t position,
                                   struct arena *arena);

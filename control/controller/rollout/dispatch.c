@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "control/controller/rollout/listeners.h"
+
 static bool is_idle(const struct tracked_node *node)
 {
     return node && node->connected && !node->sent_generation && !node->resting;
@@ -70,56 +72,106 @@ static void choose_config(struct tracked_node *node)
                                       message_equal(config, node->wanted.message)};
 }
 
+static bool can_send_by(const Glbf__Node *config, uint32_t number)
+{
+    Glbf__Port **port = find_port(config, number);
+
+    return port && (*port)->rate_bps > 0;
+}
+
+/* The planner keeps such flows off an old agent, but one may be put in under a running flow. */
+static bool is_beyond_old_agent(const Glbf__IngressFlow *flow)
+{
+    const Glbf__Match *match = flow->match;
+
+    for (size_t i = 0; i < flow->n_routes; i++)
+        if (flow->routes[i]->final_ns)
+            return true;
+    return flow->tree || flow->deliver_early || match->ethernet || match->last_src_port ||
+           match->last_dst_port;
+}
+
 /* Leaves out the routes that start at a port which the node lacks, which may pause the flow. */
 static Glbf__IngressFlow *usable_ingress(const struct flow_version *version,
-                                         const Glbf__Node *config, struct arena *arena)
+                                         const struct tracked_node *node, const Glbf__Node *config,
+                                         struct arena *arena)
 {
     if (!version)
         return NULL;
 
     const Glbf__IngressFlow *whole = version->message->ingress;
+
+    if ((node->is_old && is_beyond_old_agent(whole)) ||
+        (whole->match->host_port && !find_port(config, whole->match->host_port)))
+        return NULL;
+
     Glbf__IngressFlow *ingress = arena_copy(arena, whole, sizeof(*whole));
 
+    if (node->is_old)
+        ingress->best_effort_frame = 0;
     ingress->routes = arena_array(arena, whole->n_routes, sizeof(*ingress->routes));
     ingress->n_routes = 0;
-    for (size_t i = 0; i < whole->n_routes; i++) {
-        Glbf__Port **port = find_port(config, whole->routes[i]->hops[0]->port);
-
-        if (port && (*port)->rate_bps > 0)
+    for (size_t i = 0; i < whole->n_routes; i++)
+        if (whole->routes[i]->n_hops == 0 || can_send_by(config, whole->routes[i]->hops[0]->port))
             ingress->routes[ingress->n_routes++] = whole->routes[i];
-    }
     return ingress;
 }
 
-static void add_flow(Glbf__Configure *configure, const struct tracked_node *node,
-                     const struct tracked_flow *flow, struct arena *arena)
+/* Likewise leaves out the hosts whose ports it lacks. NULL if no listener is left. */
+static Glbf__EgressFlow *usable_egress(const struct flow_version *version,
+                                       const struct tracked_node *node, const Glbf__Node *config,
+                                       struct arena *arena)
 {
-    if (flow->ingress.node == node->id) {
-        Glbf__IngressFlow *ingress =
-            usable_ingress(flow->ingress.sent, node->sent.message ?: node->has.message, arena);
+    const Glbf__EgressFlow *whole = flow_version_egress(version, node->id);
 
-        if (ingress)
-            configure->ingress[configure->n_ingress++] = ingress;
-        else if (configure->base_generation)
-            configure->remove_ingress[configure->n_remove_ingress++] = flow->id;
-    } else if (flow->egress.sent) {
-        configure->egress[configure->n_egress++] = flow->egress.sent->message->egress;
-    } else if (configure->base_generation) {
-        configure->remove_egress[configure->n_remove_egress++] = flow->id;
+    if (!whole || (node->is_old && whole->match))
+        return NULL;
+
+    Glbf__EgressFlow *egress = listeners_start(whole, arena);
+
+    for (size_t i = 0; i < whole->n_hosts; i++) {
+        Glbf__Port **port = find_port(config, whole->hosts[i]->port);
+
+        if (port && (*port)->host)
+            egress->hosts[egress->n_hosts++] = whole->hosts[i];
     }
+    return listeners_finish(egress, listeners_have_node(whole));
 }
 
-static uint64_t end_hash(const struct tracked_node *node, const struct tracked_flow *flow,
-                         bool sent)
+/* An IngressFlow or an EgressFlow, as the agent has it or is being sent it; or NULL. */
+static void *end_message(const struct tracked_node *node, const struct batched_end *batched,
+                         bool sent, struct arena *arena)
 {
-    AUTO_ARENA arena = {0};
-    const struct tracked_end *end = flow->ingress.node == node->id ? &flow->ingress : &flow->egress;
+    const struct tracked_end *end = tracking_batched(node, batched);
     const struct flow_version *version = sent ? end->sent : end->has;
     const Glbf__Node *config = sent && node->sent.message ? node->sent.message : node->has.message;
 
-    if (end == &flow->ingress)
-        return message_hash(usable_ingress(version, config, &arena));
-    return version ? message_hash(version->message->egress) : 0;
+    if (batched->is_ingress)
+        return usable_ingress(version, node, config, arena);
+    return usable_egress(version, node, config, arena);
+}
+
+static void add_end(Glbf__Configure *configure, const struct tracked_node *node,
+                    const struct batched_end *batched, struct arena *arena)
+{
+    void *message = end_message(node, batched, true, arena);
+
+    if (message && batched->is_ingress)
+        configure->ingress[configure->n_ingress++] = message;
+    else if (message)
+        configure->egress[configure->n_egress++] = message;
+    else if (configure->base_generation && batched->is_ingress)
+        configure->remove_ingress[configure->n_remove_ingress++] = batched->flow->id;
+    else if (configure->base_generation)
+        configure->remove_egress[configure->n_remove_egress++] = batched->flow->id;
+}
+
+static uint64_t end_hash(const struct tracked_node *node, const struct batched_end *batched,
+                         bool sent)
+{
+    AUTO_ARENA arena = {0};
+
+    return message_hash(end_message(node, batched, sent, &arena));
 }
 
 /* The sum of the hashes of all that the agent will have, so a later controller can recognise it. */
@@ -130,8 +182,8 @@ static uint64_t next_generation(const struct tracked_node *node)
 
     if (node->sent.message)
         sum += message_hash(node->sent.message) - (whole ? 0 : message_hash(node->has.message));
-    vec_each (flow, &node->batch)
-        sum += end_hash(node, *flow, true) - (whole ? 0 : end_hash(node, *flow, false));
+    vec_each (end, &node->batch)
+        sum += end_hash(node, end, true) - (whole ? 0 : end_hash(node, end, false));
     return sum ?: 1;
 }
 
@@ -148,8 +200,8 @@ static void send_configure(struct rollout *rollout, struct tracked_node *node)
     configure->egress = arena_array(&arena, count, sizeof(*configure->egress));
     configure->remove_ingress = arena_array(&arena, count, sizeof(uint32_t));
     configure->remove_egress = arena_array(&arena, count, sizeof(uint32_t));
-    vec_each (flow, &node->batch)
-        add_flow(configure, node, *flow, &arena);
+    vec_each (end, &node->batch)
+        add_end(configure, node, end, &arena);
     rollout->handlers.send(rollout->handlers.context, node->id, configure);
 }
 
@@ -175,7 +227,7 @@ static void batch_end(struct rollout *rollout, struct tracked_flow *flow, struct
         return;
     flow_version_set(&end->sent, next);
     end->sending = true;
-    vec_push(&node->batch, flow);
+    vec_push(&node->batch, (struct batched_end){flow, end == &flow->ingress});
     if (end == &flow->ingress && next != end->has)
         rollout->handlers.advanced(rollout->handlers.context, flow->id, false);
 }
@@ -191,7 +243,8 @@ void dispatch_configures(struct rollout *rollout, ns_t now)
 
     vec_each (flow, flows) {
         batch_end(rollout, *flow, &(*flow)->ingress);
-        batch_end(rollout, *flow, &(*flow)->egress);
+        vec_each (egress, &(*flow)->egresses)
+            batch_end(rollout, *flow, egress);
     }
     vec_each (node, &rollout->nodes) {
         if (!is_idle(*node))

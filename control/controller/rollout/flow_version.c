@@ -4,18 +4,23 @@
 #include <math.h>
 #include <sys/param.h>
 
+#include "control/controller/rollout/listeners.h"
 #include "glbf/limits.h"
-#include "lib/index.h"
 
 /* Each step is a message, so a very fast flow takes steps of more than one packet. */
 #define MIN_STEP (100 * NS_PER_US)
 #define PS_PER_NS 1000
 
+/* Takes over a copied message. */
+static struct flow_version *adopt(Glbf__Control__Form *message)
+{
+    return xmemdup(&(struct flow_version){1, message, crossings_of(message)},
+                   sizeof(struct flow_version));
+}
+
 struct flow_version *flow_version_new(const Glbf__Control__Form *message)
 {
-    return message ? xmemdup(&(struct flow_version){1, message_copy(message)},
-                             sizeof(struct flow_version))
-                   : NULL;
+    return message ? adopt(message_copy(message)) : NULL;
 }
 
 void flow_version_set(struct flow_version **slot, struct flow_version *version)
@@ -27,51 +32,58 @@ void flow_version_set(struct flow_version **slot, struct flow_version *version)
     *slot = version;
     if (old && --old->references == 0) {
         message_free(old->message);
+        vec_free(&old->crossings);
         free(old);
     }
 }
 
-bool flow_version_next_hop(const struct flow_version *version, struct version_hop *hop)
+struct flow_version *flow_version_of_egress(uint32_t node, Glbf__EgressFlow *egress)
 {
-    if (hop->route_length > 0 && ++hop->position == hop->route_length) {
-        hop->route++;
-        hop->position = 0;
-    }
-    if (!version || hop->route >= version->message->ingress->n_routes)
-        return false;
+    Glbf__Control__Form message = GLBF__CONTROL__FORM__INIT;
+    Glbf__Control__Egress only = GLBF__CONTROL__EGRESS__INIT;
 
-    const Glbf__Route *route = version->message->ingress->routes[hop->route];
-    const Glbf__Hop *at = route->hops[hop->position];
-
-    hop->link = index_pair(hop->position ? hop->next_node : version->message->source, at->port);
-    hop->priority = at->priority;
-    hop->dwell = at->dwell_ns;
-    hop->next_node = at->next_node;
-    hop->route_length = route->n_hops;
-    return true;
+    only.node = node;
+    only.flow = egress;
+    message.n_egresses = 1;
+    message.egresses = (Glbf__Control__Egress *[]){&only};
+    return flow_version_new(&message);
 }
 
-/* A flow's routes share no link, so there is at most one. */
-static bool find_hop(const struct flow_version *version, uint64_t link, struct version_hop *out)
+Glbf__EgressFlow *flow_version_egress(const struct flow_version *version, uint32_t node)
 {
-    for (*out = (struct version_hop){0}; flow_version_next_hop(version, out);)
-        if (out->link == link)
-            return true;
-    return false;
+    for (size_t i = 0; version && i < version->message->n_egresses; i++)
+        if (version->message->egresses[i]->node == node)
+            return version->message->egresses[i]->flow;
+    return NULL;
 }
 
-bool flow_version_covers(const struct flow_version *large, const struct flow_version *small,
-                         const struct version_hop *hop, struct version_hop *large_hop)
+const crossing_list *flow_version_crossings(const struct flow_version *version)
 {
-    if (!find_hop(large, hop->link, large_hop))
-        return false;
+    static const crossing_list none;
 
-    const Glbf__IngressFlow *more = large->message->ingress, *less = small->message->ingress;
+    return version ? &version->crossings : &none;
+}
 
-    /* A longer route has a longer header. */
-    return hop->priority == large_hop->priority && hop->route_length <= large_hop->route_length &&
-           less->packet_bytes <= more->packet_bytes && less->burst <= more->burst &&
+bool flow_version_envelope_within(const struct flow_version *small,
+                                  const struct flow_version *large)
+{
+    const Glbf__IngressFlow *less = small->message->ingress, *more = large->message->ingress;
+
+    return less->packet_bytes <= more->packet_bytes && less->burst <= more->burst &&
            less->period_ps >= more->period_ps;
+}
+
+const struct crossing *flow_version_covers(const struct flow_version *large,
+                                           const struct flow_version *small,
+                                           const struct crossing *crossing)
+{
+    const struct crossing *same = crossings_find(flow_version_crossings(large), crossing);
+
+    return same && crossing->priority == same->priority &&
+                   crossing->header_bytes <= same->header_bytes &&
+                   flow_version_envelope_within(small, large)
+               ? same
+               : NULL;
 }
 
 bool flow_version_same_match(const struct flow_version *a, const struct flow_version *b)
@@ -97,27 +109,119 @@ static bool has_way(const Glbf__IngressFlow *flow, const Glbf__Route *route)
     return false;
 }
 
-struct flow_version *flow_version_common(const struct flow_version *timed,
-                                         const struct flow_version *other)
+static uint32_t last_node(const struct flow_version *version, const Glbf__Route *route)
 {
-    if (!flow_version_same_match(timed, other))
-        return NULL;
+    return route->n_hops ? route->hops[route->n_hops - 1]->next_node : version->message->source;
+}
 
+/* The route of `other` that takes the same way to a listener of both, or NULL. */
+static const Glbf__Route *find_twin(const struct flow_version *version, size_t position,
+                                    const struct flow_version *other)
+{
+    const Glbf__IngressFlow *first = version->message->ingress, *second = other->message->ingress;
+    const Glbf__Route *route = first->routes[position];
+    uint32_t node = last_node(version, route);
+
+    if (!listeners_overlap(flow_version_egress(version, node), flow_version_egress(other, node)))
+        return NULL;
+    /* In a tree the replica says which routes share a copy. */
+    for (size_t i = 0; i < second->n_routes; i++)
+        if (same_way(route, second->routes[i]) &&
+            (!(first->tree || second->tree) ||
+             ingress_replica(first, position) == ingress_replica(second, i)))
+            return second->routes[i];
+    return NULL;
+}
+
+/* The listeners that both have, with the same priority; or NULL. */
+static Glbf__EgressFlow *common_egress(const Glbf__EgressFlow *timed, const Glbf__EgressFlow *other,
+                                       struct arena *arena)
+{
+    Glbf__EgressFlow *common = listeners_start(timed, arena);
+
+    for (size_t i = 0; i < timed->n_hosts; i++) {
+        const Glbf__HostDelivery *same = listeners_find_host(other, timed->hosts[i]->port);
+
+        if (same && same->priority == timed->hosts[i]->priority)
+            common->hosts[common->n_hosts++] = timed->hosts[i];
+    }
+    return listeners_finish(common, listeners_have_node(timed) && listeners_have_node(other));
+}
+
+static void add_egress(Glbf__Control__Form *message, uint32_t node, Glbf__EgressFlow *flow,
+                       struct arena *arena)
+{
+    for (size_t i = 0; i < message->n_egresses; i++)
+        if (message->egresses[i]->node == node)
+            return;
+
+    Glbf__Control__Egress *egress = MESSAGE_NEW(arena, glbf__control__egress);
+
+    egress->node = node;
+    egress->flow = flow;
+    message->egresses[message->n_egresses++] = egress;
+}
+
+static uint32_t towards(uint32_t from, uint32_t to, double share)
+{
+    return ceil(from + share * ((double)to - from));
+}
+
+/* Every dwell, and their sum, stays between its two values, but for rounding up. */
+static Glbf__Route *blend(const Glbf__Route *route, const Glbf__Route *target, double share,
+                          struct arena *arena)
+{
+    Glbf__Route *out = arena_copy(arena, route, sizeof(*route));
+
+    out->hops = arena_array(arena, route->n_hops, sizeof(*out->hops));
+    for (size_t h = 0; h < route->n_hops; h++) {
+        out->hops[h] = arena_copy(arena, route->hops[h], sizeof(Glbf__Hop));
+        out->hops[h]->dwell_ns =
+            towards(route->hops[h]->dwell_ns, target->hops[h]->dwell_ns, share);
+    }
+    out->final_ns = towards(route->final_ns, target->final_ns, share);
+    return out;
+}
+
+/* As flow_version_common(), with dwells that have gone this share of the way to the other's. */
+static struct flow_version *mix(const struct flow_version *timed, const struct flow_version *other,
+                                double share)
+{
+    AUTO_ARENA arena = {0};
     const Glbf__IngressFlow *first = timed->message->ingress, *second = other->message->ingress;
-    AUTO_FREE Glbf__Route **routes = xcalloc(first->n_routes, sizeof(*routes));
     Glbf__IngressFlow ingress = *first;
     Glbf__Control__Form common = *timed->message;
 
-    ingress.routes = routes;
-    ingress.n_routes = 0;
-    for (size_t i = 0; i < first->n_routes; i++)
-        if (has_way(second, first->routes[i]))
-            routes[ingress.n_routes++] = first->routes[i];
+    ingress.routes = arena_array(&arena, TAKE(ingress.n_routes, 0), sizeof(*ingress.routes));
+    common.egresses = arena_array(&arena, TAKE(common.n_egresses, 0), sizeof(*common.egresses));
+    /* On the same routes, a tree's header is the shorter one. */
+    ingress.tree |= second->tree;
+    for (size_t i = 0; i < first->n_routes; i++) {
+        const Glbf__Route *twin = find_twin(timed, i, other);
+        uint32_t node = last_node(timed, first->routes[i]);
+        Glbf__EgressFlow *egress = twin ? common_egress(flow_version_egress(timed, node),
+                                                        flow_version_egress(other, node), &arena)
+                                        : NULL;
+
+        if (!egress)
+            continue;
+        add_egress(&common, node, egress, &arena);
+        ingress.routes[ingress.n_routes] = blend(first->routes[i], twin, share, &arena);
+        ingress.routes[ingress.n_routes++]->replica = ingress.tree ? ingress_replica(first, i) : 0;
+    }
     ingress.packet_bytes = MIN(first->packet_bytes, second->packet_bytes);
     ingress.burst = MIN(first->burst, second->burst);
     ingress.period_ps = MAX(first->period_ps, second->period_ps);
     common.ingress = &ingress;
+    if (share > 0)
+        common.latency_ns = MAX(common.latency_ns, other->message->latency_ns);
     return flow_version_new(&common);
+}
+
+struct flow_version *flow_version_common(const struct flow_version *timed,
+                                         const struct flow_version *other)
+{
+    return flow_version_same_match(timed, other) ? mix(timed, other, 0) : NULL;
 }
 
 ns_t flow_version_step_time(const struct flow_version *version)
@@ -125,32 +229,32 @@ ns_t flow_version_step_time(const struct flow_version *version)
     return MAX((ns_t)(version->message->ingress->period_ps / PS_PER_NS), MIN_STEP);
 }
 
-/* The most by which `to` reaches a link earlier than `from`. 0 unless they take the same routes. */
-static ns_t largest_advance(const Glbf__IngressFlow *from, const Glbf__IngressFlow *to)
+/*
+ * The most by which `to` reaches a link earlier than `from`. It is 0 unless they take the same
+ * routes to all the listeners that stay, as a step would leave one of those out.
+ */
+static ns_t largest_advance(const struct flow_version *from, const struct flow_version *to)
 {
+    AUTO_ARENA arena = {0};
     ns_t largest = 0;
 
-    for (size_t r = 0; r < to->n_routes; r++) {
+    for (size_t r = 0; r < from->message->ingress->n_routes; r++) {
+        const Glbf__Route *route = from->message->ingress->routes[r];
+        const Glbf__Route *twin = find_twin(from, r, to);
+        const Glbf__EgressFlow *before = flow_version_egress(from, last_node(from, route));
+        const Glbf__EgressFlow *after = flow_version_egress(to, last_node(from, route));
         ns_t advance = 0;
 
-        if (from->n_routes != to->n_routes || !same_way(from->routes[r], to->routes[r]))
+        if (!listeners_overlap(before, after))
+            continue;
+        if (!twin || !common_egress(before, after, &arena))
             return 0;
-        for (size_t h = 0; h + 1 < to->routes[r]->n_hops; h++) {
-            advance += (ns_t)from->routes[r]->hops[h]->dwell_ns - to->routes[r]->hops[h]->dwell_ns;
+        for (size_t h = 0; h + 1 < route->n_hops; h++) {
+            advance += (ns_t)route->hops[h]->dwell_ns - twin->hops[h]->dwell_ns;
             largest = MAX(largest, advance);
         }
     }
     return largest;
-}
-
-/* Every dwell, and their sum, stays between its two values, but for rounding up. */
-static void blend(Glbf__Route *route, const Glbf__Route *target, double share)
-{
-    for (size_t h = 0; h < route->n_hops; h++) {
-        double change = (double)target->hops[h]->dwell_ns - route->hops[h]->dwell_ns;
-
-        route->hops[h]->dwell_ns = ceil(route->hops[h]->dwell_ns + share * change);
-    }
 }
 
 bool flow_version_is_faster(const struct flow_version *new, const struct flow_version *old)
@@ -169,17 +273,17 @@ bool flow_version_may_overtake(const struct flow_version *new, const struct flow
 
 struct flow_version *flow_version_slowed_to(const struct flow_version *version, ns_t latency)
 {
-    struct flow_version *slowed = flow_version_new(version->message);
+    Glbf__Control__Form *slowed = message_copy(version->message);
+    ns_t extra = latency - TAKE(slowed->latency_ns, latency);
 
-    slowed->message->latency_ns = latency;
-    for (size_t r = 0; r < slowed->message->ingress->n_routes; r++) {
-        const Glbf__Route *route = slowed->message->ingress->routes[r];
-        Glbf__Hop *last = route->hops[route->n_hops - 1];
+    for (size_t r = 0; r < slowed->ingress->n_routes; r++) {
+        Glbf__Route *route = slowed->ingress->routes[r];
+        uint32_t *last = route->n_hops ? &route->hops[route->n_hops - 1]->dwell_ns : NULL;
+        ns_t room = GLBF_MAX_DWELL_NS - (ns_t)route->final_ns - (last ? *last : 0);
 
-        last->dwell_ns =
-            MIN(last->dwell_ns + latency - version->message->latency_ns, GLBF_MAX_DWELL_NS);
+        *(last ?: &route->final_ns) += MIN(extra, MAX(room, 0));
     }
-    return slowed;
+    return adopt(slowed);
 }
 
 struct flow_version *flow_version_step_towards(const struct flow_version *running,
@@ -188,23 +292,26 @@ struct flow_version *flow_version_step_towards(const struct flow_version *runnin
     if (flow_version_may_overtake(wanted, running))
         return flow_version_slowed_to(wanted, running->message->latency_ns);
 
-    ns_t advance = running && wanted
-                       ? largest_advance(running->message->ingress, wanted->message->ingress)
-                       : 0;
-    /* Both sets of dwells are valid under the smaller envelope, and so is any blend of them. */
-    struct flow_version *step = advance > 0 && advance > flow_version_step_time(running)
-                                    ? flow_version_common(running, wanted)
-                                    : NULL;
+    ns_t advance = flow_version_same_match(running, wanted) ? largest_advance(running, wanted) : 0;
+    struct flow_version *step = NULL;
 
-    if (!step) {
-        flow_version_set(&step, wanted);
-        return step;
-    }
-    step->message->latency_ns = MAX(running->message->latency_ns, wanted->message->latency_ns);
-    for (size_t r = 0; r < step->message->ingress->n_routes; r++)
-        blend(step->message->ingress->routes[r], wanted->message->ingress->routes[r],
-              (double)flow_version_step_time(running) / (double)advance);
+    /* Both sets of dwells are valid under the smaller envelope, and so is any blend of them. */
+    if (advance > 0 && advance > flow_version_step_time(running))
+        return mix(running, wanted, (double)flow_version_step_time(running) / (double)advance);
+    flow_version_set(&step, wanted);
     return step;
+}
+
+static bool egresses_within(const struct flow_version *version, const struct flow_version *other)
+{
+    for (size_t i = 0; i < version->message->n_egresses; i++) {
+        const Glbf__Control__Egress *egress = version->message->egresses[i];
+        const Glbf__EgressFlow *same = flow_version_egress(other, egress->node);
+
+        if (!same || egress->flow->replicas > same->replicas)
+            return false;
+    }
+    return true;
 }
 
 bool flow_version_is_between(const struct flow_version *version, const struct flow_version *before,
@@ -213,13 +320,15 @@ bool flow_version_is_between(const struct flow_version *version, const struct fl
     if (!flow_version_same_match(version, before) ||
         version->message->latency_ns > before->message->latency_ns ||
         flow_version_drain_time(version) > flow_version_drain_time(before) ||
-        version->message->egress->replicas > before->message->egress->replicas)
+        !egresses_within(version, before))
         return false;
-    for (struct version_hop hop = {0}, first, last; flow_version_next_hop(version, &hop);)
-        if (!flow_version_covers(before, version, &hop, &first) ||
-            !flow_version_covers(after, version, &hop, &last) ||
-            hop.dwell < MIN(first.dwell, last.dwell))
+    vec_each (crossing, &version->crossings) {
+        const struct crossing *first = flow_version_covers(before, version, crossing);
+        const struct crossing *last = flow_version_covers(after, version, crossing);
+
+        if (!first || !last || crossing->dwell < MIN(first->dwell, last->dwell))
             return false;
+    }
     return true;
 }
 

@@ -2,40 +2,42 @@
 /* One way in which a flow is set up in the agents: its routes, dwells, envelope and match. */
 #pragma once
 
+#include "control/controller/rollout/crossings.h"
 #include "lib/time/nstime.h"
-#include "proto/control.pb-c.h"
 #include "proto/message.h"
 
 /* Shared by counting references, and never changed. NULL is "not set up" in every call. */
 struct flow_version {
     unsigned references;
     Glbf__Control__Form *message;
+    crossing_list crossings;
 };
 
 struct flow_version *flow_version_new(const Glbf__Control__Form *message);
 /* Points `*slot` at `version`, and releases what it pointed at. */
 void flow_version_set(struct flow_version **slot, struct flow_version *version);
 
-/* A hop, with the link that it takes as index_pair(node, port). */
-struct version_hop {
-    uint64_t link;
-    uint32_t priority, dwell, route_length;
-    uint32_t next_node;
-    size_t route, position;
-};
+/* A version that is nothing but one node's egress. The caller gets a reference. */
+struct flow_version *flow_version_of_egress(uint32_t node, Glbf__EgressFlow *egress);
+/* NULL if it has no listener at the node. */
+Glbf__EgressFlow *flow_version_egress(const struct flow_version *version, uint32_t node);
 
-/* Steps through every hop of every route. Start with a zeroed hop. */
-bool flow_version_next_hop(const struct flow_version *version, struct version_hop *hop);
+const crossing_list *flow_version_crossings(const struct flow_version *version);
 
-/* Whether the load that `small` puts on a link by this hop is within that of `large`. */
-bool flow_version_covers(const struct flow_version *large, const struct flow_version *small,
-                         const struct version_hop *hop, struct version_hop *large_hop);
+/* Whether `small` lets in no more than `large` does. */
+bool flow_version_envelope_within(const struct flow_version *small,
+                                  const struct flow_version *large);
+/* The crossing of `large` that has at least the load which `small` has by this one, or NULL. */
+const struct crossing *flow_version_covers(const struct flow_version *large,
+                                           const struct flow_version *small,
+                                           const struct crossing *crossing);
 bool flow_version_same_match(const struct flow_version *a, const struct flow_version *b);
 
 /*
- * What two versions have in common: the routes that both take, under the smaller envelope. It has
- * the dwells of `timed`. NULL if their matches differ. With no route in common it is a paused flow,
- * which keeps its match: as ordinary traffic its packets would overtake those that are still held.
+ * What two versions have in common: the routes that both take to listeners of both, under the
+ * smaller envelope. It has the dwells of `timed`. NULL if their matches differ. With no route in
+ * common it is a paused flow, which keeps its match: as ordinary traffic its packets would overtake
+ * those that are still held.
  */
 struct flow_version *flow_version_common(const struct flow_version *timed,
                                          const struct flow_version *other);
@@ -54,6 +56,7 @@ struct flow_version *flow_version_slowed_to(const struct flow_version *version, 
  * When new dwells bring a flow to a link earlier, its old and new packets bunch there. This is a
  * version on the way to `wanted` that comes earlier by about one packet's time, or else `wanted`.
  * The caller gets a reference. If `wanted` may overtake, it is first held to the running latency.
+ * A step serves the listeners that both have, so new ones start with the last.
  */
 struct flow_version *flow_version_step_towards(const struct flow_version *running,
                                                struct flow_version *wanted);

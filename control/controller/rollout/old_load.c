@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/rollout/old_load.h"
 
+#include "control/controller/rollout/listeners.h"
+
 /* A table gives the id of the flow that holds a key, or this. No flow has the id 0. */
 #define SEVERAL 0
 
@@ -34,14 +36,13 @@ unsigned old_load_add(struct old_load *old_load, const struct flow_version *old,
 
     uint32_t flow = old->message->ingress->id;
 
-    for (struct version_hop hop = {0}, next; flow_version_next_hop(old, &hop);) {
-        unsigned kind = !flow_version_covers(wanted, old, &hop, &next) ? OLD_LOAD
-                        : hop.dwell < next.dwell                       ? OLD_DWELL
-                                                                       : 0;
+    vec_each (crossing, &old->crossings) {
+        const struct crossing *next = flow_version_covers(wanted, old, crossing);
+        unsigned kind = !next ? OLD_LOAD : crossing->dwell < next->dwell ? OLD_DWELL : 0;
 
         if (old_load && (kind & kinds))
-            hold(kind == OLD_LOAD ? &old_load->unwanted_load : &old_load->short_dwell, hop.link,
-                 flow);
+            hold(kind == OLD_LOAD ? &old_load->unwanted_load : &old_load->short_dwell,
+                 crossing->link, flow);
         found |= kind & kinds;
     }
     if ((kinds & OLD_MATCH) && !flow_version_same_match(old, wanted)) {
@@ -52,6 +53,17 @@ unsigned old_load_add(struct old_load *old_load, const struct flow_version *old,
     return found;
 }
 
+void old_load_add_hosts(struct old_load *old_load, uint32_t node, const Glbf__EgressFlow *old,
+                        const Glbf__EgressFlow *wanted)
+{
+    for (size_t i = 0; old && i < old->n_hosts; i++) {
+        const Glbf__HostDelivery *next = listeners_find_host(wanted, old->hosts[i]->port);
+
+        if (!next || next->priority != old->hosts[i]->priority)
+            hold(&old_load->unwanted_load, index_pair(node, old->hosts[i]->port), old->id);
+    }
+}
+
 bool old_load_forbids(const struct old_load *old_load, const struct flow_version *running,
                       const struct flow_version *wanted)
 {
@@ -60,13 +72,13 @@ bool old_load_forbids(const struct old_load *old_load, const struct flow_version
 
     uint32_t flow = wanted->message->ingress->id;
 
-    for (struct version_hop hop = {0}, now; flow_version_next_hop(wanted, &hop);) {
-        bool adds_load = !flow_version_covers(running, wanted, &hop, &now);
+    vec_each (crossing, &wanted->crossings) {
+        const struct crossing *now = flow_version_covers(running, wanted, crossing);
 
-        if ((adds_load || hop.dwell < now.dwell) &&
-            held_by_other(&old_load->unwanted_load, hop.link, flow))
+        if ((!now || crossing->dwell < now->dwell) &&
+            held_by_other(&old_load->unwanted_load, crossing->link, flow))
             return true;
-        if (adds_load && held_by_other(&old_load->short_dwell, hop.link, flow))
+        if (!now && held_by_other(&old_load->short_dwell, crossing->link, flow))
             return true;
     }
     return old_load->match.count > 0 && held_by_other(&old_load->match, match_key(wanted), flow);

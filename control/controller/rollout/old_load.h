@@ -32,6 +32,10 @@ enum old_load_kinds {
 unsigned old_load_add(struct old_load *old_load, const struct flow_version *old,
                       const struct flow_version *wanted, unsigned kinds);
 
+/* Records the links to hosts that a node's egress loads beyond the wanted one. Both may be NULL. */
+void old_load_add_hosts(struct old_load *old_load, uint32_t node, const Glbf__EgressFlow *old,
+                        const Glbf__EgressFlow *wanted);
+
 /* Whether what another flow holds forbids going from `running` to `wanted` now. */
 bool old_load_forbids(const struct old_load *old_load, const struct flow_version *running,
                       const struct flow_version *wanted);

@@ -3,6 +3,7 @@
 
 #include <sys/param.h>
 
+#include "control/controller/rollout/egress_order.h"
 #include "control/controller/rollout/old_load.h"
 
 static unsigned note_installed(struct old_load *old_load, const struct tracked_flow *flow)
@@ -11,74 +12,61 @@ static unsigned note_installed(struct old_load *old_load, const struct tracked_f
            old_load_add(old_load, flow->ingress.sent, flow->wanted, OLD_ALL);
 }
 
-static bool has_landed(const struct leaving_version *leaving, ns_t now)
-{
-    return leaving->since + (ns_t)leaving->version->message->latency_ns <= now;
-}
-
 /* A short dwell hurts only its own flow, so it is not kept for a sender beyond its envelope. */
 static void note_leaving(struct old_load *old_load, const struct tracked_flow *flow, ns_t now)
 {
     vec_each (leaving, &flow->leaving)
         old_load_add(old_load, leaving->version, flow->wanted,
-                     OLD_LOAD | (has_landed(leaving, now) ? 0 : OLD_DWELL));
+                     OLD_LOAD | (tracking_has_landed(leaving, now) ? 0 : OLD_DWELL));
+    /* It is the last node that puts load on a host's link, and that node may lag behind. */
+    vec_each (egress, &flow->egresses) {
+        const Glbf__EgressFlow *wanted = flow_version_egress(flow->wanted, egress->node);
+
+        if (wanted)
+            old_load_add_hosts(old_load, egress->node,
+                               flow_version_egress(egress->has, egress->node), wanted);
+    }
+}
+
+static void keep_node_ports(struct rollout *rollout, uint32_t id)
+{
+    struct tracked_node *node = tracking_node(rollout, id);
+
+    if (node)
+        node->old_versions = true;
 }
 
 static void keep_ports(struct rollout *rollout, const struct tracked_flow *flow,
                        const struct flow_version *version)
 {
-    for (struct version_hop hop = {0};
-         version != flow->wanted && flow_version_next_hop(version, &hop);) {
-        struct tracked_node *ends[] = {tracking_node(rollout, hop.link >> 32),
-                                       tracking_node(rollout, hop.next_node)};
-
-        for (int i = 0; i < 2; i++)
-            if (ends[i])
-                ends[i]->old_versions = true;
+    if (!version || version == flow->wanted)
+        return;
+    if (version->message->ingress->match->host_port)
+        keep_node_ports(rollout, version->message->source);
+    vec_each (crossing, &version->crossings) {
+        keep_node_ports(rollout, crossing->link >> 32);
+        keep_node_ports(rollout, crossing->next_node);
     }
 }
 
-static uint32_t replicas(const struct flow_version *version)
+static void note_end(struct rollout *rollout, const struct tracked_flow *flow,
+                     const struct tracked_end *end)
 {
-    return version ? version->message->egress->replicas : 0;
-}
+    struct tracked_node *node = tracking_node(rollout, end->node);
 
-static void consider(struct flow_version **widest, struct flow_version *version)
-{
-    if (replicas(version) > replicas(*widest))
-        *widest = version;
-}
-
-/* The egress must be ready for every version whose packets may arrive. */
-static void decide_egress(struct rollout *rollout, struct tracked_flow *flow)
-{
-    struct tracked_end *egress = &flow->egress;
-    struct flow_version *widest = flow->wanted;
-
-    consider(&widest, flow->ingress.has);
-    consider(&widest, flow->ingress.sent);
-    vec_each (leaving, &flow->leaving)
-        consider(&widest, leaving->version);
-    flow_version_set(&egress->next, tracking_node(rollout, egress->node) ? widest : NULL);
-    if (egress->has && widest &&
-        message_equal(egress->has->message->egress, widest->message->egress))
-        flow_version_set(&egress->has, widest);
+    if (node && !tracking_is_settled(flow, end))
+        node->flows_left = true;
 }
 
 static void note_use(struct rollout *rollout, const struct tracked_flow *flow)
 {
-    const struct tracked_end *ends[] = {&flow->ingress, &flow->egress};
-
     keep_ports(rollout, flow, flow->ingress.has);
     keep_ports(rollout, flow, flow->ingress.sent);
     vec_each (leaving, &flow->leaving)
         keep_ports(rollout, flow, leaving->version);
-    for (int i = 0; i < 2; i++) {
-        struct tracked_node *node = tracking_node(rollout, ends[i]->node);
-
-        if (node && (ends[i]->has != flow->wanted || ends[i]->sending))
-            node->flows_left = true;
-    }
+    note_end(rollout, flow, &flow->ingress);
+    vec_each (egress, &flow->egresses)
+        note_end(rollout, flow, egress);
 }
 
 static void wait_for(struct tracked_flow *flow, const struct tracked_node *node)
@@ -89,24 +77,33 @@ static void wait_for(struct tracked_flow *flow, const struct tracked_node *node)
     }
 }
 
-/* Whether the egress and every later node on the wanted routes can take the flow's packets. */
+/* After a restart nothing is known of a node, but it does carry the running version. */
+static bool carries_already(const struct tracked_flow *flow, const struct crossing *crossing)
+{
+    struct crossing bare = *crossing;
+
+    /* A few more bytes of a tree's header must not make one listener wait for another's node. */
+    if (flow->wanted->message->ingress->tree)
+        bare.header_bytes = 0;
+    return flow_version_covers(flow->ingress.has, flow->wanted, &bare);
+}
+
+/* Whether the egresses and every later node on the wanted routes can take the flow's packets. */
 static bool way_is_ready(const struct rollout *rollout, struct tracked_flow *flow)
 {
-    const struct tracked_end *egress = &flow->egress;
-    uint32_t needed = replicas(flow->wanted);
-    bool ready =
-        replicas(egress->has) >= needed && (!egress->sending || replicas(egress->sent) >= needed);
+    bool ready = true;
 
-    if (!ready)
-        wait_for(flow, tracking_node(rollout, egress->node));
-    for (struct version_hop hop = {0}, now; flow_version_next_hop(flow->wanted, &hop);) {
-        const struct tracked_node *node = tracking_node(rollout, hop.next_node);
-
-        if (node && tracking_is_current(node))
+    vec_each (egress, &flow->egresses) {
+        if (egress_order_is_ready(flow, egress))
             continue;
-        /* After a restart nothing is known of a node, but it does carry the running version. */
-        if (node && !node->has.message &&
-            flow_version_covers(flow->ingress.has, flow->wanted, &hop, &now))
+        wait_for(flow, tracking_node(rollout, egress->node));
+        ready = false;
+    }
+    vec_each (crossing, flow_version_crossings(flow->wanted)) {
+        const struct tracked_node *node = tracking_node(rollout, crossing->next_node);
+
+        if (node &&
+            (tracking_is_current(node) || (!node->has.message && carries_already(flow, crossing))))
             continue;
         wait_for(flow, node);
         ready = false;
@@ -124,7 +121,8 @@ static void take_step(struct rollout *rollout, struct tracked_flow *flow, ns_t n
     }
     /* Their landing is a step of its own. */
     vec_each (leaving, &flow->leaving)
-        if (!has_landed(leaving, now) && flow_version_may_overtake(flow->wanted, leaving->version))
+        if (!tracking_has_landed(leaving, now) &&
+            flow_version_may_overtake(flow->wanted, leaving->version))
             return;
     flow_version_set(&ingress->next, NULL);
     ingress->next = flow_version_step_towards(ingress->has, flow->wanted);
@@ -140,13 +138,11 @@ static void decide_ingress(struct rollout *rollout, struct tracked_flow *flow,
     flow->held_by = 0;
     flow->behind_slower = false;
     vec_each (leaving, &flow->leaving)
-        flow->behind_slower |=
-            !has_landed(leaving, now) && flow_version_is_faster(flow->wanted, leaving->version);
+        flow->behind_slower |= !tracking_has_landed(leaving, now) &&
+                               flow_version_is_faster(flow->wanted, leaving->version);
     /* A stored version may name a node that is gone. */
     if (!source)
         tracking_clear_end(ingress);
-    if (!tracking_node(rollout, flow->egress.node))
-        flow_version_set(&flow->egress.has, NULL);
     flow_version_set(&ingress->next, ingress->has);
     if (ingress->has == flow->wanted && !ingress->sending)
         return;
@@ -214,46 +210,6 @@ static void break_cycles(struct rollout *rollout)
         go_halfway(rollout, OLD_DWELL);
 }
 
-static bool is_leaving_egress(const struct tracked_flow *flow)
-{
-    return flow->egress.next && !flow->wanted;
-}
-
-/*
- * Beside the flows that are being removed, the wanted ones may be more than a node has room for,
- * and its agent would refuse them all. New ones then wait. But an agent that is to get its whole
- * state has no packets of the old ones to deliver, so those go at once.
- */
-static void ration_egress(struct rollout *rollout)
-{
-    bool any_leaving = false;
-
-    vec_each (flow, &rollout->unsettled)
-        any_leaving |= is_leaving_egress(*flow);
-    if (!any_leaving)
-        return;
-    vec_each (node, &rollout->nodes)
-        (*node)->ending = 0;
-    vec_each (at, &rollout->flows) {
-        const struct tracked_end *egress = &(*at)->egress;
-        struct tracked_node *node = tracking_node(rollout, egress->node);
-
-        if (node && ((*at)->unsettled ? egress->next : egress->has))
-            node->ending++;
-    }
-    vec_each (at, &rollout->unsettled) {
-        struct tracked_end *egress = &(*at)->egress;
-        struct tracked_node *node = tracking_node(rollout, egress->node);
-
-        if (!node || !node->max_flows || node->ending <= node->max_flows || !egress->next)
-            continue;
-        if (node->generation ? !egress->has && !egress->sending : is_leaving_egress(*at)) {
-            flow_version_set(&egress->next, NULL);
-            node->ending--;
-        }
-    }
-}
-
 void order_decide(struct rollout *rollout, ns_t now)
 {
     struct old_load old_load = {0};
@@ -267,12 +223,12 @@ void order_decide(struct rollout *rollout, ns_t now)
     }
     vec_each (flow, &rollout->unsettled) {
         decide_ingress(rollout, *flow, &old_load, now);
-        decide_egress(rollout, *flow);
+        egress_order_decide(rollout, *flow, now);
         note_use(rollout, *flow);
         blocked |= (*flow)->state == STAGE_BLOCKED;
     }
     old_load_free(&old_load);
-    ration_egress(rollout);
+    egress_order_ration(rollout);
     if (!blocked)
         return;
     spread(rollout, STAGE_HELD, now);

@@ -4,5 +4,5 @@
 
 #include "control/controller/rollout/tracking.h"
 
-/* Sets `next` at both ends of every unsettled flow, and its state. May lower next_step. */
+/* Sets `next` at each end of every unsettled flow, and its state. May lower next_step. */
 void order_decide(struct rollout *rollout, ns_t now);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/rollout/progress.h"
 
+#include "control/controller/rollout/egress_order.h"
+
 enum progress progress_of_node(const struct rollout *rollout, uint32_t node_id)
 {
     const struct tracked_node *node = tracking_node(rollout, node_id);
@@ -13,16 +15,24 @@ enum progress progress_of_node(const struct rollout *rollout, uint32_t node_id)
 struct flow_progress progress_of_flow(const struct rollout *rollout, uint32_t flow_id)
 {
     const struct tracked_flow *flow = tracking_flow(rollout, flow_id);
+    struct flow_progress progress = {PROGRESS_DONE};
 
     if (!flow || !flow->unsettled)
-        return (struct flow_progress){PROGRESS_DONE, true};
+        return progress;
+    if (!tracking_is_settled(flow, &flow->ingress) || flow->behind_slower)
+        return (struct flow_progress){flow->state == STAGE_HELD ? PROGRESS_HELD : PROGRESS_MOVING,
+                                      flow->held_by};
+    /* A listener that joins others at their node starts after the ingress has changed. */
+    vec_each (egress, &flow->egresses) {
+        const struct tracked_node *node = tracking_node(rollout, egress->node);
 
-    bool egress_done = !flow->wanted || flow->egress.has;
-
-    if (tracking_is_settled(flow, &flow->ingress) && !flow->behind_slower)
-        return (struct flow_progress){PROGRESS_DONE, egress_done};
-    return (struct flow_progress){flow->state == STAGE_HELD ? PROGRESS_HELD : PROGRESS_MOVING,
-                                  egress_done, flow->held_by};
+        if (!node || egress_order_is_done(flow, egress))
+            continue;
+        if (!tracking_is_held(node))
+            return (struct flow_progress){PROGRESS_MOVING};
+        progress = (struct flow_progress){PROGRESS_HELD, node->id};
+    }
+    return progress;
 }
 
 const Glbf__Control__Form *progress_confirmed(const struct rollout *rollout, uint32_t flow_id)

@@ -19,7 +19,6 @@ enum progress {
 
 struct flow_progress {
     enum progress ingress;
-    bool egress_done;
     uint32_t held_by; /* that node, or 0 if it holds this flow by way of another */
 };
 

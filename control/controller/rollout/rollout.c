@@ -18,7 +18,9 @@ static void free_flow(struct tracked_flow *flow)
 {
     flow_version_set(&flow->wanted, NULL);
     tracking_clear_end(&flow->ingress);
-    tracking_clear_end(&flow->egress);
+    vec_each (egress, &flow->egresses)
+        tracking_clear_end(egress);
+    vec_free(&flow->egresses);
     vec_each (leaving, &flow->leaving)
         flow_version_set(&leaving->version, NULL);
     vec_free(&flow->leaving);
@@ -91,6 +93,12 @@ const Glbf__Control__Form *rollout_wanted(const struct rollout *rollout, uint32_
     return flow && flow->wanted ? flow->wanted->message : NULL;
 }
 
+static void assume_egresses(struct tracked_flow *flow, struct flow_version *version)
+{
+    vec_each (egress, &flow->egresses)
+        flow_version_set(&egress->has, flow_version_egress(version, egress->node) ? version : NULL);
+}
+
 void rollout_assume_wanted(struct rollout *rollout, uint32_t flow_id)
 {
     struct tracked_flow *flow = tracking_unsettle(rollout, flow_id, NULL);
@@ -98,7 +106,7 @@ void rollout_assume_wanted(struct rollout *rollout, uint32_t flow_id)
     if (!flow)
         return;
     flow_version_set(&flow->ingress.has, flow->wanted);
-    flow_version_set(&flow->egress.has, flow->wanted);
+    assume_egresses(flow, flow->wanted);
 }
 
 bool rollout_resume(struct rollout *rollout, uint32_t flow_id, const Glbf__Control__Form *confirmed,
@@ -108,8 +116,11 @@ bool rollout_resume(struct rollout *rollout, uint32_t flow_id, const Glbf__Contr
 
     handover = handover ?: &none;
 
-    const Glbf__Control__Form *oldest = handover->n_leaving > 0 ? handover->leaving[0] : NULL;
-    struct tracked_flow *flow = tracking_unsettle(rollout, flow_id, confirmed ?: handover->sent ?: oldest);
+    for (size_t i = 0; i < handover->n_leaving; i++)
+        tracking_unsettle(rollout, flow_id, handover->leaving[i]);
+    tracking_unsettle(rollout, flow_id, handover->sent);
+
+    struct tracked_flow *flow = tracking_unsettle(rollout, flow_id, confirmed);
 
     if (!flow)
         return false;
@@ -129,7 +140,7 @@ bool rollout_resume(struct rollout *rollout, uint32_t flow_id, const Glbf__Contr
         flow_version_set(&ingress->has, NULL);
         ingress->has = slowed;
     }
-    flow_version_set(&flow->egress.has, ingress->has);
+    assume_egresses(flow, ingress->has);
     /* The clock may not be the earlier controller's, so every wait starts again. */
     for (size_t i = 0; i < handover->n_leaving; i++)
         vec_push(&flow->leaving,
@@ -166,8 +177,8 @@ void rollout_forget_node(struct rollout *rollout, uint32_t node_id)
     vec_each (flow, &rollout->flows) {
         if ((*flow)->ingress.node == node_id)
             tracking_clear_end(&(*flow)->ingress);
-        if ((*flow)->egress.node == node_id)
-            tracking_clear_end(&(*flow)->egress);
+        if (tracking_egress(*flow, node_id))
+            tracking_clear_end(tracking_egress(*flow, node_id));
     }
     REMOVE_RECORD(&rollout->nodes, &rollout->node_index, node_id);
     free_node(node);
@@ -210,12 +221,15 @@ void rollout_greeted(struct rollout *rollout, uint32_t node_id, uint64_t generat
     node->absent = node->resting = false;
 }
 
-void rollout_set_max_flows(struct rollout *rollout, uint32_t node_id, uint32_t max_flows)
+void rollout_set_abilities(struct rollout *rollout, uint32_t node_id, uint32_t max_flows,
+                           bool is_old)
 {
     struct tracked_node *node = tracking_node(rollout, node_id);
 
-    if (node && TAKE(node->max_flows, max_flows) != max_flows)
-        rollout->changed = true;
+    if (!node)
+        return;
+    rollout->changed |= TAKE(node->max_flows, max_flows) != max_flows;
+    node->is_old = is_old;
 }
 
 void rollout_set_presence(struct rollout *rollout, uint32_t node_id, bool present, bool absent)
@@ -272,14 +286,33 @@ static void expire(struct tracked_flow *flow, ns_t now, ns_t *next)
     flow->leaving.count = kept;
 }
 
+/* Also drops the records of nodes that the flow has left. */
+static bool egresses_settle(struct tracked_flow *flow)
+{
+    bool settled = true;
+    size_t kept = 0;
+
+    vec_each (egress, &flow->egresses)
+        settled &= tracking_is_settled(flow, egress);
+    if (!settled)
+        return false;
+    vec_each (egress, &flow->egresses)
+        if (egress->has)
+            flow->egresses.at[kept++] = *egress;
+        else
+            tracking_clear_end(egress);
+    flow->egresses.count = kept;
+    return true;
+}
+
 static void report_progress(struct rollout *rollout)
 {
     size_t kept = 0;
 
     vec_each (at, &rollout->unsettled) {
         struct tracked_flow *flow = *at;
-        bool settled = tracking_is_settled(flow, &flow->ingress) &&
-                       tracking_is_settled(flow, &flow->egress) && flow->leaving.count == 0;
+        bool settled = tracking_is_settled(flow, &flow->ingress) && flow->leaving.count == 0 &&
+                       egresses_settle(flow);
 
         if (TAKE(flow->advanced, false) || settled)
             rollout->handlers.advanced(rollout->handlers.context, flow->id, settled);

@@ -11,7 +11,7 @@
 struct rollout *rollout_new(const struct rollout_handlers *handlers);
 void rollout_free(struct rollout *rollout);
 
-/* These copy their messages. A NULL version removes the flow. A flow's ends never change. */
+/* These copy their messages. A NULL version removes the flow. Its first node never changes. */
 void rollout_want_node(struct rollout *rollout, const Glbf__Node *config);
 void rollout_want_flow(struct rollout *rollout, uint32_t flow_id,
                        const Glbf__Control__Form *version);
@@ -30,8 +30,9 @@ void rollout_reset_node(struct rollout *rollout, uint32_t node_id);
 
 /* What happens to an agent. */
 void rollout_greeted(struct rollout *rollout, uint32_t node_id, uint64_t generation, ns_t now);
-/* How many flows may end at the node, or 0 if that is unknown. */
-void rollout_set_max_flows(struct rollout *rollout, uint32_t node_id, uint32_t max_flows);
+/* How many flows may end at the node, or 0 if unknown; and whether it lacks `carries_trees`. */
+void rollout_set_abilities(struct rollout *rollout, uint32_t node_id, uint32_t max_flows,
+                           bool is_old);
 /* One that is neither is expected. An absent one is not waited for: what needs it is held. */
 void rollout_set_presence(struct rollout *rollout, uint32_t node_id, bool present, bool absent);
 void rollout_accepted(struct rollout *rollout, uint32_t node_id, ns_t now);

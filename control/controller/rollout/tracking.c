@@ -29,6 +29,27 @@ struct tracked_flow *tracking_flow(const struct rollout *rollout, uint32_t flow_
     return at == NO_INDEX ? NULL : rollout->flows.at[at];
 }
 
+struct tracked_end *tracking_egress(const struct tracked_flow *flow, uint32_t node_id)
+{
+    vec_each (egress, &flow->egresses)
+        if (egress->node == node_id)
+            return egress;
+    return NULL;
+}
+
+struct tracked_end *tracking_batched(const struct tracked_node *node,
+                                     const struct batched_end *batched)
+{
+    return batched->is_ingress ? &batched->flow->ingress : tracking_egress(batched->flow, node->id);
+}
+
+bool tracking_is_settled(const struct tracked_flow *flow, const struct tracked_end *end)
+{
+    bool is_wanted = end == &flow->ingress || flow_version_egress(flow->wanted, end->node);
+
+    return end->has == (is_wanted ? flow->wanted : NULL) && !end->sending;
+}
+
 void tracking_wake(struct tracked_node *node)
 {
     if (node)
@@ -44,16 +65,19 @@ struct tracked_flow *tracking_unsettle(struct rollout *rollout, uint32_t flow_id
         return NULL;
     if (!flow) {
         flow = xcalloc(1, sizeof(*flow));
-        *flow = (struct tracked_flow){
-            .id = flow_id, .ingress.node = version->source, .egress.node = version->destination};
+        *flow = (struct tracked_flow){.id = flow_id, .ingress.node = version->source};
         index_put(&rollout->flow_index, flow_id, rollout->flows.count);
         vec_push(&rollout->flows, flow);
     }
+    for (size_t i = 0; version && i < version->n_egresses; i++)
+        if (!tracking_egress(flow, version->egresses[i]->node))
+            vec_push(&flow->egresses, (struct tracked_end){version->egresses[i]->node});
     if (!flow->unsettled)
         vec_push(&rollout->unsettled, flow);
     flow->unsettled = rollout->changed = true;
     tracking_wake(tracking_node(rollout, flow->ingress.node));
-    tracking_wake(tracking_node(rollout, flow->egress.node));
+    vec_each (egress, &flow->egresses)
+        tracking_wake(tracking_node(rollout, egress->node));
     return flow;
 }
 
@@ -73,8 +97,8 @@ static void let_drain(struct rollout *rollout, struct tracked_flow *flow,
 void tracking_conclude(struct rollout *rollout, struct tracked_node *node, enum fate fate, ns_t now)
 {
     vec_each (at, &node->batch) {
-        struct tracked_flow *flow = *at;
-        struct tracked_end *end = flow->ingress.node == node->id ? &flow->ingress : &flow->egress;
+        struct tracked_flow *flow = at->flow;
+        struct tracked_end *end = tracking_batched(node, at);
 
         /* Whatever became of this message, the earlier controller's may be in force. */
         if (end->resumed && fate == FATE_UNKNOWN)

@@ -6,7 +6,7 @@
 #include "lib/index.h"
 #include "lib/vec.h"
 
-/* One end of a flow, as its agent has it. */
+/* One end of a flow, as its agent has it. Of an egress's version, only that node's part counts. */
 struct tracked_end {
     uint32_t node;
     struct flow_version *has;
@@ -31,7 +31,8 @@ enum rollout_stage {
 struct tracked_flow {
     uint32_t id;
     struct flow_version *wanted;
-    struct tracked_end ingress, egress;
+    struct tracked_end ingress;
+    VEC(struct tracked_end) egresses; /* one for each node that any of its versions ends at */
     VEC(struct leaving_version) leaving;
     bool advanced;  /* since the handler was last told */
     ns_t next_step; /* of a re-split that takes several */
@@ -49,6 +50,12 @@ struct node_config {
     bool exact;      /* or else it also has what outgoing versions need */
 };
 
+/* A node can be both the first of a flow and one of its last. */
+struct batched_end {
+    struct tracked_flow *flow;
+    bool is_ingress;
+};
+
 struct tracked_node {
     uint32_t id;
     struct node_config wanted, has, sent;
@@ -56,11 +63,12 @@ struct tracked_node {
     uint64_t sent_generation;  /* 0 unless a Configure is unanswered */
     uint64_t found_generation; /* one that the agent had unexpectedly, until its next Configure */
     bool sent_whole, reset;
-    tracked_flow_list batch; /* the flows in that Configure, or in the one being made */
+    VEC(struct batched_end) batch; /* the ends in that Configure, or in the one being made */
     bool connected, absent;
     char *refusal;
     bool resting;       /* after a refusal, until the next greeting or change */
     uint32_t max_flows; /* that may end there; 0 if unknown */
+    bool is_old;        /* its agent lacks `carries_trees` */
     uint32_t ending;    /* for order.c to count them in */
     bool old_versions;  /* outgoing versions use its ports */
     bool flows_left;    /* one of its own flows is unsettled */
@@ -91,7 +99,12 @@ struct rollout {
 struct tracked_node *tracking_node(const struct rollout *rollout, uint32_t node_id);
 struct tracked_flow *tracking_flow(const struct rollout *rollout, uint32_t flow_id);
 
-/* Finds or makes a flow's record, and lists it as unsettled. NULL if there is nothing to track. */
+/* NULL if the flow has none at the node. */
+struct tracked_end *tracking_egress(const struct tracked_flow *flow, uint32_t node_id);
+struct tracked_end *tracking_batched(const struct tracked_node *node,
+                                     const struct batched_end *batched);
+
+/* Finds or makes a flow's records, and lists it as unsettled. NULL if there is nothing to track. */
 struct tracked_flow *tracking_unsettle(struct rollout *rollout, uint32_t flow_id,
                                        const Glbf__Control__Form *version);
 /* Has a node, which may be NULL, tried again after a refusal. */
@@ -110,10 +123,12 @@ void tracking_conclude(struct rollout *rollout, struct tracked_node *node, enum 
 void tracking_move_config(struct node_config *to, struct node_config from);
 void tracking_clear_end(struct tracked_end *end);
 
-static inline bool tracking_is_settled(const struct tracked_flow *flow,
-                                       const struct tracked_end *end)
+/* Whether the end has what is wanted of it, and nothing else. */
+bool tracking_is_settled(const struct tracked_flow *flow, const struct tracked_end *end);
+
+static inline bool tracking_has_landed(const struct leaving_version *leaving, ns_t now)
 {
-    return end->has == flow->wanted && !end->sending;
+    return leaving->since + (ns_t)leaving->version->message->latency_ns <= now;
 }
 
 static inline bool tracking_is_current(const struct tracked_node *node)

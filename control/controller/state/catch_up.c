@@ -8,7 +8,7 @@
 static bool same_condition(const struct node_port *a, const struct node_port *b)
 {
     return a->down == b->down && a->missing == b->missing && a->silent == b->silent &&
-           a->mtu == b->mtu;
+           a->mtu == b->mtu && a->old_agent == b->old_agent;
 }
 
 unsigned catch_up_drift(const struct state *base, const struct state *current)
@@ -21,7 +21,8 @@ unsigned catch_up_drift(const struct state *base, const struct state *current)
 
         if (!same_condition(before, port))
             drift |= DRIFT_PORTS;
-        if (!port->down && (before->down || (before->mtu && port->mtu > before->mtu)))
+        if (!port->down && (before->down || (before->mtu && port->mtu > before->mtu) ||
+                            port->old_agent < before->old_agent))
             drift |= DRIFT_GAIN;
     }
     for (size_t i = 0; i < now->wires.count; i++)
@@ -48,6 +49,7 @@ void catch_up_ports(const struct state *base, const struct state *current, struc
         same->missing = port->missing;
         same->silent = port->silent;
         same->mtu = port->mtu;
+        same->old_agent = port->old_agent;
     }
 }
 
@@ -142,10 +144,10 @@ static void follow_repair(struct catching_up *work, const struct state *base, ui
     }
 }
 
-static bool is_usable(const struct state *state, const struct placement *placement)
+static bool is_usable(const struct state *state, uint32_t flow, const struct placement *placement)
 {
     return state_working_routes(state, placement) == placement->route_count &&
-           state_narrow_link(state, placement) == NO_INDEX;
+           state_misfit(state, flow, placement).link == NO_INDEX;
 }
 
 /* Whether the flow is booked, and only because of the plan. */
@@ -203,7 +205,7 @@ static void place_yielded(struct catching_up *work, bool running)
         const struct placement *planned = placement_of(work, *flow);
 
         if ((find_running(work, *flow) != NO_INDEX) == running &&
-            !(is_usable(work->next, planned) && state_restore(work->next, *flow, planned)))
+            !(is_usable(work->next, *flow, planned) && state_restore(work->next, *flow, planned)))
             vec_push(&displaced, *flow);
     }
     vec_each (flow, &displaced)
@@ -236,7 +238,7 @@ void catch_up_flows(const struct state *base, const struct state *current, struc
 
     for (uint32_t flow = 0; flow < next->wanted.problem.flows.count; flow++) {
         follow_repair(&work, base, flow, afresh);
-        if (!is_usable(next, placement_of(&work, flow)) && may_yield(&work, flow))
+        if (!is_usable(next, flow, placement_of(&work, flow)) && may_yield(&work, flow))
             release(&work, flow, &work.yielded);
     }
     for (int everywhere = 0; restore_repaired(&work) && everywhere < 2; everywhere++)

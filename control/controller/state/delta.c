@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/state/delta.h"
 
+#include <string.h>
+
 #include "control/formats/write.h"
 #include "lib/text/text.h"
 #include "proto/message.h"
@@ -31,7 +33,7 @@ enum difference delta_of_placement(const struct placement *before, const struct 
     for (uint32_t r = 0; r < after->route_count; r++) {
         const struct route *old = &before->routes[r], *new = &after->routes[r];
 
-        if (old->hop_count != new->hop_count)
+        if (old->hop_count != new->hop_count || old->replica != new->replica)
             return DIFFERENCE_MOVED;
         for (uint32_t h = 0; h < new->hop_count; h++) {
             if (old->hops[h].link != new->hops[h].link)
@@ -85,11 +87,22 @@ void delta_add_flow(struct delta *delta, const struct deployment *deployment, ui
 {
     const struct flow *request = &deployment->problem.flows.at[flow];
 
-    if (difference != DIFFERENCE_NONE)
-        vec_push(&delta->items, (struct delta_item){SUBJECT_FLOW, difference, xstrdup(request->id),
-                                                    deployment->flow_ids.at[flow],
-                                                    deployment->node_ids.at[request->from],
-                                                    deployment->node_ids.at[request->to]});
+    if (difference == DIFFERENCE_NONE)
+        return;
+
+    struct delta_item item = {SUBJECT_FLOW, difference, xstrdup(request->id),
+                              deployment->flow_ids.at[flow]};
+
+    vec_push(&item.nodes, deployment->node_ids.at[request->from]);
+    for (uint32_t i = 0; i < flow_listener_count(request); i++)
+        vec_push(&item.nodes, deployment->node_ids.at[flow_listener(request, i)]);
+    vec_push(&delta->items, item);
+}
+
+static void item_free(struct delta_item *item)
+{
+    free(item->name);
+    vec_free(&item->nodes);
 }
 
 /* Takes over the name. */
@@ -106,22 +119,25 @@ static bool same_prefix(const struct prefix *a, const struct prefix *b)
            (!a->family || text_equal(prefix_format(a).text, prefix_format(b).text));
 }
 
+/* Where a host is attached shows in its links. */
 static bool same_node(const struct node *a, const struct node *b)
 {
-    for (size_t i = 0; a->edges.count == b->edges.count && i < a->edges.count; i++)
-        if (!text_equal(a->edges.at[i], b->edges.at[i]))
-            return false;
-    return a->edges.count == b->edges.count && a->processing == b->processing &&
+    return name_list_equal(&a->edges, &b->edges) && a->processing == b->processing &&
            a->hold_memory == b->hold_memory && text_equal(a->agent, b->agent) &&
-           same_prefix(&a->address, &b->address);
+           same_prefix(&a->address, &b->address) && a->is_host == b->is_host &&
+           memcmp(&a->mac, &b->mac, sizeof(a->mac)) == 0 &&
+           name_list_equal(&a->labels, &b->labels) && name_list_equal(&a->risks, &b->risks) &&
+           text_equal(a->domain, b->domain) && a->power == b->power;
 }
 
 static bool same_link(const struct link *a, const struct link *b)
 {
-    return link_mirrors(a, b) && text_equal(a->wiring->interface, b->wiring->interface) &&
-           text_equal(a->wiring->peer_interface, b->wiring->peer_interface) &&
-           same_prefix(&a->wiring->via, &b->wiring->via) &&
-           a->wiring->line_rate == b->wiring->line_rate;
+    static const struct wiring none; /* as on the link from a host */
+    const struct wiring *first = a->wiring ?: &none, *second = b->wiring ?: &none;
+
+    return link_mirrors(a, b) && text_equal(first->interface, second->interface) &&
+           text_equal(first->peer_interface, second->peer_interface) &&
+           same_prefix(&first->via, &second->via) && first->line_rate == second->line_rate;
 }
 
 /* Lists what `from` has and `to` lacks as `lacking`, and for ADDED also what differs. */
@@ -166,6 +182,24 @@ bool delta_same_request(const struct deployment *old, uint32_t old_flow,
 {
     AUTO_FREE char *before = native_flow_text(&old->problem, &old->problem.flows.at[old_flow]);
     AUTO_FREE char *after = native_flow_text(&new->problem, &new->problem.flows.at[new_flow]);
+
+    return text_equal(before, after);
+}
+
+static char *text_without_listeners(const struct deployment *deployment, uint32_t position)
+{
+    struct flow flow = deployment->problem.flows.at[position];
+
+    flow.to = flow.from;
+    flow.listeners.count = flow.paths.count = 0;
+    return native_flow_text(&deployment->problem, &flow);
+}
+
+bool delta_same_but_listeners(const struct deployment *old, uint32_t old_flow,
+                              const struct deployment *new, uint32_t new_flow)
+{
+    AUTO_FREE char *before = text_without_listeners(old, old_flow);
+    AUTO_FREE char *after = text_without_listeners(new, new_flow);
 
     return text_equal(before, after);
 }
@@ -224,7 +258,7 @@ void delta_renew_placements(struct delta *delta, const struct deployment *old,
         if (stays)
             delta->items.at[kept++] = *item;
         else
-            free(item->name);
+            item_free(item);
     }
     delta->items.count = kept;
     for (uint32_t flow = 0; flow < new->problem.flows.count; flow++) {
@@ -238,7 +272,7 @@ void delta_renew_placements(struct delta *delta, const struct deployment *old,
 void delta_free(struct delta *delta)
 {
     vec_each (item, &delta->items)
-        free(item->name);
+        item_free(item);
     vec_free(&delta->items);
     delta->network = false;
 }

@@ -26,7 +26,8 @@ struct delta_item {
     enum subject subject;
     enum difference difference;
     char *name;
-    uint32_t id, source, destination; /* of a flow, on the wire */
+    uint32_t id;         /* of a flow, on the wire */
+    position_list nodes; /* the ids of its first node, and of its last ones */
 };
 
 /* A zeroed one is empty. A flow may be in it more than once. */
@@ -56,6 +57,9 @@ struct delta delta_between(const struct deployment *old, const struct deployment
 /* Follows new placements in either state, and flows that are no longer to be added. */
 void delta_renew_placements(struct delta *delta, const struct deployment *old,
                             const struct deployment *new);
+/* Whether they are alike in all but their listeners and the paths to them. */
+bool delta_same_but_listeners(const struct deployment *old, uint32_t old_flow,
+                              const struct deployment *new, uint32_t new_flow);
 bool delta_same_request(const struct deployment *old, uint32_t old_flow,
                         const struct deployment *new, uint32_t new_flow);
 

@@ -66,6 +66,11 @@ static int copy_network(const struct problem *from, struct problem *to, struct e
                        &(struct read_options){.quiet = true, .stored = true}, to, err);
 }
 
+static bool same_network(struct problem_mark a, struct problem_mark b)
+{
+    return a.nodes == b.nodes && a.links == b.links && a.candidates == b.candidates;
+}
+
 /* Reads the inputs beside the network alone, and then adds the flows that they do not name. */
 static int read_over(const struct deployment *old, const Glbf__Control__AddFlows *add,
                      struct problem *problem, struct edit *edit, struct error *err)
@@ -78,6 +83,13 @@ static int read_over(const struct deployment *old, const Glbf__Control__AddFlows
         const struct flow *flow = &old->problem.flows.at[i];
         uint32_t given = problem_find_flow(problem, flow->id);
 
+        /* The return of a conversation goes with its first direction. */
+        if (flow->is_return && problem_find_flow(problem, flow->partner) < edit->given)
+            continue;
+        if (flow->is_return && given < edit->given)
+            return error_input(err,
+                               "flow '%s' is one direction of the conversation '%s'; replace that",
+                               flow->id, flow->partner);
         /* An earlier glbf may have stored two whose ids look alike. Only one is replaced. */
         if (given >= edit->given ||
             problem_find_flow(&old->problem, problem->flows.at[given].id) != i)
@@ -85,12 +97,11 @@ static int read_over(const struct deployment *old, const Glbf__Control__AddFlows
         else if (old->plan.flows.at[i].admitted && !add->replace)
             return -EEXIST;
     }
-    return result;
-}
-
-static bool same_network(struct problem_mark a, struct problem_mark b)
-{
-    return a.nodes == b.nodes && a.links == b.links && a.candidates == b.candidates;
+    if (result < 0 || network_size(&old->problem).hosts == 0 ||
+        same_network(problem_mark(&old->problem), problem_mark(problem)))
+        return result;
+    /* New nodes and links are stored before the hosts, so they must stand there now. */
+    return read_again(problem, err);
 }
 
 /* A flow that `flow add` could not place is reported, but not kept. */
@@ -132,6 +143,7 @@ static int begin_add(struct state *state, const Glbf__Control__AddFlows *add, st
     CLEANUP(deployment_free)
     struct deployment given = {.options = state->wanted.options,
                                .plan.ignore = state->wanted.plan.ignore,
+                               .plan.minimise = state->wanted.plan.minimise,
                                .no_damper = state->wanted.no_damper};
 
     problem_truncate(problem, mark);
@@ -161,8 +173,12 @@ static int remove_in_place(struct state *state, const Glbf__Control__RemoveFlows
     }
     for (size_t i = 0; i < remove->n_ids; i++) {
         uint32_t flow = problem_find_flow(problem, remove->ids[i]);
+        AUTO_FREE char *partner =
+            flow == NO_INDEX ? NULL : xstrdup(problem->flows.at[flow].partner);
 
         if (flow != NO_INDEX)
+            state_remove_flow(state, flow, &edit->delta);
+        if (partner && (flow = problem_find_flow(problem, partner)) != NO_INDEX)
             state_remove_flow(state, flow, &edit->delta);
     }
     edit->flows = json_array();

@@ -6,6 +6,7 @@
 
 #include "control/controller/state/repair.h"
 #include "control/model/memory_needs.h"
+#include "lib/text/text.h"
 #include "proto/address.h"
 
 /* Gives the nodes the ids and limits that they had, or else new ids and assumed limits. */
@@ -13,9 +14,14 @@ static void inherit_node_ids(const struct deployment *old, struct state *new)
 {
     vec_each (node, &new->wanted.problem.nodes) {
         uint32_t at = problem_find_node(&old->problem, node->name);
-        const struct node_limits *before =
-            at == NO_INDEX ? NULL : &old->problem.nodes.at[at].limits;
+        const struct node_limits *before = at == NO_INDEX || old->problem.nodes.at[at].is_host
+                                               ? NULL
+                                               : &old->problem.nodes.at[at].limits;
 
+        if (node->is_host) {
+            vec_push(&new->wanted.node_ids, 0);
+            continue;
+        }
         vec_push(&new->wanted.node_ids, before ? old->node_ids.at[at] : ++new->counters.last_node);
         if (before && (before->hold != HOLD_KIND_UNKNOWN || before->hold_memory == 0))
             node->limits = *before;
@@ -24,6 +30,9 @@ static void inherit_node_ids(const struct deployment *old, struct state *new)
                 (struct node_limits){.hold_memory = node->hold_memory ?: GLBF_DEFAULT_HOLD_BYTES,
                                      .max_flows = GLBF_DEFAULT_MAX_FLOWS};
     }
+    for (uint32_t node = 0; node < new->wanted.node_ids.count; node++)
+        new->wanted.node_ids.at[node] =
+            new->wanted.node_ids.at[problem_agent_node(&new->wanted.problem, node)];
 }
 
 static int check_agents(const struct problem *problem, struct error *err)
@@ -32,6 +41,8 @@ static int check_agents(const struct problem *problem, struct error *err)
     struct address address;
 
     vec_each (node, &problem->nodes) {
+        if (node->is_host)
+            continue;
         if (!node->agent)
             return error_input(err,
                                "node '%s' names no agent; give its address as in agent: HOST:PORT",
@@ -49,16 +60,22 @@ static int check_agents(const struct problem *problem, struct error *err)
     return 0;
 }
 
-/* A flow with other ends is another flow to the agents. */
+/* Whether the agents may take one flow for a later version of the other. */
+static bool is_continued(const struct deployment *old, const struct flow *before,
+                         const struct deployment *new, const struct flow *flow)
+{
+    return old->node_ids.at[before->from] == new->node_ids.at[flow->from] &&
+           problem_find_node(&old->problem, new->problem.nodes.at[flow->from].name) ==
+               before->from &&matches_kind(&before->match) == matches_kind(&flow->match) &&
+           matches_share_listener(&old->problem, before, &new->problem, flow);
+}
+
 static void inherit_flow_ids(const struct deployment *old, struct state *new)
 {
-    const uint32_t *node_ids = new->wanted.node_ids.at;
-
     vec_each (flow, &new->wanted.problem.flows) {
         uint32_t at = problem_find_flow(&old->problem, flow->id);
-        bool same = at != NO_INDEX &&
-                    old->node_ids.at[old->problem.flows.at[at].from] == node_ids[flow->from] &&
-                    old->node_ids.at[old->problem.flows.at[at].to] == node_ids[flow->to];
+        bool same =
+            at != NO_INDEX && is_continued(old, &old->problem.flows.at[at], &new->wanted, flow);
 
         vec_push(&new->wanted.flow_ids, same ? old->flow_ids.at[at] : ++new->counters.last_flow);
         vec_push(&new->wanted.plan.flows, (struct placement){0});
@@ -75,13 +92,13 @@ int next_state_begin(const struct state *old, struct deployment *given, struct s
     new->counters = old->counters;
     deployment_inherit(&old->wanted.problem, problem);
     inherit_node_ids(&old->wanted, new);
-    inherit_flow_ids(&old->wanted, new);
     if (check_agents(problem, err) < 0 || state_index(new, err) < 0 ||
         ports_number(&new->ports, &new->wanted, &old->ports, &old->wanted, err) < 0 ||
         matches_assign(&new->matches, problem, 0, &old->wanted.problem, err) < 0) {
         state_free(new);
         return -EINVAL;
     }
+    inherit_flow_ids(&old->wanted, new);
     *out = new;
     return 0;
 }
@@ -96,7 +113,8 @@ static bool was_placed(const struct state *old, const struct state *new, uint32_
 static bool same_room(const struct node *a, const struct node *b)
 {
     return a->processing == b->processing && a->hold_memory == b->hold_memory &&
-           node_limits_equal(&a->limits, &b->limits);
+           node_limits_equal(&a->limits, &b->limits) && name_list_equal(&a->labels, &b->labels) &&
+           name_list_equal(&a->risks, &b->risks) && text_equal(a->domain, b->domain);
 }
 
 /* Whether the flow is asked for as before, and already fell short on links that are as they were.
@@ -155,7 +173,8 @@ static bool keep_placement(const struct deployment *old, struct state *new, uint
     *own = delta_translate_placement(&old->plan.flows.at[at], &old->problem, &new->wanted.problem);
     /* Only a failure excuses a lack of replicas, not an option that has been withdrawn. */
     if ((old->options.ignore & IGNORE_PROTECTION) &&
-        own->route_count < state_wanted_routes(new, flow))
+        own->route_count < state_wanted_routes(new, flow) *
+                               flow_listener_count(&new->wanted.problem.flows.at[flow]))
         return false;
     return own->route_count == old->plan.flows.at[at].route_count && state_restore(new, flow, own);
 }

@@ -36,24 +36,27 @@ bool node_info_is_silent(const struct state *state, const struct node_port *port
 }
 
 static unsigned observe_port(struct state *state, struct node_port *port,
-                             const Glbf__Interface *seen)
+                             const Glbf__NodeInfo *info)
 {
+    const Glbf__Interface *seen = node_info_interface(info, port->interface);
     struct node_port before = *port;
     unsigned news = 0;
 
     port->missing = !seen;
+    port->old_agent = !info->carries_trees;
     port->silent = node_info_is_silent(state, port, seen);
     port->down = !seen || !seen->up || port->silent;
     if (seen)
         port->mtu = seen->mtu;
-    if (seen && seen->mac.len == ETH_ALEN && port->in_link != NO_INDEX) {
+    if (seen && seen->mac.len == ETH_ALEN && port->in_link != NO_INDEX && !port->host) {
         uint8_t *known = state->wanted.wires.at[port->in_link].peer_mac;
 
         news |= memcmp(known, seen->mac.data, ETH_ALEN) != 0 ? NEWS_MAC : 0;
         memcpy(known, seen->mac.data, ETH_ALEN);
     }
-    return news | (port->missing != before.missing ? NEWS_MISSING : 0) |
-           (port->down != before.down || port->mtu != before.mtu ? NEWS_LINKS : 0);
+    if (port->down != before.down || port->mtu != before.mtu || port->old_agent != before.old_agent)
+        news |= NEWS_LINKS;
+    return news | (port->missing != before.missing ? NEWS_MISSING : 0);
 }
 
 /* Whether flows that the node's limits have let in may have to make way under the new ones. */
@@ -90,6 +93,6 @@ unsigned node_info_observe(struct state *state, uint32_t node, const Glbf__NodeI
     unsigned news = observe_limits(state, node, info) ? NEWS_LIMITS : 0;
 
     ports_each (port, &state->ports, node)
-        news |= observe_port(state, port, node_info_interface(info, port->interface));
+        news |= observe_port(state, port, info);
     return news;
 }

@@ -6,7 +6,7 @@
 
 /* What an observation has changed. */
 enum news {
-    NEWS_LINKS = 1,   /* a port's carrier or MTU */
+    NEWS_LINKS = 1,   /* a port's carrier or MTU, or what its agent can carry */
     NEWS_MAC = 2,     /* which its neighbour must be told of */
     NEWS_MISSING = 4, /* an interface has vanished or returned */
     NEWS_LIMITS = 8,  /* what the agent has room for */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/state/ports.h"
 
+#include <errno.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -13,13 +14,32 @@ static int compare_ports(const void *first, const void *second)
     return a->node != b->node ? (a->node < b->node ? -1 : 1) : strcmp(a->interface, b->interface);
 }
 
-/* Appends a record for each end of each link. */
+static int list_host(const struct problem *problem, uint32_t out, struct ports *ports,
+                     struct error *err)
+{
+    const struct link *link = &problem->links.at[out];
+
+    if (!link->wiring || !link->wiring->interface)
+        return error_input(err,
+                           "host '%s' names no interface; give the one of node '%s' that it is "
+                           "attached to, as in interface: eth2",
+                           problem->nodes.at[link->to].name, problem->nodes.at[link->from].name);
+    vec_push(&ports->all, (struct node_port){link->from, 0, link->wiring->interface, out,
+                                             link->reverse, .host = true});
+    return 0;
+}
+
+/* Appends a record for each end of each link, and one for each host. */
 static int list_ends(const struct problem *problem, struct ports *ports, struct error *err)
 {
     for (uint32_t i = 0; i < problem->links.count; i++) {
         const struct link *link = &problem->links.at[i];
         const struct wiring *wiring = link->wiring;
 
+        if (problem->nodes.at[link->to].is_host && list_host(problem, i, ports, err) < 0)
+            return -EINVAL;
+        if (link_has_host(problem, link))
+            continue;
         if (!wiring || !wiring->interface || !wiring->peer_interface)
             return error_input(err,
                                "the link from '%s' to '%s' names no interfaces; give them as in "
@@ -48,6 +68,11 @@ static int merge_ends(const struct problem *problem, struct ports *ports, struct
         struct node_port *port = &ports->all.at[kept - 1];
         uint32_t *slot = end->out_link != NO_INDEX ? &port->out_link : &port->in_link;
 
+        if (port->host || end->host)
+            return error_input(
+                err, "node '%s' uses interface '%s' for host '%s' and for another link",
+                problem->nodes.at[end->node].name, end->interface,
+                problem->nodes.at[problem->links.at[(port->host ? port : end)->out_link].to].name);
         if (*slot != NO_INDEX)
             return error_input(err, "node '%s' uses interface '%s' for two links",
                                problem->nodes.at[end->node].name, end->interface);
@@ -78,6 +103,8 @@ static void index_ports(const struct deployment *deployment, struct ports *ports
             ports->out_of.at[port->out_link] = i;
         if (port->in_link != NO_INDEX)
             ports->into.at[port->in_link] = i;
+        if (port->host)
+            ports->into.at[port->out_link] = ports->out_of.at[port->in_link] = i;
         if (wires)
             port->number = port->out_link != NO_INDEX ? wires[port->out_link].port
                                                       : wires[port->in_link].peer_port;
@@ -91,8 +118,9 @@ static int check_edges(const struct problem *problem, const struct ports *ports,
     for (uint32_t i = 0; i < problem->nodes.count; i++)
         vec_each (edge, &problem->nodes.at[i].edges)
             if (ports_find(ports, i, *edge))
-                return error_input(err, "node '%s' uses interface '%s' for a link and as an edge",
-                                   problem->nodes.at[i].name, *edge);
+                return error_input(err, "node '%s' uses interface '%s' for a %s and as an edge",
+                                   problem->nodes.at[i].name, *edge,
+                                   ports_find(ports, i, *edge)->host ? "host" : "link");
     return 0;
 }
 
@@ -178,7 +206,7 @@ int ports_number(struct ports *ports, struct deployment *deployment, const struc
             old_node == NO_INDEX ? NULL : ports_find(old_ports, old_node, into->interface);
         struct link_ports wire = {ports->all.at[ports->out_of.at[i]].number, into->number};
 
-        if (before && before->in_link != NO_INDEX)
+        if (before && before->in_link != NO_INDEX && !into->host)
             memcpy(wire.peer_mac, old->wires.at[before->in_link].peer_mac, ETH_ALEN);
         vec_push(&deployment->wires, wire);
     }
@@ -207,7 +235,7 @@ static const struct node_port *only_neighbour(const struct ports *ports,
 
 const struct node_port *ports_far_end(const struct ports *ports, const struct node_port *port)
 {
-    const struct node_port *far = only_neighbour(ports, port);
+    const struct node_port *far = port->host ? NULL : only_neighbour(ports, port);
 
     return far && only_neighbour(ports, far) ? far : NULL;
 }

@@ -10,6 +10,8 @@ struct node_port {
     uint32_t out_link, in_link; /* either may be NO_INDEX */
     bool down, missing;         /* a port is taken to be up until its agent says otherwise */
     bool silent;                /* it has a carrier, but is down for its link check */
+    bool host;                  /* it leads to a host, and is both ends of that host's links */
+    bool old_agent;             /* its agent has said that it lacks `carries_trees` */
     uint32_t mtu;               /* 0 while unknown */
 };
 
@@ -39,7 +41,7 @@ int ports_number(struct ports *ports, struct deployment *deployment, const struc
 /* The interfaces of a node's ports and edges, for the caller to free. */
 name_list ports_interfaces(const struct ports *ports, const struct problem *problem, uint32_t node);
 
-/* The port at the cable's other end. NULL if its links lead to two different ports. */
+/* The port at the cable's other end. NULL if its links lead to a host or two ports. */
 const struct node_port *ports_far_end(const struct ports *ports, const struct node_port *port);
 
 bool ports_link_up(const struct ports *ports, uint32_t link);

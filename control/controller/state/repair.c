@@ -18,13 +18,13 @@ static void place_on_more(struct state *state, uint32_t flow, uint32_t most, uin
         return;
 
     struct flow *request = &state->wanted.problem.flows.at[flow];
-    struct placement before = placement_copy(&planner_plan(state->planner)->flows.at[flow]);
+    struct placement before = placement_copy(state_planned(state, flow));
     uint32_t replicas = request->replicas;
     bool placed = false;
 
     planner_release(state->planner, flow);
     for (request->replicas = most; !placed && request->replicas > working; request->replicas--)
-        placed = planner_add(state->planner, flow) && state_avoid_narrow_links(state, flow);
+        placed = planner_add(state->planner, flow) && state_avoid_misfits(state, flow);
     request->replicas = replicas;
     if (!placed)
         put_back(state, flow, &before);
@@ -33,17 +33,17 @@ static void place_on_more(struct state *state, uint32_t flow, uint32_t most, uin
 
 void repair_add_routes(struct state *state, uint32_t flow)
 {
-    const struct placement *placement = &planner_plan(state->planner)->flows.at[flow];
+    const struct placement *placement = state_planned(state, flow);
 
     place_on_more(state, flow, state_wanted_routes(state, flow), placement->route_count);
 }
 
 static bool replace_broken_routes(struct state *state, uint32_t flow)
 {
-    struct placement before = placement_copy(&planner_plan(state->planner)->flows.at[flow]);
+    struct placement before = placement_copy(state_planned(state, flow));
     bool replaced = planner_repair(state->planner, flow);
 
-    if (replaced && !state_avoid_narrow_links(state, flow)) {
+    if (replaced && !state_avoid_misfits(state, flow)) {
         put_back(state, flow, &before);
         replaced = false;
     }
@@ -78,7 +78,7 @@ static void replace_kept(struct state *state, const bool *reachable)
         if (!planner_is_kept(state->planner, flow) || !reachable[problem->flows.at[flow].from])
             continue;
 
-        uint32_t routes = planner_plan(state->planner)->flows.at[flow].route_count;
+        uint32_t routes = state_planned(state, flow)->route_count;
 
         place_on_more(state, flow, routes, routes - 1);
     }
@@ -107,7 +107,7 @@ void repair_flows(struct state *state, const bool *reachable, bool retry, struct
 {
     const struct deployment *wanted = &state->wanted;
     bool all_up = state_tell_links(state);
-    position_list narrow = {0};
+    position_list misfits = {0};
 
     enforce_limits(state);
     if (retry)
@@ -119,18 +119,18 @@ void repair_flows(struct state *state, const bool *reachable, bool retry, struct
         if (!placement->admitted || !reachable[wanted->problem.flows.at[flow].from])
             continue;
         repair_flow(state, flow, retry);
-        if (state_narrow_link(state, placement) != NO_INDEX)
-            vec_push(&narrow, flow);
+        if (state_misfit(state, flow, placement).link != NO_INDEX)
+            vec_push(&misfits, flow);
     }
     for (uint32_t flow = 0; retry && flow < wanted->plan.flows.count; flow++) {
         const struct placement *placement = &wanted->plan.flows.at[flow];
-        bool for_mtu = placement->reason == REFUSAL_UNSUPPORTED && placement->has_binding_link;
+        bool for_misfit = placement->reason == REFUSAL_UNSUPPORTED && placement->has_binding_link;
 
         if (!placement->admitted &&
-            (state->counters.awaiting_links || for_mtu || placement->reason == REFUSAL_MEMORY))
+            (state->counters.awaiting_links || for_misfit || placement->reason == REFUSAL_MEMORY))
             planner_add(state->planner, flow);
     }
     if (retry && all_up)
         state->counters.awaiting_links = false;
-    state_take_plan(state, narrow, delta);
+    state_take_plan(state, misfits, delta);
 }

@@ -9,7 +9,8 @@
 int state_index(struct state *state, struct error *err)
 {
     for (uint32_t i = 0; i < state->wanted.node_ids.count; i++)
-        index_put(&state->node_positions, state->wanted.node_ids.at[i], i);
+        if (!state->wanted.problem.nodes.at[i].is_host)
+            index_put(&state->node_positions, state->wanted.node_ids.at[i], i);
     return ports_gather(&state->wanted, &state->ports, err);
 }
 
@@ -34,7 +35,8 @@ bool state_restore(struct state *state, uint32_t flow, const struct placement *p
 
     if (!placement->admitted || placement->route_count == 0)
         return false;
-    if (placement->route_count < replicas && !(state->wanted.options.ignore & IGNORE_PROTECTION))
+    if (!flow_is_tree(request) && placement->route_count < replicas &&
+        !(state->wanted.options.ignore & IGNORE_PROTECTION))
         request->replicas = placement->route_count;
 
     bool restored = planner_restore(state->planner, flow, placement);
@@ -89,59 +91,26 @@ bool state_tell_links(struct state *state)
     return all_up;
 }
 
-static const struct route *narrow_route(const struct state *state,
-                                        const struct placement *placement, uint32_t *link)
+struct misfit state_misfit(const struct state *state, uint32_t flow,
+                           const struct placement *placement)
 {
-    for (uint32_t r = 0; placement->admitted && r < placement->route_count; r++) {
-        const struct route *route = &placement->routes[r];
+    const struct problem *problem = &state->wanted.problem;
 
-        for (uint32_t h = 0; h < route->hop_count; h++) {
-            *link = route->hops[h].link;
-            if (route->wire_bytes - GLBF_FRAMING_BYTES > ports_link_mtu(&state->ports, *link))
-                return route;
-        }
-    }
-    return NULL;
+    return misfit_of_placement(problem, &state->ports, &problem->flows.at[flow], placement);
 }
 
-uint32_t state_narrow_link(const struct state *state, const struct placement *placement)
-{
-    uint32_t link;
-
-    return narrow_route(state, placement, &link) ? link : NO_INDEX;
-}
-
-static const struct placement *planned(const struct state *state, uint32_t flow)
+const struct placement *state_planned(const struct state *state, uint32_t flow)
 {
     return &planner_plan(state->planner)->flows.at[flow];
 }
 
-static struct placement refuse_for_mtu(const struct state *state, const struct route *route,
-                                       uint32_t link)
+/* The planner knows no MTUs and no agents, so such a link is hidden from it for this one flow. */
+bool state_avoid_misfits(struct state *state, uint32_t flow)
 {
-    const struct problem *problem = &state->wanted.problem;
-    uint32_t size = route->wire_bytes - GLBF_FRAMING_BYTES;
-    uint32_t header = GLBF_ENCAP_BYTES(route->hop_count);
-
-    return (struct placement){
-        .reason = REFUSAL_UNSUPPORTED,
-        .has_binding_link = true,
-        .binding_link = link,
-        .detail = xasprintf("the link from %s to %s has an MTU of %u, and %u is needed for a "
-                            "packet of %u B and its header of %u B; raise the MTU at both ends, "
-                            "or send smaller packets",
-                            problem->nodes.at[problem->links.at[link].from].name,
-                            problem->nodes.at[problem->links.at[link].to].name,
-                            ports_link_mtu(&state->ports, link), size, size - header, header)};
-}
-
-/* The planner knows no MTUs, so a link that is too small is hidden from it for this one flow. */
-bool state_avoid_narrow_links(struct state *state, uint32_t flow)
-{
-    uint32_t link;
     position_list hidden = {0};
+    uint32_t link;
 
-    while (narrow_route(state, planned(state, flow), &link)) {
+    while ((link = state_misfit(state, flow, state_planned(state, flow)).link) != NO_INDEX) {
         vec_push(&hidden, link);
         planner_release(state->planner, flow);
         planner_set_link_up(state->planner, link, false);
@@ -151,21 +120,22 @@ bool state_avoid_narrow_links(struct state *state, uint32_t flow)
     vec_each (narrow, &hidden)
         planner_set_link_up(state->planner, *narrow, ports_link_up(&state->ports, *narrow));
     vec_free(&hidden);
-    return planned(state, flow)->admitted;
+    return state_planned(state, flow)->admitted;
 }
 
-static bool fit_mtu(struct state *state, uint32_t flow, struct placement *refusal)
+static bool make_fit(struct state *state, uint32_t flow, struct placement *refusal)
 {
-    uint32_t link;
-    const struct route *route = narrow_route(state, planned(state, flow), &link);
+    const struct problem *problem = &state->wanted.problem;
+    struct misfit misfit = state_misfit(state, flow, state_planned(state, flow));
 
-    if (!route)
+    if (misfit.link == NO_INDEX || state_avoid_misfits(state, flow))
         return true;
-    *refusal = refuse_for_mtu(state, route, link);
-    if (!state_avoid_narrow_links(state, flow))
-        return false;
-    placement_free(refusal);
-    return true;
+    *refusal = (struct placement){
+        .reason = REFUSAL_UNSUPPORTED,
+        .has_binding_link = true,
+        .binding_link = misfit.link,
+        .detail = misfit_text(problem, &state->ports, &problem->flows.at[flow], misfit)};
+    return false;
 }
 
 static void keep_latency(struct state *state, uint32_t flow)
@@ -189,6 +159,38 @@ static void replace_placement(struct state *state, uint32_t flow, struct placeme
     *old = new;
 }
 
+uint32_t state_partner(const struct state *state, uint32_t flow)
+{
+    const char *partner = state->wanted.problem.flows.at[flow].partner;
+
+    return partner ? problem_find_flow(&state->wanted.problem, partner) : NO_INDEX;
+}
+
+/* The planner admits both directions together, but one may be refused alone afterwards. */
+static void refuse_partner(struct state *state, uint32_t flow, struct index *done,
+                           struct delta *delta)
+{
+    uint32_t partner = state_partner(state, flow);
+
+    if (partner == NO_INDEX || state_planned(state, flow)->admitted ||
+        !state_planned(state, partner)->admitted)
+        return;
+
+    const struct placement *cause = index_get(done, flow) == NO_INDEX
+                                        ? state_planned(state, flow)
+                                        : &state->wanted.plan.flows.at[flow];
+    struct placement refusal = {.reason = cause->reason,
+                                .has_binding_link = cause->has_binding_link,
+                                .binding_link = cause->binding_link,
+                                .detail = xasprintf("its other direction, '%s', is refused: %s",
+                                                    state->wanted.problem.flows.at[flow].id,
+                                                    cause->detail ?: "")};
+
+    planner_release(state->planner, partner);
+    replace_placement(state, partner, refusal, delta);
+    index_put(done, partner, 0);
+}
+
 void state_take_plan(struct state *state, position_list flows, struct delta *delta)
 {
     struct index done = {0};
@@ -197,17 +199,19 @@ void state_take_plan(struct state *state, position_list flows, struct delta *del
     for (size_t i = 0, count = flows.count; i < count; i++) {
         struct placement refusal;
 
-        if (fit_mtu(state, flows.at[i], &refusal)) {
+        if (make_fit(state, flows.at[i], &refusal)) {
             keep_latency(state, flows.at[i]);
             continue;
         }
         replace_placement(state, flows.at[i], refusal, delta);
         index_put(&done, flows.at[i], 0);
     }
+    vec_each (flow, &flows)
+        refuse_partner(state, *flow, &done, delta);
     planner_take_changes(state->planner, &flows);
     vec_each (flow, &flows) {
         if (index_get(&done, *flow) == NO_INDEX)
-            replace_placement(state, *flow, placement_copy(planned(state, *flow)), delta);
+            replace_placement(state, *flow, placement_copy(state_planned(state, *flow)), delta);
         index_put(&done, *flow, 0);
     }
     index_free(&done);
@@ -265,7 +269,7 @@ void state_remove_flow(struct state *state, uint32_t flow, struct delta *delta)
 void state_refresh_bounds(struct state *state)
 {
     for (uint32_t flow = 0; flow < state->wanted.plan.flows.count; flow++) {
-        const struct placement *fresh = planned(state, flow);
+        const struct placement *fresh = state_planned(state, flow);
         struct placement *own = &state->wanted.plan.flows.at[flow];
         enum difference difference = delta_of_placement(own, fresh);
 

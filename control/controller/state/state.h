@@ -8,7 +8,7 @@
 
 #include "control/controller/state/delta.h"
 #include "control/controller/state/matches.h"
-#include "control/controller/state/ports.h"
+#include "control/controller/state/misfit.h"
 
 struct state_counters {
     uint64_t revision;             /* of the wanted state; every stored change adds one */
@@ -22,7 +22,7 @@ struct state {
     struct state_counters counters;
     struct ports ports;
     struct matches matches;
-    struct index node_positions; /* by id */
+    struct index node_positions; /* by id; never a host's */
     struct planner *planner;     /* NULL until the flows are placed */
     bool limits_changed;         /* since they were last enforced */
     struct index shrunk_holds;   /* the nodes whose holds may then have less room */
@@ -46,20 +46,26 @@ void state_refresh_bounds(struct state *state);
 /* The first link of the route that is down, or NO_INDEX. */
 uint32_t state_broken_link(const struct state *state, const struct route *route);
 uint32_t state_working_routes(const struct state *state, const struct placement *placement);
-/* How many routes a flow should have. */
+/* How many routes a flow should have to each listener. */
 uint32_t state_wanted_routes(const struct state *state, uint32_t flow);
+
+/* The first link that the placement of this flow cannot take, for its MTU or an old agent. */
+struct misfit state_misfit(const struct state *state, uint32_t flow,
+                           const struct placement *placement);
+/* The position of a conversation's other direction, or NO_INDEX. */
+uint32_t state_partner(const struct state *state, uint32_t flow);
 
 /* For the other files that place flows. */
 
+/* The planner's placement, which is valid until its next change. */
+const struct placement *state_planned(const struct state *state, uint32_t flow);
 /* Indexes the nodes and gathers the ports of state->wanted. */
 int state_index(struct state *state, struct error *err);
 /* planner_restore(), also for a placement with fewer replicas than the flow asks for. */
 bool state_restore(struct state *state, uint32_t flow, const struct placement *placement);
 /* Tells the planner which links are up. Returns whether all are. */
 bool state_tell_links(struct state *state);
-/* Takes over these flows and any that the planner has changed, if MTUs allow. Frees the list. */
+/* Takes over these flows and any that the planner has changed, where they fit. Frees the list. */
 void state_take_plan(struct state *state, position_list flows, struct delta *delta);
-/* The first link that is too small for the placement's packets, or NO_INDEX. */
-uint32_t state_narrow_link(const struct state *state, const struct placement *placement);
-/* Places the flow anew if it crosses such a link. Returns whether the planner then has it. */
-bool state_avoid_narrow_links(struct state *state, uint32_t flow);
+/* Places the flow anew if it has a misfit. Returns whether the planner then has it. */
+bool state_avoid_misfits(struct state *state, uint32_t flow);

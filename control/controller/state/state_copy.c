@@ -43,6 +43,7 @@ static void copy_deployment(const struct deployment *from, struct deployment *to
     to->options = from->options;
     to->no_damper = from->no_damper;
     to->plan.ignore = from->plan.ignore;
+    to->plan.minimise = from->plan.minimise;
     vec_each (placement, &from->plan.flows)
         vec_push(&to->plan.flows, placement_copy(placement));
     vec_each (id, &from->node_ids)
@@ -72,6 +73,7 @@ struct state *state_copy(const struct state *state)
             index_put(&copy->shrunk_holds, node, 0);
     copy->counters = state->counters;
     copy->matches.cursor = state->matches.cursor;
+    copy->matches.group_cursor = state->matches.group_cursor;
     copy->limits_changed = state->limits_changed;
     return copy;
 }

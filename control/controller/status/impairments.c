@@ -3,7 +3,9 @@
 
 #include <stdarg.h>
 
+#include "control/controller/rollout/compile.h"
 #include "control/controller/state/node_info.h"
+#include "control/model/routes.h"
 
 /* Takes a sentence with no full stop. The first cause of each kind is kept. */
 PRINTF(3) static void blame(struct impairments *out, const char **cause, const char *format, ...)
@@ -18,6 +20,38 @@ PRINTF(3) static void blame(struct impairments *out, const char **cause, const c
 
     va_end(values);
     *cause = arena_text(&out->arena, text);
+}
+
+/* Where blame() keeps the cause for this key. Use it at once. */
+static const char **cause_slot(struct impairments *out, struct index *table, uint32_t flow,
+                               uint32_t key)
+{
+    if (index_get(table, index_pair(flow, key)) == NO_INDEX) {
+        index_put(table, index_pair(flow, key), out->causes.count);
+        vec_push(&out->causes, NULL);
+    }
+    return &out->causes.at[index_get(table, index_pair(flow, key))];
+}
+
+static const char *find_cause(const struct impairments *impairments, const struct index *table,
+                              uint32_t flow, uint32_t key)
+{
+    uint32_t at = index_get(table, index_pair(flow, key));
+
+    return at == NO_INDEX ? NULL : impairments->causes.at[at];
+}
+
+/* What is wrong with a flow at a last node harms only the listeners there. */
+static const char **flow_slot(struct impairments *out, uint32_t position, uint32_t node)
+{
+    const struct problem *problem = &out->state->wanted.problem;
+    const struct flow *flow = &problem->flows.at[position];
+
+    for (uint32_t i = 0; i < flow_listener_count(flow); i++)
+        if (problem_agent_node(problem, flow_listener(flow, i)) == node &&
+            problem_agent_node(problem, flow->from) != node)
+            return cause_slot(out, &out->last_nodes, position, node);
+    return &out->flows[position];
 }
 
 /* From here, a host that is rebooting looks the same as one that only cannot be reached. */
@@ -67,7 +101,8 @@ static void check_problem(struct impairments *out, const struct index *flows, ui
         return;
     for (size_t i = 0; i < count; i++)
         if (index_get(flows, ids[i]) != NO_INDEX)
-            blame(out, &out->flows[index_get(flows, ids[i])], "node '%s': %s", name, problem->text);
+            blame(out, flow_slot(out, index_get(flows, ids[i]), node), "node '%s': %s", name,
+                  problem->text);
     if (count == 0 && problem->port)
         impair_port(out, node, name, problem);
     else if (count == 0)
@@ -83,9 +118,12 @@ static bool *links_with_excess(struct impairments *out)
     for (size_t flow = 0; flow < wanted->plan.flows.count; flow++) {
         const struct placement *placement = &wanted->plan.flows.at[flow];
 
-        if (wanted->problem.flows.at[flow].excess == EXCESS_DOWNGRADE && placement->route_count)
-            for (uint32_t h = 0; h < placement->routes[0].hop_count; h++)
-                excess[placement->routes[0].hops[h].link] = true;
+        if (wanted->problem.flows.at[flow].excess != EXCESS_DOWNGRADE)
+            continue;
+        for (uint32_t r = 0; r < placement->route_count; r++)
+            if (compile_replica_number(wanted, flow, r) == 0)
+                for (uint32_t h = 0; h < placement->routes[r].hop_count; h++)
+                    excess[placement->routes[r].hops[h].link] = true;
     }
     return excess;
 }
@@ -110,6 +148,20 @@ static void check_drops(struct impairments *out, const struct symptoms *symptoms
         }
 }
 
+/* No damper follows such a queue. */
+static void check_host_queues(struct impairments *out, const struct symptoms *symptoms,
+                              uint32_t node, const struct remote_agent *agent)
+{
+    const struct problem *problem = &out->state->wanted.problem;
+
+    ports_each (port, &out->state->ports, node)
+        if (port->host && symptoms_queue_overruns(symptoms, agent->node, port->number))
+            blame(out, &out->links[port->out_link].text[HARM_FLOW],
+                  "packets for host '%s' keep waiting at node '%s' for longer than their queue's "
+                  "bound; check the host's rate, and the node's processing time",
+                  problem->nodes.at[problem->links.at[port->out_link].to].name, agent->name);
+}
+
 /* An agent is not told of an edge that it lacks, so it cannot say which flows came by that one. */
 static void check_edges(struct impairments *out, const struct reconciler *reconciler, uint32_t flow,
                         uint32_t position, const struct prefix *host)
@@ -122,8 +174,8 @@ static void check_edges(struct impairments *out, const struct reconciler *reconc
         return;
     vec_each (edge, &node->edges)
         if (!node_info_interface(agent->info, *edge))
-            blame(out, &out->flows[flow], "the edge %s of node '%s' has vanished", *edge,
-                  node->name);
+            blame(out, flow_slot(out, flow, position), "the edge %s of node '%s' has vanished",
+                  *edge, node->name);
 }
 
 static void check_flow(struct impairments *out, const struct reconciler *reconciler, uint32_t flow)
@@ -131,19 +183,21 @@ static void check_flow(struct impairments *out, const struct reconciler *reconci
     const struct state *state = out->state;
     const struct problem *problem = &state->wanted.problem;
     const struct flow *request = &problem->flows.at[flow];
-    uint32_t narrow = state_narrow_link(state, &state->wanted.plan.flows.at[flow]);
+    struct misfit misfit = state_misfit(state, flow, &state->wanted.plan.flows.at[flow]);
     AUTO_FREE char *shortfall = planner_shortfall(state->planner, flow);
+    AUTO_FREE char *too_old =
+        misfit.feature ? misfit_text(problem, &state->ports, request, misfit) : NULL;
 
-    if (shortfall)
-        blame(out, &out->flows[flow], "%s", shortfall);
-    if (narrow != NO_INDEX)
+    if (shortfall || too_old)
+        blame(out, &out->flows[flow], "%s", shortfall ?: too_old);
+    if (misfit.link != NO_INDEX)
         blame(out, &out->flows[flow],
               "the MTU of the link from %s to %s has shrunk to %u, below its need",
-              problem->nodes.at[problem->links.at[narrow].from].name,
-              problem->nodes.at[problem->links.at[narrow].to].name,
-              ports_link_mtu(&state->ports, narrow));
+              LINK_ENDS(problem, &problem->links.at[misfit.link]),
+              ports_link_mtu(&state->ports, misfit.link));
     check_edges(out, reconciler, flow, request->from, &request->match.src);
-    check_edges(out, reconciler, flow, request->to, &request->match.dst);
+    for (uint32_t i = 0; i < flow_listener_count(request); i++)
+        check_edges(out, reconciler, flow, flow_listener(request, i), &request->match.dst);
 }
 
 static void blame_empty_route(struct impairments *out, uint32_t flow, uint32_t number)
@@ -158,36 +212,39 @@ static void blame_empty_route(struct impairments *out, uint32_t flow, uint32_t n
 
         free(TAKE(path, longer));
     }
-    blame(out, &out->routes[(size_t)flow * GLBF_MAX_REPLICAS + number],
+    blame(out, cause_slot(out, &out->routes, flow, number),
           "its packets are being sent, and none arrives by its route %s", path);
 }
 
 /* These say that something is wrong, but not what, so any other cause comes first. */
 static void check_deliveries(struct impairments *out, const struct symptoms *symptoms,
-                             uint32_t flow)
+                             uint32_t flow, uint32_t listener)
 {
     const struct deployment *wanted = &out->state->wanted;
-    struct impairment known = impairments_of_flow(out, flow);
-    const char *last = wanted->problem.nodes.at[wanted->problem.flows.at[flow].to].name;
-    uint32_t routes = wanted->plan.flows.at[flow].route_count;
-    const struct losses *losses =
-        symptoms_flow_losses(symptoms, wanted->flow_ids.at[flow], &wanted->plan.flows.at[flow]);
+    const struct problem *problem = &wanted->problem;
+    const struct placement *placement = &wanted->plan.flows.at[flow];
+    uint32_t last = problem_agent_node(problem, listener), first = 0;
+    uint32_t id = wanted->flow_ids.at[flow], node = wanted->node_ids.at[last];
+    uint32_t routes =
+        placement_routes_to(problem, &problem->flows.at[flow], placement, listener, &first);
+    const struct losses *losses = symptoms_flow_losses(symptoms, id, node, placement);
 
-    if (known.sound_routes == 0)
+    if (impairments_of_listener(out, flow, listener).sound_routes == 0)
         return;
-    if (symptoms_flow_lost(symptoms, wanted->flow_ids.at[flow]))
-        blame(out, &out->flows[flow], "its packets are being sent, and none arrives at node '%s'",
-              last);
+    if (symptoms_flow_lost(symptoms, id, node))
+        blame(out, cause_slot(out, &out->last_nodes, flow, last),
+              "its packets are being sent, and none arrives at node '%s'",
+              problem->nodes.at[last].name);
     if (losses_go_on(losses))
-        blame(out, &out->flows[flow],
+        blame(out, cause_slot(out, &out->last_nodes, flow, last),
               "some of its packets keep failing to arrive at node '%s'; look for a faulty "
               "cable, or a switch with a smaller MTU than its links",
-              last);
-    for (uint32_t r = 0; routes > 1 && r < routes; r++)
-        if (losses_route_is_empty(losses, r))
+              problem->nodes.at[last].name);
+    for (uint32_t r = first; routes > 1 && r < first + routes; r++)
+        if (losses_route_is_empty(losses, compile_replica_number(wanted, flow, r)))
             blame_empty_route(out, flow, r);
-    if (symptoms_flow_late(symptoms, wanted->flow_ids.at[flow]))
-        blame(out, &out->flows[flow],
+    if (symptoms_flow_late(symptoms, id, node))
+        blame(out, cause_slot(out, &out->last_nodes, flow, last),
               "its packets keep missing their window; 'glbf calibrate' measures whether its "
               "nodes need more processing time");
 }
@@ -203,8 +260,6 @@ void impairments_gather(const struct reconciler *reconciler, const struct sympto
     out->links =
         arena_array(&out->arena, wanted->problem.links.count, sizeof(struct impairment_causes));
     out->flows = arena_array(&out->arena, wanted->flow_ids.count, sizeof(*out->flows));
-    out->routes =
-        arena_array(&out->arena, wanted->flow_ids.count * GLBF_MAX_REPLICAS, sizeof(*out->routes));
     for (uint32_t flow = 0; flow < wanted->flow_ids.count; flow++)
         index_put(&flows, wanted->flow_ids.at[flow], flow);
 
@@ -214,22 +269,31 @@ void impairments_gather(const struct reconciler *reconciler, const struct sympto
         const struct remote_agent *agent = reconciler_agent(reconciler, node);
         const Glbf__NodeStats *stats = symptoms_node(symptoms, agent->node);
 
+        if (wanted->problem.nodes.at[node].is_host)
+            continue;
         check_agent(out, reconciler, poll, node, agent);
         if (agent->presence != AGENT_PRESENT)
             continue;
         for (size_t i = 0; stats && i < stats->n_problems; i++)
             check_problem(out, &flows, node, stats->problems[i]);
         check_drops(out, symptoms, node, agent, excess);
+        check_host_queues(out, symptoms, node, agent);
     }
     for (uint32_t flow = 0; flow < wanted->flow_ids.count; flow++) {
+        const struct flow *request = &wanted->problem.flows.at[flow];
+
         check_flow(out, reconciler, flow);
-        check_deliveries(out, symptoms, flow);
+        for (uint32_t i = 0; i < flow_listener_count(request); i++)
+            check_deliveries(out, symptoms, flow, flow_listener(request, i));
     }
 }
 
 void impairments_free(struct impairments *impairments)
 {
     arena_free(&impairments->arena);
+    index_free(&impairments->last_nodes);
+    index_free(&impairments->routes);
+    vec_free(&impairments->causes);
 }
 
 static const char *route_cause(const struct impairments *impairments, const struct route *route,
@@ -247,25 +311,29 @@ static const char *route_cause(const struct impairments *impairments, const stru
     return cause;
 }
 
-struct impairment impairments_of_flow(const struct impairments *impairments, uint32_t flow)
+struct impairment impairments_of_listener(const struct impairments *impairments, uint32_t flow,
+                                          uint32_t listener)
 {
-    const struct deployment *wanted = &impairments->state->wanted;
-    const struct placement *placement = &wanted->plan.flows.at[flow];
-    const struct impairment_causes *first =
-        &impairments->nodes[wanted->problem.flows.at[flow].from];
-    const struct impairment_causes *last = &impairments->nodes[wanted->problem.flows.at[flow].to];
-    const char *whole = first->text[HARM_ROUTE] ?: last->text[HARM_ROUTE];
+    const struct problem *problem = &impairments->state->wanted.problem;
+    const struct flow *request = &problem->flows.at[flow];
+    const struct placement *placement = &impairments->state->wanted.plan.flows.at[flow];
+    const struct impairment_causes *source =
+        &impairments->nodes[problem_agent_node(problem, request->from)];
+    uint32_t last = problem_agent_node(problem, listener), first = 0;
+    uint32_t routes = placement_routes_to(problem, request, placement, listener, &first);
+    const char *whole = source->text[HARM_ROUTE] ?: impairments->nodes[last].text[HARM_ROUTE];
     struct impairment partly = {0};
 
-    whole = whole ?: first->text[HARM_FLOW] ?: impairments->flows[flow];
-    for (uint32_t r = 0; !whole && r < placement->route_count; r++) {
+    whole = whole ?: source->text[HARM_FLOW] ?: impairments->flows[flow];
+    whole = whole ?: find_cause(impairments, &impairments->last_nodes, flow, last);
+    for (uint32_t r = first; !whole && r < first + routes; r++) {
         const struct route *route = &placement->routes[r];
 
         if (state_broken_link(impairments->state, route) != NO_INDEX)
             continue;
 
         const char *loss = route_cause(impairments, route, HARM_ROUTE)
-                               ?: impairments->routes[(size_t)flow * GLBF_MAX_REPLICAS + r];
+                               ?: find_cause(impairments, &impairments->routes, flow, r);
 
         whole = route_cause(impairments, route, HARM_FLOW);
         partly.cause = partly.cause ?: loss;

@@ -22,7 +22,10 @@ struct impairments {
     struct arena arena;
     struct impairment_causes *nodes, *links; /* by position in the wanted problem */
     const char **flows;                      /* likewise, and always of the kind HARM_FLOW */
-    const char **routes;                     /* by flow, and then by route: why it brings nothing */
+    /* By index_pair(flow, x), a position in `causes`. */
+    struct index last_nodes; /* what harms the listeners at node x */
+    struct index routes;     /* why route x brings nothing */
+    VEC(const char *) causes;
 };
 
 void impairments_gather(const struct reconciler *reconciler, const struct symptoms *symptoms,
@@ -30,8 +33,10 @@ void impairments_gather(const struct reconciler *reconciler, const struct sympto
 void impairments_free(struct impairments *impairments);
 
 struct impairment {
-    const char *cause;     /* NULL if nothing touches the flow */
+    const char *cause;     /* NULL if nothing touches the listener */
     uint32_t sound_routes; /* those that are up and still keep its promise */
 };
 
-struct impairment impairments_of_flow(const struct impairments *impairments, uint32_t flow);
+/* The listener is the position of a node or a host. */
+struct impairment impairments_of_listener(const struct impairments *impairments, uint32_t flow,
+                                          uint32_t listener);

@@ -57,6 +57,7 @@ static void on_stats(void *context, uint32_t node, const Glbf__AgentReply *reply
 struct stats_poll *stats_poll_start(struct reconciler *reconciler,
                                     const Glbf__Control__GetStatus *request)
 {
+    const struct deployment *wanted = &reconciler->state->wanted;
     struct stats_poll *poll = xcalloc(1, sizeof(*poll));
     Glbf__AgentRequest question = GLBF__AGENT_REQUEST__INIT;
     Glbf__GetStats get_stats = GLBF__GET_STATS__INIT;
@@ -66,9 +67,9 @@ struct stats_poll *stats_poll_start(struct reconciler *reconciler,
     get_stats.reset_peaks = request->reset_peaks;
     question.body_case = GLBF__AGENT_REQUEST__BODY_GET_STATS;
     question.get_stats = &get_stats;
-    if (!request->no_counters)
-        vec_each (node, &reconciler->state->wanted.node_ids)
-            poll->awaited +=
-                agents_call(reconciler->agents, *node, &question, STATS_POLL_TIME, on_stats, poll);
+    for (size_t node = 0; !request->no_counters && node < wanted->node_ids.count; node++)
+        if (!wanted->problem.nodes.at[node].is_host)
+            poll->awaited += agents_call(reconciler->agents, wanted->node_ids.at[node], &question,
+                                         STATS_POLL_TIME, on_stats, poll);
     return poll;
 }

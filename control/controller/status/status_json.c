@@ -5,45 +5,14 @@
 #include <sys/param.h>
 
 #include "control/controller/reconcile/link_checks.h"
-#include "control/controller/reconcile/restarts.h"
-#include "control/controller/status/impairments.h"
+#include "control/controller/status/flow_status.h"
+#include "control/controller/status/json_setters.h"
+#include "control/controller/status/link_plans.h"
 #include "control/formats/plan_json.h"
+#include "control/model/mac.h"
+#include "control/model/sizes.h"
 #include "glbf/limits.h"
 #include "lib/json_members.h"
-#include "lib/text/text.h"
-
-static void set_count(json_t *object, const char *key, uint64_t count)
-{
-    json_object_set_new(object, key, json_integer(MIN(count, INT64_MAX)));
-}
-
-static void set_flag(json_t *object, const char *key, bool flag)
-{
-    json_object_set_new(object, key, json_boolean(flag));
-}
-
-/* What an agent says need not be UTF-8. */
-static void set_text(json_t *object, const char *key, const char *text)
-{
-    AUTO_FREE char *harmless = xstrdup(text);
-
-    text_make_harmless(harmless);
-    json_object_set_new(object, key, json_string(harmless));
-}
-
-static json_t *set_child(json_t *object, const char *key, json_t *child)
-{
-    json_object_set_new(object, key, child);
-    return child;
-}
-
-static json_t *append_object(json_t *array)
-{
-    json_t *object = json_object();
-
-    json_array_append_new(array, object);
-    return object;
-}
 
 static void set_histogram(json_t *object, const char *key, const Glbf__Histogram *histogram)
 {
@@ -56,120 +25,6 @@ static void set_histogram(json_t *object, const char *key, const Glbf__Histogram
     for (size_t i = 0; i < histogram->n_buckets; i++)
         json_array_append_new(buckets, json_integer(MIN(histogram->buckets[i], INT64_MAX)));
     set_count(out, "max_ns", histogram->max_ns);
-}
-
-static void add_flow_counters(json_t *json, const Glbf__IngressStats *in,
-                              const Glbf__EgressStats *out)
-{
-    if (!in && !out)
-        return;
-
-    json_t *counters = set_child(json, "counters", json_object()), *route;
-    size_t i;
-
-    if (in) {
-        set_count(counters, "sent", in->packets);
-        set_count(counters, "bytes", in->bytes);
-        set_count(counters, "shaped", in->shaped);
-        set_count(counters, "excess", in->downgraded);
-        set_count(counters, "dropped", in->dropped);
-        set_count(counters, "too_big", in->too_big);
-        set_count(counters, "mtu", in->mtu);
-    }
-    if (!out)
-        return;
-    set_count(counters, "delivered", out->delivered);
-    set_count(counters, "eliminated", out->eliminated);
-    set_count(counters, "downgraded", out->downgraded);
-    set_count(counters, "late", out->late);
-    json_array_foreach (json_object_get(json, "routes"), i, route)
-        set_count(route, "packets", i < out->n_route_packets ? out->route_packets[i] : 0);
-}
-
-/* Marks the routes, and returns a link that breaks one of them, or NO_INDEX. */
-static uint32_t add_route_states(json_t *json, const struct state *state,
-                                 const struct placement *placement)
-{
-    uint32_t broken = NO_INDEX;
-
-    for (uint32_t r = 0; r < placement->route_count; r++) {
-        uint32_t link = state_broken_link(state, &placement->routes[r]);
-
-        set_flag(json_array_get(json_object_get(json, "routes"), r), "up", link == NO_INDEX);
-        broken = MIN(broken, link);
-    }
-    return broken;
-}
-
-static char *describe_loss(const struct state *state, uint32_t broken, uint32_t working,
-                           uint32_t wanted)
-{
-    const struct problem *problem = &state->wanted.problem;
-    AUTO_FREE char *effect = working ? xasprintf("%u of its %u routes work", working, wanted)
-                                     : xstrdup("it keeps its capacity, and returns with the link");
-
-    if (broken == NO_INDEX)
-        return xasprintf("no more routes fit while links are down; %s", effect);
-    return xasprintf("the link from %s to %s is down%s, and it has no other way; %s",
-                     problem->nodes.at[problem->links.at[broken].from].name,
-                     problem->nodes.at[problem->links.at[broken].to].name,
-                     ports_link_silent(&state->ports, broken)
-                         ? " (it has a carrier, but no frames cross it)"
-                         : "",
-                     effect);
-}
-
-static void add_flow_state(json_t *json, const struct reconciler *reconciler,
-                           const struct impairments *impairments, uint32_t flow)
-{
-    const struct state *state = reconciler->state;
-    const struct placement *placement = &state->wanted.plan.flows.at[flow];
-    uint32_t broken = add_route_states(json, state, placement);
-    uint32_t working = state_working_routes(state, placement);
-    uint32_t wanted = state_wanted_routes(state, flow);
-    struct flow_progress progress =
-        progress_of_flow(reconciler->rollout, state->wanted.flow_ids.at[flow]);
-    struct impairment impairment = impairments_of_flow(impairments, flow);
-    bool down = working == 0 && !link_checks_blame_an_end(reconciler, broken,
-                                                          &state->wanted.problem.flows.at[flow]);
-    const char *word = down                                ? "down"
-                       : working == 0                      ? "impaired"
-                       : progress.ingress != PROGRESS_DONE ? "pending"
-                       : impairment.sound_routes == 0      ? "impaired"
-                       : impairment.sound_routes < wanted  ? "degraded"
-                                                           : "running";
-
-    set_text(json, "state", placement->admitted ? word : "refused");
-    if (!placement->admitted || (working >= wanted && !impairment.cause))
-        return;
-
-    AUTO_FREE char *loss = working < wanted ? describe_loss(state, broken, working, wanted) : NULL;
-    AUTO_FREE char *detail = xasprintf("%s%s%s", impairment.cause ?: "",
-                                       impairment.cause && loss ? "; " : "", loss ?: "");
-
-    set_text(json, "detail", detail);
-    if (down) {
-        set_flag(json, "admitted", false);
-        set_text(json, "reason", refusal_name(REFUSAL_UNREACHABLE));
-    }
-}
-
-static void add_flow(json_t *json, const struct reconciler *reconciler,
-                     const struct stats_poll *poll, const struct impairments *impairments,
-                     uint32_t position)
-{
-    const struct deployment *wanted = &reconciler->state->wanted;
-    const struct flow *flow = &wanted->problem.flows.at[position];
-    uint32_t id = wanted->flow_ids.at[position];
-    AUTO_FREE char *note = restarts_note(reconciler, position);
-
-    add_flow_state(json, reconciler, impairments, position);
-    deployment_json_add_match(json, wanted, position);
-    add_flow_counters(json,
-                      stats_poll_find(poll, STATS_INGRESS, wanted->node_ids.at[flow->from], id),
-                      stats_poll_find(poll, STATS_EGRESS, wanted->node_ids.at[flow->to], id));
-    if (note && json_object_get(json, "counters"))
-        set_text(json, "note", note);
 }
 
 void status_json_add_progress(json_t *node, const struct remote_agent *agent,
@@ -265,35 +120,20 @@ static void add_node(json_t *json, const struct node *node, const struct remote_
         add_node_counters(json, stats);
 }
 
-/* What the plan puts on a link. A priority that is not used has a bound of 0. */
-struct link_use {
-    double load;
-    ns_t bounds[GLBF_PRIORITIES];
-};
-
-static struct link_use *sum_link_use(const struct deployment *wanted)
+static void add_host(json_t *json, const struct state *state, uint32_t position)
 {
-    struct link_use *uses = xcalloc(wanted->problem.links.count, sizeof(*uses));
+    const struct node *host = &state->wanted.problem.nodes.at[position];
+    uint32_t link = host_link_out(&state->wanted.problem, position);
 
-    for (size_t flow = 0; flow < wanted->plan.flows.count; flow++) {
-        const struct placement *placement = &wanted->plan.flows.at[flow];
-
-        for (uint32_t r = 0; r < placement->route_count; r++) {
-            const struct route *route = &placement->routes[r];
-
-            for (const struct hop *hop = route->hops; hop < route->hops + route->hop_count; hop++) {
-                ns_t *bound = &uses[hop->link].bounds[hop->priority];
-
-                uses[hop->link].load +=
-                    flow_wire_rate(&wanted->problem.flows.at[flow], route->wire_bytes);
-                *bound = MAX(*bound, hop->queue_bound);
-            }
-        }
-    }
-    return uses;
+    if (host->address.family)
+        set_text(json, "address", prefix_format(&host->address).text);
+    if (host->mac.given)
+        set_text(json, "mac", mac_format(&host->mac).text);
+    set_text(json, "interface", state->wanted.problem.links.at[link].wiring->interface);
+    set_flag(json, "up", ports_link_up(&state->ports, link));
 }
 
-static void add_queues(json_t *json, const struct link_use *use, const Glbf__PortStats *stats)
+static void add_queues(json_t *json, const struct link_plan *use, const Glbf__PortStats *stats)
 {
     json_t *priorities = set_child(json, "priorities", json_array());
     uint64_t worst_peak = 0;
@@ -321,13 +161,17 @@ static void add_queues(json_t *json, const struct link_use *use, const Glbf__Por
 }
 
 static json_t *link_json(const struct reconciler *reconciler, uint32_t position,
-                         const struct link_use *use, const struct stats_poll *poll)
+                         const struct link_plan *use, const struct stats_poll *poll)
 {
     const struct state *state = reconciler->state;
     const struct link *link = &state->wanted.problem.links.at[position];
     const struct node_port *port = &state->ports.all.at[state->ports.out_of.at[position]];
+    /* A port counts only what leaves by it. */
     const Glbf__PortStats *stats =
-        stats_poll_find(poll, STATS_PORT, state->wanted.node_ids.at[link->from], port->number);
+        port->out_link != position
+            ? NULL
+            : stats_poll_find(poll, STATS_PORT, state->wanted.node_ids.at[link->from],
+                              port->number);
     json_t *json = plan_json_link(&state->wanted.problem, link, use->load);
 
     set_text(json, "interface", port->interface);
@@ -357,7 +201,7 @@ static void add_links(json_t *status, const struct reconciler *reconciler,
 {
     const struct state *state = reconciler->state;
     size_t count = state->wanted.problem.links.count;
-    AUTO_FREE struct link_use *uses = sum_link_use(&state->wanted);
+    AUTO_FREE struct link_plan *uses = link_plans_sum(&state->wanted);
     json_t *links = set_child(status, "links", json_array());
 
     for (uint32_t i = 0; i < count; i++)
@@ -382,8 +226,12 @@ json_t *status_json(struct reconciler *reconciler, const struct symptoms *sympto
     json_t *status = plan_json(&wanted->problem, &wanted->plan);
 
     json_array_foreach (json_object_get(status, "flows"), i, entry)
-        add_flow(entry, reconciler, poll, &impairments, i);
+        flow_status_add(entry, reconciler, poll, &impairments, i);
     json_array_foreach (json_object_get(status, "nodes"), i, entry) {
+        if (wanted->problem.nodes.at[i].is_host) {
+            add_host(entry, reconciler->state, i);
+            continue;
+        }
         add_node(entry, &wanted->problem.nodes.at[i], reconciler_agent(reconciler, i), poll,
                  &pending);
         if (member_flag(entry, "reachable"))

@@ -4,18 +4,15 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "control/controller/status/arrivals.h"
+#include "control/controller/status/link_plans.h"
 #include "glbf/limits.h"
 #include "lib/log.h"
-#include "lib/rng.h"
 #include "lib/text/text.h"
 
 /* A poll costs time for each flow, so a large network has fewer. */
 #define POLL_INTERVAL (2 * NS_PER_S)
 #define INTERVAL_PER_FLOW NS_PER_MS
-/* A flow is late if it is seen to be in so many seconds, with no longer pause between them. */
-#define LATE_SECONDS 3
-/* Beyond its latency, a packet may wait for its envelope. */
-#define LONGEST_SHAPING NS_PER_S
 
 /* These drops are the sender's doing, or of no flow's packets, or of a copy that came too late. */
 #define HARMLESS_DROPS "edge_header|malformed|too_big|excess|backlog|paused|no_route|stale"
@@ -29,23 +26,13 @@ struct node_symptoms {
     bool excused; /* the next statistics are only a new start */
     char *drop_name;
     ns_t dropped_at;
-    VEC(ns_t) port_dropped_at; /* by number, and then by enum port_loss */
-};
-
-struct flow_symptoms {
-    uint64_t sent, delivered;
-    ns_t sent_at;       /* when `sent` was last seen to grow */
-    ns_t awaited_since; /* when it first did so after the latest delivery */
-    bool counted, lost;
-    unsigned late_seconds;
-    ns_t late_at, late_second_at;
-    struct losses losses;
-    uint64_t placement; /* the digest of the one that `losses` is of */
+    VEC(ns_t) port_dropped_at;       /* by number, and then by enum port_loss */
+    VEC(struct recurrence) overruns; /* of the queues to hosts, by port number */
 };
 
 struct symptoms {
     VEC(struct node_symptoms) nodes;
-    VEC(struct flow_symptoms) flows;
+    struct arrivals arrivals;
     struct index node_index, flow_index;
     ns_t interval;
 };
@@ -64,9 +51,10 @@ static void free_records(struct symptoms *symptoms)
         message_free(node->stats);
         free(node->drop_name);
         vec_free(&node->port_dropped_at);
+        vec_free(&node->overruns);
     }
     vec_free(&symptoms->nodes);
-    vec_free(&symptoms->flows);
+    arrivals_free(&symptoms->arrivals);
     index_free(&symptoms->node_index);
     index_free(&symptoms->flow_index);
 }
@@ -85,13 +73,6 @@ static struct node_symptoms *find_node(const struct symptoms *symptoms, uint32_t
     return at == NO_INDEX ? NULL : &symptoms->nodes.at[at];
 }
 
-static struct flow_symptoms *find_flow(const struct symptoms *symptoms, uint32_t flow)
-{
-    uint32_t at = index_get(&symptoms->flow_index, flow);
-
-    return at == NO_INDEX ? NULL : &symptoms->flows.at[at];
-}
-
 /* What was seen counts until two more polls have had their say. */
 static bool is_recent(const struct symptoms *symptoms, ns_t time)
 {
@@ -103,23 +84,24 @@ ns_t symptoms_set_interval(struct symptoms *symptoms, size_t flows)
     return symptoms->interval = MAX(POLL_INTERVAL, (ns_t)flows * INTERVAL_PER_FLOW);
 }
 
-/* Gives the records the order of the wanted nodes and flows, and drops those of all others. */
+/* Gives the records the order of the wanted nodes, and drops those of all others. */
 static void follow_state(struct symptoms *symptoms, const struct deployment *wanted)
 {
-    struct symptoms next = {.interval = symptoms->interval};
+    struct symptoms next = {.interval = symptoms->interval, .arrivals = symptoms->arrivals};
 
-    vec_each (id, &wanted->node_ids) {
-        struct node_symptoms none = {0}, *known = find_node(symptoms, *id) ?: &none;
+    symptoms->arrivals = (struct arrivals){0};
+    for (size_t i = 0; i < wanted->node_ids.count; i++) {
+        uint32_t id = wanted->node_ids.at[i];
+        struct node_symptoms none = {0}, *known = &none;
 
-        index_put(&next.node_index, *id, next.nodes.count);
+        if (!wanted->problem.nodes.at[i].is_host) {
+            known = find_node(symptoms, id) ?: &none;
+            index_put(&next.node_index, id, i);
+        }
         vec_push(&next.nodes, TAKE(*known, (struct node_symptoms){0}));
     }
-    vec_each (id, &wanted->flow_ids) {
-        const struct flow_symptoms *known = find_flow(symptoms, *id);
-
-        index_put(&next.flow_index, *id, next.flows.count);
-        vec_push(&next.flows, known ? *known : (struct flow_symptoms){0});
-    }
+    for (size_t i = 0; i < wanted->flow_ids.count; i++)
+        index_put(&next.flow_index, wanted->flow_ids.at[i], i);
     free_records(symptoms);
     *symptoms = next;
 }
@@ -178,31 +160,56 @@ static void take_drops(struct node_symptoms *record, const Glbf__NodeStats *new,
 }
 
 /* One that is late at a port may still make up the time, unless its flow has it dropped. */
-static void take_late_packets(struct symptoms *symptoms, const struct problem *problem,
-                              const Glbf__NodeStats *old, const Glbf__NodeStats *stats, ns_t now)
+static void take_late_packets(struct symptoms *symptoms, const struct deployment *wanted,
+                              uint32_t node, const Glbf__NodeStats *stats, ns_t now)
 {
+    const Glbf__NodeStats *old = symptoms->nodes.at[node].stats;
     uint64_t fresh = stats->late_packet_count - (old ? old->late_packet_count : 0);
 
     for (size_t i = stats->n_late_packets - MIN(fresh, stats->n_late_packets);
          i < stats->n_late_packets; i++) {
         const Glbf__LatePacket *packet = stats->late_packets[i];
-        uint32_t flow = index_get(&symptoms->flow_index, packet->flow);
+        uint32_t position = index_get(&symptoms->flow_index, packet->flow);
+        const struct flow *flow = position == NO_INDEX ? NULL : &wanted->problem.flows.at[position];
         uint64_t age = stats->clock_ns - MIN(packet->clock_ns, stats->clock_ns);
 
-        if (flow == NO_INDEX || age >= (uint64_t)now ||
-            (packet->port && problem->flows.at[flow].late != LATE_DROP))
+        if (!flow || age >= (uint64_t)now || (packet->port && flow->late != LATE_DROP))
             continue;
+        for (uint32_t k = 0; k < flow_listener_count(flow); k++) {
+            uint32_t last = wanted->node_ids.at[flow_listener(flow, k)];
 
-        struct flow_symptoms *record = &symptoms->flows.at[flow];
-        ns_t time = now - (ns_t)age;
-
-        if (time - record->late_at > 2 * symptoms->interval)
-            record->late_seconds = 0;
-        if (record->late_seconds == 0 || time - record->late_second_at >= NS_PER_S) {
-            record->late_seconds++;
-            record->late_second_at = time;
+            if (packet->port || last == wanted->node_ids.at[node])
+                recurrence_note(&arrivals_find(&symptoms->arrivals, packet->flow, last)->late,
+                                now - (ns_t)age, 2 * symptoms->interval);
         }
-        record->late_at = MAX(record->late_at, time);
+    }
+}
+
+static const Glbf__PortStats *find_port(const Glbf__NodeStats *stats, uint32_t number)
+{
+    for (size_t i = 0; stats && i < stats->n_ports; i++)
+        if (stats->ports[i]->number == number)
+            return stats->ports[i];
+    return NULL;
+}
+
+/* The plan allows for the node's own lateness beside the bound. */
+static void take_host_queues(struct symptoms *symptoms, const struct state *state, uint32_t node,
+                             const Glbf__NodeStats *stats, const struct link_plan *plans, ns_t now)
+{
+    struct node_symptoms *record = &symptoms->nodes.at[node];
+
+    ports_each (port, &state->ports, node) {
+        const Glbf__PortStats *before = port->host ? find_port(record->stats, port->number) : NULL;
+        const Glbf__PortStats *after = before ? find_port(stats, port->number) : NULL;
+
+        if (!after ||
+            !link_plan_is_overrun(&plans[port->out_link],
+                                  state->wanted.problem.nodes.at[node].processing, before, after))
+            continue;
+        while (record->overruns.count <= port->number)
+            vec_push(&record->overruns, (struct recurrence){0});
+        recurrence_note(&record->overruns.at[port->number], now, 2 * symptoms->interval);
     }
 }
 
@@ -219,69 +226,37 @@ static void take_node(struct symptoms *symptoms, struct node_symptoms *record,
     record->taken_at = now;
 }
 
-/* The ends were read at some time between `asked` and `now`. */
-static void take_flow(struct flow_symptoms *record, const Glbf__IngressStats *in,
-                      const Glbf__EgressStats *out, ns_t flight, ns_t asked, ns_t now)
+/* NULL if there is no host. */
+static struct link_plan *plans_for_hosts(struct state *state)
 {
-    if (!in || !out) {
-        record->counted = record->lost = false;
-        return;
+    vec_each (node, &state->wanted.problem.nodes) {
+        if (!node->is_host)
+            continue;
+        state_refresh_bounds(state);
+        return link_plans_sum(&state->wanted);
     }
-    if (!record->counted || out->delivered != record->delivered || in->packets < record->sent) {
-        record->awaited_since = 0;
-    } else if (in->packets > record->sent) {
-        record->sent_at = now;
-        record->awaited_since = record->awaited_since ?: now;
-    }
-    record->lost = record->awaited_since && asked - record->awaited_since > flight;
-    record->counted = true;
-    record->sent = in->packets;
-    record->delivered = out->delivered;
-}
-
-static uint64_t digest(const struct placement *placement)
-{
-    uint64_t sum = rng_mix((uint64_t)placement->latency);
-
-    for (uint32_t r = 0; r < placement->route_count; r++)
-        for (uint32_t h = 0; h < placement->routes[r].hop_count; h++)
-            sum = rng_mix(sum ^ index_pair(r, placement->routes[r].hops[h].link));
-    return sum;
+    return NULL;
 }
 
 void symptoms_take(struct symptoms *symptoms, const struct reconciler *reconciler,
                    const struct stats_poll *poll)
 {
     const struct deployment *wanted = &reconciler->state->wanted;
+    AUTO_FREE struct link_plan *plans = plans_for_hosts(reconciler->state);
     ns_t now = ns_now();
 
     follow_state(symptoms, wanted);
-    for (size_t i = 0; i < wanted->node_ids.count; i++) {
+    arrivals_take(&symptoms->arrivals, reconciler, poll, now);
+    for (uint32_t i = 0; i < wanted->node_ids.count; i++) {
         const Glbf__NodeStats *stats = stats_poll_find(poll, STATS_NODE, wanted->node_ids.at[i], 0);
 
-        if (!stats)
+        if (!stats || wanted->problem.nodes.at[i].is_host)
             continue;
         log_problems(wanted->problem.nodes.at[i].name, symptoms->nodes.at[i].stats, stats);
-        take_late_packets(symptoms, &wanted->problem, symptoms->nodes.at[i].stats, stats, now);
+        take_late_packets(symptoms, wanted, i, stats, now);
+        if (plans)
+            take_host_queues(symptoms, reconciler->state, i, stats, plans, now);
         take_node(symptoms, &symptoms->nodes.at[i], stats, now);
-    }
-    for (size_t i = 0; i < wanted->flow_ids.count; i++) {
-        const struct flow *flow = &wanted->problem.flows.at[i];
-        uint32_t id = wanted->flow_ids.at[i];
-        const Glbf__IngressStats *in =
-            stats_poll_find(poll, STATS_INGRESS, wanted->node_ids.at[flow->from], id);
-        const Glbf__EgressStats *out =
-            stats_poll_find(poll, STATS_EGRESS, wanted->node_ids.at[flow->to], id);
-        struct flow_symptoms *record = &symptoms->flows.at[i];
-        ns_t flight = wanted->plan.flows.at[i].latency + LONGEST_SHAPING;
-        uint64_t placement = digest(&wanted->plan.flows.at[i]);
-
-        take_flow(record, in, out, flight, poll->asked_at, now);
-        if (TAKE(record->placement, placement) != placement || !in || !out ||
-            progress_of_flow(reconciler->rollout, id).ingress != PROGRESS_DONE)
-            record->losses = (struct losses){0};
-        else
-            losses_take(&record->losses, in, out, flight, poll->asked_at, now);
     }
 }
 
@@ -294,10 +269,7 @@ void symptoms_excuse(struct symptoms *symptoms, uint32_t node)
         record->dropped_at = 0;
         record->port_dropped_at.count = 0;
     }
-    vec_each (flow, &symptoms->flows) {
-        flow->counted = flow->lost = false;
-        flow->losses = (struct losses){0};
-    }
+    arrivals_excuse(&symptoms->arrivals);
 }
 
 const Glbf__NodeStats *symptoms_node(const struct symptoms *symptoms, uint32_t node)
@@ -324,25 +296,34 @@ bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_
            is_recent(symptoms, record->port_dropped_at.at[at]);
 }
 
-bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow)
+static bool recurs(const struct symptoms *symptoms, const struct recurrence *recurrence)
 {
-    const struct flow_symptoms *record = find_flow(symptoms, flow);
-
-    return record && record->late_seconds >= LATE_SECONDS && is_recent(symptoms, record->late_at);
+    return recurrence_goes_on(recurrence) && is_recent(symptoms, recurrence->latest);
 }
 
-bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow)
+bool symptoms_queue_overruns(const struct symptoms *symptoms, uint32_t node, uint32_t port)
 {
-    const struct flow_symptoms *record = find_flow(symptoms, flow);
+    const struct node_symptoms *record = find_node(symptoms, node);
+
+    return record && port < record->overruns.count && recurs(symptoms, &record->overruns.at[port]);
+}
+
+bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow, uint32_t node)
+{
+    const struct arrival *record = arrivals_find(&symptoms->arrivals, flow, node);
+
+    return record && recurs(symptoms, &record->late);
+}
+
+bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow, uint32_t node)
+{
+    const struct arrival *record = arrivals_find(&symptoms->arrivals, flow, node);
 
     return record && record->lost && is_recent(symptoms, record->sent_at);
 }
 
 const struct losses *symptoms_flow_losses(const struct symptoms *symptoms, uint32_t flow,
-                                          const struct placement *placement)
+                                          uint32_t node, const struct placement *placement)
 {
-    static const struct losses none;
-    const struct flow_symptoms *record = find_flow(symptoms, flow);
-
-    return record && record->placement == digest(placement) ? &record->losses : &none;
+    return arrival_losses(arrivals_find(&symptoms->arrivals, flow, node), placement);
 }

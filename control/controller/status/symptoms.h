@@ -36,10 +36,15 @@ enum port_loss {
 bool symptoms_port_drops(const struct symptoms *symptoms, uint32_t node, uint32_t port,
                          enum port_loss loss);
 
-/* Whether the flow's packets keep missing their window, as one stall of a host does not explain. */
-bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow);
-/* Whether the flow is being sent, and nothing of it arrives. */
-bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow);
-/* What is known of the flow's losses since it has had this placement. Never NULL. */
+/* Whether packets keep waiting for longer than their bound at this port to a host. */
+bool symptoms_queue_overruns(const struct symptoms *symptoms, uint32_t node, uint32_t port);
+
+/* The rest are of a flow at one of its last nodes. */
+
+/* Whether its packets keep missing their window, as one stall of a host does not explain. */
+bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow, uint32_t node);
+/* Whether it is being sent, and nothing of it arrives. */
+bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow, uint32_t node);
+/* What is known of its losses since it has had this placement. Never NULL. */
 const struct losses *symptoms_flow_losses(const struct symptoms *symptoms, uint32_t flow,
-                                          const struct placement *placement);
+                                          uint32_t node, const struct placement *placement);

@@ -297,13 +297,24 @@ static void *row_message(struct store *store, enum statement which, int column,
     return message;
 }
 
-/* The rollout relies on these parts. */
-static void check_version(struct store *store, const Glbf__Control__Form *version)
+/* Moves the one egress of an earlier release into the list, and checks what the rollout needs. */
+static void take_version(struct store *store, Glbf__Control__Form *version, struct arena *arena)
 {
-    bool whole = !version || (version->ingress && version->egress && version->ingress->match);
+    if (!version)
+        return;
+    if (version->egress) {
+        MESSAGE_LIST(arena, version, egresses, 1, glbf__control__egress);
+        version->egresses[0]->node = TAKE(version->destination, 0);
+        version->egresses[0]->flow = TAKE(version->egress, NULL);
+    }
 
-    for (size_t i = 0; version && whole && i < version->ingress->n_routes; i++)
-        whole = version->ingress->routes[i]->n_hops > 0;
+    const Glbf__IngressFlow *ingress = version->ingress;
+    bool whole = ingress && ingress->match && (version->n_egresses > 0 || ingress->n_routes == 0);
+
+    for (size_t i = 0; whole && i < version->n_egresses; i++)
+        whole = version->egresses[i]->flow != NULL;
+    for (size_t i = 0; whole && i < ingress->n_routes; i++)
+        whole = ingress->routes[i]->n_hops > 0 || ingress->routes[i]->final_ns > 0;
     if (!whole)
         note_damage(store);
 }
@@ -315,10 +326,10 @@ static struct transition row_transition(struct store *store, struct arena *arena
     Glbf__Control__Handover *handover =
         row_message(store, GET_TRANSITIONS, 2, &glbf__control__handover__descriptor, arena);
 
-    check_version(store, version);
-    check_version(store, handover ? handover->sent : NULL);
+    take_version(store, version, arena);
+    take_version(store, handover ? handover->sent : NULL, arena);
     for (size_t i = 0; handover && i < handover->n_leaving; i++)
-        check_version(store, handover->leaving[i]);
+        take_version(store, handover->leaving[i], arena);
     return (struct transition){sqlite3_column_int64(store->statements[GET_TRANSITIONS], 0), version,
                                handover};
 }

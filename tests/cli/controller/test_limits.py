@@ -138,6 +138,8 @@ def test_apply_and_add_pass_on_the_plans_warnings(net, controller):
     assert warnings.stderr.count("warning") == 1 and "'n' can miss its window" in warnings.stderr
 
 
-def test_apply_warns_of_a_multicast_match(net, controller):
+def test_old_agents_are_given_no_multicast_flow(net, controller):
     problem = net.problem({"m": flow("a", "b", match={"protocol": "udp", "dst": "239.1.2.3"})})
-    assert "which is multicast" in controller.glbf("apply", "-", stdin=json.dumps(problem)).stderr
+    [refused] = controller.apply(problem, status=1)["flows"]
+
+    assert "node 'b' is too old for multicast" in refused["detail"]
