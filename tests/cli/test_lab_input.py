@@ -42,6 +42,7 @@ def test_a_bad_file_gives_its_name_line_and_cause(tmp_path, command, good, bad, 
 @pytest.mark.parametrize("options, cause", [
     (["--cut", "sender:switch"], "as in A:B@3s"),
     (["--cut", "sender@1s"], "as in A:B"),
+    (["--cut", "duct@1s"], "or the risk of a cable"),
     (["--cut", "sender:swich@1s"], "did you mean 'switch'"),
     (["--cut", "sender:receiver@1s"], "no link between 'sender' and 'receiver'"),
     (["--cut", "sender:switch#2@1s"], "no link #2"),

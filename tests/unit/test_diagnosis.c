@@ -164,6 +164,25 @@ static void what_the_dampers_did_not_see_is_a_link_or_shaping(void **state)
     expect(scene, "900 late shaping a-;5 late link bc;");
 }
 
+static void the_queues_on_hosts_links_are_named(void **state)
+{
+    struct scene *scene = *state;
+    uint64_t buckets[14] = {[3] = 996, [13] = 4};
+    Glbf__Histogram flooded = {.buckets = buckets, .n_buckets = 14, .max_ns = 8 * MS};
+
+    for (uint32_t host = A; host <= C; host += C - A) {
+        scene->problem.nodes.at[host].is_host = true;
+        scene->problem.nodes.at[host].at = B;
+    }
+    scene->stats.late = 10;
+    scene->links[0].max_backlog = 2 * MS;
+    expect(scene, "10 late unknown --;");
+    scene->ports[B].queue_wait = &flooded;
+    expect(scene, "4 late queue bc;6 late unknown --;");
+    scene->links[0].max_backlog = 9 * MS;
+    expect(scene, "4 late queue bc;6 late queue ab;");
+}
+
 static void each_lost_packet_is_accounted_for_once(void **state)
 {
     struct scene *scene = *state;
@@ -202,6 +221,7 @@ int main(void)
         SCENE(records_name_the_timer_or_the_queue),
         SCENE(histograms_stand_in_for_lost_records),
         SCENE(what_the_dampers_did_not_see_is_a_link_or_shaping),
+        SCENE(the_queues_on_hosts_links_are_named),
         SCENE(each_lost_packet_is_accounted_for_once),
         SCENE(early_packets_and_duplicates_are_listed),
     };

@@ -3,6 +3,7 @@
 #include "tests/unit/unit.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 #include "control/lab/cuts.h"
 #include "control/lab/emulation/cables.h"
@@ -193,6 +194,79 @@ TEST(a_cut_names_its_cables_even_through_odd_names)
     vec_free(&actions);
 }
 
+static uint32_t add_host(const char *name, uint32_t at, const char *address)
+{
+    struct node host = {.name = xstrdup(name), .is_host = true, .at = at};
+
+    prefix_parse(address, &host.address);
+
+    uint32_t position = problem_add_node(&problem, host);
+
+    one_way(at, position, 0, 10e9);
+    one_way(position, at, 0, 10e9);
+    return position;
+}
+
+TEST(a_hosts_address_takes_the_place_of_its_number)
+{
+    NODES("a", "b");
+    add_host("plc", 0, "198.18.0.2");
+    add_flow(0, add_host("drive", 1, "10.0.0.1/24"), "", "198.18.0.4");
+    lay_out();
+    assert_address(topology.nodes.at[1].address[LAB_IPV4], "198.18.0.5");
+    assert_address(topology.nodes.at[2].address[LAB_IPV4], "198.18.0.2");
+    assert_address(topology.nodes.at[3].address[LAB_IPV4], "10.0.0.1");
+    assert_address(topology.nodes.at[3].address[LAB_IPV6], "2001:2::4");
+    assert_int_equal(topology.aliases.count, 1);
+    assert_address(topology.aliases.at[0].address, "198.18.0.4");
+}
+
+TEST(a_hosts_cable_is_always_emulated_and_fits_its_flows)
+{
+    NODES("a");
+    add_host("plc", 0, "");
+    add_flow(0, add_host("camera", 0, ""), "", "");
+    problem.flows.at[0].packet = 4000;
+    lay_out();
+    assert_string_equal(topology.ends.at[0].interface, "to-plc");
+    assert_string_equal(topology.ends.at[1].interface, "eth0");
+    assert_int_equal(topology.ends.at[1].emulation, EMULATION_DELAY_LINE);
+    assert_int_equal(topology_host_of(&topology, 0)->mtu, 1500);
+    assert_int_equal(topology_host_of(&topology, 3)->mtu, 4000);
+}
+
+TEST(cables_fit_a_full_frame_to_every_node_of_a_chain)
+{
+    for (uint32_t nodes = 1; nodes <= 150; nodes++) {
+        /* Beyond the first link: the other links, and a delivery on each node but the last. */
+        uint32_t entries = nodes < 2 ? 0 : MIN(2 * (nodes - 2), GLBF_MAX_TREE_ENTRIES);
+
+        problem_add_node(&problem, (struct node){.name = xasprintf("n%u", nodes)});
+        lay_out();
+        assert_true(topology.mtu >= 1500 + GLBF_CARRIED_FRAME_BYTES + GLBF_TREE_BYTES(entries));
+        topology_free(&topology);
+    }
+}
+
+TEST(a_risk_names_each_of_its_cables_once)
+{
+    position_list ends = {0};
+
+    NODES("a", "b", "c", "d");
+    for (uint32_t i = 0; i < 4; i++)
+        cable(i, (i + 1) % 4);
+    vec_push(&problem.nodes.at[1].risks, xstrdup("site:7"));
+    vec_push(&problem.links.at[0].risks, xstrdup("site:7"));
+    vec_push(&problem.links.at[7].risks, xstrdup("site:7"));
+    lay_out();
+    assert_int_equal(topology_find_cables(&topology, "site:7", &ends, &err), 0);
+    assert_int_equal(ends.count, 3);
+    assert_memory_equal(ends.at, ((uint32_t[]){0, 2, 6}), 3 * sizeof(uint32_t));
+    assert_true(topology_find_cables(&topology, "site", &ends, &err) < 0);
+    assert_int_equal(err.status, STATUS_INPUT);
+    vec_free(&ends);
+}
+
 TEST(lateness_is_known_to_within_an_eighth)
 {
     for (ns_t lateness = 1; lateness < 10 * NS_PER_S; lateness += lateness / 3 + 1) {
@@ -224,6 +298,10 @@ int main(void)
         CASE(only_an_instant_cable_is_plain),
         CASE(best_effort_goes_against_a_link_only_where_it_must),
         CASE(a_cut_names_its_cables_even_through_odd_names),
+        CASE(a_hosts_address_takes_the_place_of_its_number),
+        CASE(a_hosts_cable_is_always_emulated_and_fits_its_flows),
+        CASE(cables_fit_a_full_frame_to_every_node_of_a_chain),
+        CASE(a_risk_names_each_of_its_cables_once),
         CASE(lateness_is_known_to_within_an_eighth),
         CASE(a_full_frame_takes_its_time_with_the_framing),
     };

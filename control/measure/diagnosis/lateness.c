@@ -182,30 +182,41 @@ static void explain_links(struct unexplained *misses)
             units_time(worst.worst).text);
 }
 
-/* No damper sees the wait in a host's own queue, or in the last node's queue towards a host. */
-static void explain_host_queues(struct unexplained *misses)
+/* No damper follows the last node's queue towards a host. */
+static void explain_port_to_host(struct unexplained *misses, const struct hop *hop)
 {
     const struct evidence *before = misses->input->before, *after = misses->input->after;
-    const struct hop *hop;
+    struct miss_place place = misses_at_link(misses, hop->link);
+    struct delay_source port =
+        weigh(CAUSE_QUEUE, place, evidence_port(before, place.node, hop->link)->queue_wait,
+              evidence_port(after, place.node, hop->link)->queue_wait, hop->queue_bound,
+              MAX(misses->margin - hop->queue_bound, 0));
 
-    for (uint32_t at = 0; (hop = misses_next_hop(misses, &at));) {
-        struct miss_place place = misses_at_link(misses, hop->link);
-        const struct node *nodes = misses->input->problem->nodes.at;
-        ns_t backlog = evidence_link(after, hop->link).max_backlog;
-        struct delay_source port =
-            weigh(CAUSE_QUEUE, place, evidence_port(before, place.node, hop->link)->queue_wait,
-                  evidence_port(after, place.node, hop->link)->queue_wait, 0,
-                  MAX(hop->queue_bound, misses->margin));
+    misses_explain(misses, port.weight, CAUSE_QUEUE, place, QUEUE_SENTENCE,
+                   units_time(port.worst).text);
+}
 
-        if (nodes[place.to].is_host)
-            misses_explain(misses, port.weight, CAUSE_QUEUE, place, QUEUE_SENTENCE,
-                           units_time(port.worst - hop->queue_bound).text);
-        if (nodes[place.node].is_host && backlog > MAX(hop->queue_bound, misses->margin))
-            misses_explain(
-                misses, misses->left, CAUSE_QUEUE, place,
-                "the host sent more than its flows, and its frames waited up to %s for its link",
-                units_time(backlog).text);
-    }
+static void explain_link_from_host(struct unexplained *misses, const struct hop *hop)
+{
+    ns_t backlog = evidence_link(misses->input->after, hop->link).max_backlog;
+
+    if (backlog > MAX(hop->queue_bound, misses->margin))
+        misses_explain(misses, misses->left, CAUSE_QUEUE, misses_at_link(misses, hop->link),
+                       "the host sent more than its flows, and frames waited up to %s for its link",
+                       units_time(backlog).text);
+}
+
+/* All routes to a listener share the links of hosts. */
+static void explain_hosts(struct unexplained *misses)
+{
+    const struct route *route = misses->input->placement->routes;
+
+    if (!route || !route->hop_count)
+        return;
+    if (misses->listener != misses->last)
+        explain_port_to_host(misses, &route->hops[route->hop_count - 1]);
+    if (misses->source != misses->first)
+        explain_link_from_host(misses, &route->hops[0]);
 }
 
 static void explain_shaping(struct unexplained *misses)
@@ -225,7 +236,7 @@ static void explain_shaping(struct unexplained *misses)
 void lateness_explain(struct unexplained *misses)
 {
     explain_nodes(misses);
-    explain_host_queues(misses);
+    explain_hosts(misses);
 
     bool lasting = (double)misses->left > LASTING_SHARE * misses->input->stats->received;
 
