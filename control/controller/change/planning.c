@@ -48,7 +48,7 @@ struct planning {
     struct draft draft;
 };
 
-/* A test can hold a plan back for as long as it likes. See docs/testing.md. */
+/* A test can hold a plan back for as long as it likes. See docs/controller-internals.md. */
 static void pass_test_gate(void)
 {
     const char *path = getenv("GLBF_TEST_PLAN_GATE");
