@@ -11,7 +11,9 @@ Each tunnel is routed, and none forwards to another, so the topology's loops nee
 """
 
 import ipaddress
-from typing import Iterator, Sequence
+from typing import AbstractSet, Iterator, Sequence
+
+from mininet.link import Intf
 
 from glbf_mininet.node import GlbfNode, GlbfSwitch, attached
 from glbf_mininet.programs import batch, run_inside
@@ -29,9 +31,11 @@ def bridges(node: GlbfNode) -> bool:
     return isinstance(node, GlbfSwitch) and any(attached(node))
 
 
-def edges(node: GlbfNode) -> list[str]:
-    """The interfaces by which ordinary nodes' packets come to its agent."""
-    return [BRIDGE, EDGE] if bridges(node) else [here.name for here, _ in attached(node)]
+def edges(node: GlbfNode, hosts: AbstractSet[Intf]) -> list[str]:
+    """The interfaces by which ordinary nodes' packets come to its agent, but for those of hosts."""
+    if bridges(node):
+        return [BRIDGE, EDGE]
+    return [here.name for here, there in attached(node) if there not in hosts]
 
 
 def _devices(node: GlbfNode) -> Iterator[str]:

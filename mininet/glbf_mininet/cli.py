@@ -9,9 +9,11 @@ from mininet.cli import CLI
 from mininet.log import error, output
 
 from glbf_mininet.controller import GlbfController
+from glbf_mininet.hosts import ETHERNET_KEYS, is_group
 from glbf_mininet.programs import GlbfError, glbf
 
-MATCH_KEYS = ("protocol", "src", "dst", "src_port", "dst_port", "dscp")
+MATCH_KEYS = ("protocol", "src", "dst", "src_port", "dst_port", "dscp", *ETHERNET_KEYS)
+LIST_KEYS = ("avoid", "path", "require", "require_nodes", "exclude")
 
 
 def _split(line: str, least: int, usage: str) -> list[str]:
@@ -32,8 +34,13 @@ def _keys(words: list[str]) -> dict[str, Any]:
         if not equals:
             raise GlbfError(f"got '{word}', expected KEY=VALUE, such as latency=10ms")
         (keys["match"] if key in MATCH_KEYS else keys)[key] = (
-            value.split(",") if key in ("avoid", "path") else value)
+            value.split(",") if key in LIST_KEYS else value)
     return keys
+
+
+def _show_routes(flow: dict[str, Any]) -> None:
+    for route in flow["routes"]:
+        output(f"{flow['id']}: {flow['latency_ns'] / 1e6:g} ms over {' '.join(route['path'])}\n")
 
 
 @contextlib.contextmanager
@@ -46,7 +53,7 @@ def _reporting() -> Iterator[None]:
 
 
 class GlbfCLI(CLI):
-    """Adds the commands flows, addflow, delflow, probe and glbf."""
+    """Adds the commands flows, addflow, addconversation, delflow, probe and glbf."""
 
     def _controller(self) -> GlbfController:
         for controller in self.mn.controllers:
@@ -61,13 +68,24 @@ class GlbfCLI(CLI):
 
     def do_addflow(self, line: str) -> None:
         """Add a flow. The keys are those of a flow and of its match in glbf's native format.
-           Usage: addflow ID SRC DST KEY=VALUE...
+           Usage: addflow ID SRC DST[,DST...] KEY=VALUE...
            Example: addflow video h1 h2 packet=1000B rate=2Mbit/s latency=10ms tolerance=1ms"""
         with _reporting():
-            name, src, dst, *words = _split(line, 3, "addflow ID SRC DST KEY=VALUE...")
-            flow = self._controller().addFlow(name, src, dst, **_keys(words))
-            for route in flow["routes"]:
-                output(f"{name}: {flow['latency_ns'] / 1e6:g} ms over {' '.join(route['path'])}\n")
+            name, src, dst, *words = _split(line, 3, "addflow ID SRC DST[,DST...] KEY=VALUE...")
+            flow = self._controller().addFlow(name, src, dst.split(","), **_keys(words))
+            _show_routes(flow)
+            if is_group(flow["match"].get("dst")):
+                port = flow["match"].get("dst_port")
+                output(f"{name}: send to {flow['match']['dst']}{f' port {port}' if port else ''}\n")
+
+    def do_addconversation(self, line: str) -> None:
+        """Add a flow each way between two nodes, with the keys of addflow.
+           Usage: addconversation ID FIRST SECOND KEY=VALUE..."""
+        with _reporting():
+            name, first, second, *words = _split(line, 3, "addconversation ID A B KEY=VALUE...")
+            flow = self._controller().addConversation(name, first, second, **_keys(words))
+            _show_routes(flow)
+            _show_routes(self._controller().flow(flow["partner"]))
 
     def do_delflow(self, line: str) -> None:
         """Remove flows.
@@ -77,7 +95,7 @@ class GlbfCLI(CLI):
                 self._controller().delFlow(name)
 
     def do_probe(self, line: str) -> None:
-        """Send a UDP flow and measure its latency, with the options of 'glbf probe send'.
+        """Send a flow and measure its latency, with the options of 'glbf probe send'.
            Usage: probe ID [--duration 5s] [OPTION...]"""
         with _reporting():
             name, *options = _split(line, 1, "probe ID [OPTION...]")

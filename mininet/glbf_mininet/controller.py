@@ -1,20 +1,23 @@
 # SPDX-License-Identifier: BSD-2-Clause
 """The controller: it starts the agents, deploys the network, and adds and removes flows."""
 
+import contextlib
 import json
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any, Mapping, Optional, Union
+from typing import Any, Mapping, Optional, Sequence, Union
 
+from mininet.link import Intf
 from mininet.log import warn
 from mininet.node import Controller, Node
 
-from glbf_mininet import network, routing
+from glbf_mininet import flows, hosts, network, routing
 from glbf_mininet.node import GlbfNode, neighbours
 from glbf_mininet.programs import Daemon, GlbfError, find, glbf, inside
 
 Json = dict[str, Any]
+End = Union[Node, str]
 WINDOW_OPTIONS = ("--latency", "--tolerance", "--deadline")
 
 
@@ -23,6 +26,12 @@ def _window(flow: Json, later: int) -> tuple[str, ...]:
     start, end = flow["window_ns"]["min"], flow["window_ns"]["max"]
     reach = (end - start) // 2
     return (f"--latency={end - reach + later}ns", f"--tolerance={reach}ns") if later else ()
+
+
+def _interface(flow: Json, end: network.Access) -> list[str]:
+    """The probe's option for where an ordinary end's multicast or frames pass."""
+    several = hosts.reaches_several(flow.get("match", {}))
+    return [f"--interface={end.intf}"] if end.intf and several else []
 
 
 def _warn_if_impaired(flow: Json) -> Json:
@@ -43,17 +52,23 @@ class GlbfController(Controller):
     """Runs glbf-controller for the gLBF nodes that exist when it starts.
 
     With damper=False the nodes forward without holding, for comparison. link_check is
-    glbf-controller's --link-check, such as "1s".
+    glbf-controller's --link-check, such as "1s". With admit_hosts=True, every ordinary node's own
+    link is part of its flows' plans; addHost(..., admit=True) asks that for one.
     """
 
     def __init__(self, name: str, damper: bool = True, link_check: str = "100ms",
-                 **params: Any) -> None:
+                 admit_hosts: bool = False, **params: Any) -> None:
+        self.admit_hosts = admit_hosts
         self.damper = damper
         self.link_check = link_check
         self.nodes: list[GlbfNode] = []
         self.daemon: Optional[Daemon] = None
         self._folder: Optional[Path] = None
-        self._ends: dict[str, tuple[Node, Node]] = {}
+        self._sockets: dict[GlbfNode, Path] = {}
+        self._admitted: set[Intf] = set()  # the hosts that were asked for
+        self._hosts: set[Intf] = set()  # those, and the ones that flows have needed
+        self._added: Json = {}
+        self._ends: dict[str, list[Node]] = {}  # a flow's source, and then its listeners
         super().__init__(name, **params)
 
     def checkListening(self) -> None:
@@ -81,7 +96,10 @@ class GlbfController(Controller):
         self._folder = Path(tempfile.mkdtemp(prefix="glbf-mininet-"))
         sockets = {node: self._folder / f"agent{i}.sock" for i, node in enumerate(self.nodes)}
         routing.prepare(self.nodes)
-        description = json.dumps(network.describe(self.nodes, sockets), indent=1)
+        hosts.prepare(self.nodes)
+        self._sockets, self._admitted = sockets, hosts.asked_for(self.nodes, self.admit_hosts)
+        self._hosts = set(self._admitted)
+        description = network.describe(self.nodes, sockets, self._hosts)
 
         self.daemon = Daemon("the controller", [find("glbf-controller"), "--listen", self.address,
                                                 "--state", str(self._folder / "controller.db"),
@@ -93,7 +111,7 @@ class GlbfController(Controller):
             daemon.wait_until(socket.exists)
         self.reroute()
 
-        self.glbf("apply", "-", *([] if self.damper else ["--no-damper"]), stdin=description)
+        self._apply(description)
         for flow in self.status()["flows"]:
             if not flow["admitted"]:
                 warn(f"*** {FlowRefused(flow)}\n")
@@ -124,8 +142,8 @@ class GlbfController(Controller):
 
     def flow(self, name: str) -> Json:
         """A flow's entry in the status: its state, routes, match and counters."""
-        flows: list[Json] = self.status()["flows"]
-        for flow in flows:
+        entries: list[Json] = self.status()["flows"]
+        for flow in entries:
             if flow["id"] == name:
                 return flow
         raise GlbfError(f"there is no flow '{name}'")
@@ -133,71 +151,107 @@ class GlbfController(Controller):
     def addFlow(
         self,
         name: str,
-        src: Union[Node, str],
-        dst: Union[Node, str],
+        src: End,
+        dst: Union[End, Sequence[End]],
         match: Optional[Mapping[str, Any]] = None,
         **keys: Any,
     ) -> Json:
-        """Adds a flow between two hosts or gLBF nodes, and returns its entry once it runs.
+        """Adds a flow between hosts or gLBF nodes, and returns its entry once it runs.
 
         The keywords are those of the native format. The match's addresses default to the ends'
-        own, so with no `match` the flow is all that src sends to dst.
+        own, so with no `match` the flow is all that src sends to dst. With a list for dst, it is
+        what src sends to a multicast group, which the entry's match names.
         """
-        ends = self._node(src), self._node(dst)
-        first, last = network.accesses(*ends)
-        flow = {
-            "from": first.node.label,
-            "to": last.node.label,
-            "match": {"src": first.IP(), "dst": last.IP(), **(match or {})},
-            **keys,
-        }
+        sinks = [dst] if isinstance(dst, (str, Node)) else dst
+        return self._add(name, [src, *sinks], match or {}, keys, both_ways=False)
+
+    def addConversation(self, name: str, first: End, second: End,
+                        match: Optional[Mapping[str, Any]] = None, **keys: Any) -> Json:
+        """Adds a flow each way, or neither. The match and the entry are those from the first."""
+        return self._add(name, [first, second], match or {}, keys, both_ways=True)
+
+    def _add(self, name: str, named: Sequence[End], match: Mapping[str, Any], keys: Json,
+             both_ways: bool) -> Json:
+        source, *sinks = map(self._node, named)
+        ends = flows.Ends(source, sinks, match, both_ways, self._admitted)
+        flow = {**ends.describe(), **keys}
+        self._declare(ends.hosts)
         outcome = self.glbf("flow", "add", "-", "--json", stdin=json.dumps({"flows": {name: flow}}))
         for entry in json.loads(outcome)["flows"]:
             if entry["id"] == name and not entry["admitted"]:
-                if not network.connected(first.node, last.node):
+                if not all(network.connected(ends.first.node, last.node) for last in ends.lasts):
                     entry["detail"] += ("; a flow passes only gLBF nodes, so a router between "
                                         "them must be a GlbfHost")
                 raise FlowRefused(entry)
-        self._ends[name] = ends
         placed = self.flow(name)
-        for (node, intf), key in (first, "src"), (last, "dst"):
-            if intf and placed["match"].get(key):
+        self._added[name] = flow
+        self._ends[name] = [source, *sinks]
+        if both_ways:
+            self._ends[placed["partner"]] = [*sinks, source]
+        for (node, intf), key in (ends.first, "src"), (ends.lasts[0], "dst"):
+            if ends.unicast and intf and placed["match"].get(key):
                 routing.hand_over(placed["match"][key], intf, node)
         return _warn_if_impaired(placed)
 
+    def _declare(self, wanted: set[Intf]) -> None:
+        """Makes these ordinary nodes hosts of the running network, and leaves its flows alone."""
+        if wanted <= self._hosts:
+            return
+        running = {flow["id"] for flow in self.status()["flows"]}
+        description = network.describe(self.nodes, self._sockets, self._hosts | wanted)
+        description["flows"] = {name: flow for name, flow in
+                                {**description["flows"], **self._added}.items() if name in running}
+        for change in json.loads(self._apply(description, "--dry-run", "--json"))["changes"]:
+            if change["change"] in ("removed", "changed") and change["kind"] != "node":
+                raise GlbfError(f"adding hosts to the network would undo what a glbf command did "
+                                f"to {change['kind']} '{change['id']}': give the GlbfController "
+                                "admit_hosts=True, which adds them at the start")
+        self._apply(description)
+        self._hosts |= wanted
+
+    def _apply(self, description: Json, *options: str) -> str:
+        return self.glbf("apply", "-", *options, *([] if self.damper else ["--no-damper"]),
+                         stdin=json.dumps(description, indent=1))
+
     def delFlow(self, name: str) -> None:
+        """Removes a flow, or both of a conversation."""
         glbf("flow", "del", "--controller", self.address, "--", name)
-        self._ends.pop(name, None)
+        running = {flow["id"] for flow in self.status()["flows"]}
+        self._ends = {name: ends for name, ends in self._ends.items() if name in running}
+        self._added = {name: flow for name, flow in self._added.items() if name in running}
 
     def probe(self, name: str, *options: str) -> str:
-        """Sends a UDP flow with `glbf probe`, which takes these options. Returns its output."""
+        """Sends a UDP or Ethernet flow with `glbf probe` and these options. Returns its output."""
         flow = _warn_if_impaired(self.flow(name))
-        source, sink = self._ends.get(name) or (self._node(flow["from"]), self._node(flow["to"]))
+        listeners = flow["to"] if isinstance(flow["to"], list) else [flow["to"]]
+        source, *sinks = self._ends.get(name) or map(self._node, [flow["from"], *listeners])
         which = [f"--flow={name}", "--controller", self.address]
         if not any(option.startswith(WINDOW_OPTIONS) for option in options):
-            options += _window(flow, network.access_time(source, sink, flow["packet_bytes"]))
-        reflector = Daemon("the reflector",
-                           [*inside(sink), find("glbf"), "probe", "reflect", *which])
-        try:
-            reflector.wait_until(lambda: "reflecting" in reflector.output())
+            options += _window(flow, network.access_time(source, sinks[0], flow))
+        with contextlib.ExitStack() as reflectors:
+            for sink in sinks:
+                reflector = Daemon(f"the reflector on {sink.name}", [
+                    *inside(sink), find("glbf"), "probe", "reflect", *which,
+                    *_interface(flow, network.accesses(source, sink)[1])])
+                reflectors.callback(reflector.stop)
+                reflector.wait_until(lambda: "reflecting" in reflector.output())
             # All of Mininet's nodes read one clock.
-            return glbf("probe", "send", *which, "--clock-error", "0s", *options,
+            return glbf("probe", "send", *which, "--clock-error", "0s",
+                        *_interface(flow, network.accesses(source, sinks[0])[0]), *options,
                         node=source).stdout
-        finally:
-            reflector.stop()
 
     def measure(self, name: str, duration: str = "5s") -> Json:
-        """A UDP flow's latency and loss, the `measured` of `glbf probe send --json`."""
+        """A flow's latency and loss, the `measured` of `glbf probe send --json`."""
         measured: Json = json.loads(self.probe(name, "--duration", duration, "--json"))["measured"]
         return measured
 
-    def _node(self, wanted: Union[Node, str]) -> Node:
+    def _node(self, wanted: End) -> Node:
         if isinstance(wanted, Node):
             return wanted
         for node in self.nodes:
             if node.label == wanted:
                 return node
             for near in (node, *(there.node for _, there in neighbours(node))):
-                if near.name == wanted:
+                if wanted in (near.name, hosts.label(near)):
                     return near
         raise GlbfError(f"there is no gLBF node or attached host called '{wanted}'")

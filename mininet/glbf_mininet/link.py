@@ -3,18 +3,20 @@
 
 from typing import Any, Optional, Union
 
-from mininet.link import Intf, Link
+from mininet.link import Intf, Link, TCIntf
 from mininet.log import warn
 from mininet.node import Node
 
 from glbf_mininet.node import GlbfNode
-from glbf_mininet.programs import Daemon, find, run_inside
+from glbf_mininet.programs import Daemon, GlbfError, find, run_inside
 
 # A 1,500-byte packet with the header of the longest route.
 PORT_MTU = 3468
 MAX_NAME_BYTES = 15
 UNSUPPORTED = ("jitter", "loss", "max_queue_size", "use_tbf", "use_hfsc", "enable_ecn",
                "enable_red")
+# Keys of the native format that are passed on as they are.
+LINK_KEYS = ("labels", "risks", "cost", "power", "best_effort", "best_effort_frame")
 
 # Text with a unit, or a number in the unit that TCLink takes.
 Quantity = Union[str, float]
@@ -35,14 +37,22 @@ class GlbfIntf(Intf):
 
 
 def direction(
-    bw: Optional[Quantity] = None, delay: Optional[Quantity] = None, reliability: float = 1
+    bw: Optional[Quantity] = None, delay: Optional[Quantity] = None, reliability: float = 1,
+    **keys: Any,
 ) -> dict[str, Any]:
     """One direction of a link in the native format."""
     return {
         "rate": bw if isinstance(bw, str) else f"{1000 if bw is None else bw}Mbit/s",
         "delay": delay if isinstance(delay, str) else f"{delay or 0}us",
         "reliability": reliability,
+        **keys,
     }
+
+
+def refuse_shaped(link: Link) -> None:
+    if any(isinstance(intf, TCIntf) and {"bw", "delay"} & set(intf.params)
+           for intf in (link.intf1, link.intf2)):
+        raise GlbfError(f"{link} is a TCLink, whose queue the agents cannot see: use GlbfLink")
 
 
 class GlbfLink(Link):
@@ -51,8 +61,10 @@ class GlbfLink(Link):
     bw           the rate, in Mbit/s or as "1Gbit/s"; 1000 if absent
     delay        one way, in microseconds or as "2ms"; none if absent
     reliability  for the planner only: no packet is dropped for it
-    back         any of those three that differ from node2 to node1
+    back         any of these that differ from node2 to node1
     oneway       keeps flows to the direction from node1 to node2
+
+    labels, risks, cost, power, best_effort and best_effort_frame are as in the native format.
     """
 
     def __init__(
@@ -67,13 +79,15 @@ class GlbfLink(Link):
         **params: Any,
     ) -> None:
         there: dict[str, Any] = {"bw": bw, "delay": delay, "reliability": reliability}
+        there.update((key, params.pop(key)) for key in LINK_KEYS if key in params)
         self.forward = direction(**there)
-        self.backward = direction(**{**there, **(back or {})})
+        back = {key: value for key, value in {**there, **(back or {})}.items() if value is not None}
+        self.backward = direction(**back)
         self.oneway = oneway
         self.wire: Optional[Daemon] = None
         self._core = isinstance(node1, GlbfNode) and isinstance(node2, GlbfNode)
         # Agents shape their ports to the rate, so between two of them only a delay needs a wire.
-        self._needs_wire = bool(delay or (back or {}).get("delay") or (bw and not self._core))
+        self._needs_wire = bool(delay or back.get("delay") or (bw and not self._core))
         ignored = [name for name in UNSUPPORTED if params.pop(name, None)]
         if ignored:
             warn(f"*** GlbfLink {node1}-{node2} ignores {', '.join(ignored)}\n")

@@ -3,14 +3,14 @@
 
 import json
 from pathlib import Path
-from typing import Any, Iterator, Mapping, NamedTuple, Optional, Sequence
+from typing import AbstractSet, Any, Iterator, Mapping, NamedTuple, Optional, Sequence
 
-from mininet.link import Intf, Link, TCIntf
+from mininet.link import Intf, Link
 from mininet.node import Node
 
-from glbf_mininet import bridging
-from glbf_mininet.link import GlbfLink, direction
-from glbf_mininet.node import GlbfNode, first_hops, neighbours
+from glbf_mininet import bridging, hosts
+from glbf_mininet.link import GlbfLink, direction, refuse_shaped
+from glbf_mininet.node import GlbfNode, attached, first_hops, neighbours
 from glbf_mininet.programs import GlbfError, glbf
 
 # A bare veth takes no time to send a frame, so the damper must not allow for any.
@@ -51,11 +51,11 @@ def connected(first: GlbfNode, last: GlbfNode) -> bool:
     return first is last or last in first_hops(first)
 
 
-def access_time(source: Node, sink: Node, packet_bytes: int) -> int:
-    """The nanoseconds that a packet spends on ordinary hosts' own links, outside gLBF."""
+def access_time(source: Node, sink: Node, flow: Mapping[str, Any]) -> int:
+    """The nanoseconds that a packet spends on ordinary ends' own links, outside its plan."""
     ways = []
-    for (_, here), leaving in zip(accesses(source, sink), (True, False)):
-        link = here.link if here else None
+    for (node, here), end in zip(accesses(source, sink), ("from", "to")):
+        link, leaving = here.link if here and flow[end] == node.label else None, end == "from"
         if isinstance(link, GlbfLink) and link.wire:
             ways.append(link.forward if (here is link.intf1) == leaving else link.backward)
     if not ways:
@@ -63,15 +63,13 @@ def access_time(source: Node, sink: Node, packet_bytes: int) -> int:
     # Only glbf knows every spelling of a quantity.
     text = json.dumps({"nodes": ["a", "b"], "links": [{"from": "a", "to": "b", **w} for w in ways]})
     links = json.loads(glbf("plan", "-", "--json", stdin=text).stdout)["links"]
-    bits = 8 * (packet_bytes + ETHERNET_BYTES)
+    bits = 8 * (flow["packet_bytes"] + ETHERNET_BYTES)
     return sum(round(link["delay_ns"] + 1e9 * bits / link["rate_bps"]) for link in links)
 
 
 def _directions(link: Link, first: GlbfNode, second: GlbfNode) -> Iterator[dict[str, Any]]:
     ends = [link.intf1.name, link.intf2.name]
-    if any(isinstance(intf, TCIntf) and {"bw", "delay"} & set(intf.params)
-           for intf in (link.intf1, link.intf2)):
-        raise GlbfError(f"{link} is a TCLink, whose queue the agents cannot see: use GlbfLink")
+    refuse_shaped(link)
     if isinstance(link, GlbfLink):
         forward, backward, oneway, wired = link.forward, link.backward, link.oneway, bool(link.wire)
     else:
@@ -84,20 +82,26 @@ def _directions(link: Link, first: GlbfNode, second: GlbfNode) -> Iterator[dict[
                **line}
 
 
-def describe(nodes: Sequence[GlbfNode], sockets: Mapping[GlbfNode, Path]) -> dict[str, Any]:
-    """The nodes, the links between them, and the flows that the nodes were given."""
-    network: dict[str, Any] = {"format": 1, "nodes": {}, "links": [], "flows": {}, "candidates": []}
+def describe(nodes: Sequence[GlbfNode], sockets: Mapping[GlbfNode, Path],
+             admitted: AbstractSet[Intf]) -> dict[str, Any]:
+    """The nodes, the links between them, the admitted hosts, and the nodes' own flows."""
+    network: dict[str, Any] = {"format": 1, "nodes": {}, "hosts": {}, "links": [], "flows": {},
+                               "candidates": []}
     for node in nodes:
         network["nodes"][node.label] = {
             "agent": f"unix:{sockets[node]}",
             "address": node.address or node.IP(),
-            "edges": bridging.edges(node),
+            "edges": bridging.edges(node, admitted),
             **({"processing": node.processing} if node.processing else {}),
+            **node.keys,
         }
+        network["hosts"].update((hosts.name(there), hosts.describe(node, here, there))
+                                for here, there in attached(node) if there in admitted)
         for here, there in neighbours(node):
             if here.link and here is here.link.intf1 and isinstance(there.node, GlbfNode):
                 network["links"] += _directions(here.link, node, there.node)
         network["flows"].update(
-            (name, {"from": node.label, **flow}) for name, flow in node.flows.items())
+            (name, flow if "between" in flow else {"from": node.label, **flow})
+            for name, flow in node.flows.items())
         network["candidates"] += node.candidates
     return network

@@ -12,6 +12,9 @@ from glbf_mininet.programs import Daemon, GlbfError, find, inside
 if TYPE_CHECKING:
     from glbf_mininet.controller import GlbfController
 
+# Keys of the native format that are passed on as they are.
+NODE_KEYS = ("labels", "risks", "domain", "power", "hold_memory")
+
 
 def neighbours(node: Node) -> Iterator[tuple[Intf, Intf]]:
     """Each linked interface of a node, with the one at the link's other end."""
@@ -50,6 +53,8 @@ class GlbfNode(Node):
     addresses   further IP addresses of its own
     flows       flows that start here, in the native format: {id: {"to": label, ...}}
     candidates  listed paths that start here, each a list of labels
+
+    labels, risks, domain, power and hold_memory are as in the native format.
     """
 
     # Mininet gives a controller no list of nodes, so they wait here for the next one to start.
@@ -74,6 +79,7 @@ class GlbfNode(Node):
         self.addresses = [*([address] if address else []), *addresses]
         self.flows = dict(flows or {})
         self.candidates = list(candidates)
+        self.keys = {key: params.pop(key) for key in NODE_KEYS if key in params}
         self.tunnel = ""  # the address that a switch's tunnels end at
         self.agent: Optional[Daemon] = None
         self.controller: Optional["GlbfController"] = None
@@ -83,6 +89,8 @@ class GlbfNode(Node):
 
     def startAgent(self, socket: Path) -> Daemon:
         command = [find("glbf-agent"), "--listen", f"unix:{socket}", "--hold", self.hold]
+        if self.keys.get("hold_memory"):
+            command += ["--hold-memory", str(self.keys["hold_memory"])]
         self.agent = Daemon(f"the agent of {self.name}", [*inside(self), *command])
         return self.agent
 

@@ -70,9 +70,13 @@ def _groups(nodes: Sequence[GlbfNode]) -> Iterator[list[GlbfNode]]:
 
 def prepare(nodes: Sequence[GlbfNode]) -> None:
     """Gives each node an address, and makes it a router."""
-    taken = {address for node in nodes for address in (node.params.get("ip"), *node.addresses)}
+    named = [*(address for node in nodes for address in node.addresses),
+             *(address for node in nodes for _, there in attached(node)
+               for address in there.node.params.get("addresses", ()))]
+    taken = {*named, *(node.params.get("ip") for node in nodes),
+             *(there.IP() for node in nodes for _, there in attached(node))}
     free = (str(address) for address in NODE_BLOCK.hosts() if str(address) not in taken)
-    uses_ipv6 = any(":" in address for node in nodes for address in node.addresses)
+    uses_ipv6 = any(":" in address for address in named)
     for number, node in enumerate(nodes, 1):
         if uses_ipv6 and not any(":" in address for address in node.addresses):
             node.addresses.append(str(NODE_BLOCK_IPV6[number]))
