@@ -6,6 +6,7 @@
 #include <openssl/sha.h>
 #include <string.h>
 
+#include "control/report/input/read_result.h"
 #include "control/report/sections.h"
 #include "lib/os/file.h"
 #include "lib/os/folder.h"
@@ -18,7 +19,8 @@
 static double need_for_attention(const struct result *result, const struct result_flow *flow)
 {
     const struct flow_result *run = &flow->measured;
-    double used = (run->max - flow->latency) / fmax(flow->latest - flow->latency, 1);
+    double aim = flow->early ? 0 : flow->latency;
+    double used = (run->max - aim) / fmax(flow->latest - aim, 1);
     double nearness = result->admitted > FEW_FLOWS && used > 0 ? used / (1 + used) : 0;
 
     return result->measured ? run->verdict + nearness : result_flow_troubled(flow);
@@ -33,7 +35,7 @@ static void add_detail(struct page *page, const struct result_flow *flow)
 static int add_named_detail(struct page *page, const char *id, struct error *err)
 {
     const struct result *result = page->result;
-    uint32_t position = index_get_name(&result->flow_index, id, strlen(id));
+    uint32_t position = result_find_flow(result, id);
     struct suggestion suggestion = {.typed = id};
 
     if (position == NO_INDEX) {
@@ -107,11 +109,13 @@ static char *compose(struct page *page, size_t *size)
 
     page->out = memory_stream(&text, size);
     map_make(&page->map, page->result);
+    groups_make(&page->groups, page->result);
     begin_page(page->out, verdict_headline(page->result).text);
     section_verdict(page);
     section_flows(page);
     section_comparison(page);
     section_network(page);
+    section_rules(page);
     section_details(page);
     section_provenance(page);
     fprintf(page->out, "<script>%s</script></body></html>\n", report_script);

@@ -67,9 +67,9 @@ function showRoutes(cell) {
   svg.querySelector(".picked")?.remove();
   const group = addShape(svg, "g", { class: "picked" });
   for (const route of cell.dataset.routes.split("|")) {
-    const stops = route.split(" ").map(place => nodes.children[place]);
+    const stops = route.split(" ").map(place => nodes.children[place]?.getBBox());
     const d = stops.map((stop, i) => stop ? (stops[i - 1] ? "L" : "M") +
-      stop.getAttribute("cx") + " " + stop.getAttribute("cy") : "").join("");
+      (stop.x + stop.width / 2) + " " + (stop.y + stop.height / 2) : "").join("");
     addShape(group, "path", { d, fill: "none", stroke: "#fff", "stroke-width": 9 });
     addShape(group, "path", { d, fill: "none", stroke: "#e69f00", "stroke-width": 4 });
   }

@@ -5,23 +5,70 @@
 #include "control/report/figures/figures.h"
 #include "control/report/sections.h"
 
+#define MAX_NAMES 12
+
+static void write_partner(struct page *page, const struct result_flow *flow)
+{
+    uint32_t position = flow->partner ? result_find_flow(page->result, flow->partner) : NO_INDEX;
+
+    if (position == NO_INDEX)
+        return;
+
+    const struct result_flow *partner = &page->result->flows.at[position];
+
+    if (page->has_detail[position])
+        markup(page->out, " It is a conversation with <a href=\"#flow-%zu\">%s</a>",
+               (size_t)position, partner->id);
+    else
+        markup(page->out, " It is a conversation with %s", partner->id);
+    if (partner->admitted && !isnan(flow->latency + partner->latency))
+        markup(page->out, ", and the two ways together take %s%s", flow->early ? "at most " : "",
+               phrase_time(flow->latency + partner->latency).text);
+    markup(page->out, ".");
+}
+
+static void write_labels(struct page *page, const char *rule, const text_list *labels)
+{
+    if (!labels->count)
+        return;
+    markup(page->out, " %s ", rule);
+    page_names(page, labels, MAX_NAMES);
+    markup(page->out, ".");
+}
+
+static void write_policy(struct page *page, const struct result_policy *policy)
+{
+    write_labels(page, "Its links must have:", &policy->require);
+    write_labels(page, "Its nodes must have:", &policy->require_nodes);
+    write_labels(page, "It excludes:", &policy->exclude);
+    if (policy->max_domains > 0)
+        markup(page->out, " A route may touch %s.",
+               phrase_plural(policy->max_domains, "domain").text);
+}
+
 static void write_summary(struct page *page, const struct result_flow *flow)
 {
     const struct flow_result *run = &flow->measured;
 
-    markup(page->out, "<p>From %s to %s", flow->from, flow->to);
+    markup(page->out, "<p>From %s to ", flow->from);
+    page_names(page, &flow->to, MAX_NAMES);
     if (!isnan(flow->rate + flow->packet + flow->burst))
         markup(page->out, ": %s, in bursts of up to %s of %s B", phrase_rate(flow->rate).text,
                phrase_plural(flow->burst, "packet").text, phrase_count(flow->packet).text);
     markup(page->out, ".");
     if (!isnan(flow->latency))
-        markup(page->out, " Planned at %s.", phrase_time(flow->latency).text);
+        markup(page->out, " Planned at %s%s%s.", phrase_time(flow->latency).text,
+               flow->least_latency ? ", the least that could be guaranteed" : "",
+               flow->early ? ", and delivered as soon as it reaches the last node" : "");
     if (!isnan(flow->latest))
         markup(page->out, " The window is from %s to %s.", phrase_time(flow->earliest).text,
                phrase_time(flow->latest).text);
+    write_partner(page, flow);
+    write_policy(page, &flow->policy);
     if (run->sent > 0)
         markup(page->out,
-               " Packets: %s sent, %s in the window, %s lost, %s duplicated, %s reordered.",
+               " Packets%s: %s sent, %s in the window, %s lost, %s duplicated, %s reordered.",
+               run->listeners.count ? ", counted once for each listener" : "",
                phrase_count(run->sent).text, phrase_count(run->in_window).text,
                phrase_count(run->lost).text, phrase_count(run->duplicates).text,
                phrase_count(run->reordered).text);
@@ -49,6 +96,40 @@ static void write_misses(struct page *page, const struct result_flow *flow, size
     page_table_end(page, count, count);
 }
 
+static void write_listeners(struct page *page, const struct result_flow *flow, size_t position)
+{
+    size_t count = flow->measured.listeners.count;
+
+    if (!count)
+        return;
+    page_table_begin(page, phrase("listeners-%zu", position).text,
+                     "Listener|>Fastest|>Median|>p99|>Maximum|>In window|>Lost|>Duplicated|Verdict",
+                     count);
+    vec_each (run, &flow->measured.listeners) {
+        markup(page->out, "\n<tr><th>%s", run->to);
+        page_cell_if(page, run->min < flow->earliest, phrase_time(run->min).text);
+        page_outcome_cells(page, flow, run);
+        page_cell_if(page, run->duplicates > 0, phrase_count(run->duplicates).text);
+        markup(page->out, "<td>");
+        page_verdict(page, run->verdict);
+    }
+    page_table_end(page, count, count);
+}
+
+static void write_domains(struct page *page, const struct result_flow *flow, size_t position)
+{
+    if (flow->domains.count < 2)
+        return;
+    page_table_begin(page, phrase("domains-%zu", position).text,
+                     "Domain|>Its share of the latency|>Rate that it carries", flow->domains.count);
+    vec_each (share, &flow->domains) {
+        markup(page->out, "\n<tr><th>%s", share->domain ?: "no domain");
+        page_cell(page, phrase_time(share->latency).text);
+        page_cell(page, phrase_rate(share->rate).text);
+    }
+    page_table_end(page, flow->domains.count, flow->domains.count);
+}
+
 static void write_paper_budgets(struct page *page, const struct result_flow *flow, size_t position)
 {
     page_table_begin(page, phrase("budgets-%zu", position).text,
@@ -74,15 +155,21 @@ static void write_flow(struct page *page, const struct result_flow *flow)
         page_verdict(page, flow->measured.verdict);
     markup(page->out, "</h3>\n");
     write_summary(page, flow);
+    write_listeners(page, flow, position);
     write_misses(page, flow, position);
+    write_domains(page, flow, position);
     if (paper)
         write_paper_budgets(page, flow, position);
     markup(page->out, "<div class=\"figures\">");
     figure_timeline(page, flow);
     figure_distribution(page, flow);
     figure_variation(page, flow);
-    if (!paper)
+    figure_skew(page, flow);
+    figure_tree(page, flow);
+    if (!paper) {
+        figure_listener_budgets(page, flow);
         figure_budget(page, flow);
+    }
     figure_flow_routes(page, flow);
     markup(page->out, "</div></section>\n");
 }

@@ -9,6 +9,8 @@
 
 /* The window takes this much of the width of a strip, in the middle. The style sheet agrees. */
 #define STRIP_WINDOW 70
+/* Of a tree's routes, in the table. */
+#define MAX_LISTED_ROUTES 6
 
 static double on_strip(const struct result_flow *flow, double latency)
 {
@@ -45,9 +47,9 @@ static void begin_routes_cell(struct page *page, const struct result_flow *flow)
 static void write_ends(struct page *page, const struct result_flow *flow)
 {
     begin_routes_cell(page, flow);
-    markup(page->out, "%s", page_ends(flow->from, flow->to).text);
-    if (flow->routes.count > 1)
-        markup(page->out, " ×%zu", flow->routes.count);
+    markup(page->out, "%s", page_flow_ends(flow).text);
+    if (flow->replicas > 1)
+        markup(page->out, " ×%d", (int)flow->replicas);
 }
 
 static void write_measured_row(struct page *page, const struct result_flow *flow)
@@ -56,11 +58,7 @@ static void write_measured_row(struct page *page, const struct result_flow *flow
 
     write_ends(page, flow);
     page_cell(page, phrase_window(flow->earliest, flow->latest).text);
-    page_cell(page, phrase_time(run->p50).text);
-    page_cell_if(page, run->p99 > flow->latest, phrase_time(run->p99).text);
-    page_cell_if(page, run->max > flow->latest, phrase_time(run->max).text);
-    page_cell(page, phrase_percent(run->in_window / run->sent).text);
-    page_cell_if(page, run->lost > 0, phrase_count(run->lost).text);
+    page_outcome_cells(page, flow, run);
     write_strip(page, flow);
     markup(page->out, "<td>");
     page_verdict(page, run->verdict);
@@ -88,8 +86,22 @@ static void write_plan_row(struct page *page, const struct result_flow *flow)
     vec_each (route, &flow->routes) {
         if (route > flow->routes.at)
             markup(page->out, "<br>");
+        if (result_flow_is_tree(flow) && route == flow->routes.at + MAX_LISTED_ROUTES) {
+            markup(page->out, "and %s more, to %s in all",
+                   phrase_count(flow->routes.count - MAX_LISTED_ROUTES).text,
+                   phrase_plural(flow->to.count, "listener").text);
+            break;
+        }
         page_route(page, flow, route);
     }
+}
+
+static bool has_conversation(const struct result *result)
+{
+    vec_each (flow, &result->flows)
+        if (flow->partner)
+            return true;
+    return false;
 }
 
 static void write_admitted(struct page *page)
@@ -116,9 +128,11 @@ static void write_admitted(struct page *page)
     }
     page_table_end(page, shown, page->flows.count);
     if (page->result->measured)
-        markup(page->out, "<p class=\"note\">A range runs from the fastest packet to the slowest, "
-                          "with a tick at the median, over the shaded window. ×2 marks a flow with "
-                          "two replicas.</p>\n");
+        markup(page->out,
+               "<p class=\"note\">A range runs from the fastest packet to the slowest, "
+               "with a tick at the median, over the shaded window. ×2 marks a flow with "
+               "two replicas%s.</p>\n",
+               has_conversation(page->result) ? ", and ⇄ one direction of a conversation" : "");
 }
 
 static void write_refusal_counts(struct page *page)
@@ -126,7 +140,7 @@ static void write_refusal_counts(struct page *page)
     size_t listed = 0;
 
     markup(page->out, "<p>");
-    for (enum refusal reason = REFUSAL_UNREACHABLE; reason <= REFUSAL_UNSUPPORTED; reason++) {
+    for (enum refusal reason = REFUSAL_UNREACHABLE; reason <= REFUSAL_POLICY; reason++) {
         size_t count = 0;
 
         vec_each (flow, &page->result->flows)
@@ -152,9 +166,10 @@ static void write_refused(struct page *page, size_t count)
         shown++;
         page_row(page);
         page_flow_cell(page, flow);
-        page_cell(page, page_ends(flow->from, flow->to).text);
+        page_cell(page, page_flow_ends(flow).text);
         page_cell(page, phrase_rate(flow->rate).text);
-        page_cell(page, phrase_window(flow->earliest, flow->latest).text);
+        page_cell(page, flow->least_latency ? "the least"
+                                            : phrase_window(flow->earliest, flow->latest).text);
         page_cell_if(page, true, flow->reason);
         page_cell(page, flow->detail);
     }

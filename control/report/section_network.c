@@ -9,7 +9,7 @@
 #define MAX_ROWS 500
 
 static void write_link_row(struct page *page, const struct result_link *link, bool observed,
-                           bool emulated)
+                           bool emulated, bool priced)
 {
     const struct result_node *nodes = page->result->nodes.at;
 
@@ -23,6 +23,8 @@ static void write_link_row(struct page *page, const struct result_link *link, bo
     if (!observed)
         page_cell(page, phrase_rate(link->load).text);
     page_cell(page, phrase_percent(link->load / link->rate).text);
+    if (priced)
+        page_cell(page, phrase_amount(link->attributes.cost).text);
     if (observed) {
         /* The bound is an ideal port's. A real shaper's error is charged to its own node. */
         double allowance = nodes[link->from].processing;
@@ -42,7 +44,7 @@ static void write_link_row(struct page *page, const struct result_link *link, bo
 
 static void write_links(struct page *page)
 {
-    bool observed = false, emulated = false;
+    bool observed = false, emulated = false, priced = false;
     ranking links = {0};
 
     vec_each (link, &page->result->links) {
@@ -51,6 +53,7 @@ static void write_links(struct page *page)
         if (link->load > 0 || troubled)
             ranking_add(&links, link, troubled + result_link_share(link));
         observed |= !isnan(link->queue_wait.max);
+        priced |= !isnan(link->attributes.cost);
         emulated |= !isnan(link->emulation_error.max);
     }
     if (!links.count)
@@ -58,14 +61,14 @@ static void write_links(struct page *page)
     ranking_sort(&links);
     markup(page->out, "<h3>Links in use</h3>\n");
     page_table_begin(page, "links",
-                     phrase("Link|>Delay|>Rate|%s%s",
-                            observed ? ">Load|>Queue:Bound|>Allowance|>Longest wait|>Late|>Dropped"
-                                     : ">Reserved|>Load",
+                     phrase("Link|>Delay|>Rate|%s>Load%s%s%s", observed ? "" : ">Reserved|",
+                            priced ? "|>Cost" : "",
+                            observed ? "|>Queue:Bound|>Allowance|>Longest wait|>Late|>Dropped" : "",
                             emulated ? "|>Emulation error:p99|>Maximum" : "")
                          .text,
                      links.count);
     for (size_t i = 0; i < MIN(links.count, MAX_ROWS); i++)
-        write_link_row(page, links.at[i].item, observed, emulated);
+        write_link_row(page, links.at[i].item, observed, emulated, priced);
     page_table_end(page, MIN(links.count, MAX_ROWS), links.count);
     if (observed)
         markup(page->out,

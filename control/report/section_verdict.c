@@ -51,8 +51,11 @@ static void write_setting(const struct page *page)
     const struct result *result = page->result;
     const struct result_run *run = &result->run;
 
-    markup(page->out, "<p>%s and %s.", phrase_plural(result->node_count, "node").text,
+    markup(page->out, "<p>%s and %s", phrase_plural(result->node_count, "node").text,
            phrase_plural(result->link_count, "directed link").text);
+    if (result->host_count)
+        markup(page->out, ", with %s attached", phrase_plural(result->host_count, "host").text);
+    markup(page->out, ".");
     if (!result->measured) {
         markup(page->out, result->deployed ? " The counters are those of the agents; no latency "
                                              "was measured."
@@ -80,7 +83,7 @@ static void write_key_figure(const struct page *page, struct phrase value, const
 
 static void write_run_figures(const struct page *page)
 {
-    double sent = 0, in_window = 0, lost = 0, error = NAN, spread = NAN, undamped = NAN;
+    double sent = 0, in_window = 0, lost = 0, error = NAN, spread = NAN, undamped = NAN, skew = NAN;
 
     vec_each (flow, &page->result->flows) {
         const struct flow_result *run = &flow->measured, *other = &flow->without_damper;
@@ -90,7 +93,8 @@ static void write_run_figures(const struct page *page)
         sent += run->sent;
         in_window += run->in_window;
         lost += run->lost;
-        error = fmax(error, fabs(run->p50 - flow->latency));
+        error = fmax(error, fabs(run->p50 - result_flow_aim(flow)));
+        skew = fmax(skew, flow->early ? NAN : run->skew);
         spread = fmax(spread, run->p99 - run->min);
         undamped = fmax(undamped, other->p99 - other->min);
     }
@@ -101,6 +105,8 @@ static void write_run_figures(const struct page *page)
     write_key_figure(page, phrase_time(spread), "largest spread, fastest to p99");
     if (page->result->compared)
         write_key_figure(page, phrase_time(undamped), "the same without dampers");
+    if (!isnan(skew))
+        write_key_figure(page, phrase_time(skew), "largest skew of listeners");
 }
 
 static void write_plan_figures(const struct page *page)
@@ -109,7 +115,7 @@ static void write_plan_figures(const struct page *page)
     double protected = 0, down = 0, unreachable = 0;
 
     vec_each (flow, &result->flows)
-    protected += flow->routes.count > 1;
+    protected += flow->replicas > 1;
     vec_each (node, &result->nodes)
         unreachable += node->unreachable;
     vec_each (link, &result->links)
@@ -119,6 +125,10 @@ static void write_plan_figures(const struct page *page)
     write_key_figure(page, phrase_count(protected), "with replicas");
     write_key_figure(page, phrase_percent(result_busiest_share(result)),
                      "load of the busiest link");
+    if (!isnan(result->cost) && !result->deployed)
+        write_key_figure(page, phrase_amount(result->cost), "cost");
+    if (result->power > 0 && !result->deployed)
+        write_key_figure(page, phrase("%s W", phrase_amount(result->power).text), "power");
     if (result->deployed) {
         write_key_figure(page, phrase_count(down), "directed links down");
         write_key_figure(page, phrase_count(unreachable), "agents unreachable");

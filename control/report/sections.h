@@ -8,6 +8,7 @@ void section_verdict(struct page *page);
 void section_flows(struct page *page);
 void section_comparison(struct page *page);
 void section_network(struct page *page);
+void section_rules(struct page *page);
 void section_details(struct page *page);
 void section_provenance(struct page *page);
 

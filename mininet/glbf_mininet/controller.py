@@ -236,9 +236,10 @@ class GlbfController(Controller):
                 reflectors.callback(reflector.stop)
                 reflector.wait_until(lambda: "reflecting" in reflector.output())
             # All of Mininet's nodes read one clock.
-            return glbf("probe", "send", *which, "--clock-error", "0s",
+            done = glbf("probe", "send", *which, "--clock-error", "0s",
                         *_interface(flow, network.accesses(source, sinks[0])[0]), *options,
-                        node=source).stdout
+                        node=source)
+        return done.stdout
 
     def measure(self, name: str, duration: str = "5s") -> Json:
         """A flow's latency and loss, the `measured` of `glbf probe send --json`."""

@@ -35,6 +35,38 @@ static void draw_curve(const struct plot *plot, const struct flow_result *run, d
            axis_position(&plot->x, run->max - origin), axis_position(&plot->y, least), pen.colour);
 }
 
+static struct pen listener_pen(const struct flow_result *pooled, size_t listener)
+{
+    return pooled->listeners.count > FLOWS_ON_A_MAP ? (struct pen){COLOUR_SKY, 1}
+                                                    : (struct pen){figure_colours[listener], 1.5};
+}
+
+/* Where there are too many to name, the pooled curve is drawn over them. */
+static bool shows_pooled(const struct flow_result *run)
+{
+    return !run->listeners.count || run->listeners.count > FLOWS_ON_A_MAP;
+}
+
+static void list_curves(struct legend *legend, const struct page *page,
+                        const struct result_flow *flow)
+{
+    const struct flow_result *run = &flow->measured;
+    bool damper = page->result->run.damper;
+
+    if (shows_pooled(run))
+        legend_line(legend, damper ? with_pen : without_pen,
+                    run->listeners.count ? "all listeners"
+                    : damper             ? "with dampers"
+                                         : "without dampers");
+    for (size_t i = 0; i < run->listeners.count && !(i && shows_pooled(run)); i++)
+        legend_line(legend, listener_pen(run, i),
+                    shows_pooled(run) ? "each" : phrase_short(run->listeners.at[i].to, 14).text);
+    if (!isnan(flow->latest))
+        legend_area(legend, COLOUR_WINDOW, "window");
+    if (!isnan(flow->latency))
+        legend_line(legend, plan_pen, flow->early ? "bound" : "planned");
+}
+
 void figure_distribution(struct page *page, const struct result_flow *flow)
 {
     const struct flow_result *run = &flow->measured;
@@ -44,29 +76,38 @@ void figure_distribution(struct page *page, const struct result_flow *flow)
 
     double low = fmin(run->min, flow->latency), high = fmax(run->max, flow->latency);
     double pad = fmax((high - low) * 0.03, 2);
-    struct plot plot =
-        plot_make(page->out, area, axis_time(low - pad, high + pad, 6), share_axis(run->received));
-    struct phrase title = phrase("Latency distribution of %s", phrase_short(flow->id, 40).text);
-    struct legend legend = {page->out, 0, 10, area.x, INFINITY};
-    struct pen pen = page->result->run.damper ? with_pen : without_pen;
+    struct legend legend = {NULL, 0, 10, area.x, run->listeners.count ? HALF_WIDTH : INFINITY};
+    struct legend measured = legend;
 
-    page_figure_begin(page, "distribution", flow, HALF_WIDTH, HEIGHT, title.text);
+    list_curves(&measured, page, flow);
+
+    struct box lowered = {area.x, fmax(area.y, measured.y + 16), area.width, area.height};
+    double packets = shows_pooled(run) ? run->received : run->sent / run->listeners.count;
+    struct plot plot =
+        plot_make(page->out, lowered, axis_time(low - pad, high + pad, 6), share_axis(packets));
+    struct phrase title = phrase("Latency distribution of %s", phrase_short(flow->id, 40).text);
+
+    page_figure_begin(page, "distribution", flow, HALF_WIDTH, HEIGHT + lowered.y - area.y,
+                      title.text);
     plot_window(&plot, &plot.x, flow->earliest, flow->latest);
     plot_axes(&plot, "Latency", "Packets at least this slow");
-    legend_line(&legend, pen, page->result->run.damper ? "with dampers" : "without dampers");
-    if (!isnan(flow->latest))
-        legend_area(&legend, COLOUR_WINDOW, "window");
+    legend.out = page->out;
+    list_curves(&legend, page, flow);
     if (!isnan(flow->latency)) {
         double planned = axis_position(&plot.x, flow->latency);
 
         svg_line(page->out, planned, plot.y.from, planned, plot.y.to, plan_pen);
-        legend_line(&legend, plan_pen, "planned");
     }
-    draw_curve(&plot, run, 0, pen);
+    for (size_t i = 0; i < run->listeners.count; i++)
+        if (!isnan(run->listeners.at[i].min))
+            draw_curve(&plot, &run->listeners.at[i], 0, listener_pen(run, i));
+    if (shows_pooled(run))
+        draw_curve(&plot, run, 0, page->result->run.damper ? with_pen : without_pen);
     page_figure_end(page, title.text,
-                    "Of %s, half took at most %s, 99%% at most %s, 99.9%% at most %s, and "
+                    "Of %s%s, half took at most %s, 99%% at most %s, 99.9%% at most %s, and "
                     "the slowest %s.",
-                    phrase_plural(run->received, "packet").text, phrase_time(run->p50).text,
+                    phrase_plural(run->received, "packet").text,
+                    run->listeners.count ? " at all listeners" : "", phrase_time(run->p50).text,
                     phrase_time(run->p99).text, phrase_time(run->p999).text,
                     phrase_time(run->max).text);
 }

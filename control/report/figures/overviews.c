@@ -83,17 +83,19 @@ static double visible(double ns)
 
 static double median_error(const struct result_flow *flow)
 {
-    return visible(flow->measured.p50 - flow->latency);
+    return visible(flow->measured.p50 - result_flow_aim(flow));
 }
 
 static double p99_error(const struct result_flow *flow)
 {
-    return visible(flow->measured.p99 - flow->latency);
+    return visible(flow->measured.p99 - result_flow_aim(flow));
 }
 
 static double worst_error(const struct result_flow *flow)
 {
-    return visible(fmax(flow->measured.max - flow->latency, flow->latency - flow->measured.min));
+    double aim = result_flow_aim(flow);
+
+    return visible(fmax(flow->measured.max - aim, aim - flow->measured.min));
 }
 
 static double spread_with(const struct result_flow *flow)

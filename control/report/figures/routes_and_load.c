@@ -7,8 +7,10 @@
 #define STRAND 3.2 /* from one route to the next, side by side on a cable */
 #define MAX_LOADS_IN_NUMBERS 40
 #define MAX_NODES_FOR_EACH_FLOW 120
+#define MAX_NODES_FOR_EACH_TREE 400
+#define REPLICA_DASHES "7 3"
 
-static const char *const flow_colours[FLOWS_ON_A_MAP] = {
+const char *const figure_colours[FLOWS_ON_A_MAP] = {
     COLOUR_BLUE, COLOUR_ORANGE, COLOUR_GREEN, COLOUR_PINK, COLOUR_SKY, COLOUR_INK, COLOUR_RED};
 
 /* Darker and wider with the load, so that the order survives a print in grey. */
@@ -49,7 +51,7 @@ static void draw_failures(struct map_view *view, FILE *out)
     }
 }
 
-static struct phrase map_notes(const struct page *page)
+static struct phrase failure_notes(const struct page *page)
 {
     bool down = false;
 
@@ -59,16 +61,16 @@ static struct phrase map_notes(const struct page *page)
                   !down                    ? ""
                   : page->result->measured ? " A cross marks a link that was cut."
                                            : " A cross marks a link that is down.",
-                  page->map.partial ? phrase(" Only the busiest part is drawn: %s and %s.",
-                                             phrase_plural(page->map.nodes.count, "node").text,
-                                             phrase_plural(page->map.cables.count, "cable").text)
-                                          .text
-                                    : "");
+                  map_notes(&page->map).text);
 }
 
 /* How many routes share each cable, and how many of those are drawn so far. */
 struct bundle {
     unsigned total, drawn;
+};
+
+struct arrow {
+    struct point tail, tip;
 };
 
 static void draw_arrowhead(FILE *out, struct point tail, struct point tip, double gap,
@@ -83,33 +85,33 @@ static void draw_arrowhead(FILE *out, struct point tail, struct point tip, doubl
            colour, at.x, at.y, atan2(tip.y - tail.y, tip.x - tail.x) * 180 / M_PI);
 }
 
+/* A link that routes share is drawn once. */
 static void draw_route(const struct map_view *view, const struct result_route *route,
                        struct pen pen, struct bundle *bundles, FILE *out)
 {
     const struct map *map = view->map;
-    struct point from = {0}, to = {0};
-    uint32_t cable = NO_INDEX;
+    VEC(struct arrow) arrows = {0};
 
     svg_path_begin(out, pen);
     vec_each (hop, &route->hops) {
-        if ((cable = map_cable_between(map, hop->from, hop->to)) == NO_INDEX)
+        uint32_t cable = map_cable_between(map, hop->from, hop->to);
+        struct point ends[2];
+
+        if (cable == NO_INDEX || hop->same_copy)
             continue;
 
-        const uint32_t *ends = map->cables.at[cable].ends;
-        struct point a = view->at[ends[0]], b = view->at[ends[1]];
-        double aside = STRAND * (bundles[cable].drawn++ - (bundles[cable].total - 1) / 2.0) /
-                       fmax(hypot(b.x - a.x, b.y - a.y), 1);
-        struct point shift = {(a.y - b.y) * aside, (b.x - a.x) * aside};
+        struct bundle *bundle = &bundles[cable];
+        bool backwards = map->cables.at[cable].ends[0] != map->node_position[hop->from];
 
-        from = view->at[map->node_position[hop->from]];
-        to = view->at[map->node_position[hop->to]];
-        from = (struct point){from.x + shift.x, from.y + shift.y};
-        to = (struct point){to.x + shift.x, to.y + shift.y};
-        put_segment(out, from, to);
+        map_view_cable(view, cable, STRAND * (bundle->drawn++ - (bundle->total - 1) / 2.0), ends);
+        put_segment(out, ends[backwards], ends[!backwards]);
+        if (hop->to_listener)
+            vec_push(&arrows, (struct arrow){ends[backwards], ends[!backwards]});
     }
     svg_path_end(out);
-    if (cable != NO_INDEX)
-        draw_arrowhead(out, from, to, view->radius, pen.colour);
+    vec_each (arrow, &arrows)
+        draw_arrowhead(out, arrow->tail, arrow->tip, view->radius, pen.colour);
+    vec_free(&arrows);
 }
 
 static void bundle_routes(const struct map *map, const struct result_flow *flow,
@@ -121,7 +123,7 @@ static void bundle_routes(const struct map *map, const struct result_flow *flow,
 
             if (cable == NO_INDEX)
                 continue;
-            bundles[cable].total++;
+            bundles[cable].total += !hop->same_copy;
             on_route[map->node_position[hop->from]] = on_route[map->node_position[hop->to]] = true;
         }
     }
@@ -139,15 +141,14 @@ static void draw_flows(struct map_view *view, const struct ranking_entry *flows,
     svg_path_begin(out, (struct pen){COLOUR_IDLE, fmin(view->radius / 4, 1.2)});
     for (size_t i = 0; i < map->cables.count; i++)
         if (!bundles[i].total)
-            put_segment(out, view->at[map->cables.at[i].ends[0]],
-                        view->at[map->cables.at[i].ends[1]]);
+            map_view_put_cable(view, i, 0, out);
     svg_path_end(out);
     for (size_t i = 0; i < count; i++) {
         const struct result_flow *flow = flows[i].item;
 
         vec_each (route, &flow->routes)
             draw_route(view, route,
-                       (struct pen){flow_colours[i], 2.4, route == flow->routes.at ? NULL : "7 3"},
+                       (struct pen){figure_colours[i], 2.4, route->replica ? REPLICA_DASHES : NULL},
                        bundles, out);
     }
     draw_failures(view, out);
@@ -157,16 +158,8 @@ static void draw_flows(struct map_view *view, const struct ranking_entry *flows,
 static void list_flows(struct legend *legend, const struct ranking_entry *flows, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        legend_line(legend, (struct pen){flow_colours[i], 2.4},
+        legend_line(legend, (struct pen){figure_colours[i], 2.4},
                     phrase_short(((const struct result_flow *)flows[i].item)->id, 28).text);
-}
-
-/* A small network's two maps share a row. */
-static struct box map_frame(const struct map *map)
-{
-    if (map->nodes.count <= 12)
-        return (struct box){0, 0, HALF_WIDTH, 300};
-    return (struct box){0, 0, FULL_WIDTH, map->nodes.count <= 30 ? 420 : 640};
 }
 
 void figure_routes(struct page *page)
@@ -191,14 +184,59 @@ void figure_routes(struct page *page)
     legend.out = page->out;
     list_flows(&legend, flows->at, count);
     page_figure_end(page, title.text,
-                    "An arrow ends each route, and a flow’s further replicas are dashed.%s",
-                    map_notes(page).text);
+                    "An arrow marks each listener, and a flow’s further replicas are dashed.%s",
+                    failure_notes(page).text);
+}
+
+static void fill_ends(struct map_view *view, const struct result_flow *flow)
+{
+    const uint32_t *position = view->map->node_position;
+
+    vec_each (route, &flow->routes) {
+        if (position[route->listener] != NO_INDEX)
+            view->fills[position[route->listener]] = COLOUR_ORANGE;
+        if (route->hops.count && position[route->hops.at[0].from] != NO_INDEX)
+            view->fills[position[route->hops.at[0].from]] = COLOUR_INK;
+    }
+}
+
+static size_t count_copies(const struct result_flow *flow)
+{
+    size_t copies = 0;
+
+    vec_each (route, &flow->routes) {
+        vec_each (hop, &route->hops)
+            copies += !hop->same_copy;
+    }
+    return copies;
+}
+
+void figure_tree(struct page *page, const struct result_flow *flow)
+{
+    if (!result_flow_is_tree(flow) || page->map.nodes.count > MAX_NODES_FOR_EACH_TREE)
+        return;
+
+    CLEANUP(map_view_free) struct map_view view = map_view(&page->map, map_frame(&page->map));
+    struct legend legend = {page->out, 0, view.frame.height + 10, 8, view.frame.width};
+    struct phrase title = phrase("Tree of %s", phrase_short(flow->id, 40).text);
+
+    fill_ends(&view, flow);
+    page_figure_begin(page, "tree", flow, view.frame.width, legend.y + 12, title.text);
+    draw_flows(&view, &(struct ranking_entry){flow}, 1, page->out);
+    legend_dot(&legend, COLOUR_INK, "source");
+    legend_dot(&legend, COLOUR_ORANGE, "listener");
+    if (flow->replicas > 1)
+        legend_line(&legend, (struct pen){figure_colours[0], 2.4, REPLICA_DASHES},
+                    "further replicas");
+    page_figure_end(page, title.text, "A packet reaches %s by crossing %s.%s",
+                    phrase_plural(flow->to.count, "listener").text,
+                    phrase_plural(count_copies(flow), "link").text, failure_notes(page).text);
 }
 
 void figure_flow_routes(struct page *page, const struct result_flow *flow)
 {
-    if (page->flows.count <= FLOWS_ON_A_MAP || page->map.nodes.count > MAX_NODES_FOR_EACH_FLOW ||
-        !flow->routes.at[0].hops.count)
+    if (result_flow_is_tree(flow) || page->flows.count <= FLOWS_ON_A_MAP ||
+        page->map.nodes.count > MAX_NODES_FOR_EACH_FLOW || !flow->routes.at[0].hops.count)
         return;
 
     CLEANUP(map_view_free)
@@ -282,5 +320,5 @@ void figure_load(struct page *page)
                             "included. The half of a line next to a node is the direction "
                             "that leaves it."
                           : "The JSON gives no link rates.",
-                    map_notes(page).text);
+                    failure_notes(page).text);
 }

@@ -95,6 +95,15 @@ const char *field_text(struct field field)
     return json_string_value(field.value);
 }
 
+const char *field_needed_text(struct field field)
+{
+    const char *name = field_text(field);
+
+    if (!name)
+        field_refuse(&field, "a name");
+    return name ? name : "";
+}
+
 bool field_flag(struct field field, bool fallback)
 {
     if (field.value && !json_is_boolean(field.value))

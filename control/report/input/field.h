@@ -41,6 +41,8 @@ double field_between(struct field field, double min, double max);
 double field_number(const struct field *object, const char *key);
 /* NULL if not given. */
 const char *field_text(struct field field);
+/* A name that is not given is a fault, and reads as empty. */
+const char *field_needed_text(struct field field);
 bool field_flag(struct field field, bool fallback);
 
 /* Records that the value is not the `expected` one. */

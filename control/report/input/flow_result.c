@@ -117,7 +117,7 @@ static void read_misses(const struct field *measured, struct flow_result *result
     }
 }
 
-struct flow_result flow_result_read(const struct field *measured)
+static struct flow_result read_figures(const struct field *measured)
 {
     struct flow_result result = {0};
 
@@ -138,9 +138,33 @@ struct flow_result flow_result_read(const struct field *measured)
     return result;
 }
 
-void flow_result_free(struct flow_result *result)
+struct flow_result flow_result_read(const struct field *measured)
+{
+    struct flow_result result = read_figures(measured);
+    struct field list = field_at(measured, "listeners");
+
+    result.skew = field_number(measured, "skew_ns");
+    for (size_t i = 0; i < field_count(&list); i++) {
+        struct field item = field_item(&list, i);
+        struct flow_result listener = read_figures(&item);
+
+        listener.to = field_needed_text(field_at(&item, "to"));
+        vec_push(&result.listeners, listener);
+    }
+    return result;
+}
+
+static void free_figures(struct flow_result *result)
 {
     vec_free(&result->series);
     vec_free(&result->quantiles);
     vec_free(&result->misses);
+}
+
+void flow_result_free(struct flow_result *result)
+{
+    vec_each (listener, &result->listeners)
+        free_figures(listener);
+    vec_free(&result->listeners);
+    free_figures(result);
 }

@@ -29,7 +29,9 @@ struct result_miss {
     double packets;
 };
 
+/* With several listeners it pools them all, and each has one of its own as well. */
 struct flow_result {
+    const char *to; /* only of one listener's */
     enum result_verdict verdict;
     const char *detail; /* why it is unmeasured */
     double sent, received, lost, duplicates, reordered, in_window;
@@ -38,6 +40,8 @@ struct flow_result {
     VEC(struct result_bin) series;
     VEC(struct quantile) quantiles; /* ascending */
     VEC(struct result_miss) misses;
+    VEC(struct flow_result) listeners;
+    double skew; /* between the listeners' medians */
 };
 
 /* Borrows the JSON's strings. */

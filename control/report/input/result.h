@@ -6,6 +6,7 @@
 #pragma once
 
 #include "control/report/input/flow_result.h"
+#include "control/report/input/rules.h"
 #include "lib/index.h"
 
 struct percentiles {
@@ -19,7 +20,8 @@ struct drop_count {
 
 struct result_node {
     const char *name, *kernel, *hold;
-    bool unreachable;
+    bool host, unreachable;
+    struct result_attributes attributes;
     double processing;
     struct percentiles lateness;  /* of its hold */
     VEC(struct drop_count) drops; /* those above 0 */
@@ -33,21 +35,33 @@ struct result_link {
     double delay, rate, load;
     double queue_bound, late, drops;
     struct percentiles queue_wait, emulation_error;
+    struct result_attributes attributes;
 };
 
 struct result_hop {
     uint32_t from, to;
     double dwell, delay, queue_bound, priority;
+    uint32_t link;
+    bool to_listener; /* it enters one of its flow's */
+    bool same_copy;   /* an earlier route has this link, and one copy of a packet serves both */
+    bool same_budget; /* an earlier route of this replica has the link with the same dwell */
 };
 
 struct result_route {
     VEC(struct result_hop) hops;
+    uint32_t listener, replica;
+    share_list domains;
     double min_budget, max_budget, hop_delay; /* the paper calculus only */
 };
 
 struct result_flow {
-    const char *id, *from, *to;
-    bool admitted;
+    const char *id, *from;
+    text_list to;
+    const char *partner; /* the other direction of a conversation */
+    bool admitted, early, least_latency;
+    uint32_t replicas; /* that it has */
+    struct result_policy policy;
+    share_list domains;
     const char *reason, *detail; /* of a refusal; a flow that is not running has a detail too */
     double packet, burst, rate, reliability;
     double latency, earliest, latest;
@@ -56,6 +70,11 @@ struct result_flow {
     const char *note;                      /* on its counters */
     double sent, delivered, late, dropped; /* as its agents counted */
     struct flow_result measured, without_damper;
+};
+
+struct result_cable {
+    uint32_t a, b;
+    double parallel;
 };
 
 struct result_cut {
@@ -72,9 +91,14 @@ struct result_run {
 
 struct result {
     const char *calculus;
-    VEC(const char *) ignored; /* requirements that the planner was told to leave out */
+    text_list ignored; /* requirements that the planner was told to leave out */
     bool gave_up;
-    double node_count, link_count; /* of the whole network, which the lists may not cover */
+    /* Of the whole network, which the lists may not cover. The first two leave out hosts. */
+    double node_count, link_count, host_count;
+    const char *minimised;
+    double cost, power;
+    text_list idle_nodes; /* that no flow needs */
+    VEC(struct result_cable) idle_cables;
     VEC(struct result_node) nodes;
     VEC(struct result_link) links;
     VEC(struct result_flow) flows;
@@ -83,12 +107,28 @@ struct result {
     size_t admitted, troubled,
         verdicts[RESULT_VERDICTS]; /* counts of flows; the last two of admitted ones */
     bool measured, compared, deployed;
-    struct index node_index, link_index, flow_index;
+    struct index node_index, link_index, parallel_index, flow_index;
 };
 
-/* The caller frees the result, also after a failure. */
-int result_read(const json_t *root, struct result *result, struct error *err);
+/* In `parallel_index`, of a further link beside the one at position `first`. */
+static inline uint64_t result_parallel_key(uint32_t first, double parallel)
+{
+    return index_pair(first, parallel < UINT32_MAX ? (uint32_t)parallel : UINT32_MAX);
+}
+
 void result_free(struct result *result);
+
+/* Each returns a position, or NO_INDEX. A `parallel` that is not above 0 finds the first link. */
+uint32_t result_find_link(const struct result *result, uint32_t from, uint32_t to, double parallel);
+uint32_t result_find_flow(const struct result *result, const char *id);
+
+static inline bool result_flow_is_tree(const struct result_flow *flow)
+{
+    return flow->to.count > 1;
+}
+
+/* The latency that its packets should have. NAN if they are delivered early, and so have none. */
+double result_flow_aim(const struct result_flow *flow);
 
 /* The share of the link's rate that is reserved; 0 if that is not known. */
 double result_link_share(const struct result_link *link);

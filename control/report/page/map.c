@@ -85,8 +85,8 @@ void map_make(struct map *map, const struct result *result)
     vec_each (link, &links)
         include_link(map, link->item);
     vec_free(&links);
-    map->partial |=
-        map->nodes.count < result->node_count || result->links.count < result->link_count;
+    map->partial |= map->nodes.count < result->node_count + result->host_count ||
+                    result->links.count < result->link_count + 2 * result->host_count;
     lay_out(map);
 }
 
@@ -99,6 +99,23 @@ void map_free(struct map *map)
     free(map->points);
 }
 
+struct box map_frame(const struct map *map)
+{
+    if (map->nodes.count <= 12)
+        return (struct box){0, 0, HALF_WIDTH, 300};
+    return (struct box){0, 0, FULL_WIDTH, map->nodes.count <= 30 ? 420 : 640};
+}
+
+struct phrase map_notes(const struct map *map)
+{
+    return phrase("%s%s", map->result->host_count ? " Squares are hosts." : "",
+                  map->partial ? phrase(" Only the busiest part is drawn: %s and %s.",
+                                        phrase_plural(map->nodes.count, "node").text,
+                                        phrase_plural(map->cables.count, "cable").text)
+                                     .text
+                               : "");
+}
+
 struct map_view map_view(const struct map *map, struct box frame)
 {
     double fit_x = fmin((frame.width - 2 * MARGIN_X) / fmax(map->size.x, 1e-3), LONGEST_HOP);
@@ -106,7 +123,8 @@ struct map_view map_view(const struct map *map, struct box frame)
     /* A round drawing is stretched a little, to use the page's width. */
     double scale_y = fmin(fit_x, fit_y), scale_x = fmin(fit_x, 1.6 * scale_y);
     double left = frame.x + (frame.width - scale_x * map->size.x) / 2;
-    struct map_view view = {map, xcalloc(map->nodes.count + 1, sizeof(*view.at)), frame};
+    struct map_view view = {map, xcalloc(map->nodes.count + 1, sizeof(*view.at)),
+                            xcalloc(map->nodes.count + 1, sizeof(*view.fills)), frame};
 
     view.frame.height = round(scale_y * map->size.y + 2 * MARGIN_Y);
     view.radius = fmin(fmax(50 / sqrt(map->nodes.count + 1), 1.5), 7);
@@ -119,7 +137,27 @@ struct map_view map_view(const struct map *map, struct box frame)
 void map_view_free(struct map_view *view)
 {
     free(view->at);
+    free(view->fills);
     vec_free(&view->labels);
+}
+
+void map_view_cable(const struct map_view *view, uint32_t cable, double aside, struct point ends[2])
+{
+    const uint32_t *nodes = view->map->cables.at[cable].ends;
+    struct point a = view->at[nodes[0]], b = view->at[nodes[1]];
+    double scale = aside / fmax(hypot(b.x - a.x, b.y - a.y), 1);
+    struct point shift = {(a.y - b.y) * scale, (b.x - a.x) * scale};
+
+    ends[0] = (struct point){a.x + shift.x, a.y + shift.y};
+    ends[1] = (struct point){b.x + shift.x, b.y + shift.y};
+}
+
+void map_view_put_cable(const struct map_view *view, uint32_t cable, double aside, FILE *out)
+{
+    struct point ends[2];
+
+    map_view_cable(view, cable, aside, ends);
+    markup(out, "M%.1f %.1fL%.1f %.1f", ends[0].x, ends[0].y, ends[1].x, ends[1].y);
 }
 
 #define NAME_COLUMNS 20
@@ -244,14 +282,21 @@ void map_view_draw_nodes(struct map_view *view, const bool *chosen, FILE *out)
     for (size_t i = 0; i < map->nodes.count; i++) {
         const struct result_node *node = &map->result->nodes.at[map->nodes.at[i].node];
         bool bold = chosen && chosen[i];
+        double radius = bold ? fmax(view->radius, 3.5) : view->radius * (chosen ? 0.7 : 1);
+        double side = 1.7 * radius;
+        struct point at = view->at[i];
 
-        markup(out, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"%.1f\"", view->at[i].x, view->at[i].y,
-               bold ? fmax(view->radius, 3.5) : view->radius * (chosen ? 0.7 : 1));
+        if (node->host)
+            markup(out, "<rect x=\"%.1f\" y=\"%.1f\" width=\"%.1f\" height=\"%.1f\"",
+                   at.x - side / 2, at.y - side / 2, side, side);
+        else
+            markup(out, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"%.1f\"", at.x, at.y, radius);
         if (bold)
             markup(out, " stroke=\"%s\" stroke-width=\"1.4\"", COLOUR_INK);
-        if (node->unreachable)
-            markup(out, " fill=\"%s\"", COLOUR_RED);
-        markup(out, "><title>%s</title></circle>", phrase_short(node->name, 60).text);
+        if (node->unreachable || view->fills[i])
+            markup(out, " fill=\"%s\"", node->unreachable ? COLOUR_RED : view->fills[i]);
+        markup(out, "><title>%s</title></%s>", phrase_short(node->name, 60).text,
+               node->host ? "rect" : "circle");
     }
     markup(out, "</g>");
     draw_names(view, chosen, out);

@@ -37,10 +37,16 @@ void map_free(struct map *map);
 /* The cable between two nodes of the result, or NO_INDEX. */
 uint32_t map_cable_between(const struct map *map, uint32_t a, uint32_t b);
 
+/* The room that it should have. A small network's maps share a row. */
+struct box map_frame(const struct map *map);
+/* Sentences for a caption, on how hosts are drawn and on what is left out. */
+struct phrase map_notes(const struct map *map);
+
 /* A map fitted into a figure. */
 struct map_view {
     const struct map *map;
     struct point *at;       /* for each node of the map */
+    const char **fills;     /* for each node of the map, a colour or NULL */
     struct box frame;       /* holds the names too */
     double radius;          /* of a node */
     VEC(struct box) labels; /* those drawn so far */
@@ -49,6 +55,12 @@ struct map_view {
 /* The frame is as high as the drawing needs, up to `frame.height`. */
 struct map_view map_view(const struct map *map, struct box frame);
 void map_view_free(struct map_view *view);
+
+/* The ends of a cable, moved to one side, in the order of its `ends`. */
+void map_view_cable(const struct map_view *view, uint32_t cable, double aside,
+                    struct point ends[2]);
+/* Writes that line as commands of a path. */
+void map_view_put_cable(const struct map_view *view, uint32_t cable, double aside, FILE *out);
 
 /*
  * Draws the nodes, and names as many as fit. If `chosen` is not NULL, the nodes that it marks stand

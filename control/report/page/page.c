@@ -12,6 +12,7 @@
 void page_free(struct page *page)
 {
     map_free(&page->map);
+    groups_free(&page->groups);
     vec_free(&page->flows);
     vec_free(&page->detailed);
     vec_free(&page->figures);
@@ -150,10 +151,45 @@ void page_flow_cell(struct page *page, const struct result_flow *flow)
         markup(page->out, "<th>%s", flow->id);
 }
 
+void page_outcome_cells(struct page *page, const struct result_flow *flow,
+                        const struct flow_result *run)
+{
+    page_cell(page, phrase_time(run->p50).text);
+    page_cell_if(page, run->p99 > flow->latest, phrase_time(run->p99).text);
+    page_cell_if(page, run->max > flow->latest, phrase_time(run->max).text);
+    page_cell(page, phrase_percent(run->in_window / run->sent).text);
+    page_cell_if(page, run->lost > 0, phrase_count(run->lost).text);
+}
+
 void page_verdict(struct page *page, enum result_verdict verdict)
 {
     markup(page->out, "<b class=\"mark %s\">%s</b>", result_verdict_name(verdict),
            result_verdict_name(verdict));
+}
+
+bool page_list_item(struct page_list *list)
+{
+    if (list->count++ >= list->most)
+        return false;
+    if (list->count > 1)
+        markup(list->page->out, ", ");
+    return true;
+}
+
+void page_list_end(const struct page_list *list)
+{
+    if (list->count > list->most)
+        markup(list->page->out, " and %s more", phrase_count(list->count - list->most).text);
+}
+
+void page_names(struct page *page, const text_list *names, size_t most)
+{
+    struct page_list list = {page, most};
+
+    vec_each (name, names)
+        if (page_list_item(&list))
+            markup(page->out, "%s", *name);
+    page_list_end(&list);
 }
 
 void page_route(struct page *page, const struct result_flow *flow, const struct result_route *route)
@@ -166,6 +202,21 @@ void page_route(struct page *page, const struct result_flow *flow, const struct 
 struct phrase page_node_name(const struct page *page, uint32_t node)
 {
     return phrase_short(page->result->nodes.at[node].name, NAME_COLUMNS);
+}
+
+struct phrase page_flow_ends(const struct result_flow *flow)
+{
+    const char *const *to = flow->to.at;
+
+    if (!flow->from || !flow->to.count)
+        return page_ends(flow->from, NULL);
+    if (flow->partner)
+        return phrase("%s ⇄ %s", phrase_short(flow->from, NAME_COLUMNS).text,
+                      phrase_short(to[0], NAME_COLUMNS).text);
+    if (flow->to.count == 2 && strlen(to[0]) + strlen(to[1]) + 2 <= NAME_COLUMNS)
+        return page_ends(flow->from, phrase("%s, %s", to[0], to[1]).text);
+    return page_ends(flow->from,
+                     flow->to.count > 1 ? phrase_plural(flow->to.count, "listener").text : to[0]);
 }
 
 struct phrase page_ends(const char *from, const char *to)

@@ -2,6 +2,7 @@
 /* A report while it is written: what its sections and figures share. */
 #pragma once
 
+#include "control/report/input/groups.h"
 #include "control/report/page/map.h"
 #include "control/report/page/ranking.h"
 
@@ -17,6 +18,7 @@ struct page {
     FILE *out;
     const struct result *result;
     struct map map;
+    struct result_groups groups;
     ranking flows;    /* the admitted ones, those that most need attention first */
     ranking detailed; /* those that get a section of their own, in its order */
     bool *has_detail; /* for each flow of the result */
@@ -47,7 +49,23 @@ void page_cell(struct page *page, const char *text);
 void page_cell_if(struct page *page, bool alarming, const char *text);
 /* Links to the flow's section, if it has one. */
 void page_flow_cell(struct page *page, const struct result_flow *flow);
+/* The median, p99 and maximum of a run or a listener, its share in the window, and its loss. */
+void page_outcome_cells(struct page *page, const struct result_flow *flow,
+                        const struct flow_result *run);
 void page_verdict(struct page *page, enum result_verdict verdict);
+
+/* Items with commas between them. Set the first two fields. */
+struct page_list {
+    struct page *page;
+    size_t most, count;
+};
+
+/* Counts an item, and returns whether there is room for the caller to write it. */
+bool page_list_item(struct page_list *list);
+/* Says how many were left out. */
+void page_list_end(const struct page_list *list);
+/* A whole list of names. */
+void page_names(struct page *page, const text_list *names, size_t most);
 
 /* The names of the route's nodes. */
 void page_route(struct page *page, const struct result_flow *flow,
@@ -55,5 +73,7 @@ void page_route(struct page *page, const struct result_flow *flow,
 
 /* A node's name, short enough for a label or a cell. */
 struct phrase page_node_name(const struct page *page, uint32_t node);
+/* "a → b", "a → b, c", "a → 5 listeners", or for one direction of a conversation "a ⇄ b". */
+struct phrase page_flow_ends(const struct result_flow *flow);
 /* "a → b". Either name may be NULL. */
 struct phrase page_ends(const char *from, const char *to);

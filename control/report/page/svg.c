@@ -137,6 +137,15 @@ void legend_line(struct legend *legend, struct pen pen, const char *text)
         svg_line(legend->out, x, legend->y, x + 20, legend->y, pen);
 }
 
+void legend_dot(struct legend *legend, const char *colour, const char *text)
+{
+    double x = legend_entry(legend, 8, text);
+
+    if (legend->out)
+        markup(legend->out, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"4\" fill=\"%s\"/>", x + 4,
+               legend->y, colour);
+}
+
 void legend_area(struct legend *legend, const char *colour, const char *text)
 {
     double x = legend_entry(legend, 14, text);

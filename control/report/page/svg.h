@@ -67,6 +67,7 @@ void svg_path_end(FILE *out);
 
 /* Each adds an entry. With no `out`, they only measure. */
 void legend_line(struct legend *legend, struct pen pen, const char *text);
+void legend_dot(struct legend *legend, const char *colour, const char *text);
 void legend_area(struct legend *legend, const char *colour, const char *text);
 
 struct plot plot_make(FILE *out, struct box area, struct axis x, struct axis y);

@@ -67,6 +67,11 @@ struct phrase phrase_count(double count)
     return result;
 }
 
+struct phrase phrase_amount(double amount)
+{
+    return amount < 999.95 || amount > 1e18 ? phrase("%.4g", amount) : phrase_count(amount);
+}
+
 struct phrase phrase_plural(double count, const char *noun)
 {
     return phrase("%s %s%s", phrase_count(count).text, noun, count == 1 ? "" : "s");

@@ -16,6 +16,8 @@ PRINTF(1) struct phrase phrase(const char *format, ...);
 struct phrase phrase_short(const char *name, size_t columns);
 /* "12,345" */
 struct phrase phrase_count(double count);
+/* "0.125", "12.5" or "12,345" */
+struct phrase phrase_amount(double amount);
 /* "1 flow", "12,345 flows" */
 struct phrase phrase_plural(double count, const char *noun);
 /* "99.97%". A share that is not quite 0 or 1 is never rounded to it. */
