@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "control/formats/detect.h"
+#include "control/formats/readers/graph/graph.h"
 #include "control/formats/readers/readers.h"
 #include "control/formats/readers/resolve.h"
 #include "control/formats/syntax/encoding.h"

@@ -10,8 +10,7 @@
 
 typedef void format_reader(struct draft *draft, struct source *source);
 
-format_reader read_native_yaml, read_native_json, read_facts, read_sheet, read_gml, read_graphml,
-    read_node_link, read_tsnbench;
+format_reader read_native_yaml, read_native_json, read_facts, read_sheet, read_tsnbench;
 
 /* Applies the facts that came before their flows. Call it once, after the last source. */
 void finish_facts(struct draft *draft);

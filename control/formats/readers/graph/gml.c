@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* GML, as Topology Zoo, SNDlib, NetworkX, igraph and yEd write it. */
 #include "control/formats/readers/graph/graph.h"
-#include "control/formats/readers/readers.h"
 
 static void read_graph(struct graph_file *graph, struct events *events)
 {

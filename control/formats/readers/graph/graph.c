@@ -6,7 +6,6 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/formats/readers/readers.h"
 #include "control/formats/syntax/limits.h"
 #include "lib/text/text.h"
 

@@ -3,6 +3,9 @@
 #pragma once
 
 #include "control/formats/readers/graph/graph_attributes.h"
+#include "control/formats/readers/readers.h"
+
+format_reader read_gml, read_graphml, read_node_link;
 
 struct graph_node {
     const char *id, *label;

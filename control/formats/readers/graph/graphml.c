@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "control/formats/readers/graph/graph.h"
-#include "control/formats/readers/readers.h"
 #include "control/formats/syntax/limits.h"
 #include "lib/text/text.h"
 

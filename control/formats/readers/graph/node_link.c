@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* Node-link JSON, as NetworkX, TopoHub and D3 write it. */
 #include "control/formats/readers/graph/graph.h"
-#include "control/formats/readers/readers.h"
 
 static void read_list(struct graph_file *graph, struct events *events, bool of_nodes)
 {
