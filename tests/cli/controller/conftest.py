@@ -22,3 +22,20 @@ def net(folder):
 def controller(folder, net):
     with Controller(folder) as running:
         yield running
+
+
+@pytest.fixture
+def plant(folder):
+    """A ring s-a-b-c of agents that carry trees. d hangs on b, and e on d. Hosts are named h*."""
+    network = MockNetwork(folder, "s-a a-b b-c c-s b-d d-e", carries_trees=True)
+    for host, node in ("hs", "s"), ("hs2", "s"), ("hb", "b"), ("hb2", "b"), ("hd", "d"):
+        network.add_host(host, node)
+    with network:
+        yield network
+
+
+@pytest.fixture
+def operator(folder, plant):
+    """The controller of `plant`."""
+    with Controller(folder) as running:
+        yield running
