@@ -102,7 +102,8 @@ def test_a_conversation_s_match_is_completed_and_mirrored(plant, operator):
 def test_a_conversation_is_replaced_and_removed_whole(plant, operator):
     operator.apply(plant.problem({"x": conversation("a", "c"), "y": conversation("a", "d")}))
 
-    assert "of the conversation 'x'" in error_of(operator, {"x.return": flow("c", "a")}, "--replace")
+    assert "of the conversation 'x'" in error_of(
+        operator, {"x.return": flow("c", "a")}, "--replace")
     operator.add({"x": conversation("a", "c", burst=2)}, "--replace")
     assert plant["c"].ingress[2].burst == 2
     operator.add({"x": flow("a", "c")}, "--replace")
