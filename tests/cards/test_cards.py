@@ -61,13 +61,15 @@ def test_bursts_from_two_cpus_keep_their_order(net):
     send_from_both_cpus(net)
 
 
+@pytest.mark.parametrize("_network", ["virtio-net"], indirect=True)
 def test_a_tree_keeps_its_order_up_to_a_host_whose_queue_two_cpus_serve(net):
-    flow = trees.plan(net, ["a b p", "a b c"], ["a c b p", "a c"], latency=LATENCY, burst=64)
+    flow = trees.plan(net, ["a b p", "a b c"], ["a c b p", "a c"], latency=3 * SECOND,
+                      hop=SECOND, margin=LATENCY, burst=64)
     far = trees.member(flow, net["c"])
     wanted = stream(flow, sender=trees.group_sender(flow), receiver=trees.member(flow, net["p"]),
-                    burst=8, interval=16 * MS, count=800)
+                    burst=8, interval=32 * MS, count=400)
     ordinary = Flow(**{**vars(flow), "source": net["b"], "sink": net["p"]})
-    flood = best_effort(ordinary, size=400, interval=MS // 2, count=3200, lossy=True)
+    flood = best_effort(ordinary, size=1400, interval=2 * MS, count=2500, lossy=True)
     flood.planned = 0
     with Sending(wanted, cpu=0), Sending(flood, cpu=1):
         pass

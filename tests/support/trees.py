@@ -14,7 +14,7 @@ from support.timing import MS, SECOND, US
 from support.traffic import BUFFER_BYTES, SO_RCVBUFFORCE, Stream
 from support.wired import LATENCY, SO_TIMESTAMPNS, Flow, Wired, prefix
 
-HOP = 5_130 * US  # the dwell of each hop but a route's last
+HOP = 5_130 * US  # the dwell of each hop but a route's last, unless another is given
 GROUPS = {4: "239.9.0.", 6: "ff15::9:"}
 IP_MULTICAST_ALL = 49
 # The agent looks this often for sockets that have joined a group.
@@ -28,16 +28,16 @@ class GroupFlow(Flow):
         return f"{GROUPS[self.version]}{self.id % 250 + 1}", self.port
 
 
-def _route(net: Wired, nodes: Sequence[str], replica: int, latency: int) -> dict[str, Any]:
-    hops = [{"port": net.nodes[node].port[following], "dwell_ns": HOP,
+def _route(net: Wired, nodes: Sequence[str], replica: int, latency: int, hop: int) -> Any:
+    hops = [{"port": net.nodes[node].port[following], "dwell_ns": hop,
              "next_node": net[following].number} for node, following in zip(nodes, nodes[1:])]
-    return {"hops": hops, "replica": replica, "final_ns": latency - HOP * len(hops)}
+    return {"hops": hops, "replica": replica, "final_ns": latency - hop * len(hops)}
 
 
 def plan(
     net: Wired, *trees: Sequence[str], version: int = 4, match: Optional[dict[str, Any]] = None,
     group: bool = True, latency: int = LATENCY, leads: Optional[dict[str, int]] = None,
-    priority: int = 0, **contract: Any,
+    priority: int = 0, hop: int = HOP, margin: int = 500 * MS, **contract: Any,
 ) -> Flow:
     """Adds a flow, and deploys it. Each replica is a list of paths, such as ["p1 a b", "p1 a"].
 
@@ -56,7 +56,7 @@ def plan(
         id=number, match={**match, "host_port": first.port.get(source.name, 0)},
         **{"packet_bytes": 200, "burst": 8, "period_ps": 1000 * MS, **contract},
         tree=len(inner[0]) > 1,
-        routes=[_route(net, nodes, replica, latency)
+        routes=[_route(net, nodes, replica, latency, hop)
                 for replica, tree in enumerate(inner) for nodes in tree],
     )
     listeners = defaultdict(list)
@@ -64,7 +64,7 @@ def plan(
         listeners[path[-1] if path[-1] in net.nodes else path[-2]].append(path[-1])
     for name, there in listeners.items():
         net.nodes[name].state.egress.add(
-            id=number, replicas=len(trees), margin_ns=500 * MS, dst=match.get("dst"),
+            id=number, replicas=len(trees), margin_ns=margin, dst=match.get("dst"),
             match=match if group else None, also_to_node=name in there and len(there) > 1,
             hosts=[{"port": net.nodes[name].port[host], "priority": priority,
                     "lead_ns": (leads or {}).get(host, 0)} for host in there if host != name],
