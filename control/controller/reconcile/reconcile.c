@@ -283,38 +283,57 @@ static void log_repairs(const struct delta *delta)
             log_note("flow '%s' is %s", item->name, delta_difference_name(item->difference));
 }
 
-static void repair(struct reconciler *reconciler, ns_t now)
+/* Frees the delta. After a failure, the whole repair is made again later. */
+static void store_repairs(struct reconciler *reconciler, struct delta *delta, bool retry)
+{
+    struct error err;
+
+    if (delta->items.count > 0 &&
+        reconcile_commit(reconciler, &reconciler->state, delta, &err) < 0) {
+        reconciler->repair_at = ns_now() + REPAIR_RETRY;
+        reconciler->retry_wanted |= retry;
+    } else {
+        log_repairs(delta);
+    }
+    delta_free(delta);
+}
+
+static void repair(struct reconciler *reconciler)
 {
     const position_list *ids = &reconciler->state->wanted.node_ids;
     AUTO_FREE bool *reachable = xcalloc(ids->count, sizeof(*reachable));
     /* Until an agent has spoken, its links only seem to be up. */
     bool retry = reconciler->retry_wanted && !agents_any_expected(reconciler->agents);
+    bool retrying = retry || reconciler->state->retry_left > 0;
     struct delta delta = {0};
-    struct error err;
 
     for (size_t i = 0; i < ids->count; i++)
         reachable[i] = reconciler_agent(reconciler, i)->presence == AGENT_PRESENT;
+    reconciler->repair_at = NS_NEVER;
+    reconciler->retry_wanted &= !retry;
     repair_flows(reconciler->state, reachable, retry, &delta);
-    if (delta.items.count > 0 &&
-        reconcile_commit(reconciler, &reconciler->state, &delta, &err) < 0) {
-        reconciler->repair_at = now + REPAIR_RETRY;
-    } else {
-        log_repairs(&delta);
-        reconciler->repair_at = NS_NEVER;
-        reconciler->retry_wanted &= !retry;
-    }
-    delta_free(&delta);
+    store_repairs(reconciler, &delta, retrying);
+}
+
+static void retry_refused(struct reconciler *reconciler)
+{
+    struct delta delta = {0};
+
+    repair_retry_refused(reconciler->state, &delta);
+    store_repairs(reconciler, &delta, true);
 }
 
 ns_t reconcile_step(struct reconciler *reconciler)
 {
     if (reconciler->repair_at <= ns_now())
-        repair(reconciler, ns_now());
+        repair(reconciler);
+    else if (reconciler->state->retry_left > 0)
+        retry_refused(reconciler);
 
     ns_t next = rollout_step(reconciler->rollout, ns_now());
 
     save_progress(reconciler);
-    if (nodes_finish_retiring(reconciler))
+    if (nodes_finish_retiring(reconciler) || reconciler->state->retry_left > 0)
         return 0;
     return MIN(next, reconciler->repair_at);
 }

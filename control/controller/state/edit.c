@@ -11,7 +11,7 @@
 #include "lib/json_members.h"
 #include "lib/text/text.h"
 
-/* A request within these takes a few milliseconds, even where the network is full. */
+/* A request within these is quick, even where the network is full. */
 #define SMALL_FLOWS 32
 #define SMALL_BYTES 65536
 
@@ -209,6 +209,8 @@ int edit_if_small(struct state *state, const Glbf__Control__Request *request, st
 {
     struct problem *problem = &state->wanted.problem;
     struct problem_mark mark = problem_mark(problem);
+    /* The search for a cheap plan is long even for a few. */
+    size_t most = state->wanted.options.minimise ? 1 : SMALL_FLOWS;
 
     if (request->body_case == GLBF__CONTROL__REQUEST__BODY_REMOVE &&
         request->remove->n_ids <= SMALL_FLOWS)
@@ -217,8 +219,7 @@ int edit_if_small(struct state *state, const Glbf__Control__Request *request, st
         input_bytes(request->add->inputs) > SMALL_BYTES)
         return 0;
     if (request_read_inputs(request->add->inputs, NULL, problem, &edit->notes, err) == 0 &&
-        same_network(mark, problem_mark(problem)) &&
-        problem->flows.count - mark.flows <= SMALL_FLOWS)
+        same_network(mark, problem_mark(problem)) && problem->flows.count - mark.flows <= most)
         return add_in_place(state, mark.flows, edit, err) ?: 1;
     problem_truncate(problem, mark);
     read_notes_free(&edit->notes);

@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/state/repair.h"
 
+#include <sys/param.h>
+
+/* A full network may have refused tens of thousands, and a repair must not wait for them all. */
+#define RETRIES_AT_ONCE 32
+
 static void put_back(struct state *state, uint32_t flow, const struct placement *before)
 {
     if (state_restore(state, flow, before))
@@ -103,12 +108,42 @@ static void enforce_limits(struct state *state)
     vec_free(&released);
 }
 
+static bool may_fit_now(const struct state *state, const struct placement *placement)
+{
+    bool for_misfit = placement->reason == REFUSAL_UNSUPPORTED && placement->has_binding_link;
+
+    return !placement->admitted &&
+           (state->counters.awaiting_links || for_misfit || placement->reason == REFUSAL_MEMORY);
+}
+
+/* It goes round, so that the last flows get their turn however often it is begun again. */
+void repair_retry_refused(struct state *state, struct delta *delta)
+{
+    const struct plan *plan = &state->wanted.plan;
+
+    state->retry_left = MIN(state->retry_left, plan->flows.count);
+    for (int tried = 0; tried < RETRIES_AT_ONCE && state->retry_left > 0; state->retry_left--) {
+        uint32_t flow = state->retry_next % plan->flows.count;
+
+        state->retry_next = flow + 1;
+        if (may_fit_now(state, &plan->flows.at[flow])) {
+            planner_add(state->planner, flow);
+            tried++;
+        }
+    }
+    if (state->retry_left == 0) {
+        state->retry_next = 0;
+        state->counters.awaiting_links &= !state_tell_links(state);
+    }
+    state_take_plan(state, (position_list){0}, delta);
+}
+
 void repair_flows(struct state *state, const bool *reachable, bool retry, struct delta *delta)
 {
     const struct deployment *wanted = &state->wanted;
-    bool all_up = state_tell_links(state);
     position_list misfits = {0};
 
+    state_tell_links(state);
     enforce_limits(state);
     if (retry)
         replace_kept(state, reachable);
@@ -122,15 +157,9 @@ void repair_flows(struct state *state, const bool *reachable, bool retry, struct
         if (state_misfit(state, flow, placement).link != NO_INDEX)
             vec_push(&misfits, flow);
     }
-    for (uint32_t flow = 0; retry && flow < wanted->plan.flows.count; flow++) {
-        const struct placement *placement = &wanted->plan.flows.at[flow];
-        bool for_misfit = placement->reason == REFUSAL_UNSUPPORTED && placement->has_binding_link;
-
-        if (!placement->admitted &&
-            (state->counters.awaiting_links || for_misfit || placement->reason == REFUSAL_MEMORY))
-            planner_add(state->planner, flow);
-    }
-    if (retry && all_up)
-        state->counters.awaiting_links = false;
     state_take_plan(state, misfits, delta);
+    if (retry) {
+        state->retry_left = wanted->plan.flows.count;
+        repair_retry_refused(state, delta);
+    }
 }

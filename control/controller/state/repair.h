@@ -15,3 +15,6 @@ void repair_add_routes(struct state *state, uint32_t flow);
  * rules as they were stored. First, flows make way where an agent's limits have shrunk.
  */
 void repair_flows(struct state *state, const bool *reachable, bool retry, struct delta *delta);
+
+/* repair_flows() tries only a few refused flows. While state->retry_left, this tries a few more. */
+void repair_retry_refused(struct state *state, struct delta *delta);

@@ -22,10 +22,11 @@ struct state {
     struct state_counters counters;
     struct ports ports;
     struct matches matches;
-    struct index node_positions; /* by id; never a host's */
-    struct planner *planner;     /* NULL until the flows are placed */
-    bool limits_changed;         /* since they were last enforced */
-    struct index shrunk_holds;   /* the nodes whose holds may then have less room */
+    struct index node_positions;     /* by id; never a host's */
+    struct planner *planner;         /* NULL until the flows are placed */
+    bool limits_changed;             /* since they were last enforced */
+    struct index shrunk_holds;       /* the nodes whose holds may then have less room */
+    uint32_t retry_next, retry_left; /* the flows that repair_retry_refused() has yet to look at */
 };
 
 /* Stored flows that need other dwells have them in the planner, for the next state_take_plan(). */

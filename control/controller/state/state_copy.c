@@ -74,6 +74,8 @@ struct state *state_copy(const struct state *state)
     copy->counters = state->counters;
     copy->matches.cursor = state->matches.cursor;
     copy->matches.group_cursor = state->matches.group_cursor;
+    copy->retry_next = state->retry_next;
+    copy->retry_left = state->retry_left;
     copy->limits_changed = state->limits_changed;
     return copy;
 }

@@ -150,6 +150,16 @@ def test_a_link_that_returns_meanwhile_is_used(net, controller, gate, command):
     assert all(x["admitted"] for x in gate.finish(change)["flows"])
 
 
+def test_more_refused_flows_than_one_turn_tries_all_start_when_their_link_returns(net, controller):
+    controller.apply(net.problem())
+    set_cable(net, controller, "b-d", False)
+    hopeless = {f"wide{i}": flow("a", "d", rate="1Gbit/s") for i in range(70)}
+    controller.apply(net.problem({**hopeless, **many(path=["a", "b", "d"])}), status=1)
+    assert net.carried() == {}
+    net.set_cable("b-d", True)
+    until(lambda: len(net.carried()) == 40, "the flows to start")
+
+
 def test_a_change_that_would_now_stop_a_running_flow_fails(net, controller, gate):
     controller.apply(net.problem({"f": flow("a", "d", path=["a", "b", "d"])}))
     change = gate.begin(controller, "flow add --replace",
