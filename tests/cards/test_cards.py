@@ -63,8 +63,8 @@ def test_bursts_from_two_cpus_keep_their_order(net):
 
 @pytest.mark.parametrize("_network", ["virtio-net"], indirect=True)
 def test_a_tree_keeps_its_order_up_to_a_host_whose_queue_two_cpus_serve(net):
-    flow = trees.plan(net, ["a b p", "a b c"], ["a c b p", "a c"], latency=3 * SECOND,
-                      hop=SECOND, margin=LATENCY, burst=64)
+    flow = trees.plan(net, ["a b p", "a b c"], ["a c b p", "a c"], latency=LATENCY,
+                      hop=LATENCY // 3, margin=LATENCY, burst=64)
     far = trees.member(flow, net["c"])
     wanted = stream(flow, sender=trees.group_sender(flow), receiver=trees.member(flow, net["p"]),
                     burst=8, interval=32 * MS, count=400)
