@@ -2,7 +2,7 @@
 """How near `glbf plan --minimise` comes to the optimum, on networks of the size of Orion's.
 
 The mixed-integer program chooses among all paths that are quick enough when nothing queues. It
-leaves queueing out and may split a flow, so no plan that admits as many flows is under its bound.
+leaves queueing out, so no plan that admits as many flows is under its bound.
 """
 
 import argparse
@@ -78,12 +78,14 @@ class Program:
         columns = {key: i for i, key in enumerate(self.prices)}
         places = zip(*((rows[row], columns[column]) for row, column in self.cells))
         matrix = coo_matrix((list(self.cells.values()), tuple(places)), (len(rows), len(columns)))
-        result = milp(list(self.prices.values()), bounds=Bounds(0, 1),
-                      constraints=LinearConstraint(matrix, *zip(*self.limits.values())),
-                      integrality=[key in self.whole for key in columns],
-                      options={"time_limit": seconds})
-        solved = result.status == 0
-        return (result.fun if solved else result.mip_dual_bound or 0), solved
+        relaxed, exact = (
+            milp(list(self.prices.values()), bounds=Bounds(0, 1), options={"time_limit": seconds},
+                 constraints=LinearConstraint(matrix, *zip(*self.limits.values())),
+                 integrality=[key in whole for key in columns])
+            for whole in (set(), self.whole))
+        if exact.status == 0:
+            return exact.fun, True
+        return max(relaxed.fun if relaxed.status == 0 else 0, exact.mip_dual_bound or 0), False
 
 
 class Network:
@@ -103,45 +105,85 @@ class Network:
             if node not in start and link["time"] <= time:
                 yield from self.paths([*start, node], end, time - link["time"])
 
+    def paths_of(self, flow: Problem) -> list[list[str]]:
+        time = amount(flow["deadline"]) - amount(self.nodes[flow["to"]]["processing"])
+        return list(self.paths([flow["from"]], flow["to"], float(time)))
 
-def add_flow(program: Program, network: Network, name: str, flow: Problem, goal: str) -> None:
-    packet, rate = float(amount(flow["packet"])), float(amount(flow["rate"]))
-    time = amount(flow["deadline"]) - amount(network.nodes[flow["to"]]["processing"])
-    program.add(name, name, -flow["replicas"], low=0)
-    parts = {}
-    for path in network.paths([flow["from"]], flow["to"], float(time)):
-        column = name, *path
-        wire = rate * (packet + 86 + 16 * max(len(path) - 1, 2)) / packet
-        program.add(name, column, 1, low=0)
-        for a, b in itertools.pairwise(path):
-            link = network.links[a][b]
-            program.add((a, b), column, wire / link["rate"], high=goal == "cost")
-            program.prices[column] += link["cost"] * wire / 1e6 * (goal == "cost")
-            for part in [frozenset((a, b))] + [a] * (a != flow["from"]):
+
+def wire_rate(flow: Problem, hops: int) -> float:
+    packet = float(amount(flow["packet"]))
+    return float(amount(flow["rate"])) * (packet + 86 + 16 * max(hops, 2)) / packet
+
+
+def hops_of(path: list[str]) -> list[tuple[str, str]]:
+    return list(itertools.pairwise(path))
+
+
+def least_cost(problem: Problem, program: Program) -> None:
+    """Each flow takes whole paths."""
+    network = Network(problem)
+    for name, flow in problem["flows"].items():
+        program.add(name, name, -flow["replicas"], low=0)
+        for path in network.paths_of(flow):
+            column, wire = (name, *path), wire_rate(flow, len(path) - 1)
+            program.add(name, column, 1, low=0)
+            for a, b in hops_of(path):
+                program.add((a, b), column, wire / network.links[a][b]["rate"], high=1)
+                program.prices[column] += network.links[a][b]["cost"] * wire / 1e6
+            for node in path[1:-1] or [None] if flow["replicas"] > 1 else ():
+                program.add((name, "apart", node), column, 1, high=1)
+    program.whole = set(program.prices)
+
+
+def least_power(problem: Problem, program: Program) -> None:
+    """Flows between the same two switches share their paths, in any proportion."""
+    network = Network(problem)
+    groups: dict[tuple[str, str, int], Problem] = defaultdict(dict)
+    for name, flow in problem["flows"].items():
+        for path in network.paths_of(flow)[:1]:
+            core = [node for node in path if node.startswith("switch")]
+            groups[core[0], core[-1], flow["replicas"]][name] = flow
+            for a, b in set(hops_of(path)) - set(hops_of(core)):
+                program.add((a, b), name, wire_rate(flow, 0) / network.links[a][b]["rate"], high=1)
+    for group, flows in groups.items():
+        total = sum(wire_rate(flow, 0) for flow in flows.values())
+        cores: dict[tuple[str, ...], float] = {}
+        for name, flow in flows.items():
+            program.add(group, name, -group[2] * wire_rate(flow, 0) / total, low=0)
+            for path in network.paths_of(flow):
+                key = tuple(node for node in path if node.startswith("switch"))
+                stretch = wire_rate(flow, len(path) - 1) / wire_rate(flow, 0)
+                cores[key] = min(cores.get(key, stretch), stretch)
+        parts: dict[Any, None] = {}
+        for key, stretch in cores.items():
+            program.add(group, (group, key), 1, low=0)
+            for a, b in hops_of(list(key)):
+                program.add((a, b), (group, key), total * stretch / network.links[a][b]["rate"])
+            # A part is used only if it is on, and by one replica at most.
+            for part in [*key[1:-1], *map(frozenset, hops_of(list(key)))]:
+                program.add((group, part), (group, key), 1)
                 parts[part] = None
-                if goal == "power" or flow["replicas"] > 1:
-                    program.add((name, "uses", part), column, 1)
-    # A flow uses a part at most once, which also keeps replicas apart, and only if that is on.
-    for part in parts if goal == "power" or flow["replicas"] > 1 else ():
-        program.add((name, "uses", part), part if goal == "power" else name, -1)
-    for end in (flow["from"], flow["to"]) if goal == "power" else ():
-        program.add((name, "ends at", end), name, 1)
-        program.add((name, "ends at", end), end, -1)
+        for part in parts:
+            program.add((group, part), part, -1)
+        for name, end in itertools.product(flows, group[:2]):
+            program.add((name, end), name, 1)
+            program.add((name, end), end, -1)
+    powers = {name: keys["power"] for name, keys in problem["nodes"].items()}
+    for link in problem["links"]:
+        if link["power"] != "0W":
+            powers[frozenset(link["between"])] = link["power"]
+            for ends in itertools.permutations(link["between"]):
+                program.add(ends, frozenset(ends), -1)
+    program.prices |= {part: float(power[:-1]) for part, power in powers.items()}
+    program.whole = set(powers)
 
 
 def least(problem: Problem, goal: str, admitted: int, seconds: float) -> tuple[float, bool]:
-    network, program = Network(problem), Program()
-    for name, flow in problem["flows"].items():
-        add_flow(program, network, name, flow, goal)
+    """A flow's own column is 1 if it is admitted."""
+    program = Program()
+    for name in problem["flows"]:
         program.add("admitted", name, 1, low=admitted, high=admitted)
-    if goal == "power":
-        parts = dict(network.nodes)
-        for link in problem["links"]:
-            parts[frozenset(link["between"])] = link
-            for ends in itertools.permutations(link["between"]):
-                program.add(ends, frozenset(ends), -1)
-        program.prices |= {part: float(keys["power"][:-1]) for part, keys in parts.items()}
-        program.whole |= set(parts)
+    (least_cost if goal == "cost" else least_power)(problem, program)
     return program.bound(seconds)
 
 

@@ -10,18 +10,20 @@
 #include "control/plan/minimise/switch_off.h"
 
 /* Each local search may take this much work, about a second, or so many times the first steps. */
-#define MAX_WORK 100000000
+#define MAX_WORK 200000000
 #define FIRST_STEPS_AGAIN 2
 #define MAX_PASSES 4
-/* The moves without a gain after which the search ends. */
-#define PATIENCE_A_FLOW 40
+#define MAX_ROUNDS 3
+/* At first, a move may raise the total by about this part of a flow's mean cost. */
+#define HEAT 0.1
+#define MOVES_A_FLOW 60
+#define MOVES_A_FLOW_TO_CHOOSE 600
 #define SEGMENT_BYTES (GLBF_ENCAP_BYTES(3) - GLBF_ENCAP_BYTES(2))
 
 struct minimiser {
     struct rebooking trials;
     const position_list *flows;
     bool choose;
-    double first_total;
 };
 
 static const struct flow *flow_at(const struct minimiser *search, uint32_t flow)
@@ -101,10 +103,9 @@ static void move_each_alone(struct minimiser *search)
 }
 
 /* Takes a booked flow to routes that others are in the way of. */
-static bool displace(struct minimiser *search, uint32_t flow)
+static bool displace(struct minimiser *search, uint32_t flow, double ceiling)
 {
     struct rebooking *trials = &search->trials;
-    struct rebooking_mark mark = rebooking_mark(trials);
 
     rebooking_lift(trials, flow);
     trials->lifted.count = 0;
@@ -112,8 +113,7 @@ static bool displace(struct minimiser *search, uint32_t flow)
     bool moved = rebooking_force(trials, flow);
 
     trials->objective.noise = 0;
-    return conclude(trials, mark,
-                    moved && rebooking_place_lifted(trials, mark.total + trials->tie, 1));
+    return moved && rebooking_place_lifted(trials, ceiling, 1);
 }
 
 /* Both directions of a conversation stay in, or stay out. */
@@ -123,27 +123,25 @@ static bool may_choose(const struct minimiser *search, uint32_t flow)
            !flow_at(search, flow)->least_latency;
 }
 
-/* Admits an unplaced flow, in place of those that then fit no longer. */
-static bool exchange(struct minimiser *search, uint32_t flow)
+/* Admits an unplaced flow in place of as much weight, if any is in its way. */
+static bool exchange(struct minimiser *search, uint32_t flow, double ceiling)
 {
     struct rebooking *trials = &search->trials;
-    struct rebooking_mark mark = rebooking_mark(trials);
-    double gain = flow_at(search, flow)->weight, least_gain = 1e-9 * gain;
-    bool fits = rebooking_force(trials, flow);
+    double spare = flow_at(search, flow)->weight;
 
+    if (!rebooking_force(trials, flow))
+        return false;
     trials->objective.noise = 0;
-    while (fits && trials->lifted.count > 0) {
-        uint32_t other = trials->lifted.at[--trials->lifted.count];
+    rebooking_shuffle_lifted(trials);
+    for (size_t i = trials->lifted.count; i-- > 0;) {
+        uint32_t other = trials->lifted.at[i];
 
-        if (rebooking_place(trials, other))
-            continue;
-        gain -= flow_at(search, other)->weight;
-        fits = gain >= 0 && may_choose(search, other);
+        if (may_choose(search, other) && flow_at(search, other)->weight <= spare) {
+            spare -= flow_at(search, other)->weight;
+            trials->lifted.at[i] = trials->lifted.at[--trials->lifted.count];
+        }
     }
-
-    double ceiling = gain > least_gain ? search->first_total : mark.total - trials->tie;
-
-    return conclude(trials, mark, fits && trials->objective.total < ceiling);
+    return rebooking_place_lifted(trials, ceiling, 1);
 }
 
 /* Flows that have left a link leave others in higher classes than they still need. */
@@ -152,68 +150,109 @@ static void sink_priorities(struct minimiser *search)
     vec_each (flow, search->flows)
         if (rebooking_can_move(&search->trials, *flow))
             admit_sink(search->trials.space->loads, routing_booking(search->trials.space, *flow));
-    rebooking_commit(&search->trials);
 }
 
-static void give_way(struct minimiser *search)
+/* It may raise the total, by about `heat`. */
+static void move_at_random(struct minimiser *search, double heat)
 {
     struct rebooking *trials = &search->trials;
-    size_t count = search->flows->count;
+    struct rebooking_mark mark = rebooking_mark(trials);
+    uint32_t flow = search->flows->at[rng_below(&trials->rng, search->flows->count)];
+    double ceiling = mark.total + trials->tie - heat * log(rng_unit(&trials->rng) + 1e-12);
+    bool moved = false;
 
-    for (size_t moves = 1, idle = 0; idle < PATIENCE_A_FLOW * count && rebooking_has_time(trials);
-         moves++) {
-        uint32_t flow = search->flows->at[rng_below(&trials->rng, count)];
-        double before = trials->objective.total;
-
-        trials->objective.noise = rng_below(&trials->rng, 2) ? rng_next(&trials->rng) : 0;
-        if (!routing_booking(trials->space, flow) && may_choose(search, flow))
-            exchange(search, flow);
-        else if (trials->objective.kind == MINIMISE_COST && rebooking_can_move(trials, flow))
-            displace(search, flow);
-        idle = trials->objective.total < before - trials->tie ? 0 : idle + 1;
-        if (moves % (4 * count) == 0)
-            sink_priorities(search);
-    }
+    trials->objective.noise = rng_below(&trials->rng, 2) ? rng_next(&trials->rng) : 0;
+    if (!routing_booking(trials->space, flow))
+        moved = may_choose(search, flow) && exchange(search, flow, ceiling);
+    else if (trials->objective.kind == MINIMISE_COST && rebooking_can_move(trials, flow))
+        moved = displace(search, flow, ceiling);
     trials->objective.noise = 0;
+    trials->space->loads->work += 16;
+    if (!moved)
+        rebooking_undo(trials, mark);
+}
+
+/* Simulated annealing. It cools as its moves or its work run out, and ends at the best it met. */
+static void anneal(struct minimiser *search, uint64_t work, size_t moves, double heat)
+{
+    struct rebooking *trials = &search->trials;
+    struct rebooking_mark best = rebooking_mark(trials);
+    uint64_t start = trials->space->loads->work;
+    double done = 0;
+
+    for (size_t move = 1; done < 1; move++) {
+        move_at_random(search, heat * (1 - done) * (1 - done));
+        if (move % (4 * search->flows->count) == 0)
+            sink_priorities(search);
+        if (trials->objective.total < best.total - trials->tie) {
+            rebooking_commit(trials);
+            best = rebooking_mark(trials);
+        }
+        done = MAX((double)move / (double)moves,
+                   (double)(trials->space->loads->work - start) / (double)work);
+    }
+    rebooking_undo(trials, best);
+}
+
+static bool has_choice(const struct minimiser *search)
+{
+    vec_each (flow, search->flows)
+        if (!routing_booking(search->trials.space, *flow) && may_choose(search, *flow))
+            return true;
+    return false;
+}
+
+static void improve(struct minimiser *search)
+{
+    struct rebooking *trials = &search->trials;
+    const struct loads *loads = trials->space->loads;
+    bool for_cost = trials->objective.kind == MINIMISE_COST;
+    size_t count = search->flows->count;
+    uint64_t start = loads->work;
+
+    book_afresh(search);
+    move_each_alone(search);
+
+    uint64_t work = MAX(MAX_WORK, FIRST_STEPS_AGAIN * (loads->work - start));
+
+    if (for_cost && has_choice(search))
+        anneal(search, work, count * MIN(count, MOVES_A_FLOW_TO_CHOOSE),
+               HEAT * trials->objective.total / (double)count);
+    else if (count > 1 && (for_cost || has_choice(search)))
+        anneal(search, work / 2, count * MOVES_A_FLOW, 0);
+    trials->work_limit = loads->work + work;
+    if (!for_cost)
+        switch_off_run(trials, search->flows);
+    sink_priorities(search);
+    rebooking_commit(trials);
 }
 
 /* The moves may have left room, and a flow that fits has no reason to be refused. */
-static void book_what_fits(struct search_space *space, const position_list *flows)
+static bool book_what_fits(struct search_space *space, const position_list *flows)
 {
+    bool booked = false;
+
     vec_each (flow, flows) {
-        if (!routing_booking(space, *flow))
-            routing_book(space, *flow, true);
+        booked |= !routing_booking(space, *flow) && routing_book(space, *flow, true);
         loads_commit(space->loads);
     }
+    return booked;
 }
 
 void minimise_flows(struct search_space *space, enum minimise kind, const position_list *flows,
                     bool choose)
 {
-    if (kind == MINIMISE_NOTHING)
-        return;
-
     struct minimiser search = {.flows = flows, .choose = choose};
-    uint64_t start = space->loads->work, thorough_work = space->thorough_work;
+    uint64_t thorough_work = space->thorough_work;
+    bool again = kind != MINIMISE_NOTHING;
 
-    rebooking_init(&search.trials, space, kind);
-    search.first_total = search.trials.objective.total;
-    book_afresh(&search);
-    move_each_alone(&search);
-
-    uint64_t allowance = MAX(MAX_WORK, FIRST_STEPS_AGAIN * (space->loads->work - start));
-
-    search.trials.work_limit = space->loads->work + allowance;
-    if (flows->count > 1)
-        give_way(&search);
-    search.trials.work_limit = space->loads->work + allowance;
-    if (kind == MINIMISE_POWER)
-        switch_off_run(&search.trials, flows);
-    sink_priorities(&search);
-    rebooking_free(&search.trials);
-    if (choose)
-        book_what_fits(space, flows);
-    space->thorough_work = thorough_work;
+    for (int round = 0; again && round < MAX_ROUNDS; round++) {
+        rebooking_init(&search.trials, space, kind);
+        improve(&search);
+        rebooking_free(&search.trials);
+        again = choose && book_what_fits(space, flows);
+        space->thorough_work = thorough_work;
+    }
 }
 
 bool minimise_find(struct search_space *space, enum minimise kind, const struct path_query *query,

@@ -97,25 +97,33 @@ static uint32_t pick_obstructor(struct rebooking *trials, struct obstacle obstac
     return flow != NO_INDEX && rebooking_can_move(trials, flow) ? flow : NO_INDEX;
 }
 
-bool rebooking_force(struct rebooking *trials, uint32_t position)
+struct obstacle rebooking_try(struct rebooking *trials, uint32_t position,
+                              const struct path_set *paths)
 {
     struct flow flow = routing_flow(trials->space, position);
-    struct path_query query = {position, &flow, RULES_ALONE, METRIC_THRIFTY};
+    struct obstacle obstacle =
+        routing_try(trials->space, &(struct path_query){position, &flow, RULES_ALL}, paths);
+
+    if (!obstacle.kind)
+        count_touched(trials, touch(trials, position));
+    return obstacle;
+}
+
+bool rebooking_force(struct rebooking *trials, uint32_t flow)
+{
+    struct path_query query = {.rules = RULES_ALONE, .metric = METRIC_THRIFTY};
     struct path_set paths;
     struct obstacle obstacle;
 
-    if (!routing_find(trials->space, &query, &paths))
+    if (!routing_find_flow(trials->space, flow, query, &paths))
         return false;
-    query.rules = RULES_ALL;
-    for (int evictions = 0; (obstacle = routing_try(trials->space, &query, &paths)).kind;
-         evictions++) {
+    for (int evictions = 0; (obstacle = rebooking_try(trials, flow, &paths)).kind; evictions++) {
         uint32_t other = pick_obstructor(trials, obstacle);
 
         if (other == NO_INDEX || evictions == MAX_EVICTIONS)
             return false;
         rebooking_lift(trials, other);
     }
-    count_touched(trials, touch(trials, position));
     return true;
 }
 

@@ -35,7 +35,10 @@ bool rebooking_can_move(const struct rebooking *trials, uint32_t flow);
 /* Cancels such a flow, and adds it to the lifted. */
 void rebooking_lift(struct rebooking *trials, uint32_t flow);
 
-/* Books an unplaced flow on the routes that add least. */
+/* Books an unplaced flow on these paths, or says what is in the way. */
+struct obstacle rebooking_try(struct rebooking *trials, uint32_t position,
+                              const struct path_set *paths);
+/* Books it on the routes that add least. */
 bool rebooking_place(struct rebooking *trials, uint32_t flow);
 /*
  * Books it on the routes that would add least if others gave way, and lifts a few flows that are in

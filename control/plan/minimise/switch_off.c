@@ -6,10 +6,14 @@
  */
 #include "control/plan/minimise/switch_off.h"
 
+#include "control/plan/minimise/repack.h"
+
 /* It ends after so many rounds without a gain for each part that could be cleared. */
 #define PATIENCE_A_PART 8
 #define MOST_CLOSED 3
 #define FORCINGS 6
+/* An outcome that is further above the best than this is not worth the dearest step. */
+#define SQUEEZE_WITHIN 1.02
 
 /* Parts are numbered: first the nodes, and then the cables, each by the lower of its links. */
 struct part {
@@ -23,9 +27,10 @@ struct switch_off {
     struct search_space *space;
     const position_list *flows;
     VEC(struct part) parts;
-    bool *essential;      /* by part: some flow cannot do without it */
-    position_list links;  /* of the part in hand */
-    position_list closed; /* links that are down only for a trial */
+    bool *essential;       /* by part: some flow cannot do without it */
+    position_list links;   /* of the part in hand */
+    struct index squeezed; /* the sets of cables that squeeze() has been given, by their hashes */
+    position_list closed;  /* links that are down only for a trial */
 };
 
 static uint32_t cable_part(const struct problem *problem, uint32_t link)
@@ -174,13 +179,13 @@ static bool clear_part(struct switch_off *search, uint32_t part, double ceiling)
     return false;
 }
 
-static bool sweep(struct switch_off *search)
+/* Over the parts as last listed. */
+static bool sweep_listed(struct switch_off *search)
 {
     struct rebooking *trials = search->trials;
     size_t closed = search->closed.count;
     bool gained = false;
 
-    list_parts(search);
     for (size_t i = 0; i < search->parts.count && rebooking_has_time(trials); i++) {
         gained |=
             clear_part(search, search->parts.at[i].number, trials->objective.total - trials->tie);
@@ -189,27 +194,128 @@ static bool sweep(struct switch_off *search)
     return gained;
 }
 
+static bool sweep(struct switch_off *search)
+{
+    list_parts(search);
+    return sweep_listed(search);
+}
+
+/* Closes the idle cables, or with `spare` only those at idle nodes. Returns a hash of the rest. */
+static uint64_t close_idle(struct switch_off *search, bool spare)
+{
+    const struct problem *problem = search->space->problem;
+    const struct objective *objective = &search->trials->objective;
+    uint64_t hash = 0;
+
+    for (uint32_t i = 0; i < problem->links.count; i++) {
+        const struct link *link = &problem->links.at[i];
+        bool on = spare ? objective->node_uses[link->from] && objective->node_uses[link->to]
+                        : objective_cable_is_on(objective, i);
+
+        if (!on && !TAKE(search->space->links[i].down, true))
+            vec_push(&search->closed, i);
+        hash += search->space->links[i].down ? 0 : rng_mix(i + 1);
+    }
+    return hash;
+}
+
+/*
+ * Where links are nearly full, clearing a part may take moving all flows. A node is worth more than
+ * cables, so for that any cable between the other nodes may be switched on.
+ */
+static bool squeeze(struct switch_off *search, uint32_t part)
+{
+    struct rebooking *trials = search->trials;
+    struct rebooking_mark mark = rebooking_mark(trials);
+    bool is_node = part < search->space->problem->nodes.count;
+
+    close_part(search, part);
+
+    uint64_t hash = close_idle(search, is_node);
+    bool packed =
+        index_get(&search->squeezed, hash) == NO_INDEX && repack_flows(trials, search->flows);
+
+    index_put(&search->squeezed, hash, 0);
+    reopen(search, 0);
+    while (packed && sweep(search))
+        ;
+    if (packed && trials->objective.total < mark.total - trials->tie)
+        return true;
+    rebooking_undo(trials, mark);
+    return false;
+}
+
+/* Sweeps and squeezes until neither gains. */
+static void descend(struct switch_off *search, double worth_squeezing)
+{
+    while (sweep(search))
+        ;
+    if (!search->space->met_full_link || search->trials->objective.total > worth_squeezing)
+        return;
+    for (bool gained = true; gained;) {
+        list_parts(search);
+
+        size_t count = search->parts.count;
+        AUTO_FREE struct part *parts =
+            count ? xmemdup(search->parts.at, count * sizeof(*parts)) : NULL;
+
+        gained = false;
+        for (size_t i = 0; i < count && rebooking_has_time(search->trials); i++)
+            gained |= squeeze(search, parts[i].number);
+    }
+}
+
+/* Returns whether it could clear any. */
+static bool close_a_few(struct switch_off *search)
+{
+    struct rng *rng = &search->trials->rng;
+
+    for (uint32_t left = 1 + rng_below(rng, MOST_CLOSED); left > 0; left--)
+        clear_part(search, search->parts.at[rng_below(rng, search->parts.count)].number, INFINITY);
+    return search->closed.count > 0;
+}
+
+/* Lets every flow spread out, over the parts in use and some others. That also undoes detours. */
+static void open_a_few(struct switch_off *search)
+{
+    struct rebooking *trials = search->trials;
+
+    trials->objective.free_share = rng_unit(&trials->rng);
+    vec_each (flow, search->flows) {
+        struct rebooking_mark mark = rebooking_mark(trials);
+
+        if (!rebooking_can_move(trials, *flow))
+            continue;
+        rebooking_lift(trials, *flow);
+        if (!rebooking_place_lifted(trials, INFINITY, 0))
+            rebooking_undo(trials, mark);
+    }
+    trials->objective.free_share = 0;
+}
+
 /* Returns whether the total has fallen. */
 static bool shake(struct switch_off *search)
 {
     struct rebooking *trials = search->trials;
     struct rebooking_mark mark = rebooking_mark(trials);
+    bool opening = rng_below(&trials->rng, 2);
 
     list_parts(search);
-    trials->objective.noise = rng_next(&trials->rng);
-    for (uint32_t left = 1 + rng_below(&trials->rng, MOST_CLOSED); search->parts.count && left > 0;
-         left--)
-        clear_part(search, search->parts.at[rng_below(&trials->rng, search->parts.count)].number,
-                   INFINITY);
-    trials->objective.noise = 0;
-    if (search->closed.count == 0)
+    if (search->parts.count == 0)
         return false;
+    trials->objective.noise = rng_next(&trials->rng);
+    if (opening)
+        open_a_few(search);
+    else if (!close_a_few(search))
+        search->parts.count = 0;
+    trials->objective.noise = 0;
 
-    bool gained = sweep(search);
+    /* What has just been switched on is not in the list, and gets its chance to replace others. */
+    bool gained = sweep_listed(search);
 
     reopen(search, 0);
-    while (gained && sweep(search))
-        ;
+    if (gained || opening)
+        descend(search, mark.total * SQUEEZE_WITHIN);
     if (trials->objective.total > mark.total + trials->tie)
         rebooking_undo(trials, mark);
     rebooking_commit(trials);
@@ -244,12 +350,18 @@ void switch_off_run(struct rebooking *trials, const position_list *flows)
     struct switch_off search = {trials, trials->space, flows, .essential = essential};
 
     find_essential_parts(&search);
+    search.space->met_full_link = false;
     while (sweep(&search))
         rebooking_commit(trials);
-    for (size_t idle = 0; idle < PATIENCE_A_PART * MIN(search.parts.count, flows->count) &&
-                          rebooking_has_time(trials);)
+    descend(&search, INFINITY);
+    rebooking_commit(trials);
+
+    size_t patience = PATIENCE_A_PART * MIN(search.parts.count, flows->count);
+
+    for (size_t idle = 0; idle < patience && rebooking_has_time(trials);)
         idle = shake(&search) ? 0 : idle + 1;
     vec_free(&search.parts);
     vec_free(&search.links);
     vec_free(&search.closed);
+    index_free(&search.squeezed);
 }

@@ -46,6 +46,12 @@ static bool reverse_is_loaded(const struct objective *objective, const struct li
     return link->reverse != NO_INDEX && objective->counted[link->reverse] > 0;
 }
 
+bool objective_cable_is_on(const struct objective *objective, uint32_t link)
+{
+    return objective->counted[link] > 0 ||
+           reverse_is_loaded(objective, &objective->loads->problem->links.at[link]);
+}
+
 /* The link has just gained its first load, or with a sign of -1 lost its last. */
 static void count_power(struct objective *objective, const struct link *link, int sign)
 {
@@ -79,8 +85,11 @@ void objective_count(struct objective *objective, uint32_t position)
 static double toll_distortion(const struct objective *objective, uint32_t a, uint32_t b)
 {
     struct rng rng = {objective->noise ^ rng_mix(index_pair(MIN(a, b), MAX(a, b)))};
+    double luck = rng_unit(&rng);
 
-    return objective->noise ? 0.25 + 1.5 * rng_unit(&rng) : 1;
+    if (!objective->noise)
+        return 1;
+    return luck < objective->free_share ? 0 : 0.25 + 1.5 * luck;
 }
 
 double objective_toll(const struct objective *objective, uint32_t position, const uint32_t *rank)
@@ -89,10 +98,12 @@ double objective_toll(const struct objective *objective, uint32_t position, cons
     const struct link *link = &problem->links.at[position];
     double on_link = 0, on_node = 0;
 
+    if (objective->prices)
+        return objective->prices[position];
     if (objective->kind == MINIMISE_COST) {
         on_link = link_cost(problem, link) / objective->unit + objective->hop_toll;
     } else {
-        if (objective->counted[position] == 0 && !reverse_is_loaded(objective, link))
+        if (!objective_cable_is_on(objective, position))
             on_link = cable_power(problem, link) / objective->unit + COUNT_IN_TOLL;
         if (objective->node_uses[link->to] == 0)
             on_node = problem->nodes.at[link->to].power / objective->unit + COUNT_IN_TOLL;

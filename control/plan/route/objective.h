@@ -14,8 +14,10 @@ struct objective {
     uint32_t *node_uses; /* by node: how many of its links have a load */
 
     /* To steer searches. */
-    double hop_toll; /* for the header that a hop adds, in units */
-    uint64_t noise;  /* if not 0, a seed that distorts the tolls */
+    const double *prices; /* by link, in place of the tolls; or NULL */
+    double hop_toll;      /* for the header that a hop adds, in units */
+    double free_share; /* with noise: the share of the nodes and cables that have no toll at all */
+    uint64_t noise;    /* if not 0, a seed that distorts the tolls */
 };
 
 /* Counts every link. */
@@ -24,6 +26,9 @@ void objective_free(struct objective *objective);
 
 /* Follows a change of the link's load. */
 void objective_count(struct objective *objective, uint32_t link);
+
+/* Whether either direction had a load when last counted. */
+bool objective_cable_is_on(const struct objective *objective, uint32_t link);
 
 /* What a route would add by taking the link and the node that it enters, in units. */
 double objective_toll(const struct objective *objective, uint32_t link, const uint32_t *rank);
