@@ -3,6 +3,19 @@
 
 #include "control/model/plan.h"
 
+/* Pairs the two, unless the other comes before `first`. Returns it, or NO_INDEX if it is absent. */
+static uint32_t pair(struct anti_affinity *avoidance, const struct problem *problem, uint32_t flow,
+                     const char *id, uint32_t first)
+{
+    uint32_t other = problem_find_flow(problem, id);
+
+    if (other != NO_INDEX && other >= first && other != flow) {
+        vec_push(&avoidance->of.at[flow], (struct avoided_flow){.flow = other});
+        vec_push(&avoidance->of.at[other], (struct avoided_flow){.flow = flow, .avoids_us = true});
+    }
+    return other;
+}
+
 /* Pairs the flow with those it names, from position `first` on. Returns whether one is absent. */
 static bool resolve(struct anti_affinity *avoidance, const struct problem *problem, uint32_t flow,
                     uint32_t first)
@@ -10,15 +23,14 @@ static bool resolve(struct anti_affinity *avoidance, const struct problem *probl
     bool absent = false;
 
     vec_each (id, &problem->flows.at[flow].avoid) {
-        uint32_t other = problem_find_flow(problem, *id);
+        uint32_t other = pair(avoidance, problem, flow, *id, first);
+        const char *also = other == NO_INDEX || other == flow
+                               ? NULL
+                               : flow_also_avoided(&problem->flows.at[other]);
 
-        if (other == NO_INDEX) {
-            absent = true;
-        } else if (other >= first && other != flow) {
-            vec_push(&avoidance->of.at[flow], (struct avoided_flow){.flow = other});
-            vec_push(&avoidance->of.at[other],
-                     (struct avoided_flow){.flow = flow, .avoids_us = true});
-        }
+        if (also)
+            other = pair(avoidance, problem, flow, also, first);
+        absent |= other == NO_INDEX;
     }
     return absent;
 }

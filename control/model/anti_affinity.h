@@ -31,3 +31,9 @@ static inline bool anti_affinity_binds(const struct avoided_flow *avoided, const
 {
     return avoided->avoids_us || flow->avoid.count;
 }
+
+/* To avoid a conversation is to avoid its return flow too. Returns that one's id, or NULL. */
+static inline const char *flow_also_avoided(const struct flow *named)
+{
+    return named->is_return ? NULL : named->partner;
+}

@@ -20,6 +20,25 @@ struct envelope_use {
 };
 
 struct envelope_use envelope_use(const struct flow *flow, uint32_t hops);
+/* For a flow that is not plain: the worst over all its headers. */
+struct envelope_use placement_envelope_use(const struct problem *problem, const struct flow *flow,
+                                           const struct placement *placement);
+
+/* A node holds one copy for all of a tree's branches that go on, and one for each listener. */
+struct held_copy {
+    uint32_t node;
+    bool for_listener;
+    ns_t dwell;
+};
+
+typedef VEC(struct held_copy) held_copy_list;
+
+/* Replaces the list's contents. Their order does not depend on the dwells. */
+void placement_held_copies(const struct problem *problem, const struct flow *flow,
+                           const struct placement *placement, held_copy_list *out);
+
+/* The nodes that deliver the flow, each once. The caller frees the list. */
+position_list flow_last_nodes(const struct problem *problem, const struct flow *flow);
 
 /* The most packets, of any size, that conform within that time. */
 double most_packets(const struct envelope_use *use, ns_t time);
@@ -55,5 +74,5 @@ struct hold_need *plan_hold_needs(const struct problem *problem, const struct pl
  */
 double queue_packets(double burst, double rate, double link_rate, ns_t dwell);
 
-/* A number for the fields and prefix lengths that a match tests. */
-uint32_t match_shape(const struct match *match);
+/* A number for the fields, prefix lengths and port ranges that the flow's first node tests. */
+uint64_t flow_match_shape(const struct problem *problem, const struct flow *flow);

@@ -3,9 +3,11 @@
 
 uint32_t flow_max_hops(const struct flow *flow)
 {
-    double room = GLBF_MAX_MTU - (double)flow_packet_bytes(flow) - GLBF_ENCAP_BYTES(2);
+    double room = GLBF_MAX_MTU - (double)flow_carried_bytes(flow) - GLBF_ENCAP_BYTES(2);
     double bytes_a_hop = GLBF_ENCAP_BYTES(3) - GLBF_ENCAP_BYTES(2);
 
+    if (flow_is_tree(flow) && flow_carried_bytes(flow) + GLBF_TREE_BYTES(0) <= GLBF_MAX_MTU)
+        return MIN(1 + flow_max_entries(flow), GLBF_MAX_HOPS);
     return room < 0 ? 0 : (uint32_t)MIN(2 + room / bytes_a_hop, GLBF_MAX_HOPS);
 }
 
@@ -20,6 +22,20 @@ struct flow flow_as_planned(const struct flow *flow, unsigned ignore)
     if (ignore & IGNORE_ANTI_AFFINITY)
         planned.avoid = (name_list){0};
     return planned;
+}
+
+struct flow flow_as_partner(const struct flow *flow, const struct flow *partner)
+{
+    struct flow back = *flow;
+
+    back.id = partner->id;
+    back.partner = partner->partner;
+    back.is_return = partner->is_return;
+    back.from = partner->from;
+    back.to = partner->to;
+    back.match = partner->match;
+    back.paths = partner->paths;
+    return back;
 }
 
 double path_reliability(const struct problem *problem, const struct path *path)
@@ -78,9 +94,11 @@ double routes_reliability(const struct placement *placement)
     return reliability;
 }
 
-static bool is_end(const struct flow *flow, uint32_t node)
+static bool is_end(const struct problem *problem, const struct flow *flow, const struct path *path,
+                   uint32_t node)
 {
-    return node == flow->from || node == flow->to;
+    return node == problem_agent_node(problem, flow->from) ||
+           node == path_last_node(problem, flow, path);
 }
 
 static bool visits(const struct problem *problem, const struct flow *flow, const struct path *path,
@@ -89,16 +107,18 @@ static bool visits(const struct problem *problem, const struct flow *flow, const
     for (uint32_t i = 0; i < path->hop_count; i++)
         if (problem->links.at[path->links[i]].to == node)
             return true;
-    return node == flow->from;
+    return node == problem_agent_node(problem, flow->from);
 }
 
 bool paths_meet(const struct problem *problem, const struct flow *flow_a, const struct path *a,
                 const struct flow *flow_b, const struct path *b)
 {
     for (uint32_t i = 0; i <= a->hop_count; i++) {
-        uint32_t node = i ? problem->links.at[a->links[i - 1]].to : flow_a->from;
+        uint32_t node =
+            i ? problem->links.at[a->links[i - 1]].to : problem_agent_node(problem, flow_a->from);
 
-        if (!(is_end(flow_a, node) && is_end(flow_b, node)) && visits(problem, flow_b, b, node))
+        if (visits(problem, flow_b, b, node) &&
+            !(is_end(problem, flow_a, a, node) && is_end(problem, flow_b, b, node)))
             return true;
     }
     /* With no other node in common, a shared cable can only join the two ends. */
@@ -165,15 +185,4 @@ bool paths_share_fate(const struct problem *problem, const struct flow *flow_a,
 {
     return paths_meet(problem, flow_a, a, flow_b, b) ||
            paths_shared_risk(problem, flow_a, a, flow_b, b);
-}
-
-bool path_sets_share_fate(const struct problem *problem, const struct flow *flow_a,
-                          const struct path_set *a, const struct flow *flow_b,
-                          const struct path_set *b)
-{
-    for (uint32_t i = 0; i < a->count; i++)
-        for (uint32_t j = 0; j < b->count; j++)
-            if (paths_share_fate(problem, flow_a, &a->at[i], flow_b, &b->at[j]))
-                return true;
-    return false;
 }

@@ -12,7 +12,10 @@ struct path {
     uint32_t links[GLBF_MAX_HOPS];
 };
 
-/* One path for each replica. It is large: set `count`, and leave the rest uninitialised. */
+/*
+ * One path for each replica, without the links of hosts; for a tree, see tree_paths.h. It is large:
+ * set `count`, and leave the rest uninitialised.
+ */
 struct path_set {
     uint32_t count;
     struct path at[GLBF_MAX_REPLICAS];
@@ -29,11 +32,21 @@ static inline bool reliability_meets(double reliability, double required)
     return reliability >= required - 1e-13;
 }
 
+/* Whether it goes from one node to another, in a window that is given, and is held at the end. */
+static inline bool flow_is_plain(const struct problem *problem, const struct flow *flow)
+{
+    return !flow_is_tree(flow) && !flow->least_latency && !flow->deliver_early &&
+           !problem->nodes.at[flow->from].is_host && !problem->nodes.at[flow->to].is_host;
+}
+
 /* The most hops whose header leaves room for the flow's packet; 0 if there is none. */
 uint32_t flow_max_hops(const struct flow *flow);
 
 /* The flow without the requirements that are ignored. It borrows from the original. */
 struct flow flow_as_planned(const struct flow *flow, unsigned ignore);
+
+/* The other direction of a conversation, with this one's terms. It borrows from both. */
+struct flow flow_as_partner(const struct flow *flow, const struct flow *partner);
 
 double path_reliability(const struct problem *problem, const struct path *path);
 /* The latency with the longest dwell on every hop. */
@@ -58,7 +71,7 @@ struct route route_from_path(const struct problem *problem, const struct flow *f
 /* The chance that at least one of the placement's routes works. */
 double routes_reliability(const struct placement *placement);
 
-/* In these, each path starts at the source of its flow. */
+/* In these, each path starts at its flow's first node, and has no link of a host. */
 
 /* Whether they have a cable in common, or a node that is not an end of both. */
 bool paths_meet(const struct problem *problem, const struct flow *flow_a, const struct path *a,
@@ -70,7 +83,3 @@ const char *paths_shared_risk(const struct problem *problem, const struct flow *
 /* Either of the two above. */
 bool paths_share_fate(const struct problem *problem, const struct flow *flow_a,
                       const struct path *a, const struct flow *flow_b, const struct path *b);
-/* Whether a path of one set shares fate with one of the other. */
-bool path_sets_share_fate(const struct problem *problem, const struct flow *flow_a,
-                          const struct path_set *a, const struct flow *flow_b,
-                          const struct path_set *b);

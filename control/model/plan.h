@@ -2,7 +2,7 @@
 /* What the planner decided for each flow of a problem. A zeroed plan is empty. */
 #pragma once
 
-#include "control/model/problem.h"
+#include "control/model/sizes.h"
 
 enum calculus {
     CALCULUS_WIRE,
@@ -124,9 +124,10 @@ const char *refusal_name(enum refusal reason);
 /* The reason that has this word, or REFUSAL_NONE. */
 enum refusal refusal_from_name(const char *name);
 
-/* The flow's largest IP packet, in whole bytes. */
-uint32_t flow_packet_bytes(const struct flow *flow);
-/* The bytes that one of the flow's packets takes on the wire, on a route of so many hops. */
+/*
+ * The bytes that one of the flow's packets takes on the wire, on a route of so many hops between
+ * nodes. For a tree, that is the least that any copy takes.
+ */
 uint32_t flow_wire_bytes(const struct flow *flow, uint32_t hops);
 static inline uint32_t route_hop_bytes(const struct route *route, uint32_t hop)
 {
@@ -138,7 +139,14 @@ double flow_wire_rate(const struct flow *flow, uint32_t wire_bytes);
 
 /* Whether half the window is less than the last node's processing time, so a miss can happen. */
 bool flow_window_is_narrow(const struct problem *problem, const struct flow *flow);
-/* The window, less the time that the last node may be late by: no damper follows that node. */
+/* Of the nodes that deliver the flow, the one with the longest processing time. */
+const struct node *flow_slowest_last_node(const struct problem *problem, const struct flow *flow);
+/* What is kept free at the window's end for a listener's node, as no damper follows that node. */
+ns_t flow_last_margin(const struct problem *problem, const struct flow *flow, uint32_t listener);
+/*
+ * The window, less the largest such margin, and less what a short frame gains on hosts' links. The
+ * queues of those links are still to be taken off its end.
+ */
 struct latency_range flow_latency_range(const struct problem *problem, const struct flow *flow);
 
 /* Whether the alternative drops the flow's label of this number. */
@@ -150,6 +158,24 @@ static inline bool alternative_drops(const struct alternative *alternative, size
 
 /* Makes the alternative's changes to a flow that the caller owns. */
 void alternative_apply(const struct alternative *alternative, struct flow *flow);
+
+/* One copy of a packet on one link. */
+struct link_use {
+    const struct route *route; /* of those that share the copy, one with the shortest dwell here */
+    uint32_t hop;
+};
+
+typedef VEC(struct link_use) link_use_list;
+
+/*
+ * Replaces the list's contents with each distinct pair of a replica and a link, where a host's link
+ * counts once for all replicas. A link comes after the one before it on its routes.
+ */
+void placement_link_uses(const struct problem *problem, const struct placement *placement,
+                         link_use_list *out);
+
+/* The same number for hops that carry the same copy. */
+uint64_t route_copy_key(const struct problem *problem, const struct route *route, uint32_t hop);
 
 /* By link, the bit/s on the wire of the admitted flows. The caller frees it. */
 double *plan_link_loads(const struct problem *problem, const struct plan *plan);

@@ -43,6 +43,13 @@ struct route route_inner(const struct problem *problem, const struct route *rout
     return inner;
 }
 
+void route_inner_path(const struct problem *problem, const struct route *route, struct path *out)
+{
+    struct route inner = route_inner(problem, route);
+
+    path_from_route(&inner, out);
+}
+
 ns_t flow_host_lead(const struct problem *problem, const struct flow *flow, uint32_t listener)
 {
     uint32_t link = host_link_out(problem, listener);
@@ -50,52 +57,6 @@ ns_t flow_host_lead(const struct problem *problem, const struct flow *flow, uint
     if (link == NO_INDEX)
         return 0;
     return problem->links.at[link].delay + flow_host_time(flow, &problem->links.at[link]);
-}
-
-static uint64_t copy_key(const struct problem *problem, const struct route *route, uint32_t hop)
-{
-    return index_pair(has_host(problem, &route->hops[hop]) ? 0 : route->replica,
-                      route->hops[hop].link);
-}
-
-/* Routes of one tree have their first link in common, and replicas that of a host. */
-static bool may_share_links(const struct placement *placement)
-{
-    const struct route *end = placement->routes + placement->route_count;
-
-    if (placement->route_count > GLBF_MAX_REPLICAS)
-        return true;
-    for (const struct route *a = placement->routes; a < end; a++)
-        for (const struct route *b = a + 1; a->hop_count > 0 && b < end; b++)
-            if (b->hop_count > 0 &&
-                (a->hops[0].link == b->hops[0].link ||
-                 a->hops[a->hop_count - 1].link == b->hops[b->hop_count - 1].link))
-                return true;
-    return false;
-}
-
-void placement_link_uses(const struct problem *problem, const struct placement *placement,
-                         link_use_list *out)
-{
-    CLEANUP(index_free) struct index seen = {0};
-    bool shared = may_share_links(placement);
-
-    out->count = 0;
-    for (uint32_t i = 0; i < placement->route_count; i++) {
-        const struct route *route = &placement->routes[i];
-
-        for (uint32_t hop = 0; hop < route->hop_count; hop++) {
-            uint32_t at = shared ? index_get(&seen, copy_key(problem, route, hop)) : NO_INDEX;
-
-            if (at >= out->count) {
-                if (shared)
-                    index_put(&seen, copy_key(problem, route, hop), out->count);
-                vec_push(out, (struct link_use){route, hop});
-            } else if (route->hops[hop].dwell < out->at[at].route->hops[out->at[at].hop].dwell) {
-                out->at[at] = (struct link_use){route, hop};
-            }
-        }
-    }
 }
 
 /* Adds an entry to the copies on the route's first hops. */
@@ -159,8 +120,9 @@ void placement_set_sizes(const struct problem *problem, const struct flow *flow,
         for (uint32_t hop = 0; !alike && hop < route->hop_count; hop++) {
             uint32_t bytes =
                 has_host(problem, &route->hops[hop]) ? flow_host_bytes(flow)
-                : tree ? flow_tree_bytes(flow, index_get(&entries, copy_key(problem, route, hop)))
-                       : flow_wire_bytes(flow, inner);
+                : tree                               ? flow_tree_bytes(flow,
+                                                                       index_get(&entries, route_copy_key(problem, route, hop)))
+                                                     : flow_wire_bytes(flow, inner);
 
             route->hops[hop].wire_bytes = MIN(bytes, UINT16_MAX);
             route->wire_bytes = MAX(route->wire_bytes, bytes);
@@ -195,7 +157,7 @@ uint32_t placement_first_copies(const struct problem *problem, const struct flow
     for (uint32_t i = 0; i < placement->route_count; i++) {
         struct route route = route_inner(problem, &placement->routes[i]);
 
-        index_put(&copies, route.hop_count ? copy_key(problem, &route, 0) : NO_INDEX, 0);
+        index_put(&copies, route.hop_count ? route_copy_key(problem, &route, 0) : NO_INDEX, 0);
     }
     return copies.count;
 }

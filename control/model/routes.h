@@ -2,8 +2,7 @@
 /* The routes of a placement as trees, with hosts at their ends. Each works for any flow. */
 #pragma once
 
-#include "control/model/plan.h"
-#include "control/model/sizes.h"
+#include "control/model/path.h"
 
 /* The node or host at which the route ends. */
 uint32_t route_listener(const struct problem *problem, const struct flow *flow,
@@ -19,27 +18,13 @@ static inline bool placement_is_whole(const struct flow *flow, const struct plac
 
 /* The route without the links of hosts. It borrows the hops. */
 struct route route_inner(const struct problem *problem, const struct route *route);
+void route_inner_path(const struct problem *problem, const struct route *route, struct path *out);
 /*
  * How long before the planned latency a packet joins the queue towards the listener: the delay of
  * a host's link and the time to send the frame, or 0 for a node. The hop's own dwell is longer only
  * on a route from a node to its own host, where it includes the time to spare.
  */
 ns_t flow_host_lead(const struct problem *problem, const struct flow *flow, uint32_t listener);
-
-/* One copy of a packet on one link. */
-struct link_use {
-    const struct route *route; /* of those that share the copy, one with the shortest dwell here */
-    uint32_t hop;
-};
-
-typedef VEC(struct link_use) link_use_list;
-
-/*
- * Replaces the list's contents with each distinct pair of a replica and a link, where a host's link
- * counts once for all replicas. A link comes after the one before it on its routes.
- */
-void placement_link_uses(const struct problem *problem, const struct placement *placement,
-                         link_use_list *out);
 
 /* Works out the wire bytes of every route and hop from the routes' links and replicas. */
 void placement_set_sizes(const struct problem *problem, const struct flow *flow,

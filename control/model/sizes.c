@@ -6,7 +6,7 @@
 
 #define TAG_BYTES 4
 
-static uint32_t payload_bytes(const struct flow *flow)
+uint32_t flow_packet_bytes(const struct flow *flow)
 {
     /* A size that was converted from megabits may lie a rounding error above a whole number. */
     return (uint32_t)ceil(flow->packet - 1e-6);
@@ -15,8 +15,8 @@ static uint32_t payload_bytes(const struct flow *flow)
 uint32_t flow_carried_bytes(const struct flow *flow)
 {
     if (!match_is_ethernet(&flow->match))
-        return payload_bytes(flow);
-    return MAX(payload_bytes(flow), GLBF_LEAST_PAYLOAD_BYTES) + GLBF_CARRIED_FRAME_BYTES;
+        return flow_packet_bytes(flow);
+    return MAX(flow_packet_bytes(flow), GLBF_LEAST_PAYLOAD_BYTES) + GLBF_CARRIED_FRAME_BYTES;
 }
 
 uint32_t flow_tree_bytes(const struct flow *flow, uint32_t entries)
@@ -33,7 +33,7 @@ uint32_t flow_max_entries(const struct flow *flow)
 
 uint32_t flow_host_bytes(const struct flow *flow)
 {
-    return MAX(payload_bytes(flow), GLBF_LEAST_PAYLOAD_BYTES) + GLBF_FRAMING_BYTES +
+    return MAX(flow_packet_bytes(flow), GLBF_LEAST_PAYLOAD_BYTES) + GLBF_FRAMING_BYTES +
            (match_is_ethernet(&flow->match) ? TAG_BYTES : 0);
 }
 

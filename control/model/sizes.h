@@ -4,6 +4,8 @@
 
 #include "control/model/problem.h"
 
+/* The flow's largest IP packet, or payload of a frame, in whole bytes. */
+uint32_t flow_packet_bytes(const struct flow *flow);
 /* What follows our header: the IP packet, or an Ethernet flow's frame with a tag and padding. */
 uint32_t flow_carried_bytes(const struct flow *flow);
 /* The bytes on the wire of a tree's copy whose header has so many entries. */

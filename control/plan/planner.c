@@ -6,6 +6,8 @@
 #include "control/plan/optimise/best_order.h"
 #include "control/plan/paper/paper.h"
 #include "control/plan/planner_private.h"
+#include "control/plan/tree/least_latency.h"
+#include "control/plan/tree/tree_search.h"
 
 /* Rehearsals begin only if one for each refusal would take less work than this, under a second. */
 #define MAX_REHEARSAL_WORK 200000000
@@ -31,6 +33,7 @@ static struct planner *create(const struct problem *problem, const struct plan_o
     planner->plan.minimise = options->minimise;
     loads_init(&planner->loads, problem, options->priorities);
     search_space_init(&planner->space, &planner->loads, options->ignore);
+    planner->space.trees = &tree_routing;
     planner->space.progress = options->progress;
     return planner;
 }
@@ -84,6 +87,7 @@ double planner_link_load(const struct planner *planner, uint32_t link)
 /* Makes the bookings of these flows final. */
 static void publish_all(struct planner *planner, const position_list *flows)
 {
+    least_latency_settle(&planner->space, flows);
     vec_each (flow, flows) {
         if (planner_booking(planner, *flow))
             admit_lift(&planner->loads, planner_booking(planner, *flow));
@@ -104,7 +108,20 @@ static void refuse(struct planner *planner, uint32_t flow)
 static bool needs_placing(struct planner *planner, uint32_t flow)
 {
     return !planner_booking(planner, flow) &&
-           !explain_unsupported(routing_flow(&planner->space, flow), &planner->plan.flows.at[flow]);
+           !explain_unsupported(&planner->space, flow, &planner->plan.flows.at[flow]);
+}
+
+/* Both directions of a conversation have their turn at once. */
+static void take_turn(struct planner *planner, uint32_t flow)
+{
+    uint32_t pair[] = {flow, routing_unplaced_partner(&planner->space, flow)};
+
+    if (planner_booking(planner, flow))
+        return;
+    if (!routing_book(&planner->space, flow, true))
+        refuse(planner, flow);
+    loads_commit(&planner->loads);
+    least_latency_settle(&planner->space, &(position_list){pair, 1 + (pair[1] != NO_INDEX)});
 }
 
 /* A refusal is explained at the flow's turn, which is where a changed request would be tried. */
@@ -112,9 +129,7 @@ static void place_in_file_order(struct planner *planner, const position_list *fl
 {
     for (size_t i = 0; i < flows->count; i++) {
         routing_progress(&planner->space, i, flows->count);
-        if (!routing_book(&planner->space, flows->at[i], true))
-            refuse(planner, flows->at[i]);
-        loads_commit(&planner->loads);
+        take_turn(planner, flows->at[i]);
     }
     minimise_flows(&planner->space, planner->plan.minimise, flows, false);
     publish_all(planner, flows);
@@ -141,12 +156,15 @@ static bool rehearse(void *context, uint32_t position, const struct flow *change
 {
     struct planner *planner = context;
     struct problem problem = *planner->problem;
+    uint32_t partner = routing_partner(&planner->space, position);
     AUTO_FREE struct flow *requests =
         xmemdup(problem.flows.at, problem.flows.count * sizeof(*requests));
     struct plan_options options = {.ignore = planner->plan.ignore,
                                    .priorities = planner->loads.lowest + 1};
 
     requests[position] = *changed;
+    if (partner != NO_INDEX)
+        requests[partner] = flow_as_partner(changed, &requests[partner]);
     problem.flows.at = requests;
 
     struct planner *fresh = create(&problem, &options);
@@ -209,7 +227,12 @@ void planner_place_all(struct planner *planner)
 bool planner_add(struct planner *planner, uint32_t flow)
 {
     planner_prepare(planner);
+
+    uint32_t pair[] = {flow, routing_unplaced_partner(&planner->space, flow)};
+    bool both =
+        pair[1] != NO_INDEX && !planner_booking(planner, flow) && needs_placing(planner, pair[1]);
+
     if (needs_placing(planner, flow))
-        place_in_file_order(planner, &(position_list){.at = &flow, .count = 1});
+        place_in_file_order(planner, &(position_list){.at = pair, .count = 1 + both});
     return planner_booking(planner, flow);
 }

@@ -48,12 +48,22 @@ void planner_place_all(struct planner *planner);
  * Places one flow, or records why not. Other flows keep their paths and stay in their windows, but
  * their dwells may change. That happens only where a dwell no longer covers its queue bound, and a
  * latency changes only when no other split will do. It never falls, and no priority changes.
+ * The other direction of a conversation is placed or refused with it, unless it is placed already.
  */
 bool planner_add(struct planner *planner, uint32_t flow);
 
 /*
+ * Places an unplaced flow, whose listeners may have changed, on those of its earlier routes that
+ * are still allowed, even over a link that is down, and finds the routes that are missing. It keeps
+ * the latency and priorities where it can. With `all` it needs every route, and moves the earlier
+ * ones if nothing else will do. Otherwise it adds as many as fit. Failure records a refusal.
+ */
+bool planner_graft(struct planner *planner, uint32_t position, const struct placement *earlier,
+                   bool all);
+
+/*
  * Places an unplaced flow exactly as an earlier plan had it, even over a link that is down. Returns
- * false, and changes nothing, if that is no longer valid.
+ * false, and changes nothing, if that is no longer valid. A tree may lack some of its routes.
  */
 bool planner_restore(struct planner *planner, uint32_t position, const struct placement *placement);
 
@@ -91,6 +101,7 @@ void planner_delay(struct planner *planner, uint32_t position, ns_t latency);
 /*
  * Replaces those of a placed flow's routes that cross a link that is down, and keeps the others in
  * their positions. Its latency stays if it can, and never falls. On failure nothing changes.
+ * A tree goes without the routes that cannot be replaced, and fails only if none is left.
  */
 bool planner_repair(struct planner *planner, uint32_t position);
 

@@ -5,14 +5,6 @@
 #include "control/plan/planner.h"
 #include "control/plan/planner_private.h"
 
-static bool route_is_up(const struct planner *planner, const struct route *route)
-{
-    for (uint32_t hop = 0; hop < route->hop_count; hop++)
-        if (planner->space.links[route->hops[hop].link].down)
-            return false;
-    return true;
-}
-
 /* Looks for routes with a latency from `earliest` to `latest`. */
 static bool reroute(struct planner *planner, struct path_query query, ns_t earliest, ns_t latest)
 {
@@ -27,6 +19,8 @@ bool planner_repair(struct planner *planner, uint32_t position)
     planner_prepare(planner);
     if (!planner_booking(planner, position))
         return false;
+    if (planner_booking(planner, position)->tree)
+        return trees_repair(planner, position);
 
     const struct placement *old = &planner->plan.flows.at[position];
     struct flow flow = routing_flow(&planner->space, position);
@@ -71,6 +65,10 @@ void planner_delay(struct planner *planner, uint32_t position, ns_t latency)
 
     if (!booking || booking->frozen)
         return;
+    if (booking->tree) {
+        trees_delay(planner, booking, latency);
+        return;
+    }
 
     ns_t extra =
         MIN(latency, flow_latency_range(planner->problem, &flow).latest) - booking->latency;

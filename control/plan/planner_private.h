@@ -13,12 +13,21 @@ struct planner {
     struct plan plan;      /* the bookings as last published */
     position_list changes; /* each flow once */
     VEC(bool) changed;     /* by flow: it is in that list */
+    uint64_t publish_round;
     struct replanner replanner;
 };
 
 static inline struct booking *planner_booking(const struct planner *planner, uint32_t flow)
 {
     return routing_booking(&planner->space, flow);
+}
+
+static inline bool route_is_up(const struct planner *planner, const struct route *route)
+{
+    for (uint32_t hop = 0; hop < route->hop_count; hop++)
+        if (planner->space.links[route->hops[hop].link].down)
+            return false;
+    return true;
 }
 
 /* Takes in the flows that were appended to the problem, and renews the searches' allowance. */
@@ -45,3 +54,15 @@ void publish_dwells(struct planner *planner, struct booking *booking);
 /* Brings the plan up to date with the ports' queue bounds. Every booking must be in it. */
 void publish_bounds(struct planner *planner);
 void publish_change(struct planner *planner, uint32_t flow);
+
+/* planner_trees.c has what differs for a booking with a tree. */
+
+/* Books the flow exactly on the placement's routes, if the rules allow that. */
+bool trees_restore(struct planner *planner, uint32_t position, const struct placement *placement);
+/* The same, whatever the rules say. */
+void trees_keep(struct planner *planner, uint32_t position, const struct placement *placement);
+/* Lifts a kept booking's freeze if the rules allow that, and otherwise keeps it from growing later.
+ */
+void trees_review_kept(struct planner *planner, struct booking *booking);
+bool trees_repair(struct planner *planner, uint32_t position);
+void trees_delay(struct planner *planner, struct booking *booking, ns_t latency);

@@ -24,6 +24,8 @@ bool planner_restore(struct planner *planner, uint32_t position, const struct pl
     if (planner_booking(planner, position) || !placement->admitted ||
         !check_placement(planner->problem, position, placement, planner->plan.ignore))
         return false;
+    if (!flow_is_plain(planner->problem, &planner->problem->flows.at[position]))
+        return trees_restore(planner, position, placement);
 
     struct flow flow = routing_flow(&planner->space, position);
     const struct route *kept[GLBF_MAX_REPLICAS];
@@ -53,6 +55,10 @@ bool planner_keep(struct planner *planner, uint32_t position, const struct place
     if (planner_booking(planner, position) || !placement->admitted ||
         !check_routes(planner->problem, position, placement))
         return false;
+    if (!flow_is_plain(planner->problem, &planner->problem->flows.at[position])) {
+        trees_keep(planner, position, placement);
+        return true;
+    }
 
     struct flow flow = routing_flow(&planner->space, position);
     struct latency_range range = {.aim = placement->latency, .latest = flow_latest(&flow)};
@@ -104,7 +110,9 @@ void planner_review_kept(struct planner *planner)
     vec_each (at, &loads->bookings) {
         struct booking *booking = *at;
 
-        if (!booking || !booking->frozen || renew_dwells(planner, booking))
+        if (booking && booking->frozen && booking->tree)
+            trees_review_kept(planner, booking);
+        if (!booking || !booking->frozen || booking->tree || renew_dwells(planner, booking))
             continue;
         /* No other flow may make it any later than it is. */
         booking_each (replica, booking)
@@ -124,15 +132,17 @@ bool planner_is_kept(const struct planner *planner, uint32_t flow)
 static char *say_short_dwell(const struct planner *planner, const struct booking *booking)
 {
     const struct problem *problem = planner->problem;
-    const struct node *last = &problem->nodes.at[booking->to];
+    const struct node *last = flow_slowest_last_node(problem, &problem->flows.at[booking->flow]);
 
     booking_each (replica, booking) {
         replica_each (booked, replica) {
             const struct link *link = &problem->links.at[booked->port->link];
+            ns_t dwell =
+                booking->tree ? booking->tree->hops[booked - replica->hops].dwell : booked->dwell;
 
-            if (booked->dwell < hop_least_dwell(booked))
+            if (dwell < hop_least_dwell(booked) && !link_has_host(problem, link))
                 return xasprintf("its dwell on link %s -> %s is %s, and needs %s",
-                                 LINK_ENDS(problem, link), units_time(booked->dwell).text,
+                                 LINK_ENDS(problem, link), units_time(dwell).text,
                                  units_time(hop_least_dwell(booked)).text);
         }
     }
@@ -184,12 +194,16 @@ enum node_resource {
 
 static double consumption(const struct booking *booking, uint32_t node, enum node_resource resource)
 {
-    if (!booking || booking->from == booking->to)
+    if (!booking || booking->replicas->hop_count == 0)
         return 0;
     if (resource == RESOURCE_HOLD)
         return node_memory_held_at(booking, node);
-    return resource == RESOURCE_ENDING ? booking->to == node
-                                       : (booking->from == node) * (double)booking->replica_count;
+    if (resource == RESOURCE_STARTING)
+        return (booking->from == node) * (double)node_memory_first_copies(booking);
+    for (size_t i = 0; booking->tree && i < booking->tree_memory->last_nodes.count; i++)
+        if (booking->tree_memory->last_nodes.at[i] == node)
+            return 1;
+    return booking->to == node;
 }
 
 static bool is_over(const struct planner *planner, uint32_t node, enum node_resource resource)

@@ -40,7 +40,7 @@ static void count_the_rest(const struct warning_kind *kind, const char *what)
 static void warn_of_window(struct warning_kind *kind, const struct problem *problem,
                            const struct flow *flow)
 {
-    const struct node *last = &problem->nodes.at[flow->to];
+    const struct node *last = flow_slowest_last_node(problem, flow);
 
     if (!flow_window_is_narrow(problem, flow) || !is_listed(kind))
         return;
@@ -62,11 +62,13 @@ static uint32_t tcp_floor(const struct problem *problem, const struct flow *flow
     bool own_source = first->address.family == match->src.family && match->src.family &&
                       prefix_is_host(&match->src) && prefix_contains(&match->src, &first->address);
 
-    if (!match_is_given(match) || (match->protocol && match->protocol != IPPROTO_TCP))
+    if (!match_is_given(match) || match_is_ethernet(match) || flow_is_tree(flow) ||
+        prefix_is_multicast(&match->dst) || (match->protocol && match->protocol != IPPROTO_TCP))
         return 0;
     if (family == AF_INET6)
         return IPV6_FLOOR;
-    return first->edges.count > 0 && !own_source ? ATTACHED_IPV4_FLOOR : LOCAL_IPV4_FLOOR;
+    return first->is_host || (first->edges.count > 0 && !own_source) ? ATTACHED_IPV4_FLOOR
+                                                                     : LOCAL_IPV4_FLOOR;
 }
 
 /* The least best-effort frame on the routes, with its framing. */
@@ -115,9 +117,6 @@ static void warn_of_mtu(struct warning_kind *kind, const struct problem *problem
                        floor, floor, burst == UINT32_MAX ? "" : or_burst));
 }
 
-#define MULTICAST_EFFECT                                                                           \
-    "only its last node gets the packets, and a receiver there gets nothing unless it joins the "  \
-    "group on glbf0"
 #define ON_LINK_EFFECT                                                                             \
     "such packets are not routed, so its receivers may get nothing, or get them as best effort"
 #define LOOPBACK_EFFECT "such packets never leave their host, so the flow will carry nothing"
@@ -126,8 +125,6 @@ static const struct {
     struct prefix range;
     const char *kind, *effect;
 } odd_destinations[] = {
-    {{AF_INET, 4, {224}}, "multicast", MULTICAST_EFFECT},
-    {{AF_INET6, 8, {0xff}}, "multicast", MULTICAST_EFFECT},
     {{AF_INET, 32, {255, 255, 255, 255}}, "the broadcast address", ON_LINK_EFFECT},
     {{AF_INET, 16, {169, 254}}, "link-local", ON_LINK_EFFECT},
     {{AF_INET6, 10, {0xfe, 0x80}}, "link-local", ON_LINK_EFFECT},
@@ -144,6 +141,21 @@ static void warn_of_destination(struct warning_kind *kind, const struct flow *fl
                                "a flow to its own routable address",
                                flow->id, prefix_format(&flow->match.dst).text,
                                odd_destinations[i].kind, odd_destinations[i].effect));
+}
+
+/* The first node cannot tell what a host's queue has bunched from what was sent too soon. */
+static void warn_of_bunching(struct warning_kind *kind, const struct problem *problem,
+                             const struct flow *flow)
+{
+    if (!problem->nodes.at[flow->from].is_host || flow->from == flow->to ||
+        flow->excess == EXCESS_SHAPE || !is_listed(kind))
+        return;
+    vec_push(kind->all,
+             xasprintf("flow '%s' can have packets %s that host '%s' sent in time, as its link's "
+                       "queue can bunch them; give it 'excess: shape', or a burst that is one more "
+                       "than the host sends",
+                       flow->id, flow->excess == EXCESS_DROP ? "dropped" : "downgraded",
+                       problem->nodes.at[flow->from].name));
 }
 
 static void warn_of_link(struct warning_kind *kind, const struct problem *problem,
@@ -245,7 +257,7 @@ name_list plan_warnings(const struct problem *problem, const struct plan *plan,
                         const struct planner *planner, uint32_t first, uint32_t end)
 {
     name_list all = {0};
-    struct warning_kind windows = {&all}, mtus = {&all}, destinations = {&all};
+    struct warning_kind windows = {&all}, mtus = {&all}, destinations = {&all}, bunchings = {&all};
 
     if (plan->calculus != CALCULUS_WIRE || first == end)
         return all;
@@ -261,6 +273,10 @@ name_list plan_warnings(const struct problem *problem, const struct plan *plan,
         if (plan->flows.at[i].admitted)
             warn_of_destination(&destinations, &problem->flows.at[i]);
     count_the_rest(&destinations, "flows");
+    for (uint32_t i = first; i < end; i++)
+        if (plan->flows.at[i].admitted)
+            warn_of_bunching(&bunchings, problem, &problem->flows.at[i]);
+    count_the_rest(&bunchings, "flows");
     warn_of_links(&all, problem, plan, planner, first, end);
     warn_of_holds(&all, problem, plan);
     warn_of_labels(&all, problem, first, end);

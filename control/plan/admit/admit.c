@@ -11,6 +11,8 @@ static ns_t replica_slack(const struct booked_replica *replica)
 {
     ns_t slack = replica->budget, over = 0;
 
+    if (replica->traffics)
+        return booking_measure(replica->booking).slack;
     replica_each (booked, replica) {
         slack -= hop_bound(booked);
         over = MIN(over, GLBF_MAX_DWELL_NS - hop_least_dwell(booked));
@@ -18,20 +20,37 @@ static ns_t replica_slack(const struct booked_replica *replica)
     return over < 0 ? MIN(over, slack) : slack;
 }
 
+static void allow(const struct booked_hop *booked, ns_t growth)
+{
+    struct port_class *class = &booked->port->classes[booked->priority];
+
+    hop_user(booked)->allowance = class->bound + growth;
+    class->floor = MIN(class->floor, class->bound + growth);
+}
+
+static bool share_tree_budget(struct loads *loads, const struct booked_replica *replica)
+{
+    struct tree_times times = booking_measure(replica->booking);
+
+    loads->work += 8 * replica->hop_count;
+    for (uint32_t hop = 0; times.slack >= 0 && hop < replica->hop_count; hop++)
+        allow(&replica->hops[hop], tree_growth(replica->booking->tree, &times, hop));
+    return times.slack >= 0;
+}
+
 /* Gives each hop its bound and an equal part of the slack. Fails if the replica is late. */
 static bool share_budget(struct loads *loads, const struct booked_replica *replica)
 {
+    if (replica->traffics)
+        return share_tree_budget(loads, replica);
+
     ns_t slack = replica_slack(replica);
 
     loads->work += 2 * replica->hop_count;
     for (uint32_t hop = 0; slack >= 0 && hop < replica->hop_count; hop++) {
         const struct booked_hop *booked = &replica->hops[hop];
-        struct port_class *class = &booked->port->classes[booked->priority];
-        ns_t allowance = class->bound + MIN(slack / replica->hop_count,
-                                            GLBF_MAX_DWELL_NS - hop_least_dwell(booked));
 
-        hop_user(booked)->allowance = allowance;
-        class->floor = MIN(class->floor, allowance);
+        allow(booked, MIN(slack / replica->hop_count, GLBF_MAX_DWELL_NS - hop_least_dwell(booked)));
     }
     return slack >= 0;
 }
@@ -116,21 +135,29 @@ static bool all_on_time(struct loads *loads)
     return on_time;
 }
 
-/* The hop with the most to gain from a higher class, or NO_INDEX. `stuck` may be NULL. */
-static uint32_t hop_to_promote(const struct booked_replica *replica, const bool *stuck)
+/* The hop with the most to gain from a higher class, or NO_INDEX. */
+static uint32_t hop_to_promote(const struct booked_replica *replica, bool even_if_stuck)
 {
+    struct timed_tree *tree = replica->booking->tree;
     uint32_t best = NO_INDEX;
     ns_t most = 0;
 
     if (replica->fixed)
         return NO_INDEX;
+    if (tree) {
+        struct tree_times times = booking_measure(replica->booking);
+
+        tree_mark_critical(tree, &times);
+    }
     for (uint32_t hop = 0; hop < replica->hop_count; hop++) {
         const struct booked_hop *booked = &replica->hops[hop];
 
-        if (booked->priority == 0 || (stuck && stuck[hop]))
+        if (booked->priority == 0 || booked->fixed || (booked->stuck && !even_if_stuck) ||
+            (tree && !tree->hops[hop].critical))
             continue;
 
-        ns_t gain = hop_bound(booked) - port_bound_with(booked->port, &replica->traffic, 0);
+        ns_t gain =
+            hop_bound(booked) - port_bound_with(booked->port, hop_traffic(replica, booked), 0);
 
         if (gain > most) {
             most = gain;
@@ -151,7 +178,7 @@ static const struct booked_replica *settle(struct loads *loads)
     struct booked_replica *late;
 
     for (int count = 0; (late = most_urgent(loads)); count++) {
-        uint32_t hop = hop_to_promote(late, NULL);
+        uint32_t hop = hop_to_promote(late, true);
 
         if (hop == NO_INDEX || count == MAX_KNOCK_ON)
             break;
@@ -192,6 +219,12 @@ static struct obstacle late_replica(const struct booking *newcomer,
     if (late->booking != newcomer) {
         obstacle.kind = OBSTACLE_DELAYS;
         obstacle.flow = late->booking->flow;
+    } else if (newcomer->tree) {
+        struct tree_times times = booking_measure(newcomer);
+
+        obstacle = tree_obstacle(newcomer->tree, &times);
+        if (obstacle.kind == OBSTACLE_SLOW)
+            obstacle.kind = OBSTACLE_QUEUED;
     }
     return obstacle;
 }
@@ -199,10 +232,8 @@ static struct obstacle late_replica(const struct booking *newcomer,
 /* Promotes a new replica until it is on time, on those hops where the others can bear it. */
 static bool hasten(struct loads *loads, struct booked_replica *replica)
 {
-    bool stuck[GLBF_MAX_HOPS] = {0};
-
     while (replica_slack(replica) < 0) {
-        uint32_t hop = hop_to_promote(replica, stuck);
+        uint32_t hop = hop_to_promote(replica, false);
         size_t mark = loads->journal.count;
 
         if (hop == NO_INDEX)
@@ -210,7 +241,7 @@ static bool hasten(struct loads *loads, struct booked_replica *replica)
         promote(loads, replica, hop);
         if (settle(loads)) {
             loads_undo(loads, mark);
-            stuck[hop] = true;
+            replica->hops[hop].stuck = true;
         }
     }
     return true;
@@ -235,17 +266,9 @@ bool admit_review(struct loads *loads, struct booking *booking)
     return on_time;
 }
 
-struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct flow *flow,
-                           struct latency_range range, const struct path_set *paths,
-                           const struct route *const *kept)
+/* Chooses the priorities of a new booking, or undoes the journal back to the mark. */
+static struct obstacle fit_in(struct loads *loads, struct booking *booking, size_t mark)
 {
-    size_t mark = loads->journal.count;
-    struct booking *booking = loads_book(loads, position, flow, range, paths);
-
-    for (uint32_t i = 0; kept && i < booking->replica_count; i++)
-        if (kept[i])
-            admit_keep_route(loads, &booking->replicas[i], kept[i]);
-
     const struct booked_replica *late = settle(loads);
 
     for (uint32_t i = 0; !late && i < booking->replica_count; i++)
@@ -260,11 +283,52 @@ struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct 
     return obstacle;
 }
 
+struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct flow *flow,
+                           struct latency_range range, const struct path_set *paths,
+                           const struct route *const *kept)
+{
+    size_t mark = loads->journal.count;
+    struct booking *booking = loads_book(loads, position, flow, range, paths);
+
+    for (uint32_t i = 0; kept && i < booking->replica_count; i++)
+        if (kept[i])
+            admit_keep_route(loads, &booking->replicas[i], kept[i]);
+    return fit_in(loads, booking, mark);
+}
+
+struct obstacle admit_tree(struct loads *loads, uint32_t position, const struct flow *flow,
+                           struct timed_tree *tree, bool keep_priorities)
+{
+    size_t mark = loads->journal.count;
+
+    return fit_in(loads, loads_book_tree(loads, position, flow, tree, keep_priorities), mark);
+}
+
+static bool move_tree_slack(struct booking *booking, struct obstacle obstacle)
+{
+    struct timed_tree *tree = booking->tree;
+    bool moved = false, direct = false;
+
+    for (uint32_t i = 0; i < tree->hop_count; i++)
+        direct |= booking->replicas->hops[i].port->to == obstacle.node &&
+                  tree->hops[i].parent == tree->hop_count;
+    for (uint32_t i = 0; i < tree->hop_count; i++) {
+        bool enters = booking->replicas->hops[i].port->to == obstacle.node;
+
+        if (obstacle.kind == OBSTACLE_TRAIL && direct ? !enters && !tree->hops[i].delivers : enters)
+            moved |= !TAKE(tree->hops[i].lean, true);
+    }
+    tree->resplit |= moved;
+    return moved;
+}
+
 /* Makes the hops lean that would shorten the hold or the trail. Returns whether there were any. */
 static bool move_slack(struct booking *booking, struct obstacle obstacle)
 {
     bool moved = false, direct = false;
 
+    if (booking->tree)
+        return move_tree_slack(booking, obstacle);
     /* Copies arrive together if each waits before its last hop, which a direct route cannot. */
     booking_each (replica, booking)
         direct |= replica->hop_count == 1;
@@ -285,7 +349,8 @@ static bool change_queue(struct loads *loads, struct booking *booking, uint32_t 
 {
     booking_each (replica, booking) {
         for (uint32_t hop = 0; !replica->fixed && hop < replica->hop_count; hop++) {
-            if (replica->hops[hop].port->link == link && replica->hops[hop].priority > 0) {
+            if (replica->hops[hop].port->link == link && replica->hops[hop].priority > 0 &&
+                !replica->hops[hop].fixed) {
                 promote(loads, replica, hop);
                 return !settle(loads);
             }
@@ -338,7 +403,7 @@ void admit_sink(struct loads *loads, struct booking *booking)
 
     booking_each (replica, booking) {
         for (uint32_t hop = 0; !replica->fixed && hop < replica->hop_count; hop++) {
-            while (replica->hops[hop].priority < loads->lowest) {
+            while (replica->hops[hop].priority < loads->lowest && !replica->hops[hop].fixed) {
                 size_t mark = loads->journal.count;
 
                 loads_set_priority(loads, replica, hop, replica->hops[hop].priority + 1);
@@ -356,7 +421,7 @@ void admit_sink(struct loads *loads, struct booking *booking)
 static uint8_t suitable_class(const struct loads *loads, const struct booked_replica *replica,
                               uint32_t hop)
 {
-    double seconds = (double)replica->budget / replica->hop_count / NS_PER_S;
+    double seconds = (double)replica->budget / replica_depth(replica) / NS_PER_S;
     double frames = seconds * replica->hops[hop].port->rate / (8 * GLBF_BEST_EFFORT_BYTES);
     unsigned class = 0;
 
@@ -377,8 +442,8 @@ void admit_lift(struct loads *loads, struct booking *booking)
             size_t mark = loads->journal.count;
 
             /* The rate of the higher classes stretches the bound of the lowest. */
-            if (class >= replica->hops[hop].priority ||
-                above + replica->traffic.rate > port->rate / 3)
+            if (class >= replica->hops[hop].priority || replica->hops[hop].fixed ||
+                above + hop_traffic(replica, &replica->hops[hop])->rate > port->rate / 3)
                 continue;
             loads_set_priority(loads, replica, hop, class);
             if (!all_on_time(loads))
@@ -386,4 +451,23 @@ void admit_lift(struct loads *loads, struct booking *booking)
         }
     }
     keep_within_memory(loads, start);
+}
+
+static void hurry_hop(struct loads *loads, struct booked_replica *replica, uint32_t hop)
+{
+    for (uint8_t class = 0; class < replica->hops[hop].priority; class ++) {
+        size_t mark = loads->journal.count;
+
+        loads_set_priority(loads, replica, hop, class);
+        if (settle(loads) || node_memory_check(&loads->memory).kind)
+            loads_undo(loads, mark);
+    }
+}
+
+void admit_hurry(struct loads *loads, struct booking *booking)
+{
+    booking_each (replica, booking)
+        for (uint32_t hop = 0; !replica->fixed && hop < replica->hop_count; hop++)
+            if (!replica->hops[hop].fixed)
+                hurry_hop(loads, replica, hop);
 }

@@ -18,6 +18,9 @@
 struct obstacle admit_flow(struct loads *loads, uint32_t position, const struct flow *flow,
                            struct latency_range range, const struct path_set *paths,
                            const struct route *const *kept);
+/* The same for a tree, which it takes over: see loads_book_tree(). */
+struct obstacle admit_tree(struct loads *loads, uint32_t position, const struct flow *flow,
+                           struct timed_tree *tree, bool keep_priorities);
 
 /*
  * Makes the flow that was just admitted fit the nodes' memory, by giving its slack to other
@@ -40,3 +43,6 @@ void admit_sink(struct loads *loads, struct booking *booking);
  * rise once it is published, and a tight one in a low class would shut later flows out.
  */
 void admit_lift(struct loads *loads, struct booking *booking);
+
+/* Raises each hop to the highest class in which it makes no flow late. */
+void admit_hurry(struct loads *loads, struct booking *booking);

@@ -5,13 +5,14 @@
 
 /* Rates are multiples of 1/RATE_GRAIN bit/s, so that adding and removing leaves no residue. */
 #define RATE_GRAIN 65536.0
-/* The last hold absorbs the lateness of all hops before it, so it gets more of the slack. */
-#define LAST_HOP_SHARES 2
 
 struct wire_traffic wire_traffic(const struct flow *flow, uint32_t hops)
 {
-    uint32_t bytes = flow_wire_bytes(flow, hops);
+    return sized_traffic(flow, flow_wire_bytes(flow, hops));
+}
 
+struct wire_traffic sized_traffic(const struct flow *flow, uint32_t bytes)
+{
     return (struct wire_traffic){
         .rate = floor(flow_wire_rate(flow, bytes) * RATE_GRAIN) / RATE_GRAIN,
         .burst = 8.0 * bytes * flow->burst,
@@ -71,28 +72,58 @@ ns_t port_queue_bound(const struct port_load *port, uint8_t priority)
     return longest_wait(port, &(struct wire_traffic){0}, priority, 0);
 }
 
+struct tree_times booking_measure(const struct booking *booking)
+{
+    struct timed_tree *tree = booking->tree;
+
+    for (uint32_t i = 0; i < tree->hop_count; i++) {
+        const struct booked_hop *booked = &booking->replicas->hops[i];
+        /* Such a flow's window is worked out from the queue bounds in its placement. */
+        bool as_stated = tree->least_latency && tree->hops[i].kind == TREE_TO_HOST;
+
+        tree->hops[i].bound =
+            as_stated ? port_queue_bound(booked->port, booked->priority) : hop_bound(booked);
+    }
+    return tree_measure(tree);
+}
+
 void booking_set_latest(struct booking *booking, ns_t latest)
 {
+    if (booking->tree)
+        booking->tree->range.latest = latest;
     booking_each (replica, booking)
         replica->budget = MIN(latest, booking->longest) - replica->transit;
+}
+
+static void replica_path(const struct booked_replica *replica, struct path *out)
+{
+    out->hop_count = replica->hop_count;
+    for (uint32_t hop = 0; hop < replica->hop_count; hop++)
+        out->links[hop] = replica->hops[hop].port->link;
+}
+
+void booking_path(const struct problem *problem, const struct booking *booking, uint32_t route,
+                  struct path *out)
+{
+    if (booking->tree)
+        route_inner_path(problem, &booking->tree->routes.routes[route], out);
+    else
+        replica_path(&booking->replicas[route], out);
 }
 
 void booking_paths(const struct booking *booking, struct path_set *out)
 {
     out->count = booking->replica_count;
-    booking_each (replica, booking) {
-        struct path *path = &out->at[replica - booking->replicas];
-
-        path->hop_count = replica->hop_count;
-        for (uint32_t hop = 0; hop < replica->hop_count; hop++)
-            path->links[hop] = replica->hops[hop].port->link;
-    }
+    for (uint32_t i = 0; i < out->count; i++)
+        replica_path(&booking->replicas[i], &out->at[i]);
 }
 
 ns_t replica_latency(const struct booked_replica *replica)
 {
     ns_t latency = replica->transit;
 
+    if (replica->traffics)
+        return booking_measure(replica->booking).least;
     replica_each (booked, replica)
         latency += hop_bound(booked);
     return latency;
@@ -109,8 +140,14 @@ ns_t booking_least_latency(const struct booking *booking)
 
 ns_t booking_planned_latency(const struct booking *booking)
 {
-    return booking->frozen ? booking->latency
-                           : MAX(booking->latency, booking_least_latency(booking));
+    if (booking->frozen)
+        return booking->latency;
+    if (!booking->tree)
+        return MAX(booking->latency, booking_least_latency(booking));
+
+    struct tree_times times = booking_measure(booking);
+
+    return tree_planned_latency(booking->tree, &times);
 }
 
 /* Adds up to `amount` to a dwell. Returns how much that was. */

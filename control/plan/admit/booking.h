@@ -3,8 +3,8 @@
 #pragma once
 
 #include "control/model/blocking.h"
-#include "control/model/memory_needs.h"
 #include "control/model/path.h"
+#include "control/plan/admit/tree_times.h"
 
 /* A queue bound that no flow can afford. Sums of it over a route do not overflow. */
 #define UNBOUNDED_NS (INT64_C(1) << 52)
@@ -28,11 +28,16 @@ struct booked_hop {
     uint32_t slot; /* among the port's users */
     uint8_t priority;
     bool lean;  /* it gets none of the replica's slack, if another hop can take that */
+    bool fixed; /* its priority cannot change, whatever the replica says */
+    bool stuck; /* for admit.c: other flows cannot bear a higher priority here */
     ns_t dwell; /* as published, or 0 */
     struct hold_charge charge; /* at the node that it enters, unless that is the last */
 };
 
-/* One route of a booking. */
+/*
+ * One route of a booking. A booking with a tree has a single one, with all of the tree's hops,
+ * which are no path. Its own traffic, transit and budget are then only a guide.
+ */
 struct booked_replica {
     struct booking *booking;
     struct booked_hop *hops;
@@ -40,22 +45,38 @@ struct booked_replica {
     bool fixed;   /* its priorities cannot change: they are pinned, or published */
     bool overdue; /* it is in the list of that name in struct loads */
     struct wire_traffic traffic;
+    struct wire_traffic *traffics; /* by hop, where the booking has a tree */
     struct envelope_use use;
     ns_t transit; /* link delays and processing times */
     ns_t budget;  /* what its queue bounds may add up to */
+};
+
+/* What a booking with a tree takes of its nodes. */
+struct tree_memory {
+    struct flow flow; /* only what the sizes of its packets depend on */
+    position_list last_nodes;
+    uint32_t first_copies;
+    held_copy_list copies;
+    struct hold_charge *charges; /* by copy */
+    bool replicated;
+    uint32_t trailing_listener;
 };
 
 /* The routes of one flow. */
 struct booking {
     uint32_t flow;
     uint32_t replica_count;
-    bool published; /* it is in the plan, so it keeps its paths */
-    ns_t longest;   /* the most latency that dwells can give all its replicas */
-    ns_t latency;   /* as published, or as aimed at */
-    bool frozen;    /* its latency and dwells stay, although they break the rules */
+    bool published;          /* it is in the plan, so it keeps its paths */
+    ns_t longest;            /* the most latency that dwells can give all its replicas */
+    ns_t latency;            /* as published, or as aimed at */
+    bool frozen;             /* its latency and dwells stay, although they break the rules */
+    struct timed_tree *tree; /* of every flow that is not plain, and of any that was grafted */
+    uint64_t publish_round;  /* in which the plan last followed its tree */
 
     /* For node_memory.c. */
-    uint32_t from, to, shape;
+    struct tree_memory *tree_memory;
+    uint32_t from, to; /* nodes with agents */
+    uint64_t shape;
     bool shaped;  /* packets beyond its envelope wait in the first node's hold */
     bool counted; /* with its published dwells */
     ns_t window_end;
@@ -100,6 +121,23 @@ struct port_load {
 };
 
 struct wire_traffic wire_traffic(const struct flow *flow, uint32_t hops);
+/* The same for packets of so many bytes on the wire. */
+struct wire_traffic sized_traffic(const struct flow *flow, uint32_t bytes);
+
+static inline const struct wire_traffic *hop_traffic(const struct booked_replica *replica,
+                                                     const struct booked_hop *booked)
+{
+    return replica->traffics ? &replica->traffics[booked - replica->hops] : &replica->traffic;
+}
+
+/* The most hops that a packet takes. */
+static inline uint32_t replica_depth(const struct booked_replica *replica)
+{
+    return replica->traffics ? replica->booking->tree->depth : replica->hop_count;
+}
+
+/* The times of a booking with a tree, at its ports' present bounds. */
+struct tree_times booking_measure(const struct booking *booking);
 
 /* Sets the budgets from the latest latency that may be planned. It may only move later. */
 void booking_set_latest(struct booking *booking, ns_t latest);
@@ -116,6 +154,15 @@ ns_t link_bound_alone(const struct link *link, const struct wire_traffic *traffi
 /* The queue bound alone, of a class that is in use. */
 ns_t port_queue_bound(const struct port_load *port, uint8_t priority);
 
+static inline uint32_t booking_route_count(const struct booking *booking)
+{
+    return booking->tree ? booking->tree->routes.route_count : booking->replica_count;
+}
+
+/* The links between nodes of one route. */
+void booking_path(const struct problem *problem, const struct booking *booking, uint32_t route,
+                  struct path *out);
+/* All routes of a booking that has no tree. */
 void booking_paths(const struct booking *booking, struct path_set *out);
 
 static inline ns_t hop_bound(const struct booked_hop *booked)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/plan/admit/loads.h"
 
+#include "control/model/tree_paths.h"
+
 struct journal_entry {
     enum {
         BOOKED,
@@ -24,11 +26,21 @@ void loads_init(struct loads *loads, const struct problem *problem, unsigned pri
     node_memory_init(&loads->memory, problem, &loads->work);
 }
 
+static void booking_free(struct booking *booking)
+{
+    if (booking && booking->tree) {
+        tree_free(booking->tree);
+        node_memory_forget_tree(booking);
+        free(booking->replicas->traffics);
+    }
+    free(booking);
+}
+
 void loads_free(struct loads *loads)
 {
     loads_commit(loads);
     vec_each (booking, &loads->bookings)
-        free(*booking);
+        booking_free(*booking);
     for (size_t i = 0; i < loads->problem->links.count; i++) {
         if (loads->ports[i])
             vec_free(&loads->ports[i]->users);
@@ -92,34 +104,41 @@ static struct port_load *port_of(struct loads *loads, uint32_t position)
     return loads->ports[position];
 }
 
+static const struct wire_traffic *user_traffic(const struct port_user *user)
+{
+    return hop_traffic(user->replica, &user->replica->hops[user->hop]);
+}
+
 static void join_class(struct booked_replica *replica, const struct booked_hop *booked)
 {
+    const struct wire_traffic *traffic = hop_traffic(replica, booked);
     struct port_class *class = &booked->port->classes[booked->priority];
 
-    class->sum.rate += replica->traffic.rate;
-    class->sum.burst += replica->traffic.burst;
-    class->sum.frame = MAX(class->sum.frame, replica->traffic.frame);
+    class->sum.rate += traffic->rate;
+    class->sum.burst += traffic->burst;
+    class->sum.frame = MAX(class->sum.frame, traffic->frame);
     hop_user(booked)->priority = booked->priority;
-    if (class->sum.burst == replica->traffic.burst || hop_user(booked)->allowance < class->floor)
+    if (class->sum.burst == traffic->burst || hop_user(booked)->allowance < class->floor)
         class->floor = hop_user(booked)->allowance;
 }
 
 static void leave_class(const struct booked_replica *replica, const struct booked_hop *booked)
 {
+    const struct wire_traffic *traffic = hop_traffic(replica, booked);
     struct wire_traffic *sum = &booked->port->classes[booked->priority].sum;
 
-    sum->rate -= replica->traffic.rate;
-    sum->burst -= replica->traffic.burst;
+    sum->rate -= traffic->rate;
+    sum->burst -= traffic->burst;
     if (sum->burst <= 0)
         *sum = (struct wire_traffic){0};
     /* Only a frame above the best-effort size ever counts. */
-    if (replica->traffic.frame < sum->frame || sum->frame <= booked->port->best_effort)
+    if (traffic->frame < sum->frame || sum->frame <= booked->port->best_effort)
         return;
     sum->frame = 0;
     vec_each (user, &booked->port->users) {
-        if (user->priority == booked->priority && user->replica != replica)
-            sum->frame = MAX(sum->frame, user->replica->traffic.frame);
-        if (sum->frame == replica->traffic.frame)
+        if (user->priority == booked->priority && user != hop_user(booked))
+            sum->frame = MAX(sum->frame, user_traffic(user)->frame);
+        if (sum->frame == traffic->frame)
             break;
     }
 }
@@ -134,7 +153,8 @@ static void attach(struct loads *loads, struct booking *booking, ns_t allowance)
             vec_push(&booked->port->users,
                      (struct port_user){.replica = replica, .allowance = allowance, .hop = hop});
             join_class(replica, booked);
-            downgraded_add(&booked->port->downgraded, replica->traffic.downgraded, hop == 0);
+            downgraded_add(&booked->port->downgraded, hop_traffic(replica, booked)->downgraded,
+                           hop == 0);
             port_changed(loads, booked->port);
         }
     }
@@ -152,7 +172,7 @@ static void recount_downgraded(struct port_load *port, struct downgraded gone)
         return;
     port->downgraded = (struct downgraded){0};
     vec_each (user, &port->users) {
-        downgraded_add(&port->downgraded, user->replica->traffic.downgraded, user->hop == 0);
+        downgraded_add(&port->downgraded, user_traffic(user)->downgraded, user->hop == 0);
         if (port->downgraded.excess == before.excess && port->downgraded.late == before.late)
             break;
     }
@@ -170,7 +190,7 @@ static void detach(struct loads *loads, struct booking *booking)
 
             *hop_user(booked) = last;
             last.replica->hops[last.hop].slot = booked->slot;
-            recount_downgraded(booked->port, replica->traffic.downgraded);
+            recount_downgraded(booked->port, hop_traffic(replica, booked)->downgraded);
             port_changed(loads, booked->port);
         }
     }
@@ -190,32 +210,107 @@ static void move_to_class(struct loads *loads, struct booked_replica *replica, u
 }
 
 /* One allocation holds the booking, its replicas and their hops. */
-static struct booking *booking_new(const struct path_set *paths)
+static struct booking *booking_new(const struct problem *problem, uint32_t position,
+                                   const struct flow *flow, uint32_t replicas, size_t hops)
 {
-    size_t size = sizeof(struct booking) + paths->count * sizeof(struct booked_replica);
+    struct booking *booking = xmalloc(sizeof(*booking) + replicas * sizeof(struct booked_replica) +
+                                      hops * sizeof(struct booked_hop));
 
-    for (uint32_t i = 0; i < paths->count; i++)
-        size += paths->at[i].hop_count * sizeof(struct booked_hop);
-
-    struct booking *booking = xmalloc(size);
-
-    *booking = (struct booking){.replica_count = paths->count, .longest = NS_NEVER};
+    *booking = (struct booking){
+        .flow = position,
+        .replica_count = replicas,
+        .longest = NS_NEVER,
+        .from = problem_agent_node(problem, flow->from),
+        .to = problem_agent_node(problem, flow->to),
+        .shape = flow_match_shape(problem, flow),
+        .shaped = flow->excess == EXCESS_SHAPE,
+        .window_end = flow_latest(flow),
+    };
     return booking;
+}
+
+static struct booking *enter(struct loads *loads, struct booking *booking,
+                             struct latency_range range)
+{
+    booking->latency = MIN(range.aim, booking->longest);
+    booking_set_latest(booking, range.latest);
+    attach(loads, booking, NS_NEVER);
+    vec_push(&loads->journal, (struct journal_entry){.kind = BOOKED, .booking = booking});
+    return booking;
+}
+
+static void book_tree_hop(struct loads *loads, const struct flow *flow, struct booking *booking,
+                          uint32_t position, bool keep_priorities)
+{
+    const struct tree_hop *hop = &booking->tree->hops[position];
+    const struct link *link = &loads->problem->links.at[hop->link];
+    struct booked_hop *booked = &booking->replicas->hops[position];
+    struct wire_traffic *traffic = &booking->replicas->traffics[position];
+
+    *traffic = sized_traffic(flow, hop->wire_bytes);
+    if (problem_agent_node(loads->problem, link->from) == booking->from)
+        traffic->downgraded.late = 0;
+    *booked = (struct booked_hop){.port = port_of(loads, hop->link),
+                                  .priority = flow->has_priority ? flow->priority : loads->lowest};
+    if (hop->dwell > 0 && !flow->has_priority) {
+        booked->priority = hop->priority;
+        booked->fixed = keep_priorities;
+    }
+    /* A host sends in order. */
+    if (hop->kind == TREE_FROM_HOST) {
+        booked->priority = 0;
+        booked->fixed = true;
+    }
+}
+
+struct booking *loads_book_tree(struct loads *loads, uint32_t position, const struct flow *flow,
+                                struct timed_tree *tree, bool keep_priorities)
+{
+    struct booking *booking = booking_new(loads->problem, position, flow, 1, tree->hop_count);
+    struct booked_replica *replica = booking->replicas;
+
+    booking->tree = tree;
+    booking->window_end = MIN(tree->window_end, GLBF_MAX_HOPS * (ns_t)GLBF_MAX_DWELL_NS);
+    *replica = (struct booked_replica){
+        .booking = booking,
+        .hops = (struct booked_hop *)(replica + 1),
+        .hop_count = tree->hop_count,
+        .fixed = flow->has_priority,
+        .traffic = wire_traffic(flow, 1),
+        .traffics = xcalloc(tree->hop_count + 1, sizeof(*replica->traffics)),
+        .use = placement_envelope_use(loads->problem, flow, &tree->routes),
+    };
+    for (uint32_t hop = 0; hop < tree->hop_count; hop++) {
+        book_tree_hop(loads, flow, booking, hop, keep_priorities);
+        tree->hops[hop].bound = 0;
+    }
+
+    struct tree_times times = tree_measure(tree);
+
+    replica->transit = times.least;
+    booking->longest = times.longest;
+    node_memory_learn_tree(&loads->memory, booking, flow);
+    return enter(loads, booking, tree->range);
 }
 
 struct booking *loads_book(struct loads *loads, uint32_t position, const struct flow *flow,
                            struct latency_range range, const struct path_set *paths)
 {
     const struct problem *problem = loads->problem;
-    struct booking *booking = booking_new(paths);
+    size_t hop_count = 0;
+
+    if (!flow_is_plain(problem, flow)) {
+        struct placement routes = routes_from_paths(problem, flow, paths);
+
+        return loads_book_tree(loads, position, flow, tree_new(problem, flow, range, &routes),
+                               false);
+    }
+    for (uint32_t i = 0; i < paths->count; i++)
+        hop_count += paths->at[i].hop_count;
+
+    struct booking *booking = booking_new(problem, position, flow, paths->count, hop_count);
     struct booked_hop *hops = (struct booked_hop *)(booking->replicas + paths->count);
 
-    booking->flow = position;
-    booking->from = flow->from;
-    booking->to = flow->to;
-    booking->shape = match_shape(&flow->match);
-    booking->shaped = flow->excess == EXCESS_SHAPE;
-    booking->window_end = flow_latest(flow);
     for (uint32_t i = 0; i < paths->count; i++) {
         const struct path *path = &paths->at[i];
         struct booked_replica *replica = &booking->replicas[i];
@@ -234,11 +329,7 @@ struct booking *loads_book(struct loads *loads, uint32_t position, const struct 
         }
         booking->longest = MIN(booking->longest, path_longest(problem, path));
     }
-    booking->latency = MIN(range.aim, booking->longest);
-    booking_set_latest(booking, range.latest);
-    attach(loads, booking, NS_NEVER);
-    vec_push(&loads->journal, (struct journal_entry){.kind = BOOKED, .booking = booking});
-    return booking;
+    return enter(loads, booking, range);
 }
 
 void loads_cancel(struct loads *loads, uint32_t flow)
@@ -267,7 +358,7 @@ void loads_undo(struct loads *loads, size_t mark)
         switch (entry->kind) {
         case BOOKED:
             detach(loads, entry->booking);
-            free(entry->booking);
+            booking_free(entry->booking);
             break;
         case CANCELLED:
             /* No allowance at all makes the next check share out the budget afresh. */
@@ -284,6 +375,6 @@ void loads_commit(struct loads *loads)
 {
     vec_each (entry, &loads->journal)
         if (entry->kind == CANCELLED)
-            free(entry->booking);
+            booking_free(entry->booking);
     loads->journal.count = 0;
 }

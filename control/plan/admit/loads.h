@@ -34,6 +34,12 @@ void loads_free(struct loads *loads);
 /* Books an unplaced flow at its pinned priority or else the lowest, with unlimited allowances. */
 struct booking *loads_book(struct loads *loads, uint32_t position, const struct flow *flow,
                            struct latency_range range, const struct path_set *paths);
+/*
+ * The same, and takes over the tree. Its published hops start at their priorities, and with
+ * `keep_priorities` stay there.
+ */
+struct booking *loads_book_tree(struct loads *loads, uint32_t position, const struct flow *flow,
+                                struct timed_tree *tree, bool keep_priorities);
 void loads_cancel(struct loads *loads, uint32_t flow);
 void loads_set_priority(struct loads *loads, struct booked_replica *replica, uint32_t hop,
                         uint8_t priority);

@@ -31,12 +31,43 @@ void node_memory_free(struct node_memory *memory)
     vec_free(&memory->uncounted);
 }
 
-static bool leaves_source(const struct booking *booking)
+void node_memory_learn_tree(const struct node_memory *memory, struct booking *booking,
+                            const struct flow *flow)
 {
-    return booking->from != booking->to;
+    const struct placement *routes = &booking->tree->routes;
+    struct tree_memory *needs = xcalloc(1, sizeof(*needs));
+
+    needs->flow = (struct flow){.from = flow->from,
+                                .packet = flow->packet,
+                                .match = flow->match,
+                                .deliver_early = flow->deliver_early};
+    needs->last_nodes = flow_last_nodes(memory->problem, flow);
+    needs->first_copies = placement_first_copies(memory->problem, flow, routes);
+    placement_held_copies(memory->problem, flow, routes, &needs->copies);
+    needs->charges = xcalloc(needs->copies.count, sizeof(*needs->charges));
+    needs->replicated = routes->route_count > 1 && flow->replicas > 1;
+    booking->tree_memory = needs;
 }
 
-static struct shape_use *find_shape(const struct node_use *use, uint32_t shape)
+void node_memory_forget_tree(struct booking *booking)
+{
+    vec_free(&booking->tree_memory->last_nodes);
+    vec_free(&booking->tree_memory->copies);
+    free(booking->tree_memory->charges);
+    free(booking->tree_memory);
+}
+
+static bool is_replicated(const struct booking *booking)
+{
+    return booking->tree ? booking->tree_memory->replicated : booking->replica_count > 1;
+}
+
+static bool leaves_source(const struct booking *booking)
+{
+    return booking->replicas->hop_count > 0;
+}
+
+static struct shape_use *find_shape(const struct node_use *use, uint64_t shape)
 {
     vec_each (known, &use->shapes)
         if (known->shape == shape)
@@ -56,8 +87,12 @@ static void count_ends(struct node_memory *memory, const struct booking *booking
     if ((shape->flows += change) == 0)
         *shape = first->shapes.at[--first->shapes.count];
     first->starting += change;
-    first->routes += change * booking->replica_count;
-    memory->nodes[booking->to].ending += change;
+    first->routes += change * node_memory_first_copies(booking);
+    if (!booking->tree)
+        memory->nodes[booking->to].ending += change;
+    else
+        vec_each (node, &booking->tree_memory->last_nodes)
+            memory->nodes[*node].ending += change;
 }
 
 static void set_most(struct node_memory *memory, uint32_t node, struct hold_charge *charge,
@@ -102,7 +137,21 @@ static double need_at_source(const struct node_memory *memory, const struct book
 
     booking_each (replica, booking)
         sum += hold_for_shaping(&replica->use, node->limits.hold, node);
+    if (booking->tree)
+        sum *= booking->tree_memory->first_copies;
     return booking->shaped ? sum : 0;
+}
+
+static void charge_tree_most(struct node_memory *memory, struct booking *booking, ns_t dwell)
+{
+    struct tree_memory *needs = booking->tree_memory;
+
+    for (size_t i = 0; i < needs->copies.count; i++) {
+        uint32_t node = needs->copies.at[i].node;
+
+        needs->charges[i] = (struct hold_charge){0};
+        set_most(memory, node, &needs->charges[i], need_at(memory, booking->replicas, node, dwell));
+    }
 }
 
 static void charge_most(struct node_memory *memory, struct booking *booking)
@@ -113,6 +162,10 @@ static void charge_most(struct node_memory *memory, struct booking *booking)
     booking->first = booking->last = (struct hold_charge){0};
     set_most(memory, booking->from, &booking->first, at_source);
     set_held(memory, booking->from, &booking->first, at_source);
+    if (booking->tree) {
+        charge_tree_most(memory, booking, dwell);
+        return;
+    }
     set_most(memory, booking->to, &booking->last, need_at_end(memory, booking, dwell));
     booking_each (replica, booking) {
         for (struct booked_hop *booked = replica->hops;
@@ -137,13 +190,12 @@ static double trail(const struct booking *booking, ns_t time)
 
     booking_each (replica, booking)
         most = fmax(most, most_packets(&replica->use, time));
-    return booking->replica_count > 1 ? most : 0;
+    return is_replicated(booking) ? most : 0;
 }
 
 static bool may_trail_too_far(const struct booking *booking)
 {
-    return booking->replica_count > 1 &&
-           trail(booking, booking->window_end) > MOST_TRAILING_PACKETS;
+    return is_replicated(booking) && trail(booking, booking->window_end) > MOST_TRAILING_PACKETS;
 }
 
 void node_memory_attach(struct node_memory *memory, struct booking *booking)
@@ -166,6 +218,11 @@ void node_memory_detach(struct node_memory *memory, struct booking *booking)
     if (!memory->holds_limited)
         return;
     discharge(memory, booking->from, &booking->first);
+    for (size_t i = 0; booking->tree && i < booking->tree_memory->copies.count; i++)
+        discharge(memory, booking->tree_memory->copies.at[i].node,
+                  &booking->tree_memory->charges[i]);
+    if (booking->tree)
+        return;
     discharge(memory, booking->to, &booking->last);
     booking_each (replica, booking)
         for (struct booked_hop *booked = replica->hops;
@@ -211,25 +268,59 @@ static struct obstacle at_node(enum obstacle_kind kind, uint32_t node, double am
 struct obstacle node_memory_check_ends(const struct node_memory *memory, const struct flow *flow,
                                        uint32_t routes)
 {
-    const struct node_use *first = &memory->nodes[flow->from];
-    uint32_t starting = node_flow_limit(&memory->problem->nodes.at[flow->from]);
-    uint32_t ending = node_flow_limit(&memory->problem->nodes.at[flow->to]);
+    const struct problem *problem = memory->problem;
+    uint32_t from = problem_agent_node(problem, flow->from);
+    const struct node_use *first = &memory->nodes[from];
+    uint32_t starting = node_flow_limit(&problem->nodes.at[from]);
 
     if (flow->from == flow->to)
         return NO_OBSTACLE;
     if (first->starting >= starting)
-        return at_node(OBSTACLE_FLOWS, flow->from, starting);
-    if (memory->nodes[flow->to].ending >= ending)
-        return at_node(OBSTACLE_FLOWS, flow->to, ending);
+        return at_node(OBSTACLE_FLOWS, from, starting);
+    for (uint32_t i = 0; i < flow_listener_count(flow); i++) {
+        uint32_t to = problem_agent_node(problem, flow_listener(flow, i));
+        uint32_t ending = node_flow_limit(&problem->nodes.at[to]);
+
+        if (memory->nodes[to].ending >= ending)
+            return at_node(OBSTACLE_FLOWS, to, ending);
+    }
     if (first->routes + routes > GLBF_ROUTES_A_FLOW * starting)
-        return at_node(OBSTACLE_ROUTES, flow->from, GLBF_ROUTES_A_FLOW * starting);
-    if (first->shapes.count >= GLBF_MAX_SHAPES && !find_shape(first, match_shape(&flow->match)))
-        return at_node(OBSTACLE_SHAPES, flow->from, GLBF_MAX_SHAPES);
+        return at_node(OBSTACLE_ROUTES, from, GLBF_ROUTES_A_FLOW * starting);
+    if (first->shapes.count >= GLBF_MAX_SHAPES &&
+        !find_shape(first, flow_match_shape(problem, flow)))
+        return at_node(OBSTACLE_SHAPES, from, GLBF_MAX_SHAPES);
     return NO_OBSTACLE;
+}
+
+static void count_tree(struct node_memory *memory, struct booking *booking)
+{
+    struct tree_memory *needs = booking->tree_memory;
+    struct timed_tree *tree = booking->tree;
+    struct tree_times times = booking_measure(booking);
+
+    if (!booking->frozen)
+        tree_split(tree, tree_planned_latency(tree, &times));
+    booking->count_round = memory->count_round;
+    *memory->work += 32 * tree->hop_count;
+
+    ns_t behind = tree_trail(tree, &needs->trailing_listener);
+
+    booking->trail = behind < 0 ? 0 : trail(booking, behind);
+    if (!memory->holds_limited)
+        return;
+    placement_held_copies(memory->problem, &needs->flow, &tree->routes, &needs->copies);
+    vec_each (copy, &needs->copies)
+        set_held(memory, copy->node, &needs->charges[copy - needs->copies.at],
+                 need_at(memory, booking->replicas, copy->node, copy->dwell));
 }
 
 static void count_booking(struct node_memory *memory, struct booking *booking)
 {
+    if (booking->tree) {
+        count_tree(memory, booking);
+        return;
+    }
+
     ns_t latency = booking_planned_latency(booking), dwells[GLBF_MAX_HOPS];
     /* How long before its delivery a copy arrives at the last node. */
     ns_t earliest = 0, latest = NS_NEVER;
@@ -310,12 +401,17 @@ static struct obstacle check_booking(const struct node_memory *memory,
     struct obstacle obstacle =
         booking->shaped ? check_hold(memory, booking->from, tolerant) : NO_OBSTACLE;
 
+    if (!obstacle.kind && booking->tree && booking->tree->hops[booking->tree->hop_count].delivers)
+        obstacle = check_hold(memory, booking->from, tolerant);
     booking_each (replica, booking)
         for (uint32_t hop = 0; !obstacle.kind && hop < replica->hop_count; hop++)
             obstacle = check_hold(memory, replica->hops[hop].port->to, tolerant);
     if (!obstacle.kind && booking->trail > MOST_TRAILING_PACKETS &&
         !(tolerant && booking->frozen)) {
-        obstacle = at_node(OBSTACLE_TRAIL, booking->to, booking->trail);
+        uint32_t listener = booking->tree ? booking->tree_memory->trailing_listener : booking->to;
+
+        obstacle =
+            at_node(OBSTACLE_TRAIL, problem_agent_node(memory->problem, listener), booking->trail);
         obstacle.flow = booking->flow;
     }
     return obstacle;
@@ -395,6 +491,9 @@ double node_memory_held_at(const struct booking *booking, uint32_t node)
                    : node == booking->to ? booking->last.held
                                          : 0;
 
+    for (size_t i = 0; booking->tree && i < booking->tree_memory->copies.count; i++)
+        if (booking->tree_memory->copies.at[i].node == node)
+            bytes += booking->tree_memory->charges[i].held;
     booking_each (replica, booking)
         for (uint32_t hop = 0; hop + 1 < replica->hop_count; hop++)
             if (replica->hops[hop].port->to == node)

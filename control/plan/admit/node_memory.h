@@ -12,7 +12,8 @@
 #include "control/plan/admit/obstacle.h"
 
 struct shape_use {
-    uint32_t shape, flows;
+    uint64_t shape;
+    uint32_t flows;
 };
 
 struct node_use {
@@ -38,6 +39,9 @@ void node_memory_init(struct node_memory *memory, const struct problem *problem,
 void node_memory_free(struct node_memory *memory);
 
 /* For loads.c, as a booking comes and goes, and when a port's bounds have changed. */
+void node_memory_learn_tree(const struct node_memory *memory, struct booking *booking,
+                            const struct flow *flow);
+void node_memory_forget_tree(struct booking *booking);
 void node_memory_attach(struct node_memory *memory, struct booking *booking);
 void node_memory_detach(struct node_memory *memory, struct booking *booking);
 void node_memory_port_changed(struct node_memory *memory, struct port_load *port);
@@ -61,6 +65,12 @@ void node_memory_tolerate(struct node_memory *memory, const booking_list *bookin
 
 /* A hold, queue or history that the booking uses and that is over its limit, tolerated or not. */
 struct obstacle node_memory_overfilled(struct node_memory *memory, const struct booking *booking);
+
+/* The entries that it takes in its first node's map of routes. */
+static inline uint32_t node_memory_first_copies(const struct booking *booking)
+{
+    return booking->tree ? booking->tree_memory->first_copies : booking->replica_count;
+}
 
 /* What the booking was last counted to need of the node's hold. */
 double node_memory_held_at(const struct booking *booking, uint32_t node);

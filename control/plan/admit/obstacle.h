@@ -20,6 +20,9 @@ enum obstacle_kind {
     OBSTACLE_ANTI_AFFINITY, /* it would share fate with `flow` */
     OBSTACLE_POLICY,        /* `link` breaks a rule of labels or domains */
     OBSTACLE_SHARED_RISK,   /* of two replicas */
+    OBSTACLE_LARGE_HEADER,  /* the copy on `link` would have `amount` entries */
+    OBSTACLE_MANY_COPIES,   /* the first node would make `amount` */
+    OBSTACLE_NARROW,        /* hosts' links, most of all `link`, spread it over `amount` ns */
     OBSTACLE_HOLD,          /* the hold of `node` would need `amount` bytes */
     OBSTACLE_LONG_QUEUE,    /* a queue of `link` would have `amount` packets */
     OBSTACLE_TRAIL,         /* one replica of `flow` would trail another by `amount` packets */
@@ -32,7 +35,7 @@ struct obstacle {
     enum obstacle_kind kind;
     uint32_t link, flow; /* or NO_INDEX */
     double amount;       /* the path's reliability, wire rate or latency, whichever is at fault */
-    uint32_t node;
+    uint32_t node;       /* for the other kinds, the listener whose route is at fault */
 };
 
 static inline struct obstacle obstacle_at(enum obstacle_kind kind, uint32_t link, double amount)

@@ -48,7 +48,9 @@ static double rough_demand(const struct flow *flow)
     struct wire_traffic traffic = wire_traffic(flow, 1);
     double draining = traffic.burst * NS_PER_S / ((double)flow_latest(flow) + 1);
 
-    return flow->replicas * (traffic.rate + draining);
+    if (flow->least_latency)
+        draining = 0;
+    return flow->replicas * flow_listener_count(flow) * (traffic.rate + draining);
 }
 
 static struct ranked_flow rank(const struct flow *flow, double demand, uint32_t index)
@@ -153,6 +155,7 @@ static void book_bid(struct search_space *space, uint32_t position, const struct
     struct flow flow = routing_flow(space, position);
     struct path_query query = {.position = position, .flow = &flow, .rules = RULES_ALL};
     struct path_set paths;
+    size_t mark = space->loads->journal.count;
     uint32_t hops = 0;
 
     paths.count = 0;
@@ -162,8 +165,14 @@ static void book_bid(struct search_space *space, uint32_t position, const struct
         else
             paths.at[paths.count++].hop_count = TAKE(hops, 0);
     }
-    if (paths.count)
-        routing_try(space, &query, &paths);
+    if (paths.count == 0 || routing_booking(space, position) ||
+        routing_try(space, &query, &paths).kind)
+        return;
+
+    uint32_t partner = routing_unplaced_partner(space, position);
+
+    if (partner != NO_INDEX && !routing_book(space, partner, false))
+        loads_undo(space->loads, mark);
 }
 
 /* The winning bids take their own routes, and then every flow looks for what is left. */

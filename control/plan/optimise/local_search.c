@@ -43,11 +43,18 @@ double optimiser_footprint(const struct optimiser *optimiser, const struct booki
         double draining = 0, blocking = 0;
 
         replica_each (booked, replica) {
-            draining += replica->traffic.burst * NS_PER_S / booked->port->rate;
+            const struct wire_traffic *traffic = hop_traffic(replica, booked);
+
+            draining += traffic->burst * NS_PER_S / booked->port->rate;
             blocking += booked->port->best_effort * NS_PER_S / booked->port->rate;
-            sum += replica->traffic.rate / booked->port->rate;
+            sum += traffic->rate / booked->port->rate;
             if (optimiser->scarcity)
-                sum += replica->traffic.rate * optimiser->scarcity[booked->port->link];
+                sum += traffic->rate * optimiser->scarcity[booked->port->link];
+        }
+        /* One route of a tree has only a part of its hops. */
+        if (replica->hop_count > replica_depth(replica)) {
+            draining *= (double)replica_depth(replica) / replica->hop_count;
+            blocking *= (double)replica_depth(replica) / replica->hop_count;
         }
         /* On each link, the share of the queue that its own class can bear. */
         sum += replica->hop_count * draining / MAX((double)replica->budget - blocking, 1);
@@ -64,8 +71,29 @@ static void count_booking(struct local_search *search, uint32_t flow, double sig
 
 static void place(struct local_search *search, uint32_t flow)
 {
-    if (!routing_booking(search->space, flow) && routing_book(search->space, flow, false))
-        count_booking(search, flow, 1);
+    uint32_t partner = routing_unplaced_partner(search->space, flow);
+
+    if (routing_booking(search->space, flow) || !routing_book(search->space, flow, false))
+        return;
+    count_booking(search, flow, 1);
+    if (partner != NO_INDEX)
+        count_booking(search, partner, 1);
+}
+
+/* A conversation goes as a whole. */
+static void evict(struct local_search *search, uint32_t victim)
+{
+    const uint32_t flows[] = {victim, routing_partner(search->space, victim)};
+
+    for (size_t i = 0; i < ARRAY_SIZE(flows) && flows[i] != NO_INDEX; i++) {
+        const struct booking *booking = routing_booking(search->space, flows[i]);
+
+        if (booking && !booking->published) {
+            count_booking(search, flows[i], -1);
+            loads_cancel(search->space->loads, flows[i]);
+            vec_push(&search->evicted, flows[i]);
+        }
+    }
 }
 
 /* Of a few of the link's flows, the one that takes most for its weight; or NO_INDEX. */
@@ -125,15 +153,16 @@ static bool force_in(struct local_search *search, uint32_t position)
     while ((obstacle = routing_try(space, &query, &paths)).kind) {
         uint32_t victim = pick_victim(search, obstacle);
 
-        if (victim == NO_INDEX ||
+        if (victim == NO_INDEX || victim == routing_partner(space, position) ||
             (search->evicted.count >= FREE_EVICTIONS && flow.weight + search->gain < 0))
             return false;
-        count_booking(search, victim, -1);
-        loads_cancel(space->loads, victim);
-        vec_push(&search->evicted, victim);
+        evict(search, victim);
     }
     count_booking(search, position, 1);
-    return true;
+
+    uint32_t partner = routing_unplaced_partner(space, position);
+
+    return partner == NO_INDEX || force_in(search, partner);
 }
 
 static void shuffle(struct rng *rng, position_list *list)
@@ -185,6 +214,11 @@ static double move(struct local_search *search)
 
     search->evicted.count = 0;
     search->gain = search->room = 0;
+    /* It came in with its partner. */
+    if (routing_booking(search->space, flow)) {
+        update_unplaced(search, picks, 1);
+        return 0;
+    }
     if (force_in(search, flow)) {
         shuffle(&search->rng, &search->evicted);
         vec_each (evicted, &search->evicted)

@@ -301,15 +301,32 @@ static uint32_t paper_search(struct paper *paper, bool *gave_up)
     return NO_INDEX;
 }
 
+/* Why the flow is refused by itself, or NULL. */
+static const char *beyond_the_paper(const struct problem *problem, const struct flow *flow)
+{
+    if (flow->unsupported)
+        return flow->unsupported;
+    if (flow_is_tree(flow))
+        return "the paper calculus has no multicast";
+    if (flow->least_latency || flow->deliver_early)
+        return "the paper calculus needs a window with both its ends";
+    if (!flow_is_plain(problem, flow))
+        return "the paper calculus has no hosts";
+    if (match_is_ethernet(&flow->match))
+        return "the paper calculus has no Ethernet flows";
+    return flow->partner ? "the paper calculus has no conversations" : NULL;
+}
+
 static void add_request(struct paper *paper, struct adjacency *adjacency, uint32_t position,
                         unsigned ignore)
 {
     struct paper_flow *request = &paper->requests[position];
     struct flow flow = flow_as_planned(&paper->problem->flows.at[position], ignore);
+    const char *unsupported = beyond_the_paper(paper->problem, &flow);
     struct listed_paths listed;
 
     /* With no replica to choose a path for, an unsupported flow takes no part in the search. */
-    flow.replicas = flow.unsupported ? 0 : MIN(flow.replicas, GLBF_MAX_REPLICAS + 1);
+    flow.replicas = unsupported ? 0 : MIN(flow.replicas, GLBF_MAX_REPLICAS + 1);
     *request = (struct paper_flow){
         .flow = flow,
         .packet = flow.packet * 8 / 1e6,
@@ -320,7 +337,7 @@ static void add_request(struct paper *paper, struct adjacency *adjacency, uint32
     };
     for (uint32_t i = 0; i < flow.replicas; i++)
         vec_push(&paper->choices, (struct path_choice){.flow = position});
-    if (flow.unsupported || flow.replicas > GLBF_MAX_REPLICAS) {
+    if (unsupported || flow.replicas > GLBF_MAX_REPLICAS) {
         request->reason = REFUSAL_UNSUPPORTED;
     } else if (!listed_paths_start(&listed, paper->problem, &flow, ignore)) {
         fewest_hop_paths(adjacency, flow.from, flow.to, FOUND_CANDIDATES, &request->candidates);
@@ -383,9 +400,10 @@ static struct placement refuse(const struct paper_flow *stuck, bool gave_up)
 static struct placement outcome(struct paper *paper, const struct paper_flow *request,
                                 uint32_t stuck, bool gave_up)
 {
-    if (request->flow.unsupported)
-        return (struct placement){.reason = REFUSAL_UNSUPPORTED,
-                                  .detail = xstrdup(request->flow.unsupported)};
+    const char *unsupported = beyond_the_paper(paper->problem, &request->flow);
+
+    if (unsupported)
+        return (struct placement){.reason = REFUSAL_UNSUPPORTED, .detail = xstrdup(unsupported)};
     return stuck == NO_INDEX ? describe(paper, request) : refuse(&paper->requests[stuck], gave_up);
 }
 

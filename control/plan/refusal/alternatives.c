@@ -31,6 +31,7 @@ struct offer_search {
     uint32_t most_hops; /* in a hurry; otherwise 0 */
     bool too_long;      /* it is refused for what it holds, so an earlier window may help */
     ns_t least_latency, longest_latency; /* of the last offer that fitted */
+    ns_t spread;                         /* of its packets' times on the links of hosts */
 };
 
 /* A term's values are numbered in order, and `loosest` may lie on either side of `asked`. */
@@ -70,6 +71,8 @@ static void set_term(struct offer_search *search, enum alternative_change term, 
     offer->changes |= term;
     if (term == CHANGE_LATENCY)
         offer->latency = (ns_t)round_value(step, 3);
+    else if (term == CHANGE_TOLERANCE)
+        offer->tolerance = (ns_t)round_value(step, 3);
     else if (term == CHANGE_RATE)
         offer->rate = round_value(step, 2);
     else if (term == CHANGE_BURST)
@@ -84,11 +87,10 @@ static void set_term(struct offer_search *search, enum alternative_change term, 
         offer->max_domains = step;
 }
 
-static bool fits_flow(struct offer_search *search, const struct flow *flow)
+/* Books one direction, and takes note of what it needs. */
+static bool book_offer(struct offer_search *search, uint32_t position, const struct flow *flow)
 {
-    struct loads *loads = search->space->loads;
-    struct path_query query = {search->position, flow, RULES_ALL, search->metric};
-    size_t mark = loads->journal.count;
+    struct path_query query = {position, flow, RULES_ALL, search->metric};
     struct path_set paths;
 
     if (search->most_hops && search->metric != METRIC_BALANCED) {
@@ -97,10 +99,37 @@ static bool fits_flow(struct offer_search *search, const struct flow *flow)
     }
     if (!routing_find(search->space, &query, &paths))
         return false;
-    search->least_latency = booking_least_latency(loads->bookings.at[search->position]);
-    search->longest_latency = loads->bookings.at[search->position]->longest;
-    loads_undo(loads, mark);
+
+    const struct booking *booking = routing_booking(search->space, position);
+    ns_t wait = booking->tree ? booking_measure(booking).wait : 0;
+
+    search->least_latency = MAX(search->least_latency, booking_least_latency(booking) + wait);
+    search->longest_latency = MIN(search->longest_latency, booking->longest);
+    search->spread = MAX(search->spread, booking->tree ? wait + booking->tree->gain : 0);
     return true;
+}
+
+static bool fits_flow(struct offer_search *search, const struct flow *flow)
+{
+    struct search_space *space = search->space;
+    uint32_t partner = routing_unplaced_partner(space, search->position);
+    size_t mark = space->loads->journal.count;
+    struct offer_search trial = *search;
+
+    trial.least_latency = trial.spread = 0;
+    trial.longest_latency = NS_NEVER;
+
+    bool fits = book_offer(&trial, search->position, flow);
+
+    if (fits && partner != NO_INDEX) {
+        struct flow back = flow_as_partner(flow, &space->problem->flows.at[partner]);
+
+        fits = book_offer(&trial, partner, &back);
+    }
+    loads_undo(space->loads, mark);
+    if (fits)
+        *search = trial;
+    return fits;
 }
 
 static void borrow_kept_labels(const struct offer_search *search, struct flow *flow)
@@ -141,7 +170,7 @@ static bool fits(struct offer_search *search)
 
 static ns_t last_processing(const struct offer_search *search)
 {
-    return search->space->problem->nodes.at[search->asked.to].processing;
+    return flow_slowest_last_node(search->space->problem, &search->asked)->processing;
 }
 
 /* A trial with no window at all shows where the window would have to be. */
@@ -152,7 +181,7 @@ static struct term_range latency_range(struct offer_search *search)
 
     flow.deadline = true;
     flow.latency = UNITS_MAX_TIME;
-    if (!fits_flow(search, &flow))
+    if (flow.least_latency || !fits_flow(search, &flow))
         return (struct term_range){asked, asked};
     if (search->too_long && !search->asked.deadline) {
         int64_t least = round_step((double)(search->least_latency + last_processing(search)), 3);
@@ -165,6 +194,27 @@ static struct term_range latency_range(struct offer_search *search)
             asked + 1, round_step((double)(search->longest_latency + flow.tolerance + 1), 3) - 1};
 
     double ample = 1.5 * (double)(search->least_latency + last_processing(search));
+
+    return (struct term_range){asked, MAX(round_step(ample, 3), asked)};
+}
+
+/* Only the links of hosts need a window of some width. */
+static struct term_range tolerance_range(struct offer_search *search)
+{
+    const struct problem *problem = search->space->problem;
+    struct flow flow = offered_flow(search);
+    int64_t asked = round_step((double)flow.tolerance + 1, 3) - 1;
+    bool has_start =
+        flow.least_latency ? flow.tolerance > 0 : !flow.deadline && !flow.deliver_early;
+
+    flow.deadline = true;
+    flow.least_latency = false;
+    flow.latency = UNITS_MAX_TIME;
+    if (!has_start || flow_is_plain(problem, &search->asked) || !fits_flow(search, &flow) ||
+        search->spread == 0)
+        return (struct term_range){asked, asked};
+
+    double ample = 1.5 * (double)(search->spread + last_processing(search));
 
     return (struct term_range){asked, MAX(round_step(ample, 3), asked)};
 }
@@ -192,8 +242,9 @@ static struct term_range term_range(struct offer_search *search, enum alternativ
         return (struct term_range){
             asked->max_domains,
             asked->max_domains ? MAX(asked->max_domains, search->space->domains.count) : 0};
-    case CHANGE_AVOID:
     case CHANGE_TOLERANCE:
+        return tolerance_range(search);
+    case CHANGE_AVOID:
         break;
     }
     return (struct term_range){asked->avoid.count > 0, 0};
@@ -258,8 +309,8 @@ static bool loosen(struct offer_search *search, enum alternative_change term,
 
 /* The latency comes first here and last when loosening all: its range depends on the others. */
 static const enum alternative_change terms[] = {
-    CHANGE_LATENCY,     CHANGE_RATE,  CHANGE_BURST,  CHANGE_REPLICAS,
-    CHANGE_RELIABILITY, CHANGE_AVOID, CHANGE_LABELS, CHANGE_MAX_DOMAINS,
+    CHANGE_LATENCY,     CHANGE_TOLERANCE, CHANGE_RATE,   CHANGE_BURST,       CHANGE_REPLICAS,
+    CHANGE_RELIABILITY, CHANGE_AVOID,     CHANGE_LABELS, CHANGE_MAX_DOMAINS,
 };
 
 /*
@@ -402,7 +453,8 @@ static struct alternative joined(struct alternative offer, const struct alternat
 {
     if (!(offer.changes & CHANGE_LATENCY))
         offer.latency = wider->latency;
-    offer.tolerance = wider->tolerance;
+    if (!(offer.changes & CHANGE_TOLERANCE))
+        offer.tolerance = wider->tolerance;
     offer.changes |= wider->changes;
     return offer;
 }

@@ -7,6 +7,7 @@
 
 #include "control/model/listed_paths.h"
 #include "control/plan/refusal/explain_rules.h"
+#include "control/plan/refusal/explain_trees.h"
 #include "lib/text/units.h"
 
 /* The highest rung that does not depend on other flows. */
@@ -41,7 +42,8 @@ struct refusal_search {
     bool hurried;
 };
 
-bool explain_unsupported(struct flow flow, struct placement *refusal)
+/* NULL if the flow is within the data plane's limits. */
+static char *say_unsupported(const struct problem *problem, struct flow flow)
 {
     char *detail = NULL;
 
@@ -49,12 +51,24 @@ bool explain_unsupported(struct flow flow, struct placement *refusal)
         detail = xstrdup(flow.unsupported);
     else if (flow_max_hops(&flow) == 0)
         detail = xasprintf("a packet of %s is over the limit of %d B", units_size(flow.packet).text,
-                           GLBF_MAX_MTU - GLBF_ENCAP_BYTES(1));
+                           (int)(GLBF_MAX_MTU + GLBF_FRAMING_BYTES + flow_packet_bytes(&flow) -
+                                 flow_wire_bytes(&flow, 1)));
     else if (flow.replicas > GLBF_MAX_REPLICAS)
         detail =
             xasprintf("%u replicas are over the limit of %d", flow.replicas, GLBF_MAX_REPLICAS);
     else if (flow.has_priority && flow.priority >= GLBF_PRIORITIES)
         detail = xasprintf("priority %d is not from 0 to %d", flow.priority, GLBF_PRIORITIES - 1);
+    return detail ?: explain_listeners(problem, &flow);
+}
+
+bool explain_unsupported(const struct search_space *space, uint32_t position,
+                         struct placement *refusal)
+{
+    uint32_t partner = routing_unplaced_partner(space, position);
+    char *detail = say_unsupported(space->problem, routing_flow(space, position));
+
+    if (!detail && partner != NO_INDEX)
+        detail = say_unsupported(space->problem, routing_flow(space, partner));
     if (detail) {
         placement_free(refusal);
         *refusal = (struct placement){.reason = REFUSAL_UNSUPPORTED, .detail = detail};
@@ -104,11 +118,14 @@ static const char *blame_flow(const struct refusal_search *search, uint32_t flow
 
 static const char *kind_of_path(const struct refusal_search *search)
 {
+    const struct search_space *space = search->space;
+    CLEANUP(flow_leg_free)
+    struct flow leg = flow_leg(space->problem, &search->flow, search->flow.to, space->ignore);
     struct listed_paths listed;
 
-    if (!listed_paths_start(&listed, search->space->problem, &search->flow, search->space->ignore))
+    if (!listed_paths_start(&listed, space->problem, &leg, space->ignore))
         return "path";
-    return search->flow.paths.count ? "pinned path" : "candidate path";
+    return search->flow.paths.count && leg.paths.count ? "pinned path" : "candidate path";
 }
 
 static char *say_unreachable(const struct refusal_search *search)
@@ -149,8 +166,11 @@ static char *say_unprotected(const struct refusal_search *search)
     if (bridge != NO_INDEX) {
         AUTO_FREE char *link = blame_link(search, bridge);
 
-        return xasprintf("%u replicas need disjoint paths, but every %s crosses link %s",
-                         search->flow.replicas, kind_of_path(search), link);
+        bool tree = flow_is_tree(&search->flow);
+
+        return xasprintf("%u replicas need disjoint paths, but every %s%s%s crosses link %s",
+                         search->flow.replicas, kind_of_path(search), tree ? " to " : "",
+                         tree ? node_name(search, search->flow.to) : "", link);
     }
     while (most + 1 < search->flow.replicas && reaches(search, 0, most + 1, &paths))
         most++;
@@ -206,7 +226,7 @@ static char *say_hold(const struct problem *problem, uint32_t position, struct o
         units_size(obstacle.amount).text,
         node->limits.hold == HOLD_KIND_EDT ? " if its flows send their smallest packets" : "",
         whose, units_size(limit).text,
-        obstacle.node == flow->from && flow->excess == EXCESS_SHAPE
+        obstacle.node == problem_agent_node(problem, flow->from) && flow->excess == EXCESS_SHAPE
             ? " (with 'excess: drop' this flow would need none of it)"
             : "");
 }
@@ -230,15 +250,17 @@ char *explain_memory(const struct problem *problem, uint32_t flow, struct obstac
                          problem->flows.at[obstacle.flow == NO_INDEX ? flow : obstacle.flow].id,
                          verb, ceil(obstacle.amount), node, MOST_TRAILING_PACKETS);
     case OBSTACLE_FLOWS:
-        return xasprintf("its agent's --max-flows lets only %.0f flows %s at node %s",
-                         obstacle.amount,
-                         obstacle.node == problem->flows.at[flow].from ? "start" : "end", node);
+        return xasprintf(
+            "its agent's --max-flows lets only %.0f flows %s at node %s", obstacle.amount,
+            obstacle.node == problem_agent_node(problem, problem->flows.at[flow].from) ? "start"
+                                                                                       : "end",
+            node);
     case OBSTACLE_ROUTES:
         return xasprintf("its agent's --max-flows lets only %.0f routes start at node %s",
                          obstacle.amount, node);
     default:
-        return xasprintf("the matches of node %s already use the most combinations of fields and "
-                         "prefix lengths, which is %.0f, and its match would add one",
+        return xasprintf("the matches of node %s already use the most combinations of fields, "
+                         "prefix lengths and ranges, which is %.0f, and its match would add one",
                          node, obstacle.amount);
     }
 }
@@ -249,10 +271,14 @@ static char *say_obstacle(const struct refusal_search *search, const struct rung
     const struct flow *flow = &search->flow;
     AUTO_FREE char *link = obstacle.link == NO_INDEX ? NULL : blame_link(search, obstacle.link);
     const char *other = obstacle.flow == NO_INDEX ? NULL : blame_flow(search, obstacle.flow);
-    const char *route = flow->replicas > 1 ? "one of its best routes" : "its best route";
+    uint32_t listener = flow_is_tree(flow) ? obstacle.node : flow->to;
+    AUTO_FREE char *to = xasprintf("%s%s", flow_is_tree(flow) ? " to " : "",
+                                   flow_is_tree(flow) ? node_name(search, listener) : "");
+    AUTO_FREE char *route =
+        xasprintf("%s%s", flow->replicas > 1 ? "one of its best routes" : "its best route", to);
     struct units_text latest = units_time(flow_latest(flow));
     /* The time that the last node may be late by counts, as it does in the window. */
-    ns_t margin = flow_latest(flow) - flow_latency_range(search->space->problem, flow).latest;
+    ns_t margin = flow_last_margin(search->space->problem, flow, listener);
 
     /* The last rung is reached only by routes that would be fast enough on an empty network. */
     if (obstacle.kind == OBSTACLE_SLOW && (rung->rules & RULE_QUEUES))
@@ -272,11 +298,14 @@ static char *say_obstacle(const struct refusal_search *search, const struct rung
     case OBSTACLE_EARLY:
         return say_early(search, obstacle);
     case OBSTACLE_QUEUED:
-        return xasprintf("behind other flows it would take %s, over the %s allowed; the longest "
+        return xasprintf("behind other flows it would take %s%s, over the %s allowed; the longest "
                          "wait is on link %s",
-                         units_time((ns_t)obstacle.amount + margin).text, latest.text, link);
+                         units_time((ns_t)obstacle.amount + margin).text, to, latest.text, link);
+    case OBSTACLE_NARROW:
+        return explain_spread(flow, obstacle, link, rung->rules & RULE_QUEUES);
     case OBSTACLE_DELAYS:
-        return xasprintf("its burst on link %s would push flow %s out of its window", link, other);
+        return xasprintf("its burst on link %s would push flow %s out of its window%s", link, other,
+                         explain_promise(&search->space->problem->flows.at[obstacle.flow]));
     case OBSTACLE_ANTI_AFFINITY:
         return explain_avoided_risk(search->space, flow, &search->paths, obstacle.flow)
                    ?: xasprintf(
@@ -379,32 +408,78 @@ static uint32_t longest_path(const struct path_set *paths)
     return hops;
 }
 
-void explain_refusal(struct search_space *space, const struct replanner *replanner,
-                     uint32_t position, struct placement *refusal)
+/* Narrows a tree to a listener that fails the rung by itself. Returns whether there is one. */
+static bool single_out(struct refusal_search *search, size_t rung)
+{
+    struct refusal_search one = *search;
+    uint32_t replicas = search->flow.replicas;
+
+    vec_each (listener, &search->flow.listeners) {
+        one.flow.to = *listener;
+        one.flow.listeners = (position_list){listener, 1};
+        if (!reaches(&one, rung, rung > 0 ? replicas : 1, &one.paths) &&
+            (rung == 0 || reaches(&one, rung - 1, rung > 1 ? replicas : 1, &one.paths))) {
+            *search = one;
+            return true;
+        }
+    }
+    return false;
+}
+
+static char *say_cause(struct refusal_search *search, size_t rung)
+{
+    if (!flow_is_tree(&search->flow) || (rung <= ALONE && single_out(search, rung)))
+        return say_rules(search, &ladder[rung]) ?: say_why(search, &ladder[rung]);
+    if (ladder[rung].rules == 0)
+        return explain_no_trees(search->space, &search->flow, search->refusal);
+    return say_why(search, &ladder[rung]);
+}
+
+/* Fills in the reason and the detail. Returns the rung, and sets the hops for the alternatives. */
+static size_t find_cause(struct search_space *space, uint32_t position, struct placement *refusal,
+                         uint32_t *most_hops)
 {
     struct refusal_search search = {.space = space,
                                     .position = position,
                                     .flow = routing_flow(space, position),
                                     .refusal = refusal};
     size_t rung = ARRAY_SIZE(ladder) - (space->met_full_memory ? 1 : 2);
-    uint64_t start = space->loads->work;
-    uint32_t most_hops = 0;
 
     search.hurried = space->refusal_work > UNHURRIED_WORK &&
                      space->problem->links.count > SMALL_NETWORK && !flow_is_tree(&search.flow);
     space->met_long_path = false;
+    space->large_tree = NO_OBSTACLE;
     if (!reaches(&search, ALONE, search.flow.replicas, &search.paths))
         rung = ALONE;
     else if (search.hurried)
-        most_hops = longest_path(&search.paths) + DETOUR_HOPS;
+        *most_hops = longest_path(&search.paths) + DETOUR_HOPS;
     while (rung > 0 &&
            !reaches(&search, rung - 1, rung > 1 ? search.flow.replicas : 1, &search.paths))
         rung--;
     placement_free(refusal);
     refusal->reason = ladder[rung].reason;
-    refusal->detail = say_rules(&search, &ladder[rung]) ?: say_why(&search, &ladder[rung]);
+    refusal->detail = say_cause(&search, rung);
+    return rung;
+}
+
+void explain_refusal(struct search_space *space, const struct replanner *replanner,
+                     uint32_t position, struct placement *refusal)
+{
+    uint64_t start = space->loads->work;
+    size_t mark = space->loads->journal.count;
+    uint32_t partner = routing_unplaced_partner(space, position), most_hops = 0;
+    bool for_partner = partner != NO_INDEX && routing_book_alone(space, position, true);
+    size_t rung = find_cause(space, for_partner ? partner : position, refusal, &most_hops);
+    struct flow flow = routing_flow(space, position);
+
+    loads_undo(space->loads, mark);
+    if (for_partner) {
+        AUTO_FREE char *cause = refusal->detail;
+
+        refusal->detail = xasprintf("its other direction, %s, is refused: %s", flow.partner, cause);
+    }
     if (rung > 0 || refusal->reason == REFUSAL_POLICY)
         alternatives_find(space, replanner, position, most_hops, refusal);
-    say_alternatives(&search.flow, refusal);
+    say_alternatives(&flow, refusal);
     space->refusal_work += space->loads->work - start;
 }

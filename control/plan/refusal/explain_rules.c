@@ -2,6 +2,7 @@
 #include "control/plan/refusal/explain_rules.h"
 
 #include "control/model/policy.h"
+#include "control/model/tree_paths.h"
 #include "lib/text/text.h"
 
 static const char *shortcoming(enum refusal reason)
@@ -113,14 +114,22 @@ char *explain_avoided_risk(const struct search_space *space, const struct flow *
 {
     const struct flow *other = &space->problem->flows.at[avoided];
     const char *risk = NULL;
-    struct path_set theirs;
+    struct path ours, theirs;
 
     if (!space->risks.of_link)
         return NULL;
-    booking_paths(routing_booking(space, avoided), &theirs);
-    for (uint32_t i = 0; !risk && i < paths->count; i++)
-        for (uint32_t j = 0; !risk && j < theirs.count; j++)
-            risk = paths_shared_risk(space->problem, flow, &paths->at[i], other, &theirs.at[j]);
+
+    const struct booking *booking = routing_booking(space, avoided);
+    CLEANUP(placement_free)
+    struct placement routes = routes_from_paths(space->problem, flow, paths);
+
+    for (uint32_t i = 0; !risk && i < routes.route_count; i++) {
+        route_inner_path(space->problem, &routes.routes[i], &ours);
+        for (uint32_t j = 0; !risk && j < booking_route_count(booking); j++) {
+            booking_path(space->problem, booking, j, &theirs);
+            risk = paths_shared_risk(space->problem, flow, &ours, other, &theirs);
+        }
+    }
     return risk
                ? xasprintf("it must share no node, link or risk with flow %s, which %sleaves it no "
                            "route: its best shares the risk '%s'",

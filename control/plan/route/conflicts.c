@@ -10,7 +10,7 @@
 #define MAX_BANS 48
 /* What one search may take. The problem is NP-hard. */
 #define MAX_WORK 200000
-#define MAX_THOROUGH_WORK 5000000
+#define MAX_LENGTHY_WORK 5000000
 /* Sharing one thing costs as much as so many first paths. */
 #define SHARING_PRICE 1000
 
@@ -192,7 +192,7 @@ enum obstacle_kind conflict_free_paths(const struct path_search *search, bool th
     constrained_init(&tree.walk, search);
     /* However large the network, a few conflicts can be resolved. */
     tree.work_limit = search->space->loads->work + 16 * search->problem->links.count +
-                      (thorough ? MAX_THOROUGH_WORK : MAX_WORK);
+                      (thorough ? MAX_LENGTHY_WORK : MAX_WORK);
     out->count = search->flow->replicas;
 
     bool found = resolve_conflicts(&tree), unsure = tree.walk.cut_short;

@@ -7,8 +7,6 @@
 #include "control/plan/route/methods.h"
 
 #define MAX_ATTEMPTS 8
-/* What the last resorts may take for all flows together, about a second. */
-#define MAX_THOROUGH_WORK 150000000
 
 enum outcome {
     FOUND,
@@ -200,10 +198,14 @@ bool routing_find(struct search_space *space, const struct path_query *query, st
     struct listed_paths listed;
 
     if ((query->rules & RULE_MEMORY) &&
-        node_memory_check_ends(&space->loads->memory, query->flow, query->flow->replicas).kind) {
+        node_memory_check_ends(&space->loads->memory, query->flow,
+                               flow_is_tree(query->flow) ? 1 : query->flow->replicas)
+            .kind) {
         space->met_full_memory = true;
         return false;
     }
+    if (!query->guide && !flow_is_plain(space->problem, query->flow))
+        return space->trees->find(space, query, out);
     if (!search_start(&search, space, query))
         return false;
     if (query->flow->from == query->flow->to)
@@ -219,23 +221,33 @@ bool routing_find(struct search_space *space, const struct path_query *query, st
     return outcome == FOUND;
 }
 
-/* Of the avoided flows that the paths meet, the first by id; or NO_INDEX. */
-static uint32_t avoided_flow_met(const struct search_space *space, const struct path_query *query,
-                                 const struct path_set *paths)
+static bool meets_booking(const struct problem *problem, const struct flow *flow,
+                          const struct path *paths, uint32_t count, const struct booking *booking)
+{
+    struct path theirs;
+
+    for (uint32_t route = 0; route < booking_route_count(booking); route++) {
+        booking_path(problem, booking, route, &theirs);
+        for (uint32_t i = 0; i < count; i++)
+            if (paths_share_fate(problem, flow, &paths[i], &problem->flows.at[booking->flow],
+                                 &theirs))
+                return true;
+    }
+    return false;
+}
+
+uint32_t routing_avoided_flow_met(const struct search_space *space, const struct path_query *query,
+                                  const struct path *paths, uint32_t count)
 {
     const struct flow *flows = space->problem->flows.at;
     uint32_t first = NO_INDEX;
-    struct path_set theirs;
 
     vec_each (avoided, &space->avoidance.of.at[query->position]) {
         const struct booking *booking = space->loads->bookings.at[avoided->flow];
 
-        if (!booking || !anti_affinity_binds(avoided, query->flow) ||
-            (first != NO_INDEX && strcmp(flows[avoided->flow].id, flows[first].id) >= 0))
-            continue;
-        booking_paths(booking, &theirs);
-        if (path_sets_share_fate(space->problem, query->flow, paths, &flows[avoided->flow],
-                                 &theirs))
+        if (booking && anti_affinity_binds(avoided, query->flow) &&
+            (first == NO_INDEX || strcmp(flows[avoided->flow].id, flows[first].id) < 0) &&
+            meets_booking(space->problem, query->flow, paths, count, booking))
             first = avoided->flow;
     }
     return first;
@@ -244,12 +256,39 @@ static uint32_t avoided_flow_met(const struct search_space *space, const struct 
 struct obstacle routing_try(struct search_space *space, const struct path_query *query,
                             const struct path_set *paths)
 {
+    if (!flow_is_plain(space->problem, query->flow))
+        return space->trees->try(space, query, paths);
+
     struct path_search search;
-    uint32_t avoided =
-        query->rules & RULE_ANTI_AFFINITY ? avoided_flow_met(space, query, paths) : NO_INDEX;
+    uint32_t avoided = query->rules & RULE_ANTI_AFFINITY
+                           ? routing_avoided_flow_met(space, query, paths->at, paths->count)
+                           : NO_INDEX;
 
     if (avoided != NO_INDEX)
         return (struct obstacle){.kind = OBSTACLE_ANTI_AFFINITY, .link = NO_INDEX, .flow = avoided};
     search_start(&search, space, query);
     return search_accept(&search, paths);
+}
+
+bool routing_book_alone(struct search_space *space, uint32_t flow, bool thorough)
+{
+    struct path_set paths;
+
+    return routing_find_flow(space, flow,
+                             (struct path_query){.rules = RULES_ALL, .thorough = thorough}, &paths);
+}
+
+bool routing_book(struct search_space *space, uint32_t flow, bool thorough)
+{
+    size_t mark = space->loads->journal.count;
+
+    if (!routing_book_alone(space, flow, thorough))
+        return false;
+
+    uint32_t partner = routing_unplaced_partner(space, flow);
+
+    if (partner == NO_INDEX || routing_book_alone(space, partner, thorough))
+        return true;
+    loads_undo(space->loads, mark);
+    return false;
 }

@@ -11,6 +11,17 @@ bool routing_find(struct search_space *space, const struct path_query *query, st
 struct obstacle routing_try(struct search_space *space, const struct path_query *query,
                             const struct path_set *paths);
 
+/* The two above, for the flows that are not plain. */
+struct tree_routing {
+    bool (*find)(struct search_space *space, const struct path_query *query, struct path_set *out);
+    struct obstacle (*try)(struct search_space *space, const struct path_query *query,
+                           const struct path_set *paths);
+};
+
+/* Of the avoided flows that the paths meet, the first by id; or NO_INDEX. */
+uint32_t routing_avoided_flow_met(const struct search_space *space, const struct path_query *query,
+                                  const struct path *paths, uint32_t count);
+
 /* NULL for an unplaced flow. */
 static inline struct booking *routing_booking(const struct search_space *space, uint32_t flow)
 {
@@ -34,14 +45,25 @@ static inline bool routing_find_flow(struct search_space *space, uint32_t positi
     return routing_find(space, &query, out);
 }
 
-/* Books the flow if it fits. The change stays in the journal. */
-static inline bool routing_book(struct search_space *space, uint32_t flow, bool thorough)
+/* The other direction of a conversation, or NO_INDEX. */
+static inline uint32_t routing_partner(const struct search_space *space, uint32_t flow)
 {
-    struct path_set paths;
+    const char *id = space->problem->flows.at[flow].partner;
 
-    return routing_find_flow(space, flow,
-                             (struct path_query){.rules = RULES_ALL, .thorough = thorough}, &paths);
+    return id ? problem_find_flow(space->problem, id) : NO_INDEX;
 }
+
+static inline uint32_t routing_unplaced_partner(const struct search_space *space, uint32_t flow)
+{
+    uint32_t partner = routing_partner(space, flow);
+
+    return partner != NO_INDEX && routing_booking(space, partner) ? NO_INDEX : partner;
+}
+
+/* Books the flow if it fits. The change stays in the journal. */
+bool routing_book_alone(struct search_space *space, uint32_t flow, bool thorough);
+/* The same together with its partner, if that is unplaced: both, or neither. */
+bool routing_book(struct search_space *space, uint32_t flow, bool thorough);
 
 static inline void routing_progress(const struct search_space *space, size_t done, size_t total)
 {

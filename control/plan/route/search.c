@@ -13,6 +13,8 @@
 /* So many that load and latency decide only between routes that are about as thrifty. */
 #define HOPS_A_TOLL 1e4
 #define HOPS_A_BREACH 1e4
+/* What a link costs that a tree has already, in hops. */
+#define TREE_HOP 0.01
 
 void search_space_init(struct search_space *space, struct loads *loads, unsigned ignore)
 {
@@ -115,16 +117,20 @@ static void ban_inside(const struct path_search *search, const struct flow *owne
 
 static bool ban_avoided(const struct path_search *search, const struct booking *avoided)
 {
-    const struct flow *flow = search->flow, *other = &search->problem->flows.at[avoided->flow];
-    const uint32_t ends[] = {other->from, other->to};
-    struct path_set paths;
+    const struct problem *problem = search->problem;
+    const struct flow *flow = search->flow, *other = &problem->flows.at[avoided->flow];
+    struct path path;
 
-    for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
-        if (ends[i] != flow->from && ends[i] != flow->to)
-            search_ban_node(search, ends[i], true);
-    booking_paths(avoided, &paths);
-    for (uint32_t i = 0; i < paths.count; i++)
-        ban_inside(search, other, &paths.at[i]);
+    for (uint32_t route = 0; route < booking_route_count(avoided); route++) {
+        booking_path(problem, avoided, route, &path);
+
+        const uint32_t ends[] = {avoided->from, path_last_node(problem, other, &path)};
+
+        for (size_t i = 0; i < ARRAY_SIZE(ends); i++)
+            if (ends[i] != flow->from && ends[i] != flow->to)
+                search_ban_node(search, ends[i], true);
+        ban_inside(search, other, &path);
+    }
     return !search_node_banned(search, flow->from) && !search_node_banned(search, flow->to);
 }
 
@@ -152,12 +158,16 @@ bool search_start(struct path_search *search, struct search_space *space,
         .flow = query->flow,
         .range = query->range ? *query->range : flow_latency_range(space->problem, query->flow),
         .least = wire_traffic(query->flow, query->most_hops ?: 1),
+        .tree = query->guide ? query->guide->nodes : NULL,
         .policed = limited && !(query->rules & WAIVE_POLICY),
         .waived = limited && (query->rules & WAIVE_POLICY),
     };
     search_set_metric(search, query->metric);
     lift_bans(space);
     ban_kept(search);
+    if (query->guide && query->guide->banned)
+        vec_each (link, query->guide->banned)
+            search_ban_link(search, *link);
     if (!(query->rules & RULE_ANTI_AFFINITY))
         return true;
     vec_each (avoided, &space->avoidance.of.at[query->position]) {
@@ -210,6 +220,10 @@ void search_set_metric(struct path_search *search, enum metric metric)
         if (search->query->most_hops)
             weights.limit = search->query->most_hops + 0.5;
         break;
+    }
+    if (search->tree && weights.load > 0) {
+        weights.branch = TAKE(weights.hop, TREE_HOP) - TREE_HOP;
+        weights.time *= metric == METRIC_BRISK ? 1 : TREE_HOP;
     }
     search->weights = weights;
 }
@@ -285,6 +299,14 @@ static bool policy_allows(const struct path_search *search, uint32_t link)
             !policy_judge_link(search->problem, search->flow, link).rule);
 }
 
+static bool fits_tree(const struct path_search *search, uint32_t link, const struct tree_node *node)
+{
+    const struct tree_guide *guide = search->query->guide;
+
+    return node->routes > 0 ? node->link == link
+                            : !guide->sides || (guide->sides[link] & guide->side);
+}
+
 /* The usual case needs nothing of the link itself, which on a large network is not in the cache. */
 double search_arc_cost(const struct path_search *search, const struct arc *arc)
 {
@@ -300,6 +322,13 @@ double search_arc_cost(const struct path_search *search, const struct arc *arc)
 
     double cost = search_least_cost(search, arc->transit);
 
+    if (search->tree) {
+        if (!fits_tree(search, arc->link, &search->tree[link->to]))
+            return INFINITY;
+        if (weights->branch > 0 && search->tree[link->to].routes > 0)
+            return cost;
+        cost += weights->branch;
+    }
     if (weights->toll > 0)
         cost += weights->toll *
                 objective_toll(search->space->objective, arc->link, search->space->adjacency.rank);
@@ -428,6 +457,9 @@ static struct obstacle accept_all(const struct path_search *search, const struct
     /* The quickest replica must be able to wait for the slowest. */
     if (slowest > longest)
         return obstacle_at(OBSTACLE_EARLY, NO_INDEX, longest);
+    if (search->query->guide)
+        return search->query->guide->accept ? search->query->guide->accept(search, paths)
+                                            : NO_OBSTACLE;
     return search->query->rules & RULE_QUEUES ? book(search, paths) : NO_OBSTACLE;
 }
 

@@ -36,6 +36,25 @@ enum metric {
     METRIC_THRIFTY, /* what the space's objective counts */
 };
 
+/* A node of a tree that is growing. */
+struct tree_node {
+    uint32_t link;   /* by which the tree enters it */
+    uint32_t routes; /* that come to it; 0 if it is not in the tree */
+};
+
+struct path_search;
+
+/* Makes a query part of the search for a flow that is not plain: see control/plan/tree/. */
+struct tree_guide {
+    const struct tree_node *nodes; /* by node: the tree that the path must fit; or NULL */
+    const uint8_t *sides;          /* by link: it may be taken if this has `side` set; or NULL */
+    uint8_t side;
+    const position_list *banned; /* links; or NULL */
+    /* In place of booking the paths; or NULL to take them as they are. */
+    struct obstacle (*accept)(const struct path_search *search, const struct path_set *paths);
+    const struct path_query *whole; /* for that function */
+};
+
 struct path_query {
     uint32_t position;       /* of an unplaced flow */
     const struct flow *flow; /* what it asks for, which may differ from the problem's entry */
@@ -52,6 +71,7 @@ struct path_query {
     const struct route *const *kept;
     uint32_t kept_count;
     const struct latency_range *range; /* in place of the flow's own, or NULL */
+    const struct tree_guide *guide;    /* or NULL */
 };
 
 struct link_marks {
@@ -86,6 +106,8 @@ struct search_space {
     bool met_long_path;     /* some search has passed over a path for its hop count */
     bool met_full_memory;   /* some search has failed RULE_MEMORY */
 
+    const struct tree_routing *trees;  /* for the flows that are not plain */
+    struct obstacle large_tree;        /* some search has found a tree that no header can hold */
     const struct objective *objective; /* for METRIC_THRIFTY */
 
     struct adjacency adjacency;
@@ -105,6 +127,8 @@ struct search_space {
 void search_space_init(struct search_space *space, struct loads *loads, unsigned ignore);
 void search_space_free(struct search_space *space);
 
+/* What the last resorts may take for all flows together, about a second. */
+#define MAX_THOROUGH_WORK 150000000
 /* With up to so many links, a search of the whole network is cheap enough for any query. */
 #define SMALL_NETWORK 1000
 
@@ -114,8 +138,9 @@ struct link_weights {
     double time; /* for each ns */
     double risk; /* for each unit of -log(reliability) */
     double load;
-    double toll;  /* for each unit of the objective */
-    double limit; /* no path that costs more can meet the rules */
+    double branch; /* if not 0, for a link that a tree lacks; its own then cost no load or toll */
+    double toll;   /* for each unit of the objective */
+    double limit;  /* no path that costs more can meet the rules */
 };
 
 /* One query in progress. */
@@ -127,9 +152,10 @@ struct path_search {
     struct latency_range range;
     struct wire_traffic least; /* with the shortest header */
     struct link_weights weights;
-    bool policed;     /* labels or domains limit where it may go */
-    bool waived;      /* they would, and it keeps to them as far as it can */
-    bool skip_direct; /* leave out the links that join the flow's ends */
+    const struct tree_node *tree; /* of the query's guide, or NULL */
+    bool policed;                 /* labels or domains limit where it may go */
+    bool waived;                  /* they would, and it keeps to them as far as it can */
+    bool skip_direct;             /* leave out the links that join the flow's ends */
 };
 
 /* Bans what avoided flows and kept routes use. Fails if that includes one of the flow's ends. */
