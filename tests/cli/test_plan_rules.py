@@ -163,7 +163,6 @@ def test_a_window_that_the_last_node_can_miss_earns_a_warning(narrow, wide, reme
 
 
 @pytest.mark.parametrize("words, odd, plain", [
-    ("joins the group on glbf0", ["239.255.0.1", "224.0.0.0/4", "ff05::2"], "223.255.255.255"),
     ("is the broadcast address", ["255.255.255.255"], "0.0.0.0/0"),
     ("is link-local", ["169.254.1.2", "fe80::1", "febf::/64"], "fd00::1"),
     ("is loopback", ["127.1.2.3", "::1"], "7f00::1"),
@@ -176,6 +175,11 @@ def test_a_destination_that_is_not_routable_unicast_earns_a_warning(words, odd, 
     for dst in odd:
         assert f"flow 'f' matches the dst {dst}," in warning(dst) and words in warning(dst)
     assert warning(plain) == ""
+
+
+@pytest.mark.parametrize("group", ["239.255.0.1", "224.0.0.0/4", "ff05::2"])
+def test_a_multicast_group_earns_no_warning(group):
+    assert warnings_of(line("1ms", "1ms", deadline="9ms", packet="60B", match={"dst": group})) == ""
 
 
 def test_warnings_of_one_kind_are_counted_past_the_fifth():
