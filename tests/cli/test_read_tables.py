@@ -137,6 +137,12 @@ def test_tsnkit_with_a_multicast_stream(tmp_path):
     assert problem["links"][0] == {"from": "0", "to": "1", "delay": "50ns", "rate": "100Mbit/s"}
     assert list(problem["flows"]["0"].values()) == ["0", "2", "250B", 1, "2Mbit/s", "900us"]
     assert problem["flows"]["1"]["to"] == ["0", "2"]
+    tree = glbf_json("plan", links, "-", stdin=streams)["flows"][1]
+    assert [route["path"] for route in tree["routes"]] == [["1", "0"], ["1", "2"]]
+    plan = glbf_json("plan", links, "-", "--calculus", "paper", stdin=streams, status=1)
+    placed, multicast = plan["flows"]
+    assert placed["admitted"] and multicast["reason"] == "unsupported"
+    assert "multicast" in multicast["detail"]
 
 
 @pytest.mark.parametrize("name, counts", [("1", (16, 30, 10)), ("200", (36, 72, 190))])
