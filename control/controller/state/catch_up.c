@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "control/controller/state/repair.h"
+#include "control/controller/state/tree_changes.h"
 
 static bool same_condition(const struct node_port *a, const struct node_port *b)
 {
@@ -209,7 +210,7 @@ static void place_yielded(struct catching_up *work, bool running)
             vec_push(&displaced, *flow);
     }
     vec_each (flow, &displaced)
-        planner_add(work->next->planner, *flow);
+        tree_changes_place(&work->current->wanted, work->next, *flow);
     vec_free(&displaced);
 }
 
@@ -245,7 +246,7 @@ void catch_up_flows(const struct state *base, const struct state *current, struc
         make_way(&work, everywhere);
     /* The change itself has spoilt their routes. */
     vec_each (flow, &work.repaired)
-        planner_add(next->planner, *flow);
+        tree_changes_place(&current->wanted, next, *flow);
     place_yielded(&work, true);
     place_yielded(&work, false);
     take_plan(&work, touched);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "control/controller/state/repair.h"
+#include "control/controller/state/tree_changes.h"
 #include "control/model/memory_needs.h"
 #include "lib/text/text.h"
 #include "proto/address.h"
@@ -210,8 +211,13 @@ void next_state_place(const struct state *old, struct state *new, bool afresh)
 
     bool all_up = state_tell_links(new);
 
+    /* A running tree goes first, so that its listeners keep their routes. */
     vec_each (flow, &displaced)
-        planner_add(new->planner, *flow);
+        if (flow_is_tree(&new->wanted.problem.flows.at[*flow]))
+            tree_changes_place(&old->wanted, new, *flow);
+    vec_each (flow, &displaced)
+        if (!flow_is_tree(&new->wanted.problem.flows.at[*flow]))
+            tree_changes_place(&old->wanted, new, *flow);
     vec_each (flow, &kept)
         repair_add_routes(new, *flow);
     vec_free(&displaced);

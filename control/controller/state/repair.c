@@ -3,18 +3,10 @@
 
 #include <sys/param.h>
 
+#include "control/controller/state/tree_changes.h"
+
 /* A full network may have refused tens of thousands, and a repair must not wait for them all. */
 #define RETRIES_AT_ONCE 32
-
-static void put_back(struct state *state, uint32_t flow, const struct placement *before)
-{
-    if (state_restore(state, flow, before))
-        return;
-    if (planner_keep(state->planner, flow, before))
-        planner_review_kept(state->planner);
-    else if (!planner_add(state->planner, flow))
-        state->counters.awaiting_links = true;
-}
 
 /* Places the flow anew on as many routes as it can, if that is more than `working`. */
 static void place_on_more(struct state *state, uint32_t flow, uint32_t most, uint32_t working)
@@ -32,15 +24,17 @@ static void place_on_more(struct state *state, uint32_t flow, uint32_t most, uin
         placed = planner_add(state->planner, flow) && state_avoid_misfits(state, flow);
     request->replicas = replicas;
     if (!placed)
-        put_back(state, flow, &before);
+        state_put_back(state, flow, &before);
     placement_free(&before);
 }
 
 void repair_add_routes(struct state *state, uint32_t flow)
 {
-    const struct placement *placement = state_planned(state, flow);
-
-    place_on_more(state, flow, state_wanted_routes(state, flow), placement->route_count);
+    if (flow_is_tree(&state->wanted.problem.flows.at[flow]))
+        tree_changes_repair(state, flow, true);
+    else
+        place_on_more(state, flow, state_wanted_routes(state, flow),
+                      state_planned(state, flow)->route_count);
 }
 
 static bool replace_broken_routes(struct state *state, uint32_t flow)
@@ -49,7 +43,7 @@ static bool replace_broken_routes(struct state *state, uint32_t flow)
     bool replaced = planner_repair(state->planner, flow);
 
     if (replaced && !state_avoid_misfits(state, flow)) {
-        put_back(state, flow, &before);
+        state_put_back(state, flow, &before);
         replaced = false;
     }
     placement_free(&before);
@@ -80,7 +74,8 @@ static void replace_kept(struct state *state, const bool *reachable)
     for (uint32_t flow = 0; flow < problem->flows.count; flow++) {
         if (planner_is_kept(state->planner, flow) && !TAKE(reviewed, true))
             planner_review_kept(state->planner);
-        if (!planner_is_kept(state->planner, flow) || !reachable[problem->flows.at[flow].from])
+        if (!planner_is_kept(state->planner, flow) || flow_is_tree(&problem->flows.at[flow]) ||
+            !reachable[problem->flows.at[flow].from])
             continue;
 
         uint32_t routes = state_planned(state, flow)->route_count;
@@ -153,7 +148,10 @@ void repair_flows(struct state *state, const bool *reachable, bool retry, struct
 
         if (!placement->admitted || !reachable[wanted->problem.flows.at[flow].from])
             continue;
-        repair_flow(state, flow, retry);
+        if (flow_is_tree(&wanted->problem.flows.at[flow]))
+            tree_changes_repair(state, flow, retry);
+        else
+            repair_flow(state, flow, retry);
         if (state_misfit(state, flow, placement).link != NO_INDEX)
             vec_push(&misfits, flow);
     }

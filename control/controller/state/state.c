@@ -104,22 +104,41 @@ const struct placement *state_planned(const struct state *state, uint32_t flow)
     return &planner_plan(state->planner)->flows.at[flow];
 }
 
-/* The planner knows no MTUs and no agents, so such a link is hidden from it for this one flow. */
+void state_put_back(struct state *state, uint32_t flow, const struct placement *before)
+{
+    if (state_restore(state, flow, before))
+        return;
+    if (planner_keep(state->planner, flow, before))
+        planner_review_kept(state->planner);
+    else if (!planner_add(state->planner, flow))
+        state->counters.awaiting_links = true;
+}
+
+void state_hide_link(struct state *state, uint32_t flow, uint32_t link, position_list *hidden)
+{
+    vec_push(hidden, link);
+    planner_release(state->planner, flow);
+    planner_set_link_up(state->planner, link, false);
+}
+
+void state_show_links(struct state *state, position_list *hidden)
+{
+    vec_each (link, hidden)
+        planner_set_link_up(state->planner, *link, ports_link_up(&state->ports, *link));
+    vec_free(hidden);
+}
+
 bool state_avoid_misfits(struct state *state, uint32_t flow)
 {
     position_list hidden = {0};
     uint32_t link;
 
     while ((link = state_misfit(state, flow, state_planned(state, flow)).link) != NO_INDEX) {
-        vec_push(&hidden, link);
-        planner_release(state->planner, flow);
-        planner_set_link_up(state->planner, link, false);
+        state_hide_link(state, flow, link, &hidden);
         if (!planner_add(state->planner, flow))
             break;
     }
-    vec_each (narrow, &hidden)
-        planner_set_link_up(state->planner, *narrow, ports_link_up(&state->ports, *narrow));
-    vec_free(&hidden);
+    state_show_links(state, &hidden);
     return state_planned(state, flow)->admitted;
 }
 

@@ -68,5 +68,13 @@ bool state_restore(struct state *state, uint32_t flow, const struct placement *p
 bool state_tell_links(struct state *state);
 /* Takes over these flows and any that the planner has changed, where they fit. Frees the list. */
 void state_take_plan(struct state *state, position_list flows, struct delta *delta);
+/* Books a released flow as it was, or as near to that as it can. */
+void state_put_back(struct state *state, uint32_t flow, const struct placement *before);
+/*
+ * The planner knows no MTUs and no agents, so a link that does not fit is hidden from it while one
+ * flow is placed. The first call also releases that flow, and the second empties the list.
+ */
+void state_hide_link(struct state *state, uint32_t flow, uint32_t link, position_list *hidden);
+void state_show_links(struct state *state, position_list *hidden);
 /* Places the flow anew if it has a misfit. Returns whether the planner then has it. */
 bool state_avoid_misfits(struct state *state, uint32_t flow);
