@@ -234,13 +234,18 @@ static void inherit_nodes(const struct problem *old, struct problem *new)
     }
 }
 
+static bool names_interface(const struct problem *problem, const struct link *link)
+{
+    return link->wiring && (problem->nodes.at[link->from].is_host ? link->wiring->peer_interface
+                                                                  : link->wiring->interface);
+}
+
 static void inherit_wiring(const struct problem *old, struct problem *new)
 {
     vec_each (link, &new->links) {
         uint32_t at = deployment_same_link(new, link - new->links.at, old);
 
-        if (at == NO_INDEX || !old->links.at[at].wiring ||
-            (link->wiring && link->wiring->interface) ||
+        if (at == NO_INDEX || !old->links.at[at].wiring || names_interface(new, link) ||
             link_has_host(old, &old->links.at[at]) != link_has_host(new, link))
             continue;
 

@@ -118,9 +118,11 @@ void reconcile_observe(struct reconciler *reconciler, struct state *state,
         uint32_t id = wanted->node_ids.at[node];
         const struct remote_agent *agent = queried ? agents_find(queried, id) : NULL;
 
+        if (wanted->problem.nodes.at[node].is_host)
+            continue;
         if (!agent && nodes_is_known(reconciler, state, node))
             agent = agents_find(reconciler->agents, id);
-        if (agent && agent->info && !wanted->problem.nodes.at[node].is_host)
+        if (agent && agent->info)
             node_info_observe(state, node, agent->info);
     }
     if (state->planner)
