@@ -93,8 +93,12 @@ INLINE bool encapsulate(struct __sk_buff *skb, const struct glbf_route *route,
     packet.outer->payload_length = bpf_htons(size - GLBF_IPV6_BYTES + launch->inner_bytes);
     packet.outer->source.epoch = launch->epoch;
     packet.outer->source.lap = bpf_htons(launch->permit.lap);
-    if (launch->permit.eligible != launch->now)
-        packet.outer->srh_tag = shaped_under(launch->envelope);
+    if (launch->permit.eligible != launch->now) {
+        __u16 shaping = glbf_time_to_code(launch->permit.eligible - launch->now, GLBF_SHAPING_BITS);
+
+        packet.outer->srh_tag = bpf_htons(MAX(shaping, 1));
+        *envelope_field(&packet) = shaped_under(launch->envelope);
+    }
     packet.outer->inner_protocol = launch->inner_protocol;
     packet.tlv->flags = launch->flags;
     packet.tlv->damper_ns = bpf_htonl(route->dwell);

@@ -18,11 +18,11 @@ INLINE void count_lateness(struct glbf_node *node, struct glbf_counters *counter
  */
 INLINE bool end_shaping(const struct packet *packet)
 {
-    __be16 envelope = packet->outer->srh_tag;
+    __u8 envelope = *envelope_field(packet);
 
     if (!envelope || packet->outer->hop_limit != GLBF_HOP_LIMIT)
         return false;
-    packet->outer->srh_tag = 0;
+    *envelope_field(packet) = 0;
 
     const struct glbf_ingress *flow = lookup(&glbf_ingress, bpf_ntohl(packet->tlv->flow));
 

@@ -11,6 +11,7 @@
 #include "dataplane/kernel/host_neighbours.h"
 #include "dataplane/kernel/queues.h"
 #include "dataplane/messages/problems.h"
+#include "glbf/observed.h"
 
 #define DROP_NAME(id, name) name,
 static char *const drop_names[] = {GLBF_DROPS(DROP_NAME) GLBF_CARD_DROPS(DROP_NAME)};
@@ -69,6 +70,36 @@ static Glbf__IngressStats *ingress_stats(struct arena *memory, const struct data
     return out;
 }
 
+static Glbf__Observed *observed_stats(struct arena *memory, const struct datapath *datapath,
+                                      uint32_t id)
+{
+    Glbf__Observed *out = MESSAGE_NEW(memory, glbf__observed);
+    struct glbf_observed observed;
+    uint32_t buckets[GLBF_ERROR_BUCKETS];
+    size_t used = 0;
+
+    if (bpf_map_lookup_elem(datapath->maps.observed, &id, &observed))
+        return out;
+    for (uint32_t bucket = 0; bucket < GLBF_ERROR_BUCKETS; bucket++)
+        if (observed.buckets[bucket]) {
+            observed.buckets[used] = observed.buckets[bucket];
+            buckets[used++] = bucket;
+        }
+    out->n_buckets = out->n_counts = used;
+    out->buckets = arena_copy(memory, buckets, used * sizeof(*out->buckets));
+    out->counts = arena_copy(memory, observed.buckets, used * sizeof(*out->counts));
+    out->untimed = observed.untimed;
+    out->missed = observed.missed;
+    out->missed_by_shaping = observed.missed_by_shaping;
+    out->has_extremes = observed.era == datapath->node->resets + 1;
+    if (out->has_extremes) {
+        out->least_error_ns = observed.least_error;
+        out->most_error_ns = observed.most_error;
+        out->most_shaping_ns = observed.most_shaping;
+    }
+    return out;
+}
+
 static Glbf__EgressStats *egress_stats(struct arena *memory, const struct datapath *datapath,
                                        const Glbf__EgressFlow *flow)
 {
@@ -81,6 +112,7 @@ static Glbf__EgressStats *egress_stats(struct arena *memory, const struct datapa
     out->eliminated = state.eliminated;
     out->downgraded = state.downgraded;
     out->late = state.late;
+    out->observed = observed_stats(memory, datapath, flow->id);
     out->n_route_packets = MAX(flow->replicas, 1);
     out->route_packets =
         arena_copy(memory, state.route_packets, out->n_route_packets * sizeof(uint64_t));
@@ -154,6 +186,7 @@ static void examine(struct agent *agent, const Glbf__Node *wanted, struct proble
 
 static void reset_peaks(const struct datapath *datapath)
 {
+    datapath->node->resets++;
     memset(datapath->node->peak_lateness, 0, sizeof(datapath->node->peak_lateness));
     for (struct glbf_port *port = datapath->ports; port <= &datapath->ports[GLBF_MAX_PORT];
          port++) {

@@ -12,6 +12,7 @@
 #include "glbf/flow_maps.h"
 #include "glbf/link_check.h"
 #include "glbf/node_maps.h"
+#include "glbf/observed.h"
 
 #define MAP(name, kind, key_type, value_type, entries, flags)                                      \
     struct {                                                                                       \
@@ -82,6 +83,7 @@ TABLE(glbf_egress, __u32, struct glbf_egress, GLBF_MAX_FLOWS);
 TABLE(glbf_out_state, __u32, struct glbf_egress_state, GLBF_MAX_FLOWS);
 TABLE(glbf_history, __u32, struct glbf_history, GLBF_MAX_FLOWS);
 TABLE(glbf_receivers, __u32, struct glbf_receiver, GLBF_MAX_FLOWS);
+TABLE(glbf_observed, __u32, struct glbf_observed, GLBF_MAX_FLOWS);
 TABLE(glbf_listeners, __u32, struct glbf_listeners, GLBF_MAX_FLOWS);
 TABLE(glbf_outlets, __u32, struct glbf_outlets, GLBF_MAX_FLOWS);
 MAP(glbf_old_epochs, LRU_HASH, struct glbf_old_epoch, __u8, 1024, 0);

@@ -72,10 +72,16 @@ INLINE bool view(struct __sk_buff *skb, struct packet *packet)
     return view_linear(skb, packet);
 }
 
-/* While the first node shapes a packet, the SRH's tag says under which envelope of its flow. */
-INLINE __be16 shaped_under(__u8 envelope)
+/* While the first node shapes a packet, this says under which envelope of its flow. */
+INLINE __u8 *envelope_field(const struct packet *packet)
 {
-    return 0x100 | envelope;
+    return &packet->outer->srh_flags;
+}
+
+/* Never 0. */
+INLINE __u8 shaped_under(__u8 envelope)
+{
+    return 0x80 | envelope;
 }
 
 INLINE __u32 tag_lateness(__s64 age)

@@ -2,8 +2,10 @@
 /* The end of a route: strips the gLBF headers, and hands the user's packet to its listener. */
 #pragma once
 
+#include "bpf/common/hold.h"
 #include "bpf/common/queue.h"
 #include "bpf/common/stack.h"
+#include "bpf/last_node/observe.h"
 #include "bpf/last_node/receiver.h"
 
 /* Set in all copies of a packet but the one that is counted, where a node has several listeners. */
@@ -182,8 +184,11 @@ __weak __noinline int glbf_deliver(struct __sk_buff *skb, __u64 now, __u64 hold_
     }
     if (counted && flags & (GLBF_LATE | GLBF_EXCESS))
         __sync_fetch_and_add(&state->downgraded, 1);
-    if (counted)
+    if (counted) {
         __sync_fetch_and_add(&state->delivered, 1);
+        glbf_observe(id, bpf_ntohs(packet.outer->srh_tag), age, flow->margin,
+                     is_held(node, &packet));
+    }
     /* One that has made up its lateness must not be overtaken in a host's queue. */
     return decapsulate(skb, node, &packet, id, late ? flags | GLBF_LATE : flags & ~GLBF_LATE, now);
 }

@@ -8,6 +8,7 @@
 
 #include "dataplane/maps/map_walk.h"
 #include "dataplane/messages/copies.h"
+#include "glbf/observed.h"
 
 /* Close to the wrap, so that every flow soon passes it and a fault there cannot hide. A multiple of
  * 64, so that a lap starts with a block of the history. */
@@ -101,6 +102,7 @@ static int write_egress(const struct datapath *datapath, const Glbf__EgressFlow 
 {
     static const struct glbf_history no_history;
     static const struct glbf_egress_state fresh;
+    static const struct glbf_observed nothing_seen;
     int code = put(datapath->maps.egress, &flow->id, &(struct glbf_egress){flow->margin_ns});
 
     if (!code && flow->n_hosts) {
@@ -113,6 +115,7 @@ static int write_egress(const struct datapath *datapath, const Glbf__EgressFlow 
     if (!code && flow->replicas > 1)
         code = put_if_absent(datapath->maps.history, &flow->id, &no_history);
     return code ?: put_if_absent(datapath->maps.receivers, &flow->id, &(struct glbf_receiver){0})
+                ?: put_if_absent(datapath->maps.observed, &flow->id, &nothing_seen)
                 ?: put_if_absent(datapath->maps.out_state, &flow->id, &fresh);
 }
 
@@ -147,6 +150,7 @@ static void remove_egress(const struct datapath *datapath, uint32_t id)
     bpf_map_delete_elem(datapath->maps.out_state, &id);
     bpf_map_delete_elem(datapath->maps.history, &id);
     bpf_map_delete_elem(datapath->maps.receivers, &id);
+    bpf_map_delete_elem(datapath->maps.observed, &id);
     bpf_map_delete_elem(datapath->maps.listeners, &id);
     bpf_map_delete_elem(datapath->maps.outlets, &id);
     bpf_map_delete_elem(datapath->maps.egress, &id);
@@ -205,6 +209,7 @@ static bool has_egress(const struct datapath *datapath, const Glbf__EgressFlow *
     return has_entry(datapath->maps.egress, &flow->id, &entry, sizeof(entry)) &&
            has_entry(datapath->maps.out_state, &flow->id, NULL, sizeof(struct glbf_egress_state)) &&
            has_entry(datapath->maps.receivers, &flow->id, NULL, sizeof(struct glbf_receiver)) &&
+           has_entry(datapath->maps.observed, &flow->id, NULL, sizeof(struct glbf_observed)) &&
            (!flow->n_hosts ||
             has_entry(datapath->maps.listeners, &flow->id, &listeners, sizeof(listeners))) &&
            (flow->replicas <= 1 ||

@@ -37,6 +37,7 @@ static struct datapath_bpf *open_object(uint32_t max_flows)
         object->maps.glbf_ingress,   object->maps.glbf_in_state,  object->maps.glbf_egress,
         object->maps.glbf_out_state, object->maps.glbf_history,   object->maps.glbf_matches,
         object->maps.glbf_receivers, object->maps.glbf_listeners, object->maps.glbf_outlets,
+        object->maps.glbf_observed,
     };
 
     /* A change adds before it removes. */
@@ -153,6 +154,7 @@ static void take_descriptors(struct datapath *datapath)
     MAP(out_state);
     MAP(history);
     MAP(receivers);
+    MAP(observed);
     MAP(listeners);
     MAP(outlets);
     MAP(gap_edges);

@@ -16,7 +16,7 @@ struct datapath {
     struct {
         int counters, port_of, checks, hold_ring;
         int sources, shapes_v2, matches, ingress, in_state, routes;
-        int egress, out_state, history, receivers, listeners, outlets, gap_edges;
+        int egress, out_state, history, receivers, observed, listeners, outlets, gap_edges;
     } maps;
     struct glbf_node *node;
     struct glbf_port *ports; /* by number */

@@ -63,6 +63,7 @@ struct glbf_node {
     __u64 clock_frozen; /* if not 0, stands in for CLOCK_MONOTONIC */
     /* For tests: the hold is late by a seeded random time, up to this. */
     __u32 timer_lateness, timer_seed;
+    __u64 resets; /* of the peaks. The era of glbf_observed is one more. */
 
     __u64 wall_to_clock __attribute__((aligned(64))); /* this node's clock less CLOCK_REALTIME, */
     __u64 wall_compared;                              /* as of this time */

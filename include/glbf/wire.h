@@ -59,7 +59,7 @@ struct glbf_outer {
     __u8 segments_left;
     __u8 last_entry;
     __u8 srh_flags;
-    __be16 srh_tag;
+    __be16 srh_tag; /* how long the first node shaped the packet; see observed.h */
 };
 
 #define GLBF_IPV6_BYTES 40

@@ -5,6 +5,7 @@
 #include <bpf/bpf.h>
 #include <string.h>
 
+#include "glbf/observed.h"
 #include "tests/bpf/groups.h"
 
 #define V6 .src = "fd00::1", .dst = "fd00::2"
@@ -238,7 +239,9 @@ TEST(what_was_shaped_under_an_earlier_envelope_yields_to_all_that_is_on_time)
         assert_int_equal(RUN(first, release, &frame), TC_ACT_REDIRECT);
         assert_int_equal(frame.priority, GLBF_CLASS_ID(1, changed ? GLBF_CLASS_LATE : 0));
         assert_int_equal(frame_tlv(&frame)->flags, changed ? GLBF_LATE : 0);
-        assert_int_equal(frame_outer(&frame)->srh_tag, 0);
+        assert_int_equal(frame_outer(&frame)->srh_flags, 0);
+        assert_in_range(glbf_time_from_code(ntohs(frame_outer(&frame)->srh_tag), GLBF_SHAPING_BITS),
+                        (1 + changed) * MS - 256, (1 + changed) * MS);
         ADD_FLOW(first, .id = 1, .burst = 5);
     }
 }
