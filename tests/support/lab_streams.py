@@ -22,6 +22,18 @@ def open_socket(lab: Lab, node: str, family: int = socket.AF_INET) -> socket.soc
     return made
 
 
+def subscribe(lab: Lab, node: str, group: str, port: int) -> socket.socket:
+    """Such a socket that has joined a group, on the interface of the kernel's choice."""
+    family, level, option = (
+        (socket.AF_INET6, socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP) if ":" in group
+        else (socket.AF_INET, socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP))
+    made = open_socket(lab, node, family)
+    made.bind(("", port))
+    made.setsockopt(level, option, socket.inet_pton(family, group) + bytes(4))
+    made.settimeout(20)
+    return made
+
+
 def period_of(flow: Any) -> int:
     """The nanoseconds for each packet of a plan's flow."""
     return math.ceil(8e9 * int(flow["packet_bytes"]) / float(flow["rate_bps"]))

@@ -16,6 +16,8 @@
  * this many through one end covers them with one route for the whole range.
  */
 #define COVER_FROM 64
+/* Just ahead of the routes that the kernel gives IPv6 multicast. */
+#define GROUP_METRIC 255
 
 /* What a node's table has for a destination, besides an end to leave by. */
 #define UNREACHABLE NO_INDEX
@@ -150,39 +152,46 @@ static int route_to(const struct route_writer *writer, uint32_t to, const struct
                      route_in(&writer->now, to, coverable));
 }
 
-/*
- * IPv4 lets a socket join a group only if it names an interface, or the group has a route. The
- * table of last resort leaves room for the user's own.
- */
-static int add_multicast_route(const struct route_writer *writer)
+static int add_group_route(const struct route_writer *writer, int family, int device)
 {
-    const struct prefix *own = &writer->topology->nodes.at[writer->node].address[LAB_IPV4];
-    const struct prefix groups = {AF_INET, 4, {224}};
+    static const struct prefix groups[] = {{AF_INET, 4, {224}}, {AF_INET6, 8, {0xff}}};
+    const struct prefix *own = &writer->topology->nodes.at[writer->node].address[family];
     struct rtmsg header = {
-        .rtm_family = AF_INET,
-        .rtm_dst_len = groups.length,
-        .rtm_table = RT_TABLE_DEFAULT,
+        .rtm_family = own->family,
+        .rtm_dst_len = groups[family].length,
+        .rtm_table = family == LAB_IPV4 ? RT_TABLE_DEFAULT : RT_TABLE_LOCAL,
         .rtm_protocol = RTPROT_STATIC,
         .rtm_scope = RT_SCOPE_LINK,
         .rtm_type = RTN_UNICAST,
     };
     struct nl_msg *request = rtnl_request(RTM_NEWROUTE, NLM_F_CREATE, &header, sizeof(header));
 
-    nla_put(request, RTA_DST, prefix_size(&groups), groups.bytes);
+    nla_put(request, RTA_DST, prefix_size(own), groups[family].bytes);
     nla_put(request, RTA_PREFSRC, prefix_size(own), own->bytes);
-    nla_put_u32(request, RTA_OIF, LOOPBACK_INDEX);
-    return rtnl_do(writer->rtnl, request);
+    nla_put_u32(request, RTA_OIF, device);
+    nla_put_u32(request, RTA_PRIORITY, GROUP_METRIC);
+
+    int code = rtnl_do(writer->rtnl, request);
+
+    return code == -EEXIST ? 0 : code;
 }
 
-/* A plain cable is cut by taking its first end down, which flushes that end's neighbours. */
-static int add_neighbours(const struct route_writer *writer)
+/* IPv6 takes a group's source address only from the interface, or from a route that gives one. */
+static int set_up_end(const struct route_writer *writer, uint32_t end)
+{
+    return add_neighbour(writer, end, AF_INET) ?: add_neighbour(writer, end, AF_INET6)
+               ?: add_group_route(writer, LAB_IPV6, end_index(end));
+}
+
+/* A plain cable is cut by taking its first end down, which flushes all that the end had. */
+static int set_up_ends(const struct route_writer *writer)
 {
     const bool *mended = writer->change->mended;
     int code = 0;
 
     vec_each (end, &writer->topology->nodes.at[writer->node].ends)
         if (!code && (!writer->was.ends || (mended && mended[*end])))
-            code = add_neighbour(writer, *end, AF_INET) ?: add_neighbour(writer, *end, AF_INET6);
+            code = set_up_end(writer, *end);
     return code;
 }
 
@@ -192,15 +201,18 @@ static int write_host_routes(const struct route_writer *writer)
 
     if (writer->was.ends)
         return 0;
-    return add_neighbours(writer) ?: set_route(writer, &(struct prefix){AF_INET}, NO_ROUTE, end)
+    return set_up_ends(writer) ?: set_route(writer, &(struct prefix){AF_INET}, NO_ROUTE, end)
                                   ?: set_route(writer, &(struct prefix){AF_INET6}, NO_ROUTE, end);
 }
 
 static int write_node_routes(const struct route_writer *writer)
 {
     const struct lab_topology *topology = writer->topology;
-    int code = add_neighbours(writer) ?: (writer->was.ends ? 0 : add_multicast_route(writer));
+    int code = set_up_ends(writer);
 
+    /* Without this route of last resort, a socket must name an interface to join a group. */
+    if (!code && !writer->was.ends)
+        code = add_group_route(writer, LAB_IPV4, LOOPBACK_INDEX);
     for (int family = 0; family < LAB_FAMILIES && !code; family++) {
         struct prefix range = addresses_range(family);
 

@@ -223,6 +223,9 @@ static int connect_sender(struct flow_stream *stream, bool on_host, int device)
     const struct stamp_socket *socket = &stream->sender.socket;
     int code = is_multicast(stream) ? aim_at_group(socket, match.dst.family, device) : 0;
 
+    /* IPv6 would look for a group's source only on the device, and the agent's has no address. */
+    if (is_multicast(stream) && match.dst.family == AF_INET6 && !match.src.length)
+        match.src = (struct prefix){AF_INET6, 3, {0x20}};
     if (!is_udp(stream)) {
         /* A raw socket gets a copy of its protocol's packets, which would crowd out timestamps. */
         attach_filter(socket, &(struct sock_filter)BPF_STMT(BPF_RET | BPF_K, 0), 1);
