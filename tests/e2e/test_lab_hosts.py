@@ -13,9 +13,9 @@ import socket
 import pytest
 
 from support.lab import Lab
-from support.lab_streams import open_socket
+from support.lab_streams import open_socket, subscribe
 from support.programs import glbf
-from support.timing import LEEWAY, MS
+from support.timing import LEEWAY, MS, until
 
 NETWORK = """
 nodes: {a: {}, b: {}, c: {}, d: {risks: [cabinet 4]}}
@@ -52,6 +52,12 @@ def ping(lab, source, target):
 def cut_cables(lab):
     links = json.loads(lab.lab("show", "--json").stdout)["links"]
     return {"".join(sorted((link["from"], link["to"]))) for link in links if link["cut"]}
+
+
+def settled(lab, cut):
+    status = lab.status()
+    down = sum(not link["up"] for link in status["links"])
+    return down == 4 * cut and all(flow["state"] == "running" for flow in status["flows"])
 
 
 def test_a_host_has_its_addresses_on_eth0_and_no_agent(lab):
@@ -97,9 +103,25 @@ def test_a_risk_fails_its_links_and_every_link_of_its_nodes(lab):
     assert "did you mean 'duct'" in lab.lab("cut", "dutc", status=2).stderr
 
 
+@pytest.mark.parametrize("family, group", [(socket.AF_INET, "239.7.7.7"),
+                                           (socket.AF_INET6, "ff15::7")])
+def test_a_group_needs_no_route_by_hand_and_outlasts_the_first_cables(lab, family, group):
+    lab.glbf("flow", "add", "-", stdin=f"""flows:
+        news: {{from: a, to: [c, drive], packet: 100B, period: 1ms, latency: 30ms, tolerance: 10ms,
+               match: {{dst: "{group}"}}}}""")
+    with open_socket(lab, "a", family) as sender, subscribe(lab, "c", group, 7000) as node, \
+            subscribe(lab, "drive", group, 7000) as host:
+        for change in "cut", "mend":
+            lab.lab(change, "duct")
+            until(lambda: settled(lab, change == "cut"), "the new tree")
+            sender.sendto(change.encode(), (group, 7000))
+            assert node.recv(16) == host.recv(16) == change.encode()
+    lab.glbf("flow", "del", "news")
+
+
 def test_a_flow_that_is_added_later_gives_a_host_its_address(lab):
     flow = """flows: {later: {from: plc, to: drive, packet: 200B, period: 1ms, latency: 30ms,
-                              tolerance: 10ms, match: {dst: 10.7.1.1, dst_port: 7000}}}"""
+                              tolerance: 10ms, match: {protocol: udp, dst: 10.7.1.1}}}"""
     assert glbf("flow", "add", "-", "--lab", "--name", lab.name, stdin=flow).stderr == ""
     with open_socket(lab, "plc") as sender, open_socket(lab, "drive") as receiver:
         receiver.bind(("10.7.1.1", 7000))
