@@ -33,9 +33,8 @@ static Glbf__EgressFlow *without_newcomers(const Glbf__EgressFlow *wanted,
     Glbf__EgressFlow *egress = listeners_start(wanted, arena);
 
     for (size_t i = 0; i < wanted->n_hosts; i++) {
-        uint32_t port = wanted->hosts[i]->port;
-        Glbf__HostDelivery *host =
-            listeners_find_host(oldest, port) ?: listeners_find_host(has, port);
+        Glbf__HostDelivery *host = listeners_find_host(oldest, wanted->hosts[i]->port)
+                                       ?: listeners_find_alike(has, wanted->hosts[i]);
 
         if (host)
             egress->hosts[egress->n_hosts++] = host;

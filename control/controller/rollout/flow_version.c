@@ -139,12 +139,9 @@ static Glbf__EgressFlow *common_egress(const Glbf__EgressFlow *timed, const Glbf
 {
     Glbf__EgressFlow *common = listeners_start(timed, arena);
 
-    for (size_t i = 0; i < timed->n_hosts; i++) {
-        const Glbf__HostDelivery *same = listeners_find_host(other, timed->hosts[i]->port);
-
-        if (same && same->priority == timed->hosts[i]->priority)
+    for (size_t i = 0; i < timed->n_hosts; i++)
+        if (listeners_find_alike(other, timed->hosts[i]))
             common->hosts[common->n_hosts++] = timed->hosts[i];
-    }
     return listeners_finish(common, listeners_have_node(timed) && listeners_have_node(other));
 }
 
@@ -229,13 +226,21 @@ ns_t flow_version_step_time(const struct flow_version *version)
     return MAX((ns_t)(version->message->ingress->period_ps / PS_PER_NS), MIN_STEP);
 }
 
+static bool changes_a_priority(const Glbf__EgressFlow *before, const Glbf__EgressFlow *after)
+{
+    for (size_t i = 0; i < before->n_hosts; i++)
+        if (listeners_find_host(after, before->hosts[i]->port) &&
+            !listeners_find_alike(after, before->hosts[i]))
+            return true;
+    return false;
+}
+
 /*
  * The most by which `to` reaches a link earlier than `from`. It is 0 unless they take the same
  * routes to all the listeners that stay, as a step would leave one of those out.
  */
 static ns_t largest_advance(const struct flow_version *from, const struct flow_version *to)
 {
-    AUTO_ARENA arena = {0};
     ns_t largest = 0;
 
     for (size_t r = 0; r < from->message->ingress->n_routes; r++) {
@@ -247,7 +252,7 @@ static ns_t largest_advance(const struct flow_version *from, const struct flow_v
 
         if (!listeners_overlap(before, after))
             continue;
-        if (!twin || !common_egress(before, after, &arena))
+        if (!twin || changes_a_priority(before, after))
             return 0;
         for (size_t h = 0; h + 1 < route->n_hops; h++) {
             advance += (ns_t)route->hops[h]->dwell_ns - twin->hops[h]->dwell_ns;

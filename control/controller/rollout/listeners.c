@@ -9,6 +9,14 @@ Glbf__HostDelivery *listeners_find_host(const Glbf__EgressFlow *egress, uint32_t
     return NULL;
 }
 
+Glbf__HostDelivery *listeners_find_alike(const Glbf__EgressFlow *egress,
+                                         const Glbf__HostDelivery *host)
+{
+    Glbf__HostDelivery *found = listeners_find_host(egress, host->port);
+
+    return found && found->priority == host->priority ? found : NULL;
+}
+
 bool listeners_have_node(const Glbf__EgressFlow *egress)
 {
     return egress && (egress->n_hosts == 0 || egress->also_to_node);

@@ -7,6 +7,9 @@
 
 /* NULL if the egress, which may be NULL, does not deliver to the host at this port. */
 Glbf__HostDelivery *listeners_find_host(const Glbf__EgressFlow *egress, uint32_t port);
+/* The same for the port of this delivery, if it has its priority too. */
+Glbf__HostDelivery *listeners_find_alike(const Glbf__EgressFlow *egress,
+                                         const Glbf__HostDelivery *host);
 bool listeners_have_node(const Glbf__EgressFlow *egress);
 
 /* Whether every listener of `some` is one of `all`, which may be NULL. */

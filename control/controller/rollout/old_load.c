@@ -56,12 +56,9 @@ unsigned old_load_add(struct old_load *old_load, const struct flow_version *old,
 void old_load_add_hosts(struct old_load *old_load, uint32_t node, const Glbf__EgressFlow *old,
                         const Glbf__EgressFlow *wanted)
 {
-    for (size_t i = 0; old && i < old->n_hosts; i++) {
-        const Glbf__HostDelivery *next = listeners_find_host(wanted, old->hosts[i]->port);
-
-        if (!next || next->priority != old->hosts[i]->priority)
+    for (size_t i = 0; old && i < old->n_hosts; i++)
+        if (!listeners_find_alike(wanted, old->hosts[i]))
             hold(&old_load->unwanted_load, index_pair(node, old->hosts[i]->port), old->id);
-    }
 }
 
 bool old_load_forbids(const struct old_load *old_load, const struct flow_version *running,

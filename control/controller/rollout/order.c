@@ -18,14 +18,17 @@ static void note_leaving(struct old_load *old_load, const struct tracked_flow *f
     vec_each (leaving, &flow->leaving)
         old_load_add(old_load, leaving->version, flow->wanted,
                      OLD_LOAD | (tracking_has_landed(leaving, now) ? 0 : OLD_DWELL));
-    /* It is the last node that puts load on a host's link, and that node may lag behind. */
-    vec_each (egress, &flow->egresses) {
-        const Glbf__EgressFlow *wanted = flow_version_egress(flow->wanted, egress->node);
+}
 
-        if (wanted)
-            old_load_add_hosts(old_load, egress->node,
-                               flow_version_egress(egress->has, egress->node), wanted);
-    }
+/* It is the last node that puts load on a host's link, and that node may lag behind. */
+static void note_hosts(struct old_load *old_load, const struct tracked_flow *flow,
+                       const struct tracked_end *egress)
+{
+    const Glbf__EgressFlow *wanted = flow_version_egress(flow->wanted, egress->node);
+
+    if (wanted)
+        old_load_add_hosts(old_load, egress->node, flow_version_egress(egress->has, egress->node),
+                           wanted);
 }
 
 static void keep_node_ports(struct rollout *rollout, uint32_t id)
@@ -155,6 +158,13 @@ static void decide_ingress(struct rollout *rollout, struct tracked_flow *flow,
         flow->state = STAGE_BLOCKED;
 }
 
+static enum rollout_stage stage_of(const struct rollout *rollout, const struct tracked_end *egress)
+{
+    const struct tracked_node *node = tracking_node(rollout, egress->node);
+
+    return node && tracking_is_held(node) ? STAGE_HELD : STAGE_MOVING;
+}
+
 /* Gives a state to the blocked flows that wait, directly or not, for flows in that state. */
 static void spread(struct rollout *rollout, enum rollout_stage state, ns_t now)
 {
@@ -166,6 +176,10 @@ static void spread(struct rollout *rollout, enum rollout_stage state, ns_t now)
             note_installed(&old_load, *flow);
         if (state == STAGE_MOVING)
             note_leaving(&old_load, *flow, now);
+        /* What an egress keeps on purpose is also in a version that its ingress has, or had. */
+        vec_each (egress, &(*flow)->egresses)
+            if (egress->has != egress->next && state == stage_of(rollout, egress))
+                note_hosts(&old_load, *flow, egress);
     }
     while (TAKE(grew, false))
         vec_each (at, &rollout->unsettled) {
@@ -220,6 +234,8 @@ void order_decide(struct rollout *rollout, ns_t now)
     vec_each (flow, &rollout->unsettled) {
         note_installed(&old_load, *flow);
         note_leaving(&old_load, *flow, now);
+        vec_each (egress, &(*flow)->egresses)
+            note_hosts(&old_load, *flow, egress);
     }
     vec_each (flow, &rollout->unsettled) {
         decide_ingress(rollout, *flow, &old_load, now);

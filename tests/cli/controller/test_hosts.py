@@ -62,6 +62,14 @@ def test_a_host_s_link_is_admitted_and_freed_before_it_is_reused(plant, operator
     assert sorted(sorted(x) for x in plant.served().values()) == [["hb"], ["hb2", "hd"]]
 
 
+def test_flows_can_trade_priorities_on_a_host_s_link(plant, operator):
+    for x, y in (0, 1), (1, 0):
+        operator.apply(plant.problem({"x": flow("a", ["hb", "hb2"], priority=x),
+                                      "y": flow("c", "hb", priority=y)}), "--wait", "15s")
+        until(lambda: [plant["b"].egress[n].hosts[0].priority for n in (1, 2)] == [x, y],
+              "the new priorities")
+
+
 def test_hosts_keep_their_wiring_and_their_place(plant, operator):
     plant.hosts["hb"]["mac"] = "02:00:00:00:00:07"
     problem = plant.problem({"f": flow("hs", "hb")})
