@@ -125,9 +125,17 @@ static void follow_repair(struct catching_up *work, const struct state *base, ui
     struct placement *own = placement_of(work, flow);
 
     if (delta_of_placement(old, &now->plan.flows.at[at]) == DIFFERENCE_NONE ||
-        !delta_same_request(now, at, &next->wanted, flow) ||
         (afresh && !has_routes_of(next, flow, base, before)))
         return;
+    if (!delta_same_request(now, at, &next->wanted, flow)) {
+        /* The listeners that stay are to keep their new routes, so the tree is planned again. */
+        if (!same_routes(old, &now->plan.flows.at[at]) &&
+            delta_same_but_listeners(now, at, &next->wanted, flow)) {
+            placement_free(own);
+            release(work, flow, &work->yielded);
+        }
+        return;
+    }
 
     CLEANUP(placement_free)
     struct placement running =
