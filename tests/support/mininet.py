@@ -43,6 +43,6 @@ def python(tmp_path: Path, program: str, helpers: str = "") -> tuple[dict[str, A
         from glbf_mininet import *
         def report(**values): print("REPORT", json.dumps(values))
     """) + helpers + textwrap.dedent(program))
-    output = mininet(f"PYTHONPATH=mininet {PYTHON} {path}")
+    output = mininet(f"PYTHONPATH=mininet:tests {PYTHON} {path}")
     return {key: value for line in re.findall("^REPORT (.*)", output, re.M)
             for key, value in json.loads(line).items()}, output
