@@ -60,6 +60,10 @@ function addShape(parent, kind, attributes) {
   return parent.appendChild(shape);
 }
 
+function middle(start, length) {
+  return Math.round(10 * (start + length / 2)) / 10;
+}
+
 // Draws one flow of the table over the map of the load. A node that the map lacks is -1.
 function showRoutes(cell) {
   const svg = document.querySelector("#network .load svg");
@@ -69,7 +73,7 @@ function showRoutes(cell) {
   for (const route of cell.dataset.routes.split("|")) {
     const stops = route.split(" ").map(place => nodes.children[place]?.getBBox());
     const d = stops.map((stop, i) => stop ? (stops[i - 1] ? "L" : "M") +
-      (stop.x + stop.width / 2) + " " + (stop.y + stop.height / 2) : "").join("");
+      middle(stop.x, stop.width) + " " + middle(stop.y, stop.height) : "").join("");
     addShape(group, "path", { d, fill: "none", stroke: "#fff", "stroke-width": 9 });
     addShape(group, "path", { d, fill: "none", stroke: "#e69f00", "stroke-width": 4 });
   }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* A section for each of the chosen flows. */
 #include <math.h>
+#include <string.h>
 
 #include "control/report/figures/figures.h"
 #include "control/report/sections.h"
@@ -116,6 +117,25 @@ static void write_listeners(struct page *page, const struct result_flow *flow, s
     page_table_end(page, count, count);
 }
 
+static void write_listeners_states(struct page *page, const struct result_flow *flow,
+                                   size_t position)
+{
+    size_t count = flow->listeners.count;
+
+    if (!count || flow->measured.listeners.count)
+        return;
+    page_table_begin(page, phrase("listeners-%zu", position).text,
+                     "Listener|>Delivered|>Late|State", count);
+    vec_each (listener, &flow->listeners) {
+        markup(page->out, "\n<tr><th>%s", listener->name);
+        page_cell(page, phrase_count(listener->delivered).text);
+        page_cell_if(page, listener->late > 0, phrase_count(listener->late).text);
+        page_cell_if(page, listener->state && strcmp(listener->state, "running") != 0,
+                     listener->state);
+    }
+    page_table_end(page, count, count);
+}
+
 static void write_domains(struct page *page, const struct result_flow *flow, size_t position)
 {
     if (flow->domains.count < 2)
@@ -156,6 +176,7 @@ static void write_flow(struct page *page, const struct result_flow *flow)
     markup(page->out, "</h3>\n");
     write_summary(page, flow);
     write_listeners(page, flow, position);
+    write_listeners_states(page, flow, position);
     write_misses(page, flow, position);
     write_domains(page, flow, position);
     if (paper)

@@ -1,17 +1,16 @@
 # SPDX-License-Identifier: BSD-2-Clause
 """`glbf report`: what the page says and draws, and the JSON that it refuses."""
 
-import copy
-import html
 import json
 import os
-import random
 import re
 import xml.etree.ElementTree as xml
 
 import pytest
 
 from support.programs import GLBF, glbf, glbf_json, run
+from support.report import (assert_refused_or_drawn, changed, draw, figures, headline, places, rows,
+                            texts)
 from support.results import MS, made_up_run
 
 PROBLEM = """
@@ -34,33 +33,6 @@ def problem(tmp_path):
     path = tmp_path / "problem.yaml"
     path.write_text(PROBLEM)
     return path
-
-
-def draw(result, *options, status=0):
-    done = glbf("report", "-", *options, stdin=json.dumps(result), status=status)
-    return done.stderr if status else done.stdout
-
-
-def headline(page):
-    return html.unescape(re.search("<h1>(.*?)</h1>", page)[1])
-
-
-def rows(page, table):
-    body = re.search(f'<table id="{table}".*?<tbody>(.*?)</table>', page, re.S)[1]
-    return [
-        [html.unescape(re.sub("<.*?>", " ", cell)).strip() for cell in cells[1:]]
-        for cells in (re.split("<t[dh].*?>", row) for row in body.split("<tr>")[1:])
-    ]
-
-
-def figures(page):
-    """Each figure by its name, parsed as XML."""
-    found = re.findall(r'data-name="\d+-(.*?)">(<svg.*?</svg>)', page, re.S)
-    return {name: xml.fromstring(text) for name, text in found}
-
-
-def texts(figure):
-    return [text.text for text in figure.findall(".//{*}text")]
 
 
 def test_a_plan(problem):
@@ -247,15 +219,6 @@ def test_figures_as_files(tmp_path):
         assert xml.parse(file).getroot().tag == "{http://www.w3.org/2000/svg}svg"
 
 
-def changed(result, place, value):
-    *way, last = place
-    result = inner = copy.deepcopy(result)
-    for key in way:
-        inner = inner[key]
-    inner[last] = value
-    return result
-
-
 @pytest.mark.parametrize(
     "place, value, message",
     [
@@ -296,21 +259,9 @@ def test_what_is_no_result_leaves_the_old_report(tmp_path, text):
     assert (tmp_path / "out.html").read_text() == "old" and len(os.listdir(tmp_path)) == 2
 
 
-def places(value, way=()):
-    if isinstance(value, (dict, list)):
-        for key in value if isinstance(value, dict) else range(min(len(value), 2)):
-            yield (*way, key)
-            yield from places(value[key], (*way, key))
-
-
 def test_any_value_in_any_place_is_refused_or_drawn():
-    result, rng = made_up_run(5, 1, compare=True), random.Random(1)
-    for place in places(result):
-        for value in (None, rng.choice([0, 1, 0.5, 1e-300, 1e18, -1e18, "", "<", [], {}, True])):
-            done = glbf("report", "-", stdin=json.dumps(changed(result, place, value)), status=None)
-            assert done.returncode in (0, 2), (place, value)
-            assert not re.search(r"(?<![a-z])(nan|inf)(?![a-z])", done.stdout), (place, value)
-            assert done.returncode == 2 or figures(done.stdout)
+    result = made_up_run(5, 1, compare=True)
+    assert_refused_or_drawn(result, places(result))
 
 
 def test_where_the_page_goes(tmp_path):

@@ -7,6 +7,7 @@ import xml.etree.ElementTree as xml
 
 import pytest
 
+from support import substation
 from support.browser import Browser
 from support.programs import glbf
 from support.results import made_up_run, measured
@@ -134,6 +135,17 @@ def test_an_axis_of_long_numbers_stays_readable(show):
     result["flows"][0] |= {"latency_ns": latency, "window_ns": window,
                            "measured": measured(latency, 2000, window, 50, random.Random(1))}
     assert ">1.234562<" in show(result).read_text()
+
+
+def test_trees_and_rules_stay_readable_and_their_names_stay_text(browser, show):
+    text = json.dumps(substation.as_run(substation.plan()))
+    show(json.loads(text), fonts=FONTS[-2:])
+    for name in "breaker-1", "bay-1", "duct-7", "north", "encrypted", "poll.return", "spare":
+        text = text.replace(f'"{name}"', json.dumps(f"<img src=x>{name} {'W' * 40}"))
+    show(json.loads(text), fonts=[])
+    assert browser.value("document.images.length") == 0
+    browser.value('document.querySelector("#run [data-routes]").click()')
+    assert "NaN" not in browser.value('document.querySelector(".picked").innerHTML')
 
 
 def test_5000_flows_on_1000_nodes(browser, show):

@@ -200,6 +200,16 @@ static void fill_ends(struct map_view *view, const struct result_flow *flow)
     }
 }
 
+/* A failure may have left some listeners with no route. */
+static size_t count_reached(const struct result_flow *flow)
+{
+    size_t reached = 0;
+
+    vec_each (route, &flow->routes)
+        reached += route == flow->routes.at || route->listener != route[-1].listener;
+    return reached;
+}
+
 static size_t count_copies(const struct result_flow *flow)
 {
     size_t copies = 0;
@@ -229,7 +239,7 @@ void figure_tree(struct page *page, const struct result_flow *flow)
         legend_line(&legend, (struct pen){figure_colours[0], 2.4, REPLICA_DASHES},
                     "further replicas");
     page_figure_end(page, title.text, "A packet reaches %s by crossing %s.%s",
-                    phrase_plural(flow->to.count, "listener").text,
+                    phrase_plural(count_reached(flow), "listener").text,
                     phrase_plural(count_copies(flow), "link").text, failure_notes(page).text);
 }
 

@@ -189,10 +189,21 @@ static void read_request(struct result_flow *flow, const struct field *field)
     }
 }
 
+static struct listener_status read_listener(struct field field)
+{
+    struct field counters = field_at(&field, "counters");
+
+    return (struct listener_status){
+        field_needed_text(field_at(&field, "name")), field_text(field_at(&field, "state")),
+        field_number(&counters, "delivered"), field_number(&counters, "late")};
+}
+
 static void read_service(struct result_flow *flow, const struct field *field)
 {
-    struct field counters = field_at(field, "counters");
+    struct field counters = field_at(field, "counters"), listeners = field_at(field, "listeners");
 
+    for (size_t i = 0; i < field_count(&listeners); i++)
+        vec_push(&flow->listeners, read_listener(field_item(&listeners, i)));
     flow->state = field_text(field_at(field, "state"));
     flow->note = field_text(field_at(field, "note"));
     flow->sent = field_number(&counters, "sent");

@@ -19,6 +19,7 @@ void result_free(struct result *result)
             vec_free(&route->domains);
         }
         vec_free(&flow->to);
+        vec_free(&flow->listeners);
         vec_free(&flow->domains);
         result_policy_free(&flow->policy);
         vec_free(&flow->routes);

@@ -54,6 +54,12 @@ struct result_route {
     double min_budget, max_budget, hop_delay; /* the paper calculus only */
 };
 
+/* As a controller has it. */
+struct listener_status {
+    const char *name, *state;
+    double delivered, late;
+};
+
 struct result_flow {
     const char *id, *from;
     text_list to;
@@ -69,6 +75,7 @@ struct result_flow {
     const char *state;                     /* in a controller */
     const char *note;                      /* on its counters */
     double sent, delivered, late, dropped; /* as its agents counted */
+    VEC(struct listener_status) listeners;
     struct flow_result measured, without_damper;
 };
 

@@ -52,7 +52,8 @@ def test_pki_writes_private_keys_and_replaces_nothing_unasked(authority):
 
 def test_pki_issues_to_a_topology_s_nodes_whatever_their_names(authority):
     names = ["../up", "Zürich west", "n" * 100]
-    topology = json.dumps({"nodes": {name: {} for name in names}})
+    hosts = {"plc": {"at": "../up", "rate": "1Gbit/s"}}  # which need no certificate
+    topology = json.dumps({"nodes": {name: {} for name in names}, "hosts": hosts})
     printed = glbf("pki", "issue", authority, "--nodes-of", "-", stdin=topology).stdout
 
     assert [Path(line).parent for line in printed.splitlines()] == [authority / "node"] * 3
