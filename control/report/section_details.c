@@ -141,7 +141,10 @@ static void write_domains(struct page *page, const struct result_flow *flow, siz
     if (flow->domains.count < 2)
         return;
     page_table_begin(page, phrase("domains-%zu", position).text,
-                     "Domain|>Its share of the latency|>Rate that it carries", flow->domains.count);
+                     flow->routes.count > 1
+                         ? "Domain|>Longest share of a route’s latency|>Rate that it carries"
+                         : "Domain|>Share of the latency|>Rate that it carries",
+                     flow->domains.count);
     vec_each (share, &flow->domains) {
         markup(page->out, "\n<tr><th>%s", share->domain ?: "no domain");
         page_cell(page, phrase_time(share->latency).text);

@@ -23,8 +23,11 @@ static void write_link_row(struct page *page, const struct result_link *link, bo
     if (!observed)
         page_cell(page, phrase_rate(link->load).text);
     page_cell(page, phrase_percent(link->load / link->rate).text);
-    if (priced)
-        page_cell(page, phrase_amount(link->attributes.cost).text);
+    if (priced && (nodes[link->from].host || nodes[link->to].host))
+        page_cell(page, NULL);
+    else if (priced)
+        page_cell(page,
+                  phrase_amount(isnan(link->attributes.cost) ? 1 : link->attributes.cost).text);
     if (observed) {
         /* The bound is an ideal port's. A real shaper's error is charged to its own node. */
         double allowance = nodes[link->from].processing;

@@ -128,5 +128,5 @@ def test_a_file_with_hosts_frames_a_conversation_and_rules(tmp_path):
         assert poll["flow"]["window_ns"] == flows[poll["flow"]["id"]]["window_ns"]
         assert poll["flow"]["window_ns"]["min"] == 0
         assert poll["measured"]["received"] == poll["measured"]["sent"] > 0
-    assert [node["name"] for node in seen["calibrated"]["nodes"]] == ["bay", "yard"]
+    assert {node["name"] for node in seen["calibrated"]["nodes"]} == {"bay", "yard"}
     assert "(policy)" in seen["refused"]

@@ -9,7 +9,7 @@ from support.results import Json, measured
 PROBLEM = """
 nodes:
   bay-1: {processing: 300us, domain: north, labels: [trusted], power: 40W, risks: [cabinet-3]}
-  bay-2: {processing: 300us, domain: north, labels: [trusted], power: 40W}
+  bay-2: {processing: 300us, domain: east, labels: [trusted], power: 40W}
   core-a: {processing: 300us, domain: carrier, labels: [trusted], power: 120W}
   core-b: {processing: 300us, domain: carrier, power: 120W}
   yard: {processing: 300us, domain: south, labels: [trusted], power: 40W}

@@ -61,6 +61,11 @@ static double draw_hop(const struct page *page, const struct plot *plot,
     double processing =
         fmin(fmax(page->result->nodes.at[hop->from].processing, 0), hop->dwell - queue);
 
+    /* On a host's link the dwell covers only the frame itself. */
+    if (hop->queue_bound > hop->dwell)
+        svg_line(page->out, axis_position(&plot->x, time), y,
+                 axis_position(&plot->x, time + hop->queue_bound), y,
+                 (struct pen){COLOUR_ORANGE, 2});
     time = draw_bar(plot, y, time, processing, COLOUR_BLUE);
     time = draw_bar(plot, y, time, queue, COLOUR_ORANGE);
     time = draw_bar(plot, y, time, hop->delay, COLOUR_LINK);
@@ -182,16 +187,17 @@ void figure_budget(struct page *page, const struct result_flow *flow)
             if (route->replica == replica)
                 y = draw_route(page, &plot, route, y);
     }
-    page_figure_end(page, frame.title.text,
-                    "A hop’s dwell covers its first node’s processing, its queue and the "
-                    "hold. Time that a packet does not spend in the queue is added "
-                    "to its hold.%s%s%s",
-                    flow->replicas > 1 ? " Each block of rows is one replica." : "",
-                    has_host(page, flow) ? " No hold makes up for the queue on a host’s link, so "
-                                           "the window has room for its bound."
-                                         : "",
-                    flow->early ? " The last hold is skipped, as the flow is delivered early."
-                                : "");
+    page_figure_end(
+        page, frame.title.text,
+        "A hop’s dwell covers its first node’s processing, its queue and the "
+        "hold. Time that a packet does not spend in the queue is added "
+        "to its hold.%s%s%s%s",
+        result_flow_is_tree(flow) ? " A link has a row for each different hold at its end." : "",
+        flow->replicas > 1 ? " Each block of rows is one replica." : "",
+        has_host(page, flow) ? " A thin line is the queue on a host’s link, which no "
+                               "hold makes up for."
+                             : "",
+        flow->early ? " The last hold is skipped, as the flow is delivered early." : "");
 }
 
 static struct phrase route_name(const struct page *page, const struct result_flow *flow,

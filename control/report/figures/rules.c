@@ -186,6 +186,17 @@ static double total_latency(const share_list *shares)
     return total;
 }
 
+/* Those of the first route that crosses the most domains. */
+static const share_list *shares_of(const struct result_flow *flow)
+{
+    const share_list *most = &flow->routes.at[0].domains;
+
+    vec_each (route, &flow->routes)
+        if (route->domains.count > most->count)
+            most = &route->domains;
+    return most;
+}
+
 static void draw_shares(const struct page *page, const struct plot *plot,
                         const struct result_flow *flow, double y)
 {
@@ -193,7 +204,7 @@ static void draw_shares(const struct page *page, const struct plot *plot,
 
     svg_text(page->out, plot->area.x - 8, y, "end", COLOUR_INK,
              phrase_short(flow->id, NAME_COLUMNS).text);
-    vec_each (share, &flow->routes.at[0].domains) {
+    vec_each (share, shares_of(flow)) {
         double left = axis_position(&plot->x, time);
         double width = axis_position(&plot->x, time += fmax(share->latency, 0)) - left;
         struct phrase latency = phrase_time(share->latency);
@@ -216,7 +227,7 @@ void figure_domain_shares(struct page *page)
 
     vec_each (entry, &page->flows) {
         const struct result_flow *flow = entry->item;
-        double total = total_latency(&flow->routes.at[0].domains);
+        double total = total_latency(shares_of(flow));
 
         if (!(total > 0) || all++ >= MAX_SHARE_ROWS)
             continue;
@@ -242,7 +253,7 @@ void figure_domain_shares(struct page *page)
     list_domains(&legend, page);
     for (size_t i = 0; i < count; i++)
         draw_shares(page, &plot, flows[i], area.y + (i + 0.5) * ROW);
-    page_figure_end(page, title, "A row is a flow’s first route, in the order of travel.%s",
+    page_figure_end(page, title, "A row is the route of a flow that crosses the most domains.%s",
                     all > count
                         ? phrase(" These are %zu of %s flows.", count, phrase_count(all).text).text
                         : "");
