@@ -12,7 +12,8 @@
 
 static void write_cable(struct page *page, uint32_t a, uint32_t b, double parallel)
 {
-    markup(page->out, "%s – %s", page_node_name(page, a).text, page_node_name(page, b).text);
+    markup(page->out, "%s\u00a0–\u00a0%s", page_node_name(page, a).text,
+           page_node_name(page, b).text);
     if (parallel > 0)
         markup(page->out, " (%.0f)", parallel + 1);
 }

@@ -83,7 +83,7 @@ def test_a_status_names_a_listener_that_has_lost_its_route(plan):
 
 
 def test_the_operator_s_rules(plan):
-    page = draw(plan)
+    page = draw(plan).replace("\u00a0", " ")
     assert {row[0]: row[1:] for row in rows(page, "risks")} == {
         "cabinet-3": ["4", "0", "4", "bay-1"],
         "duct-7": ["4", "1", "3", "bay-1 – core-a, bay-1 – spare, core-a – yard"],
@@ -94,7 +94,7 @@ def test_the_operator_s_rules(plan):
         ["trusted", "0", "0", "bay-1, bay-2, core-a, yard"],
         ["encrypted", "3", "0", "bay-1 – bay-2, bay-1 – core-a, core-a – yard"]]
     assert [row[:2] for row in rows(page, "domains")] == [
-        ["north", "4"], ["carrier", "4"], ["south", "4"]]
+        ["north", "4"], ["east", "2"], ["carrier", "4"], ["south", "4"]]
     assert [row[0] for row in rows(page, "domains-2")] == ["south", "carrier", "north"]
     assert {"risks", "domains", "idle", "shares"} < set(figures(page))
     assert f"<dt>power<dd>{plan['power_w']:g} W<" in page

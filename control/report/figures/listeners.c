@@ -93,7 +93,7 @@ void figure_skew(struct page *page, const struct result_flow *flow)
     double low = fmin(extent.low - origin, 0), high = fmax(extent.high - origin, 0);
     double pad = fmax((high - low) * 0.04, 2), left = fmax(extent.name_width + 14, PLOT_MARGIN);
     struct box area = {left, TOP, HALF_WIDTH - left - PLOT_MARGIN,
-                       MAX(ROW * MIN(count, MAX_NAMED), LEAST_HEIGHT)};
+                       named ? MAX(ROW * count, LEAST_HEIGHT) : LEAST_HEIGHT};
     struct plot plot =
         plot_make(page->out, area, axis_time(low - pad, high + pad, 6), (struct axis){.max = 1});
     struct phrase title = phrase("Skew of %s", phrase_short(flow->id, 40).text);
