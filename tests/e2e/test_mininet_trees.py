@@ -77,6 +77,10 @@ def test_ordinary_hosts_become_hosts_when_a_flow_needs_them(tmp_path):
         except BlockingIOError:
             pass
 
+        for number, node in enumerate((source, near, far), 1):
+            node.cmd(f"ip address add fe80::{number}/64 nodad dev {node.intf()}")
+        c0.addFlow("six", source, [near, far], {"protocol": "udp", "dst": "ff15::5"}, **WINDOW)
+        report(six=c0.measure("six", "100ms"))
         report(switch=fault(lambda: c0.addFlow("f", source, [far, "s2"], **WINDOW)))
         c0.glbf("flow", "add", "-", stdin=json.dumps({"flows": {"by hand": {
             "from": "s1", "to": "s2", **WINDOW}}}))
@@ -90,6 +94,7 @@ def test_ordinary_hosts_become_hosts_when_a_flow_needs_them(tmp_path):
     """, HELPERS)
     assert seen["heard"] == [["one", "two"]] * 2 and "overheard" not in seen
     assert_each_packet_came_once(seen["tick"], ["h2s1", "h1s2"])
+    assert {each["received"] for each in seen["six"]["listeners"]} == {seen["six"]["sent"]}
     start, plain = seen["plain"]
     assert start == "s1" and plain["received"] == plain["sent"]
     assert plain["latency_ns"]["min"] > 29e6
@@ -97,7 +102,7 @@ def test_ordinary_hosts_become_hosts_when_a_flow_needs_them(tmp_path):
     assert "name the hosts instead" in seen["switch"]
     assert "flow 'by hand'" in seen["undo"] and "admit_hosts=True" in seen["undo"]
     assert float(seen["ping"].split("time=")[1].split()[0]) > 59
-    assert sorted(seen["left"]) == ["plain", "tick"]
+    assert sorted(seen["left"]) == ["plain", "six", "tick"]
 
 
 def test_a_file_with_hosts_frames_a_conversation_and_rules(tmp_path):

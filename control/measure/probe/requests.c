@@ -16,15 +16,14 @@ static int new_session(struct probe_requests *requests)
 }
 
 /* A socket that is connected to a group hears nobody, so a second one shares its port. */
-static int open_beside_sender(struct probe_requests *requests)
+static int open_beside_sender(struct probe_requests *requests, int family)
 {
     const struct stamp_socket *socket = &requests->sender.socket;
-    union endpoint local = stamp_local_end(socket);
-    int code = stamp_open(&requests->replies, local.any.sa_family, IPPROTO_UDP)
-                   ?: stamp_set_option(socket, SOL_SOCKET, SO_REUSEADDR, 1)
-                   ?: stamp_set_option(&requests->replies, SOL_SOCKET, SO_REUSEADDR, 1);
+    struct prefix all = {family};
+    int code = stamp_open(&requests->replies, family, IPPROTO_UDP)
+                   ?: stamp_set_option(socket, SOL_SOCKET, SO_REUSEADDR, 1);
 
-    return code ?: bind(requests->replies.fd, &local.any, sizeof(local)) < 0 ? -errno : 0;
+    return code ?: stamp_bind(&requests->replies, &all, stamp_local_port(socket));
 }
 
 int requests_open_udp(struct probe_requests *requests, const struct match *match, union endpoint to,
@@ -38,7 +37,7 @@ int requests_open_udp(struct probe_requests *requests, const struct match *match
         return code ?: match_socket_connect(socket, match, to);
     return group_socket_aim(socket, to.any.sa_family, device)
                ?: match_socket_connect(socket, match, to)
-               ?: open_beside_sender(requests);
+               ?: open_beside_sender(requests, to.any.sa_family);
 }
 
 int requests_open_frames(struct probe_requests *requests, const struct ethernet_match *match,
