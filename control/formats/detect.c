@@ -139,7 +139,7 @@ static bool could_be_yaml(const char *line)
     return strchr(" -#", *line) || line[strcspn(line, ":\n")] == ':';
 }
 
-static enum format format_by_content(const struct source *source, const char *start)
+static enum format format_by_content(struct source *source, const char *start)
 {
     if (*start == '{')
         return braced_format(source, start);

@@ -96,20 +96,47 @@ static void read_all(struct draft *draft, struct file *files, size_t count)
         source_error(&files->source, 0, "found no nodes, links or flows");
 }
 
-int read_inputs_noting(const struct input *inputs, size_t count, const struct read_options *options,
-                       struct problem *problem, read_notes *notes, struct error *err)
+static bool read_once(const struct input *inputs, size_t count, const struct read_options *options,
+                      struct problem *problem, struct messages *messages)
 {
-    struct messages messages = {err, .notes = options->quiet ? NULL : notes};
-    struct draft draft = draft_start(problem, options, &messages);
+    struct draft draft = draft_start(problem, options, messages);
     AUTO_FREE struct file *files = xcalloc(count, sizeof(*files));
 
     for (size_t i = 0; i < count; i++)
-        files[i].source = encoding_decode(&inputs[i], &messages);
+        files[i].source = encoding_decode(&inputs[i], messages);
     read_all(&draft, files, count);
     draft_end(&draft);
     for (size_t i = 0; i < count; i++)
         source_close(&files[i].source);
-    return messages.failed ? -EINVAL : 0;
+    return !messages->failed;
+}
+
+int read_inputs_noting(const struct input *inputs, size_t count, const struct read_options *options,
+                       struct problem *problem, read_notes *notes, struct error *err)
+{
+    struct messages messages = {err, .notes = options->quiet ? NULL : notes};
+    size_t earlier_notes = messages.notes ? notes->count : 0;
+
+    if (read_once(inputs, count, options, problem, &messages))
+        return 0;
+
+    CLEANUP(read_notes_free) read_notes others = {0};
+    struct error unused;
+    struct messages again = {&unused, .notes = &others, .as_first_release = true};
+
+    if (!messages.took_recent || !read_once(inputs, count, options, problem, &again))
+        return -EINVAL;
+    if (!messages.notes)
+        return 0;
+    while (notes->count > earlier_notes)
+        free(notes->at[--notes->count].text);
+    vec_push(notes,
+             (struct read_note){true, xasprintf("%s; so the files are read as glbf 0.1.0 read "
+                                                "them, which took fewer words as keys",
+                                                err->text)});
+    vec_each (note, &others)
+        vec_push(notes, (struct read_note){note->warning, TAKE(note->text, NULL)});
+    return 0;
 }
 
 int read_inputs(const struct input *inputs, size_t count, const struct read_options *options,

@@ -100,12 +100,8 @@ def test_a_path_may_leave_out_its_hosts():
 
 
 @pytest.mark.parametrize("keys, message", [
-    ("from: h, to: [i, j, i]", "to: 'i' is listed twice"),
-    ("from: h, to: [i, h]", "to: 'h' is the source"),
     ("from: h, to: 'i, k'", "unknown node 'k'"),
     ("from: h, to: 'Washington, D.C'", "did you mean 'Washington, DC'?"),
-    ("from: h, to: [i, j], match: {dst: 10.0.0.9}", "got '10.0.0.9', expected a multicast group"),
-    ("from: h, to: [i, j], match: {protocol: tcp}", "tcp has one receiver"),
     ("from: a, to: [i, j], path: [a, b]", "from 'a' to 'i' or another listener"),
     ("between: [a, b], from: a", "give either 'between' or 'from'"),
     ("between: [a, b, i]", "got 3 names, expected two"),

@@ -163,7 +163,7 @@ static int fill_addresses(const struct problem *problem, struct flow *flow, bool
 
     if (match_is_ethernet(match))
         return 0;
-    if (flow_is_tree(flow) && matches_kind(match) != MATCH_GROUP)
+    if (flow_is_tree(flow) && matches_kind(match) != MATCH_GROUP && !flow->unsupported)
         return error_input(err,
                            "flow '%s' has several listeners, so its dst must be a multicast "
                            "address; leave it out to be given one",

@@ -69,6 +69,11 @@ static void add_direction(struct draft *draft, struct link *link, struct place p
 void draft_add_link(struct draft *draft, struct link link, bool both_ways, struct wiring *back,
                     struct place place)
 {
+    double rate = link.rate == NOT_GIVEN ? draft->options.default_rate : link.rate;
+
+    if (link.best_effort > rate)
+        place_error(place, "link: best_effort: got %s, expected at most the link's rate of %s",
+                    units_rate(link.best_effort).text, units_rate(rate).text);
     if (draft_failed(draft) || link.from == link.to) {
         if (!draft_failed(draft))
             place_note(place, "dropped a self-loop at '%.200s'", name_of(draft, link.from));
@@ -76,17 +81,11 @@ void draft_add_link(struct draft *draft, struct link link, bool both_ways, struc
         wiring_free(back);
         return;
     }
-    if (link.rate == NOT_GIVEN) {
-        link.rate = draft->options.default_rate;
-        draft->assumed_rates++;
-    }
+    draft->assumed_rates += TAKE(link.rate, rate) == NOT_GIVEN;
     if (link.delay == NOT_GIVEN) {
         link.delay = draft->options.default_delay;
         draft->assumed_delays++;
     }
-    if (link.best_effort > link.rate)
-        place_error(place, "link: best_effort: got %s, expected at most the link's rate of %s",
-                    units_rate(link.best_effort).text, units_rate(link.rate).text);
     if (!both_ways) {
         add_direction(draft, &link, place);
         return;

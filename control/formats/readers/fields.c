@@ -115,6 +115,9 @@ bool field_is_unrelated(enum field field, const char *text)
         return !strpbrk(text, "0123456789") || text[strspn(text, "0123456789+-.,eE' \u00a0\u202f")];
     case FIELD_POWER:
         return !isdigit((unsigned char)text[strspn(text, "+-.,")]);
+    case FIELD_REQUIRE:
+    case FIELD_REQUIRE_NODES:
+        return words_find("yes|no|true|false", text, strlen(text)) >= 0;
     case FIELD_RISKS:
         /* Shared risks are often numbered, but with no fraction. */
         end = number_scan(text, &number);
@@ -123,6 +126,12 @@ bool field_is_unrelated(enum field field, const char *text)
     default:
         return false;
     }
+}
+
+const char *field_effect(enum field field)
+{
+    return field == FIELD_RISKS ? "shared risks, which replicas keep apart"
+                                : "operators' domains, which no route enters twice";
 }
 
 enum field field_find(const char *key, unsigned kinds)

@@ -56,10 +56,10 @@ enum field {
     FIELD_INTERFACES,
     FIELD_VIA,
     FIELD_LINE_RATE,
-    FIELD_BEST_EFFORT,
-    FIELD_HOLD_MEMORY,
     FIELD_COMMENT,
     /* See field_is_recent(). */
+    FIELD_BEST_EFFORT,
+    FIELD_HOLD_MEMORY,
     FIELD_LABELS,
     FIELD_RISKS,
     FIELD_DOMAIN,
@@ -105,9 +105,12 @@ const char *field_skip_sign(enum field field, const char *text);
 
 /*
  * Whether a value shows that a column or an attribute only shares its name with a recent key: a
- * risk of "high" or 0.3, a cost of "$100", a power of "PoE".
+ * risk of "high" or 0.3, a cost of "$100", a power of "PoE", a require of "yes".
  */
 bool field_is_unrelated(enum field field, const char *text);
+
+/* What FIELD_RISKS or FIELD_DOMAIN does, for a user who may have meant something else by it. */
+const char *field_effect(enum field field);
 
 /* The field that has this key, in records of any of the kinds. */
 enum field field_find(const char *key, unsigned kinds);

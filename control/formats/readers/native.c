@@ -151,6 +151,13 @@ static void read_document(struct native *native)
         const struct value *key = value_read(native->events, &event, &native->arena);
 
         event = events_next(native->events);
+        if (section == SECTION_HOSTS && strchr(native->source->text, '&') &&
+            !source_takes_recent(native->source)) {
+            source_warn(
+                native->source, key->line,
+                "taking 'hosts' as a key of your own that holds anchors; name it 'x-hosts'");
+            section = SECTION_COUNT;
+        }
         if (section == SECTION_COUNT) {
             pass_own_key(native, key, &event);
             continue;

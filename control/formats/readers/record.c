@@ -11,6 +11,13 @@
 #include "control/formats/syntax/limits.h"
 #include "control/model/mac.h"
 
+/* Names the field as the cause, in case what follows fails. */
+static void blame(const struct record *record, enum field field)
+{
+    if (record->blamed && !source_failed(record->place.source))
+        *record->blamed = field;
+}
+
 static void fail(const struct record *record, uint32_t line, enum field field, const char *text)
 {
     const struct value *id = record->values[FIELD_ID];
@@ -24,6 +31,7 @@ static void fail(const struct record *record, uint32_t line, enum field field, c
                                             : "";
     bool named = id && *id->text;
 
+    blame(record, field);
     source_error(record->place.source, line, "%s%s%.200s%s: %s%s%s", kind, named ? " '" : "",
                  named ? id->text : "", named ? "'" : "", key, *key ? ": " : "", text);
 }
@@ -221,10 +229,24 @@ name_list record_labels(const struct record *record, enum field field)
         record_expected(record, field, value, "a list of names such as [a, b]");
     else if (value->kind == EVENT_TEXT)
         value = sheet_cell_list(value->text, value->line, record->arena);
+    blame(record, field);
     value_each (item, value)
         draft_add_label(&labels, record_item_text(record, field, item),
                         (struct place){record->place.source, item->line});
+    blame(record, FIELD_COUNT);
     return labels;
+}
+
+char *record_label(const struct record *record, enum field field)
+{
+    if (!record_has(record, field))
+        return NULL;
+    blame(record, field);
+
+    char *label = draft_label(record_text(record, field), record->place);
+
+    blame(record, FIELD_COUNT);
+    return label;
 }
 
 struct mac record_mac(const struct record *record, enum field field)

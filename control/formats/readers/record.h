@@ -17,6 +17,7 @@ struct record {
     const struct value *values[FIELD_COUNT];
     const struct unit *units; /* for each field, the unit of a bare number; or NULL */
     enum decimal_mark mark;
+    enum field *blamed; /* or NULL. Is set to the field that the first error is about. */
 };
 
 /* Takes the members of a mapping whose keys belong to the kinds. */
@@ -54,6 +55,8 @@ const struct value *record_list(const struct record *record, enum field field);
 
 /* A list of labels or risks, for the caller to free. One text may list several, as "a, b". */
 name_list record_labels(const struct record *record, enum field field);
+/* One such name, for the caller to free; or NULL. */
+char *record_label(const struct record *record, enum field field);
 struct mac record_mac(const struct record *record, enum field field);
 /* From the key 'match', or from columns with its keys. */
 struct match record_match(struct record *record);

@@ -87,10 +87,6 @@ static void read_window(const struct record *record, struct flow *flow)
         flow->latency =
             (ns_t)record_quantity(record, flow->deadline ? FIELD_DEADLINE : FIELD_LATENCY, 0);
     flow->tolerance = (ns_t)record_quantity(record, FIELD_TOLERANCE, 0);
-    if (!flow->deadline && !flow->least_latency && !flow->deliver_early &&
-        !record_has(record, FIELD_TOLERANCE))
-        place_warn(record->place, "flow '%.200s' has no 'tolerance', so its window has no width",
-                   flow->id ?: "");
 }
 
 static void read_routing(const struct record *record, struct flow *flow)
@@ -166,6 +162,10 @@ void record_add_flow(struct record *record, bool may_avoid_absent)
     flow.weight = record_number(record, FIELD_WEIGHT, 0, MAX_WEIGHT, flow.weight);
     flow.excess = record_choice(record, FIELD_EXCESS, EXCESS_WORDS);
     flow.late = record_choice(record, FIELD_LATE, LATE_WORDS);
+    if (!flow.deadline && !flow.least_latency && !flow.deliver_early &&
+        !record_has(record, FIELD_TOLERANCE))
+        place_warn(record->place, "flow '%.200s' has no 'tolerance', so its window has no width",
+                   flow.id ?: "");
     if (record_has(record, FIELD_BETWEEN))
         add_conversation(record, flow, origin);
     else

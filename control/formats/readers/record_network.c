@@ -33,10 +33,9 @@ void record_add_node(const struct record *record)
         .labels = record_labels(record, FIELD_LABELS),
         .risks = record_labels(record, FIELD_RISKS),
         .power = record_quantity(record, FIELD_POWER, 0),
+        .domain = record_label(record, FIELD_DOMAIN),
     };
 
-    if (record_has(record, FIELD_DOMAIN))
-        node.domain = draft_label(record_text(record, FIELD_DOMAIN), record->place);
     value_each (item, record_list(record, FIELD_EDGES)) {
         record_item_text(record, FIELD_EDGES, item);
         if (!item->null)

@@ -60,6 +60,19 @@ void split_listeners(struct draft *draft)
     }
 }
 
+/* Such a flow spoils no others, so the file is still read, as it was by release 0.1.0. */
+PRINTF(3) static void refuse(struct flow *flow, struct place place, const char *format, ...)
+{
+    va_list args;
+
+    if (flow->unsupported)
+        return;
+    va_start(args, format);
+    flow->unsupported = xvasprintf(format, args);
+    va_end(args);
+    place_warn(place, "flow '%.200s' cannot be admitted: %s", flow->id, flow->unsupported);
+}
+
 static void resolve_listeners(struct draft *draft, struct flow *flow, struct place place)
 {
     const struct node *nodes = draft->problem->nodes.at;
@@ -69,35 +82,39 @@ static void resolve_listeners(struct draft *draft, struct flow *flow, struct pla
     resolve_nodes(draft, flow->listeners.at, flow->listeners.count);
     flow->to = flow->listeners.at[0];
     vec_each (listener, &flow->listeners) {
-        if (index_get(&seen, *listener) != NO_INDEX)
+        if (index_get(&seen, *listener) == NO_INDEX)
+            flow->listeners.at[seen.count] = *listener;
+        else
             repeated = *listener;
         index_put(&seen, *listener, 0);
     }
-    /* Release 0.1.0 took [a, a] as a flow to a. */
-    if (repeated != NO_INDEX)
-        source_say(place.source, seen.count > 1 ? SEVERITY_ERROR : SEVERITY_WARNING, place.line,
-                   "flow '%.200s': to: '%.200s' is listed twice; expected each listener once",
-                   flow->id, nodes[repeated].name);
-    if (seen.count == 1)
+    flow->listeners.count = seen.count;
+    if (seen.count == 1) {
+        if (repeated != NO_INDEX)
+            place_warn(place, "flow '%.200s': to: '%.200s' is listed twice", flow->id,
+                       nodes[repeated].name);
         vec_free(&flow->listeners);
-    else if (index_get(&seen, flow->from) != NO_INDEX)
-        place_error(place, "flow '%.200s': to: '%.200s' is the source; expected only its listeners",
-                    flow->id, nodes[flow->from].name);
+    } else if (repeated != NO_INDEX) {
+        refuse(flow, place, "its listener '%.200s' is listed twice; list each one once",
+               nodes[repeated].name);
+    } else if (index_get(&seen, flow->from) != NO_INDEX) {
+        refuse(flow, place, "its source '%.200s' is among its listeners; leave it out of 'to'",
+               nodes[flow->from].name);
+    }
 }
 
-static void check_tree(const struct flow *flow, struct place place)
+static void check_tree(struct flow *flow, struct place place)
 {
     const struct match *match = &flow->match;
 
-    if (match->dst.family && !prefix_is_multicast(&match->dst))
-        place_error(place,
-                    "flow '%.200s': dst: got '%s', expected a multicast group such as %s, as the "
-                    "flow has several listeners",
-                    flow->id, prefix_format(&match->dst).text,
-                    match->dst.family == AF_INET ? "239.1.1.1" : "ff15::1");
     if (match->protocol == IPPROTO_TCP || match->protocol == IPPROTO_SCTP)
-        place_error(place, "flow '%.200s': protocol: %s has one receiver, but 'to' lists %zu",
-                    flow->id, match_protocol_name(match->protocol), flow->listeners.count);
+        refuse(flow, place, "%s has one receiver, but 'to' lists %zu; give each a flow of its own",
+               match_protocol_name(match->protocol), flow->listeners.count);
+    if (match->dst.family && !prefix_is_multicast(&match->dst))
+        refuse(flow, place,
+               "it has several listeners, so its dst must be a multicast group such as %s, not %s",
+               match->dst.family == AF_INET ? "239.1.1.1" : "ff15::1",
+               prefix_format(&match->dst).text);
 }
 
 static void check_conversation(const struct problem *problem, const struct flow *flow,

@@ -9,6 +9,7 @@
 #include "control/formats/readers/resolve.h"
 #include "control/formats/readers/sheet_cell.h"
 #include "control/formats/readers/sheet_header.h"
+#include "control/formats/readers/sheet_own.h"
 
 struct sheet {
     struct draft *draft;
@@ -22,7 +23,8 @@ struct sheet {
     size_t caseless_count;
     struct arena keys; /* of both */
     size_t nodes_before;
-    bool warned_of_node, warned_of_cell;
+    bool warned_of_node, warned_of_cell, warned_of[FIELD_COUNT];
+    struct own_columns own;
 };
 
 /* Opens the table and reads its header. */
@@ -59,7 +61,8 @@ static enum decimal_mark find_decimal_mark(const struct sheet *sheet)
             const char *mark = cell + strspn(cell, "0123456789");
 
             if (!is_numeric(field_at(sheet, i)) || (*mark != '.' && *mark != ',') ||
-                !isdigit((unsigned char)mark[1]))
+                !isdigit((unsigned char)mark[1]) ||
+                (field_is_recent(field_at(sheet, i)) && !source_takes_recent(sheet->source)))
                 continue;
             if (mark == cell || mark - cell > 3 || *cell == '0' ||
                 strspn(mark + 1, "0123456789") != 3)
@@ -91,10 +94,15 @@ static void fill_record(struct sheet *sheet, struct csv *csv, struct record *rec
 
         if (!*cell || (field_is_recent(field) && strcmp(cell, "-") == 0))
             continue;
-        if (field_is_unrelated(field, cell))
-            place_warn(record->place, "ignoring '%.60s', which is no value for the key '%s'", cell,
-                       field_name(field));
-        else if (field != FIELD_COUNT)
+        if (field_is_unrelated(field, cell)) {
+            if (!TAKE(sheet->warned_of[field], true))
+                place_warn(
+                    record->place,
+                    "ignoring '%.60s', which is no value for the key '%s', and others like it",
+                    cell, field_name(field));
+            continue;
+        }
+        if (field != FIELD_COUNT)
             record->values[field] = sheet_cell_value(cell, field, record->place, &csv->arena);
         else if (i >= sheet->columns.named.count)
             place_error(record->place,
@@ -202,17 +210,13 @@ static void add_tsnkit_link(struct sheet *sheet, struct record *record)
         enter_node(sheet, ends->first, processing);
 }
 
-static void add_row(struct sheet *sheet, struct csv *csv)
+/* Returns the field that an error is about, or FIELD_COUNT. */
+static enum field add_record(struct sheet *sheet, struct record record)
 {
     enum sheet_kind kind = sheet->header.kind;
-    struct record record = {sheet->draft,
-                            {sheet->source, csv->line},
-                            &csv->arena,
-                            .units = sheet->columns.units,
-                            .mark = sheet->mark};
+    enum field blamed = FIELD_COUNT;
 
-    record.kind = sheet_record_kind(kind);
-    fill_record(sheet, csv, &record);
+    record.blamed = &blamed;
     if (kind == SHEET_NODES)
         record_add_node(&record);
     else if (kind == SHEET_HOSTS)
@@ -223,6 +227,25 @@ static void add_row(struct sheet *sheet, struct csv *csv)
         add_tsnkit_link(sheet, &record);
     else
         record_add_flow(&record, false);
+    return blamed;
+}
+
+static void add_row(struct sheet *sheet, struct csv *csv)
+{
+    struct record record = {sheet->draft,
+                            {sheet->source, csv->line},
+                            &csv->arena,
+                            sheet_record_kind(sheet->header.kind),
+                            .units = sheet->columns.units,
+                            .mark = sheet->mark};
+    CLEANUP(own_cells_free) own_cells ignored = {0};
+
+    fill_record(sheet, csv, &record);
+    if (source_failed(sheet->source))
+        return;
+    while (own_cells_take_out(&record, add_record(sheet, record), &ignored))
+        ;
+    own_cells_report(&sheet->own, &record, &ignored);
 }
 
 /* Fills in the pairs, and returns whether some row goes back along another. */

@@ -93,10 +93,13 @@ static bool has_header(const struct csv *csv, const char *key)
     return false;
 }
 
-static enum sheet_kind classify(const struct csv *csv)
+/* Without `recent`, as release 0.1.0 did. */
+static enum sheet_kind classify(const struct csv *csv, bool recent)
 {
     struct header_score tally = tally_row(csv);
 
+    if (!recent)
+        tally.recent = tally.recent_of_node = tally.of_host = tally.ids = 0;
     /* Words of a title, or of another format, are no header. */
     if (csv->separator == ' ' && tally.known + tally.recent < csv->cells.count &&
         tally.of_host < csv->cells.count && tally.tsnkit_link < csv->cells.count &&
@@ -104,7 +107,8 @@ static enum sheet_kind classify(const struct csv *csv)
         return SHEET_NONE;
     if (tally.tsnkit_link >= 3 && has_header(csv, "link"))
         return SHEET_TSNKIT_LINKS;
-    if (tally.tsnkit_stream >= 6 && !has_header(csv, "from") && !has_header(csv, "between"))
+    if (tally.tsnkit_stream >= 6 && !has_header(csv, "from") &&
+        !(recent && has_header(csv, "between")))
         return SHEET_TSNKIT_STREAMS;
     if (tally.known >= 3 && (tally.flow_only || (has_header(csv, "id") && !tally.link_only &&
                                                  has_header(csv, "latency"))))
@@ -119,7 +123,7 @@ static enum sheet_kind classify(const struct csv *csv)
                : SHEET_NONE;
 }
 
-static enum sheet_kind try_line(const char *line, char separator)
+static enum sheet_kind try_line(const char *line, char separator, bool recent)
 {
     /* The line is only being tried, so its errors go nowhere. A copy bounds the work. */
     struct error err;
@@ -127,14 +131,14 @@ static enum sheet_kind try_line(const char *line, char separator)
     AUTO_FREE char *start = xstrndup(line, MAX_HEADER_BYTES);
     struct csv csv = csv_open(&trial, start, 1, separator);
     enum sheet_kind kind = csv_next_row(&csv) && csv.line == 1 && csv.cells.count <= MAX_COLUMNS
-                               ? classify(&csv)
+                               ? classify(&csv, recent)
                                : SHEET_NONE;
 
     csv_close(&csv);
     return kind;
 }
 
-struct sheet_header sheet_header_find(const struct source *source)
+static struct sheet_header find_header(const struct source *source, bool recent)
 {
     struct sheet_header header = {.start = source->text, .line = 1};
 
@@ -145,11 +149,26 @@ struct sheet_header sheet_header_find(const struct source *source)
         for (const char *separator = "\t;,| "; *separator; separator++) {
             header.separator = *separator;
             if (memchr(header.start, *separator, length) &&
-                (header.kind = try_line(header.start, *separator)))
+                (header.kind = try_line(header.start, *separator, recent)))
                 return header;
         }
         header.start += length + (header.start[length] == '\n');
     }
+    return header;
+}
+
+struct sheet_header sheet_header_find(struct source *source)
+{
+    /* A title such as "Node labels" could pass for a header, were there no better one below it. */
+    struct sheet_header header = find_header(source, false);
+
+    if (header.kind == SHEET_NONE)
+        return find_header(source, true);
+
+    enum sheet_kind kind = try_line(header.start, header.separator, true);
+
+    if (kind != header.kind && source_takes_recent(source))
+        header.kind = kind;
     return header;
 }
 
@@ -194,8 +213,10 @@ static enum field find_column(struct columns *columns, enum sheet_kind kind, con
         strcmp(key, field_name(field)) != 0 && has_header(csv, field_name(field)))
         field = FIELD_COUNT;
     if (kind == SHEET_FLOWS && field_find(key, RECORD_MATCH) != FIELD_COUNT &&
-        has_header(csv, "between"))
+        has_header(csv, "between") && source_takes_recent(csv->source))
         field = FIELD_COUNT;
+    if (field == FIELD_BETWEEN && kinds == RECORD_FLOW && !source_takes_recent(csv->source))
+        return FIELD_COUNT;
     if (is_bare_tag(key, csv))
         return FIELD_COUNT;
     return field == FIELD_COUNT && kinds == RECORD_FLOW ? field_find_loosely(key, RECORD_MATCH)
@@ -228,7 +249,8 @@ static void report_unknown(const char *cell, const char *key, unsigned kinds,
     enum field meant = suggestion.best ? field_find(suggestion.best, ~0U) : FIELD_COUNT;
 
     /* Beside the right header, a similar one is a column of the user's own. */
-    bool misspelt = meant != FIELD_COUNT && !columns->has[meant];
+    bool misspelt =
+        meant != FIELD_COUNT && !columns->has[meant] && strcmp(key, suggestion.best) != 0;
 
     if (kinds == RECORD_FLOW && is_bare_tag(key, csv))
         source_warn(csv->source, csv->line,
@@ -244,6 +266,23 @@ static void report_unknown(const char *cell, const char *key, unsigned kinds,
                     misspelt ? suggestion_text(&suggestion).text : "");
 }
 
+/* Whether a header can be the recent key that it looks like. If not, it is the user's own. */
+static bool fits_recent_key(const struct columns *columns, enum field field, const char *cell,
+                            const struct csv *csv)
+{
+    struct heading heading = heading_parse(cell);
+    struct unit unit;
+    struct error why;
+
+    if (columns->has[field])
+        error_input(&why, "an earlier one gives the key '%s'", field_name(field));
+    else if (!*heading.unit || field_quantity(field) == NO_QUANTITY ||
+             !units_parse_unit(field_quantity(field), heading.unit, &unit, &why))
+        return true;
+    source_warn(csv->source, csv->line, "ignoring the column '%.60s': %s", cell, why.text);
+    return false;
+}
+
 void columns_read(struct columns *columns, enum sheet_kind kind, const struct csv *csv)
 {
     if (csv->cells.count > MAX_COLUMNS) {
@@ -255,6 +294,9 @@ void columns_read(struct columns *columns, enum sheet_kind kind, const struct cs
         struct heading heading = heading_parse(*cell);
         enum field field = find_column(columns, kind, heading.key, csv);
 
+        if (field_is_recent(field) && kind != SHEET_HOSTS &&
+            !fits_recent_key(columns, field, *cell, csv))
+            field = FIELD_COMMENT;
         vec_push(&columns->fields, field);
         vec_push(&columns->named, **cell != '\0');
         if (field == FIELD_COUNT || field == FIELD_COMMENT)
@@ -289,10 +331,11 @@ bool columns_read_units(struct columns *columns, const struct csv *csv)
             read.units[field] = PERCENT;
         if (field == FIELD_COUNT || field_quantity(field) == NO_QUANTITY || !*unit || *unit == '-')
             continue;
-        if (units_parse_unit(field_quantity(field), field_skip_sign(field, unit),
-                             &read.units[field], &err))
+        if (!units_parse_unit(field_quantity(field), field_skip_sign(field, unit),
+                              &read.units[field], &err))
+            any = true;
+        else if (!field_is_recent(field))
             return false;
-        any = true;
     }
     if (any)
         *columns = read;

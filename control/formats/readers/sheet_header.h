@@ -26,7 +26,7 @@ struct sheet_header {
 };
 
 /* Looks among the first lines, under each separator. Reports nothing. */
-struct sheet_header sheet_header_find(const struct source *source);
+struct sheet_header sheet_header_find(struct source *source);
 
 struct columns {
     VEC(enum field) fields; /* FIELD_COUNT for a column that is not read */

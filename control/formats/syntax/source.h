@@ -26,7 +26,8 @@ void read_notes_free(read_notes *notes);
 struct messages {
     struct error *err;
     bool failed;
-    read_notes *notes; /* or NULL, to drop them */
+    read_notes *notes;                  /* or NULL, to drop them */
+    bool as_first_release, took_recent; /* see source_takes_recent() */
 };
 
 struct source {
@@ -60,6 +61,16 @@ bool source_takes_notes(const struct source *source);
 static inline bool source_failed(const struct source *source)
 {
     return source->messages->failed;
+}
+
+/*
+ * Asked before giving a meaning to something that release 0.1.0 passed over, such as a table's
+ * column "at". If such a reading fails, the inputs are read again, and then the answer is no.
+ */
+static inline bool source_takes_recent(struct source *source)
+{
+    source->messages->took_recent = true;
+    return !source->messages->as_first_release;
 }
 
 /* An error that quotes the text at `at`, and says what was expected in its place. */

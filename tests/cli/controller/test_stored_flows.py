@@ -138,3 +138,18 @@ def test_an_agent_that_names_no_limits_keeps_more_flows_than_the_default(net, co
     net["a"].limits = net["b"].limits = None
     upgrade(controller)
     assert [x["state"] for x in controller.flows().values()] == ["running"] * 8200
+
+
+def test_faulty_multicast_flows_are_refused_one_by_one_and_stored(plant, operator):
+    faulty = {
+        "twice": flow("s", ["a", "b", "a"]), "source": flow("s", ["s", "b"]),
+        "unicast": flow("s", ["a", "b"], match={"dst": "198.18.0.2", "dst_port": 9}),
+        "tcp": flow("s", ["a", "b"], match={"protocol": "tcp"}),
+        "released": flow("s", "a", match={"protocol": "tcp"}, unsupported="a multicast stream"),
+    }
+    sound = {"x": flow("s", "a"), "x.return": flow("a", "s")}
+    operator.apply(plant.problem({**faulty, **sound}), status=1)
+    operator.restart()
+    operator.remove("x", status=None)
+    assert {name: x.get("reason") for name, x in operator.flows().items()} == {
+        **dict.fromkeys(faulty, "unsupported"), "x.return": None}

@@ -127,9 +127,17 @@ static struct attribute_key interpret(struct attribute_reader *reader, const str
         if (strcmp(heading.key, known[i].key) == 0)
             key = (struct attribute_key){known[i].meaning, known[i].unit};
     /* TSNBench's processing_delay_ns. With no unit there, the key may mean anything. */
-    if (strcmp(heading.key, "processing_delay") == 0 &&
-        !units_parse_unit(QUANTITY_TIME, heading.unit, &key.unit, &err))
+    bool processing_delay = strcmp(heading.key, "processing_delay") == 0 &&
+                            !units_parse_unit(QUANTITY_TIME, heading.unit, &key.unit, &err);
+
+    if (processing_delay)
         key.meaning = MEANS_PROCESSING;
+    if ((processing_delay || key.meaning == MEANS_HOLD_MEMORY ||
+         key.meaning == MEANS_BEST_EFFORT) &&
+        !source_takes_recent(reader->source)) {
+        source_warn(reader->source, member->line, "ignoring the attribute '%.60s'", member->key);
+        return (struct attribute_key){MEANS_NOTHING, .rule = {FIELD_COUNT}};
+    }
     key.rule = graph_rule_key(&heading);
     if (key.rule.field != FIELD_COUNT)
         return key;

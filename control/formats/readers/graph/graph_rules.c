@@ -17,7 +17,8 @@ struct rule_key graph_rule_key(const struct heading *heading)
                                : field_find(heading->key, RECORD_NODE | RECORD_LINK)};
     struct error err;
 
-    if (!field_is_recent(key.field) ||
+    if (!field_is_recent(key.field) || key.field == FIELD_BEST_EFFORT ||
+        key.field == FIELD_HOLD_MEMORY ||
         (*heading->unit &&
          (field_quantity(key.field) == NO_QUANTITY ||
           units_parse_unit(field_quantity(key.field), heading->unit, &key.unit, &err))))
@@ -123,8 +124,7 @@ void graph_rules_read(struct rule_attributes **attributes, struct rule_key *key,
     if (!expected && (key->field == FIELD_RISKS || key->field == FIELD_DOMAIN) &&
         !TAKE(key->noted, true))
         source_note(source, member->line, "taking '%.60s' as %s", member->key,
-                    key->field == FIELD_RISKS ? "shared risks, which replicas keep apart"
-                                              : "operators' domains, which no route enters twice");
+                    field_effect(key->field));
 }
 
 void graph_rules_to_node(struct rule_attributes *attributes, struct node *node)
