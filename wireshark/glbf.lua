@@ -10,6 +10,7 @@ local TLV_PAD1, TLV_GLBF, TLV_GLBF_LENGTH = 0, 252, 14
 local SRH_FIXED_BYTES, SID_BYTES = 8, 16
 local TREE_HEAD_BYTES, ENTRY_BYTES = SRH_FIXED_BYTES + 2 + TLV_GLBF_LENGTH, 8
 local PORT_DELIVER = 0
+local SHAPING_UNIT_NS = 256
 local INNER_PROTOCOLS = { [4] = "IPv4", [41] = "IPv6", [143] = "Ethernet" }
 
 local fields = {
@@ -17,6 +18,8 @@ local fields = {
     sequence = ProtoField.uint32("glbf.sequence", "Sequence number"),
     damper = ProtoField.int32("glbf.damper", "Damper", base.UNIT_STRING, { " ns" }, nil,
         "How long the next node is to hold the packet; negative if it is late"),
+    shaped = ProtoField.double("glbf.shaped", "Shaped", { " ns" },
+        "How long the packet waited at its first node to fit the envelope"),
     replica = ProtoField.uint8("glbf.replica", "Replica", base.DEC, nil, nil,
         "Which of the flow's routes or trees this copy takes, from 0"),
     flags = ProtoField.uint8("glbf.flags", "Flags", base.HEX),
@@ -252,6 +255,17 @@ local function add_tree(tree, header)
     add_entries(tree:add(fields.tree, header.srh, text), walk, 0, count)
 end
 
+-- The tag is a floating-point number: 4 bits of exponent, and 12 of mantissa.
+local function add_shaping_time(tree, tag)
+    local exponent, mantissa = tag:bitfield(0, 4), tag:bitfield(4, 12)
+    local units = exponent == 0 and mantissa or (4096 + mantissa) * 2 ^ (exponent - 1)
+
+    if units > 0 then
+        tree:add(fields.shaped, tag, units * SHAPING_UNIT_NS)
+            :set_text("Shaped at the first node for " .. time_text(units * SHAPING_UNIT_NS))
+    end
+end
+
 local function add_flags(tree, flags)
     local item = tree:add(fields.flags, flags)
     for _, name in ipairs({ "early", "replicated", "excess", "late", "drop_if_late" }) do
@@ -276,6 +290,7 @@ local function add_header(root, pinfo, header)
     if damper:int() < 0 or flags:bitfield(6) == 1 then
         damper_item:add_proto_expert_info(experts.late)
     end
+    add_shaping_time(tree, header.srh:range(6, 2))
     tree:add(fields.replica, tlv:range(3, 1))
     add_flags(tree, flags)
     tree:add(fields.source, node_of(header.source))

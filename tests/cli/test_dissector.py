@@ -172,6 +172,15 @@ def test_a_malformed_tree_is_marked_and_another_experiment_is_left_alone(tmp_pat
     assert [(flow, bool(bad)) for flow, bad in rows] == [("7", True)] * 6 + [("", False)] * 2
 
 
+def test_the_tag_is_the_shaping_time(tmp_path):
+    def tagged(packet, tag):
+        return packet[:60] + struct.pack("!H", tag) + packet[62:]
+
+    frames = [tagged(PACKETS["first link"], 0x7000), tagged(tree(), 5), tagged(tree(), 0xFFFF)]
+    shaped = [float(row[0]) for row in dissect(tmp_path, frames, "glbf.shaped")]
+    assert shaped == [2**26, 5 * 256, 8191 * 2**22]
+
+
 def test_a_carried_frame_and_early_delivery(tmp_path):
     goose = bytes.fromhex("010ccd010001 020000000001 8100 8005 88b8") + bytes(46)
     frames = [tree(inner=goose, protocol=143, options=tlv(flags=16)), tree(protocol=17)]
