@@ -4,6 +4,7 @@
 #include "control/plan/admit/admit.h"
 #include "control/plan/minimise/minimise.h"
 #include "control/plan/optimise/best_order.h"
+#include "control/plan/optimise/squeeze.h"
 #include "control/plan/paper/paper.h"
 #include "control/plan/planner_private.h"
 #include "control/plan/tree/least_latency.h"
@@ -181,13 +182,14 @@ static bool rehearse(void *context, uint32_t position, const struct flow *change
     return admitted;
 }
 
-static void allow_rehearsals(struct planner *planner, const position_list *flows)
+/* `work` is what one would take. It leaves out squeeze_in(), which only adds flows. */
+static void allow_rehearsals(struct planner *planner, const position_list *flows, uint64_t work)
 {
     uint64_t refusals = 0;
 
     vec_each (flow, flows)
         refusals += !planner_booking(planner, *flow);
-    if (refusals * work_so_far(planner) <= MAX_REHEARSAL_WORK)
+    if (refusals * work <= MAX_REHEARSAL_WORK)
         planner->replanner.work_left = (int64_t)REHEARSAL_OVERRUN * MAX_REHEARSAL_WORK;
 }
 
@@ -197,13 +199,18 @@ static void allow_rehearsals(struct planner *planner, const position_list *flows
  */
 static void place_in_best_order(struct planner *planner, position_list *flows)
 {
+    uint64_t start = planner->loads.work;
     bool overloaded = best_order_book(&planner->space, flows);
+    uint64_t rehearsal = work_so_far(planner);
 
+    if (overloaded)
+        squeeze_in(&planner->space, flows, planner->loads.work - start);
     minimise_flows(&planner->space, planner->plan.minimise, flows, true);
     if (planner->running)
         publish_all(planner, flows);
     else if (planner->rehearse && (overloaded || flows->count <= FEW_FLOWS))
-        allow_rehearsals(planner, flows);
+        allow_rehearsals(planner, flows, rehearsal);
+    planner->replanner.afresh = !planner->running;
     for (size_t i = 0; i < flows->count; i++) {
         routing_progress(&planner->space, i, flows->count);
         if (!planner_booking(planner, flows->at[i]))

@@ -3,22 +3,10 @@
 
 #include <string.h>
 
+#include "control/plan/admit/anneal.h"
+
 /* Promotions that one flow's arrival may force on the others. */
 #define MAX_KNOCK_ON 256
-
-/* What is left of the replica's budget; negative if it is late or a dwell would be too long. */
-static ns_t replica_slack(const struct booked_replica *replica)
-{
-    ns_t slack = replica->budget, over = 0;
-
-    if (replica->traffics)
-        return booking_measure(replica->booking).slack;
-    replica_each (booked, replica) {
-        slack -= hop_bound(booked);
-        over = MIN(over, GLBF_MAX_DWELL_NS - hop_least_dwell(booked));
-    }
-    return over < 0 ? MIN(over, slack) : slack;
-}
 
 static void allow(const struct booked_hop *booked, ns_t growth)
 {
@@ -269,6 +257,7 @@ bool admit_review(struct loads *loads, struct booking *booking)
 /* Chooses the priorities of a new booking, or undoes the journal back to the mark. */
 static struct obstacle fit_in(struct loads *loads, struct booking *booking, size_t mark)
 {
+    size_t booked = loads->journal.count;
     const struct booked_replica *late = settle(loads);
 
     for (uint32_t i = 0; !late && i < booking->replica_count; i++)
@@ -279,6 +268,11 @@ static struct obstacle fit_in(struct loads *loads, struct booking *booking, size
 
     struct obstacle obstacle = late_replica(booking, late);
 
+    if (loads->annealing.moves) {
+        loads_undo(loads, booked);
+        if (anneal_priorities(loads, booking) && admit_review(loads, booking))
+            return NO_OBSTACLE;
+    }
     loads_undo(loads, mark);
     return obstacle;
 }

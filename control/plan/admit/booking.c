@@ -118,6 +118,19 @@ void booking_paths(const struct booking *booking, struct path_set *out)
         replica_path(&booking->replicas[i], &out->at[i]);
 }
 
+ns_t replica_slack(const struct booked_replica *replica)
+{
+    ns_t slack = replica->budget, over = 0;
+
+    if (replica->traffics)
+        return booking_measure(replica->booking).slack;
+    replica_each (booked, replica) {
+        slack -= hop_bound(booked);
+        over = MIN(over, GLBF_MAX_DWELL_NS - hop_least_dwell(booked));
+    }
+    return over < 0 ? MIN(over, slack) : slack;
+}
+
 ns_t replica_latency(const struct booked_replica *replica)
 {
     ns_t latency = replica->transit;

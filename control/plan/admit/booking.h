@@ -181,6 +181,9 @@ static inline struct port_user *hop_user(const struct booked_hop *booked)
     return &booked->port->users.at[booked->slot];
 }
 
+/* What is left of the replica's budget; negative if it is late or a dwell would be too long. */
+ns_t replica_slack(const struct booked_replica *replica);
+
 /* The least latency that the replica can be given. */
 ns_t replica_latency(const struct booked_replica *replica);
 ns_t booking_least_latency(const struct booking *booking);

@@ -25,6 +25,12 @@ struct loads {
     VEC(struct journal_entry) journal;
     struct node_memory memory;
 
+    /* Unless `moves` is 0, a flow that promotions leave late gets a try by anneal.h. */
+    struct {
+        uint32_t moves; /* for each flow on each of its links */
+        uint64_t work_limit;
+    } annealing;
+
     uint64_t work; /* steps taken so far: searches are bounded by this, never by a clock */
 };
 

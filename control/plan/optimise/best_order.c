@@ -3,6 +3,7 @@
  * --order best. A greedy pass places the flows that give most weight for their load first, which
  * settles any problem that is not overloaded. Otherwise it starts again with a truer measure of
  * load, and again with prices on the links, and the best of the three is improved by local search.
+ * A large and heavily overloaded problem gets only the second pass.
  */
 #include "control/plan/optimise/best_order.h"
 
@@ -16,9 +17,10 @@
 /* The work of a pass over all flows, above which it is too dear to do twice more. */
 #define MAX_PASS_TO_REPEAT 500000000
 /*
- * A problem is swamped if one flow in so many is unplaced and the pass is long. Prices and local
- * search would then take many times as long as the second pass, and add little to it. They add
- * least where a flow takes over this share of a link, so there a shorter pass counts as long.
+ * A problem is swamped if the pass is long, and the links lack the rate for all flows or one flow
+ * in so many is unplaced. Prices and local search would then take many times as long as the second
+ * pass, and add little to it. They add least where a flow takes over this share of a link, so there
+ * a shorter pass counts as long.
  */
 #define MANY_UNPLACED 50
 #define COARSE 0.1
@@ -88,25 +90,62 @@ static void book_the_rest(struct search_space *space, const position_list *flows
     }
 }
 
-/* The mean share of a link that one of its flows takes. */
-static double mean_share(const struct loads *loads)
-{
-    double shares = 0, users = 0;
+/* What the links would carry if all flows had routes like those that are booked. */
+struct forecast {
+    double fill;  /* as a share of all links' rates */
+    double share; /* that one flow takes of a link, on average */
+};
 
-    for (size_t link = 0; link < loads->problem->links.count; link++) {
-        if (loads->ports[link]) {
-            shares += loads->totals[link].load / loads->ports[link]->rate;
-            users += (double)loads->ports[link]->users.count;
+static struct forecast make_forecast(const struct search_space *space, const position_list *flows)
+{
+    const struct problem *problem = space->problem;
+    double asked = 0, booked = 0, count = 0, load = 0, shares = 0, hops = 0, capacity = 0;
+
+    vec_each (position, flows) {
+        const struct booking *booking = routing_booking(space, *position);
+        struct flow flow = routing_flow(space, *position);
+        double rate = flow.rate * flow.replicas * flow_listener_count(&flow);
+
+        asked += rate;
+        if (!booking)
+            continue;
+        booked += rate;
+        count++;
+        booking_each (replica, booking) {
+            replica_each (hop, replica) {
+                load += hop_traffic(replica, hop)->rate;
+                shares += hop_traffic(replica, hop)->rate / hop->port->rate;
+                hops++;
+            }
         }
     }
-    return users > 0 ? shares / users : 0;
+    vec_each (link, &problem->links)
+        capacity += floor(link_flow_rate(link));
+    if (hops == 0)
+        return (struct forecast){0};
+    return (struct forecast){load * asked / booked / capacity,
+                             shares / hops * asked / booked * count / (double)flows->count};
 }
 
 struct first_pass {
     uint64_t work;
     size_t unplaced; /* of the flows that would fit an empty network */
-    bool swamped;    /* so it was given up */
+    bool has_forecast;
+    struct forecast forecast;
+    bool swamped; /* so it was given up */
 };
+
+static bool is_swamped(struct first_pass *pass, const struct search_space *space,
+                       const position_list *flows)
+{
+    if (pass->work <= LONG_COARSE_PASS)
+        return false;
+    if (!TAKE(pass->has_forecast, true))
+        pass->forecast = make_forecast(space, flows);
+    return (pass->forecast.share > COARSE || pass->work > LONG_PASS) &&
+           (pass->forecast.fill > 1 ||
+            (space->met_full_link && pass->unplaced * MANY_UNPLACED >= flows->count));
+}
 
 /* Enters the flows that would fit an empty network, and any that it does not come to. */
 static struct first_pass book_first(struct optimiser *optimiser, const position_list *flows)
@@ -114,28 +153,22 @@ static struct first_pass book_first(struct optimiser *optimiser, const position_
     struct search_space *space = optimiser->space;
     struct path_query alone = {.rules = RULES_ALONE, .metric = METRIC_FEWEST, .thorough = true};
     struct first_pass pass = {0};
-    uint64_t limit = 0;
     struct path_set paths;
 
     space->met_full_link = false;
     vec_each (flow, flows) {
         uint64_t start = space->loads->work;
+        bool unplaced =
+            !pass.swamped && !routing_booking(space, *flow) && !routing_book(space, *flow, false);
 
         routing_progress(space, flow - flows->at, flows->count);
-        if (pass.swamped || routing_booking(space, *flow) || routing_book(space, *flow, false)) {
-            vec_push(&optimiser->flows, *flow);
-            pass.work += space->loads->work - start;
-            loads_commit(space->loads);
-            continue;
-        }
+        loads_commit(space->loads);
         pass.work += space->loads->work - start;
-        if (!routing_find_flow(space, *flow, alone, &paths))
+        if (unplaced && !routing_find_flow(space, *flow, alone, &paths))
             continue;
         vec_push(&optimiser->flows, *flow);
-        if (++pass.unplaced * MANY_UNPLACED >= flows->count && space->met_full_link) {
-            limit = limit ?: mean_share(space->loads) > COARSE ? LONG_COARSE_PASS : LONG_PASS;
-            pass.swamped = pass.work > limit;
-        }
+        pass.unplaced += unplaced;
+        pass.swamped = is_swamped(&pass, space, flows);
     }
     return pass;
 }
@@ -289,10 +322,11 @@ bool best_order_book(struct search_space *space, position_list *flows)
     sort_roughly(space, flows);
 
     struct first_pass pass = book_first(&optimiser, flows);
+    bool competing = pass.swamped || pass.unplaced > 0;
 
-    if (pass.unplaced > 0)
+    if (competing)
         resolve(&optimiser, pass);
     vec_free(&optimiser.flows);
     free(optimiser.scarcity);
-    return pass.unplaced > 0;
+    return competing;
 }

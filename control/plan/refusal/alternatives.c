@@ -420,11 +420,14 @@ static bool survives_new_plan(struct offer_search *search, enum alternative_chan
 /*
  * Searches that disregard load are many times quicker, but a real request regards it. So the offer
  * that they lead to is tried as a real request, and in the rare case that it fails, sought again.
+ * In a hurry that is spared where the real request would not meet these loads anyway.
  */
 static bool find_offer(struct offer_search *search, enum alternative_change term)
 {
     if (!change(search, term, term == CHANGE_LATENCY ? METRIC_FASTEST : METRIC_FEWEST))
         return false;
+    if (search->most_hops && search->replanner->afresh)
+        return survives_new_plan(search, term);
     search->metric = METRIC_BALANCED;
     return (fits(search) || change(search, term, METRIC_BALANCED)) &&
            survives_new_plan(search, term);

@@ -10,6 +10,7 @@ struct replanner {
     bool (*admits)(void *context, uint32_t position, const struct flow *changed);
     void *context;
     int64_t work_left; /* once it is spent, offers are no longer tried in a new plan */
+    bool afresh;       /* a changed request will get such a plan, and not be added to this one */
 };
 
 /*
