@@ -44,6 +44,25 @@ def random_problem(seed: int, nodes: int = 8, flows: int = 60) -> dict[str, Any]
     return problem
 
 
+def random_traffic(seed: int, nodes: int = 8, flows: int = 40) -> dict[str, Any]:
+    """The same with hosts, trees, Ethernet flows, conversations and every kind of window."""
+    problem, rng = random_problem(seed, nodes, flows), random.Random(-seed)
+    problem["hosts"] = {
+        f"h{i}": {"at": rng.choice(list(problem["nodes"])), "delay": f"{rng.choice([0, 5])}us",
+                  "rate": f"{rng.choice([100, 100, 1000])}Mbit/s"} for i in range(nodes)}
+    for flow in problem["flows"].values():
+        source, *others = rng.sample([*problem["nodes"], *problem["hosts"]], rng.randint(3, 7))
+        flow |= {"from": source, "to": others if rng.random() < 0.6 else others[0],
+                 "rate": f"{rng.randrange(100, 4000, 100)}kbit/s"}
+        if flow["to"] != others and rng.random() < 0.5:
+            flow["between"] = [flow.pop("from"), flow.pop("to")]
+        if "latency" in flow and rng.random() < 0.15:
+            flow["latency"] = "min"
+        rare = {"deliver": "early", "match": {"ethertype": rng.randrange(0x88B0, 0x8900)}}
+        flow |= {key: value for key, value in rare.items() if rng.random() < 0.2}
+    return problem
+
+
 def bottleneck(seed: int, flows: int, mbps: int) -> dict[str, Any]:
     """Relaxed flows of unequal rates from four nodes to four others, all over one slow link."""
     rng = random.Random(seed)

@@ -56,6 +56,33 @@ static position_list nodes_of(struct problem *problem, const char *path)
     return nodes;
 }
 
+void set_listeners(struct problem *problem, uint32_t flow, const char *names)
+{
+    struct flow *request = &problem->flows.at[flow];
+
+    vec_free(&request->listeners);
+    request->to = node_named(problem, names[0]);
+    if (names[1])
+        request->listeners = nodes_of(problem, names);
+}
+
+uint32_t add_tree(struct problem *problem, const char *id, const char *ends, struct flow like)
+{
+    uint32_t flow = add_flow(problem, id, (const char[]){ends[0], ends[2]}, like);
+
+    set_listeners(problem, flow, ends + 2);
+    return flow;
+}
+
+uint32_t add_host(struct problem *problem, char *name, uint32_t at)
+{
+    uint32_t host = problem_add_node(problem, (struct node){name, .is_host = true, .at = at});
+
+    problem_add_link(problem, (struct link){at, host, .rate = 100e6, .reliability = 1});
+    problem_add_link(problem, (struct link){host, at, .rate = 100e6, .reliability = 1});
+    return host;
+}
+
 void add_candidate(struct problem *problem, const char *path)
 {
     position_list nodes = nodes_of(problem, path);
@@ -135,6 +162,29 @@ uint32_t add_random_flow(struct problem *problem, struct rng *rng, uint32_t numb
     if (one_in(rng, 5))
         vec_push(&flow.avoid, xasprintf("f%u", rng_below(rng, number + 3)));
     return problem_add_flow(problem, flow);
+}
+
+uint32_t add_random_tree(struct problem *problem, struct rng *rng, uint32_t number)
+{
+    uint32_t position = add_random_flow(problem, rng, number);
+    struct flow *flow = &problem->flows.at[position];
+
+    for (uint32_t draws = 1 + rng_below(rng, 4); draws > 0; draws--) {
+        uint32_t listener = rng_below(rng, problem->nodes.count);
+
+        position_list_replace(&flow->listeners, listener, NO_INDEX);
+        if (listener != flow->from)
+            vec_push(&flow->listeners, listener);
+    }
+    if (flow->listeners.count > 0)
+        flow->to = flow->listeners.at[0];
+    if (flow->listeners.count < 2)
+        vec_free(&flow->listeners);
+    flow->rate /= 3;
+    flow->latency *= 2;
+    flow->deliver_early = one_in(rng, 6);
+    flow->match.ethernet.ethertype = one_in(rng, 6) ? 0x88b8 : 0;
+    return position;
 }
 
 struct problem random_problem(struct rng *rng, uint32_t nodes, uint32_t cables, uint32_t flows)

@@ -24,6 +24,12 @@ extern const struct link plain_link;
  * with single packets of 882 B (1,000 B on the wire for up to two hops) at 1 Mbit/s.
  */
 uint32_t add_flow(struct problem *problem, const char *id, const char *ends, struct flow like);
+/* The same with ends written as "a:bcd", for a flow from a to three listeners. */
+uint32_t add_tree(struct problem *problem, const char *id, const char *ends, struct flow like);
+/* Replaces the flow's listeners, which are written as "bcd". */
+void set_listeners(struct problem *problem, uint32_t flow, const char *names);
+/* With a cable of 100 Mbit/s. It takes over the name. */
+uint32_t add_host(struct problem *problem, char *name, uint32_t at);
 void add_avoid(struct problem *problem, uint32_t flow, const char *id);
 /* Paths are written as "abc". */
 void add_candidate(struct problem *problem, const char *path);
@@ -42,3 +48,5 @@ double admitted_weight(const struct problem *problem, const struct plan *plan);
 struct problem random_problem(struct rng *rng, uint32_t nodes, uint32_t cables, uint32_t flows);
 /* Appends one more such flow. */
 uint32_t add_random_flow(struct problem *problem, struct rng *rng, uint32_t number);
+/* The same with one to four listeners, and now and then an Ethernet match or early delivery. */
+uint32_t add_random_tree(struct problem *problem, struct rng *rng, uint32_t number);
