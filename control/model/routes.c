@@ -54,7 +54,7 @@ ns_t flow_host_lead(const struct problem *problem, const struct flow *flow, uint
 {
     uint32_t link = host_link_out(problem, listener);
 
-    if (link == NO_INDEX)
+    if (link == NO_INDEX || listener == flow->from)
         return 0;
     return problem->links.at[link].delay + flow_host_time(flow, &problem->links.at[link]);
 }

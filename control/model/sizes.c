@@ -63,6 +63,8 @@ ns_t flow_most_host_gain(const struct problem *problem, const struct flow *flow)
 {
     ns_t most = 0;
 
+    if (flow->from == flow->to)
+        return 0;
     for (uint32_t i = 0; i < flow_listener_count(flow); i++)
         most = MAX(most, host_gain(problem, flow, host_link_out(problem, flow_listener(flow, i))));
     return most + host_gain(problem, flow, host_link_in(problem, flow->from));

@@ -233,6 +233,11 @@ def test_a_flow_that_stays_at_one_node_is_held_there(source, to):
     assert flow["latency_ns"] == 20_000_000 and flow["routes"][0]["dwell_ns"][0] > 19_900_000
 
 
+def test_a_flow_from_a_host_to_itself_crosses_no_link():
+    flow = placed(network("ab", {"h": "a"}, f=one_way("h", "h", DEADLINE)))["f"]
+    assert (flow["latency_ns"], paths(flow)) == (0, ["h"])
+
+
 @pytest.mark.parametrize("packet, sizes", [("200B", [242, 336]), ("10B", [88, 182])])
 def test_an_ethernet_flow_carries_its_frame_with_a_tag_and_padding(packet, sizes):
     flow = one_way("g", "b", packet=packet, match={"ethertype": 0x88B8})
