@@ -39,6 +39,28 @@ int lab_connect(const char *name, struct client **out, struct error *err)
     return result == -EACCES ? lab_folder_cannot_open(name, result, err) : result;
 }
 
+/*
+ * A conversation needs addresses of one family at both ends. The controller knows of one address
+ * for each, which is the lab's IPv4 one unless the input gives another.
+ */
+static void wire_conversation(const struct lab_topology *topology, struct problem *problem,
+                              struct flow *flow)
+{
+    const struct prefix *made = topology->nodes.at[flow->from].address;
+    struct prefix *source = &problem->nodes.at[flow->from].address;
+    struct match *match = &flow->match;
+
+    if (match_is_ethernet(match) || match->src.family)
+        return;
+    if (match->dst.family && match->dst.family != (source->family ?: AF_INET)) {
+        match->src = made[match->dst.family == AF_INET ? LAB_IPV4 : LAB_IPV6];
+        problem->flows.at[problem_find_flow(problem, flow->partner)].match = match_mirror(match);
+    } else if (!match->dst.family && !source->family &&
+               problem->nodes.at[flow->to].address.family == AF_INET6) {
+        *source = made[LAB_IPV6];
+    }
+}
+
 static void wire_node(const struct lab *lab, uint32_t position, struct node *node)
 {
     const struct lab_node *made = &lab->topology.nodes.at[position];
@@ -77,6 +99,9 @@ int lab_deploy(const struct lab *lab, struct problem *problem, const struct chan
 
     if (code)
         return code;
+    vec_each (flow, &problem->flows)
+        if (flow->partner)
+            wire_conversation(&lab->topology, problem, flow);
     for (uint32_t node = 0; node < problem->nodes.count; node++)
         wire_node(lab, node, &problem->nodes.at[node]);
     vec_each (link, &problem->links)

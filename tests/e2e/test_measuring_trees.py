@@ -79,6 +79,7 @@ def test_every_kind_of_flow_is_sent_as_itself():
         "untagged": {"from": "hb", "to": "hc", "match": {"ethertype": 0x88b6}},
         "both ways": {"between": ["hc", "a"], "match": {"src_mac": "02:00:00:00:00:0c"}},
         "range": {"between": ["ha", "c"], "match": {"protocol": "udp", "dst_port": "7100-7102"}},
+        "talk6": {"between": ["a", "hc"], "match": {"protocol": "udp", "dst": "2001:db8::6"}},
         "in range": {"from": "ha", "to": "c", "match": {"protocol": "udp", "dst_port": 7102}},
         "tcp6": {"from": "ha", "to": "hb",
                  "match": {"protocol": "tcp", "dst": "2001:db8::1", "dst_port": 80}},
@@ -88,7 +89,7 @@ def test_every_kind_of_flow_is_sent_as_itself():
     }
     result = glbf_json("lab", "run", "-", "--duration", "200ms", "--cross-traffic",
                        stdin=problem(LINE, **flows), status=None)
-    assert len(result["flows"]) == len(flows) + 2
+    assert len(result["flows"]) == len(flows) + 3
     for flow in result["flows"]:
         assert_carried(flow)
 

@@ -33,11 +33,16 @@ static const struct setting host_settings[] = {
     {0},
 };
 
-/* Both ends of a host's cable have a link-local address at once, for neighbour discovery. */
+/*
+ * Both ends of a host's cable have a link-local address at once, for neighbour discovery. What they
+ * say about it is over in milliseconds, as a flow that matches a host's MAC address would carry it.
+ */
 static const struct setting host_cable_settings[] = {
     {"ipv6", "addr_gen_mode", 0},
     {"ipv6", "accept_dad", 0},
     {"ipv6", "accept_ra", 0},
+    {"ipv6", "mldv2_unsolicited_report_interval", 1},
+    {"ipv4", "igmpv3_unsolicited_report_interval", 1},
     {0},
 };
 
