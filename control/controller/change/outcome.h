@@ -21,8 +21,8 @@ struct outcome {
 
 /* Takes in what the controller knows at this moment. */
 void outcome_describe(struct outcome *outcome, const struct reconciler *reconciler);
-/* Then makes the reply, and frees the edit. It uses nothing but the struct outcome. */
-void outcome_write(void *outcome);
+/* Then makes the reply, and frees the edit. It uses only its context, a struct outcome. */
+void outcome_write(void *context);
 /* Whether that takes more than a few milliseconds. */
 bool outcome_is_large(const struct outcome *outcome);
 
