@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "control/client/match_text.h"
 #include "lib/alloc.h"
 #include "lib/json_members.h"
 #include "lib/text/table.h"
@@ -37,46 +38,9 @@ static void finish(struct table *table, size_t rows, FILE *out)
     fputs(rows > 0 ? "\n" : "", out);
 }
 
-/* Frames go to an address, if the match has one, and must have the rest. */
-static char *frame_text(const json_t *match)
-{
-    static const char *const keys[] = {"ethertype", "vlan", "pcp"};
-    char *text = xstrdup(json_string_value(json_object_get(match, "dst_mac")));
-    char part[80];
-
-    for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
-        snprintf(part, sizeof(part), i ? "%s %u" : "%s 0x%04x", keys[i],
-                 (unsigned)member_number(match, keys[i]));
-        if (json_object_get(match, keys[i]))
-            append(&text, " ", part);
-    }
-    return text ?: xasprintf("from %s", member_text(match, "src_mac"));
-}
-
-static char *packet_text(const json_t *match)
-{
-    const json_t *protocol = json_object_get(match, "protocol");
-    const json_t *port = json_object_get(match, "dst_port");
-    char *text = xstrdup(json_string_value(protocol));
-    const char *dst = member_text(match, "dst");
-    bool brackets = port && strchr(dst, ':');
-    char part[80];
-
-    snprintf(part, sizeof(part), "protocol %.0f", json_number_value(protocol));
-    if (json_is_number(protocol))
-        append(&text, " ", part);
-    snprintf(part, sizeof(part), "%s%s%s", brackets ? "[" : "", dst, brackets ? "]" : "");
-    append(&text, " ", part);
-    snprintf(part, sizeof(part), "%.0f", json_number_value(port));
-    if (port)
-        append(&text, ":", json_string_value(port) ?: part);
-    return text;
-}
-
 static void match_cell(struct table *table, const json_t *match)
 {
-    AUTO_FREE char *text =
-        match && !json_object_get(match, "dst") ? frame_text(match) : packet_text(match);
+    AUTO_FREE char *text = match_text(match);
 
     table_text(table, text);
 }

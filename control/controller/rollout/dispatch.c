@@ -34,8 +34,17 @@ static Glbf__Port **find_port(const Glbf__Node *config, uint32_t number)
     return NULL;
 }
 
-/* The wanted configuration, but with the ports and the higher rates that outgoing versions were
- * given. */
+static void widen_port(Glbf__Port *port, const Glbf__Port *old)
+{
+    if (port->rate_bps < old->rate_bps) {
+        port->rate_bps = old->rate_bps;
+        port->line_rate_bps = old->line_rate_bps;
+    }
+    if (old->best_effort_frame && port->best_effort_frame > old->best_effort_frame)
+        port->best_effort_frame = old->best_effort_frame;
+}
+
+/* The wanted configuration, but with the ports, rates and limits that outgoing versions rely on. */
 static Glbf__Node *widen(const Glbf__Node *wanted, const Glbf__Node *has, struct arena *arena)
 {
     Glbf__Node *config = arena_copy(arena, wanted, sizeof(*wanted));
@@ -46,12 +55,10 @@ static Glbf__Node *widen(const Glbf__Node *wanted, const Glbf__Node *has, struct
     for (size_t i = 0; i < has->n_ports; i++) {
         Glbf__Port *old = has->ports[i], **same = find_port(config, old->number);
 
-        if (!same && !uses_interface(wanted, old->interface)) {
+        if (same)
+            widen_port(*same, old);
+        else if (!uses_interface(wanted, old->interface))
             config->ports[config->n_ports++] = old;
-        } else if (same && (*same)->rate_bps < old->rate_bps) {
-            (*same)->rate_bps = old->rate_bps;
-            (*same)->line_rate_bps = old->line_rate_bps;
-        }
     }
     return config;
 }

@@ -74,3 +74,19 @@ def test_what_to_minimise_is_kept_for_later_changes(net, controller):
 
     assert net.carried() == {1: ["a e f d"]}
     assert status["minimise"] == "cost" and status["cost"] > 0
+
+
+def test_best_effort_grows_only_after_the_flows_have_time_for_it(plant, operator):
+    def limit():
+        return next(x.best_effort_frame for x in plant["a"].node.ports if x.interface == "to-b")
+
+    problem = plant.problem({"f": flow("s", "b", deadline="5ms", path=["s", "a", "b"])})
+    plant.checking = False  # the network's arithmetic allows for a full frame
+    operator.apply(with_links(problem, a_b={"best_effort_frame": "300B"}))
+    assert plant["s"].ingress[1].best_effort_frame == 300
+    plant["s"].stop()
+    operator.apply(with_links(problem, a_b={"best_effort_frame": "1500B"}), status=3)
+    assert limit() == 300
+    plant["s"].start()
+    until(lambda: limit() == 1500, "the larger frame")
+    assert plant["s"].ingress[1].best_effort_frame == 0

@@ -102,6 +102,27 @@ def test_a_removed_listener_is_cleared_away_after_a_restart(plant, operator):
     assert plant.configure_count() == sent
 
 
+def test_a_listener_can_leave_with_its_node_or_its_host(plant, operator):
+    operator.apply(plant.problem({"t": tree("a", "e", "hb", "hb2")}))
+    since = len(plant.history)
+    problem = plant.problem({"t": tree("a", "hb")})
+    del problem["nodes"]["e"], problem["links"][-1], problem["hosts"]["hb2"]
+    operator.apply(problem)
+
+    until(lambda: len(plant["b"].node.ports) == 4 and not plant["e"].node.ports, "the ports to go")
+    assert set(plant.served()[1]) == {"a", "hb"} and always_served(plant, since, "a", "hb")
+
+
+def test_a_tree_of_32_listeners_with_two_replicas(plant, operator):
+    names = [f"m{i}" for i in range(32)]
+    for i, name in enumerate(names):
+        plant.add_host(name, "abc"[i % 3])
+    operator.apply(plant.problem({"t": tree(*names, replicas=2)}))
+
+    assert set(plant.served()[1]) == set(names) and len(plant["s"].ingress[1].routes) == 6
+    assert states(operator) == ("running", {})
+
+
 def test_a_listener_that_is_cut_off_returns_with_its_link(plant, operator):
     operator.apply(plant.problem({"t": tree("a", "e", "hb", "hb2")}))
     since = len(plant.history)
