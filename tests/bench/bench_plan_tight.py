@@ -28,7 +28,7 @@ BYTE_TIME = 0.008
 BLOCKING = 1538 * BYTE_TIME
 PROCESSING = 2
 DELAY = 1
-SOLVER_SECONDS = 60
+SOLVER_SECONDS = 30
 
 Link = tuple[str, str]
 
@@ -160,7 +160,7 @@ def upper_bound(cables: list[Link], flows: list[Flow]) -> tuple[int, bool]:
     return program.most_of(Route)
 
 
-def main(seeds: int = 8, count: int = 36) -> None:
+def main(seeds: int = 5, count: int = 50) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "problem.json"
         for title, (cables, ends, longest) in NETWORKS.items():
