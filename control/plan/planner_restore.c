@@ -4,6 +4,7 @@
 #include "control/plan/check.h"
 #include "control/plan/planner.h"
 #include "control/plan/planner_private.h"
+#include "control/plan/refusal/explain_memory.h"
 #include "lib/text/units.h"
 
 static bool dwells_suffice(const struct booking *booking, const struct placement *placement)

@@ -90,6 +90,7 @@ static void warn_of_mtu(struct warning_kind *kind, const struct problem *problem
 {
     uint32_t floor = tcp_floor(problem, flow), packet = flow_packet_bytes(flow);
     int64_t mtu = GLBF_MAX_MTU, frame = least_frame(problem, placement);
+    uint32_t partner = flow->partner ? problem_find_flow(problem, flow->partner) : NO_INDEX;
     uint32_t burst = 0;
 
     /* The first node also lets in a larger packet that fits the bucket and a best-effort frame. */
@@ -102,6 +103,10 @@ static void warn_of_mtu(struct warning_kind *kind, const struct problem *problem
                     : MAX(burst, (uint32_t)((floor + overhead + wire - 1) / wire));
     }
     mtu = MAX(mtu, packet);
+    /* The same remedy serves both directions of a conversation. */
+    if (flow->is_return && partner != NO_INDEX &&
+        tcp_floor(problem, &problem->flows.at[partner]) >= floor)
+        return;
     if (flow->from == flow->to || mtu >= floor || !is_listed(kind))
         return;
 

@@ -362,9 +362,11 @@ def test_the_paper_calculus_refuses_these_flows_by_themselves():
 
 def test_warnings_know_hosts_and_conversations():
     def warnings(**keys):
-        problem = network("ab", {"g": "a"}, f={**DEADLINE, "match": {"protocol": "tcp"}, **keys})
+        problem = network("ab", {"g": "a", "h": "b"},
+                          f={**DEADLINE, "match": {"protocol": "tcp"}, **keys})
         return glbf("plan", "-", stdin=json.dumps(problem)).stderr
 
     assert warnings(between=["a", "b"]) == warnings(between=["g", "b"], packet="552B") == ""
-    assert "give it packet: 552B" in warnings(between=["g", "b"])
+    for ends in ["g", "b"], ["b", "g"], ["g", "h"]:
+        assert warnings(between=ends).count("give it packet: 552B") == 1
     assert "can bunch them" in warnings(between=["g", "b"], packet="552B", excess="drop")

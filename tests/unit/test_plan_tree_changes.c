@@ -195,6 +195,22 @@ TEST(a_least_latency_is_not_raised_for_a_detour_while_others_are_served)
     assert_int_equal(placed(planner, 0)->latency, promised);
 }
 
+TEST(a_least_latency_is_not_raised_to_replace_a_replica)
+{
+    AUTO_PROBLEM problem = {0};
+
+    add_cables(&problem, "ab bc ac ad de ec", plain_link);
+    add_flow(&problem, "f", "ac", (struct flow){.least_latency = true, .replicas = 2});
+
+    AUTO_PLANNER planner = planner_new(&problem, &defaults);
+
+    assert_true(planner_add(planner, 0));
+    set_cable(&problem, planner, "bc", false);
+    assert_false(planner_repair(planner, 0));
+    set_cable(&problem, planner, "bc", true);
+    assert_string_equal(routes_text(&problem, placed(planner, 0)), "ac abc");
+}
+
 static bool has_route(const struct placement *placement, const struct route *route)
 {
     for (const struct route *own = placement->routes;
@@ -423,6 +439,7 @@ int main(void)
         cmocka_unit_test(a_failure_costs_only_the_listeners_that_it_cuts_off),
         cmocka_unit_test(a_cut_ring_leaves_each_listener_the_tree_on_its_side),
         cmocka_unit_test(a_least_latency_is_not_raised_for_a_detour_while_others_are_served),
+        cmocka_unit_test(a_least_latency_is_not_raised_to_replace_a_replica),
         cmocka_unit_test(random_changes_keep_every_promise),
         cmocka_unit_test(later_flows_do_not_widen_the_window_of_a_least_latency),
         cmocka_unit_test(

@@ -67,34 +67,6 @@ static bool leaves_source(const struct booking *booking)
     return booking->replicas->hop_count > 0;
 }
 
-static struct shape_use *find_shape(const struct node_use *use, uint64_t shape)
-{
-    vec_each (known, &use->shapes)
-        if (known->shape == shape)
-            return known;
-    return NULL;
-}
-
-static void count_ends(struct node_memory *memory, const struct booking *booking, int change)
-{
-    struct node_use *first = &memory->nodes[booking->from];
-
-    if (!find_shape(first, booking->shape))
-        vec_push(&first->shapes, (struct shape_use){booking->shape});
-
-    struct shape_use *shape = find_shape(first, booking->shape);
-
-    if ((shape->flows += change) == 0)
-        *shape = first->shapes.at[--first->shapes.count];
-    first->starting += change;
-    first->routes += change * node_memory_first_copies(booking);
-    if (!booking->tree)
-        memory->nodes[booking->to].ending += change;
-    else
-        vec_each (node, &booking->tree_memory->last_nodes)
-            memory->nodes[*node].ending += change;
-}
-
 static void set_most(struct node_memory *memory, uint32_t node, struct hold_charge *charge,
                      double bytes)
 {
@@ -203,7 +175,7 @@ void node_memory_attach(struct node_memory *memory, struct booking *booking)
     if (!leaves_source(booking))
         return;
     booking->counted = false;
-    count_ends(memory, booking, 1);
+    node_memory_count_ends(memory, booking, 1);
     memory->at_risk += may_trail_too_far(booking);
     if (memory->holds_limited)
         charge_most(memory, booking);
@@ -213,7 +185,7 @@ void node_memory_detach(struct node_memory *memory, struct booking *booking)
 {
     if (!leaves_source(booking))
         return;
-    count_ends(memory, booking, -1);
+    node_memory_count_ends(memory, booking, -1);
     memory->at_risk -= may_trail_too_far(booking);
     if (!memory->holds_limited)
         return;
@@ -255,41 +227,6 @@ void node_memory_recount(struct node_memory *memory, struct booking *booking)
     booking->counted = false;
     if (leaves_source(booking))
         mark_uncounted(memory, booking->replicas[0].hops[0].port);
-}
-
-static struct obstacle at_node(enum obstacle_kind kind, uint32_t node, double amount)
-{
-    struct obstacle obstacle = obstacle_at(kind, NO_INDEX, amount);
-
-    obstacle.node = node;
-    return obstacle;
-}
-
-struct obstacle node_memory_check_ends(const struct node_memory *memory, const struct flow *flow,
-                                       uint32_t routes)
-{
-    const struct problem *problem = memory->problem;
-    uint32_t from = problem_agent_node(problem, flow->from);
-    const struct node_use *first = &memory->nodes[from];
-    uint32_t starting = node_flow_limit(&problem->nodes.at[from]);
-
-    if (flow->from == flow->to)
-        return NO_OBSTACLE;
-    if (first->starting >= starting)
-        return at_node(OBSTACLE_FLOWS, from, starting);
-    for (uint32_t i = 0; i < flow_listener_count(flow); i++) {
-        uint32_t to = problem_agent_node(problem, flow_listener(flow, i));
-        uint32_t ending = node_flow_limit(&problem->nodes.at[to]);
-
-        if (memory->nodes[to].ending >= ending)
-            return at_node(OBSTACLE_FLOWS, to, ending);
-    }
-    if (first->routes + routes > GLBF_ROUTES_A_FLOW * starting)
-        return at_node(OBSTACLE_ROUTES, from, GLBF_ROUTES_A_FLOW * starting);
-    if (first->shapes.count >= GLBF_MAX_SHAPES &&
-        !find_shape(first, flow_match_shape(problem, flow)))
-        return at_node(OBSTACLE_SHAPES, from, GLBF_MAX_SHAPES);
-    return NO_OBSTACLE;
 }
 
 static void count_tree(struct node_memory *memory, struct booking *booking)
@@ -385,7 +322,7 @@ static struct obstacle check_hold(const struct node_memory *memory, uint32_t nod
         (tolerant ? use->held <= use->tolerated
                   : node_hold_is_guessed(&memory->problem->nodes.at[node])))
         return NO_OBSTACLE;
-    return at_node(OBSTACLE_HOLD, node, use->held);
+    return obstacle_at_node(OBSTACLE_HOLD, node, use->held);
 }
 
 static struct obstacle check_queue(const struct port_load *port, bool tolerant)
@@ -410,8 +347,8 @@ static struct obstacle check_booking(const struct node_memory *memory,
         !(tolerant && booking->frozen)) {
         uint32_t listener = booking->tree ? booking->tree_memory->trailing_listener : booking->to;
 
-        obstacle =
-            at_node(OBSTACLE_TRAIL, problem_agent_node(memory->problem, listener), booking->trail);
+        obstacle = obstacle_at_node(OBSTACLE_TRAIL, problem_agent_node(memory->problem, listener),
+                                    booking->trail);
         obstacle.flow = booking->flow;
     }
     return obstacle;

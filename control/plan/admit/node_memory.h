@@ -49,6 +49,8 @@ void node_memory_port_changed(struct node_memory *memory, struct port_load *port
 /* Has the booking counted again, after a change of its dwells or of which hops are lean. */
 void node_memory_recount(struct node_memory *memory, struct booking *booking);
 
+/* Enters the booking in the maps of its ends, or with -1 takes it out. */
+void node_memory_count_ends(struct node_memory *memory, const struct booking *booking, int change);
 /* Whether the maps of the flow's ends have room for it, with so many routes. */
 struct obstacle node_memory_check_ends(const struct node_memory *memory, const struct flow *flow,
                                        uint32_t routes);

@@ -43,6 +43,12 @@ static inline struct obstacle obstacle_at(enum obstacle_kind kind, uint32_t link
     return (struct obstacle){.kind = kind, .link = link, .flow = NO_INDEX, .amount = amount};
 }
 
+static inline struct obstacle obstacle_at_node(enum obstacle_kind kind, uint32_t node,
+                                               double amount)
+{
+    return (struct obstacle){kind, NO_INDEX, NO_INDEX, amount, node};
+}
+
 /* Whether it is a limit of a node's memory. */
 static inline bool obstacle_is_memory(struct obstacle obstacle)
 {

@@ -10,7 +10,3 @@ bool explain_unsupported(const struct search_space *space, uint32_t position,
 /* Records the refusal, with alternatives, of a flow that has just failed to book. */
 void explain_refusal(struct search_space *space, const struct replanner *replanner,
                      uint32_t position, struct placement *refusal);
-
-/* A sentence about a limit of a node's memory. `verb` is "would" or "can". */
-char *explain_memory(const struct problem *problem, uint32_t flow, struct obstacle obstacle,
-                     const char *verb);

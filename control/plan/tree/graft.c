@@ -106,21 +106,36 @@ static bool complete(struct graft *graft, enum concession most)
     return false;
 }
 
+static uint32_t count_routes(const struct growth *growth, uint32_t listener)
+{
+    uint32_t count = 0;
+
+    for (uint32_t replica = 0; replica < growth->replicas; replica++)
+        count += growth_branch(growth, listener, replica)->present;
+    return count;
+}
+
+static uint32_t count_served(const struct growth *growth)
+{
+    uint32_t count = 0;
+
+    for (uint32_t i = 0; i < growth->listeners; i++)
+        count += count_routes(growth, i) > 0;
+    return count;
+}
+
 bool graft_all(struct search_space *space, const struct path_query *query,
                const struct placement *earlier)
 {
     CLEANUP(graft_free) struct graft graft;
 
     graft_start(&graft, space, query, earlier);
-    return complete(&graft, CONCEDE_EARLIER);
-}
 
-static bool has_routes(const struct growth *growth)
-{
-    for (uint32_t i = 0; i < growth->listeners * growth->replicas; i++)
-        if (growth->branches[i].present)
-            return true;
-    return false;
+    /* A further replica is no reason to break the promise of a least latency. */
+    bool promised =
+        query->flow->least_latency && count_served(&graft.growth) == graft.growth.listeners;
+
+    return complete(&graft, promised ? CONCEDE_PRIORITIES : CONCEDE_EARLIER);
 }
 
 /* Adds the route if the whole then still fits. Nothing stays booked. */
@@ -136,15 +151,6 @@ static bool add_route(struct growth *growth, uint32_t listener, uint32_t replica
         growth_drop(growth, listener, replica);
     loads_undo(growth->space->loads, mark);
     return growth_branch(growth, listener, replica)->present;
-}
-
-static uint32_t count_routes(const struct growth *growth, uint32_t listener)
-{
-    uint32_t count = 0;
-
-    for (uint32_t replica = 0; replica < growth->replicas; replica++)
-        count += growth_branch(growth, listener, replica)->present;
-    return count;
 }
 
 /* Gives a further route to each listener that has so many. */
@@ -168,7 +174,7 @@ bool graft_some(struct search_space *space, const struct path_query *query,
     graft_start(&graft, space, query, earlier);
 
     /* A least latency is itself the promise to the listeners that are still served. */
-    enum concession most = query->flow->least_latency && has_routes(&graft.growth)
+    enum concession most = query->flow->least_latency && count_served(&graft.growth) > 0
                                ? CONCEDE_PRIORITIES
                                : CONCEDE_LATER;
 
@@ -181,7 +187,7 @@ bool graft_some(struct search_space *space, const struct path_query *query,
         }
     }
     for (enum concession concession = CONCEDE_NOTHING;
-         concession <= CONCEDE_EARLIER && has_routes(&graft.growth); concession++) {
+         concession <= CONCEDE_EARLIER && count_served(&graft.growth) > 0; concession++) {
         concede(&graft, concession);
         if (!growth_accept(&graft.growth).kind)
             return true;
