@@ -29,10 +29,12 @@ def plan(tmp_path, problem):
     return json.loads(result.stdout), result.stderr
 
 
-@pytest.mark.parametrize("frame, admitted", [(1500, 4), (128, 6)])
-def test_the_manuals_example_of_a_tight_deadline(tmp_path, frame, admitted):
-    flow = {"from": "a", "to": "b", "packet": "882B", "period": "1ms", "deadline": "50us"}
-    placed, _ = plan(tmp_path, line("ab", [frame], {f"f{i}": flow for i in range(8)}))
+@pytest.mark.parametrize("frame, deadline, admitted", [
+    (1500, "50us", 4), (128, "50us", 6), (1500, "2ms", 125),
+])
+def test_the_manuals_example_of_a_tight_deadline(tmp_path, frame, deadline, admitted):
+    flow = {"from": "a", "to": "b", "packet": "882B", "period": "1ms", "deadline": deadline}
+    placed, _ = plan(tmp_path, line("ab", [frame], {f"f{i}": flow for i in range(admitted + 2)}))
     assert sum(x["admitted"] for x in placed["flows"]) == admitted
 
 
