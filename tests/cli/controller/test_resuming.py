@@ -10,6 +10,7 @@ import time
 import pytest
 
 from support.mock_agents import flow
+from support.released import released_schemas
 from support.timing import until
 
 BY_B, BY_C, BY_E = ["a", "b", "d"], ["a", "c", "d"], ["a", "e", "f", "d"]
@@ -133,6 +134,13 @@ def test_a_change_that_the_first_schema_left_unfinished_is_finished(net, control
     controller.add({"x": large(BY_C, "50ms"), "y": large(BY_B)}, "--replace", status=3)
     controller.stop()
     with contextlib.closing(sqlite3.connect(controller.database)) as connection:
+        [(stored,)] = connection.execute("SELECT message FROM transitions WHERE id = 1")
+        version = released_schemas().parse("glbf.control.Form", stored)
+        version.DiscardUnknownFields()
+        version.destination = net["d"].node.id
+        version.egress.ParseFromString(net["d"].egress[1].SerializeToString())
+        connection.execute("UPDATE transitions SET message = ? WHERE id = 1",
+                           [version.SerializeToString()])
         connection.executescript("""
             CREATE TABLE first (id INTEGER PRIMARY KEY, message BLOB);
             INSERT INTO first SELECT id, message FROM transitions;
