@@ -146,3 +146,18 @@ def test_a_tree_of_full_frames_that_is_added_later_fits_the_cables(lab):
         sender.sendto(frame, ("eth0", 0))
         assert receiver.recv(2000) == frame[18:]
     lab.glbf("flow", "del", "full")
+
+
+@pytest.mark.parametrize("options, path", [([], "abz"), (["--minimise", "cost"], "acz")])
+def test_the_labs_controller_minimises_what_it_is_asked_to(options, path):
+    network = """
+        nodes: {a: {}, b: {}, c: {}, z: {}}
+        links:
+          - {between: [a, b], delay: 1ms, rate: 1Gbit/s, cost: 9}
+          - {between: [b, z], delay: 1ms, rate: 1Gbit/s}
+          - {between: [a, c], delay: 5ms, rate: 1Gbit/s}
+          - {between: [c, z], delay: 5ms, rate: 1Gbit/s}
+        flows: {f: {from: a, to: z, packet: 100B, period: 1ms, deadline: 30ms}}
+    """
+    with Lab("-", *options, stdin=network) as other:
+        assert other.flow("f")["routes"][0]["path"] == list(path)

@@ -93,6 +93,8 @@ static void make_room(struct lab_node *end, const struct flow *flow)
 /* Unless `mtu` is given, a host has Ethernet's own, or more where its flows need it. */
 static void add_nodes(struct lab_topology *topology, const struct problem *problem, uint32_t mtu)
 {
+    topology->nodes.capacity = problem->nodes.count;
+    topology->nodes.at = xcalloc(problem->nodes.count, sizeof(*topology->nodes.at));
     vec_each (node, &problem->nodes)
         vec_push(&topology->nodes, (struct lab_node){.name = xstrdup(node->name),
                                                      .risks = name_list_copy(&node->risks),
