@@ -92,3 +92,28 @@ def with_alternative(flow: dict[str, Any], alternative: dict[str, Any]) -> dict[
         else:
             changed[key] = value
     return changed
+
+
+def with_rules(problem: dict[str, Any], seed: int) -> dict[str, Any]:
+    """Gives the problem labels, risks, domains, costs and powers, and some of its flows a policy."""
+    rng = random.Random(seed)
+
+    def some(names: list[str], share: float) -> list[str]:
+        return [name for name in names if rng.random() < share]
+
+    risks = [f"duct{i}" for i in range(5)]
+    for node in problem["nodes"].values():
+        node |= {"labels": some(["trusted"], 0.85) + some(["public"], 0.1),
+                 "risks": some(risks, 0.05), "power": f"{rng.randint(0, 60)}W"}
+        if rng.random() < 0.85:
+            node["domain"] = rng.choice(["north", "south", "east", "west"])
+    for link in problem["links"]:
+        link |= {"labels": some(["encrypted"], 0.75) + some(["public"], 0.15),
+                 "risks": some(risks, 0.15), "cost": rng.randint(0, 9),
+                 "power": f"{rng.randint(0, 9)}W"}
+    for flow in problem["flows"].values():
+        rare = {"require": ["encrypted"], "require_nodes": ["trusted"],
+                "exclude": rng.choice([["public"], ["public", "east"]]),
+                "max_domains": rng.randint(1, 3)}
+        flow |= {key: value for key, value in rare.items() if rng.random() < 0.15}
+    return problem

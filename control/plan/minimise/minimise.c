@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
  * It starts from the bookings that the default has made, and keeps a change only if no weight is
- * lost by it. First all flows are booked afresh by what they add, and then each by itself. A local
- * search follows, in which a flow takes its best routes and others give way.
+ * lost by it. First all flows are booked afresh by what they add, and then each by itself. The
+ * local searches of anneal.c and switch_off.c follow.
  */
 #include "control/plan/minimise/minimise.h"
 
-#include "control/plan/admit/admit.h"
+#include "control/plan/minimise/anneal.h"
 #include "control/plan/minimise/switch_off.h"
 
 /* Each local search may take this much work, about a second, or so many times the first steps. */
@@ -14,10 +14,6 @@
 #define FIRST_STEPS_AGAIN 2
 #define MAX_PASSES 4
 #define MAX_ROUNDS 3
-/* At first, a move may raise the total by about this part of a flow's mean cost. */
-#define HEAT 0.1
-#define MOVES_A_FLOW 60
-#define MOVES_A_FLOW_TO_CHOOSE 600
 #define SEGMENT_BYTES (GLBF_ENCAP_BYTES(3) - GLBF_ENCAP_BYTES(2))
 
 struct minimiser {
@@ -102,112 +98,10 @@ static void move_each_alone(struct minimiser *search)
     }
 }
 
-/* Takes a booked flow to routes that others are in the way of. */
-static bool displace(struct minimiser *search, uint32_t flow, double ceiling)
-{
-    struct rebooking *trials = &search->trials;
-
-    rebooking_lift(trials, flow);
-    trials->lifted.count = 0;
-
-    bool moved = rebooking_force(trials, flow);
-
-    trials->objective.noise = 0;
-    return moved && rebooking_place_lifted(trials, ceiling, 1);
-}
-
-/* Both directions of a conversation stay in, or stay out. */
-static bool may_choose(const struct minimiser *search, uint32_t flow)
-{
-    return search->choose && !flow_at(search, flow)->partner &&
-           !flow_at(search, flow)->least_latency;
-}
-
-/* Admits an unplaced flow in place of as much weight, if any is in its way. */
-static bool exchange(struct minimiser *search, uint32_t flow, double ceiling)
-{
-    struct rebooking *trials = &search->trials;
-    double spare = flow_at(search, flow)->weight;
-
-    if (!rebooking_force(trials, flow))
-        return false;
-    trials->objective.noise = 0;
-    rebooking_shuffle_lifted(trials);
-    for (size_t i = trials->lifted.count; i-- > 0;) {
-        uint32_t other = trials->lifted.at[i];
-
-        if (may_choose(search, other) && flow_at(search, other)->weight <= spare) {
-            spare -= flow_at(search, other)->weight;
-            trials->lifted.at[i] = trials->lifted.at[--trials->lifted.count];
-        }
-    }
-    return rebooking_place_lifted(trials, ceiling, 1);
-}
-
-/* Flows that have left a link leave others in higher classes than they still need. */
-static void sink_priorities(struct minimiser *search)
-{
-    vec_each (flow, search->flows)
-        if (rebooking_can_move(&search->trials, *flow))
-            admit_sink(search->trials.space->loads, routing_booking(search->trials.space, *flow));
-}
-
-/* It may raise the total, by about `heat`. */
-static void move_at_random(struct minimiser *search, double heat)
-{
-    struct rebooking *trials = &search->trials;
-    struct rebooking_mark mark = rebooking_mark(trials);
-    uint32_t flow = search->flows->at[rng_below(&trials->rng, search->flows->count)];
-    double ceiling = mark.total + trials->tie - heat * log(rng_unit(&trials->rng) + 1e-12);
-    bool moved = false;
-
-    trials->objective.noise = rng_below(&trials->rng, 2) ? rng_next(&trials->rng) : 0;
-    if (!routing_booking(trials->space, flow))
-        moved = may_choose(search, flow) && exchange(search, flow, ceiling);
-    else if (trials->objective.kind == MINIMISE_COST && rebooking_can_move(trials, flow))
-        moved = displace(search, flow, ceiling);
-    trials->objective.noise = 0;
-    trials->space->loads->work += 16;
-    if (!moved)
-        rebooking_undo(trials, mark);
-}
-
-/* Simulated annealing. It cools as its moves or its work run out, and ends at the best it met. */
-static void anneal(struct minimiser *search, uint64_t work, size_t moves, double heat)
-{
-    struct rebooking *trials = &search->trials;
-    struct rebooking_mark best = rebooking_mark(trials);
-    uint64_t start = trials->space->loads->work;
-    double done = 0;
-
-    for (size_t move = 1; done < 1; move++) {
-        move_at_random(search, heat * (1 - done) * (1 - done));
-        if (move % (4 * search->flows->count) == 0)
-            sink_priorities(search);
-        if (trials->objective.total < best.total - trials->tie) {
-            rebooking_commit(trials);
-            best = rebooking_mark(trials);
-        }
-        done = MAX((double)move / (double)moves,
-                   (double)(trials->space->loads->work - start) / (double)work);
-    }
-    rebooking_undo(trials, best);
-}
-
-static bool has_choice(const struct minimiser *search)
-{
-    vec_each (flow, search->flows)
-        if (!routing_booking(search->trials.space, *flow) && may_choose(search, *flow))
-            return true;
-    return false;
-}
-
 static void improve(struct minimiser *search)
 {
     struct rebooking *trials = &search->trials;
     const struct loads *loads = trials->space->loads;
-    bool for_cost = trials->objective.kind == MINIMISE_COST;
-    size_t count = search->flows->count;
     uint64_t start = loads->work;
 
     book_afresh(search);
@@ -215,15 +109,11 @@ static void improve(struct minimiser *search)
 
     uint64_t work = MAX(MAX_WORK, FIRST_STEPS_AGAIN * (loads->work - start));
 
-    if (for_cost && has_choice(search))
-        anneal(search, work, count * MIN(count, MOVES_A_FLOW_TO_CHOOSE),
-               HEAT * trials->objective.total / (double)count);
-    else if (count > 1 && (for_cost || has_choice(search)))
-        anneal(search, work / 2, count * MOVES_A_FLOW, 0);
+    anneal_run(trials, search->flows, search->choose, work);
     trials->work_limit = loads->work + work;
-    if (!for_cost)
+    if (trials->objective.kind == MINIMISE_POWER)
         switch_off_run(trials, search->flows);
-    sink_priorities(search);
+    rebooking_sink(trials, search->flows);
     rebooking_commit(trials);
 }
 

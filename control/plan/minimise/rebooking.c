@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/plan/minimise/rebooking.h"
 
+#include "control/plan/admit/admit.h"
+
 #define MAX_EVICTIONS 4
 
 void rebooking_init(struct rebooking *trials, struct search_space *space, enum minimise kind)
@@ -22,7 +24,7 @@ void rebooking_free(struct rebooking *trials)
 struct rebooking_mark rebooking_mark(const struct rebooking *trials)
 {
     return (struct rebooking_mark){trials->space->loads->journal.count, trials->touched.count,
-                                   trials->objective.total};
+                                   trials->lifted.count, trials->objective.total};
 }
 
 static void count_touched(struct rebooking *trials, size_t first)
@@ -37,7 +39,7 @@ void rebooking_undo(struct rebooking *trials, struct rebooking_mark mark)
     count_touched(trials, mark.touched);
     trials->objective.total = mark.total; /* with no rounding left over */
     trials->touched.count = mark.touched;
-    trials->lifted.count = 0;
+    trials->lifted.count = mark.lifted;
 }
 
 void rebooking_commit(struct rebooking *trials)
@@ -132,12 +134,10 @@ bool rebooking_place_lifted(struct rebooking *trials, double ceiling, int forcin
     while (trials->lifted.count > 0 && trials->objective.total < ceiling) {
         uint32_t flow = trials->lifted.at[--trials->lifted.count];
         struct rebooking_mark mark = rebooking_mark(trials);
-        size_t waiting = trials->lifted.count;
 
         if (rebooking_place(trials, flow) && trials->objective.total < ceiling)
             continue;
         rebooking_undo(trials, mark);
-        trials->lifted.count = waiting;
         if (forcings-- <= 0 || !rebooking_force(trials, flow))
             return false;
     }
@@ -151,4 +151,11 @@ void rebooking_shuffle_lifted(struct rebooking *trials)
 
         *picked = TAKE(trials->lifted.at[left - 1], *picked);
     }
+}
+
+void rebooking_sink(struct rebooking *trials, const position_list *flows)
+{
+    vec_each (flow, flows)
+        if (rebooking_can_move(trials, *flow))
+            admit_sink(trials->space->loads, routing_booking(trials->space, *flow));
 }

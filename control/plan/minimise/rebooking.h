@@ -16,9 +16,9 @@ struct rebooking {
     position_list touched; /* links whose loads have changed since the last commit */
 };
 
-/* A state that a trial can go back to. */
+/* A state that a trial can go back to, unless a flow that was then lifted has left the list. */
 struct rebooking_mark {
-    size_t journal, touched;
+    size_t journal, touched, lifted;
     double total;
 };
 
@@ -51,6 +51,9 @@ bool rebooking_force(struct rebooking *trials, uint32_t flow);
  */
 bool rebooking_place_lifted(struct rebooking *trials, double ceiling, int forcings);
 void rebooking_shuffle_lifted(struct rebooking *trials);
+
+/* Flows that have left a link leave others in higher classes than they still need. */
+void rebooking_sink(struct rebooking *trials, const position_list *flows);
 
 static inline bool rebooking_has_time(const struct rebooking *trials)
 {

@@ -6,6 +6,8 @@
  */
 #include "control/plan/minimise/repack.h"
 
+#include "control/plan/minimise/claims.h"
+
 #define MAX_ROUNDS 60
 /* It gives up after so many rounds in which the excess has not fallen to this part of its least. */
 #define PATIENCE 5
@@ -18,15 +20,10 @@
 #define SMALL_EXCESS 0.05
 #define FORCINGS 40
 
-struct claim {
-    uint32_t flow;
-    position_list links; /* each path's, followed by NO_INDEX */
-};
-
 struct negotiation {
     struct rebooking *trials;
     const struct problem *problem;
-    VEC(struct claim) claims;
+    claim_list claims;
     double *load, *history, *price; /* by link */
 };
 
@@ -42,43 +39,28 @@ static void set_price(const struct negotiation *talks, uint32_t link)
 
 static void add_claim(const struct negotiation *talks, const struct claim *claim, double sign)
 {
-    const struct flow *flow = &talks->problem->flows.at[claim->flow];
-    size_t start = 0;
-
-    for (size_t end = 0; end < claim->links.count; end++) {
-        if (claim->links.at[end] != NO_INDEX)
-            continue;
-        for (size_t i = start; i < end; i++) {
-            talks->load[claim->links.at[i]] += sign * wire_traffic(flow, end - start).rate;
-            set_price(talks, claim->links.at[i]);
-        }
-        start = end + 1;
+    claim_each (link, claim) {
+        talks->load[*link] += sign * claim->rate;
+        set_price(talks, *link);
     }
-    talks->trials->space->loads->work += 4 * claim->links.count;
 }
 
 static bool is_contested(const struct negotiation *talks, const struct claim *claim)
 {
-    vec_each (link, &claim->links)
-        if (*link != NO_INDEX && fill_of(talks, *link) > 1)
+    claim_each (link, claim)
+        if (fill_of(talks, *link) > 1)
             return true;
     return claim->links.count == 0;
 }
 
 static bool renew_claim(const struct negotiation *talks, struct claim *claim)
 {
-    struct path_query query = {.rules = RULES_ALONE, .metric = METRIC_THRIFTY};
-    struct path_set paths;
-
     add_claim(talks, claim, -1);
-    if (!routing_find_flow(talks->trials->space, claim->flow, query, &paths))
-        return false;
-    claim->links.count = 0;
-    for (const struct path *path = paths.at; path < paths.at + paths.count; path++)
-        for (uint32_t hop = 0; hop <= path->hop_count; hop++)
-            vec_push(&claim->links, hop < path->hop_count ? path->links[hop] : NO_INDEX);
+
+    bool found = claim_renew(claim, talks->trials->space);
+
     add_claim(talks, claim, 1);
-    return true;
+    return found;
 }
 
 /* Returns the sum of the links' excess loads, or INFINITY if a flow has no routes. */
@@ -122,15 +104,8 @@ static bool negotiate(const struct negotiation *talks)
 static bool book_claim(struct rebooking *trials, const struct claim *claim)
 {
     struct path_set paths;
-    struct path *path = paths.at;
 
-    path->hop_count = paths.count = 0;
-    vec_each (link, &claim->links) {
-        if (*link != NO_INDEX)
-            path->links[path->hop_count++] = *link;
-        else if (++paths.count < ARRAY_SIZE(paths.at))
-            (++path)->hop_count = 0;
-    }
+    claim_paths(claim, &paths);
     return !rebooking_try(trials, claim->flow, &paths).kind;
 }
 
@@ -154,11 +129,9 @@ bool repack_flows(struct rebooking *trials, const position_list *flows)
 
     bool agreed = negotiate(&talks);
 
-    vec_each (claim, &talks.claims) {
+    vec_each (claim, &talks.claims)
         if (agreed && !book_claim(trials, claim))
             vec_push(&trials->lifted, claim->flow);
-        vec_free(&claim->links);
-    }
-    vec_free(&talks.claims);
+    claim_list_free(&talks.claims);
     return agreed && rebooking_place_lifted(trials, INFINITY, FORCINGS);
 }

@@ -75,6 +75,8 @@ void objective_count(struct objective *objective, uint32_t position)
     double load = objective->loads->totals[position].load;
     double before = TAKE(objective->counted[position], load);
 
+    if (objective->rents)
+        objective->rent += objective->rents[position] * (load - before) / 1e6;
     if (objective->kind == MINIMISE_COST)
         objective->total += link_cost(problem, link) / objective->unit * (load - before) / 1e6;
     else if ((load > 0) != (before > 0))
@@ -101,7 +103,8 @@ double objective_toll(const struct objective *objective, uint32_t position, cons
     if (objective->prices)
         return objective->prices[position];
     if (objective->kind == MINIMISE_COST) {
-        on_link = link_cost(problem, link) / objective->unit + objective->hop_toll;
+        on_link = link_cost(problem, link) / objective->unit + objective->hop_toll +
+                  (objective->rents ? objective->rents[position] : 0);
     } else {
         if (!objective_cable_is_on(objective, position))
             on_link = cable_power(problem, link) / objective->unit + COUNT_IN_TOLL;

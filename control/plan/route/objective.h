@@ -9,12 +9,14 @@ struct objective {
     enum minimise kind;
     double unit;  /* the least cost or power above 0 in the network, or 1 */
     double total; /* in those units, for the loads as last counted */
+    double rent;  /* what the loads have changed by, at the rents below */
 
     double *counted;     /* by link: its load as last counted */
     uint32_t *node_uses; /* by node: how many of its links have a load */
 
     /* To steer searches. */
     const double *prices; /* by link, in place of the tolls; or NULL */
+    const double *rents;  /* by link, on top of its cost; or NULL */
     double hop_toll;      /* for the header that a hop adds, in units */
     double free_share; /* with noise: the share of the nodes and cables that have no toll at all */
     uint64_t noise;    /* if not 0, a seed that distorts the tolls */

@@ -1,0 +1,11 @@
+// SPDX-License-Identifier: BSD-2-Clause
+/* Lowers the total by moves in which a flow takes its best routes, and others give way. */
+#pragma once
+
+#include "control/plan/minimise/rebooking.h"
+
+/*
+ * With `choose`, unplaced flows may take the place of booked ones of as much weight. It takes up to
+ * a few times `work`.
+ */
+void anneal_run(struct rebooking *trials, const position_list *flows, bool choose, uint64_t work);
