@@ -12,10 +12,12 @@
 #define MOVES_A_FLOW 60
 #define MOVES_A_FLOW_TO_CHOOSE 600
 /* At first, a move may lose about this part of what a flow is worth. */
-#define HEAT 0.04
+#define HEAT 0.06
 /* The price of weight changes by this part in as many moves as there are flows. */
 #define WORTH_STEP 0.02
-#define MOST_WORTH 4 /* times the first */
+#define MOST_WORTH 10 /* times the first */
+/* Rents and the heat follow that price, to this power. */
+#define RENT_POWER 0.7
 
 struct annealing {
     struct rebooking *trials;
@@ -41,7 +43,9 @@ static bool may_choose(const struct annealing *search, uint32_t position)
 
 static double burden(const struct annealing *search)
 {
-    return search->trials->objective.total + search->trials->objective.rent;
+    const struct objective *objective = &search->trials->objective;
+
+    return objective->total + objective->rent_scale * objective->rent;
 }
 
 /* Books the lifted flows that must be booked or are worth it, and takes the rest off the gain. */
@@ -121,14 +125,18 @@ static void anneal(struct annealing *search, double moves, uint64_t work, double
     struct rebooking_mark best = rebooking_mark(trials);
     const struct loads *loads = trials->space->loads;
     uint64_t start = loads->work;
-    double done = 0, surplus = search->surplus, most_worth = MOST_WORTH * search->worth;
+    double done = 0, surplus = search->surplus, first_worth = search->worth;
 
     for (size_t move = 1; done < 1; move++) {
-        move_at_random(search, heat * (1 - done));
+        move_at_random(search, heat * trials->objective.rent_scale * (1 - done));
 
         bool enough = search->surplus >= -search->tie;
 
-        search->worth = MIN(search->worth * (1 + (enough ? -step : step)), most_worth);
+        search->worth =
+            MIN(search->worth * (1 + (enough ? -step : step)), MOST_WORTH * first_worth);
+        /* The harder weight is to come by, the more room matters. */
+        trials->objective.rent_scale =
+            first_worth > 0 ? pow(search->worth / first_worth, RENT_POWER) : 1;
         if (move % (4 * search->flows->count) == 0)
             rebooking_sink(trials, search->flows);
         if (enough && trials->objective.total < best.total - trials->tie) {

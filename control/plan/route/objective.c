@@ -27,6 +27,7 @@ void objective_init(struct objective *objective, const struct loads *loads, enum
     *objective = (struct objective){
         .loads = loads,
         .kind = kind,
+        .rent_scale = 1,
         .unit = isinf(unit) ? 1 : unit,
         .counted = xcalloc(problem->links.count, sizeof(*objective->counted)),
         .node_uses = xcalloc(problem->nodes.count, sizeof(*objective->node_uses)),
@@ -104,7 +105,7 @@ double objective_toll(const struct objective *objective, uint32_t position, cons
         return objective->prices[position];
     if (objective->kind == MINIMISE_COST) {
         on_link = link_cost(problem, link) / objective->unit + objective->hop_toll +
-                  (objective->rents ? objective->rents[position] : 0);
+                  (objective->rents ? objective->rent_scale * objective->rents[position] : 0);
     } else {
         if (!objective_cable_is_on(objective, position))
             on_link = cable_power(problem, link) / objective->unit + COUNT_IN_TOLL;

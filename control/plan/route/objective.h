@@ -17,6 +17,7 @@ struct objective {
     /* To steer searches. */
     const double *prices; /* by link, in place of the tolls; or NULL */
     const double *rents;  /* by link, on top of its cost; or NULL */
+    double rent_scale;    /* multiplies those in a toll */
     double hop_toll;      /* for the header that a hop adds, in units */
     double free_share; /* with noise: the share of the nodes and cables that have no toll at all */
     uint64_t noise;    /* if not 0, a seed that distorts the tolls */
