@@ -10,7 +10,7 @@ import pytest
 
 from support.operator_rules import RuledNetwork, cost_and_power
 from support.plan_rules import broken_rules
-from support.random_problems import random_problem, with_alternative, with_rules
+from support.random_problems import random_traffic, with_alternative, with_rules
 from support.small_problems import plan_of, rules_that_check_names
 
 
@@ -104,20 +104,6 @@ def test_with_room_for_all_each_flow_takes_its_cheapest_routes():
         assert plan_of(problem, "--minimise=cost")["cost"] == pytest.approx(least), seed
 
 
-def mixed(seed, flows):
-    """Some flows are trees, some conversations, and some begin or end at hosts."""
-    problem, rng = with_rules(random_problem(seed, flows=flows), seed), random.Random(seed)
-    problem["hosts"] = {f"h{i}": {"at": f"n{i}", "rate": "100Mbit/s"} for i in range(3)}
-    for flow in problem["flows"].values():
-        source, *others = rng.sample([*problem["nodes"], *problem["hosts"]], 4)
-        kind = rng.randrange(5)
-        if kind == 0:
-            flow |= {"from": source, "to": others[:rng.randint(1, 3)]}
-        elif kind == 1:
-            flow["between"] = [flow.pop("from"), flow.pop("to")]
-    return problem
-
-
 def weight_of(problem, plan):
     return sum(problem["flows"][flow["id"].removesuffix(".return")].get("weight", 1)
                for flow in plan["flows"] if flow["admitted"])
@@ -126,7 +112,7 @@ def weight_of(problem, plan):
 @pytest.mark.parametrize("order, seeds, flows", [("file", range(6), 30), ("best", [6], 14)])
 def test_a_minimised_plan_keeps_every_rule_and_admits_no_less(tmp_path, order, seeds, flows):
     for seed in seeds:
-        problem = mixed(seed, flows)
+        problem = with_rules(random_traffic(seed, flows=flows), seed)
         default, cheap, frugal = plans = [
             plan_of(problem, "--order", order, "--minimise", goal)
             for goal in ("nothing", "cost", "power")]
@@ -146,7 +132,7 @@ def test_a_minimised_plan_keeps_every_rule_and_admits_no_less(tmp_path, order, s
 
 @pytest.mark.parametrize("seed", range(2))
 def test_every_alternative_that_relaxes_a_policy_is_admitted(seed):
-    problem = mixed(seed, flows=40)
+    problem = with_rules(random_traffic(seed), seed)
     offers = [(flow["id"], offer) for flow in plan_of(problem, "--order=file")["flows"]
               for offer in flow.get("alternatives", [])
               if {"require", "require_nodes", "exclude", "max_domains"} & set(offer)]

@@ -11,17 +11,7 @@ import pytest
 from support.plan_rules import amount, broken_rules, hold_needs
 from support.programs import glbf, glbf_json
 from support.random_problems import bottleneck, random_problem, with_alternative
-
-
-def plan_of(problem, *options):
-    return glbf_json("plan", "-", *options, stdin=json.dumps(problem), status=None)
-
-
-def rules_that_check_names(tmp_path, problem, plan):
-    (tmp_path / "plan.json").write_text(json.dumps(plan))
-    verdict = glbf_json("check", tmp_path / "plan.json", "-", stdin=json.dumps(problem),
-                        status=None)
-    return {fault["rule"] for fault in verdict["faults"]}
+from support.small_problems import plan_of, rules_that_check_names
 
 
 def line(*processing, **flow):

@@ -11,6 +11,7 @@ import pytest
 from support.plan_rules import broken_rules, hold_needs
 from support.programs import glbf, glbf_json
 from support.random_problems import random_traffic, with_alternative
+from support.small_problems import plan_of
 
 TERMS = {"packet": "200B", "rate": "1Mbit/s"}
 WINDOW = TERMS | {"latency": "20ms", "tolerance": "2ms"}
@@ -31,10 +32,6 @@ def network(cables, hosts=None, **flows):
 
 def one_way(source, to, terms=WINDOW, **keys):
     return {"from": source, "to": to, **terms, **keys}
-
-
-def plan_of(problem, *options):
-    return glbf_json("plan", "-", *options, stdin=json.dumps(problem), status=None)
 
 
 def rules_of(tmp_path, problem, plan):

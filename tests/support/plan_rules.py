@@ -16,6 +16,7 @@ from fractions import Fraction
 from typing import Any, Iterator
 
 from support.calculus import BEST_EFFORT_BITS
+from support.operator_rules import operator_faults
 
 SECOND = 10**9
 LONGEST_DWELL = 2 * SECOND
@@ -414,7 +415,7 @@ def broken_rules(problem: dict[str, Any], plan: Any) -> list[str]:
         placed = _place(network, flows, plan)
     except LookupError:
         return ["input: a route has a hop that is no link"]
-    faults: list[str] = []
+    faults = list(operator_faults(problem, plan))
     hops: dict[Link, Hops] = defaultdict(list)
     bounds: dict[tuple[Link, int], Fraction] = {}
     for sharing in (sharing for routes in placed.values() for sharing in _copies(routes)):
