@@ -52,6 +52,21 @@ struct policy_breach policy_judge_link(const struct problem *problem, const stru
     return judge_node(problem, flow, link->to, position);
 }
 
+uint32_t policy_count_breaches(const struct problem *problem, const struct flow *flow,
+                               const struct link *link)
+{
+    const struct node *node = &problem->nodes.at[link->to];
+    uint32_t count = 0;
+
+    vec_each (label, &flow->require)
+        count += !name_list_has(&link->labels, *label);
+    vec_each (label, &flow->require_nodes)
+        count += !node_has_label(node, *label);
+    vec_each (label, &flow->exclude)
+        count += name_list_has(&link->labels, *label) + node_has_label(node, *label);
+    return count;
+}
+
 static struct policy_breach judge_domains(const struct problem *problem, const struct flow *flow,
                                           const struct path *path)
 {

@@ -42,6 +42,9 @@ bool network_has_label(const struct problem *problem, const char *label);
 /* Holds a link and both its nodes to the flow's labels. */
 struct policy_breach policy_judge_link(const struct problem *problem, const struct flow *flow,
                                        uint32_t link);
+/* How many of the flow's labels the link and the node that it enters are at odds with. */
+uint32_t policy_count_breaches(const struct problem *problem, const struct flow *flow,
+                               const struct link *link);
 /* Holds a path from the flow's source, finished or not, to the labels and the rules of domains. */
 struct policy_breach policy_judge_path(const struct problem *problem, const struct flow *flow,
                                        const struct path *path);

@@ -69,7 +69,7 @@ bool planner_restore(struct planner *planner, uint32_t position, const struct pl
 
 /*
  * Places an unplaced flow as an earlier plan had it, even if that breaks the rules of time or
- * overfills a node's memory. Returns false if its routes are not paths of the flow. Call
+ * overfills a node's memory. Returns false if its routes are not paths that the flow may take. Call
  * planner_review_kept() before any other change.
  */
 bool planner_keep(struct planner *planner, uint32_t position, const struct placement *placement);

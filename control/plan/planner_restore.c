@@ -50,11 +50,51 @@ bool planner_restore(struct planner *planner, uint32_t position, const struct pl
     return true;
 }
 
+static bool shares_risk_with(const struct planner *planner, const struct flow *flow,
+                             const struct path *path, const struct booking *other)
+{
+    const struct problem *problem = planner->problem;
+    struct path theirs;
+
+    for (uint32_t route = 0; other && route < booking_route_count(other); route++) {
+        booking_path(problem, other, route, &theirs);
+        if (paths_shared_risk(problem, flow, path, &problem->flows.at[other->flow], &theirs))
+            return true;
+    }
+    return false;
+}
+
+/* Among its own replicas, or with a flow that it must keep clear of. */
+static bool shares_a_risk(const struct planner *planner, uint32_t position,
+                          const struct placement *placement)
+{
+    const struct problem *problem = planner->problem;
+    const struct flow *flow = &problem->flows.at[position];
+    const struct route *routes = placement->routes;
+    struct path path, twin;
+
+    for (uint32_t i = 0; planner->space.risks.of_link && i < placement->route_count; i++) {
+        route_inner_path(problem, &routes[i], &path);
+        for (uint32_t j = 0; j < i; j++) {
+            route_inner_path(problem, &routes[j], &twin);
+            if (route_listener(problem, flow, &routes[i]) ==
+                    route_listener(problem, flow, &routes[j]) &&
+                paths_shared_risk(problem, flow, &path, flow, &twin))
+                return true;
+        }
+        vec_each (avoided, &planner->space.avoidance.of.at[position])
+            if (shares_risk_with(planner, flow, &path, planner_booking(planner, avoided->flow)))
+                return true;
+    }
+    return false;
+}
+
 bool planner_keep(struct planner *planner, uint32_t position, const struct placement *placement)
 {
     planner_prepare(planner);
     if (planner_booking(planner, position) || !placement->admitted ||
-        !check_routes(planner->problem, position, placement))
+        !check_routes(planner->problem, position, placement) ||
+        shares_a_risk(planner, position, placement))
         return false;
     if (!flow_is_plain(planner->problem, &planner->problem->flows.at[position])) {
         trees_keep(planner, position, placement);

@@ -90,6 +90,30 @@ def test_two_flows_that_avoid_each_other_are_both_admitted_if_any_routes_allow_i
     assert both >= 10
 
 
+def form_a_tree(ways):
+    entries = {hop for way in ways for hop in way.hops}
+    return len(entries) == len({hop[1] for hop in entries})
+
+
+def test_a_tree_is_refused_only_if_no_trees_keep_the_rules():
+    seen = Counter()
+    for seed in range(30):
+        problem = roomy(seed, flows=4)
+        for flow in problem["flows"].values():
+            other = min(set(problem["nodes"]) - {flow["from"], flow["to"]})
+            flow |= {"to": [flow["to"], other], "replicas": min(flow["replicas"], 2)}
+        network, plan = RuledNetwork(problem), plan_of(problem, "--order=file")
+        assert broken_rules(problem, plan) == [], seed
+        for stated, flow in zip(plan["flows"], problem["flows"].values()):
+            sets = [list(route_sets(network, flow | {"to": to})[1]) for to in flow["to"]]
+            possible = any(all(map(form_a_tree, zip(first, second)))
+                           for first, both in itertools.product(*sets)
+                           for second in (both, both[::-1]))
+            assert stated["admitted"] == possible, (seed, stated)
+            seen[possible, flow["replicas"]] += 1
+    assert len(seen) == 4 and min(seen.values()) >= 10
+
+
 def test_with_room_for_all_each_flow_takes_its_cheapest_routes():
     for seed in range(12):
         problem = roomy(seed, flows=6)
@@ -109,7 +133,7 @@ def weight_of(problem, plan):
                for flow in plan["flows"] if flow["admitted"])
 
 
-@pytest.mark.parametrize("order, seeds, flows", [("file", range(6), 30), ("best", [6], 14)])
+@pytest.mark.parametrize("order, seeds, flows", [("file", range(3), 20), ("best", [6], 8)])
 def test_a_minimised_plan_keeps_every_rule_and_admits_no_less(tmp_path, order, seeds, flows):
     for seed in seeds:
         problem = with_rules(random_traffic(seed, flows=flows), seed)

@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 from support.plan_rules import amount, broken_rules, hold_needs
-from support.programs import glbf, glbf_json
+from support.programs import glbf
 from support.random_problems import bottleneck, random_problem, with_alternative
 from support.small_problems import plan_of, rules_that_check_names
 

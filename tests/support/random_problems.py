@@ -95,7 +95,7 @@ def with_alternative(flow: dict[str, Any], alternative: dict[str, Any]) -> dict[
 
 
 def with_rules(problem: dict[str, Any], seed: int) -> dict[str, Any]:
-    """Gives the problem labels, risks, domains, costs and powers, and some of its flows a policy."""
+    """Gives the problem labels, risks, domains, costs and powers, and some flows a policy."""
     rng = random.Random(seed)
 
     def some(names: list[str], share: float) -> list[str]:

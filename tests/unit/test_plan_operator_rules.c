@@ -58,7 +58,8 @@ TEST(additions_and_repairs_keep_the_rules)
 
     for (uint64_t seed = 0; seed < 12; seed++) {
         AUTO_PROBLEM problem = ruled_problem(seed, 24);
-        struct planner *planner = planner_new(&problem, &(struct plan_options){.minimise = seed % 3});
+        struct planner *planner =
+            planner_new(&problem, &(struct plan_options){.minimise = seed % 3});
 
         for (uint32_t flow = 0; flow < problem.flows.count; flow++) {
             if (planner_add(planner, flow))
@@ -103,7 +104,8 @@ TEST(a_repair_takes_the_cheapest_way_round)
     add_cables(&problem, "ab bz", dear);
     add_flow(&problem, "f", "az", (struct flow){LAX});
 
-    struct planner *planner = planner_new(&problem, &(struct plan_options){.minimise = MINIMISE_COST});
+    struct planner *planner =
+        planner_new(&problem, &(struct plan_options){.minimise = MINIMISE_COST});
 
     assert_true(planner_add(planner, 0));
     planner_set_link_up(planner, 0, false);
@@ -119,7 +121,8 @@ TEST(a_stored_flow_is_not_taken_over_where_a_rule_now_forbids_it)
 
         add_cables(&problem, "ab bz ac cz xy", plain_link);
         add_flow(&problem, "other", "xy", (struct flow){LAX});
-        add_avoid(&problem, add_flow(&problem, "f", "az", (struct flow){LAX, .replicas = 2}), "other");
+        add_avoid(&problem, add_flow(&problem, "f", "az", (struct flow){LAX, .replicas = 2}),
+                  "other");
         vec_push(&problem.flows.at[1].exclude, xstrdup("public"));
 
         AUTO_PLAN plan = valid_plan(&problem, (struct plan_options){0});
@@ -129,7 +132,8 @@ TEST(a_stored_flow_is_not_taken_over_where_a_rule_now_forbids_it)
         if (change == 0)
             vec_push(&b->labels, xstrdup("public"));
         else
-            vec_push(&problem.nodes.at[node_named(&problem, change == 1 ? 'c' : 'x')].risks, xstrdup("duct"));
+            vec_push(&problem.nodes.at[node_named(&problem, change == 1 ? 'c' : 'x')].risks,
+                     xstrdup("duct"));
 
         struct planner *planner = planner_new(&problem, &(struct plan_options){0});
 

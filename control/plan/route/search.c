@@ -289,6 +289,14 @@ static bool is_direct(const struct path_search *search, const struct arc *arc)
            link->to == flow->to;
 }
 
+static uint32_t count_breaches(const struct path_search *search, const struct link *link)
+{
+    const struct domains *domains = &search->space->domains;
+
+    return policy_count_breaches(search->problem, search->flow, link) +
+           (domains->of_node && !domains_allow_link(domains, search->flow, link));
+}
+
 static bool policy_allows(const struct path_search *search, uint32_t link)
 {
     const struct domains *domains = &search->space->domains;
@@ -332,8 +340,8 @@ double search_arc_cost(const struct path_search *search, const struct arc *arc)
     if (weights->toll > 0)
         cost += weights->toll *
                 objective_toll(search->space->objective, arc->link, search->space->adjacency.rank);
-    if (search->waived && isinf(weights->limit) && !policy_allows(search, arc->link))
-        cost += HOPS_A_BREACH * weights->hop;
+    if (search->waived && isinf(weights->limit))
+        cost += HOPS_A_BREACH * weights->hop * count_breaches(search, link);
     if (weights->risk > 0)
         cost += weights->risk * risk_of(link->reliability);
     if (weights->load > 0)
