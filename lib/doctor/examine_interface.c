@@ -122,10 +122,10 @@ static void examine_mtu(struct rtnl *rtnl, const char *name, const struct netdev
                       "for %d-byte packets, run 'ip link set dev %s mtu %d' at both ends",
                       ETH_DATA_LEN, name, ETH_DATA_LEN + header);
     else if (may_send_jumbo_frames(rtnl, device))
-        findings_mend(list, GRADE_WARNING,
-                      "plans allow for best effort of %d bytes, so run 'ip link set dev %s mtu %d' "
-                      "at both ends, or give the routes over it 'mtu %d'",
-                      ETH_DATA_LEN, name, ETH_DATA_LEN + header, ETH_DATA_LEN);
+        findings_mend(list, GRADE_NOTE,
+                      "best effort above %d bytes is fragmented, so raise the link's "
+                      "best_effort_frame, or give the routes over it 'mtu %d'",
+                      ETH_DATA_LEN, ETH_DATA_LEN);
 }
 
 /* Segmentation, GRO and checksum offloads are harmless; LRO alone loses the packets' bounds. */

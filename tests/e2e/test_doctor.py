@@ -42,7 +42,7 @@ def report():
     ("link", "lo", "fail", "Ethernet"),
     ("mtu", "small", "warning", "ip link set dev small mtu 1676"),
     ("mtu", "dark", "note", "ip link set dev dark mtu 1676"),
-    ("mtu", "jumbo", "warning", "give the routes over it 'mtu 1500'"),
+    ("mtu", "jumbo", "note", "give the routes over it 'mtu 1500'"),
     ("qdisc", "shaped", "warning", "--replace-qdisc"),
     ("ingress", "shaped", "fail", "tc qdisc del dev shaped ingress"),
 ])
@@ -51,7 +51,7 @@ def test_each_fault_is_found_with_its_mend(report, check, interface, grade, mend
     assert finding["grade"] == grade and mend in finding["mend"]
 
 
-@pytest.mark.parametrize("limit, grade", [("", "warning"), ("mtu 1500", "ok")])
+@pytest.mark.parametrize("limit, grade", [("", "note"), ("mtu 1500", "ok")])
 def test_jumbo_frames_are_mended_by_limiting_the_routes(limit, grade):
     done = isolated(f"{SETUP} ip link set dev jumbo up; ip link set dev spare up; "
                     f"ip route add 10.9.0.0/16 dev jumbo {limit}; {DOCTOR} --json jumbo")
