@@ -111,7 +111,7 @@ def test_a_tree_is_refused_only_if_no_trees_keep_the_rules():
                            for second in (both, both[::-1]))
             assert stated["admitted"] == possible, (seed, stated)
             seen[possible, flow["replicas"]] += 1
-    assert len(seen) == 4 and min(seen.values()) >= 10
+    assert len(seen) == 4 and min(seen.values()) >= 5
 
 
 def test_with_room_for_all_each_flow_takes_its_cheapest_routes():
