@@ -2,6 +2,7 @@
 /* The planner against an exhaustive search for trees in tiny networks, with one priority. */
 #include <math.h>
 
+#include "control/model/policy.h"
 #include "control/model/routes.h"
 #include "tests/unit/planning.h"
 #include "tests/unit/unit.h"
@@ -100,7 +101,7 @@ static bool avoids(const struct problem *problem, uint32_t flow, uint32_t other)
     return false;
 }
 
-/* Whether the newest route is reliable enough, and shares fate with none that it must not. */
+/* Whether the newest route is reliable, keeps the policy, and shares no fate that it must not. */
 static bool is_allowed(const struct oracle *oracle, const struct route *route)
 {
     const struct problem *problem = oracle->problem;
@@ -123,7 +124,8 @@ static bool is_allowed(const struct oracle *oracle, const struct route *route)
                 return false;
         }
     }
-    return path_reliability(problem, &path) >= flow->reliability - 1e-13;
+    return path_reliability(problem, &path) >= flow->reliability - 1e-13 &&
+           !policy_judge_path(problem, flow, &path).rule;
 }
 
 /* Whether an earlier route of the tree enters the link's far end by another link. */
@@ -188,6 +190,24 @@ static size_t fewest_links(const struct problem *problem, const struct plan *pla
 
 static const struct plan_options first_come = {.order = ORDER_FILE, .priorities = 1};
 
+static void add_rules(struct problem *problem, struct rng *rng)
+{
+    vec_each (node, &problem->nodes)
+        if (!node->is_host && rng_below(rng, 2))
+            node->domain = xasprintf("d%u", rng_below(rng, 3));
+    vec_each (link, &problem->links) {
+        if (!link_has_host(problem, link) && rng_below(rng, 8) == 0)
+            vec_push(&link->risks, xasprintf("r%u", rng_below(rng, 2)));
+        if (!link_has_host(problem, link) && rng_below(rng, 6) == 0)
+            vec_push(&link->labels, xstrdup("public"));
+    }
+    vec_each (flow, &problem->flows) {
+        flow->max_domains = rng_below(rng, 4) ? 0 : 2;
+        if (rng_below(rng, 3) == 0)
+            vec_push(&flow->exclude, xstrdup("public"));
+    }
+}
+
 TEST(a_tree_is_refused_only_if_no_trees_fit)
 {
     int admitted = 0, refused = 0, protected = 0;
@@ -201,6 +221,8 @@ TEST(a_tree_is_refused_only_if_no_trees_fit)
             add_host(&problem, xasprintf("h%u", i), rng_below(&rng, nodes));
         for (uint32_t i = 0; i < 8; i++)
             add_random_tree(&problem, &rng, i);
+        if (seed % 4 == 3)
+            add_rules(&problem, &rng);
 
         AUTO_PLAN plan = valid_plan(&problem, first_come);
 
