@@ -3,6 +3,7 @@ import pytest
 
 from support.controller import Controller
 from support.mock_agents import MockNetwork
+from support.plan_gate import PlanGate
 
 
 @pytest.fixture
@@ -39,3 +40,9 @@ def operator(folder, plant):
     """The controller of `plant`."""
     with Controller(folder) as running:
         yield running
+
+
+@pytest.fixture
+def gate(folder):
+    with PlanGate(folder) as made:
+        yield made

@@ -11,14 +11,7 @@ import pytest
 from support.agent_channel import schema
 from support.controller import Controller, by, paths
 from support.mock_agents import flow
-from support.plan_gate import PlanGate
 from support.timing import until
-
-
-@pytest.fixture
-def gate(folder):
-    with PlanGate(folder) as made:
-        yield made
 
 
 @pytest.fixture

@@ -5,15 +5,8 @@ import pytest
 
 from support.controller import Controller, by, paths
 from support.mock_agents import flow
-from support.plan_gate import PlanGate
 
 from .test_planning import many, set_cable
-
-
-@pytest.fixture
-def gate(folder):
-    with PlanGate(folder) as made:
-        yield made
 
 
 @pytest.fixture
