@@ -3,13 +3,13 @@
 
 #include "control/plan/route/routing.h"
 
-/* It takes at most half the work that came before it, and at most about a third of a second. */
+/* It takes at most as much work as came before it, and at most about a third of a second. */
 #define MAX_WORK 20000000
 /* That would not last for a try at each of more flows. */
 #define MOST_UNPLACED 1000
 /* The moves that annealing may make for each flow that it meets grow from round to round. */
 #define FIRST_MOVES 20
-#define MOST_MOVES 320
+#define MOST_MOVES 1280
 #define GROWTH 4
 
 /* Returns how many it booked. */
@@ -34,7 +34,7 @@ void squeeze_in(struct search_space *space, const position_list *flows, uint64_t
         unplaced += !routing_booking(space, *flow);
     if (unplaced > MOST_UNPLACED)
         return;
-    loads->annealing.work_limit = loads->work + MIN(work / 2, MAX_WORK);
+    loads->annealing.work_limit = loads->work + MIN(work, MAX_WORK);
     for (uint32_t moves = FIRST_MOVES; moves <= MOST_MOVES; moves *= GROWTH) {
         loads->annealing.moves = moves;
         booked += book_round(space, flows, loads->annealing.work_limit);
