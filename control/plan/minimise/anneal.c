@@ -9,6 +9,9 @@
 
 #include "control/plan/minimise/rents.h"
 
+/* With no heat, it ends after so many moves without a gain. */
+#define PATIENCE 500
+#define PATIENCE_A_FLOW 2
 #define MOVES_A_FLOW 60
 #define MOVES_A_FLOW_TO_CHOOSE 600
 /* At first, a move may lose about this part of what a flow is worth. */
@@ -125,9 +128,11 @@ static void anneal(struct annealing *search, double moves, uint64_t work, double
     struct rebooking_mark best = rebooking_mark(trials);
     const struct loads *loads = trials->space->loads;
     uint64_t start = loads->work;
+    size_t patience = PATIENCE + PATIENCE_A_FLOW * search->flows->count;
     double done = 0, surplus = search->surplus, first_worth = search->worth;
 
-    for (size_t move = 1; done < 1; move++) {
+    for (size_t move = 1, last_gain = 0; done < 1 && (heat > 0 || move - last_gain < patience);
+         move++) {
         move_at_random(search, heat * trials->objective.rent_scale * (1 - done));
 
         bool enough = search->surplus >= -search->tie;
@@ -143,6 +148,7 @@ static void anneal(struct annealing *search, double moves, uint64_t work, double
             rebooking_commit(trials);
             best = rebooking_mark(trials);
             surplus = search->surplus;
+            last_gain = move;
         }
         done = MAX((double)move / moves, (double)(loads->work - start) / (double)work);
     }

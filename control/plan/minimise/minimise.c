@@ -9,9 +9,8 @@
 #include "control/plan/minimise/anneal.h"
 #include "control/plan/minimise/switch_off.h"
 
-/* Each local search may take this much work, about a second, or so many times the first steps. */
+/* Each local search may take this much work, about a second, or as much as the first steps. */
 #define MAX_WORK 200000000
-#define FIRST_STEPS_AGAIN 2
 #define MAX_PASSES 4
 #define MAX_ROUNDS 3
 #define SEGMENT_BYTES (GLBF_ENCAP_BYTES(3) - GLBF_ENCAP_BYTES(2))
@@ -83,7 +82,8 @@ static void move_each_alone(struct minimiser *search)
 {
     bool moved = true;
 
-    for (int pass = 0; moved && pass < MAX_PASSES; pass++) {
+    for (int pass = 0;
+         moved && pass < MAX_PASSES && (pass == 0 || rebooking_has_time(&search->trials)); pass++) {
         moved = false;
         for (size_t i = 0; i < search->flows->count; i++) {
             uint32_t flow = search->flows->at[i];
@@ -104,10 +104,11 @@ static void improve(struct minimiser *search)
     const struct loads *loads = trials->space->loads;
     uint64_t start = loads->work;
 
+    trials->work_limit = start + MAX_WORK;
     book_afresh(search);
     move_each_alone(search);
 
-    uint64_t work = MAX(MAX_WORK, FIRST_STEPS_AGAIN * (loads->work - start));
+    uint64_t work = MAX(MAX_WORK, loads->work - start);
 
     anneal_run(trials, search->flows, search->choose, work);
     trials->work_limit = loads->work + work;

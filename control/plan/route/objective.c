@@ -84,14 +84,17 @@ void objective_count(struct objective *objective, uint32_t position)
         count_power(objective, link, load > 0 ? 1 : -1);
 }
 
-/* The same for both ends in either order, and whatever the order of the input. */
-static double toll_distortion(const struct objective *objective, uint32_t a, uint32_t b)
+/* The same for both nodes in either order, and whatever the order of the input. */
+static double toll_distortion(const struct objective *objective, const uint32_t *rank, uint32_t a,
+                              uint32_t b)
 {
-    struct rng rng = {objective->noise ^ rng_mix(index_pair(MIN(a, b), MAX(a, b)))};
-    double luck = rng_unit(&rng);
-
     if (!objective->noise)
         return 1;
+
+    struct rng rng = {objective->noise ^
+                      rng_mix(index_pair(MIN(rank[a], rank[b]), MAX(rank[a], rank[b])))};
+    double luck = rng_unit(&rng);
+
     return luck < objective->free_share ? 0 : 0.25 + 1.5 * luck;
 }
 
@@ -112,6 +115,6 @@ double objective_toll(const struct objective *objective, uint32_t position, cons
         if (objective->node_uses[link->to] == 0)
             on_node = problem->nodes.at[link->to].power / objective->unit + COUNT_IN_TOLL;
     }
-    return on_link * toll_distortion(objective, rank[link->from], rank[link->to]) +
-           on_node * toll_distortion(objective, rank[link->to], rank[link->to]);
+    return on_link * toll_distortion(objective, rank, link->from, link->to) +
+           on_node * toll_distortion(objective, rank, link->to, link->to);
 }

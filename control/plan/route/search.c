@@ -289,6 +289,13 @@ static bool is_direct(const struct path_search *search, const struct arc *arc)
            link->to == flow->to;
 }
 
+/* In a large network it has to wait for memory, which counts as work. */
+static double toll_of(const struct search_space *space, uint32_t link)
+{
+    space->loads->work += space->problem->links.count > SMALL_NETWORK ? 8 : 0;
+    return objective_toll(space->objective, link, space->adjacency.rank);
+}
+
 static uint32_t count_breaches(const struct path_search *search, const struct link *link)
 {
     const struct domains *domains = &search->space->domains;
@@ -338,8 +345,7 @@ double search_arc_cost(const struct path_search *search, const struct arc *arc)
         cost += weights->branch;
     }
     if (weights->toll > 0)
-        cost += weights->toll *
-                objective_toll(search->space->objective, arc->link, search->space->adjacency.rank);
+        cost += weights->toll * toll_of(search->space, arc->link);
     if (search->waived && isinf(weights->limit))
         cost += HOPS_A_BREACH * weights->hop * count_breaches(search, link);
     if (weights->risk > 0)
