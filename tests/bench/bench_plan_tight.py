@@ -74,7 +74,7 @@ NETWORKS = {
 
 def draw_flows(ends: list[str], count: int, longest: int, seed: int) -> list[Flow]:
     rng = random.Random(seed)
-    pairs = list(itertools.permutations(ends, 2))
+    pairs = [(a, b) for a in ends for b in ends if a != b]
     return [
         Flow(f"f{i}", rng.choice(pairs), rng.randint(64, 1300), rng.choice([4, 8, 16]),
              rng.randint(longest // 3, longest))
