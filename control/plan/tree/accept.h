@@ -10,9 +10,9 @@ static inline struct latency_range query_range(const struct search_space *space,
     return query->range ? *query->range : flow_latency_range(space->problem, query->flow);
 }
 
-/* The least wait on a link, in the best class that the flow may have. */
+/* The least wait on the link at that position, in the best class that the flow may have. */
 ns_t accept_least_bound(const struct search_space *space, const struct path_query *query,
-                        uint32_t link, uint32_t wire_bytes);
+                        uint32_t position, uint32_t wire_bytes);
 
 /* The rules of size, rate and time, for routes that are each allowed by themselves. */
 struct obstacle accept_judge(struct search_space *space, const struct path_query *query,
