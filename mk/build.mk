@@ -3,7 +3,7 @@
 
 BPFTOOL ?= $(firstword $(shell command -v bpftool) /usr/sbin/bpftool)
 PACKAGES := libbpf libnl-route-3.0 libprotobuf-c yaml-0.1 jansson sqlite3 openssl expat libcap \
-	libsystemd libutf8proc
+	libpcap libsystemd libutf8proc
 
 # `make deps` reads this file too, before the tools are there.
 quietly = $(shell { $(1); } 2> /dev/null)

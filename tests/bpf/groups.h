@@ -5,6 +5,7 @@
 int run_damper_tests(void);
 int run_intake_tests(void);
 int run_observed_tests(void);
+int run_profiled_tests(void);
 int run_sequence_tests(void);
 int run_trust_tests(void);
 int run_unseen_tests(void);
