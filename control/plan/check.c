@@ -18,19 +18,21 @@ struct link_sums {
     size_t routes;
 };
 
+/* `risk` is set if that is all they share. */
 static bool placements_share_fate(const struct checker *checker, const struct plan *plan,
-                                  uint32_t other)
+                                  uint32_t other, const char **risk)
 {
     const struct problem *problem = checker->problem;
     const struct placement *a = &plan->flows.at[checker->position], *b = &plan->flows.at[other];
+    const struct flow *flow = &problem->flows.at[other];
     struct path ours, theirs;
 
     for (uint32_t i = 0; i < a->route_count; i++) {
         route_inner_path(problem, &a->routes[i], &ours);
         for (uint32_t j = 0; j < b->route_count; j++) {
             route_inner_path(problem, &b->routes[j], &theirs);
-            if (paths_share_fate(problem, &checker->flow, &ours, &problem->flows.at[other],
-                                 &theirs))
+            if (paths_meet(problem, &checker->flow, &ours, flow, &theirs) ||
+                (*risk = paths_shared_risk(problem, &checker->flow, &ours, flow, &theirs)))
                 return true;
         }
     }
@@ -41,11 +43,13 @@ static void check_avoided(const struct checker *checker, const struct plan *plan
                           const char *id)
 {
     uint32_t other = problem_find_flow(checker->problem, id);
+    const char *risk = NULL;
 
     if (other == NO_INDEX || other == checker->position)
         return;
-    if (sound[other] && placements_share_fate(checker, plan, other))
-        check_broken(checker, CHECK_ANTI_AFFINITY, "it shares fate with flow %s", id);
+    if (sound[other] && placements_share_fate(checker, plan, other, &risk))
+        check_broken(checker, CHECK_ANTI_AFFINITY, "it shares fate with flow %s%s%s", id,
+                     risk ? ", by the risk " : "", risk ?: "");
     if (flow_also_avoided(&checker->problem->flows.at[other]))
         check_avoided(checker, plan, sound, flow_also_avoided(&checker->problem->flows.at[other]));
 }

@@ -260,15 +260,23 @@ static bool check_sharing(const struct checker *checker, const struct placement 
     return sound;
 }
 
-static bool replicas_clash(const struct checker *checker, const struct route *a,
-                           const struct route *b)
+static void check_apart(const struct checker *checker, const struct route *routes, uint32_t a,
+                        uint32_t b)
 {
+    const struct flow *flow = &checker->flow;
     struct path first, second;
 
-    route_inner_path(checker->problem, a, &first);
-    route_inner_path(checker->problem, b, &second);
-    return (flow_is_tree(&checker->flow) && a->replica == b->replica) ||
-           paths_share_fate(checker->problem, &checker->flow, &first, &checker->flow, &second);
+    route_inner_path(checker->problem, &routes[a], &first);
+    route_inner_path(checker->problem, &routes[b], &second);
+
+    const char *risk = paths_shared_risk(checker->problem, flow, &first, flow, &second);
+
+    if ((flow_is_tree(flow) && routes[a].replica == routes[b].replica) ||
+        paths_meet(checker->problem, flow, &first, flow, &second))
+        check_broken(checker, CHECK_PROTECTION, "routes %u and %u share fate", a + 1, b + 1);
+    else if (risk)
+        check_broken(checker, CHECK_PROTECTION, "routes %u and %u share fate, by the risk %s",
+                     a + 1, b + 1, risk);
 }
 
 /* Returns the chance that the listener gets a packet; 1 if it may be without routes, and is. */
@@ -284,9 +292,7 @@ static double check_listener(const struct checker *checker, const struct placeme
         if (route_listener(checker->problem, flow, &placement->routes[i]) != listener)
             continue;
         for (uint32_t j = 0; j < count; j++)
-            if (replicas_clash(checker, &placement->routes[own[j]], &placement->routes[i]))
-                check_broken(checker, CHECK_PROTECTION, "routes %u and %u share fate", own[j] + 1,
-                             i + 1);
+            check_apart(checker, placement->routes, own[j], i);
         own[count++] = i;
         route_inner_path(checker->problem, &placement->routes[i], &path);
         failure *= 1 - path_reliability(checker->problem, &path);

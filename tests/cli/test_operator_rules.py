@@ -119,6 +119,8 @@ def test_both_checkers_find_a_shared_risk(tmp_path):
         spoilt["links"][link] |= duct(1)
         assert {fault.split(":")[0] for fault in broken_rules(spoilt, plan)} == {rule}
         assert rules_that_check_names(tmp_path, spoilt, plan) == {rule}
+        assert "by the risk duct-1" in glbf("check", tmp_path / "plan.json", "-", status=1,
+                                            stdin=json.dumps(spoilt)).stdout
 
 
 def test_a_refusal_names_the_one_gap_in_the_nearest_path():

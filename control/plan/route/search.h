@@ -161,6 +161,8 @@ struct path_search {
 /* Bans what avoided flows and kept routes use. Fails if that includes one of the flow's ends. */
 bool search_start(struct path_search *search, struct search_space *space,
                   const struct path_query *query);
+/* That part of it, in search_bans.c. */
+bool search_renew_bans(const struct path_search *search);
 void search_set_metric(struct path_search *search, enum metric metric);
 
 /* INFINITY if the link cannot be used. */
