@@ -113,6 +113,13 @@ def test_two_trees_go_round_a_ring_through_each_others_listeners(size):
     assert {len(a["path"] + b["path"]) for a, b in zip(routes[::2], routes[1::2])} == {size + 2}
 
 
+def test_three_trees_reach_all_inner_nodes_of_a_grid():
+    cables = [[f"{x}-{y}", f"{x + across}-{y + 1 - across}"] for x in range(7) for y in range(7)
+              for across in (0, 1) if max(x + across, y + 1 - across) < 7]
+    inner = [f"{x}-{y}" for x in range(1, 6) for y in range(1, 6) if (x, y) != (3, 3)]
+    assert placed(network(cables, f=one_way("3-3", inner, replicas=3)))["f"]["admitted"]
+
+
 def test_pinned_paths_and_candidates_bind_the_listeners_that_they_lead_to():
     problem = network("ab ac ad bc cd", {"h": "d"}, f=one_way("a", ["b", "c", "h"]))
     problem["flows"]["f"]["paths"] = [list("acb")]

@@ -13,5 +13,8 @@ void trim_trees(struct growth *growth);
  */
 bool choose_sides(struct growth *growth);
 
+/* For no kept route: adds all routes, and moves those that are in the way. It judges nothing. */
+bool rip_up_trees(struct growth *growth);
+
 /* Tries every way to add the missing routes, up to a bound. Returns whether one was accepted. */
 bool enumerate_trees(struct growth *growth);

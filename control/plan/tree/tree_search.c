@@ -26,6 +26,7 @@ struct tree_search {
     struct growth *growth;
     uint32_t *order; /* of the listeners */
     bool fresh;      /* no route is kept */
+    bool blocked;    /* a listener that has paths by itself could not join */
 };
 
 static int compare_listeners(const void *left, const void *right, void *context)
@@ -105,7 +106,7 @@ static bool ban_may_help(const struct problem *problem, struct obstacle obstacle
 }
 
 /* Moves the listener to the front, unless it is there or has no routes even by itself. */
-static enum tree_outcome give_first_turn(const struct tree_search *search, uint32_t turn)
+static enum tree_outcome give_first_turn(struct tree_search *search, uint32_t turn)
 {
     struct growth *growth = search->growth;
     uint32_t listener = search->order[turn];
@@ -115,12 +116,13 @@ static enum tree_outcome give_first_turn(const struct tree_search *search, uint3
     if (growth->banned.count == 0 && search->fresh &&
         ((turn == 0 && !growth->sides) || !growth_reach_alone(growth, listener, &paths)))
         return TREES_IMPOSSIBLE;
+    search->blocked |= growth->banned.count == 0;
     memmove(search->order + 1, search->order, turn * sizeof(*search->order));
     search->order[0] = listener;
     return TREES_UNDECIDED;
 }
 
-static enum tree_outcome try_metric(const struct tree_search *search, enum metric metric)
+static enum tree_outcome try_metric(struct tree_search *search, enum metric metric)
 {
     struct growth *growth = search->growth;
     const struct problem *problem = growth->space->problem;
@@ -151,7 +153,7 @@ static enum tree_outcome try_metric(const struct tree_search *search, enum metri
     return TREES_UNDECIDED;
 }
 
-static enum tree_outcome try_metrics(const struct tree_search *search)
+static enum tree_outcome try_metrics(struct tree_search *search)
 {
     const struct path_query *query = search->growth->query;
     bool risky = (query->rules & RULE_RELIABILITY) && query->flow->reliability > 0;
@@ -178,6 +180,24 @@ static enum tree_outcome try_sides(const struct tree_search *search, enum metric
     bool whole = grow(search) == NO_INDEX;
 
     free(TAKE(growth->sides, NULL));
+    return whole && !trim_and_accept(search).kind ? TREES_FOUND : TREES_UNDECIDED;
+}
+
+static enum tree_outcome try_ripping(const struct tree_search *search)
+{
+    struct growth *growth = search->growth;
+    uint64_t start = growth->space->loads->work;
+
+    if (growth->space->thorough_work >= MAX_THOROUGH_WORK)
+        return TREES_UNDECIDED;
+    growth->metric = METRIC_BALANCED;
+    growth->banned.count = 0;
+    growth->thorough = false;
+    growth_drop_all(growth);
+
+    bool whole = rip_up_trees(growth);
+
+    growth->space->thorough_work += growth->space->loads->work - start;
     return whole && !trim_and_accept(search).kind ? TREES_FOUND : TREES_UNDECIDED;
 }
 
@@ -215,6 +235,8 @@ bool tree_search_complete(struct growth *growth)
         outcome = try_sides(&search, growth->query->metric);
     if (outcome == TREES_UNDECIDED && two && growth->query->metric != METRIC_FASTEST)
         outcome = try_sides(&search, METRIC_FASTEST);
+    if (outcome == TREES_UNDECIDED && search.fresh && search.blocked && growth->query->thorough)
+        outcome = try_ripping(&search);
     return outcome == TREES_UNDECIDED ? try_all(growth) : outcome == TREES_FOUND;
 }
 
