@@ -13,7 +13,7 @@
 /* Linux gives sockets their ports from here up, and other systems from higher still. */
 #define FIRST_EPHEMERAL_PORT 32768
 #define JUMBO_MTU 9000
-#define SIGHTINGS 4096
+#define SIGHTINGS 1024
 /* A packet has crossed a machine within this time, and a longer step is a break in a capture. */
 #define MOMENT NS_PER_S
 #define PACKETS_A_PROGRESS_LINE 262144

@@ -9,7 +9,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     CLEANUP(profile_free) struct profile profile = {{.hops = PROFILE_DEFAULT_HOPS}};
     CLEANUP(problem_free) struct problem problem = {0};
-    bool json = size % 2;
+    bool json = size % 16; /* which is much quicker to read */
     struct error err;
 
     if (!size || profile_read(&profile, fmemopen((void *)data, size, "r"), NULL, &err) < 0)

@@ -94,10 +94,8 @@ static bool has_header(const struct csv *csv, const char *key)
 }
 
 /* Without `recent`, as release 0.1.0 did. */
-static enum sheet_kind classify(const struct csv *csv, bool recent)
+static enum sheet_kind classify(const struct csv *csv, struct header_score tally, bool recent)
 {
-    struct header_score tally = tally_row(csv);
-
     if (!recent)
         tally.recent = tally.recent_of_node = tally.of_host = tally.ids = 0;
     /* Words of a title, or of another format, are no header. */
@@ -123,53 +121,56 @@ static enum sheet_kind classify(const struct csv *csv, bool recent)
                : SHEET_NONE;
 }
 
-static enum sheet_kind try_line(const char *line, char separator, bool recent)
+/* What a line is the header of, and what it was to release 0.1.0. */
+struct line_kinds {
+    enum sheet_kind now, then;
+};
+
+static struct line_kinds try_line(const char *line, char separator)
 {
     /* The line is only being tried, so its errors go nowhere. A copy bounds the work. */
     struct error err;
     struct source trial = {"", .messages = &(struct messages){&err}};
     AUTO_FREE char *start = xstrndup(line, MAX_HEADER_BYTES);
     struct csv csv = csv_open(&trial, start, 1, separator);
-    enum sheet_kind kind = csv_next_row(&csv) && csv.line == 1 && csv.cells.count <= MAX_COLUMNS
-                               ? classify(&csv, recent)
-                               : SHEET_NONE;
+    struct line_kinds kinds = {SHEET_NONE, SHEET_NONE};
 
+    if (csv_next_row(&csv) && csv.line == 1 && csv.cells.count <= MAX_COLUMNS) {
+        struct header_score tally = tally_row(&csv);
+
+        kinds = (struct line_kinds){classify(&csv, tally, true), classify(&csv, tally, false)};
+    }
     csv_close(&csv);
-    return kind;
+    return kinds;
 }
 
-static struct sheet_header find_header(const struct source *source, bool recent)
+struct sheet_header sheet_header_find(struct source *source)
 {
-    struct sheet_header header = {.start = source->text, .line = 1};
+    /* A title such as "Node labels" passes for a header only if there is no better one below it. */
+    struct sheet_header header = {.start = source->text, .line = 1}, doubtful = {SHEET_NONE};
 
     for (unsigned tried = 0; *header.start && tried < MAX_LINES_ABOVE; header.line++) {
         size_t length = strcspn(header.start, "\n");
 
         tried += strspn(header.start, ",;\t ") < length || header.line > 100 * MAX_LINES_ABOVE;
         for (const char *separator = "\t;,| "; *separator; separator++) {
+            if (!memchr(header.start, *separator, length))
+                continue;
+
+            struct line_kinds kinds = try_line(header.start, *separator);
+
             header.separator = *separator;
-            if (memchr(header.start, *separator, length) &&
-                (header.kind = try_line(header.start, *separator, recent)))
+            header.kind = kinds.now;
+            if (kinds.then && kinds.then != kinds.now && !source_takes_recent(source))
+                header.kind = kinds.then;
+            if (kinds.then)
                 return header;
+            if (!doubtful.kind)
+                doubtful = header;
         }
         header.start += length + (header.start[length] == '\n');
     }
-    return header;
-}
-
-struct sheet_header sheet_header_find(struct source *source)
-{
-    /* A title such as "Node labels" could pass for a header, were there no better one below it. */
-    struct sheet_header header = find_header(source, false);
-
-    if (header.kind == SHEET_NONE)
-        return find_header(source, true);
-
-    enum sheet_kind kind = try_line(header.start, header.separator, true);
-
-    if (kind != header.kind && source_takes_recent(source))
-        header.kind = kind;
-    return header;
+    return doubtful;
 }
 
 enum record_kind sheet_record_kind(enum sheet_kind kind)
