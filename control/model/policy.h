@@ -41,7 +41,7 @@ bool network_has_label(const struct problem *problem, const char *label);
 
 /* Holds a link and both its nodes to the flow's labels. */
 struct policy_breach policy_judge_link(const struct problem *problem, const struct flow *flow,
-                                       uint32_t link);
+                                       uint32_t position);
 /* How many of the flow's labels the link and the node that it enters are at odds with. */
 uint32_t policy_count_breaches(const struct problem *problem, const struct flow *flow,
                                const struct link *link);

@@ -28,10 +28,10 @@ void objective_init(struct objective *objective, const struct loads *loads, enum
 void objective_free(struct objective *objective);
 
 /* Follows a change of the link's load. */
-void objective_count(struct objective *objective, uint32_t link);
+void objective_count(struct objective *objective, uint32_t position);
 
 /* Whether either direction had a load when last counted. */
 bool objective_cable_is_on(const struct objective *objective, uint32_t link);
 
 /* What a route would add by taking the link and the node that it enters, in units. */
-double objective_toll(const struct objective *objective, uint32_t link, const uint32_t *rank);
+double objective_toll(const struct objective *objective, uint32_t position, const uint32_t *rank);
