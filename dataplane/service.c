@@ -8,6 +8,7 @@
 #include <sys/utsname.h>
 
 #include "dataplane/calibrate/calibrator.h"
+#include "dataplane/discover/discoverer.h"
 #include "dataplane/health/interfaces.h"
 #include "dataplane/messages/validate.h"
 #include "dataplane/repair/watch.h"
@@ -20,6 +21,7 @@ struct service {
     struct agent *agent;
     struct server *server;
     struct calibrator *calibrator;
+    struct discoverer *discoverer; /* NULL unless a discovery is running */
     struct watch watch;
     VEC(uint64_t) subscribers;
 };
@@ -119,6 +121,8 @@ static int answer(struct service *service, uint64_t peer, const Glbf__AgentReque
         watch_read(&service->watch, agent);
         return stats_collect(agent, &service->watch, request->get_stats, memory, &reply->stats,
                              err);
+    case GLBF__AGENT_REQUEST__BODY_DISCOVER:
+        return discoverer_serve(&service->discoverer, agent, service->server, peer, request, err);
     default:
         return calibrator_start(service->calibrator, agent, peer, request, err);
     }
@@ -156,6 +160,7 @@ static void on_closed(void *context, uint64_t peer)
 
     unsubscribe(service, peer);
     calibrator_forget(service->calibrator, peer);
+    discoverer_forget(&service->discoverer, peer);
 }
 
 static void on_port_change(void *context, uint32_t port)
@@ -210,6 +215,7 @@ void service_close(struct service *service)
     server_free(service->server);
     if (service->calibrator)
         calibrator_free(service->calibrator);
+    discoverer_stop(&service->discoverer);
     watch_close(&service->watch);
     vec_free(&service->subscribers);
     free(service);
@@ -222,6 +228,7 @@ void service_run(struct service *service, int stop_fd)
         NOTICES,
         SERVER,
         CALIBRATOR,
+        DISCOVERER,
         COUNT
     };
     struct pollfd fds[COUNT] = {
@@ -234,7 +241,11 @@ void service_run(struct service *service, int stop_fd)
     /* Loading the programs left megabytes of freed memory behind. */
     malloc_trim(0);
     while (!fds[STOP].revents) {
-        ns_t due = watch_due(&service->watch, service->agent), left = due - ns_now();
+        ns_t due = watch_due(&service->watch, service->agent);
+
+        fds[DISCOVERER] = (struct pollfd){discoverer_watch(service->discoverer, &due), POLLIN};
+
+        ns_t left = due - ns_now();
         struct timespec pause = ns_to_timespec(MAX(left, 0));
 
         if (ppoll(fds, COUNT, due == NS_NEVER ? NULL : &pause, NULL) < 0)
@@ -246,5 +257,6 @@ void service_run(struct service *service, int stop_fd)
             server_run(service->server);
         if (fds[CALIBRATOR].revents)
             calibrator_finish(service->calibrator, service->server);
+        discoverer_run(&service->discoverer);
     }
 }

@@ -98,6 +98,13 @@ static struct peer *find_peer(struct server *server, uint64_t number)
     return NULL;
 }
 
+int server_peer_fd(struct server *server, uint64_t peer_number)
+{
+    const struct peer *peer = peer_number ? find_peer(server, peer_number) : NULL;
+
+    return peer ? channel_fd(peer->channel) : -1;
+}
+
 static void set_alarm(struct server *server, ns_t time)
 {
     struct itimerspec setting = {.it_value = ns_to_timespec(time == NS_NEVER ? 0 : time)};

@@ -36,6 +36,9 @@ int server_listen(struct server *server, const char *address, struct credentials
 int server_fd(const struct server *server);
 void server_run(struct server *server);
 
+/* The socket of a peer's channel, only to ask it for its addresses. -1 if the peer has gone. */
+int server_peer_fd(struct server *server, uint64_t peer_number);
+
 /* Does nothing if the peer has gone, and ends a peer that cannot take the message. */
 void server_send(struct server *server, uint64_t peer_number, const ProtobufCMessage *message);
 /* Sends the bytes of another protocol, and ends the peer once it has taken them. */

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "bpf/common/parse.h"
+#include "glbf/agent_frame.h"
 
 INLINE bool is_in_range(struct glbf_port_range range, __be16 port)
 {
@@ -108,11 +109,22 @@ INLINE __u32 classify(struct __sk_buff *skb, struct parsed *packet, __u32 host_p
     return 0;
 }
 
+/* It must stay on the cable that it was sent on, so every match must leave it alone. */
+INLINE bool is_an_agent_frame(struct __sk_buff *skb, const union glbf_fields *fields)
+{
+    __be32 mark;
+
+    return fields->ethernet.ethertype == bpf_htons(GLBF_AGENT_ETHERTYPE) &&
+           !bpf_skb_load_bytes(skb, GLBF_AGENT_MARK_OFFSET, &mark, sizeof(mark)) &&
+           mark == bpf_htonl(GLBF_AGENT_MARK);
+}
+
 /* The Ethernet flow that the frame belongs to, or 0. */
 __weak __noinline __u32 glbf_classify_frame(struct __sk_buff *skb, struct parsed *frame,
                                             __u32 host_port)
 {
-    return frame && has_flows() && parse_ethernet(skb, frame)
+    return frame && has_flows() && parse_ethernet(skb, frame) &&
+                   !is_an_agent_frame(skb, &frame->fields)
                ? glbf_match(&frame->fields, host_port)
                : 0;
 }

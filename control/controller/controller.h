@@ -11,5 +11,5 @@ struct controller {
     struct changes changes;
     struct monitor monitor;
     struct server *clients, *scrapers;
-    struct relay *relay; /* the calibration that is running, or NULL */
+    struct relay *relay; /* the calibration or discovery that is running, or NULL */
 };

@@ -3,8 +3,8 @@
 #include <sys/param.h>
 
 #include "control/api/request.h"
-#include "control/controller/calibration_relay.h"
 #include "control/controller/reconcile/reconcile.h"
+#include "control/controller/relay.h"
 #include "control/controller/requests.h"
 #include "control/controller/scrape.h"
 #include "glbf/link_check.h"
@@ -99,7 +99,7 @@ static void stop(struct controller *controller)
     changes_stop(&controller->changes);
     server_free(TAKE(controller->clients, NULL));
     server_free(TAKE(controller->scrapers, NULL));
-    calibration_relay_stop(controller);
+    relay_stop(controller);
     reconcile_stop(&controller->reconciler);
     monitor_free(&controller->monitor);
     store_close(controller->reconciler.store);
@@ -121,7 +121,7 @@ static void wait_for_work(struct controller *controller, int stop_fd, ns_t deadl
     vec_push(polled, (struct pollfd){server_fd(controller->scrapers), POLLIN});
     agents_watch(controller->reconciler.agents, polled, &deadline);
     changes_watch(&controller->changes, polled, &deadline);
-    calibration_relay_watch(controller, polled, &deadline);
+    relay_watch(controller, polled, &deadline);
 
     ns_t left = deadline - ns_now();
     struct timespec pause = ns_to_timespec(MAX(left, 0));
@@ -144,7 +144,7 @@ static void serve(struct controller *controller, int stop_fd)
                       &polled);
         agents_run(controller->reconciler.agents, &polled);
         changes_run(&controller->changes, &polled);
-        calibration_relay_run(controller, &polled);
+        relay_run(controller, &polled);
         if (polled.at[SLOT_CLIENTS].revents)
             server_run(controller->clients);
         if (polled.at[SLOT_SCRAPERS].revents)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/requests.h"
 
-#include "control/controller/calibration_relay.h"
+#include "control/controller/relay.h"
 
 static void send_status(struct caller caller, const Glbf__Control__GetStatus *request, json_t *json,
                         const struct deployment *wanted, const struct stats_poll *poll)
@@ -45,7 +45,9 @@ static int dispatch(struct controller *controller, struct caller caller, struct 
             return error_host(err, "this client awaits too many statuses already");
         return 0;
     case GLBF__CONTROL__REQUEST__BODY_CALIBRATE:
-        return calibration_relay_start(controller, caller, request->calibrate, err);
+        return relay_calibrate(controller, caller, request->calibrate, err);
+    case GLBF__CONTROL__REQUEST__BODY_DISCOVER:
+        return relay_discover(controller, caller, request->discover, err);
     default:
         return error_input(err, "this controller does not know that kind of request");
     }
@@ -66,7 +68,7 @@ static void on_request(void *context, uint64_t peer, struct identity who,
 static void on_closed(void *controller, uint64_t peer)
 {
     changes_forget(&((struct controller *)controller)->changes, peer);
-    calibration_relay_forget(controller, peer);
+    relay_forget(controller, peer);
 }
 
 struct server *requests_server(struct controller *controller)

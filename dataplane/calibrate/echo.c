@@ -9,13 +9,12 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "glbf/agent_frame.h"
 #include "glbf/limits.h"
 #include "lib/index.h"
 #include "lib/net/netdev.h"
 #include "lib/time/nstime.h"
 
-/* The second of IEEE 802's two EtherTypes for local experiments. */
-#define ECHO_ETHERTYPE 0x88b6
 #define MAX_QUESTIONS 500
 /* At this pace a cable carries 134 kbit/s each way. */
 #define MIN_INTERVAL (5 * NS_PER_MS)
@@ -34,7 +33,8 @@ struct echo_frame {
     uint16_t question;
     uint32_t session, cable;
     uint8_t is_answer;
-    uint8_t padding[35];
+    uint8_t padding[31];
+    uint32_t mark;
 };
 _Static_assert(sizeof(struct echo_frame) == ETH_ZLEN, "an echo is the shortest frame");
 
@@ -69,7 +69,7 @@ static int open_socket(struct echo *echo, struct error *err)
     int bytes = SOCKET_BYTES;
 
     echo->socket =
-        socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, htons(ECHO_ETHERTYPE));
+        socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, htons(GLBF_AGENT_ETHERTYPE));
     if (echo->socket < 0 ||
         setsockopt(echo->socket, SOL_SOCKET, SO_TIMESTAMPING, &stamps, sizeof(stamps)) < 0)
         return error_errno(err, errno, "cannot open a packet socket with timestamps");
@@ -153,13 +153,14 @@ void echo_close(struct echo *echo)
 static void send_frame(const struct echo *echo, const struct echo_end *end, unsigned question)
 {
     struct sockaddr_ll to = {.sll_family = AF_PACKET,
-                             .sll_protocol = htons(ECHO_ETHERTYPE),
+                             .sll_protocol = htons(GLBF_AGENT_ETHERTYPE),
                              .sll_ifindex = end->device.index};
-    struct echo_frame frame = {.ethernet.h_proto = htons(ECHO_ETHERTYPE),
+    struct echo_frame frame = {.ethernet.h_proto = htons(GLBF_AGENT_ETHERTYPE),
                                .question = htons(question),
                                .session = htonl(echo->session),
                                .cable = htonl(end->cable),
-                               .is_answer = !end->asks};
+                               .is_answer = !end->asks,
+                               .mark = htonl(GLBF_AGENT_MARK)};
 
     memcpy(frame.ethernet.h_dest, end->peer, ETH_ALEN);
     memcpy(frame.ethernet.h_source, end->device.mac, ETH_ALEN);

@@ -127,7 +127,7 @@ static inline bool is_best_effort_frame(double bytes)
 }
 
 /* Whether links join the nodes into a path with no loop. If not, says why in `why`, unless NULL. */
-bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t length,
+bool path_is_sound(const struct draft *draft, const uint32_t *nodes, size_t length,
                    struct error *why);
 
 /* Each fails if its subject is past the limit. A name must also not be empty. */

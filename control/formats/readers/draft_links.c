@@ -30,15 +30,17 @@ void draft_add_resolved_link(struct draft *draft, const struct link *link, struc
                    problem->nodes.at[link->from].name, problem->nodes.at[link->to].name);
 }
 
-bool path_is_sound(const struct problem *problem, const uint32_t *nodes, size_t length,
+bool path_is_sound(const struct draft *draft, const uint32_t *nodes, size_t length,
                    struct error *why)
 {
+    const struct problem *problem = draft->problem;
     const struct node *named = problem->nodes.at;
 
     if (length < 2 && why)
         error_input(why, "it has fewer than two nodes");
     for (size_t i = 1; i < length; i++) {
-        if (problem_find_link(problem, nodes[i - 1], nodes[i]) == NO_INDEX) {
+        if (!draft->options.finds_links &&
+            problem_find_link(problem, nodes[i - 1], nodes[i]) == NO_INDEX) {
             if (why)
                 error_input(why, "there is no link from '%.200s' to '%.200s'",
                             named[nodes[i - 1]].name, named[nodes[i]].name);
@@ -81,7 +83,10 @@ void draft_add_link(struct draft *draft, struct link link, bool both_ways, struc
         wiring_free(back);
         return;
     }
-    draft->assumed_rates += TAKE(link.rate, rate) == NOT_GIVEN;
+    if (link.rate == NOT_GIVEN && draft->options.finds_links)
+        link.rate = 0;
+    else
+        draft->assumed_rates += TAKE(link.rate, rate) == NOT_GIVEN;
     if (link.delay == NOT_GIVEN) {
         link.delay = draft->options.default_delay;
         draft->assumed_delays++;
@@ -109,7 +114,9 @@ void draft_add_candidate(struct draft *draft, const uint32_t *nodes, size_t leng
         !draft_check_room(draft->problem->candidates.count + draft->candidates.count,
                           MAX_CANDIDATES, "candidates", place))
         return;
-    if (!draft->candidates.count && path_is_sound(draft->problem, nodes, length, NULL)) {
+    /* With no links to look for, nothing would show that a node is still unknown. */
+    if (!draft->candidates.count && !draft->options.finds_links &&
+        path_is_sound(draft, nodes, length, NULL)) {
         problem_add_candidate(draft->problem, nodes, length);
         return;
     }

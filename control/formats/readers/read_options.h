@@ -19,6 +19,8 @@ enum link_direction {
 struct read_options {
     bool quiet;                                /* print no notes or warnings */
     bool measures_delays, measures_processing; /* so their defaults need no note */
+    /* The caller will find the links: paths need none yet, and a rate not given is left 0. */
+    bool finds_links;
     bool stored; /* names that look alike stay apart, as an earlier glbf may have left them */
     double default_rate; /* bit/s; 0 for DEFAULT_RATE */
     bool has_default_delay, has_default_processing;

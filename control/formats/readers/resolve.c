@@ -143,7 +143,7 @@ static void resolve_candidates(struct draft *draft)
     vec_each (waiting, &draft->candidates) {
         const uint32_t *nodes = waiting->length ? draft->candidate_nodes.at + waiting->first : NULL;
 
-        if (path_is_sound(draft->problem, nodes, waiting->length, &why))
+        if (path_is_sound(draft, nodes, waiting->length, &why))
             problem_add_candidate(draft->problem, nodes, waiting->length);
         else
             place_warn(waiting->place, "skipped a candidate path: %s", why.text);

@@ -173,7 +173,7 @@ static void resolve_paths(struct draft *draft, struct flow *flow, struct place p
         add_hosts(draft->problem, flow, path);
         if (!draft_check_path_length(path->count, place))
             return;
-        if (!path_is_sound(draft->problem, path->at, path->count, &why))
+        if (!path_is_sound(draft, path->at, path->count, &why))
             place_error(place, "flow '%.200s': path: %s", flow->id, why.text);
         else if (path->at[0] != flow->from || !ends_at_listener(flow, path))
             place_error(place,
