@@ -205,7 +205,9 @@ static void place_in_best_order(struct planner *planner, position_list *flows)
 
     if (overloaded)
         squeeze_in(&planner->space, flows, planner->loads.work - start);
+    start = planner->loads.work;
     minimise_flows(&planner->space, planner->plan.minimise, flows, true);
+    rehearsal += planner->loads.work - start;
     if (planner->running)
         publish_all(planner, flows);
     else if (planner->rehearse && (overloaded || flows->count <= FEW_FLOWS))

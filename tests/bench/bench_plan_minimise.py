@@ -2,7 +2,8 @@
 """How near `glbf plan --minimise` comes to the optimum, on networks of the size of Orion's.
 
 The mixed-integer program chooses among all paths that are quick enough when nothing queues. It
-leaves queueing out, so no plan that admits as many flows is under its bound.
+leaves queueing out, and for power it may split a flow or admit a part of one.
+So no plan that admits as many flows is under its bound.
 """
 
 import argparse

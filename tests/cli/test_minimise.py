@@ -41,10 +41,11 @@ def test_a_cheap_link_goes_to_the_flows_that_fill_it_best():
     assert minimised(with_flows(problem, **rates), "cost")["cost"] == 10 * 1 + 3 * 10
 
 
-def test_of_two_flows_with_room_for_one_the_cheaper_is_admitted_unless_it_weighs_less():
-    problem = network("ab cb bz", links={"ab": {"cost": 9}}, rate="70Mbit/s")
+@pytest.mark.parametrize("goal", ["cost", "power"])
+def test_of_two_flows_with_room_for_one_the_cheaper_is_admitted_unless_it_weighs_less(goal):
+    problem = network("ab cb bz", links={"ab": {"cost": 9, "power": "9W"}}, rate="70Mbit/s")
     for weight, admitted in ((1, [False, True]), (1.5, [True, False])):
-        plan = minimised(with_flows(problem, dear={"weight": weight}, low={"from": "c"}), "cost")
+        plan = minimised(with_flows(problem, dear={"weight": weight}, low={"from": "c"}), goal)
         assert [flow["admitted"] for flow in plan["flows"]] == admitted
 
 

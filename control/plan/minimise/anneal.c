@@ -184,3 +184,15 @@ void anneal_run(struct rebooking *trials, const position_list *flows, bool choos
     search.worth = search.choose ? 1e6 * (trials->objective.total + 1) / weight : 0;
     anneal(&search, (double)flows->count * MOVES_A_FLOW, work / 2, 0, 0);
 }
+
+bool anneal_make_up(struct rebooking *trials, const position_list *flows, uint64_t work)
+{
+    struct annealing search = {trials, flows, .choose = true, .worth = 1e100};
+    uint64_t limit = trials->space->loads->work + work;
+
+    if (!place_or_leave(&search, &search.surplus))
+        return false;
+    while (search.surplus < 0 && trials->space->loads->work < limit)
+        move_at_random(&search, 0);
+    return search.surplus >= 0;
+}

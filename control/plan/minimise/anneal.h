@@ -9,3 +9,9 @@
  * a few times `work`.
  */
 void anneal_run(struct rebooking *trials, const position_list *flows, bool choose, uint64_t work);
+
+/*
+ * Books those of the lifted flows that fit, and looks for unplaced flows to make up the weight of
+ * the rest. Returns whether it has; if not, the caller undoes the trial.
+ */
+bool anneal_make_up(struct rebooking *trials, const position_list *flows, uint64_t work);

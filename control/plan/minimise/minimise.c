@@ -113,7 +113,7 @@ static void improve(struct minimiser *search)
     anneal_run(trials, search->flows, search->choose, work);
     trials->work_limit = loads->work + work;
     if (trials->objective.kind == MINIMISE_POWER)
-        switch_off_run(trials, search->flows);
+        switch_off_run(trials, search->flows, search->choose);
     rebooking_sink(trials, search->flows);
     rebooking_commit(trials);
 }

@@ -6,12 +6,17 @@
  */
 #include "control/plan/minimise/switch_off.h"
 
+#include <string.h>
+
+#include "control/plan/minimise/anneal.h"
 #include "control/plan/minimise/repack.h"
 
 /* It ends after so many rounds without a gain for each part that could be cleared. */
 #define PATIENCE_A_PART 8
 #define MOST_CLOSED 3
 #define FORCINGS 6
+#define EXCHANGE_WORK_A_FLOW 25000
+#define MOST_EXCHANGE_WORK 20000000
 /* An outcome that is further above the best than this is not worth the dearest step. */
 #define SQUEEZE_WITHIN 1.02
 
@@ -322,6 +327,34 @@ static bool shake(struct switch_off *search)
     return trials->objective.total < mark.total - trials->tie;
 }
 
+/* Clears each part whose flows can give way to unplaced ones of as much weight. */
+static void exchange_flows(struct switch_off *search)
+{
+    struct rebooking *trials = search->trials;
+    bool left_out = false;
+
+    vec_each (flow, search->flows)
+        left_out |= !routing_booking(search->space, *flow);
+    if (!left_out)
+        return;
+    memset(search->essential, 0,
+           (search->space->problem->nodes.count + search->space->problem->links.count) *
+               sizeof(bool));
+    list_parts(search);
+    for (size_t i = 0; i < search->parts.count && rebooking_has_time(trials); i++) {
+        struct rebooking_mark mark = rebooking_mark(trials);
+
+        close_idle(search, false);
+        close_part(search, search->parts.at[i].number);
+        if (!lift_users(search) ||
+            !anneal_make_up(trials, search->flows,
+                            MIN(EXCHANGE_WORK_A_FLOW * search->flows->count, MOST_EXCHANGE_WORK)))
+            rebooking_undo(trials, mark);
+        reopen(search, 0);
+        rebooking_commit(trials);
+    }
+}
+
 static void find_essential_parts(struct switch_off *search)
 {
     const struct problem *problem = search->space->problem;
@@ -342,9 +375,10 @@ static void find_essential_parts(struct switch_off *search)
             is_essential(search, search->parts.at[i].number);
 }
 
-void switch_off_run(struct rebooking *trials, const position_list *flows)
+void switch_off_run(struct rebooking *trials, const position_list *flows, bool choose)
 {
     const struct problem *problem = trials->space->problem;
+    uint64_t work = trials->work_limit - trials->space->loads->work;
     AUTO_FREE bool *essential =
         xcalloc(problem->nodes.count + problem->links.count, sizeof(*essential));
     struct switch_off search = {trials, trials->space, flows, .essential = essential};
@@ -360,6 +394,9 @@ void switch_off_run(struct rebooking *trials, const position_list *flows)
 
     for (size_t idle = 0; idle < patience && rebooking_has_time(trials);)
         idle = shake(&search) ? 0 : idle + 1;
+    trials->work_limit = trials->space->loads->work + work;
+    if (choose)
+        exchange_flows(&search);
     vec_free(&search.parts);
     vec_free(&search.links);
     vec_free(&search.closed);
