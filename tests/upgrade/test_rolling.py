@@ -8,6 +8,9 @@ r"""The last release is upgraded one program at a time, under traffic.
 
 import itertools
 import json
+import select
+import socket
+import struct
 
 import pytest
 
@@ -144,3 +147,37 @@ def test_a_rolling_upgrade_loses_doubles_and_reorders_nothing(old, order, tmp_pa
             assert max(sent.latencies) <= new["latency_ns"] + DISTURBED_PRECISION, name
     check(status=0)
     assert after["hurried"]["latency_ns"] > before["hurried"]["latency_ns"]
+
+
+def test_multicast_to_one_node_outlasts_the_upgrade(old):
+    def assert_arrives(receiver):
+        def arrives():
+            sender.sendto(b"hello", ("239.1.1.1", 7000))
+            return select.select([receiver], [], [], 0.2)[0] and receiver.recv(9) == b"hello"
+
+        until(arrives, "a packet of the group")
+
+    def join(interface):
+        made = net["d"].socket(socket.AF_INET, socket.SOCK_DGRAM)
+        index = int(net["d"].ip(f"link show {interface}").split(":")[0])
+        made.bind(("", 7000))
+        made.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP,
+                        struct.pack("4s4xi", socket.inet_aton("239.1.1.1"), index))
+        return made
+
+    net, controller = old
+    match = {"protocol": "udp", "dst": "239.1.1.1", "dst_port": 7000}
+    controller.add({"group": {"from": "a", "to": "d", "match": match, **ENVELOPE, **WINDOW}})
+    sender = net["a"].socket(socket.AF_INET, socket.SOCK_DGRAM)
+    with join("glbf0") as receiver:
+        assert_arrives(receiver)
+    controller.program = CONTROLLER
+    controller.restart()
+    controller.converge()
+    assert "on glbf0" in controller.flows()["group"]["note"]
+    with join("glbf0") as receiver:
+        assert_arrives(receiver)
+    net["d"].program = AGENT
+    net["d"].restart()
+    with join("to-b") as receiver:
+        assert_arrives(receiver)

@@ -131,11 +131,14 @@ static Glbf__EgressFlow *usable_egress(const struct flow_version *version,
 {
     const Glbf__EgressFlow *whole = flow_version_egress(version, node->id);
 
-    if (!whole || (node->is_old && whole->match))
+    if (!whole || (node->is_old && whole->match && whole->match->ethernet))
         return NULL;
 
     Glbf__EgressFlow *egress = listeners_start(whole, arena);
 
+    /* An old agent takes a group for any other destination, and delivers it on glbf0. */
+    if (node->is_old && whole->match)
+        egress->dst = TAKE(egress->match, NULL)->dst;
     for (size_t i = 0; i < whole->n_hosts; i++) {
         Glbf__Port **port = find_port(config, whole->hosts[i]->port);
 

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/controller/state/misfit.h"
 
-#include "control/controller/state/matches.h"
 #include "control/model/routes.h"
 
 /* What every node on the flow's way must be able to carry, or NULL. */
@@ -12,11 +11,10 @@ static const char *transit_feature(const struct flow *flow)
                                              : NULL;
 }
 
+/* Multicast to one node is none: an old agent carries it in its own way, as the status notes. */
 static const char *end_feature(const struct flow *flow)
 {
-    return matches_kind(&flow->match) == MATCH_GROUP ? "multicast"
-           : flow->deliver_early                     ? "'deliver: early'"
-                                                     : NULL;
+    return flow->deliver_early ? "'deliver: early'" : NULL;
 }
 
 /* The first node writes the time for a host's link into the header. */

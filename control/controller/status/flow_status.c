@@ -4,8 +4,10 @@
 #include "control/controller/reconcile/link_checks.h"
 #include "control/controller/reconcile/restarts.h"
 #include "control/controller/rollout/compile.h"
+#include "control/controller/state/matches.h"
 #include "control/controller/status/json_setters.h"
 #include "control/model/routes.h"
+#include "lib/json_members.h"
 
 /* A tree's detail explains so many listeners, and only names the others. */
 #define MOST_EXPLAINED 3
@@ -222,6 +224,40 @@ static void add_state(json_t *json, const struct flow_report *report)
     }
 }
 
+static void add_note(json_t *json, const char *note)
+{
+    const char *earlier = member_text(json, "note");
+    AUTO_FREE char *both = xasprintf("%s%s%s", earlier, *earlier ? "; " : "", note);
+
+    set_text(json, "note", both);
+}
+
+static void note_old_multicast(json_t *json, const struct flow_report *report)
+{
+    const struct deployment *wanted = &report->reconciler->state->wanted;
+    const struct flow *flow = &wanted->problem.flows.at[report->position];
+    const struct {
+        uint32_t node;
+        const char *limit;
+    } ends[] = {{flow->from, "may miss what a socket sends after choosing an interface or address"},
+                {flow->to, "serves only sockets that have joined the group on glbf0"}};
+
+    if (!wanted->plan.flows.at[report->position].admitted || flow_is_tree(flow) ||
+        matches_kind(&flow->match) != MATCH_GROUP)
+        return;
+    for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
+        const struct remote_agent *agent = reconciler_agent(report->reconciler, ends[i].node);
+
+        if (!agent->info || agent->info->carries_trees)
+            continue;
+
+        AUTO_FREE char *note =
+            xasprintf("until its agent is upgraded, node '%s' %s", agent->name, ends[i].limit);
+
+        add_note(json, note);
+    }
+}
+
 void flow_status_add(json_t *json, const struct reconciler *reconciler,
                      const struct stats_poll *poll, const struct impairments *impairments,
                      uint32_t flow)
@@ -240,5 +276,6 @@ void flow_status_add(json_t *json, const struct reconciler *reconciler,
     add_counters(json, &report);
     add_routes(json_object_get(json, "routes"), &report);
     if (note && json_object_get(json, "counters"))
-        set_text(json, "note", note);
+        add_note(json, note);
+    note_old_multicast(json, &report);
 }

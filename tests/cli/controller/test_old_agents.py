@@ -23,7 +23,6 @@ def test_a_flow_that_needs_more_of_an_old_agent_is_refused(plant, operator):
     needs = {
         "flows with several listeners": flow("s", ["a", "e"]),
         "Ethernet flows": flow("b", "e", match=FRAMES),
-        "multicast": flow("d", "b", match={"dst": "239.1.1.1"}),
         "'deliver: early'": flow("b", "d", deliver="early"),
         "ranges of ports": flow("d", "b", match={"protocol": "udp", "src_port": "1-9"}),
         "hosts": flow("d", "hb"),
@@ -57,3 +56,28 @@ def test_an_agent_that_is_rolled_back_loses_only_its_own_listeners(plant, operat
     assert operator.flows()["t"]["state"] in ("degraded", "pending")
     roll_back("s")
     until(lambda: operator.flows()["t"]["state"] == "refused", "the refusal")
+
+
+def test_multicast_to_one_node_runs_in_the_old_way_until_its_agents_are_upgraded(plant, operator):
+    def upgrade(name):
+        plant[name].stop()
+        plant[name].generation, plant[name].carries_trees = 0, True
+        plant[name].start()
+        until(lambda: plant[name].generation, "its state")
+        operator.converge()
+
+    group = bytes([239, 1, 1, 1])
+    plant["b"].carries_trees = plant["d"].carries_trees = False
+    operator.apply(plant.problem({"m": flow("b", "d", match={"dst": "239.1.1.1"})}))
+    operator.restart()
+    operator.converge()
+    old = operator.flows()["m"]
+
+    assert old["state"] == "running" and plant["d"].egress[1].dst.address == group
+    assert "node 'b' may miss" in old["note"] and "joined the group on glbf0" in old["note"]
+    upgrade("d")
+    assert plant["d"].egress[1].match.dst.address == group
+    assert "glbf0" not in operator.flows()["m"]["note"]
+    upgrade("b")
+    assert "note" not in operator.flows()["m"]
+    assert all(1 in served for served in plant.history[plant.history.index(plant.served()):])
