@@ -1,19 +1,12 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include <errno.h>
 
-#include "control/api/deployment.h"
 #include "control/cli/commands.h"
-#include "control/cli/common/connect.h"
+#include "control/cli/common/survey.h"
 #include "control/formats/plan_json.h"
-#include "control/formats/write.h"
 #include "control/host/calibration_output.h"
-#include "lib/log.h"
 #include "lib/os/file.h"
-#include "lib/text/units.h"
 #include "proto/message.h"
-
-/* The controller gives up on a silent agent well within this. */
-#define ANSWER_TIME (60 * NS_PER_S)
 
 static const char about[] =
     "Measures each link's delay and each node's timer lateness, and prints the files in the "
@@ -67,23 +60,6 @@ static int parse(int argc, char **argv, struct calibrate_flags *settings, struct
     return count;
 }
 
-/* As for `apply`, what the files leave out of the wiring comes from the controller's network. */
-static int complete(struct client *client, bool from_files, struct problem *problem,
-                    struct error *err)
-{
-    struct network_status status;
-    int code = client_status(client, STATUS_DEPLOYMENT | STATUS_NO_COUNTERS, &status, err);
-
-    if (code)
-        return code;
-    if (from_files)
-        deployment_inherit(&status.deployment.problem, problem);
-    else
-        *problem = TAKE(status.deployment.problem, (struct problem){0});
-    network_status_free(&status);
-    return 0;
-}
-
 static int measure(struct client *client, const struct calibrate_flags *settings,
                    struct calibration *calibration, struct error *err)
 {
@@ -93,11 +69,9 @@ static int measure(struct client *client, const struct calibrate_flags *settings
 
     request.body_case = GLBF__CONTROL__REQUEST__BODY_CALIBRATE;
     request.calibrate = calibration_request(calibration, settings->duration, arc4random(), &arena);
-    log_progress("measuring for %s", units_time(settings->duration).text);
 
-    int code = client_call(client, &request, settings->duration + ANSWER_TIME, &reply, err);
+    int code = survey_call(client, &request, "measuring", settings->duration, &reply, err);
 
-    log_progress_end();
     if (code)
         return code;
     code = calibration_evaluate(
@@ -106,25 +80,6 @@ static int measure(struct client *client, const struct calibrate_flags *settings
         settings->allowance, err);
     message_free(reply);
     return code;
-}
-
-static int write_problem(const struct calibrate_flags *settings, const struct problem *problem,
-                         struct error *err)
-{
-    AUTO_FREE char *text = NULL;
-    size_t size;
-
-    if (!settings->output) {
-        if (!settings->json)
-            write_native_as_given(problem, stdout);
-        return 0;
-    }
-
-    FILE *stream = memory_stream(&text, &size);
-
-    write_native_as_given(problem, stream);
-    memory_stream_close(stream);
-    return file_replace(settings->output, text, size, err);
 }
 
 /* Returns the exit status. */
@@ -150,7 +105,9 @@ static int conclude(const struct calibrate_flags *settings, const struct calibra
         calibration_set_delays(calibration, problem);
     if (settings->only != ONLY_LINKS)
         calibration_set_processing(calibration, problem);
-    return write_problem(settings, problem, &err) ? error_report(&err) : (int)status;
+    if (settings->json && !settings->output)
+        return status;
+    return survey_write(problem, NULL, settings->output, &err) ? error_report(&err) : (int)status;
 }
 
 int command_calibrate(int argc, char **argv)
@@ -161,11 +118,11 @@ int command_calibrate(int argc, char **argv)
     struct client *client = NULL;
     struct error err;
     int count = parse(argc, argv, &settings, &err);
-    int code = count > 0 ? read_files(argv, count, &settings.read, &problem, &err) : count;
+    int code = count < 0 ? count
+                         : survey_open(argv, count, &settings.read, &settings.target, &client,
+                                       &problem, &err);
 
     code = code
-               ?: controller_connect(&settings.target, &client, &err)
-               ?: complete(client, count > 0, &problem, &err)
                ?: calibration_plan(&problem, &calibration, &err)
                ?: measure(client, &settings, &calibration, &err);
     client_close(client);

@@ -2,9 +2,9 @@
 #include "control/host/calibration.h"
 
 #include <linux/if_ether.h>
-#include <string.h>
 #include <sys/param.h>
 
+#include "control/host/wired.h"
 #include "glbf/limits.h"
 #include "lib/text/units.h"
 #include "lib/time/samples.h"
@@ -16,50 +16,6 @@
 #define DELAY_STEP 100
 /* An echo is the shortest Ethernet frame. */
 #define ECHO_WIRE_BYTES (ETH_ZLEN - ETH_HLEN + GLBF_FRAMING_BYTES)
-
-static const char *near_interface(const struct problem *problem, uint32_t link)
-{
-    const struct link *there = &problem->links.at[link];
-    const struct link *back =
-        there->reverse == NO_INDEX ? NULL : &problem->links.at[there->reverse];
-
-    if (there->wiring && there->wiring->interface)
-        return there->wiring->interface;
-    return back && back->wiring ? back->wiring->peer_interface : NULL;
-}
-
-static const char *far_interface(const struct problem *problem, uint32_t link)
-{
-    const struct link *there = &problem->links.at[link];
-
-    if (there->wiring && there->wiring->peer_interface)
-        return there->wiring->peer_interface;
-    return there->reverse == NO_INDEX ? NULL : near_interface(problem, there->reverse);
-}
-
-static bool same_text(const char *a, const char *b)
-{
-    return a && b && strcmp(a, b) == 0;
-}
-
-/* The link that runs back between the same interfaces, or NO_INDEX. */
-static uint32_t way_back(const struct problem *problem, uint32_t link)
-{
-    uint32_t reverse = problem->links.at[link].reverse;
-
-    return reverse != NO_INDEX &&
-                   same_text(near_interface(problem, link), far_interface(problem, reverse)) &&
-                   same_text(far_interface(problem, link), near_interface(problem, reverse))
-               ? reverse
-               : NO_INDEX;
-}
-
-static bool is_routed(const struct problem *problem, uint32_t link)
-{
-    const struct wiring *wiring = link == NO_INDEX ? NULL : problem->links.at[link].wiring;
-
-    return wiring && wiring->via.family != AF_UNSPEC;
-}
 
 /* What is known of a node of the problem while cables are added. */
 struct cabled_node {
@@ -74,9 +30,9 @@ static int add_cable(struct calibration *calibration, uint32_t link, struct cabl
     uint32_t from = problem->links.at[link].from, to = problem->links.at[link].to;
     struct calibration_cable cable = {
         .link = link,
-        .reverse = way_back(problem, link),
-        .ends = {{cabled[from].node, near_interface(problem, link)},
-                 {cabled[to].node, far_interface(problem, link)}},
+        .reverse = wired_way_back(problem, link),
+        .ends = {{cabled[from].node, wired_near_interface(problem, link)},
+                 {cabled[to].node, wired_far_interface(problem, link)}},
     };
 
     if (cable.reverse < link || link_has_host(problem, &problem->links.at[link]))
@@ -86,7 +42,7 @@ static int add_cable(struct calibration *calibration, uint32_t link, struct cabl
                            "the link from '%s' to '%s' names no interfaces; add them, as in "
                            "'interfaces: [eth1, eth2]'",
                            problem->nodes.at[from].name, problem->nodes.at[to].name);
-    if (is_routed(problem, link) || is_routed(problem, cable.reverse)) {
+    if (wired_is_routed(problem, link) || wired_is_routed(problem, cable.reverse)) {
         cable.verdict = CABLE_ROUTED;
     } else {
         cable.ends[0].position = cabled[from].ends++;
@@ -100,10 +56,8 @@ int calibration_plan(const struct problem *problem, struct calibration *out, str
 {
     if (!problem->nodes.count)
         return error_input(err, "there is no network to calibrate; give its topology file");
-    vec_each (node, &problem->nodes)
-        if (!node->agent && !node->is_host)
-            return error_input(err, "node '%s' names no agent; add one, as in 'agent: HOST:PORT'",
-                               node->name);
+    if (wired_check_agents(problem, err))
+        return -EINVAL;
 
     AUTO_FREE struct cabled_node *cabled = xcalloc(problem->nodes.count, sizeof(*cabled));
     struct calibration calibration = {problem};
@@ -250,9 +204,7 @@ static char *explain_silence(const struct calibration *calibration,
 
 static ns_t serialization(const struct link *link)
 {
-    double rate = link->wiring && link->wiring->line_rate ? link->wiring->line_rate : link->rate;
-
-    return ECHO_WIRE_BYTES * 8 * NS_PER_S / rate;
+    return ECHO_WIRE_BYTES * 8 * NS_PER_S / wired_line_rate(link);
 }
 
 static void take_delays(const struct problem *problem, struct calibration_cable *cable,

@@ -80,12 +80,13 @@ def test_deploy_gives_a_protected_flow_that_survives_a_cut(machines, tmp_path):
 @pytest.mark.timed
 def test_the_walk_through_works_as_printed(machines):
     printed = ""
-    for where, text in walk_through("2 3 4 5 6 7 8"):
+    for where, text in walk_through("2 3 4 5 6 7 8 9"):
         text = with_room_for_stalls(text).replace(" 10s", " 500ms")
         if where == "your workstation":
             run(*machines.environment, "bash", "-eo", "pipefail", "-c", text)
-        elif where == "ctl, as net.yaml":
-            machines.write("ctl", "net.yaml", text)
+        elif where == "ctl, as nodes.yaml":
+            assert "links" not in text
+            machines.write("ctl", "nodes.yaml", text)
         elif where == "dst, in a terminal of its own":
             assert "reflecting" in machines.start("dst", text).stderr.readline()
         else:
@@ -102,6 +103,11 @@ def test_the_walk_through_works_as_printed(machines):
             until(lambda: machines.sh("ctl", "ss -Hlx").stdout, "the controller")
 
     assert printed.count("An agent can run here") == 4
+    found, wired = (
+        sorted((link["between"], link["interfaces"]) for link in yaml.safe_load(text)["links"])
+        for text in (machines.sh("ctl", "cat net.yaml").stdout,
+                     (VAGRANT / "network.yaml").read_text()))
+    assert found == wired
     median = float(re.search(r"^one way +\S+ ms +(\S+) ms", printed, re.M)[1]) * MS
     assert -MS < median - flow(machines)["latency_ns"] < 5 * MS + LEEWAY
     assert " 0 lost, 0 duplicated" in printed

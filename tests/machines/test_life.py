@@ -18,11 +18,7 @@ from support.timing import MS, until
 SERVICES = ["glbf-agent", "glbf-controller"]
 # Emulated machines are slow and their timing is coarse, so they are judged by counts and order.
 SLOWER = {r"\b2ms": "40ms", r"\b50ms": "1500ms", r"\b20ms": "1s", r"\b10s": "5s"}
-WITHOUT_LOWER = {
-    r"  lower: .*\n|  - {between: \[lower, dst\].*\n": "",
-    r"\[src, lower\], interfaces: \[eth3, eth2\]": "[src, dst], interfaces: [eth3, eth3]",
-    r",? lower\b|(?<=for host in )ctl ": "",
-}
+WITHOUT_LOWER = {r"  lower: .*\n": "", r",? lower\b|(?<=for host in )ctl ": ""}
 # No second replica hides a loss of this flow.
 SINGLE = {"from": "src", "to": "dst", "path": NODES, "packet": "200B", "burst": 16,
           "period": "40ms", "latency": "1500ms", "tolerance": "1s",
@@ -52,8 +48,8 @@ def follow(guests, deb, steps):
             where, text = re.sub(pattern, new, where), re.sub(pattern, new, text)
         if where.startswith("your workstation"):
             guests.on_workstation(text)
-        elif where == "ctl, as net.yaml":
-            guests.sh("ctl", "cat > net.yaml", stdin=text)
+        elif where == "ctl, as nodes.yaml":
+            guests.sh("ctl", "cat > nodes.yaml", stdin=text)
         elif where == "dst, in a terminal of its own":
             start_probe(guests, "dst", text)
         else:
@@ -183,7 +179,7 @@ def test_the_walk_through(guests):
     printed = follow(guests, package("GLBF_PACKAGE"), "1 2")
     assert printed.count("An agent can run here") == len(NODES)
     guests.each(note_bare_system)
-    printed = follow(guests, package("GLBF_PACKAGE"), "3 4 5 6 7 8")
+    printed = follow(guests, package("GLBF_PACKAGE"), "3 4 5 6 7 8 9")
     print(printed)
     assert " 0 lost, 0 duplicated" in printed
     assert re.search(r"^control +running", printed, re.M)
@@ -244,7 +240,8 @@ def test_an_upgrade_from_the_last_release_loses_nothing(guests):
     for name in NODES:
         until(lambda: guests.sh(name, "ss -Hltn sport 7471").stdout, "the agent", PATIENCE)
     until(lambda: "glbf/" in guests.sh("ctl", "ss -Hlx").stdout, "the controller", PATIENCE)
-    follow(guests, package("GLBF_RELEASED_PACKAGE"), "7")
+    # That release cannot discover, so it gets the net.yaml that the first walk-through left.
+    follow(guests, package("GLBF_RELEASED_PACKAGE"), "8")
     add_single(guests)
     nodes = guests.json("ctl", "sudo glbf status")["nodes"]
     assert {node["software"] for node in nodes} == {released.VERSION}
