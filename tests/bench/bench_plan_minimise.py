@@ -131,7 +131,7 @@ def least_cost(problem: Problem, program: Program) -> None:
             for a, b in hops_of(path):
                 program.add((a, b), column, wire / network.links[a][b]["rate"], high=1)
                 program.prices[column] += network.links[a][b]["cost"] * wire / 1e6
-            for node in path[1:-1] or [None] if flow["replicas"] > 1 else ():
+            for node in path[1:-1] or ["direct"] if flow["replicas"] > 1 else ():
                 program.add((name, "apart", node), column, 1, high=1)
     program.whole = set(program.prices)
 
@@ -161,7 +161,7 @@ def least_power(problem: Problem, program: Program) -> None:
             for a, b in hops_of(list(key)):
                 program.add((a, b), (group, key), total * stretch / network.links[a][b]["rate"])
             # A part is used only if it is on, and by one replica at most.
-            for part in [*key[1:-1], *map(frozenset, hops_of(list(key)))]:
+            for part in [*key[1:-1], *(frozenset(hop) for hop in hops_of(list(key)))]:
                 program.add((group, part), (group, key), 1)
                 parts[part] = None
         for part in parts:

@@ -87,7 +87,7 @@ def _request(problem: Keys, stated: Keys) -> str:
 def operator_faults(problem: Keys, plan: Any) -> Iterator[str]:
     network = RuledNetwork(problem)
     placed = [stated for stated in plan["flows"] if stated["admitted"]]
-    ways = defaultdict(list)
+    ways: dict[str, list[Way]] = defaultdict(list)
     for stated in placed:
         ways[_request(problem, stated)] += map(network.way, stated["routes"])
     for stated in placed:

@@ -323,7 +323,7 @@ def _link_faults(network: Network, link: Link, hops: Hops,
     below = _bits_below_all_priorities(link, hops)
     for own in bursts:
         ahead = sum(bits for p, bits in bursts.items() if p <= own)
-        on_the_wire = max([below, *(bits for p, bits in frames.items() if p > own)])
+        on_the_wire = max([below, *(Fraction(bits) for p, bits in frames.items() if p > own)])
         rate_left = link.rate - sum(rate for p, rate in rates.items() if p < own)
         bounds[link, own] = (ahead + on_the_wire) * SECOND / rate_left / ROUNDING
     for route, hop in () if link.has_host else hops:
