@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/cli/commands.h"
 #include "control/cli/lab/subcommands.h"
+#include "control/lab/guest/inside.h"
 
 static int list(int argc, char **argv)
 {
@@ -31,6 +32,7 @@ int command_lab(int argc, char **argv)
         {"wire", "Join two namespaces of your own with an emulated link", command_lab_wire},
     };
 
+    inside_boot_if_first();
     return command_dispatch(
         "glbf lab", "Runs a network on this host: a namespace and a real agent for each node.",
         commands, ARRAY_SIZE(commands), argc, argv);

@@ -88,6 +88,20 @@ int daemons_check(size_t nodes, struct error *err)
     return 0;
 }
 
+int daemons_programs(name_list *paths, struct error *err)
+{
+    static const char *const names[] = {"glbf", AGENT, CONTROLLER};
+
+    for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+        char *path = i ? find_program(names[i]) : realpath("/proc/self/exe", NULL);
+
+        if (!path)
+            return error_host(err, "cannot find %s", names[i]);
+        vec_push(paths, path);
+    }
+    return 0;
+}
+
 static void detach(int log, pid_t parent, bool transient)
 {
     int nothing = open("/dev/null", O_RDONLY);

@@ -22,6 +22,8 @@ struct lab_options {
  * has the memory for this many agents.
  */
 int daemons_check(size_t nodes, struct error *err);
+/* Appends the paths of this program and of those two. */
+int daemons_programs(name_list *paths, struct error *err);
 
 /* Each returns once what it has started is ready. The delay line starts only if a cable needs it.
  */

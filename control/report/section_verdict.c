@@ -74,6 +74,8 @@ static void write_setting(const struct page *page)
     if (result->gave_up)
         markup(page->out, " The planner’s search reached its bound and gave up.");
     markup(page->out, "</p>\n");
+    if (run->virtual_time)
+        markup(page->out, "<p>%s</p>\n", run->virtual_time);
 }
 
 static void write_key_figure(const struct page *page, struct phrase value, const char *label)
@@ -146,9 +148,10 @@ void section_verdict(struct page *page)
            failed   ? "missed"
            : flawed ? "cut"
                     : "met",
-           result->measured   ? "measurement"
-           : result->deployed ? "status"
-                              : "plan",
+           result->run.virtual_time ? "measurement in virtual time"
+           : result->measured       ? "measurement"
+           : result->deployed       ? "status"
+                                    : "plan",
            verdict_headline(result).text);
     write_setting(page);
     markup(page->out, "<dl class=\"key\">");

@@ -3,6 +3,7 @@
 
 #include "control/cli/lab/setup.h"
 #include "control/cli/lab/subcommands.h"
+#include "control/cli/lab/virtual_time.h"
 #include "control/formats/plan_json.h"
 #include "control/formats/plan_text.h"
 #include "control/lab/cuts.h"
@@ -24,6 +25,8 @@ struct run_command {
     option_list cuts, mends;
     cut_schedule schedule;
     char *command;
+    bool virtual_time;
+    name_list words;                /* of the command, for the guest */
     struct lab_run first, undamped; /* the second only with --compare */
 };
 
@@ -67,7 +70,7 @@ static int check_request(struct run_command *run, struct error *err)
         if ((code = cuts_schedule(&run->schedule, *text, true, run->duration, &setup->problem,
                                   &setup->topology, err)))
             return error_wrap(err, code, "--mend");
-    return run->report ? report_check_path(run->report, err) : 0;
+    return run->report && !inside_guest() ? report_check_path(run->report, err) : 0;
 }
 
 /* Each run has a lab of its own, so that the second starts as the first did. */
@@ -106,6 +109,8 @@ static json_t *results_json(const struct run_command *run)
     json_object_set_new(json_object_get(root, "run"), "command", json_string(run->command));
     json_array_foreach (json_object_get(root, "nodes"), i, node)
         json_object_set(json_object_get(root, "run"), "hold", json_object_get(node, "hold"));
+    if (run->virtual_time)
+        virtual_time_add_json(root);
     return root;
 }
 
@@ -123,7 +128,11 @@ static int publish(const struct run_command *run, struct error *err)
             measure_print_comparison(run->first.measurement, run->undamped.measurement, stdout);
         }
     }
+    if (run->virtual_time && !run->setup.json)
+        virtual_time_print(stdout);
     fflush(stdout);
+    if (run->virtual_time && run->report)
+        return virtual_time_send(root, err);
 
     int code = run->report ? report_write(run->report, root, &options, err) : 0;
 
@@ -134,9 +143,11 @@ static int publish(const struct run_command *run, struct error *err)
 
 static int perform(struct run_command *run, char *const *paths, size_t count, struct error *err)
 {
-    int code = lab_setup_read(&run->setup, paths, count, err);
+    int code = lab_setup_read(&run->setup, paths, count, err) ?: check_request(run, err);
 
-    code = code ?: check_request(run, err) ?: run_in_new_lab(run, &run->first, err);
+    if (!code && run->virtual_time && !inside_guest())
+        return virtual_time_run(&run->words, &run->setup.problem, run->report, err);
+    code = code ?: run_in_new_lab(run, &run->first, err);
     if (!code && run->compare) {
         run->setup.change.no_damper = true;
         code = run_in_new_lab(run, &run->undamped, err);
@@ -155,6 +166,7 @@ int command_lab_run(int argc, char **argv)
         .setup = {.name = private_name, .lab.transient = true},
         .duration = DEFAULT_DURATION,
         .command = command_line(argc, argv),
+        .words = virtual_time_words(argc, argv),
     };
     const struct option_spec options[] = {
         {"duration", OPTION_TIME, &run.duration, "TIME", "how long to send (default: 10s)"},
@@ -167,6 +179,8 @@ int command_lab_run(int argc, char **argv)
         {"mend", OPTION_LIST, &run.mends, "A:B@TIME", "restore what was cut; repeatable"},
         {"compare", OPTION_FLAG, &run.compare, NULL, "run again without dampers, and show both"},
         {"report", OPTION_TEXT, &run.report, "OUT.html", "also write a report with figures"},
+        {"virtual-time", OPTION_FLAG, &run.virtual_time, NULL,
+         "run in an emulated machine whose clock no load disturbs"},
         {"name", OPTION_TEXT, &run.setup.name, "NAME", "name the lab, to reach it while it runs"},
         {.kind = OPTION_GROUP, .target = lab_setup_options(&run.setup)},
         {0},
@@ -176,7 +190,7 @@ int command_lab_run(int argc, char **argv)
         "Builds the network in namespaces, deploys its flows, sends each at its full rate, "
         "measures\n"
         "every packet and removes everything. Exits with 1 if a flow is refused or misses its\n"
-        "window. Needs root.",
+        "window. Needs root, except with --virtual-time.",
         options};
     struct error err;
     int files = options_parse(&usage, argc, argv, &err);
@@ -189,5 +203,6 @@ int command_lab_run(int argc, char **argv)
     vec_free(&run.mends);
     vec_free(&run.schedule);
     free(run.command);
+    name_list_free(&run.words);
     return result < 0 ? lab_failure(&err) : result;
 }

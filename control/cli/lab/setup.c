@@ -3,6 +3,7 @@
 #include <sys/param.h>
 
 #include "control/cli/lab/setup.h"
+#include "control/cli/lab/virtual_time.h"
 #include "control/host/features.h"
 #include "control/lab/network/delay_check.h"
 #include "control/lab/topology/from_problem.h"
@@ -78,7 +79,10 @@ int lab_setup_read(struct lab_setup *setup, char *const *paths, size_t count, st
     int code = planning_options(&setup->planning, &setup->change.plan, err);
 
     code = code ?: lab_check_name(setup->name, err);
-    code = code ?: read_files(paths, count, &setup->change.read, &setup->problem, err);
+    if (inside_guest())
+        code = code ?: virtual_time_read(&setup->problem, err);
+    else
+        code = code ?: read_files(paths, count, &setup->change.read, &setup->problem, err);
     setup->lab.max_flows = flow_room(&setup->problem);
     setup->lab.problem = &setup->problem;
     return code

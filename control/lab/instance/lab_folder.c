@@ -5,7 +5,6 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <ftw.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdarg.h>
@@ -21,6 +20,7 @@
 #include "lib/log.h"
 #include "lib/net/netns.h"
 #include "lib/os/descriptors.h"
+#include "lib/os/folder.h"
 #include "lib/time/nstime.h"
 #include "lib/vec.h"
 
@@ -266,12 +266,6 @@ static int end_processes(const char *folder, bool until_gone, struct error *err)
     return found ? error_host(err, "%zu of the lab's processes will not end", found) : 0;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
-{
-    (void)status, (void)kind, (void)walk;
-    return remove(path);
-}
-
 static void remove_empty_parents(void)
 {
     AUTO_CLOSE int labs = lock_folder(AT_FDCWD, LABS_FOLDER, LOCK_EX);
@@ -292,8 +286,7 @@ static int remove_lab(const char *name, int owner, bool until_gone, struct error
 
     if (!code && umount2(nodes, MNT_DETACH | UMOUNT_NOFOLLOW) && errno != EINVAL && errno != ENOENT)
         code = error_errno(err, errno, "cannot unmount %s", nodes);
-    if (!code && nftw(folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS | FTW_MOUNT) < 0)
-        code = error_errno(err, errno, "cannot remove %s", folder);
+    code = code ?: folder_remove(folder, err);
     close(owner);
     remove_empty_parents();
     return code;

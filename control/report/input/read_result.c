@@ -331,6 +331,7 @@ static void read_run(struct result *result, struct field field)
     run->hold = field_text(field_at(&field, "hold"));
     run->started = field_text(field_at(&field, "started"));
     run->pattern = field_text(field_at(&field, "pattern"));
+    run->virtual_time = field_text(field_at(&field, "virtual_time_note"));
     run->damper = field_flag(field_at(&field, "damper"), true);
     run->cross_traffic = field_flag(field_at(&field, "cross_traffic"), false);
     run->duration = field_number(&field, "duration_ns");

@@ -91,6 +91,7 @@ struct result_cut {
 
 struct result_run {
     const char *command, *version, *kernel, *hold, *started, *pattern;
+    const char *virtual_time; /* what virtual time leaves out; NULL in real time */
     bool damper, cross_traffic;
     double duration;
     VEC(struct result_cut) cuts;
