@@ -6,7 +6,7 @@
 # Each test goes on from the one before it, so the first failure ends the run.
 test-machines:
 	@scripts/install-deps build deb test machines
-	@$(MAKE) --no-print-directory -j$(JOBS) deb $(PYTHON_SCHEMA)
+	@$(MAKE) --no-print-directory -j$(JOBS) deb test-tools
 	@$(MAKE) --no-print-directory released-package
 	GLBF_PACKAGE=$$(realpath $(BUILD)/glbf_$(VERSION)_*.deb) \
 	GLBF_RELEASED_PACKAGE=$$(realpath $(RELEASED_TREE)/build/*.deb) \

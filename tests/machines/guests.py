@@ -165,7 +165,7 @@ class Guests:
         return path.read_text(errors="replace") if path.exists() else ""
 
     def kernel_faults(self, name: str) -> list[str]:
-        return guest.KERNEL_FAULT.findall(self.console(name))
+        return guest.kernel_faults(self.console(name))
 
     def each(self, job: Callable[[str], Any], names: Iterable[str] = NODES) -> dict[str, Any]:
         """Does a job for several machines at once."""

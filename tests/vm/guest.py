@@ -13,31 +13,11 @@ from pathlib import Path
 from typing import IO, Optional, Sequence
 
 from support.programs import BUILD, ROOT
-from vm.kernel import Kernel
-
-# Each instruction takes one nanosecond, and the clock leaps to the next timer when the guest is
-# idle. So the host's load changes how long a run takes, and nothing that the guest measures.
-VIRTUAL_TIME = ["-accel", "tcg", "-smp", "1", "-icount", "shift=0,sleep=off", "-rtc", "clock=vm"]
-VIRTUAL_TIME_OPTIONS = [
-    # All nodes share one CPU, so a hold thread must not wait for another program's system call.
-    # Nor for a batch of RCU callbacks, nor for khugepaged, which copies 2 MB without a break.
-    "preempt=full", "rcu_nocbs=0", "transparent_hugepage=never",
-    "tsc=reliable", "tsc_early_khz=1000000", "lpj=4000000", "acpi=off",
-    "glbf_virtual_time=1",  # for init
-]
+from vm.kernel import Kernel, ask
 
 # QEMU's device and the kernel's module. Each kind has so many cables, with a card at each end.
 CARDS = {"virtio-net": ("virtio-net-pci", "virtio_net"), "e1000e": ("e1000e", "e1000e")}
 CABLES = 3
-
-BOOT_OPTIONS = [
-    "console=ttyS0", "loglevel=5", "panic=-1", "no_timer_check", "random.trust_cpu=on",
-    # These only save emulated instructions.
-    "mitigations=off", "cryptomgr.notests", "init_on_alloc=0", "audit=0", "apparmor=0",
-    "rodata=off",
-]
-
-KERNEL_FAULT = re.compile(r"WARNING: CPU|BUG:|Oops|Kernel panic|Out of memory")
 
 
 class Failed(Exception):
@@ -61,6 +41,11 @@ def card_mac(driver: str, cable: int, side: int) -> str:
     return f"52:54:00:{list(CARDS).index(driver):02x}:{cable:02x}:{side:02x}"
 
 
+def kernel_faults(console: str) -> list[str]:
+    *_, pattern = ask("options")
+    return re.findall(pattern, console)
+
+
 def run(kernel: Kernel, job: Job) -> int:
     with tempfile.TemporaryDirectory(prefix="glbf-vm-") as name:
         scratch = Path(name)
@@ -68,7 +53,7 @@ def run(kernel: Kernel, job: Job) -> int:
         problem = _emulate(kernel, job, scratch)
         console = _read(scratch / "console")
         status = _read(scratch / "status").strip()
-    if not problem and KERNEL_FAULT.search(console):
+    if not problem and kernel_faults(console):
         problem = "the guest's kernel reported a fault"
     if not problem and not status.isdigit():
         problem = "the guest stopped before its command ended"
@@ -163,11 +148,14 @@ def _cards() -> list[str]:
 
 
 def _qemu_command(kernel: Kernel, job: Job, scratch: Path, pipes: Sequence[int]) -> list[str]:
-    machine = ["-accel", "tcg,thread=multi", "-smp", "2", *_cards()] if job.cards else VIRTUAL_TIME
-    options = BOOT_OPTIONS + ([] if job.cards else VIRTUAL_TIME_OPTIONS)
+    machine, virtual_time, options, virtual_options, _ = (line.split() for line in ask("options"))
+    if job.cards:
+        machine += ["-accel", "tcg,thread=multi", "-smp", "2", *_cards()]
+    else:
+        machine += virtual_time
+        options += [*virtual_options, "glbf_virtual_time=1"]  # the last is for init
     command = [
-        "qemu-system-x86_64", "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
-        "-nic", "none", "-cpu", "qemu64,+rdrand", "-m", "1G", *machine,
+        "qemu-system-x86_64", "-m", "1G", *machine,
         "-kernel", str(kernel.image), "-initrd", str(scratch / "initramfs"),
         "-append", " ".join(options), "-serial", f"file:{scratch}/console",
         "-device", "virtio-serial-pci", *_export("host", Path("/"), "readonly=on"),
