@@ -179,6 +179,21 @@ static void note_the_rest(struct writing *writing, const struct problem *problem
                                           problem->nodes.at[i].name));
 }
 
+/* No other command reads a path over a link that is not there. */
+static void check_path(struct writing *writing, const struct flow *flow, const position_list *path)
+{
+    const struct problem *problem = writing->hearing->problem;
+
+    for (size_t i = 1; i < path->count && !flow->is_return; i++)
+        if (problem_find_link(problem, path->at[i - 1], path->at[i]) == NO_INDEX)
+            discovery_remark(writing->discovery, REMARK_WARNING, NULL,
+                             hearing_text(writing->hearing,
+                                          "flow '%s' has a path from '%s' to '%s', which no link "
+                                          "joins; change the path or the cables",
+                                          flow->id, problem->nodes.at[path->at[i - 1]].name,
+                                          problem->nodes.at[path->at[i]].name));
+}
+
 void found_links_write(struct discovery *discovery, struct link_defaults defaults,
                        struct problem *problem)
 {
@@ -202,4 +217,7 @@ void found_links_write(struct discovery *discovery, struct link_defaults default
     }
     vec_free(&stated);
     note_the_rest(&writing, problem);
+    vec_each (flow, &problem->flows)
+        vec_each (path, &flow->paths)
+            check_path(&writing, flow, path);
 }

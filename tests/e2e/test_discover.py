@@ -36,8 +36,8 @@ def machines():
             kit = booted.sh("ctl", f"tar -cC pki/node {name} | base64").stdout
             booted.sh(name, f"base64 -d | tar -x; for n in {ports}; do ip link set eth$n up; done",
                       stdin=kit)
-            booted.start(
-                name, f"exec glbf-agent --listen {NODES[name]['agent']} --credentials {name}{given}")
+            booted.start(name, f"exec glbf-agent --listen {NODES[name]['agent']} "
+                         f"--credentials {name}{given}")
         for name, count in {"a": 5, "b": 6, "c": 3}.items():
             until(lambda: booted.sh(name, "ss -Hltn").stdout, f"the agent of {name}")
             until(lambda: booted.sh(name, "ip link | grep -c ': eth.*state UP'").stdout
@@ -106,14 +106,20 @@ def test_its_output_keeps_the_flows_and_can_be_applied_and_checked(machines):
                     candidates=[["c", "b", "a"]])
     assert ("3 interfaces are on a shared network, which is no cable and is left out: "
             "eth1 on 'a', eth1 on 'b', eth1 on 'c'") in done.stderr
-    assert all("assumed a delay of 20 us for 3 new links" in x.replace("µ", "u")
-               for x in (done.stderr, done.stdout))
+    assert all("assumed a delay of 20 us for 3 new links" in x for x in (done.stderr, done.stdout))
     network = yaml.safe_load(done.stdout)
     assert network["links"] == [link(cable, delay="20us", rate="10Gbit/s") for cable in CABLES]
     assert network["candidates"] == [["c", "b", "a"]]
     assert machines.json("ctl", "glbf apply - --dry-run", stdin=done.stdout)["flows"][0]["admitted"]
     again = machines.sh("ctl", f"glbf discover - {BRIEFLY}", stdin=done.stdout)
     assert yaml.safe_load(again.stdout) == network
+
+
+def test_a_path_that_the_cables_do_not_allow_is_named(machines):
+    flow = {"from": "a", "to": "c", "path": ["a", "c"], "packet": "200B", "period": "10ms",
+            "deadline": "50ms"}
+    assert "flow 'f' has a path from 'a' to 'c', which no link joins" in discover(
+        machines, flows={"f": flow}).stderr
 
 
 def test_each_cable_that_differs_is_named_and_the_file_is_kept(machines):
