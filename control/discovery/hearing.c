@@ -132,10 +132,17 @@ static const char *failure_of(struct hearing *hearing, const Glbf__Failure *fail
 
 static void set_use(struct hearing *hearing, uint32_t node, const char *interface, enum end_use use)
 {
+    /* On these, silence is what to expect. */
+    static const char *const findings[] = {[USE_ROUTERS] = "has a carrier, and is for routers",
+                                           [USE_HOST] = "has a carrier, and is for a host",
+                                           [USE_EDGE] = "has a carrier, and is an edge"};
     struct end *end = hearing_find(hearing, node, interface);
 
-    if (end)
-        end->use = use;
+    if (!end)
+        return;
+    end->use = use;
+    if (end->state == END_SILENT && findings[use])
+        end->finding = findings[use];
 }
 
 static void set_uses(struct hearing *hearing)

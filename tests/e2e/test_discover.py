@@ -201,6 +201,7 @@ def test_a_running_flow_carries_no_frame_of_a_discovery_or_a_calibration():
     with Lab("-", stdin=RUNNING) as lab:
         found = json.loads(lab.glbf("discover", "--json", *BRIEFLY.split()).stdout)
         assert [x["state"] for x in found["links"]] == ["confirmed"] * 2
+        assert "has a carrier, and is for a host" in str(found["nodes"][2]["interfaces"])
         bare = lab.glbf("discover", "-", *BRIEFLY.split(), stdin="nodes: [a, b, c]").stdout
         assert cables(yaml.safe_load(bare)["links"]) == cables(found["links"])
         lab.glbf("calibrate", "-", "--duration", "200ms", stdin=bare, status=None)
