@@ -70,7 +70,7 @@ void relay_step(struct relay *relay)
 
     pass_messages(relay);
     pass_output(relay, false);
-    log_progress("in virtual time, %s", relay->progress);
+    log_progress("%s", relay->progress);
     if (relay->next_note && now >= relay->next_note && !isatty(STDERR_FILENO))
         log_note("in virtual time, %s", relay->progress);
     if (now >= relay->next_note)
