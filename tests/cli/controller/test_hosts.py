@@ -43,7 +43,7 @@ def test_a_route_runs_between_the_hosts_nodes(plant, operator):
 
     assert plant.served() == {1: {"hb": after_link}, 2: {"hs2": after_link}, 3: {"s": after_link},
                               4: {"hs": 10 * MS}}
-    assert [x.match.host_port for x in plant["s"].ingress.values()] == [
+    assert [plant["s"].ingress[number].match.host_port for number in (1, 2, 3, 4)] == [
         *[port_to(plant["s"], "hs").number] * 3, 0]
     assert plant["s"].egress[4].hosts[0].lead_ns == FRAME_NS
     assert (placed["far"]["match"]["src"], placed["far"]["match"]["dst"]) == (
