@@ -17,7 +17,8 @@ int lab_create(const char *name, struct lab_topology *topology, const struct lab
         return code;
     code = cabling_create(lab, err) ?: routes_create(lab, err);
     code = code ?: daemons_start_delay_line(lab, options, err) ?: delay_check_run(lab, err);
-    code = code ?: daemons_start_control(lab, options, err);
+    if (!code && !options->plain)
+        code = daemons_start_control(lab, options, err);
     code = code ?: enter_write_hosts(lab, err) ?: lab_json_save(lab->name, &lab->topology, err);
     if (code)
         return lab_destroy(lab, code, err);

@@ -114,11 +114,15 @@ bool measure_met(const struct measurement *measurement);
  * caller completes with "command" and "hold".
  */
 void measure_add_json(const struct measurement *measurement, json_t *root);
-/* Adds a second run of the same flows, without dampers, as each flow's "without_damper". */
-void measure_add_comparison_json(const struct measurement *without, json_t *root);
+/* Gives each admitted flow an object like "measured", under another key. */
+void measure_add_flows_json(const struct measurement *measurement, json_t *root, const char *key);
+/* A new array such as "cross_traffic_links". */
+json_t *measure_cross_loads_json(const struct measurement *measurement);
 
 /* A row for each admitted flow and each listener of a tree, then the causes of misses and the
  * verdict. */
 void measure_print(const struct measurement *measurement, FILE *out);
-void measure_print_comparison(const struct measurement *with, const struct measurement *without,
-                              FILE *out);
+/* A line such as "3 of 4 flows met their windows; 1 missed.", from a count for each verdict. */
+void measure_print_verdicts(const struct measurement *measurement, const size_t *counts, FILE *out);
+/* For a table, where a miss must stand out. */
+const char *measure_verdict_word(enum verdict verdict);

@@ -73,7 +73,7 @@ static json_t *measured_json(const struct measurement *measurement,
     return object;
 }
 
-static void add_flows(const struct measurement *measurement, json_t *root, const char *key)
+void measure_add_flows_json(const struct measurement *measurement, json_t *root, const char *key)
 {
     json_t *flows = json_object_get(root, "flows");
 
@@ -101,7 +101,7 @@ static json_t *cuts_json(const struct measurement *measurement)
     return list;
 }
 
-static json_t *cross_loads_json(const struct measurement *measurement)
+json_t *measure_cross_loads_json(const struct measurement *measurement)
 {
     json_t *list = json_array();
 
@@ -125,7 +125,7 @@ static json_t *run_json(const struct measurement *measurement)
     json_object_set_new(run, "cuts", cuts_json(measurement));
     json_object_set_new(run, "cross_traffic", json_boolean(measurement->cross_traffic));
     if (measurement->cross_traffic)
-        json_object_set_new(run, "cross_traffic_links", cross_loads_json(measurement));
+        json_object_set_new(run, "cross_traffic_links", measure_cross_loads_json(measurement));
     return run;
 }
 
@@ -144,15 +144,10 @@ static void add_samples(json_t *list, const char *key, const struct histogram *s
 
 void measure_add_json(const struct measurement *measurement, json_t *root)
 {
-    add_flows(measurement, root, "measured");
+    measure_add_flows_json(measurement, root, "measured");
     add_samples(json_object_get(root, "nodes"), "hold_lateness_ns", measurement->hold_lateness,
                 measurement->problem->nodes.count);
     add_samples(json_object_get(root, "links"), "queue_wait_ns", measurement->queue_wait,
                 measurement->problem->links.count);
     json_object_set_new(root, "run", run_json(measurement));
-}
-
-void measure_add_comparison_json(const struct measurement *without, json_t *root)
-{
-    add_flows(without, root, "without_damper");
 }

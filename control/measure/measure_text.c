@@ -25,9 +25,9 @@ static void in_window_cell(struct table *table, const struct flow_stats *stats)
     table_text(table, summary_share(stats->in_window, stats->latency.count).text);
 }
 
-static void verdict_cell(struct table *table, enum verdict verdict)
+const char *measure_verdict_word(enum verdict verdict)
 {
-    table_text(table, verdict == VERDICT_MISSED ? "MISSED" : verdict_name(verdict));
+    return verdict == VERDICT_MISSED ? "MISSED" : verdict_name(verdict);
 }
 
 static void outcome_cells(struct table *table, const struct outcome *outcome)
@@ -40,7 +40,7 @@ static void outcome_cells(struct table *table, const struct outcome *outcome)
     table_cell(table, "%" PRIu32, stats->sent);
     table_cell(table, "%" PRIu32, stats->sent - stats->received);
     in_window_cell(table, stats);
-    verdict_cell(table, outcome->verdict);
+    table_text(table, measure_verdict_word(outcome->verdict));
 }
 
 static void listener_rows(struct table *table, const struct problem *problem,
@@ -132,18 +132,17 @@ static void print_reasons(const struct measurement *measurement, FILE *out)
         fprintf(out, "and %zu more, which --json lists\n", rows - MAX_REASONS);
 }
 
-static void print_verdict(const struct measurement *measurement, const char *lead, FILE *out)
+void measure_print_verdicts(const struct measurement *measurement, const size_t *counts, FILE *out)
 {
     static const char *const others[] = {[VERDICT_CUT] = "lost packets only to a cut",
                                          [VERDICT_MISSED] = "missed",
                                          [VERDICT_UNMEASURED] = "could not be measured"};
 
-    fprintf(out, "%s%zu of %zu %s", lead, measure_count(measurement, VERDICT_MET),
-            measurement->count,
+    fprintf(out, "%zu of %zu %s", counts[VERDICT_MET], measurement->count,
             measurement->count == 1 ? "flow met its window" : "flows met their windows");
     for (enum verdict verdict = VERDICT_CUT; verdict < ARRAY_SIZE(others); verdict++)
-        if (measure_count(measurement, verdict))
-            fprintf(out, "; %zu %s", measure_count(measurement, verdict), others[verdict]);
+        if (counts[verdict])
+            fprintf(out, "; %zu %s", counts[verdict], others[verdict]);
     if (measurement->slow)
         fprintf(out, "; this host could not send %zu at the full rate", measurement->slow);
     fputs(".\n", out);
@@ -151,46 +150,16 @@ static void print_verdict(const struct measurement *measurement, const char *lea
 
 void measure_print(const struct measurement *measurement, FILE *out)
 {
+    size_t counts[VERDICT_UNMEASURED + 1];
+
     if (!measurement->count) {
         fputs("No flow was admitted, so nothing was measured.\n", out);
         return;
     }
     print_flows(measurement, out);
     print_reasons(measurement, out);
-    print_verdict(measurement, "\n", out);
-}
-
-static void comparison_cells(struct table *table, const char *dampers,
-                             const struct measured_flow *result)
-{
-    const struct flow_stats *stats = result->all.stats;
-    const struct distribution *latency = &stats->latency;
-
-    table_text(table, dampers);
-    time_cell(table, stats, distribution_quantile(latency, 0.5));
-    time_cell(table, stats,
-              distribution_quantile(latency, 0.99) - distribution_quantile(latency, 0.01));
-    time_cell(table, stats, flow_stats_jitter(stats));
-    table_cell(table, "%" PRIu32, stats->sent - stats->received);
-    in_window_cell(table, stats);
-    verdict_cell(table, result->all.verdict);
-}
-
-void measure_print_comparison(const struct measurement *with, const struct measurement *without,
-                              FILE *out)
-{
-    struct table *table =
-        table_new("flow|window|gLBF|>median|>p99 - p1|>jitter|>lost|>in window|verdict");
-
-    for (size_t i = 0; i < with->count && i < without->count; i++) {
-        table_text(table, with->streams[i].flow->id);
-        window_cell(table, with->results[i].all.stats);
-        comparison_cells(table, "with", &with->results[i]);
-        table_text(table, "");
-        table_text(table, "");
-        comparison_cells(table, "without", &without->results[i]);
-    }
-    table_finish(table, out);
-    print_verdict(with, "\nWith gLBF, ", out);
-    print_verdict(without, "Without its dampers, ", out);
+    for (enum verdict verdict = 0; verdict < ARRAY_SIZE(counts); verdict++)
+        counts[verdict] = measure_count(measurement, verdict);
+    fputc('\n', out);
+    measure_print_verdicts(measurement, counts, out);
 }

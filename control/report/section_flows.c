@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* The tables of flows: admitted, refused, and with and without dampers. */
+/* The tables of flows: admitted and refused. */
 #include <math.h>
 #include <sys/param.h>
 
@@ -213,37 +213,4 @@ void section_flows(struct page *page)
     if (refused)
         write_refused(page, refused);
     figure_errors(page);
-}
-
-static void write_side(struct page *page, const struct flow_result *run)
-{
-    page_cell(page, phrase_time(run->p50).text);
-    page_cell(page, phrase_time(run->p99 - run->min).text);
-    page_cell(page, phrase_time(run->max - run->min).text);
-    page_cell(page, phrase_percent(run->in_window / run->sent).text);
-}
-
-void section_comparison(struct page *page)
-{
-    size_t shown = MIN(page->flows.count, PAGE_MAX_ROWS);
-
-    if (!page->result->compared)
-        return;
-    markup(page->out,
-           "<h2>With and without dampers</h2>\n<p>The same traffic ran twice on the "
-           "same routes and queues. Spreads are measured from the fastest packet.</p>\n");
-    page_table_begin(page, "comparison",
-                     "Flow|>With dampers:Median|>Spread to p99|>Whole spread|>In window|"
-                     ">Without dampers:Median|>Spread to p99|>Whole spread|>In window",
-                     page->flows.count);
-    for (size_t i = 0; i < shown; i++) {
-        const struct result_flow *flow = page->flows.at[i].item;
-
-        page_row(page);
-        page_flow_cell(page, flow);
-        write_side(page, &flow->measured);
-        write_side(page, &flow->without_damper);
-    }
-    page_table_end(page, shown, page->flows.count);
-    figure_spreads(page);
 }

@@ -83,6 +83,29 @@ static void write_key_figure(const struct page *page, struct phrase value, const
     markup(page->out, "<div><dt>%s<dd>%s</div>", label, value.text);
 }
 
+/* Over the flows that every network carried, so that the three figures are of the same flows. */
+static void write_compared_spreads(const struct page *page)
+{
+    double spreads[RESULT_NETWORKS] = {NAN, NAN, NAN};
+
+    vec_each (flow, &page->result->flows) {
+        const struct result_score *scores = flow->scores;
+
+        if (isnan(scores[RESULT_PLAIN].spread + scores[RESULT_PRIORITIES].spread +
+                  scores[RESULT_GLBF].spread))
+            continue;
+        for (enum result_network network = 0; network < RESULT_NETWORKS; network++)
+            spreads[network] = fmax(spreads[network], scores[network].spread);
+    }
+    if (isnan(spreads[RESULT_GLBF]))
+        return;
+    markup(page->out, "</dl><dl class=\"key\">");
+    write_key_figure(page, phrase_time(spreads[RESULT_GLBF]),
+                     "with gLBF, the largest spread of the flows that all three carried");
+    write_key_figure(page, phrase_time(spreads[RESULT_PRIORITIES]), "the same with priorities");
+    write_key_figure(page, phrase_time(spreads[RESULT_PLAIN]), "the same with plain Linux");
+}
+
 static void write_run_figures(const struct page *page)
 {
     double sent = 0, in_window = 0, lost = 0, error = NAN, spread = NAN, undamped = NAN, skew = NAN;
@@ -105,10 +128,11 @@ static void write_run_figures(const struct page *page)
     write_key_figure(page, phrase_count(lost), lost == 1 ? "packet lost" : "packets lost");
     write_key_figure(page, phrase_time(error), "largest error of a median");
     write_key_figure(page, phrase_time(spread), "largest spread, fastest to p99");
-    if (page->result->compared)
+    if (page->result->compared && !page->result->run.comparison.scored)
         write_key_figure(page, phrase_time(undamped), "the same without dampers");
     if (!isnan(skew))
         write_key_figure(page, phrase_time(skew), "largest skew of listeners");
+    write_compared_spreads(page);
 }
 
 static void write_plan_figures(const struct page *page)

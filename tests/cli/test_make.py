@@ -62,3 +62,18 @@ def test_an_editor_is_told_how_to_compile_each_file(tmp_path):
     for name in "bpf/sort.bpf.c", "dataplane/main.c", "tests/unit/test_index.c":
         entry = commands[name]
         run("sh", "-c", f"cd '{entry['directory']}' && {entry['command']} -fsyntax-only")
+
+
+@pytest.mark.parametrize("last, status", [("true", 0), ("false", 1)])
+def test_the_demos_build_is_one_line_unless_it_fails(tmp_path, last, status):
+    step = "@printf '  %-6s %s\\n' CC $@;"
+    (tmp_path / "Makefile").write_text(
+        f"b: a\n\t{step} echo a remark >&2; {last} && touch $@\na:\n\t{step} touch $@\n")
+    command = ["env", "-u", "MAKEFLAGS", ROOT / "scripts/quiet-build", "make", "-C", tmp_path]
+    done = run(*command, status=status)
+
+    if status:
+        assert "CC     a\n" in done.stderr and "a remark" in done.stderr
+    else:
+        assert (done.stdout, done.stderr) == ("", "Building glbf\n")
+        assert run(*command).stderr == ""

@@ -11,7 +11,7 @@ import pytest
 from support.programs import GLBF, glbf, glbf_json, run
 from support.report import (assert_refused_or_drawn, changed, draw, figures, headline, places, rows,
                             texts)
-from support.results import MS, made_up_run
+from support.results import MS, made_up_comparison, made_up_run
 
 PROBLEM = """
 nodes: {plc: {processing: 500us}, sw1: {}, sw2: {}, robot: {}, spare: {}}
@@ -134,6 +134,27 @@ def test_every_column_of_numbers_has_a_rule_that_aligns_it():
     page = draw(result)
     used = set(" ".join(re.findall(r'<table id="\w+" class="([^"]*)"', page)).split())
     assert "n11" in used and used <= set(re.findall(r"\.(n\d+) tr >", page))
+
+
+def test_a_comparison_of_three_networks():
+    page = draw(made_up_comparison(5, 2))
+    table = rows(page, "comparison")
+    assert [row[:2] for row in table[:3]] == [
+        ["f0", name] for name in ("plain Linux", "priorities", "gLBF")]
+    assert table[0][4:] == ["0", "4.536 ms", "none", "1 ms", "100%", "met"]
+    assert table[3][2:] == ["–"] * 7 + ["unmeasured"]
+    for sentence in ("<dd>about plain", "offered more than the rate of 2 links",
+                     "f1 was not measured with plain Linux: it is multicast."):
+        assert sentence in page
+    panels = {"gLBF", "priorities + 1 ms", "plain Linux + 1 ms"}
+    assert panels <= set(texts(figures(page)["timeline-f0"]))
+    assert panels - set(texts(figures(page)["timeline-f1"])) == {"plain Linux + 1 ms"}
+
+
+def test_any_value_in_a_score_is_refused_or_drawn():
+    result = made_up_comparison(5, 1)
+    assert_refused_or_drawn(result, [place for place in places(result)
+                                     if "comparison" in place and "plain" in place])
 
 
 def test_a_run_with_a_comparison():

@@ -10,7 +10,7 @@ import pytest
 from support import substation
 from support.browser import Browser
 from support.programs import glbf
-from support.results import made_up_run, measured
+from support.results import made_up_comparison, made_up_run, measured
 
 # Texts of a figure that stick out of it or cover each other. A font's box is taller than its ink.
 UNREADABLE = """[...document.querySelectorAll("svg")].flatMap(svg => {
@@ -123,7 +123,7 @@ def test_a_middling_network_on_a_phone(browser, show):
 
 def test_figures_are_readable_in_a_program_that_ignores_a_texts_length(browser, show):
     """As rsvg-convert does, in the font that a new Debian has."""
-    show(made_up_run(40, 8, compare=True), fonts=[])
+    show(made_up_comparison(40, 8), fonts=[])
     browser.value('document.querySelectorAll("text").forEach(x => x.removeAttribute("textLength"))')
     assert_readable(browser, ['font-family: "DejaVu Sans", Helvetica, Arial'])
 

@@ -41,7 +41,7 @@ def check_run(done, seconds):
     result, met = json.loads(done.stdout), True
     for flow in result["flows"]:
         measured = flow["measured"]
-        assert measured["planned"] == pytest.approx(
+        assert measured["planned"] / len(measured.get("listeners", [flow])) == pytest.approx(
             seconds * flow["rate_bps"] / 8 / flow["packet_bytes"], abs=1)
         assert measured["received"] == measured["sent"] > 0
         assert measured["duplicates"] == measured["early"] == 0
@@ -163,6 +163,16 @@ def test_the_demo_compares_survives_its_cut_and_writes_a_report(tmp_path):
     for flow in result["flows"]:
         assert flow["without_damper"]["latency_ns"]["p50"] < flow["latency_ns"] - 5 * MS + LEEWAY
     assert str(report) in done.stderr and "motion" in report.read_text()
+    flows = {flow["id"]: flow for flow in result["flows"]}
+    assert [len(route["path"]) - 1 for route in flows["tick"]["routes"]] == [1, 3]
+    if VIRTUAL_TIME:
+        assert all(abs(flow["measured"]["latency_ns"][end] - flow["latency_ns"]) < 10 * MS
+                   for flow in flows.values() for end in ("min", "max"))
+        tick = flows["tick"]
+        assert tick["measured"]["skew_ns"] < MS < tick["without_damper"]["skew_ns"]
+        plain, priorities, ours = flows["curtain"]["comparison"].values()
+        assert plain["window_99_ns"] > priorities["window_99_ns"] > ours["window_99_ns"]
+        assert plain["verdict"] == priorities["verdict"] == "met"
 
 
 @pytest.mark.parametrize("status", [0, 1, 3])

@@ -4,6 +4,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -185,4 +186,6 @@ def test_cross_traffic_makes_a_port_queue_and_the_tables_compare():
 
     options = ["--duration", "100ms", "--compare"]
     text = glbf("lab", "run", "-", *options, stdin=network, status=None).stdout
-    assert "With gLBF, " in text and "Without its dampers, 0 of 1 flow met its window" in text
+    assert "With gLBF, " in text and "With plain Linux and the best extra delay, " in text
+    for start in "f +plain Linux", " +priorities", " +gLBF":
+        assert re.search(rf"^{start}( +[\d.]+ ms){{2}} +0( +[\d.]+ ms){{2}} ", text, re.M)

@@ -109,3 +109,26 @@ def made_up_run(nodes: int, flows: int, compare: bool = False) -> Json:
             "cuts": [{"link": ["n0", "n1"], "at_ns": 5000 * MS}],
         },
     }
+
+
+def _score(run: Json, delay: int) -> Json:
+    latency = run["latency_ns"]
+    score = {"verdict": "met", "extra_delay_ns": delay, "sent": 10000, "in_window": 10000}
+    score |= {"lost": 0, "spread_ns": latency["p99"] - latency["min"]}
+    return score | {"window_99_ns": latency["p99"] - latency["min"], "window_999_ns": None}
+
+
+def made_up_comparison(nodes: int, flows: int) -> Json:
+    """With scores, and a plain network that did not carry f1."""
+    result, rng = made_up_run(nodes, flows, compare=True), random.Random(2)
+    runs = {"plain": "plain", "priorities": "without_damper", "glbf": "measured"}
+    for flow in result["flows"]:
+        flow["plain"] = measured(MS, 9 * MS, flow["window_ns"], 24, rng)
+        flow["comparison"] = {name: _score(flow[key], 0 if name == "glbf" else MS)
+                              for name, key in runs.items()}
+        if flow["id"] == "f1":
+            flow["comparison"]["plain"] = {"verdict": "unmeasured", "detail": "it is multicast"}
+            flow["plain"] = {"sent": 0, "received": 0, "in_window": 0}
+    result["run"]["comparison"] = {name: {"description": f"about {name}"} for name in runs}
+    result["run"]["comparison"]["plain"]["overloaded_links"] = 2
+    return result

@@ -8,6 +8,7 @@
 #include "control/formats/plan_text.h"
 #include "control/lab/cuts.h"
 #include "control/lab/run.h"
+#include "control/measure/comparison.h"
 #include "control/report/report.h"
 #include "lib/log.h"
 #include "lib/os/interrupt.h"
@@ -26,8 +27,9 @@ struct run_command {
     cut_schedule schedule;
     char *command;
     bool virtual_time;
-    name_list words;                /* of the command, for the guest */
-    struct lab_run first, undamped; /* the second only with --compare */
+    name_list words;                       /* of the command, for the guest */
+    struct lab_run first, undamped, plain; /* the last two only with --compare */
+    struct comparison comparison;
 };
 
 /* As it could be typed again. */
@@ -59,7 +61,7 @@ static int check_request(struct run_command *run, struct error *err)
     if (run->duration <= 0)
         return error_input(err, "--duration must be more than 0");
     if (run->compare && setup->change.no_damper)
-        return error_input(err, "--compare runs with and without dampers; leave out --no-damper");
+        return error_input(err, "--compare includes a run without dampers; leave out --no-damper");
     if (run->report && strcmp(run->report, "-") == 0)
         return error_input(err, "--report needs a file, because the results go to standard output");
     vec_each (text, &run->cuts)
@@ -73,7 +75,7 @@ static int check_request(struct run_command *run, struct error *err)
     return run->report && !inside_guest() ? report_check_path(run->report, err) : 0;
 }
 
-/* Each run has a lab of its own, so that the second starts as the first did. */
+/* Each run has a lab of its own, so that it starts as the first did. */
 static int run_in_new_lab(struct run_command *run, struct lab_run *pass, struct error *err)
 {
     struct measure_options options = {
@@ -85,7 +87,9 @@ static int run_in_new_lab(struct run_command *run, struct lab_run *pass, struct 
         .action_count = run->schedule.count,
     };
     struct lab *lab;
-    int code = lab_setup_start(&run->setup, &lab, &pass->start, err);
+    bool plain = run->setup.lab.plain;
+    int code = plain ? lab_setup_build(&run->setup, &lab, err)
+                     : lab_setup_start(&run->setup, &lab, &pass->start, err);
 
     if (code)
         return code;
@@ -94,7 +98,23 @@ static int run_in_new_lab(struct run_command *run, struct lab_run *pass, struct 
         putchar('\n');
         fflush(stdout);
     }
-    return lab_destroy(lab, lab_run_measure(pass, lab, options, err), err) ?: interrupt_check(err);
+    code = plain ? lab_run_plain(pass, lab, &run->first, options, err)
+                 : lab_run_measure(pass, lab, options, err);
+    return lab_destroy(lab, code, err) ?: interrupt_check(err);
+}
+
+static int run_baselines(struct run_command *run, struct error *err)
+{
+    run->setup.change.no_damper = true;
+
+    int code = run_in_new_lab(run, &run->undamped, err);
+
+    run->setup.lab.plain = true;
+    code = code ?: run_in_new_lab(run, &run->plain, err);
+    run->comparison = (struct comparison){{[NETWORK_PLAIN] = run->plain.measurement,
+                                           [NETWORK_PRIORITIES] = run->undamped.measurement,
+                                           [NETWORK_GLBF] = run->first.measurement}};
+    return code;
 }
 
 static json_t *results_json(const struct run_command *run)
@@ -105,7 +125,7 @@ static json_t *results_json(const struct run_command *run)
 
     measure_add_json(run->first.measurement, root);
     if (run->compare)
-        measure_add_comparison_json(run->undamped.measurement, root);
+        comparison_add_json(&run->comparison, root);
     json_object_set_new(json_object_get(root, "run"), "command", json_string(run->command));
     json_array_foreach (json_object_get(root, "nodes"), i, node)
         json_object_set(json_object_get(root, "run"), "hold", json_object_get(node, "hold"));
@@ -123,10 +143,8 @@ static int publish(const struct run_command *run, struct error *err)
         json_print(root, stdout);
     } else {
         measure_print(run->first.measurement, stdout);
-        if (run->compare) {
-            putchar('\n');
-            measure_print_comparison(run->first.measurement, run->undamped.measurement, stdout);
-        }
+        if (run->compare)
+            comparison_print(&run->comparison, stdout);
     }
     if (run->virtual_time && !run->setup.json)
         virtual_time_print(stdout);
@@ -148,10 +166,8 @@ static int perform(struct run_command *run, char *const *paths, size_t count, st
     if (!code && run->virtual_time && !inside_guest())
         return virtual_time_run(&run->words, &run->setup.problem, run->report, err);
     code = code ?: run_in_new_lab(run, &run->first, err);
-    if (!code && run->compare) {
-        run->setup.change.no_damper = true;
-        code = run_in_new_lab(run, &run->undamped, err);
-    }
+    if (!code && run->compare)
+        code = run_baselines(run, err);
     code = code ?: publish(run, err);
     if (code)
         return code;
@@ -177,7 +193,8 @@ int command_lab_run(int argc, char **argv)
         {"cut", OPTION_LIST, &run.cuts, "A:B@TIME",
          "fail a link, or RISK@TIME a whole risk; repeatable"},
         {"mend", OPTION_LIST, &run.mends, "A:B@TIME", "restore what was cut; repeatable"},
-        {"compare", OPTION_FLAG, &run.compare, NULL, "run again without dampers, and show both"},
+        {"compare", OPTION_FLAG, &run.compare, NULL,
+         "also run on plain Linux and with priorities but no holding"},
         {"report", OPTION_TEXT, &run.report, "OUT.html", "also write a report with figures"},
         {"virtual-time", OPTION_FLAG, &run.virtual_time, NULL,
          "run in an emulated machine whose clock no load disturbs"},
@@ -196,6 +213,7 @@ int command_lab_run(int argc, char **argv)
     int files = options_parse(&usage, argc, argv, &err);
     int result = files < 0 ? files : perform(&run, argv, files, &err);
 
+    lab_run_free(&run.plain);
     lab_run_free(&run.first);
     lab_run_free(&run.undamped);
     lab_setup_free(&run.setup);

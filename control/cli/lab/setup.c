@@ -113,18 +113,25 @@ static int check_host(struct lab_setup *setup, enum emulation *emulation, struct
     return 0;
 }
 
-int lab_setup_start(struct lab_setup *setup, struct lab **out, struct network_status *status,
-                    struct error *err)
+int lab_setup_build(struct lab_setup *setup, struct lab **out, struct error *err)
 {
     enum emulation emulation = EMULATION_DELAY_LINE;
     struct lab_topology topology = {0};
-    struct lab *lab = NULL;
     int code = check_host(setup, &emulation, err);
 
     interrupt_defer();
     code = code ?: topology_from_problem(&setup->problem, emulation, setup->mtu, &topology, err);
-    code = code ?: lab_create(setup->name, &topology, &setup->lab, &lab, err);
+    code = code ?: lab_create(setup->name, &topology, &setup->lab, out, err);
     topology_free(&topology);
+    return code;
+}
+
+int lab_setup_start(struct lab_setup *setup, struct lab **out, struct network_status *status,
+                    struct error *err)
+{
+    struct lab *lab = NULL;
+    int code = lab_setup_build(setup, &lab, err);
+
     if (code)
         return code;
     delay_check_report(&lab->topology);

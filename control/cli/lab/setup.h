@@ -25,9 +25,11 @@ struct option_spec *lab_setup_options(struct lab_setup *setup);
 int lab_setup_read(struct lab_setup *setup, char *const *paths, size_t count, struct error *err);
 
 /*
- * Checks the host, builds a lab and deploys to it. From its first call on, signals are deferred.
+ * Checks the host, and builds a lab. From its first call on, signals are deferred.
  * After a failure nothing is left.
  */
+int lab_setup_build(struct lab_setup *setup, struct lab **out, struct error *err);
+/* The same, and deploys to it. */
 int lab_setup_start(struct lab_setup *setup, struct lab **out, struct network_status *status,
                     struct error *err);
 void lab_setup_free(struct lab_setup *setup);

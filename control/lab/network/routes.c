@@ -40,7 +40,7 @@ struct route_writer {
     uint32_t node;
     struct rtnl *rtnl;
     struct node_routes was, now;
-    const struct route_change *change;
+    const struct route_change *change; /* NULL for a pinned route */
 };
 
 /* Each end has one gateway. IPv4 wants it to be nobody's own address, and IPv6 a link-local one. */
@@ -78,12 +78,15 @@ static void put_next_hop(struct nl_msg *request, const struct route_writer *writ
     else if (node->is_host)
         nla_put(request, RTA_PREFSRC, prefix_size(&via), node->address[LAB_IPV6].bytes);
     /* A host's flows take its ordinary routes too. */
-    if (node->is_host)
+    if (node->is_host && writer->change)
         return;
 
     struct nlattr *metrics = nla_nest_start(request, RTA_METRICS);
 
-    nla_put_u32(request, RTAX_MTU, MIN(LAB_BEST_EFFORT_MTU, writer->topology->mtu));
+    if (writer->change)
+        nla_put_u32(request, RTAX_MTU, MIN(LAB_BEST_EFFORT_MTU, writer->topology->mtu));
+    else
+        nla_put_u32(request, RTAX_HOPLIMIT, UINT8_MAX);
     nla_nest_end(request, metrics);
 }
 
@@ -286,4 +289,24 @@ int routes_extend(const struct lab *lab, size_t first_alias, struct error *err)
     AUTO_FREE uint32_t *now = find_paths(lab);
 
     return route_all(lab, (struct route_change){now, now, NULL, first_alias}, err);
+}
+
+int routes_pin(const struct lab *lab, const struct prefix *address, const position_list *path,
+               struct error *err)
+{
+    /* From the far end back, so that no packet meets a node that does not know the way yet. */
+    for (size_t i = path->count; i--;) {
+        struct route_writer writer = {&lab->topology, lab->topology.ends.at[path->at[i]].node};
+        int code = netns_rtnl(lab->netns[writer.node], &writer.rtnl, err);
+
+        if (code)
+            return code;
+        code = set_route(&writer, address, NO_ROUTE, path->at[i]);
+        rtnl_close(writer.rtnl);
+        if (code)
+            return error_errno(err, code, "cannot give '%s' a route to %s",
+                               topology_name_at(&lab->topology, path->at[i]),
+                               prefix_format(address).text);
+    }
+    return 0;
 }

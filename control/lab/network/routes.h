@@ -11,3 +11,7 @@ int routes_update(const struct lab *lab, const bool *was_cut, struct error *err)
 
 /* Adds routes to the aliases from this position on. */
 int routes_extend(const struct lab *lab, size_t first_alias, struct error *err);
+
+/* Leads an address that is no alias over these ends, in packets as large as the links allow. */
+int routes_pin(const struct lab *lab, const struct prefix *address, const position_list *path,
+               struct error *err);

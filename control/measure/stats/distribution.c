@@ -69,23 +69,63 @@ void distribution_free(struct distribution *distribution)
     *distribution = (struct distribution){0};
 }
 
+/* Moves to the next slot that has samples, in ascending order. Start with *position = 0. */
+static bool next_slot(const struct distribution *distribution, int *position,
+                      struct sample_group *out)
+{
+    while (*position < 2 * DISTRIBUTION_PAGES * SLOTS) {
+        int from_centre = *position - DISTRIBUTION_PAGES * SLOTS;
+        bool above = from_centre >= 0;
+        int outward = above ? from_centre : -1 - from_centre;
+        int page = outward / SLOTS, slot = outward % SLOTS;
+        const uint32_t *slots = distribution->pages[above][page];
+
+        *position += slots ? 1 : SLOTS;
+        if (slots && slots[slot]) {
+            ns_t middle = centre(distribution) + (above ? 1 : -1) * slot_distance(page, slot);
+
+            *out = (struct sample_group){MIN(MAX(middle, distribution->min), distribution->max),
+                                         slots[slot]};
+            return true;
+        }
+    }
+    return false;
+}
+
 /* The middle of the slot that holds the sample of this rank, from 1. */
 static ns_t find_rank(const struct distribution *distribution, uint32_t rank)
 {
-    for (int i = -DISTRIBUTION_PAGES; i < DISTRIBUTION_PAGES; i++) {
-        bool above = i >= 0;
-        int page = above ? i : -1 - i;
-        const uint32_t *slots = distribution->pages[above][page];
+    struct sample_group slot;
 
-        for (int k = 0; slots && k < SLOTS; k++) {
-            int slot = above ? k : SLOTS - 1 - k;
-
-            if (slots[slot] >= rank)
-                return centre(distribution) + (above ? 1 : -1) * slot_distance(page, slot);
-            rank -= slots[slot];
-        }
-    }
+    for (int position = 0; next_slot(distribution, &position, &slot); rank -= slot.count)
+        if (slot.count >= rank)
+            return slot.value;
     return distribution->max;
+}
+
+sample_groups distribution_groups(const struct distribution *distribution)
+{
+    sample_groups groups = {0};
+    struct sample_group slot;
+    uint32_t seen = 0;
+
+    if (distribution->count <= DISTRIBUTION_FIRST) {
+        for (uint32_t i = 0; i < distribution->count; i++)
+            vec_push(&groups, (struct sample_group){distribution->first[i], 1});
+        return groups;
+    }
+    /* The least and the greatest are known exactly, so they leave their slots. */
+    vec_push(&groups, (struct sample_group){distribution->min, 1});
+    for (int position = 0; next_slot(distribution, &position, &slot);) {
+        bool has_least = !seen;
+
+        seen += slot.count;
+        slot.count -= has_least + (seen == distribution->count);
+        if (slot.count)
+            vec_push(&groups, slot);
+    }
+    vec_push(&groups, (struct sample_group){distribution->max, 1});
+    return groups;
 }
 
 ns_t distribution_quantile(const struct distribution *distribution, double fraction)
@@ -99,10 +139,7 @@ ns_t distribution_quantile(const struct distribution *distribution, double fract
         return distribution->max;
     if (distribution->count <= DISTRIBUTION_FIRST)
         return distribution->first[rank - 1];
-
-    ns_t middle = find_rank(distribution, rank);
-
-    return MIN(MAX(middle, distribution->min), distribution->max);
+    return find_rank(distribution, rank);
 }
 
 ns_t distribution_mean(const struct distribution *distribution)

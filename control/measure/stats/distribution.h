@@ -7,6 +7,7 @@
 #pragma once
 
 #include "lib/time/nstime.h"
+#include "lib/vec.h"
 
 #define DISTRIBUTION_FIRST 31
 #define DISTRIBUTION_PAGES 50
@@ -27,3 +28,14 @@ void distribution_free(struct distribution *distribution);
 /* The least sample that this fraction of all samples do not exceed. Both are 0 when empty. */
 ns_t distribution_quantile(const struct distribution *distribution, double fraction);
 ns_t distribution_mean(const struct distribution *distribution);
+
+/* Samples that are counted as having one value. */
+struct sample_group {
+    ns_t value;
+    uint32_t count;
+};
+
+typedef VEC(struct sample_group) sample_groups;
+
+/* All samples in ascending order, as exact as the quantiles. The caller frees the list. */
+sample_groups distribution_groups(const struct distribution *distribution);

@@ -10,4 +10,6 @@ struct traffic_network {
     const struct plan *plan;
     const int *netns;              /* for each node and host, a descriptor of its namespace */
     const char *const *interfaces; /* for each link, the one that it leaves by */
+    /* If not NULL: why a flow is not to be sent, or NULL if it is. */
+    const char *(*cannot_carry)(const struct flow *flow);
 };

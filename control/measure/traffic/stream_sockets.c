@@ -197,10 +197,13 @@ static int open_listener(struct flow_stream *stream, uint32_t position,
 int stream_open_listeners(struct flow_stream *stream, const struct traffic_network *network,
                           struct error *err)
 {
+    const char *obstacle = network->cannot_carry ? network->cannot_carry(stream->flow) : NULL;
     int code = 0;
 
     stream->match = stream->flow->match;
-    if (match_is_ethernet(&stream->match))
+    if (obstacle)
+        stream_give_up(stream, xstrdup(obstacle));
+    else if (match_is_ethernet(&stream->match))
         lay_out_frame(stream);
     else
         lay_out_packet(stream, network->problem);

@@ -3,12 +3,12 @@
 #include <math.h>
 
 #include "control/report/figures/figures.h"
+#include "control/report/figures/sides.h"
 
 #define HEIGHT 270
 
 static const struct box area = {70, 44, HALF_WIDTH - 70 - PLOT_MARGIN, HEIGHT - 44 - 44};
 static const struct pen plan_pen = {COLOUR_GREY, 1, "4 3"};
-static const struct pen with_pen = {COLOUR_BLUE, 1.8}, without_pen = {COLOUR_RED, 1.8, "6 2"};
 
 static struct phrase share_label(double share)
 {
@@ -51,13 +51,10 @@ static void list_curves(struct legend *legend, const struct page *page,
                         const struct result_flow *flow)
 {
     const struct flow_result *run = &flow->measured;
-    bool damper = page->result->run.damper;
+    struct side side = side_style(page->result, RESULT_GLBF);
 
     if (shows_pooled(run))
-        legend_line(legend, damper ? with_pen : without_pen,
-                    run->listeners.count ? "all listeners"
-                    : damper             ? "with dampers"
-                                         : "without dampers");
+        legend_line(legend, side.pen, run->listeners.count ? "all listeners" : side.label);
     for (size_t i = 0; i < run->listeners.count && !(i && shows_pooled(run)); i++)
         legend_line(legend, listener_pen(run, i),
                     shows_pooled(run) ? "each" : phrase_short(run->listeners.at[i].to, 14).text);
@@ -102,7 +99,7 @@ void figure_distribution(struct page *page, const struct result_flow *flow)
         if (!isnan(run->listeners.at[i].min))
             draw_curve(&plot, &run->listeners.at[i], 0, listener_pen(run, i));
     if (shows_pooled(run))
-        draw_curve(&plot, run, 0, page->result->run.damper ? with_pen : without_pen);
+        draw_curve(&plot, run, 0, side_style(page->result, RESULT_GLBF).pen);
     page_figure_end(page, title.text,
                     "Of %s%s, half took at most %s, 99%% at most %s, 99.9%% at most %s, and "
                     "the slowest %s.",
@@ -114,26 +111,31 @@ void figure_distribution(struct page *page, const struct result_flow *flow)
 
 void figure_variation(struct page *page, const struct result_flow *flow)
 {
-    const struct flow_result *with = &flow->measured, *without = &flow->without_damper;
+    struct sides sides = sides_of(page->result, flow);
+    struct phrase spreads = {""};
+    double widest = 0, packets = 0;
 
-    if (isnan(with->min + without->min))
+    if (sides.count < 2 || isnan(sides.at->run->min))
         return;
+    vec_each (side, &sides) {
+        widest = fmax(widest, side->run->max - side->run->min);
+        packets = fmax(packets, side->run->received);
+        spreads = phrase("%s%s%s (%s)", spreads.text, side == sides.at ? "" : ", ",
+                         phrase_time(side->run->p99 - side->run->min).text, side->label);
+    }
 
-    double widest = fmax(with->max - with->min, without->max - without->min);
-    struct plot plot = plot_make(page->out, area, axis_time(0, widest, 6),
-                                 share_axis(fmax(with->received, without->received)));
+    struct plot plot = plot_make(page->out, area, axis_time(0, widest, 6), share_axis(packets));
     struct phrase title = phrase("Delay variation of %s", phrase_short(flow->id, 40).text);
     struct legend legend = {page->out, 0, 10, area.x, INFINITY};
 
     page_figure_begin(page, "variation", flow, HALF_WIDTH, HEIGHT, title.text);
     plot_axes(&plot, "Latency above the fastest packet", "Packets at least this slow");
-    legend_line(&legend, with_pen, "with dampers");
-    legend_line(&legend, without_pen, "without dampers");
-    draw_curve(&plot, without, without->min, without_pen);
-    draw_curve(&plot, with, with->min, with_pen);
-    page_figure_end(page, title.text,
-                    "99%% of packets came within %s of the fastest with dampers, and within "
-                    "%s without.",
-                    phrase_time(with->p99 - with->min).text,
-                    phrase_time(without->p99 - without->min).text);
+    vec_each (side, &sides)
+        legend_line(&legend, side->pen, side->label);
+    for (size_t i = sides.count; i--;)
+        draw_curve(&plot, sides.at[i].run, sides.at[i].run->min, sides.at[i].pen);
+    page_figure_end(
+        page, title.text, "99%% of the packets that arrived came this close to the fastest: %s.%s",
+        spreads.text,
+        sides.of_listeners ? " Each curve is of the listener with the widest spread." : "");
 }

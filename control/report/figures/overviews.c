@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "control/report/figures/figures.h"
+#include "control/report/figures/sides.h"
 #include "lib/time/nstime.h"
 
 #define HEIGHT 280
@@ -98,14 +99,27 @@ static double worst_error(const struct result_flow *flow)
     return visible(fmax(flow->measured.max - aim, aim - flow->measured.min));
 }
 
+static double spread_on(const struct result_flow *flow, enum result_network network)
+{
+    const struct flow_result *run = result_flow_run(flow, network);
+    double scored = flow->scores[network].spread;
+
+    return visible(isnan(scored) ? run->p99 - run->min : scored);
+}
+
 static double spread_with(const struct result_flow *flow)
 {
-    return visible(flow->measured.p99 - flow->measured.min);
+    return spread_on(flow, RESULT_GLBF);
 }
 
 static double spread_without(const struct result_flow *flow)
 {
-    return visible(flow->without_damper.p99 - flow->without_damper.min);
+    return spread_on(flow, RESULT_PRIORITIES);
+}
+
+static double spread_plain(const struct result_flow *flow)
+{
+    return spread_on(flow, RESULT_PLAIN);
 }
 
 struct overview {
@@ -145,13 +159,19 @@ void figure_errors(struct page *page)
 
 void figure_spreads(struct page *page)
 {
-    struct curve curves[] = {{spread_with, {COLOUR_BLUE, 1.8}, "with dampers"},
-                             {spread_without, {COLOUR_RED, 1.8, "6 2"}, "without dampers"}};
+    struct curve curves[RESULT_NETWORKS] = {{spread_with}, {spread_without}, {spread_plain}};
+    size_t count = page->result->run.comparison.scored ? RESULT_NETWORKS : 2;
 
+    for (size_t i = 0; i < count; i++) {
+        struct side side = side_style(page->result, RESULT_GLBF - i);
+
+        curves[i].pen = side.pen;
+        curves[i].label = side.label;
+    }
     draw_overview(page,
                   (struct overview){"spreads", "Latency spread, over all flows",
                                     "Spread of a flow’s latency",
                                     "The spread runs from a flow’s fastest packet to its 99th "
                                     "percentile."},
-                  curves, ARRAY_SIZE(curves));
+                  curves, count);
 }

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "control/report/figures/figures.h"
+#include "control/report/figures/sides.h"
 
 #define HEIGHT 270
 #define LEFT 62
@@ -13,15 +14,23 @@
 
 static const struct pen cut_pen = {COLOUR_INK, 1, "4 3"}, other_cut_pen = {COLOUR_GREY, 1, "1 3"};
 
-static struct axis latency_axis(const struct result_flow *flow)
+/*
+ * A wide window would hide how the networks of a comparison differ. So would the plain one's
+ * latencies, which therefore have an axis of their own.
+ */
+static struct axis latency_axis(const struct page *page, const struct result_flow *flow,
+                                const struct sides *sides, bool of_plain)
 {
-    const struct flow_result *runs[] = {&flow->measured, &flow->without_damper};
-    double low = fmin(flow->earliest, flow->latency), high = fmax(flow->latest, flow->latency);
+    bool whole_window = !page->result->run.comparison.scored;
+    double low = whole_window ? fmin(flow->earliest, flow->latency) : NAN;
+    double high = whole_window ? fmax(flow->latest, flow->latency) : NAN;
 
-    for (size_t i = 0; i < ARRAY_SIZE(runs); i++) {
-        vec_each (bin, &runs[i]->series) {
-            low = fmin(low, bin->min);
-            high = fmax(high, bin->max);
+    vec_each (side, sides) {
+        if (side->is_plain != of_plain)
+            continue;
+        vec_each (bin, &side->run->series) {
+            low = fmin(low, bin->min + side->extra_delay);
+            high = fmax(high, bin->max + side->extra_delay);
         }
     }
     if (isnan(low + high))
@@ -33,14 +42,13 @@ static struct axis latency_axis(const struct result_flow *flow)
 }
 
 /* A sender that fell behind runs on past the stated duration. */
-static double duration_of(const struct page *page, const struct result_flow *flow)
+static double duration_of(const struct page *page, const struct sides *sides)
 {
-    const struct flow_result *with = &flow->measured, *without = &flow->without_damper;
-    double stated = page->result->run.duration;
-    double binned =
-        fmax(with->series.count * with->interval, without->series.count * without->interval);
+    double stated = page->result->run.duration, binned = 0;
 
-    return stated > 0 && fabs(stated - binned) <= with->interval ? stated : binned;
+    vec_each (side, sides)
+        binned = fmax(binned, side->run->series.count * side->run->interval);
+    return stated > 0 && fabs(stated - binned) <= sides->at->run->interval ? stated : binned;
 }
 
 /* The range of each stretch of bins in which packets arrived. */
@@ -126,51 +134,65 @@ static void draw_cuts(const struct page *page, const struct plot *plot,
 }
 
 static void draw_panel(const struct page *page, const struct result_flow *flow,
-                       const struct flow_result *run, struct box area)
+                       const struct sides *sides, const struct side *side, struct box area)
 {
-    bool first = run == &flow->measured, dampers = first && page->result->run.damper;
-    const char *colour = dampers ? COLOUR_BLUE : COLOUR_RED;
-    double duration = duration_of(page, flow);
-    struct plot plot = plot_make(page->out, area, axis_time(0, duration, 7), latency_axis(flow));
+    bool first = side == sides->at, labelled = first || side->is_plain;
+    const char *colour = side->pen.colour;
+    double duration = duration_of(page, sides);
+    struct plot plot = plot_make(page->out, area, axis_time(0, duration, sides->count > 2 ? 4 : 7),
+                                 latency_axis(page, flow, sides, side->is_plain));
     struct legend legend = {page->out, 0, 10, area.x, INFINITY};
 
     axis_stop_at(&plot.x, duration);
-    for (size_t i = 0; !first && i < plot.y.tick_count; i++)
+    for (size_t i = 0; !labelled && i < plot.y.tick_count; i++)
         plot.y.ticks[i].label[0] = '\0';
     plot_window(&plot, &plot.y, flow->earliest, flow->latest);
-    plot_axes(&plot, "Time of sending", first ? "Latency" : NULL);
+    plot_axes(&plot, "Time of sending", labelled ? "Latency" : NULL);
     draw_cuts(page, &plot, flow);
-    draw_range(&plot, run, colour);
-    draw_mean(&plot, run, colour);
-    draw_losses(&plot, run);
+    /* Lowering the axis raises the curves. */
+    plot.y.min -= side->extra_delay;
+    plot.y.max -= side->extra_delay;
+    draw_range(&plot, side->run, colour);
+    draw_mean(&plot, side->run, colour);
+    draw_losses(&plot, side->run);
 
-    legend_line(&legend, (struct pen){colour, 1.5}, dampers ? "with dampers" : "without dampers");
-    if (!isnan(flow->latest))
+    legend_line(&legend, (struct pen){colour, 1.5},
+                side->extra_delay > 0
+                    ? phrase("%s + %s", side->label, phrase_time(side->extra_delay).text).text
+                    : side->label);
+    if (!isnan(flow->latest) && (first || !page->result->run.comparison.scored))
         legend_area(&legend, COLOUR_WINDOW, "window");
-    if (run->lost > 0)
+    if (side->run->lost > 0)
         legend_line(&legend, (struct pen){COLOUR_INK, 6}, "loss");
 }
 
 void figure_timeline(struct page *page, const struct result_flow *flow)
 {
-    if (!flow->measured.series.count)
+    struct sides sides = sides_of(page->result, flow);
+
+    if (!sides.at->run->series.count)
         return;
 
-    bool pair = flow->without_damper.series.count, cut = page->result->run.cuts.count;
-    double width = pair ? FULL_WIDTH : HALF_WIDTH;
-    struct box area = {LEFT, TOP, width - LEFT - PLOT_MARGIN, HEIGHT - TOP - BOTTOM};
+    bool cut = page->result->run.cuts.count, plain = sides.at[sides.count - 1].is_plain;
+    double width = sides.count > 1 ? FULL_WIDTH : HALF_WIDTH, gap = plain ? PLOT_MARGIN + 6 : GAP;
+    double step = (width - (plain ? 2 : 1) * LEFT - PLOT_MARGIN + gap) / (double)sides.count;
+    struct box area = {LEFT, TOP, step - gap, HEIGHT - TOP - BOTTOM};
     struct phrase title = phrase("Latency of %s over time", phrase_short(flow->id, 40).text);
 
     page_figure_begin(page, "timeline", flow, width, HEIGHT, title.text);
-    if (pair)
-        area.width = (area.width - GAP) / 2;
-    draw_panel(page, flow, &flow->measured, area);
-    area.x += area.width + GAP;
-    if (pair)
-        draw_panel(page, flow, &flow->without_damper, area);
-    page_figure_end(page, title.text,
-                    "The line is the mean of each %s, and the band runs from its fastest "
-                    "packet to its slowest.%s",
-                    phrase_time(flow->measured.interval).text,
-                    cut ? " A cut on the flow’s own routes is dashed, any other dotted." : "");
+    vec_each (side, &sides) {
+        area.x += side->is_plain ? LEFT : 0;
+        draw_panel(page, flow, &sides, side, area);
+        area.x += step;
+    }
+    page_figure_end(
+        page, title.text,
+        "The line is the mean of each %s, and the band runs from its fastest "
+        "packet to its slowest.%s%s%s%s",
+        phrase_time(sides.at->run->interval).text,
+        page->result->run.comparison.scored ? " A baseline is drawn with its best extra delay."
+                                            : "",
+        plain ? " Plain Linux has a scale of its own." : "",
+        sides.of_listeners ? " Each panel is of the listener with the widest spread." : "",
+        cut ? " A cut on the flow’s own routes is dashed, any other dotted." : "");
 }

@@ -11,16 +11,15 @@ const char *result_verdict_name(enum result_verdict verdict)
     return names[verdict];
 }
 
-static enum result_verdict read_verdict(const struct field *measured,
-                                        const struct flow_result *result)
+enum result_verdict result_verdict_read(const struct field *measured, double sent, double in_window)
 {
     struct field field = field_at(measured, "verdict");
     const char *word = field_text(field);
 
-    if (!word && result->sent == 0)
+    if (!word && sent == 0)
         return RESULT_UNMEASURED;
     if (!word)
-        return result->in_window == result->sent ? RESULT_MET : RESULT_MISSED;
+        return in_window == sent ? RESULT_MET : RESULT_MISSED;
     for (enum result_verdict verdict = RESULT_MET; verdict < RESULT_VERDICTS; verdict++)
         if (strcmp(word, result_verdict_name(verdict)) == 0)
             return verdict;
@@ -129,7 +128,7 @@ static struct flow_result read_figures(const struct field *measured)
         result.duplicates = field_number(measured, "duplicates");
         result.reordered = field_number(measured, "reordered");
         result.detail = field_text(field_at(measured, "detail"));
-        result.verdict = read_verdict(measured, &result);
+        result.verdict = result_verdict_read(measured, result.sent, result.in_window);
     }
     read_latency(measured, &result);
     read_series(measured, &result);

@@ -49,3 +49,6 @@ struct flow_result flow_result_read(const struct field *measured);
 void flow_result_free(struct flow_result *result);
 
 const char *result_verdict_name(enum result_verdict verdict);
+/* The object's "verdict". The counts decide where it has none. */
+enum result_verdict result_verdict_read(const struct field *measured, double sent,
+                                        double in_window);

@@ -259,6 +259,7 @@ static void read_flow(struct result *result, const struct field *field)
 {
     struct field id = field_at(field, "id");
     struct field measured = field_at(field, "measured"), other = field_at(field, "without_damper");
+    struct field plain = field_at(field, "plain");
     struct result_flow flow = {.id = field_needed_text(id)};
 
     if (result_find_flow(result, flow.id) != NO_INDEX)
@@ -269,6 +270,8 @@ static void read_flow(struct result *result, const struct field *field)
     flow.detail = field_text(field_at(field, "detail"));
     flow.measured = flow_result_read(&measured);
     flow.without_damper = flow_result_read(&other);
+    flow.plain = flow_result_read(&plain);
+    scores_read(field, flow.scores);
     read_request(&flow, field);
     read_service(&flow, field);
     if (flow.admitted)
@@ -335,6 +338,7 @@ static void read_run(struct result *result, struct field field)
     run->damper = field_flag(field_at(&field, "damper"), true);
     run->cross_traffic = field_flag(field_at(&field, "cross_traffic"), false);
     run->duration = field_number(&field, "duration_ns");
+    run->comparison = scores_read_run(&field);
     read_each(result, field_at(&field, "cuts"), read_cut);
 }
 

@@ -25,6 +25,8 @@ void result_free(struct result *result)
         vec_free(&flow->routes);
         flow_result_free(&flow->measured);
         flow_result_free(&flow->without_damper);
+        flow_result_free(&flow->plain);
+        scores_free(flow->scores);
     }
     vec_free(&result->ignored);
     vec_free(&result->idle_nodes);
@@ -50,6 +52,14 @@ uint32_t result_find_link(const struct result *result, uint32_t from, uint32_t t
 uint32_t result_find_flow(const struct result *result, const char *id)
 {
     return index_get_name(&result->flow_index, id, strlen(id));
+}
+
+const struct flow_result *result_flow_run(const struct result_flow *flow,
+                                          enum result_network network)
+{
+    const struct flow_result *runs[] = {&flow->plain, &flow->without_damper, &flow->measured};
+
+    return runs[network];
 }
 
 double result_flow_aim(const struct result_flow *flow)

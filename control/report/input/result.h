@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "control/report/input/flow_result.h"
 #include "control/report/input/rules.h"
+#include "control/report/input/scores.h"
 #include "lib/index.h"
 
 struct percentiles {
@@ -76,7 +76,8 @@ struct result_flow {
     const char *note;                      /* on its counters */
     double sent, delivered, late, dropped; /* as its agents counted */
     VEC(struct listener_status) listeners;
-    struct flow_result measured, without_damper;
+    struct flow_result measured, without_damper, plain;
+    struct result_score scores[RESULT_NETWORKS];
 };
 
 struct result_cable {
@@ -95,6 +96,7 @@ struct result_run {
     bool damper, cross_traffic;
     double duration;
     VEC(struct result_cut) cuts;
+    struct result_comparison comparison;
 };
 
 struct result {
@@ -134,6 +136,10 @@ static inline bool result_flow_is_tree(const struct result_flow *flow)
 {
     return flow->to.count > 1;
 }
+
+/* What was measured on one network of a comparison. */
+const struct flow_result *result_flow_run(const struct result_flow *flow,
+                                          enum result_network network);
 
 /* The latency that its packets should have. NAN if they are delivered early, and so have none. */
 double result_flow_aim(const struct result_flow *flow);
