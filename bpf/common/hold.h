@@ -2,8 +2,8 @@
 /* Keeps a tagged packet until its time, after which it reaches the release stage. */
 #pragma once
 
-#include "bpf/common/late_timer.h"
 #include "bpf/common/packet.h"
+#include "bpf/common/simulated_lateness.h"
 
 /*
  * fq does not wake a group that waits for one packet when an earlier one joins it. So the group is

@@ -2,9 +2,9 @@
 #include <errno.h>
 
 #include "control/cli/commands.h"
-#include "control/cli/common/survey.h"
+#include "control/cli/common/ask_agents.h"
 #include "control/formats/plan_json.h"
-#include "control/host/calibration_output.h"
+#include "control/machine/calibration_output.h"
 #include "lib/os/file.h"
 #include "proto/message.h"
 
@@ -70,7 +70,7 @@ static int measure(struct client *client, const struct calibrate_flags *settings
     request.body_case = GLBF__CONTROL__REQUEST__BODY_CALIBRATE;
     request.calibrate = calibration_request(calibration, settings->duration, arc4random(), &arena);
 
-    int code = survey_call(client, &request, "measuring", settings->duration, &reply, err);
+    int code = ask_agents_call(client, &request, "measuring", settings->duration, &reply, err);
 
     if (code)
         return code;
@@ -107,7 +107,8 @@ static int conclude(const struct calibrate_flags *settings, const struct calibra
         calibration_set_processing(calibration, problem);
     if (settings->json && !settings->output)
         return status;
-    return survey_write(problem, NULL, settings->output, &err) ? error_report(&err) : (int)status;
+    return ask_agents_write(problem, NULL, settings->output, &err) ? error_report(&err)
+                                                                   : (int)status;
 }
 
 int command_calibrate(int argc, char **argv)
@@ -119,8 +120,8 @@ int command_calibrate(int argc, char **argv)
     struct error err;
     int count = parse(argc, argv, &settings, &err);
     int code = count < 0 ? count
-                         : survey_open(argv, count, &settings.read, &settings.target, &client,
-                                       &problem, &err);
+                         : ask_agents_open(argv, count, &settings.read, &settings.target, &client,
+                                           &problem, &err);
 
     code = code
                ?: calibration_plan(&problem, &calibration, &err)

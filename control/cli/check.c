@@ -10,7 +10,7 @@
 #include "lib/text/text.h"
 
 static void print_json(const struct problem *problem, const struct plan *plan,
-                       const fault_list *faults)
+                       const violation_list *faults)
 {
     json_t *list = json_array();
 
@@ -29,7 +29,7 @@ static void print_json(const struct problem *problem, const struct plan *plan,
 }
 
 static void print_text(const struct problem *problem, const struct plan *plan,
-                       const fault_list *faults)
+                       const violation_list *faults)
 {
     vec_each (fault, faults) {
         const char *rule = check_rule_name(fault->rule);
@@ -48,7 +48,7 @@ static void print_text(const struct problem *problem, const struct plan *plan,
 
 /* What the reader finds amiss goes into `faults`. */
 static int read_plan(char *path, const struct problem *problem, struct plan *plan,
-                     fault_list *faults, struct error *err)
+                     violation_list *faults, struct error *err)
 {
     input_list inputs CLEANUP(inputs_free) = {0};
     name_list misfits = {0};
@@ -57,7 +57,7 @@ static int read_plan(char *path, const struct problem *problem, struct plan *pla
     if (!code)
         code = plan_json_read(inputs.at, problem, plan, &misfits, err);
     vec_each (text, &misfits)
-        vec_push(faults, (struct fault){.rule = CHECK_INPUT, .flow = NO_INDEX, .text = *text});
+        vec_push(faults, (struct violation){.rule = CHECK_INPUT, .flow = NO_INDEX, .text = *text});
     vec_free(&misfits);
     if (!code && plan->calculus != CALCULUS_WIRE)
         return error_input(err, "%s: only a plan made with --calculus wire can be checked",
@@ -82,7 +82,7 @@ int command_check(int argc, char **argv)
         options};
     struct problem problem CLEANUP(problem_free) = {0};
     struct plan plan CLEANUP(plan_free) = {0};
-    fault_list faults CLEANUP(fault_list_free) = {0};
+    violation_list faults CLEANUP(violation_list_free) = {0};
     struct error err;
     int count = options_parse(&usage, argc, argv, &err);
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "control/cli/commands.h"
-#include "control/cli/common/survey.h"
+#include "control/cli/common/ask_agents.h"
 #include "control/discovery/discovery_output.h"
 #include "control/discovery/found_links.h"
 #include "control/formats/plan_json.h"
@@ -58,7 +58,7 @@ static int listen_to_agents(struct client *client, const struct problem *problem
     request.body_case = GLBF__CONTROL__REQUEST__BODY_DISCOVER;
 
     int code = hearing_request(problem, duration, &arena, &request.discover, err)
-                   ?: survey_call(client, &request, "listening", duration, reply, err);
+                   ?: ask_agents_call(client, &request, "listening", duration, reply, err);
 
     if (code && strstr(err->text, UNKNOWN_REQUEST))
         return error_host(err, "the controller is of a release that cannot discover; upgrade it");
@@ -101,8 +101,8 @@ static int conclude(const struct discover_flags *flags, struct discovery *discov
     }
     if (flags->json && !flags->output)
         return status;
-    return survey_write(problem, assumptions, flags->output, &err) ? error_report(&err)
-                                                                   : (int)status;
+    return ask_agents_write(problem, assumptions, flags->output, &err) ? error_report(&err)
+                                                                       : (int)status;
 }
 
 int command_discover(int argc, char **argv)
@@ -114,9 +114,9 @@ int command_discover(int argc, char **argv)
     struct client *client = NULL;
     struct error err;
     int count = parse(argc, argv, &flags, &err);
-    int code = count < 0
-                   ? count
-                   : survey_open(argv, count, &flags.read, &flags.target, &client, &problem, &err);
+    int code = count < 0 ? count
+                         : ask_agents_open(argv, count, &flags.read, &flags.target, &client,
+                                           &problem, &err);
 
     code =
         code

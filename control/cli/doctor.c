@@ -3,8 +3,8 @@
 
 #include "control/cli/commands.h"
 #include "control/formats/plan_json.h"
-#include "control/host/examine.h"
-#include "control/host/findings_output.h"
+#include "control/machine/examine.h"
+#include "control/machine/findings_output.h"
 #include "lib/text/options.h"
 #include "lib/text/units.h"
 

@@ -3,7 +3,7 @@
 
 #include <sys/param.h>
 
-#include "control/host/wired.h"
+#include "control/machine/link_wiring.h"
 #include "lib/text/text.h"
 #include "lib/text/units.h"
 
@@ -128,9 +128,9 @@ static struct found_cable stated_cable(struct hearing *hearing, uint32_t link)
     struct found_cable cable = {
         FOUND_MISSING,
         link,
-        wired_way_back(problem, link),
+        link_wiring_way_back(problem, link),
         {problem->links.at[link].from, problem->links.at[link].to},
-        {wired_near_interface(problem, link), wired_far_interface(problem, link)}};
+        {link_wiring_near_interface(problem, link), link_wiring_far_interface(problem, link)}};
 
     /* The links will be replaced. */
     for (int side = 0; side < 2; side++)
@@ -218,7 +218,7 @@ static void list_stated(struct comparison *comparison)
             check_host(comparison, &cable);
         if (cable.reverse < link || link_has_host(problem, &problem->links.at[link]))
             continue;
-        if (wired_is_routed(problem, link) || wired_is_routed(problem, cable.reverse)) {
+        if (link_wiring_is_routed(problem, link) || link_wiring_is_routed(problem, cable.reverse)) {
             check_routed(comparison, &cable);
         } else {
             comparison->states_cables = true;

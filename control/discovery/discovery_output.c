@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "control/discovery/discovery_output.h"
 
-#include "control/host/wired.h"
+#include "control/machine/link_wiring.h"
 #include "lib/text/table.h"
 #include "lib/text/text.h"
 #include "lib/text/units.h"
@@ -116,7 +116,7 @@ char *discovery_assumptions(const struct discovery *discovery)
         if (cable->state == FOUND_NEW)
             delay = links[cable->link].delay;
         if (cable->rate_assumed)
-            rate = wired_line_rate(&links[cable->link]);
+            rate = link_wiring_line_rate(&links[cable->link]);
     }
 
     AUTO_FREE char *first =

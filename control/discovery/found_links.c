@@ -4,7 +4,7 @@
 #include <math.h>
 #include <sys/param.h>
 
-#include "control/host/wired.h"
+#include "control/machine/link_wiring.h"
 #include "lib/text/text.h"
 #include "lib/text/units.h"
 
@@ -86,7 +86,7 @@ static void check_speed(struct writing *writing, struct found_cable *cable, doub
 static void set_rate(const struct writing *writing, struct found_cable *cable, unsigned sharers,
                      struct link *link)
 {
-    double line = wired_line_rate(link);
+    double line = link_wiring_line_rate(link);
 
     if (line == 0) {
         cable->rate_assumed = cable->speed == 0;
@@ -124,7 +124,8 @@ static void add_cable(struct writing *writing, struct found_cable *cable, struct
         links[0] = TAKE(stated[cable->link], (struct link){0});
         if (both_ways)
             links[1] = TAKE(stated[cable->reverse], (struct link){0});
-        check_speed(writing, cable, MAX(wired_line_rate(&links[0]), wired_line_rate(&links[1])));
+        check_speed(writing, cable,
+                    MAX(link_wiring_line_rate(&links[0]), link_wiring_line_rate(&links[1])));
     }
     if (cable->ends[0])
         voice_doubts(writing, cable, count_sharers(writing, cable));

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "control/host/wired.h"
+#include "control/machine/link_wiring.h"
 #include "lib/text/text.h"
 #include "proto/message.h"
 
@@ -23,7 +23,7 @@ int hearing_request(const struct problem *problem, ns_t duration, struct arena *
     if (!problem->nodes.count)
         return error_input(err,
                            "there are no nodes; give a file that lists them with their agents");
-    if (wired_check_agents(problem, err))
+    if (link_wiring_check_agents(problem, err))
         return -EINVAL;
 
     Glbf__Control__DiscoverAll *request = *out = MESSAGE_NEW(arena, glbf__control__discover_all);
@@ -154,12 +154,12 @@ static void set_uses(struct hearing *hearing)
             set_use(hearing, i, *edge, USE_EDGE);
     for (uint32_t i = 0; i < problem->links.count; i++) {
         const struct link *link = &problem->links.at[i];
-        enum end_use use = link_has_host(problem, link)  ? USE_HOST
-                           : wired_is_routed(problem, i) ? USE_ROUTERS
-                                                         : USE_LINK;
+        enum end_use use = link_has_host(problem, link)        ? USE_HOST
+                           : link_wiring_is_routed(problem, i) ? USE_ROUTERS
+                                                               : USE_LINK;
 
-        set_use(hearing, link->from, wired_near_interface(problem, i), use);
-        set_use(hearing, link->to, wired_far_interface(problem, i), use);
+        set_use(hearing, link->from, link_wiring_near_interface(problem, i), use);
+        set_use(hearing, link->to, link_wiring_far_interface(problem, i), use);
     }
 }
 

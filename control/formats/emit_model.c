@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* The parts of a problem that the native format and a plan's JSON write alike. */
-#include "control/formats/emit.h"
+#include "control/formats/emit_json_yaml.h"
 #include "control/model/mac.h"
 
 void emit_names(struct emitter *emitter, const char *key, const name_list *names)

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "control/formats/emit.h"
+#include "control/formats/emit_json_yaml.h"
 #include "control/formats/plan_usage_write.h"
 #include "control/model/memory_needs.h"
 #include "control/model/window.h"

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "control/formats/emit.h"
+#include "control/formats/emit_json_yaml.h"
 #include "control/model/plan.h"
 
 /* Members of the plan: "minimise", "cost", "power_w" and "idle". */

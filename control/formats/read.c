@@ -23,7 +23,7 @@ enum round {
     ROUND_COUNT
 };
 
-static void read_empty(struct draft *draft __attribute__((unused)), struct source *source)
+static void read_empty(struct draft_problem *draft __attribute__((unused)), struct source *source)
 {
     source_warn(source, 0, "the file is empty");
 }
@@ -72,7 +72,7 @@ struct option_spec *read_option_table(struct read_options *options)
     return memcpy(table, specs, sizeof(specs));
 }
 
-static void read_all(struct draft *draft, struct file *files, size_t count)
+static void read_all(struct draft_problem *draft, struct file *files, size_t count)
 {
     bool any = false;
 
@@ -99,7 +99,7 @@ static void read_all(struct draft *draft, struct file *files, size_t count)
 static bool read_once(const struct input *inputs, size_t count, const struct read_options *options,
                       struct problem *problem, struct messages *messages)
 {
-    struct draft draft = draft_start(problem, options, messages);
+    struct draft_problem draft = draft_start(problem, options, messages);
     AUTO_FREE struct file *files = xcalloc(count, sizeof(*files));
 
     for (size_t i = 0; i < count; i++)

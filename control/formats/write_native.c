@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* The native format. A value that is the reader's default is left out. */
-#include "control/formats/emit.h"
+#include "control/formats/emit_json_yaml.h"
 #include "control/formats/readers/fields.h"
 #include "control/formats/write.h"
 #include "lib/text/text.h"

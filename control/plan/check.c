@@ -301,7 +301,7 @@ static void check_nodes(const struct checker *checker, const struct plan *plan)
         check_node(checker, &problem->nodes.at[i], needs[i].bytes, &entries[i]);
 }
 
-void check_plan(const struct problem *problem, const struct plan *plan, fault_list *faults)
+void check_plan(const struct problem *problem, const struct plan *plan, violation_list *faults)
 {
     struct checker checker = {.problem = problem, .ignore = plan->ignore, .faults = faults};
     AUTO_FREE bool *sound = xcalloc(problem->flows.count, sizeof(*sound));
@@ -342,7 +342,7 @@ void check_plan(const struct problem *problem, const struct plan *plan, fault_li
 bool check_placement(const struct problem *problem, uint32_t flow,
                      const struct placement *placement, unsigned ignore)
 {
-    fault_list faults CLEANUP(fault_list_free) = {0};
+    violation_list faults CLEANUP(violation_list_free) = {0};
     struct checker checker = {problem, ignore, &faults, .running = true};
 
     check_turn_to(&checker, flow);
@@ -352,7 +352,7 @@ bool check_placement(const struct problem *problem, uint32_t flow,
 
 bool check_routes(const struct problem *problem, uint32_t flow, const struct placement *placement)
 {
-    fault_list faults CLEANUP(fault_list_free) = {0};
+    violation_list faults CLEANUP(violation_list_free) = {0};
     struct checker checker = {.problem = problem, .faults = &faults};
 
     check_turn_to(&checker, flow);

@@ -3,10 +3,10 @@
 #pragma once
 
 #include "control/model/plan.h"
-#include "control/plan/fault.h"
+#include "control/plan/violation.h"
 
 /* Appends every broken rule. The plan has an entry for each flow, and names only real links. */
-void check_plan(const struct problem *problem, const struct plan *plan, fault_list *faults);
+void check_plan(const struct problem *problem, const struct plan *plan, violation_list *faults);
 
 /* Whether an admitted placement keeps the rules that involve no other flow. A tree may lack routes.
  */

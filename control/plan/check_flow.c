@@ -11,7 +11,7 @@
 
 bool check_broken(const struct checker *checker, enum check_rule rule, const char *format, ...)
 {
-    struct fault fault = {.rule = rule, .flow = checker->position};
+    struct violation fault = {.rule = rule, .flow = checker->position};
     va_list arguments;
 
     va_start(arguments, format);

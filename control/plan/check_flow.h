@@ -3,7 +3,7 @@
 #pragma once
 
 #include "control/model/routes.h"
-#include "control/plan/fault.h"
+#include "control/plan/violation.h"
 
 /* Another program may round differently. */
 #define ROUNDING_NS 2
@@ -14,7 +14,7 @@
 struct checker {
     const struct problem *problem;
     unsigned ignore;
-    fault_list *faults;
+    violation_list *faults;
     uint32_t position; /* of the flow in hand, or NO_INDEX */
     struct flow flow;
     bool running; /* a tree may lack routes, as it does after a failure */

@@ -2,9 +2,9 @@
 #include "control/plan/planner.h"
 
 #include "control/plan/admit/admit.h"
+#include "control/plan/admit_most/best_order.h"
+#include "control/plan/admit_most/reprioritise.h"
 #include "control/plan/minimise/minimise.h"
-#include "control/plan/optimise/best_order.h"
-#include "control/plan/optimise/squeeze.h"
 #include "control/plan/paper/paper.h"
 #include "control/plan/planner_private.h"
 #include "control/plan/tree/least_latency.h"
@@ -182,7 +182,7 @@ static bool rehearse(void *context, uint32_t position, const struct flow *change
     return admitted;
 }
 
-/* `work` is what one would take. It leaves out squeeze_in(), which only adds flows. */
+/* `work` is what one would take. It leaves out reprioritise_to_fit(), which only adds flows. */
 static void allow_rehearsals(struct planner *planner, const position_list *flows, uint64_t work)
 {
     uint64_t refusals = 0;
@@ -204,7 +204,7 @@ static void place_in_best_order(struct planner *planner, position_list *flows)
     uint64_t rehearsal = work_so_far(planner);
 
     if (overloaded)
-        squeeze_in(&planner->space, flows, planner->loads.work - start);
+        reprioritise_to_fit(&planner->space, flows, planner->loads.work - start);
     start = planner->loads.work;
     minimise_flows(&planner->space, planner->plan.minimise, flows, true);
     rehearsal += planner->loads.work - start;

@@ -43,7 +43,7 @@ static inline void planner_prepare(struct planner *planner)
     anti_affinity_update(&planner->space.avoidance, planner->problem, planner->plan.ignore);
 }
 
-/* publish.c turns bookings into placements. */
+/* publish_placements.c turns bookings into placements. */
 
 /* Puts a new booking into the plan. */
 void publish_booking(struct planner *planner, uint32_t position);
@@ -55,7 +55,7 @@ void publish_dwells(struct planner *planner, struct booking *booking);
 void publish_bounds(struct planner *planner);
 void publish_change(struct planner *planner, uint32_t flow);
 
-/* planner_trees.c has what differs for a booking with a tree. */
+/* planner_change_tree.c has what differs for a booking with a tree. */
 
 /* Books the flow exactly on the placement's routes, if the rules allow that. */
 bool trees_restore(struct planner *planner, uint32_t position, const struct placement *placement);

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <math.h>
 
-#include "control/formats/emit.h"
+#include "control/formats/emit_json_yaml.h"
 #include "control/formats/readers/fields.h"
 #include "control/model/sizes.h"
 #include "glbf/limits.h"

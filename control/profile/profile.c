@@ -19,7 +19,7 @@
 #define PACKETS_A_PROGRESS_LINE 262144
 
 /* A slot of a table that keeps the latest packet with each hash, and forgets others. */
-struct sighting {
+struct stream_sighting {
     uint64_t hash, place;
     ns_t time;
     struct match match;
@@ -56,7 +56,7 @@ static uint64_t hash_match(const struct match *match)
                      sizeof(frame->dst.bytes));
 }
 
-static struct sighting *slot_of(struct sighting **table, uint64_t hash)
+static struct stream_sighting *slot_of(struct stream_sighting **table, uint64_t hash)
 {
     *table = *table ?: xcalloc(SIGHTINGS, sizeof(**table));
     return &(*table)[hash % SIGHTINGS];
@@ -70,10 +70,10 @@ static bool follow_fragments(struct profile *profile, struct dissected *packet)
 
     uint8_t protocol = packet->match.dst.family == AF_INET ? packet->match.protocol : 0;
     uint64_t hash = rng_mix(hash_addresses(&packet->match) + index_pair(protocol, packet->id));
-    struct sighting *first = slot_of(&profile->fragments, hash);
+    struct stream_sighting *first = slot_of(&profile->fragments, hash);
 
     if (packet->is_first_fragment)
-        *first = (struct sighting){hash, .match = packet->match};
+        *first = (struct stream_sighting){hash, .match = packet->match};
     packet->match = first->match;
     return first->hash == hash;
 }
@@ -85,12 +85,12 @@ static bool is_copy(struct profile *profile, const struct dissected *packet, ns_
         return false;
 
     uint64_t hash = rng_mix(hash_match(&packet->match) + index_pair(packet->size, packet->id));
-    struct sighting *original = slot_of(&profile->originals, hash);
+    struct stream_sighting *original = slot_of(&profile->originals, hash);
 
     if (original->hash == hash && original->place != packet->place &&
         llabs(time - original->time) < MOMENT)
         return true;
-    *original = (struct sighting){hash, packet->place, time};
+    *original = (struct stream_sighting){hash, packet->place, time};
     return false;
 }
 

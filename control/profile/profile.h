@@ -31,7 +31,7 @@ struct profile {
     uint64_t unsorted;   /* times that were too far out of order to be sorted */
 
     struct index by_match;
-    struct sighting *fragments, *originals;
+    struct stream_sighting *fragments, *originals;
     struct time_queue waiting;
     ns_t latest;
     uint64_t run; /* counts the breaks in the captures' time */

@@ -142,7 +142,7 @@ void agent_close(struct agent *agent)
         error_report(&err);
     wanted_free(&agent->wanted);
     steering_forget(&agent->steering);
-    outlets_free(&agent->outlets);
+    delivery_interfaces_free(&agent->outlets);
     loader_close(&agent->datapath);
     rtnl_close(agent->rtnl);
     close_descriptor(&agent->sysfs);
@@ -202,7 +202,7 @@ static int move(struct agent *agent, const struct wanted *from, const struct wan
                 ?: steering_apply(&agent->steering, agent->rtnl, datapath, to, err);
     if (code)
         return code;
-    code = outlets_write(&agent->outlets, agent->rtnl, datapath, to, NULL);
+    code = delivery_interfaces_write(&agent->outlets, agent->rtnl, datapath, to, NULL);
     if (code)
         return error_errno(err, code, "cannot choose where to deliver a group's packets");
     host_neighbours_resolve(agent->rtnl, datapath, to, NULL);
@@ -218,7 +218,8 @@ static int move(struct agent *agent, const struct wanted *from, const struct wan
 
 void agent_follow_groups(struct agent *agent, struct problems *problems)
 {
-    outlets_write(&agent->outlets, agent->rtnl, &agent->datapath, &agent->wanted, problems);
+    delivery_interfaces_write(&agent->outlets, agent->rtnl, &agent->datapath, &agent->wanted,
+                              problems);
     group_senders_apply(&agent->group_senders, agent->rtnl, &agent->datapath,
                         &agent->options->ports, &agent->wanted, problems);
 }

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "dataplane/hold/hold.h"
+#include "dataplane/kernel/delivery_interfaces.h"
 #include "dataplane/kernel/group_senders.h"
-#include "dataplane/kernel/outlets.h"
 #include "dataplane/kernel/ports.h"
 #include "dataplane/kernel/steering.h"
 #include "lib/time/nstime.h"
@@ -25,7 +25,7 @@ struct agent {
     struct hold hold;
     struct steering steering;
     struct group_senders group_senders;
-    struct outlets outlets;
+    struct delivery_interfaces outlets;
     struct wanted wanted;
 };
 

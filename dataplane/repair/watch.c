@@ -168,7 +168,7 @@ ns_t watch_due(const struct watch *watch, const struct agent *agent)
     if (watch->new_address)
         return ns_now();
     return MIN(MIN(restorer_due(watch->restorer), watch->record_due),
-               MIN(link_checks_due(watch->checks), outlets_due(&agent->outlets)));
+               MIN(link_checks_due(watch->checks), delivery_interfaces_due(&agent->outlets)));
 }
 
 void watch_run(struct watch *watch, struct agent *agent)
@@ -178,7 +178,7 @@ void watch_run(struct watch *watch, struct agent *agent)
     follow_addresses(watch, agent);
     restorer_run(watch->restorer);
     link_checks_run(watch->checks);
-    outlets_poll(&agent->outlets, agent->rtnl, &agent->datapath, &agent->wanted);
+    delivery_interfaces_poll(&agent->outlets, agent->rtnl, &agent->datapath, &agent->wanted);
 }
 
 int watch_configure(struct watch *watch, struct agent *agent, const Glbf__Configure *configure,

@@ -8,4 +8,4 @@ int run_observed_tests(void);
 int run_profiled_tests(void);
 int run_sequence_tests(void);
 int run_trust_tests(void);
-int run_unseen_tests(void);
+int run_receive_wait_tests(void);

@@ -112,7 +112,7 @@ const char *route_text(const struct problem *problem, const struct route *route)
 
 void assert_valid(const struct problem *problem, const struct plan *plan)
 {
-    fault_list faults CLEANUP(fault_list_free) = {0};
+    violation_list faults CLEANUP(violation_list_free) = {0};
 
     assert_int_equal(plan->flows.count, problem->flows.count);
     check_plan(problem, plan, &faults);

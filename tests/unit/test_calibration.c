@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "control/formats/read.h"
-#include "control/host/calibration.h"
+#include "control/machine/calibration.h"
 #include "proto/message.h"
 #include "tests/unit/unit.h"
 

@@ -90,7 +90,7 @@ TEST(a_released_flow_no_longer_blocks)
 TEST(the_checker_counts_the_same_frames)
 {
     AUTO_PROBLEM problem = {0};
-    fault_list faults CLEANUP(fault_list_free) = {0};
+    violation_list faults CLEANUP(violation_list_free) = {0};
 
     add_line(&problem, 300);
     add_flow(&problem, "f", "ab", (struct flow){.latency = 9 * MS, .deadline = true});

@@ -35,7 +35,7 @@ static int tear_down(void **state __attribute__((unused)))
 
 static void assert_breaks_only(enum check_rule rule)
 {
-    fault_list faults CLEANUP(fault_list_free) = {0};
+    violation_list faults CLEANUP(violation_list_free) = {0};
 
     check_plan(&problem, &plan, &faults);
     assert_true(faults.count > 0);

@@ -228,7 +228,7 @@ static bool has_route(const struct placement *placement, const struct route *rou
 /* Running trees may lack routes, and that is all that may be wrong. */
 static void assert_sound(const struct problem *problem, const struct plan *plan)
 {
-    fault_list faults CLEANUP(fault_list_free) = {0};
+    violation_list faults CLEANUP(violation_list_free) = {0};
 
     check_plan(problem, plan, &faults);
     vec_each (fault, &faults)

@@ -6,7 +6,7 @@
 
 #include "control/formats/plan_json.h"
 #include "control/formats/read.h"
-#include "control/formats/readers/draft.h"
+#include "control/formats/readers/draft_problem.h"
 #include "control/formats/syntax/limits.h"
 #include "control/formats/write.h"
 #include "control/plan/planner.h"
@@ -126,7 +126,7 @@ TEST(flows_and_links_past_their_limits_are_refused)
     struct error err;
     struct messages messages = {&err};
     struct place place = {&(struct source){"text", .messages = &messages}, 1};
-    struct draft draft = draft_start(&problem, &(struct read_options){0}, &messages);
+    struct draft_problem draft = draft_start(&problem, &(struct read_options){0}, &messages);
 
     problem.flows.count = MAX_FLOWS;
     draft_add_flow(&draft, (struct flow){xstrdup("f")}, (struct flow_origin){place});

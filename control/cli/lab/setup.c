@@ -4,9 +4,9 @@
 
 #include "control/cli/lab/setup.h"
 #include "control/cli/lab/virtual_time.h"
-#include "control/host/features.h"
 #include "control/lab/network/delay_check.h"
 #include "control/lab/topology/from_problem.h"
+#include "control/machine/features.h"
 #include "glbf/flow_maps.h"
 #include "glbf/limits.h"
 #include "lib/log.h"

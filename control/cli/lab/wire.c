@@ -8,8 +8,8 @@
 
 #include "control/cli/lab/subcommands.h"
 #include "control/formats/read.h"
-#include "control/host/features.h"
 #include "control/lab/network/standalone_cable.h"
+#include "control/machine/features.h"
 #include "glbf/limits.h"
 #include "lib/text/units.h"
 

@@ -38,7 +38,7 @@ struct queued_change {
     ns_t deadline, exclusive_until;
     struct planning *planning;
     struct worker *writer; /* of the outcome */
-    struct outcome outcome;
+    struct change_outcome outcome;
     bool refused;
     struct error failure;
 };
@@ -173,7 +173,7 @@ static void start_waiting(struct reconciler *reconciler, struct queued_change *c
 static void store(struct changes *changes, struct queued_change *change)
 {
     struct reconciler *reconciler = changes->reconciler;
-    struct outcome *outcome = &change->outcome;
+    struct change_outcome *outcome = &change->outcome;
     struct edit *edit = &outcome->edit;
     ns_t start = ns_now();
 
@@ -206,7 +206,7 @@ static void store(struct changes *changes, struct queued_change *change)
 
 static void begin(struct changes *changes, struct queued_change *change, size_t abandoned)
 {
-    struct outcome *outcome = &change->outcome;
+    struct change_outcome *outcome = &change->outcome;
 
     change->since = ns_now();
 

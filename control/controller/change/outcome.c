@@ -67,7 +67,7 @@ static json_t *describe_network(const struct problem *problem)
                      size.hosts ? json_integer((json_int_t)size.hosts) : NULL);
 }
 
-void outcome_describe(struct outcome *outcome, const struct reconciler *reconciler)
+void outcome_describe(struct change_outcome *outcome, const struct reconciler *reconciler)
 {
     const struct edit *edit = &outcome->edit;
     const struct state *state = outcome->dry_run && edit->next ? edit->next : reconciler->state;
@@ -86,7 +86,7 @@ void outcome_describe(struct outcome *outcome, const struct reconciler *reconcil
 
 void outcome_write(void *context)
 {
-    struct outcome *outcome = context;
+    struct change_outcome *outcome = context;
     struct edit *edit = &outcome->edit;
     struct arena *arena = &outcome->arena;
     Glbf__Control__Outcome *message = MESSAGE_NEW(arena, glbf__control__outcome);
@@ -104,14 +104,14 @@ void outcome_write(void *context)
     edit_free(edit);
 }
 
-bool outcome_is_large(const struct outcome *outcome)
+bool outcome_is_large(const struct change_outcome *outcome)
 {
     const struct edit *edit = &outcome->edit;
 
     return edit->next || edit->delta.items.count + json_array_size(edit->flows) > FEW_ENTRIES;
 }
 
-void outcome_free(struct outcome *outcome)
+void outcome_free(struct change_outcome *outcome)
 {
     edit_free(&outcome->edit);
     arena_free(&outcome->arena);

@@ -7,7 +7,7 @@
 #include "control/controller/state/edit.h"
 
 /* What is known of a change, and then the reply that says so. A zeroed one is empty. */
-struct outcome {
+struct change_outcome {
     struct edit edit; /* once it is stored, `next` is the state that it replaced */
     bool dry_run;
     bool whole; /* it concerns every node */
@@ -20,10 +20,10 @@ struct outcome {
 };
 
 /* Takes in what the controller knows at this moment. */
-void outcome_describe(struct outcome *outcome, const struct reconciler *reconciler);
-/* Then makes the reply, and frees the edit. It uses only its context, a struct outcome. */
+void outcome_describe(struct change_outcome *outcome, const struct reconciler *reconciler);
+/* Then makes the reply, and frees the edit. It uses only its context, a struct change_outcome. */
 void outcome_write(void *context);
 /* Whether that takes more than a few milliseconds. */
-bool outcome_is_large(const struct outcome *outcome);
+bool outcome_is_large(const struct change_outcome *outcome);
 
-void outcome_free(struct outcome *outcome);
+void outcome_free(struct change_outcome *outcome);

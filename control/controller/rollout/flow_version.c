@@ -14,7 +14,7 @@
 /* Takes over a copied message. */
 static struct flow_version *adopt(Glbf__Control__Form *message)
 {
-    return xmemdup(&(struct flow_version){1, message, crossings_of(message)},
+    return xmemdup(&(struct flow_version){1, message, link_copies_of(message)},
                    sizeof(struct flow_version));
 }
 
@@ -57,9 +57,9 @@ Glbf__EgressFlow *flow_version_egress(const struct flow_version *version, uint32
     return NULL;
 }
 
-const crossing_list *flow_version_crossings(const struct flow_version *version)
+const link_copy_list *flow_version_link_copies(const struct flow_version *version)
 {
-    static const crossing_list none;
+    static const link_copy_list none;
 
     return version ? &version->crossings : &none;
 }
@@ -73,11 +73,11 @@ bool flow_version_envelope_within(const struct flow_version *small,
            less->period_ps >= more->period_ps;
 }
 
-const struct crossing *flow_version_covers(const struct flow_version *large,
-                                           const struct flow_version *small,
-                                           const struct crossing *crossing)
+const struct link_copy *flow_version_covers(const struct flow_version *large,
+                                            const struct flow_version *small,
+                                            const struct link_copy *crossing)
 {
-    const struct crossing *same = crossings_find(flow_version_crossings(large), crossing);
+    const struct link_copy *same = link_copies_find(flow_version_link_copies(large), crossing);
 
     return same && crossing->priority == same->priority &&
                    crossing->header_bytes <= same->header_bytes &&
@@ -328,8 +328,8 @@ bool flow_version_is_between(const struct flow_version *version, const struct fl
         !egresses_within(version, before))
         return false;
     vec_each (crossing, &version->crossings) {
-        const struct crossing *first = flow_version_covers(before, version, crossing);
-        const struct crossing *last = flow_version_covers(after, version, crossing);
+        const struct link_copy *first = flow_version_covers(before, version, crossing);
+        const struct link_copy *last = flow_version_covers(after, version, crossing);
 
         if (!first || !last || crossing->dwell < MIN(first->dwell, last->dwell))
             return false;

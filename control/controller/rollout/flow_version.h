@@ -2,7 +2,7 @@
 /* One way in which a flow is set up in the agents: its routes, dwells, envelope and match. */
 #pragma once
 
-#include "control/controller/rollout/crossings.h"
+#include "control/controller/rollout/link_copies.h"
 #include "lib/time/nstime.h"
 #include "proto/message.h"
 
@@ -10,7 +10,7 @@
 struct flow_version {
     unsigned references;
     Glbf__Control__Form *message;
-    crossing_list crossings;
+    link_copy_list crossings;
 };
 
 struct flow_version *flow_version_new(const Glbf__Control__Form *message);
@@ -22,15 +22,15 @@ struct flow_version *flow_version_of_egress(uint32_t node, Glbf__EgressFlow *egr
 /* NULL if it has no listener at the node. */
 Glbf__EgressFlow *flow_version_egress(const struct flow_version *version, uint32_t node);
 
-const crossing_list *flow_version_crossings(const struct flow_version *version);
+const link_copy_list *flow_version_link_copies(const struct flow_version *version);
 
 /* Whether `small` lets in no more than `large` does. */
 bool flow_version_envelope_within(const struct flow_version *small,
                                   const struct flow_version *large);
 /* The crossing of `large` that has at least the load which `small` has by this one, or NULL. */
-const struct crossing *flow_version_covers(const struct flow_version *large,
-                                           const struct flow_version *small,
-                                           const struct crossing *crossing);
+const struct link_copy *flow_version_covers(const struct flow_version *large,
+                                            const struct flow_version *small,
+                                            const struct link_copy *crossing);
 bool flow_version_same_match(const struct flow_version *a, const struct flow_version *b);
 
 /*

@@ -4,31 +4,32 @@
 #include <sys/param.h>
 
 #include "control/controller/rollout/egress_order.h"
-#include "control/controller/rollout/old_load.h"
+#include "control/controller/rollout/outgoing_load.h"
 
-static unsigned note_installed(struct old_load *old_load, const struct tracked_flow *flow)
+static unsigned note_installed(struct outgoing_load *outgoing_load, const struct tracked_flow *flow)
 {
-    return old_load_add(old_load, flow->ingress.has, flow->wanted, OLD_ALL) |
-           old_load_add(old_load, flow->ingress.sent, flow->wanted, OLD_ALL);
+    return outgoing_load_add(outgoing_load, flow->ingress.has, flow->wanted, OLD_ALL) |
+           outgoing_load_add(outgoing_load, flow->ingress.sent, flow->wanted, OLD_ALL);
 }
 
 /* A short dwell hurts only its own flow, so it is not kept for a sender beyond its envelope. */
-static void note_leaving(struct old_load *old_load, const struct tracked_flow *flow, ns_t now)
+static void note_leaving(struct outgoing_load *outgoing_load, const struct tracked_flow *flow,
+                         ns_t now)
 {
     vec_each (leaving, &flow->leaving)
-        old_load_add(old_load, leaving->version, flow->wanted,
-                     OLD_LOAD | (tracking_has_landed(leaving, now) ? 0 : OLD_DWELL));
+        outgoing_load_add(outgoing_load, leaving->version, flow->wanted,
+                          OLD_LOAD | (tracking_has_landed(leaving, now) ? 0 : OLD_DWELL));
 }
 
 /* It is the last node that puts load on a host's link, and that node may lag behind. */
-static void note_hosts(struct old_load *old_load, const struct tracked_flow *flow,
+static void note_hosts(struct outgoing_load *outgoing_load, const struct tracked_flow *flow,
                        const struct tracked_end *egress)
 {
     const Glbf__EgressFlow *wanted = flow_version_egress(flow->wanted, egress->node);
 
     if (wanted)
-        old_load_add_hosts(old_load, egress->node, flow_version_egress(egress->has, egress->node),
-                           wanted);
+        outgoing_load_add_hosts(outgoing_load, egress->node,
+                                flow_version_egress(egress->has, egress->node), wanted);
 }
 
 static void keep_node_ports(struct rollout *rollout, uint32_t id)
@@ -81,9 +82,9 @@ static void wait_for(struct tracked_flow *flow, const struct tracked_node *node)
 }
 
 /* After a restart nothing is known of a node, but it does carry the running version. */
-static bool carries_already(const struct tracked_flow *flow, const struct crossing *crossing)
+static bool carries_already(const struct tracked_flow *flow, const struct link_copy *crossing)
 {
-    struct crossing bare = *crossing;
+    struct link_copy bare = *crossing;
 
     /* A few more bytes of a tree's header must not make one listener wait for another's node. */
     if (flow->wanted->message->ingress->tree)
@@ -102,7 +103,7 @@ static bool way_is_ready(const struct rollout *rollout, struct tracked_flow *flo
         wait_for(flow, tracking_node(rollout, egress->node));
         ready = false;
     }
-    vec_each (crossing, flow_version_crossings(flow->wanted)) {
+    vec_each (crossing, flow_version_link_copies(flow->wanted)) {
         const struct tracked_node *node = tracking_node(rollout, crossing->next_node);
 
         if (node &&
@@ -132,7 +133,7 @@ static void take_step(struct rollout *rollout, struct tracked_flow *flow, ns_t n
 }
 
 static void decide_ingress(struct rollout *rollout, struct tracked_flow *flow,
-                           const struct old_load *old_load, ns_t now)
+                           const struct outgoing_load *outgoing_load, ns_t now)
 {
     struct tracked_end *ingress = &flow->ingress;
     const struct tracked_node *source = tracking_node(rollout, ingress->node);
@@ -152,7 +153,7 @@ static void decide_ingress(struct rollout *rollout, struct tracked_flow *flow,
     wait_for(flow, source);
     if (!way_is_ready(rollout, flow))
         return;
-    if (!old_load_forbids(old_load, ingress->has, flow->wanted))
+    if (!outgoing_load_forbids(outgoing_load, ingress->has, flow->wanted))
         take_step(rollout, flow, now);
     else if (flow->state == STAGE_MOVING && !ingress->sending)
         flow->state = STAGE_BLOCKED;
@@ -168,30 +169,30 @@ static enum rollout_stage stage_of(const struct rollout *rollout, const struct t
 /* Gives a state to the blocked flows that wait, directly or not, for flows in that state. */
 static void spread(struct rollout *rollout, enum rollout_stage state, ns_t now)
 {
-    struct old_load old_load = {0};
+    struct outgoing_load outgoing_load = {0};
     bool grew = true;
 
     vec_each (flow, &rollout->unsettled) {
         if ((*flow)->state == state)
-            note_installed(&old_load, *flow);
+            note_installed(&outgoing_load, *flow);
         if (state == STAGE_MOVING)
-            note_leaving(&old_load, *flow, now);
+            note_leaving(&outgoing_load, *flow, now);
         /* What an egress keeps on purpose is also in a version that its ingress has, or had. */
         vec_each (egress, &(*flow)->egresses)
             if (egress->has != egress->next && state == stage_of(rollout, egress))
-                note_hosts(&old_load, *flow, egress);
+                note_hosts(&outgoing_load, *flow, egress);
     }
     while (TAKE(grew, false))
         vec_each (at, &rollout->unsettled) {
             struct tracked_flow *flow = *at;
 
             if (flow->state != STAGE_BLOCKED ||
-                !old_load_forbids(&old_load, flow->ingress.has, flow->wanted))
+                !outgoing_load_forbids(&outgoing_load, flow->ingress.has, flow->wanted))
                 continue;
             flow->state = state;
-            grew |= note_installed(&old_load, flow) != 0;
+            grew |= note_installed(&outgoing_load, flow) != 0;
         }
-    old_load_free(&old_load);
+    outgoing_load_free(&outgoing_load);
 }
 
 /* Sends the still blocked flows that hold such things halfway. Returns whether there were any. */
@@ -226,24 +227,24 @@ static void break_cycles(struct rollout *rollout)
 
 void order_decide(struct rollout *rollout, ns_t now)
 {
-    struct old_load old_load = {0};
+    struct outgoing_load outgoing_load = {0};
     bool blocked = false;
 
     vec_each (node, &rollout->nodes)
         (*node)->old_versions = (*node)->flows_left = false;
     vec_each (flow, &rollout->unsettled) {
-        note_installed(&old_load, *flow);
-        note_leaving(&old_load, *flow, now);
+        note_installed(&outgoing_load, *flow);
+        note_leaving(&outgoing_load, *flow, now);
         vec_each (egress, &(*flow)->egresses)
-            note_hosts(&old_load, *flow, egress);
+            note_hosts(&outgoing_load, *flow, egress);
     }
     vec_each (flow, &rollout->unsettled) {
-        decide_ingress(rollout, *flow, &old_load, now);
+        decide_ingress(rollout, *flow, &outgoing_load, now);
         egress_order_decide(rollout, *flow, now);
         note_use(rollout, *flow);
         blocked |= (*flow)->state == STAGE_BLOCKED;
     }
-    old_load_free(&old_load);
+    outgoing_load_free(&outgoing_load);
     egress_order_ration(rollout);
     if (!blocked)
         return;

@@ -91,12 +91,12 @@ bool state_tell_links(struct state *state)
     return all_up;
 }
 
-struct misfit state_misfit(const struct state *state, uint32_t flow,
-                           const struct placement *placement)
+struct unfit_link state_misfit(const struct state *state, uint32_t flow,
+                               const struct placement *placement)
 {
     const struct problem *problem = &state->wanted.problem;
 
-    return misfit_of_placement(problem, &state->ports, &problem->flows.at[flow], placement);
+    return unfit_link_of_placement(problem, &state->ports, &problem->flows.at[flow], placement);
 }
 
 const struct placement *state_planned(const struct state *state, uint32_t flow)
@@ -145,7 +145,7 @@ bool state_avoid_misfits(struct state *state, uint32_t flow)
 static bool make_fit(struct state *state, uint32_t flow, struct placement *refusal)
 {
     const struct problem *problem = &state->wanted.problem;
-    struct misfit misfit = state_misfit(state, flow, state_planned(state, flow));
+    struct unfit_link misfit = state_misfit(state, flow, state_planned(state, flow));
 
     if (misfit.link == NO_INDEX || state_avoid_misfits(state, flow))
         return true;
@@ -153,7 +153,7 @@ static bool make_fit(struct state *state, uint32_t flow, struct placement *refus
         .reason = REFUSAL_UNSUPPORTED,
         .has_binding_link = true,
         .binding_link = misfit.link,
-        .detail = misfit_text(problem, &state->ports, &problem->flows.at[flow], misfit)};
+        .detail = unfit_link_text(problem, &state->ports, &problem->flows.at[flow], misfit)};
     return false;
 }
 

@@ -8,7 +8,7 @@
 
 #include "control/controller/state/delta.h"
 #include "control/controller/state/matches.h"
-#include "control/controller/state/misfit.h"
+#include "control/controller/state/unfit_link.h"
 
 struct state_counters {
     uint64_t revision;             /* of the wanted state; every stored change adds one */
@@ -51,8 +51,8 @@ uint32_t state_working_routes(const struct state *state, const struct placement 
 uint32_t state_wanted_routes(const struct state *state, uint32_t flow);
 
 /* The first link that the placement of this flow cannot take, for its MTU or an old agent. */
-struct misfit state_misfit(const struct state *state, uint32_t flow,
-                           const struct placement *placement);
+struct unfit_link state_misfit(const struct state *state, uint32_t flow,
+                               const struct placement *placement);
 /* The position of a conversation's other direction, or NO_INDEX. */
 uint32_t state_partner(const struct state *state, uint32_t flow);
 

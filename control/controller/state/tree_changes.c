@@ -107,7 +107,7 @@ static bool fits(const struct state *state, uint32_t flow, const struct route *r
 {
     const struct problem *problem = &state->wanted.problem;
 
-    return misfit_of_route(problem, &state->ports, &problem->flows.at[flow], route).link ==
+    return unfit_link_of_route(problem, &state->ports, &problem->flows.at[flow], route).link ==
            NO_INDEX;
 }
 

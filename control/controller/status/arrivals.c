@@ -25,7 +25,7 @@ bool recurrence_goes_on(const struct recurrence *recurrence)
     return recurrence->seconds >= RECURRING_SECONDS;
 }
 
-struct arrival *arrivals_find(const struct arrivals *arrivals, uint32_t flow, uint32_t node)
+struct flow_arrival *arrivals_find(const struct arrivals *arrivals, uint32_t flow, uint32_t node)
 {
     uint32_t at = index_get(&arrivals->index, index_pair(flow, node));
 
@@ -33,7 +33,7 @@ struct arrival *arrivals_find(const struct arrivals *arrivals, uint32_t flow, ui
 }
 
 /* The ends were read at some time between `asked` and `now`. */
-static void take_counts(struct arrival *record, const Glbf__IngressStats *in,
+static void take_counts(struct flow_arrival *record, const Glbf__IngressStats *in,
                         const Glbf__EgressStats *out, ns_t flight, ns_t asked, ns_t now)
 {
     if (!in || !out) {
@@ -78,8 +78,8 @@ static void take_flow(const struct arrivals *known, struct arrivals *next,
     for (uint32_t i = 0; i < flow_listener_count(flow); i++) {
         uint32_t node = wanted->node_ids.at[flow_listener(flow, i)];
         const Glbf__EgressStats *out = stats_poll_find(poll, STATS_EGRESS, node, id);
-        const struct arrival *before = arrivals_find(known, id, node);
-        struct arrival record = before ? *before : (struct arrival){0};
+        const struct flow_arrival *before = arrivals_find(known, id, node);
+        struct flow_arrival record = before ? *before : (struct flow_arrival){0};
 
         if (arrivals_find(next, id, node))
             continue;
@@ -118,7 +118,7 @@ void arrivals_free(struct arrivals *arrivals)
     index_free(&arrivals->index);
 }
 
-const struct losses *arrival_losses(const struct arrival *arrival,
+const struct losses *arrival_losses(const struct flow_arrival *arrival,
                                     const struct placement *placement)
 {
     static const struct losses none;

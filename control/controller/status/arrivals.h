@@ -15,7 +15,7 @@ void recurrence_note(struct recurrence *recurrence, ns_t time, ns_t longest_paus
 /* Whether it has happened too often for one stall of a host to explain. */
 bool recurrence_goes_on(const struct recurrence *recurrence);
 
-struct arrival {
+struct flow_arrival {
     uint64_t sent, delivered;
     ns_t sent_at;       /* when `sent` was last seen to grow */
     ns_t awaited_since; /* when it first did so after the latest delivery */
@@ -27,7 +27,7 @@ struct arrival {
 
 /* A zeroed one is empty. */
 struct arrivals {
-    VEC(struct arrival) all;
+    VEC(struct flow_arrival) all;
     struct index index; /* by index_pair(flow id, node id) */
 };
 
@@ -39,7 +39,7 @@ void arrivals_excuse(struct arrivals *arrivals);
 void arrivals_free(struct arrivals *arrivals);
 
 /* Takes ids. NULL if nothing is known. */
-struct arrival *arrivals_find(const struct arrivals *arrivals, uint32_t flow, uint32_t node);
+struct flow_arrival *arrivals_find(const struct arrivals *arrivals, uint32_t flow, uint32_t node);
 /* What is known of the losses since the flow has had this placement. Never NULL. */
-const struct losses *arrival_losses(const struct arrival *arrival,
+const struct losses *arrival_losses(const struct flow_arrival *arrival,
                                     const struct placement *placement);

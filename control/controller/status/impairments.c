@@ -183,10 +183,10 @@ static void check_flow(struct impairments *out, const struct reconciler *reconci
     const struct state *state = out->state;
     const struct problem *problem = &state->wanted.problem;
     const struct flow *request = &problem->flows.at[flow];
-    struct misfit misfit = state_misfit(state, flow, &state->wanted.plan.flows.at[flow]);
+    struct unfit_link misfit = state_misfit(state, flow, &state->wanted.plan.flows.at[flow]);
     AUTO_FREE char *shortfall = planner_shortfall(state->planner, flow);
     AUTO_FREE char *too_old =
-        misfit.feature ? misfit_text(problem, &state->ports, request, misfit) : NULL;
+        misfit.feature ? unfit_link_text(problem, &state->ports, request, misfit) : NULL;
 
     if (shortfall || too_old)
         blame(out, &out->flows[flow], "%s", shortfall ?: too_old);

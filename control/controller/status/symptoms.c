@@ -310,14 +310,14 @@ bool symptoms_queue_overruns(const struct symptoms *symptoms, uint32_t node, uin
 
 bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow, uint32_t node)
 {
-    const struct arrival *record = arrivals_find(&symptoms->arrivals, flow, node);
+    const struct flow_arrival *record = arrivals_find(&symptoms->arrivals, flow, node);
 
     return record && recurs(symptoms, &record->late);
 }
 
 bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow, uint32_t node)
 {
-    const struct arrival *record = arrivals_find(&symptoms->arrivals, flow, node);
+    const struct flow_arrival *record = arrivals_find(&symptoms->arrivals, flow, node);
 
     return record && record->lost && is_recent(symptoms, record->sent_at);
 }

@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /* The links and candidate paths of a draft. */
-#include "control/formats/readers/draft.h"
+#include "control/formats/readers/draft_problem.h"
 #include "control/formats/syntax/limits.h"
 #include "lib/text/units.h"
 
-static const char *name_of(const struct draft *draft, uint32_t node)
+static const char *name_of(const struct draft_problem *draft, uint32_t node)
 {
     return node & FORWARD_NODE ? draft->forward.at[node & ~FORWARD_NODE].name
                                : draft->problem->nodes.at[node].name;
 }
 
-void draft_add_resolved_link(struct draft *draft, const struct link *link, struct place place)
+void draft_add_resolved_link(struct draft_problem *draft, const struct link *link,
+                             struct place place)
 {
     struct problem *problem = draft->problem;
     uint32_t position = problem_add_link(problem, *link),
@@ -30,7 +31,7 @@ void draft_add_resolved_link(struct draft *draft, const struct link *link, struc
                    problem->nodes.at[link->from].name, problem->nodes.at[link->to].name);
 }
 
-bool path_is_sound(const struct draft *draft, const uint32_t *nodes, size_t length,
+bool path_is_sound(const struct draft_problem *draft, const uint32_t *nodes, size_t length,
                    struct error *why)
 {
     const struct problem *problem = draft->problem;
@@ -57,7 +58,7 @@ bool path_is_sound(const struct draft *draft, const uint32_t *nodes, size_t leng
     return length >= 2;
 }
 
-static void add_direction(struct draft *draft, struct link *link, struct place place)
+static void add_direction(struct draft_problem *draft, struct link *link, struct place place)
 {
     if (!draft_check_room(draft->problem->links.count + draft->links.count, MAX_LINKS, "links",
                           place))
@@ -68,8 +69,8 @@ static void add_direction(struct draft *draft, struct link *link, struct place p
         draft_add_resolved_link(draft, link, place);
 }
 
-void draft_add_link(struct draft *draft, struct link link, bool both_ways, struct wiring *back,
-                    struct place place)
+void draft_add_link(struct draft_problem *draft, struct link link, bool both_ways,
+                    struct wiring *back, struct place place)
 {
     double rate = link.rate == NOT_GIVEN ? draft->options.default_rate : link.rate;
 
@@ -107,7 +108,7 @@ void draft_add_link(struct draft *draft, struct link link, bool both_ways, struc
     add_direction(draft, &reverse, place);
 }
 
-void draft_add_candidate(struct draft *draft, const uint32_t *nodes, size_t length,
+void draft_add_candidate(struct draft_problem *draft, const uint32_t *nodes, size_t length,
                          struct place place)
 {
     if (draft_failed(draft) || !draft_check_path_length(length, place) ||

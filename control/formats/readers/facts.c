@@ -16,7 +16,7 @@
 #define SHOWN(term) (int)MIN((term)->length, 200), (term)->text
 
 struct fact {
-    struct draft *draft;
+    struct draft_problem *draft;
     struct place place;
     const struct term *terms;
     uint32_t flow; /* the one that a requirement is about */
@@ -211,7 +211,8 @@ static void pass_over(const struct clause *clause, struct place place)
         place_warn(place, "skipped the unknown fact %.60s/%u", typed, clause->arity);
 }
 
-static void wait_for_flow(struct draft *draft, struct source *source, const struct clause *clause)
+static void wait_for_flow(struct draft_problem *draft, struct source *source,
+                          const struct clause *clause)
 {
     struct waiting_fact waiting = {source, *clause};
     struct term *terms = arena_bytes(&draft->names, clause->terms.count * sizeof(*terms));
@@ -227,7 +228,7 @@ static void wait_for_flow(struct draft *draft, struct source *source, const stru
 }
 
 /* Returns false if the fact is about a flow that is not defined yet. */
-static bool apply(struct draft *draft, struct source *source, const struct clause *clause)
+static bool apply(struct draft_problem *draft, struct source *source, const struct clause *clause)
 {
     const struct predicate *predicate = clause->is_fact ? find_predicate(&clause->name) : NULL;
     struct fact fact = {draft, {source, clause->line}, clause->terms.at};
@@ -256,7 +257,7 @@ static bool apply(struct draft *draft, struct source *source, const struct claus
     return true;
 }
 
-void read_facts(struct draft *draft, struct source *source)
+void read_facts(struct draft_problem *draft, struct source *source)
 {
     struct prolog prolog = prolog_open(source);
 
@@ -266,7 +267,7 @@ void read_facts(struct draft *draft, struct source *source)
     prolog_close(&prolog);
 }
 
-void finish_facts(struct draft *draft)
+void finish_facts(struct draft_problem *draft)
 {
     for (size_t i = 0; i < draft->facts.count && !draft_failed(draft); i++) {
         const struct waiting_fact *waiting = &draft->facts.at[i];

@@ -21,7 +21,7 @@ static const char *const section_names[SECTION_COUNT] = {
     "nodes", "links", "flows", "hosts", "candidates", "format", "partial", "comment"};
 
 struct native {
-    struct draft *draft;
+    struct draft_problem *draft;
     struct source *source;
     struct events *events;
     struct arena arena; /* holds one entry at a time */
@@ -175,7 +175,7 @@ static void read_document(struct native *native)
     }
 }
 
-static void read_native(struct draft *draft, struct events *opened)
+static void read_native(struct draft_problem *draft, struct events *opened)
 {
     AUTO_EVENTS struct events *events = opened;
     struct native native = {draft, events->source, events};
@@ -192,12 +192,12 @@ static void read_native(struct draft *draft, struct events *opened)
     arena_free(&native.arena);
 }
 
-void read_native_yaml(struct draft *draft, struct source *source)
+void read_native_yaml(struct draft_problem *draft, struct source *source)
 {
     read_native(draft, yaml_events(source));
 }
 
-void read_native_json(struct draft *draft, struct source *source)
+void read_native_json(struct draft_problem *draft, struct source *source)
 {
     read_native(draft, json_events(source));
 }

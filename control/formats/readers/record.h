@@ -5,12 +5,12 @@
  */
 #pragma once
 
-#include "control/formats/readers/draft.h"
+#include "control/formats/readers/draft_problem.h"
 #include "control/formats/readers/fields.h"
 #include "control/formats/syntax/value.h"
 
 struct record {
-    struct draft *draft;
+    struct draft_problem *draft;
     struct place place;
     struct arena *arena;
     enum record_kind kind;

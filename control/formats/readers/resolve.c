@@ -16,7 +16,7 @@ struct suggestion_text suggest_node(const struct problem *problem, const char *n
     return suggestion_text(&suggestion);
 }
 
-static void find_forward_nodes(struct draft *draft)
+static void find_forward_nodes(struct draft_problem *draft)
 {
     const struct problem *problem = draft->problem;
 
@@ -37,14 +37,14 @@ static void find_forward_nodes(struct draft *draft)
     }
 }
 
-void resolve_nodes(const struct draft *draft, uint32_t *nodes, size_t count)
+void resolve_nodes(const struct draft_problem *draft, uint32_t *nodes, size_t count)
 {
     for (size_t i = 0; i < count; i++)
         if (nodes[i] & FORWARD_NODE)
             nodes[i] = draft->forward.at[nodes[i] & ~FORWARD_NODE].node;
 }
 
-static void resolve_links(struct draft *draft)
+static void resolve_links(struct draft_problem *draft)
 {
     for (size_t i = 0; i < draft->links.count && !draft_failed(draft); i++) {
         struct waiting_link *waiting = &draft->links.at[i];
@@ -60,7 +60,7 @@ static void resolve_links(struct draft *draft)
     }
 }
 
-static void name_hosts(struct draft *draft)
+static void name_hosts(struct draft_problem *draft)
 {
     vec_each (host, &draft->hosts)
         draft_add_node(draft, TAKE(host->node, (struct node){0}),
@@ -74,7 +74,8 @@ static struct wiring *wiring_of(const char *interface, const char *peer_interfac
     return interface || peer_interface ? xmemdup(&wiring, sizeof(wiring)) : NULL;
 }
 
-static void attach_host(struct draft *draft, const struct waiting_host *host, uint32_t position)
+static void attach_host(struct draft_problem *draft, const struct waiting_host *host,
+                        uint32_t position)
 {
     struct problem *problem = draft->problem;
     struct node *node = &problem->nodes.at[position];
@@ -92,7 +93,7 @@ static void attach_host(struct draft *draft, const struct waiting_host *host, ui
 }
 
 /* The table maps a node and one of its interfaces to the node or host that it leads to. */
-static uint32_t claim_interface(struct draft *draft, struct index *table, uint32_t node,
+static uint32_t claim_interface(struct draft_problem *draft, struct index *table, uint32_t node,
                                 const char *interface, uint32_t peer)
 {
     if (!interface)
@@ -105,7 +106,7 @@ static uint32_t claim_interface(struct draft *draft, struct index *table, uint32
     return earlier;
 }
 
-static void attach_hosts(struct draft *draft)
+static void attach_hosts(struct draft_problem *draft)
 {
     const struct problem *problem = draft->problem;
     const struct node *nodes = problem->nodes.at;
@@ -135,7 +136,7 @@ static void attach_hosts(struct draft *draft)
     }
 }
 
-static void resolve_candidates(struct draft *draft)
+static void resolve_candidates(struct draft_problem *draft)
 {
     struct error why;
 
@@ -158,7 +159,7 @@ static void describe_assumed(FILE *line, size_t count, const char *what, struct 
                 text_plural(count), value.text, option);
 }
 
-static void assume_the_rest(struct draft *draft)
+static void assume_the_rest(struct draft_problem *draft)
 {
     const struct read_options *options = &draft->options;
     size_t times = 0;
@@ -188,9 +189,9 @@ static void assume_the_rest(struct draft *draft)
                  .text = xasprintf("assumed %zu value%s: %s", total, text_plural(total), list)});
 }
 
-void resolve_all(struct draft *draft)
+void resolve_all(struct draft_problem *draft)
 {
-    static void (*const steps[])(struct draft *) = {
+    static void (*const steps[])(struct draft_problem *) = {
         name_hosts,   split_listeners,    find_forward_nodes, resolve_links,
         attach_hosts, resolve_candidates, resolve_flows,      assume_the_rest};
 

@@ -20,14 +20,14 @@ struct suggestion_text suggest_flow(const struct problem *problem, const struct 
     return suggestion_text(&suggestion);
 }
 
-static bool names_a_node(const struct draft *draft, const char *name)
+static bool names_a_node(const struct draft_problem *draft, const char *name)
 {
     return problem_find_node(draft->problem, name) != NO_INDEX ||
            names_find(&draft->node_ids, name) != NO_INDEX;
 }
 
 /* The names that the text lists, or NULL if it is more likely to be one name. */
-static const struct value *listed_names(const struct draft *draft, const char *text,
+static const struct value *listed_names(const struct draft_problem *draft, const char *text,
                                         struct arena *arena)
 {
     if (names_a_node(draft, text))
@@ -41,7 +41,7 @@ static const struct value *listed_names(const struct draft *draft, const char *t
     return known && (known == list->count || strpbrk(text, ",;|\n")) ? list : NULL;
 }
 
-void split_listeners(struct draft *draft)
+void split_listeners(struct draft_problem *draft)
 {
     AUTO_ARENA arena = {0};
 
@@ -73,7 +73,7 @@ PRINTF(3) static void refuse(struct flow *flow, struct place place, const char *
     place_warn(place, "flow '%.200s' cannot be admitted: %s", flow->id, flow->unsupported);
 }
 
-static void resolve_listeners(struct draft *draft, struct flow *flow, struct place place)
+static void resolve_listeners(struct draft_problem *draft, struct flow *flow, struct place place)
 {
     const struct node *nodes = draft->problem->nodes.at;
     CLEANUP(index_free) struct index seen = {0};
@@ -163,7 +163,7 @@ static void add_hosts(const struct problem *problem, const struct flow *flow, po
     }
 }
 
-static void resolve_paths(struct draft *draft, struct flow *flow, struct place place)
+static void resolve_paths(struct draft_problem *draft, struct flow *flow, struct place place)
 {
     const struct node *nodes = draft->problem->nodes.at;
     struct error why;
@@ -184,7 +184,7 @@ static void resolve_paths(struct draft *draft, struct flow *flow, struct place p
 }
 
 /* The id as its flow spells it, or NULL if no flow has it. */
-static const char *known_id(const struct draft *draft, const char *id)
+static const char *known_id(const struct draft_problem *draft, const char *id)
 {
     const struct problem *problem = draft->problem;
 
@@ -197,7 +197,7 @@ static const char *known_id(const struct draft *draft, const char *id)
 }
 
 /* Replaces "a b" in a list of ids by "a" and "b", if those are flows. */
-static bool split_ids(const struct draft *draft, name_list *ids, size_t which)
+static bool split_ids(const struct draft_problem *draft, name_list *ids, size_t which)
 {
     AUTO_FREE char *copy = xstrdup(ids->at[which]);
     size_t count = ids->count;
@@ -215,7 +215,8 @@ static bool split_ids(const struct draft *draft, name_list *ids, size_t which)
     return known;
 }
 
-static void check_avoid(struct draft *draft, struct flow *flow, const struct flow_origin *origin)
+static void check_avoid(struct draft_problem *draft, struct flow *flow,
+                        const struct flow_origin *origin)
 {
     /* Where flows are added to others, the one to avoid may come later. */
     bool allowed = origin->may_avoid_absent || draft->before.nodes;
@@ -239,7 +240,7 @@ static void check_avoid(struct draft *draft, struct flow *flow, const struct flo
     }
 }
 
-void resolve_flows(struct draft *draft)
+void resolve_flows(struct draft_problem *draft)
 {
     for (size_t i = 0; i < draft->flows.count && !draft_failed(draft); i++) {
         struct flow *flow = &draft->problem->flows.at[draft->before.flows + i];

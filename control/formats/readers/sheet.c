@@ -9,10 +9,10 @@
 #include "control/formats/readers/resolve.h"
 #include "control/formats/readers/sheet_cell.h"
 #include "control/formats/readers/sheet_header.h"
-#include "control/formats/readers/sheet_own.h"
+#include "control/formats/readers/user_columns.h"
 
 struct sheet {
-    struct draft *draft;
+    struct draft_problem *draft;
     struct source *source;
     struct sheet_header header;
     struct columns columns;
@@ -24,7 +24,7 @@ struct sheet {
     struct arena keys; /* of both */
     size_t nodes_before;
     bool warned_of_node, warned_of_cell, warned_of[FIELD_COUNT];
-    struct own_columns own;
+    struct user_columns own;
 };
 
 /* Opens the table and reads its header. */
@@ -238,14 +238,14 @@ static void add_row(struct sheet *sheet, struct csv *csv)
                             sheet_record_kind(sheet->header.kind),
                             .units = sheet->columns.units,
                             .mark = sheet->mark};
-    CLEANUP(own_cells_free) own_cells ignored = {0};
+    CLEANUP(user_cells_free) user_cells ignored = {0};
 
     fill_record(sheet, csv, &record);
     if (source_failed(sheet->source))
         return;
-    while (own_cells_take_out(&record, add_record(sheet, record), &ignored))
+    while (user_cells_take_out(&record, add_record(sheet, record), &ignored))
         ;
-    own_cells_report(&sheet->own, &record, &ignored);
+    user_cells_report(&sheet->own, &record, &ignored);
 }
 
 /* Fills in the pairs, and returns whether some row goes back along another. */
@@ -361,7 +361,7 @@ static void note_header(const struct sheet *sheet)
                     "read as tsnkit links, in bit/ns and ns; the planner does not use 'q_num'");
 }
 
-void read_sheet(struct draft *draft, struct source *source)
+void read_sheet(struct draft_problem *draft, struct source *source)
 {
     struct sheet sheet = {draft, source, sheet_header_find(source),
                           .nodes_before = draft->problem->nodes.count};

@@ -81,7 +81,7 @@ static void add_stream(struct record *record, const struct value *stream)
     record_add_flow(record, false);
 }
 
-void read_tsnbench(struct draft *draft, struct source *source)
+void read_tsnbench(struct draft_problem *draft, struct source *source)
 {
     AUTO_EVENTS struct events *events = json_events(source);
     AUTO_ARENA arena = {0};

@@ -7,7 +7,7 @@
  */
 #include "control/plan/minimise/anneal.h"
 
-#include "control/plan/minimise/rents.h"
+#include "control/plan/minimise/link_prices.h"
 
 /* With no heat, it ends after so many moves without a gain. */
 #define PATIENCE 500
@@ -22,7 +22,7 @@
 /* Rents and the heat follow that price, to this power. */
 #define RENT_POWER 0.7
 
-struct annealing {
+struct route_annealing {
     struct rebooking *trials;
     const position_list *flows;
     bool choose;
@@ -31,20 +31,20 @@ struct annealing {
     double surplus; /* of booked weight, over that at the start */
 };
 
-static double weight_of(const struct annealing *search, uint32_t flow)
+static double weight_of(const struct route_annealing *search, uint32_t flow)
 {
     return search->trials->space->problem->flows.at[flow].weight;
 }
 
 /* Both directions of a conversation stay in, or stay out. */
-static bool may_choose(const struct annealing *search, uint32_t position)
+static bool may_choose(const struct route_annealing *search, uint32_t position)
 {
     const struct flow *flow = &search->trials->space->problem->flows.at[position];
 
     return search->choose && !flow->partner && !flow->least_latency && flow->weight > 0;
 }
 
-static double burden(const struct annealing *search)
+static double burden(const struct route_annealing *search)
 {
     const struct objective *objective = &search->trials->objective;
 
@@ -52,7 +52,7 @@ static double burden(const struct annealing *search)
 }
 
 /* Books the lifted flows that must be booked or are worth it, and takes the rest off the gain. */
-static bool place_or_leave(struct annealing *search, double *gain)
+static bool place_or_leave(struct route_annealing *search, double *gain)
 {
     struct rebooking *trials = search->trials;
 
@@ -74,7 +74,7 @@ static bool place_or_leave(struct annealing *search, double *gain)
 }
 
 /* It stands if it loses no more than about `heat`. */
-static void move_at_random(struct annealing *search, double heat)
+static void move_at_random(struct route_annealing *search, double heat)
 {
     struct rebooking *trials = search->trials;
     struct rebooking_mark mark = rebooking_mark(trials);
@@ -106,7 +106,7 @@ static void move_at_random(struct annealing *search, double heat)
 }
 
 /* Leaves `choose` on only if some flow is left out. Returns the booked weight. */
-static double survey(struct annealing *search)
+static double weigh_booked(struct route_annealing *search)
 {
     double weight = 0;
     bool left_out = false;
@@ -122,7 +122,8 @@ static double survey(struct annealing *search)
 }
 
 /* It cools as its moves or its work run out. `step` is how quickly the price of weight follows. */
-static void anneal(struct annealing *search, double moves, uint64_t work, double heat, double step)
+static void anneal(struct route_annealing *search, double moves, uint64_t work, double heat,
+                   double step)
 {
     struct rebooking *trials = search->trials;
     struct rebooking_mark best = rebooking_mark(trials);
@@ -156,13 +157,13 @@ static void anneal(struct annealing *search, double moves, uint64_t work, double
     search->surplus = surplus;
 }
 
-static void choose_flows(struct annealing *search, double weight, uint64_t work)
+static void choose_flows(struct route_annealing *search, double weight, uint64_t work)
 {
     struct rebooking *trials = search->trials;
     AUTO_FREE double *rents = xcalloc(trials->space->problem->links.count, sizeof(*rents));
     double count = (double)search->flows->count;
 
-    search->worth = rents_find(trials, search->flows, rents);
+    search->worth = link_prices_find(trials, search->flows, rents);
     trials->objective.rents = rents;
     anneal(search, count * MIN(4 * count, MOVES_A_FLOW_TO_CHOOSE), work,
            HEAT * search->worth * weight / count, WORTH_STEP / count);
@@ -171,9 +172,9 @@ static void choose_flows(struct annealing *search, double weight, uint64_t work)
 
 void anneal_run(struct rebooking *trials, const position_list *flows, bool choose, uint64_t work)
 {
-    struct annealing search = {trials, flows, choose};
+    struct route_annealing search = {trials, flows, choose};
     bool for_cost = trials->objective.kind == MINIMISE_COST;
-    double weight = survey(&search);
+    double weight = weigh_booked(&search);
 
     if (flows->count < 2 || (!for_cost && !search.choose))
         return;
@@ -187,7 +188,7 @@ void anneal_run(struct rebooking *trials, const position_list *flows, bool choos
 
 bool anneal_make_up(struct rebooking *trials, const position_list *flows, uint64_t work)
 {
-    struct annealing search = {trials, flows, .choose = true, .worth = 1e100};
+    struct route_annealing search = {trials, flows, .choose = true, .worth = 1e100};
     uint64_t limit = trials->space->loads->work + work;
 
     if (!place_or_leave(&search, &search.surplus))

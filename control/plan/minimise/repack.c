@@ -6,7 +6,7 @@
  */
 #include "control/plan/minimise/repack.h"
 
-#include "control/plan/minimise/claims.h"
+#include "control/plan/minimise/preferred_routes.h"
 
 #define MAX_ROUNDS 60
 /* It gives up after so many rounds in which the excess has not fallen to this part of its least. */
@@ -23,7 +23,7 @@
 struct negotiation {
     struct rebooking *trials;
     const struct problem *problem;
-    claim_list claims;
+    preferred_route_list claims;
     double *load, *history, *price; /* by link */
 };
 
@@ -37,7 +37,8 @@ static void set_price(const struct negotiation *talks, uint32_t link)
     talks->price[link] = talks->history[link] * exp(STEEPNESS * (MIN(fill_of(talks, link), 3) - 1));
 }
 
-static void add_claim(const struct negotiation *talks, const struct claim *claim, double sign)
+static void add_claim(const struct negotiation *talks, const struct preferred_route *claim,
+                      double sign)
 {
     claim_each (link, claim) {
         talks->load[*link] += sign * claim->rate;
@@ -45,7 +46,7 @@ static void add_claim(const struct negotiation *talks, const struct claim *claim
     }
 }
 
-static bool is_contested(const struct negotiation *talks, const struct claim *claim)
+static bool is_contested(const struct negotiation *talks, const struct preferred_route *claim)
 {
     claim_each (link, claim)
         if (fill_of(talks, *link) > 1)
@@ -53,11 +54,11 @@ static bool is_contested(const struct negotiation *talks, const struct claim *cl
     return claim->links.count == 0;
 }
 
-static bool renew_claim(const struct negotiation *talks, struct claim *claim)
+static bool renew_claim(const struct negotiation *talks, struct preferred_route *claim)
 {
     add_claim(talks, claim, -1);
 
-    bool found = claim_renew(claim, talks->trials->space);
+    bool found = preferred_route_renew(claim, talks->trials->space);
 
     add_claim(talks, claim, 1);
     return found;
@@ -101,11 +102,11 @@ static bool negotiate(const struct negotiation *talks)
     return excess < SMALL_EXCESS;
 }
 
-static bool book_claim(struct rebooking *trials, const struct claim *claim)
+static bool book_claim(struct rebooking *trials, const struct preferred_route *claim)
 {
     struct path_set paths;
 
-    claim_paths(claim, &paths);
+    preferred_route_paths(claim, &paths);
     return !rebooking_try(trials, claim->flow, &paths).kind;
 }
 
@@ -120,7 +121,8 @@ bool repack_flows(struct rebooking *trials, const position_list *flows)
         if (rebooking_can_move(trials, *flow))
             rebooking_lift(trials, *flow);
     while (trials->lifted.count > 0)
-        vec_push(&talks.claims, (struct claim){trials->lifted.at[--trials->lifted.count]});
+        vec_push(&talks.claims,
+                 (struct preferred_route){trials->lifted.at[--trials->lifted.count]});
     for (uint32_t link = 0; link < problem->links.count; link++) {
         talks.load[link] = trials->space->loads->totals[link].load;
         talks.history[link] = 1;
@@ -132,6 +134,6 @@ bool repack_flows(struct rebooking *trials, const position_list *flows)
     vec_each (claim, &talks.claims)
         if (agreed && !book_claim(trials, claim))
             vec_push(&trials->lifted, claim->flow);
-    claim_list_free(&talks.claims);
+    preferred_route_list_free(&talks.claims);
     return agreed && rebooking_place_lifted(trials, INFINITY, FORCINGS);
 }

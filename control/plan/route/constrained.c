@@ -17,7 +17,7 @@ struct partial_path {
     uint64_t domains; /* a bit for each that it has touched; beyond 64, they share bits */
     uint32_t domain_count, hops;
     uint32_t node, link, parent;
-    uint32_t rival; /* the one before it that was followed from its node, or NO_INDEX */
+    uint32_t earlier; /* the one before it that was followed from its node, or NO_INDEX */
 };
 
 void constrained_init(struct constrained_search *walk, const struct path_search *search)
@@ -88,12 +88,12 @@ static bool is_worth_following(struct constrained_search *walk, const struct par
         walk->priced.problem->links.count > SMALL_NETWORK ? MOST_AT_A_NODE_OF_MANY : MOST_AT_A_NODE;
 
     for (uint32_t at = index_get(&walk->settled, path->node); at != NO_INDEX; room--) {
-        const struct partial_path *rival = &walk->partials.at[at];
+        const struct partial_path *earlier = &walk->partials.at[at];
 
-        if (rival->time <= path->time && rival->risk <= path->risk &&
-            !(rival->domains & ~path->domains))
+        if (earlier->time <= path->time && earlier->risk <= path->risk &&
+            !(earlier->domains & ~path->domains))
             return false;
-        at = rival->rival;
+        at = earlier->earlier;
     }
     walk->cut_short |= room == 0;
     return room > 0;
@@ -163,7 +163,7 @@ double constrained_path(struct constrained_search *walk, struct path *out)
             return trace(walk, path, out);
         if (!is_worth_following(walk, path))
             continue;
-        path->rival = index_get(&walk->settled, path->node);
+        path->earlier = index_get(&walk->settled, path->node);
         index_put(&walk->settled, path->node, taken);
 
         struct arcs arcs = adjacency_arcs(&space->adjacency, FORWARD, path->node);

@@ -3,7 +3,7 @@
  * The last resort: a depth-first search through the ways to join each listener to each tree. It is
  * exhaustive on a tiny network, and gives up after a fixed number of steps on a larger one.
  */
-#include "control/plan/tree/methods.h"
+#include "control/plan/tree/fallbacks.h"
 
 #define MAX_STEPS 100000
 #define STEPS_A_START 10

@@ -27,7 +27,7 @@ static void add_host_link(struct search_space *space, const struct path_query *q
                 !rate_fits(load + sized_traffic(query->flow, bytes).rate, link_flow_rate(link));
 
     times->planned += link->delay + sending;
-    times->wait += MAX(accept_least_bound(space, query, position, bytes) - sending, 0);
+    times->wait += MAX(tree_admission_least_bound(space, query, position, bytes) - sending, 0);
     times->blocked |= full || space->links[position].down;
     space->met_full_link |= full && load > 0;
 }
@@ -283,12 +283,12 @@ struct obstacle growth_judge(const struct growth *growth)
 {
     CLEANUP(placement_free) struct placement routes = growth_routes(growth);
 
-    return accept_judge(growth->space, growth->query, &routes);
+    return tree_admission_judge(growth->space, growth->query, &routes);
 }
 
 struct obstacle growth_accept(const struct growth *growth)
 {
     CLEANUP(placement_free) struct placement routes = growth_routes(growth);
 
-    return accept_routes(growth->space, growth->query, &routes, growth->keep_priorities);
+    return tree_admission_routes(growth->space, growth->query, &routes, growth->keep_priorities);
 }

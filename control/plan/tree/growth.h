@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "control/plan/tree/accept.h"
+#include "control/plan/tree/tree_admission.h"
 
 /* The flow as the search for one listener's routes sees it. */
 struct leg {
@@ -94,7 +94,7 @@ bool branch_search_allows(const struct branch_search *branch, const struct path 
 
 /* The routes that are present, with their hosts and sizes. Kept ones have their dwells. */
 struct placement growth_routes(const struct growth *growth);
-/* accept_judge() for those. */
+/* tree_admission_judge() for those. */
 struct obstacle growth_judge(const struct growth *growth);
-/* accept_routes() for those. */
+/* tree_admission_routes() for those. */
 struct obstacle growth_accept(const struct growth *growth);

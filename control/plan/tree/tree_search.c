@@ -10,7 +10,7 @@
 
 #include "control/model/tree_paths.h"
 #include "control/plan/route/methods.h"
-#include "control/plan/tree/methods.h"
+#include "control/plan/tree/fallbacks.h"
 
 #define ATTEMPTS_A_METRIC 3
 /* On a larger network, enumeration would not get past the first listener. */
@@ -174,7 +174,7 @@ static enum tree_outcome try_sides(const struct tree_search *search, enum metric
     growth->metric = metric;
     growth->banned.count = 0;
     growth->thorough = growth->query->thorough;
-    if (!choose_sides(growth))
+    if (!split_links(growth))
         return TREES_IMPOSSIBLE;
 
     bool whole = grow(search) == NO_INDEX;
@@ -195,7 +195,7 @@ static enum tree_outcome try_ripping(const struct tree_search *search)
     growth->thorough = false;
     growth_drop_all(growth);
 
-    bool whole = rip_up_trees(growth);
+    bool whole = reroute_blockers(growth);
 
     growth->space->thorough_work += growth->space->loads->work - start;
     return whole && !trim_and_accept(search).kind ? TREES_FOUND : TREES_UNDECIDED;
@@ -266,7 +266,7 @@ static struct obstacle accept_with_hosts(const struct path_search *search,
     const struct path_query *whole = search->query->guide->whole;
     CLEANUP(placement_free)
     struct placement routes = routes_from_paths(search->problem, whole->flow, paths);
-    struct obstacle obstacle = accept_routes(search->space, whole, &routes, false);
+    struct obstacle obstacle = tree_admission_routes(search->space, whole, &routes, false);
 
     if (is_host_link(search->problem, obstacle.link))
         obstacle.kind = OBSTACLE_SLOW;
@@ -295,7 +295,7 @@ static struct obstacle try(struct search_space *space, const struct path_query *
     CLEANUP(placement_free)
     struct placement routes = routes_from_paths(space->problem, query->flow, paths);
 
-    return accept_try(space, query, &routes, false);
+    return tree_admission_try(space, query, &routes, false);
 }
 
 const struct tree_routing tree_routing = {find, try};

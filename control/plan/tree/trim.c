@@ -4,7 +4,7 @@
  * of a few listeners, and finds them again in another order and at distorted costs. It stands
  * if the trees have become cheaper, and break no rule.
  */
-#include "control/plan/tree/methods.h"
+#include "control/plan/tree/fallbacks.h"
 #include "lib/rng.h"
 
 #define MOVES 8

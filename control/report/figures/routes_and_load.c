@@ -65,7 +65,7 @@ static struct phrase failure_notes(const struct page *page)
 }
 
 /* How many routes share each cable, and how many of those are drawn so far. */
-struct bundle {
+struct drawn_bundle {
     unsigned total, drawn;
 };
 
@@ -87,7 +87,7 @@ static void draw_arrowhead(FILE *out, struct point tail, struct point tip, doubl
 
 /* A link that routes share is drawn once. */
 static void draw_route(const struct map_view *view, const struct result_route *route,
-                       struct pen pen, struct bundle *bundles, FILE *out)
+                       struct pen pen, struct drawn_bundle *bundles, FILE *out)
 {
     const struct map *map = view->map;
     VEC(struct arrow) arrows = {0};
@@ -100,7 +100,7 @@ static void draw_route(const struct map_view *view, const struct result_route *r
         if (cable == NO_INDEX || hop->same_copy)
             continue;
 
-        struct bundle *bundle = &bundles[cable];
+        struct drawn_bundle *bundle = &bundles[cable];
         bool backwards = map->cables.at[cable].ends[0] != map->node_position[hop->from];
 
         map_view_cable(view, cable, STRAND * (bundle->drawn++ - (bundle->total - 1) / 2.0), ends);
@@ -115,7 +115,7 @@ static void draw_route(const struct map_view *view, const struct result_route *r
 }
 
 static void bundle_routes(const struct map *map, const struct result_flow *flow,
-                          struct bundle *bundles, bool *on_route)
+                          struct drawn_bundle *bundles, bool *on_route)
 {
     vec_each (route, &flow->routes) {
         vec_each (hop, &route->hops) {
@@ -133,7 +133,7 @@ static void draw_flows(struct map_view *view, const struct ranking_entry *flows,
                        FILE *out)
 {
     const struct map *map = view->map;
-    AUTO_FREE struct bundle *bundles = xcalloc(map->cables.count + 1, sizeof(*bundles));
+    AUTO_FREE struct drawn_bundle *bundles = xcalloc(map->cables.count + 1, sizeof(*bundles));
     AUTO_FREE bool *on_route = xcalloc(map->nodes.count + 1, sizeof(*on_route));
 
     for (size_t i = 0; i < count; i++)

@@ -26,7 +26,7 @@ struct node_pair {
 };
 
 /* A connected part, with its nodes numbered from 0. */
-struct part {
+struct graph_part {
     node_list nodes; /* their positions in the whole graph */
     struct point size;
 };
@@ -51,7 +51,8 @@ static void explore(const node_list *neighbours, uint32_t start, uint32_t *hops,
     }
 }
 
-static pair_list list_pairs(const struct part *part, const node_list *neighbours, uint32_t *hops)
+static pair_list list_pairs(const struct graph_part *part, const node_list *neighbours,
+                            uint32_t *hops)
 {
     pair_list pairs = {0};
     node_list found = {0};
@@ -205,7 +206,7 @@ static struct point level(struct point *at, size_t count)
     return size;
 }
 
-static void draw_part(struct part *part, const node_list *neighbours, uint32_t *hops,
+static void draw_part(struct graph_part *part, const node_list *neighbours, uint32_t *hops,
                       struct point *points)
 {
     size_t count = part->nodes.count;
@@ -231,14 +232,14 @@ static void draw_part(struct part *part, const node_list *neighbours, uint32_t *
 
 static int larger_first(const void *left, const void *right)
 {
-    const struct part *a = left, *b = right;
+    const struct graph_part *a = left, *b = right;
 
     if (a->nodes.count != b->nodes.count)
         return a->nodes.count > b->nodes.count ? -1 : 1;
     return a->nodes.at[0] < b->nodes.at[0] ? -1 : 1;
 }
 
-static struct point put_in_rows(struct part *parts, size_t count, struct point *points)
+static struct point put_in_rows(struct graph_part *parts, size_t count, struct point *points)
 {
     struct point corner = {0}, size = {0};
     double area = 0;
@@ -249,7 +250,7 @@ static struct point put_in_rows(struct part *parts, size_t count, struct point *
 
     double width = fmax(parts[0].size.x, sqrt(2 * area));
 
-    for (const struct part *part = parts; part < parts + count; part++) {
+    for (const struct graph_part *part = parts; part < parts + count; part++) {
         if (corner.x > 0 && corner.x + part->size.x > width)
             corner = (struct point){0, size.y + 1};
         vec_each (node, &part->nodes)
@@ -269,7 +270,7 @@ struct point graph_layout(size_t node_count, const struct edge *edges, size_t ed
 
     AUTO_FREE node_list *neighbours = xcalloc(node_count, sizeof(*neighbours));
     AUTO_FREE uint32_t *hops = xcalloc(node_count, sizeof(*hops));
-    AUTO_FREE struct part *parts = xcalloc(node_count, sizeof(*parts));
+    AUTO_FREE struct graph_part *parts = xcalloc(node_count, sizeof(*parts));
     size_t part_count = 0;
 
     for (const struct edge *edge = edges; edge < edges + edge_count; edge++) {

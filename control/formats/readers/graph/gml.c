@@ -21,7 +21,7 @@ static void read_graph(struct graph_file *graph, struct events *events)
     arena_free(&arena);
 }
 
-void read_gml(struct draft *draft, struct source *source)
+void read_gml(struct draft_problem *draft, struct source *source)
 {
     AUTO_EVENTS struct events *events = gml_events(source);
     struct graph_file graph = graph_start(draft, source);

@@ -13,7 +13,7 @@
 /* NetworkX lays its drawings out within this distance of the origin. */
 #define LAYOUT_EXTENT 1.5
 
-struct graph_file graph_start(struct draft *draft, struct source *source)
+struct graph_file graph_start(struct draft_problem *draft, struct source *source)
 {
     return (struct graph_file){.reader = {draft, source}};
 }
@@ -157,7 +157,7 @@ static void join_edges(struct graph_file *graph)
 /* Each node with a repeated label gets "#" and its id added, so no name depends on the order. */
 static void add_nodes(struct graph_file *graph)
 {
-    struct draft *draft = graph->reader.draft;
+    struct draft_problem *draft = graph->reader.draft;
     struct names firsts = {0};
     AUTO_FREE bool *shared = xcalloc(graph->nodes.count, sizeof(*shared));
     size_t renamed = 0;
@@ -330,7 +330,7 @@ static void graph_derive_delays(struct graph_file *graph)
 
 void graph_finish(struct graph_file *graph)
 {
-    struct draft *draft = graph->reader.draft;
+    struct draft_problem *draft = graph->reader.draft;
     uint32_t first_node = draft->problem->nodes.count;
 
     if (!draft_failed(draft))

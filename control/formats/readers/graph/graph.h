@@ -31,7 +31,7 @@ struct graph_file {
     struct arena texts;
 };
 
-struct graph_file graph_start(struct draft *draft, struct source *source);
+struct graph_file graph_start(struct draft_problem *draft, struct source *source);
 
 /* Each takes a mapping of attributes, among them "id", or "source" and "target". */
 void graph_add_node(struct graph_file *graph, const struct value *node);

@@ -29,7 +29,7 @@ struct attribute_key {
 
 /* Remembers what each key of one file means. */
 struct attribute_reader {
-    struct draft *draft;
+    struct draft_problem *draft;
     struct source *source;
     VEC(struct attribute_key) keys;
     struct index key_index;

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "control/formats/readers/draft.h"
+#include "control/formats/readers/draft_problem.h"
 #include "control/formats/readers/fields.h"
 #include "control/formats/syntax/value.h"
 

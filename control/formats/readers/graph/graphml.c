@@ -306,7 +306,7 @@ static void parse(struct graphml *xml)
                      XML_ErrorString(XML_GetErrorCode(xml->parser)));
 }
 
-void read_graphml(struct draft *draft, struct source *source)
+void read_graphml(struct draft_problem *draft, struct source *source)
 {
     /* The text has been decoded, whatever it declares. */
     struct graphml xml = {XML_ParserCreate("UTF-8"), source, graph_start(draft, source)};

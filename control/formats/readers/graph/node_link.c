@@ -20,7 +20,7 @@ static void read_list(struct graph_file *graph, struct events *events, bool of_n
     arena_free(&arena);
 }
 
-void read_node_link(struct draft *draft, struct source *source)
+void read_node_link(struct draft_problem *draft, struct source *source)
 {
     AUTO_EVENTS struct events *events = json_events(source);
     struct graph_file graph = graph_start(draft, source);
