@@ -13,7 +13,7 @@
 /* What the flows' scores add up to. */
 struct tally {
     size_t verdicts[NETWORKS][VERDICT_UNMEASURED + 1];
-    size_t narrowest[NETWORKS]; /* flows whose 99% window was narrower there than anywhere else */
+    size_t wins_99[NETWORKS], wins_999[NETWORKS]; /* flows whose window was narrowest there */
 };
 
 static void time_cell(struct table *table, ns_t time)
@@ -54,13 +54,25 @@ static void listener_rows(struct table *table, const struct problem *problem,
     }
 }
 
+/* A width is negative where the flow was not measured. A tie has no winner, nor has a lone run. */
+static void count_win(const ns_t widths[NETWORKS], size_t wins[NETWORKS])
+{
+    for (enum compared_network network = 0; network < NETWORKS; network++) {
+        size_t measured = 0, wider = 0;
+
+        for (enum compared_network other = 0; other < NETWORKS; other++) {
+            measured += widths[other] >= 0;
+            wider += widths[other] > widths[network];
+        }
+        wins[network] += widths[network] >= 0 && wider && wider == measured - 1;
+    }
+}
+
 static void flow_rows(struct table *table, const struct comparison *comparison, uint32_t flow,
                       struct tally *tally)
 {
     const struct problem *problem = comparison->runs[NETWORK_GLBF]->problem;
-    enum compared_network winner = NETWORKS;
-    ns_t narrowest = NS_NEVER;
-    size_t measured = 0;
+    ns_t widths_99[NETWORKS] = {-1, -1, -1}, widths_999[NETWORKS] = {-1, -1, -1};
 
     for (enum compared_network network = 0; network < NETWORKS; network++) {
         const struct measured_flow *result = comparison_find(comparison, network, flow);
@@ -75,14 +87,13 @@ static void flow_rows(struct table *table, const struct comparison *comparison, 
         score_cells(table, network, &result->all, score);
         listener_rows(table, problem, network, result);
         tally->verdicts[network][score.verdict]++;
-        measured += score.verdict != VERDICT_UNMEASURED;
-        if (score.verdict != VERDICT_UNMEASURED && score.window_99 <= narrowest) {
-            winner = score.window_99 < narrowest ? network : NETWORKS;
-            narrowest = score.window_99;
+        if (score.verdict != VERDICT_UNMEASURED) {
+            widths_99[network] = score.window_99;
+            widths_999[network] = score.window_999;
         }
     }
-    if (winner != NETWORKS && measured > 1)
-        tally->narrowest[winner]++;
+    count_win(widths_99, tally->wins_99);
+    count_win(widths_999, tally->wins_999);
 }
 
 static void print_networks(FILE *out)
@@ -143,24 +154,33 @@ static void print_notes(const struct comparison *comparison, FILE *out)
         fprintf(out, "and %zu more, which --json lists\n", notes - MAX_NOTES);
 }
 
-static void print_tally(const struct comparison *comparison, const struct tally *tally, FILE *out)
+static void print_wins(const char *share, const size_t wins[NETWORKS], FILE *out)
 {
     size_t listed = 0;
 
+    for (enum compared_network network = 0; network < NETWORKS; network++) {
+        if (!wins[network])
+            continue;
+        if (!listed++)
+            fprintf(out, "The %s window was narrowest", share);
+        fprintf(out, "%s with %s for %zu flow%s", listed > 1 ? ", and" : "",
+                comparison_networks[network].name, wins[network], text_plural(wins[network]));
+    }
+    if (listed)
+        fputs(".\n", out);
+}
+
+static void print_tally(const struct comparison *comparison, const struct tally *tally, FILE *out)
+{
     fputc('\n', out);
     for (enum compared_network network = 0; network < NETWORKS; network++) {
         fprintf(out, "With %s%s, ", comparison_networks[network].name,
                 network == NETWORK_GLBF ? "" : " and the best extra delay");
         measure_print_verdicts(comparison->runs[network], tally->verdicts[network], out);
     }
-    for (enum compared_network network = 0; network < NETWORKS; network++)
-        if (tally->narrowest[network])
-            fprintf(out, "%s with %s for %zu flow%s",
-                    listed++ ? ", and" : "The 99% window was narrowest",
-                    comparison_networks[network].name, tally->narrowest[network],
-                    text_plural(tally->narrowest[network]));
-    if (listed)
-        fputs(".\n", out);
+    print_wins("99%", tally->wins_99, out);
+    print_wins("99.9%", tally->wins_999, out);
+    fputs("The runs followed each other, so any stall counts against only one of them.\n", out);
 }
 
 void comparison_print(const struct comparison *comparison, FILE *out)

@@ -187,5 +187,7 @@ def test_cross_traffic_makes_a_port_queue_and_the_tables_compare():
     options = ["--duration", "100ms", "--compare"]
     text = glbf("lab", "run", "-", *options, stdin=network, status=None).stdout
     assert "With gLBF, " in text and "With plain Linux and the best extra delay, " in text
+    assert VIRTUAL_TIME or all(f"The {share} window was narrowest with " in text
+                               for share in ("99%", "99.9%"))
     for start in "f +plain Linux", " +priorities", " +gLBF":
         assert re.search(rf"^{start}( +[\d.]+ ms){{2}} +0( +[\d.]+ ms){{2}} ", text, re.M)
