@@ -4,6 +4,8 @@
 BPFTOOL ?= $(firstword $(shell command -v bpftool) /usr/sbin/bpftool)
 PACKAGES := libbpf libnl-route-3.0 libprotobuf-c yaml-0.1 jansson sqlite3 openssl expat libcap \
 	libpcap libsystemd libutf8proc
+# ncurses needs none of its compiler flags beside _GNU_SOURCE.
+LINKED := $(PACKAGES) ncursesw
 
 # `make deps` reads this file too, before the tools are there.
 quietly = $(shell { $(1); } 2> /dev/null)
@@ -14,7 +16,7 @@ WARNINGS := -Wall -Wextra -Werror -Wshadow -Wformat=2 -Wstrict-prototypes -Wmiss
 INCLUDES := -I. -Iinclude -isystem $(BUILD)/gen \
 	$(patsubst -I%,-isystem %,$(call quietly,pkg-config --cflags $(PACKAGES)))
 C_OPTIONS := -std=gnu11 -D_GNU_SOURCE -DGLBF_VERSION='"$(VERSION)"' $(INCLUDES) $(WARNINGS) -pthread
-LIBS := -Wl,--as-needed $(call quietly,pkg-config --libs $(PACKAGES)) -lm -pthread
+LIBS := -Wl,--as-needed $(call quietly,pkg-config --libs $(LINKED)) -lm -pthread
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 BPF_OPTIONS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Wall -Wextra -Werror -I. -Iinclude \
 	-fdebug-prefix-map=$(CURDIR)=. -idirafter /usr/include/$(call quietly,$(CC) -print-multiarch)
@@ -67,7 +69,7 @@ $(BUILD)/gen/datapath.skel.h: $(BUILD)/bpf/datapath.o
 
 .PHONY: have-packages
 have-packages:
-	@pkg-config --exists $(PACKAGES) 2> /dev/null && command -v protoc-c > /dev/null && \
+	@pkg-config --exists $(LINKED) 2> /dev/null && command -v protoc-c > /dev/null && \
 		command -v $(CLANG) > /dev/null && test -x $(BPFTOOL) || \
 		{ echo 'Some build tools or libraries are missing. Run: sudo make deps' >&2; exit 1; }
 

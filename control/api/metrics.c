@@ -21,6 +21,7 @@ enum shape {
     QUEUES, /* the member `inner` of each priority */
     COUNTS, /* a list of objects, counted by their member `inner`, which becomes a label */
     HISTOGRAM,
+    LATENCIES, /* the histogram of an `observed` */
 };
 
 /* A name that ends in _total is a counter's. */
@@ -48,6 +49,10 @@ static const struct metric {
     {"flow_downgraded_packets_total", "flows", "counters", MEMBER, "downgraded",
      "Delivered with the downgraded mark"},
     {"flow_late_packets_total", "flows", "counters", MEMBER, "late", "Delivered after the window"},
+    {"flow_missed_packets_total", "flows", "counters", MEMBER, "missed",
+     "Delivered after the window, counting the time for which they were shaped"},
+    {"flow_observed_latency_seconds", "flows", "observed", LATENCIES, NULL,
+     "Latency of real packets, under one planned latency"},
     {"route_up", "flows", "routes", ROUTES, "up", "Every link of the route is up"},
     {"route_packets_total", "flows", "routes", ROUTES, "packets", "Arrived over the route"},
 
@@ -61,6 +66,10 @@ static const struct metric {
      "Delivered with the downgraded mark"},
     {"listener_late_packets_total", "listeners", "counters", MEMBER, "late",
      "Delivered after the window"},
+    {"listener_missed_packets_total", "listeners", "counters", MEMBER, "missed",
+     "Delivered after the window, counting the time for which they were shaped"},
+    {"listener_observed_latency_seconds", "listeners", "observed", LATENCIES, NULL,
+     "Latency of real packets, under one planned latency"},
 
     {"host_up", "nodes", "up", PLAIN, NULL, "The host's link has a carrier"},
     {"node_reachable", "nodes", "reachable", PLAIN, NULL, "The agent answers"},
@@ -101,7 +110,8 @@ struct metric_sample {
     const struct metric *metric;
     const json_t *entry; /* the flow, listener, node or link */
     FILE *out;
-    const json_t *flow; /* of a listener */
+    const json_t *flow;  /* of a listener */
+    const char *planned; /* a further label, or NULL */
 };
 
 static void write_label(FILE *out, char before, const char *name, const char *value)
@@ -133,6 +143,8 @@ static void write_labels(const struct metric_sample *sample, const char *label, 
         write_label(out, ',', "to", member_text(entry, "to"));
         write_label(out, ',', "interface", member_text(entry, "interface"));
     }
+    if (sample->planned)
+        write_label(out, ',', "planned", sample->planned);
     if (label)
         write_label(out, ',', label, value);
     putc('}', out);
@@ -173,6 +185,26 @@ static void write_histogram(const struct metric_sample *sample, const json_t *bu
     }
     write_number(sample, "_bucket", "le", "+Inf", total);
     write_number(sample, "_count", NULL, NULL, total);
+}
+
+/* The buckets lie around the planned latency, so each planned latency has series of its own. */
+static void write_latencies(struct metric_sample sample, const json_t *observed)
+{
+    const json_t *buckets = json_object_get(observed, "buckets"), *bucket;
+    char planned[32], end[32];
+    size_t i;
+
+    if (!buckets)
+        return;
+    snprintf(planned, sizeof(planned), "%.12g", member_number(observed, "planned_ns") * SECONDS);
+    sample.planned = planned;
+    json_array_foreach (buckets, i, bucket) {
+        snprintf(end, sizeof(end), "%.12g", json_number_value(json_array_get(bucket, 0)) * SECONDS);
+        write_number(&sample, "_bucket", "le", end, json_number_value(json_array_get(bucket, 1)));
+    }
+    write_number(&sample, "_bucket", "le", "+Inf", member_number(observed, "packets"));
+    write_number(&sample, "_sum", NULL, NULL, member_number(observed, "sum_ns") * SECONDS);
+    write_number(&sample, "_count", NULL, NULL, member_number(observed, "packets"));
 }
 
 static void write_list(const struct metric_sample *sample, const json_t *list)
@@ -222,6 +254,8 @@ static void write_entry(const struct metric_sample *sample)
             write_value(sample, metric->inner, key, item);
     else if (metric->shape == COUNTS)
         write_counts(sample, json);
+    else if (metric->shape == LATENCIES)
+        write_latencies(*sample, json);
     else if (metric->shape != HISTOGRAM)
         write_list(sample, json);
     else if (json)
@@ -230,9 +264,9 @@ static void write_entry(const struct metric_sample *sample)
 
 static void write_metric(const struct metric *metric, const json_t *status, FILE *out)
 {
-    const char *type = metric->shape == HISTOGRAM       ? "histogram"
-                       : strstr(metric->name, "_total") ? "counter"
-                                                        : "gauge";
+    const char *type = metric->shape == HISTOGRAM || metric->shape == LATENCIES ? "histogram"
+                       : strstr(metric->name, "_total")                         ? "counter"
+                                                                                : "gauge";
     struct metric_sample sample = {metric, status, out};
     size_t i, k;
 

@@ -14,12 +14,15 @@
 #define PLANNING_TIME (300 * NS_PER_S)
 #define WAIT_FOR_A_NODE NS_PER_S
 #define STATUS_TIME (60 * NS_PER_S)
+#define ATTENTION_TIME (50 * NS_PER_MS)
 
 struct client {
     char *address;
     struct credentials *credentials;
     struct channel *channel;
     uint64_t last_id;
+    bool (*attend)(void *context);
+    void *context;
 };
 
 int client_connect(const char *address, const char *credentials, struct client **out,
@@ -50,13 +53,34 @@ void client_close(struct client *client)
     free(client);
 }
 
+void client_while_waiting(struct client *client, bool (*attend)(void *context), void *context)
+{
+    client->attend = attend;
+    client->context = context;
+}
+
+static int await_message(struct client *client, ns_t timeout, ProtobufCMessage **out,
+                         struct error *err)
+{
+    ns_t start = ns_now();
+    int result;
+
+    do {
+        result = channel_wait(client->channel, &glbf__control__reply__descriptor,
+                              client->attend ? ATTENTION_TIME : timeout, out, err);
+    } while (result == -ETIMEDOUT && client->attend && ns_now() - start < timeout &&
+             client->attend(client->context));
+    if (result == -ETIMEDOUT && client->attend)
+        error_host(err, "no answer within %.3g s", (double)(ns_now() - start) / NS_PER_S);
+    return result;
+}
+
 /* The timeout starts again whenever the controller tells of its progress. */
 static int await_reply(struct client *client, ns_t timeout, ProtobufCMessage **out,
                        struct error *err)
 {
     for (;;) {
-        int result =
-            channel_wait(client->channel, &glbf__control__reply__descriptor, timeout, out, err);
+        int result = await_message(client, timeout, out, err);
         const Glbf__Control__Reply *reply = (const Glbf__Control__Reply *)*out;
 
         if (!reply || reply->body_case != GLBF__CONTROL__REPLY__BODY_PROGRESS) {
@@ -250,6 +274,9 @@ int client_status(struct client *client, unsigned flags, struct network_status *
     body.reset_peaks = !!(flags & STATUS_RESET_PEAKS);
     body.deployment = !!(flags & STATUS_DEPLOYMENT);
     body.no_counters = !!(flags & STATUS_NO_COUNTERS);
+    body.reset = !!(flags & STATUS_RESET);
+    body.since_reset = !!(flags & STATUS_SINCE_RESET);
+    body.histograms = !!(flags & STATUS_HISTOGRAMS);
 
     int result = client_call(client, &request, STATUS_TIME, &status.reply, err);
 
@@ -263,6 +290,11 @@ int client_status(struct client *client, unsigned flags, struct network_status *
         deployment_decode(answer->deployment, &status.deployment, err) < 0) {
         network_status_free(&status);
         return -EIO;
+    }
+    if (body.reset && !answer->reset) {
+        network_status_free(&status);
+        return error_host(err, "the controller at %s is too old for --reset; upgrade it",
+                          client->address);
     }
     status.stats = xcalloc(status.deployment.problem.nodes.count, sizeof(*status.stats));
     for (size_t i = 0; i < answer->n_stats && i < status.deployment.problem.nodes.count; i++)

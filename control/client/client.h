@@ -13,6 +13,8 @@ struct client;
 int client_connect(const char *address, const char *credentials, struct client **out,
                    struct error *err);
 void client_close(struct client *client);
+/* Has `attend` called often while an answer is awaited. If it returns false, that call fails. */
+void client_while_waiting(struct client *client, bool (*attend)(void *context), void *context);
 
 /* Zeroed options are the defaults. */
 struct change_options {
@@ -48,6 +50,9 @@ enum status_flags {
     STATUS_RESET_PEAKS = 1, /* after reading them */
     STATUS_DEPLOYMENT = 2,  /* fill in `deployment` and `stats` */
     STATUS_NO_COUNTERS = 4, /* ask no agent */
+    STATUS_RESET = 8,       /* after reading them, start the peaks and the counters anew */
+    STATUS_SINCE_RESET = 16,
+    STATUS_HISTOGRAMS = 32, /* for metrics_text() */
 };
 
 struct network_status {

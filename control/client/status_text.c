@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "control/client/match_text.h"
+#include "control/client/observed_text.h"
 #include "lib/alloc.h"
 #include "lib/json_members.h"
 #include "lib/text/table.h"
@@ -348,6 +349,7 @@ void status_text_print(const json_t *status, FILE *out)
     AUTO_FREE char *trouble = xstrdup(member_text(status, "storage_error"));
 
     print_flows(status, true, out);
+    observed_text_print(status, out);
     print_links(status, out);
     print_nodes(status, out);
     fprintf(out, "Revision %.0f: ", member_number(status, "revision"));
@@ -356,6 +358,9 @@ void status_text_print(const json_t *status, FILE *out)
     fputs(", ", out);
     print_share(status, "nodes", "reachable", out);
     fputs(member_flag(status, "damper") ? ".\n" : ". The dampers are off.\n", out);
+    if (json_object_get(status, "reset_age_ns"))
+        fprintf(out, "The counters were reset %.0f s ago.\n",
+                member_number(status, "reset_age_ns") / NS_PER_S);
     print_planning(json_object_get(status, "planning"), out);
     if (text_make_harmless(trouble) > 0)
         fprintf(out, "No change can be stored: %s.\n", trouble);

@@ -11,6 +11,7 @@ static void send_status(struct caller caller, const Glbf__Control__GetStatus *re
     Glbf__Control__Status *status = MESSAGE_NEW(&arena, glbf__control__status);
 
     status->json = reply_take_json(json, &arena);
+    status->reset = request->reset && !request->no_counters;
     if (request->deployment) {
         status->deployment = deployment_encode(wanted, &arena);
         MESSAGE_LIST(&arena, status, stats, wanted->node_ids.count, glbf__control__node_report);

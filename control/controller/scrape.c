@@ -39,7 +39,7 @@ static bool starts_with(const char *text, const char *start)
 
 static void on_bytes(void *context, uint64_t peer, struct identity who, struct byte_queue *received)
 {
-    static const Glbf__Control__GetStatus everything = GLBF__CONTROL__GET_STATUS__INIT;
+    Glbf__Control__GetStatus everything = GLBF__CONTROL__GET_STATUS__INIT;
     struct controller *controller = context;
     struct caller caller = {controller->scrapers, peer};
     size_t size = byte_queue_size(received);
@@ -48,6 +48,7 @@ static void on_bytes(void *context, uint64_t peer, struct identity who, struct b
     if (size <= MAX_REQUEST_BYTES && !strstr(request, "\r\n\r\n") && !strstr(request, "\n\n"))
         return;
     byte_queue_consume(received, size);
+    everything.histograms = true;
     if (size > MAX_REQUEST_BYTES)
         respond(caller, "431 Request Header Fields Too Large", "");
     else if (who.role != ROLE_LOCAL && who.role != ROLE_OPERATOR)

@@ -38,6 +38,7 @@ static void update_flow(json_t *flow, const json_t *later)
     copy_key(flow, later, "state");
     copy_key(flow, later, "detail");
     copy_key(flow, later, "counters");
+    copy_key(flow, later, "observed");
     copy_key(flow, later, "listeners");
     json_array_foreach (json_object_get(flow, "routes"), i, route) {
         const json_t *now = find_again(route, i, json_object_get(later, "routes"));

@@ -45,6 +45,7 @@ static void write_network(struct reconciler *reconciler, const struct deployment
     Glbf__Control__Network *network = deployment_encode_network(wanted, &arena);
 
     restarts_encode(reconciler, network, &arena);
+    network->marks = reconciler->marks;
     store_put_network(reconciler->store, network);
 }
 
@@ -164,6 +165,10 @@ int reconcile_start(struct reconciler *reconciler, struct error *err)
     reconciler->rollout =
         rollout_new(&(struct rollout_handlers){send_configure, on_advanced, reconciler});
     restarts_decode(reconciler, stored.deployment->network);
+    if (stored.deployment->network && stored.deployment->network->marks.len) {
+        reconciler->marks = stored.deployment->network->marks;
+        reconciler->marks.data = xmemdup(reconciler->marks.data, reconciler->marks.len);
+    }
     nodes_start(reconciler);
     resume_flows(reconciler, &stored);
     return 0;
@@ -178,6 +183,7 @@ void reconcile_stop(struct reconciler *reconciler)
     vec_free(&reconciler->advanced);
     vec_free(&reconciler->retiring);
     restarts_free(reconciler);
+    free(reconciler->marks.data);
     free(reconciler->store_trouble);
 }
 

@@ -26,6 +26,7 @@ struct reconciler {
     struct agents *agents;
     VEC(Glbf__Control__Restart) restarts;
     struct index restart_index; /* by node id */
+    ProtobufCBinaryData marks;  /* the monitor's, which are stored with the network */
 
     struct index in_transition; /* the flows whose earlier version is stored */
     position_list advanced;     /* those whose stored version is out of date */

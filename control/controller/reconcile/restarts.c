@@ -50,6 +50,13 @@ void restarts_record(struct reconciler *reconciler, uint32_t node)
     reconciler->network_unsaved = true;
 }
 
+int64_t restarts_time(const struct reconciler *reconciler, uint32_t node)
+{
+    const Glbf__Control__Restart *restart = find(reconciler, node);
+
+    return restart ? restart->time : 0;
+}
+
 void restarts_encode(const struct reconciler *reconciler, Glbf__Control__Network *network,
                      struct arena *arena)
 {

@@ -6,6 +6,8 @@
 
 /* The node with this id has come back blank. */
 void restarts_record(struct reconciler *reconciler, uint32_t node);
+/* When it last did, in seconds since 1970, or 0. */
+int64_t restarts_time(const struct reconciler *reconciler, uint32_t node);
 
 /* They are stored with the network. The message then points into the controller. */
 void restarts_encode(const struct reconciler *reconciler, Glbf__Control__Network *network,

@@ -5,25 +5,8 @@
 
 #include "lib/rng.h"
 
-#define RECURRING_SECONDS 3
 /* Beyond its latency, a packet may wait for its envelope. */
 #define LONGEST_SHAPING NS_PER_S
-
-void recurrence_note(struct recurrence *recurrence, ns_t time, ns_t longest_pause)
-{
-    if (time - recurrence->latest > longest_pause)
-        recurrence->seconds = 0;
-    if (recurrence->seconds == 0 || time - recurrence->second_at >= NS_PER_S) {
-        recurrence->seconds++;
-        recurrence->second_at = time;
-    }
-    recurrence->latest = MAX(recurrence->latest, time);
-}
-
-bool recurrence_goes_on(const struct recurrence *recurrence)
-{
-    return recurrence->seconds >= RECURRING_SECONDS;
-}
 
 struct flow_arrival *arrivals_find(const struct arrivals *arrivals, uint32_t flow, uint32_t node)
 {
@@ -64,13 +47,15 @@ static uint64_t digest(const struct placement *placement)
 
 static void take_flow(const struct arrivals *known, struct arrivals *next,
                       const struct reconciler *reconciler, const struct stats_poll *poll,
-                      uint32_t position, ns_t now)
+                      uint32_t position, ns_t now, ns_t longest_pause)
 {
     const struct deployment *wanted = &reconciler->state->wanted;
     const struct flow *flow = &wanted->problem.flows.at[position];
     uint32_t id = wanted->flow_ids.at[position];
     const Glbf__IngressStats *in =
         stats_poll_find(poll, STATS_INGRESS, wanted->node_ids.at[flow->from], id);
+    const Glbf__NodeStats *first =
+        stats_poll_find(poll, STATS_NODE, wanted->node_ids.at[flow->from], 0);
     ns_t flight = wanted->plan.flows.at[position].latency + LONGEST_SHAPING;
     uint64_t placement = digest(&wanted->plan.flows.at[position]);
     bool is_changing = progress_of_flow(reconciler->rollout, id).ingress != PROGRESS_DONE;
@@ -78,11 +63,18 @@ static void take_flow(const struct arrivals *known, struct arrivals *next,
     for (uint32_t i = 0; i < flow_listener_count(flow); i++) {
         uint32_t node = wanted->node_ids.at[flow_listener(flow, i)];
         const Glbf__EgressStats *out = stats_poll_find(poll, STATS_EGRESS, node, id);
-        const struct flow_arrival *before = arrivals_find(known, id, node);
+        struct flow_arrival *before = arrivals_find(known, id, node);
         struct flow_arrival record = before ? *before : (struct flow_arrival){0};
 
         if (arrivals_find(next, id, node))
             continue;
+        if (before)
+            before->excess = (struct excess){0};
+        excess_take(
+            &record.excess, flow, &wanted->plan.flows.at[position],
+            &(struct excess_reading){in, out, first ? first->clock_ns : 0, now, longest_pause});
+        if (out && TAKE(record.late_count, out->late) < out->late && record.counted)
+            recurrence_note(&record.counted_late, now, longest_pause);
         take_counts(&record, in, out, flight, poll->asked_at, now);
         if (TAKE(record.placement, placement) != placement || !in || !out || is_changing)
             record.losses = (struct losses){0};
@@ -94,12 +86,12 @@ static void take_flow(const struct arrivals *known, struct arrivals *next,
 }
 
 void arrivals_take(struct arrivals *arrivals, const struct reconciler *reconciler,
-                   const struct stats_poll *poll, ns_t now)
+                   const struct stats_poll *poll, ns_t now, ns_t longest_pause)
 {
     struct arrivals next = {0};
 
     for (uint32_t flow = 0; flow < reconciler->state->wanted.flow_ids.count; flow++)
-        take_flow(arrivals, &next, reconciler, poll, flow, now);
+        take_flow(arrivals, &next, reconciler, poll, flow, now, longest_pause);
     arrivals_free(arrivals);
     *arrivals = next;
 }
@@ -114,6 +106,8 @@ void arrivals_excuse(struct arrivals *arrivals)
 
 void arrivals_free(struct arrivals *arrivals)
 {
+    vec_each (arrival, &arrivals->all)
+        excess_free(&arrival->excess);
     vec_free(&arrivals->all);
     index_free(&arrivals->index);
 }

@@ -2,25 +2,20 @@
 /* What the counters have lately shown of each flow at each of its last nodes. */
 #pragma once
 
+#include "control/controller/status/excess.h"
 #include "control/controller/status/losses.h"
 #include "control/controller/status/stats_poll.h"
-
-/* Something that happens again and again. The times are the controller's, and 0 is never. */
-struct recurrence {
-    unsigned seconds; /* in which it was seen, with no long pause between them */
-    ns_t latest, second_at;
-};
-
-void recurrence_note(struct recurrence *recurrence, ns_t time, ns_t longest_pause);
-/* Whether it has happened too often for one stall of a host to explain. */
-bool recurrence_goes_on(const struct recurrence *recurrence);
 
 struct flow_arrival {
     uint64_t sent, delivered;
     ns_t sent_at;       /* when `sent` was last seen to grow */
     ns_t awaited_since; /* when it first did so after the latest delivery */
     bool counted, lost;
-    struct recurrence late;
+    struct recurrence late; /* by the nodes' logs of late packets */
+    /* By its own counter, as other flows' packets can crowd it out of a log. */
+    struct recurrence counted_late;
+    uint64_t late_count;
+    struct excess excess;
     struct losses losses;
     uint64_t placement; /* the digest of the one that `losses` is of */
 };
@@ -33,7 +28,7 @@ struct arrivals {
 
 /* Learns from a complete poll, and keeps records of just the wanted flows and their listeners. */
 void arrivals_take(struct arrivals *arrivals, const struct reconciler *reconciler,
-                   const struct stats_poll *poll, ns_t now);
+                   const struct stats_poll *poll, ns_t now, ns_t longest_pause);
 /* Forgets the losses so far. */
 void arrivals_excuse(struct arrivals *arrivals);
 void arrivals_free(struct arrivals *arrivals);

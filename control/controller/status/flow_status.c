@@ -187,7 +187,8 @@ static struct verdict add_listeners(json_t *json, const struct flow_report *repo
     const struct flow *flow = &problem->flows.at[report->position];
     json_t *list = set_child(json, "listeners", json_array());
     struct verdict whole = {RUNNING};
-    uint32_t down = 0, troubled = 0;
+    const char *shared = report->impairments->flows[report->position];
+    uint32_t down = 0, troubled = 0, sharing = 0;
 
     vec_each (listener, &flow->listeners) {
         const Glbf__EgressStats *out = egress_stats(report, *listener);
@@ -202,11 +203,14 @@ static struct verdict add_listeners(json_t *json, const struct flow_report *repo
             explain_listener(&whole.detail, problem->nodes.at[*listener].name, &verdict,
                              troubled++ < MOST_EXPLAINED);
         down += verdict.state == DOWN;
+        sharing += shared && text_equal(verdict.detail, shared);
         whole.state = MAX(whole.state, verdict.state == DOWN ? DEGRADED : verdict.state);
         free(verdict.detail);
     }
     if (down == flow->listeners.count)
         whole.state = DOWN;
+    if (sharing == flow->listeners.count)
+        free(TAKE(whole.detail, xstrdup(shared)));
     return whole;
 }
 

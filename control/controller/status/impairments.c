@@ -216,6 +216,21 @@ static void blame_empty_route(struct impairments *out, uint32_t flow, uint32_t n
           "its packets are being sent, and none arrives by its route %s", path);
 }
 
+static void check_sender(struct impairments *out, const struct symptoms *symptoms, uint32_t flow,
+                         uint32_t listener)
+{
+    const struct deployment *wanted = &out->state->wanted;
+    uint32_t last = problem_agent_node(&wanted->problem, listener);
+    const struct excess *excess =
+        symptoms_flow_excess(symptoms, wanted->flow_ids.at[flow], wanted->node_ids.at[last]);
+    AUTO_FREE char *cause =
+        excess ? excess_cause(excess, &wanted->problem.flows.at[flow], &wanted->plan.flows.at[flow])
+               : NULL;
+
+    if (cause)
+        blame(out, &out->flows[flow], "%s", cause);
+}
+
 /* These say that something is wrong, but not what, so any other cause comes first. */
 static void check_deliveries(struct impairments *out, const struct symptoms *symptoms,
                              uint32_t flow, uint32_t listener)
@@ -283,6 +298,8 @@ void impairments_gather(const struct reconciler *reconciler, const struct sympto
         const struct flow *request = &wanted->problem.flows.at[flow];
 
         check_flow(out, reconciler, flow);
+        for (uint32_t i = 0; i < flow_listener_count(request); i++)
+            check_sender(out, symptoms, flow, flow_listener(request, i));
         for (uint32_t i = 0; i < flow_listener_count(request); i++)
             check_deliveries(out, symptoms, flow, flow_listener(request, i));
     }

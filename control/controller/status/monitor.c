@@ -4,9 +4,13 @@
 #include <malloc.h>
 #include <sys/param.h>
 
+#include "control/controller/status/json_setters.h"
+#include "control/controller/status/observed_json.h"
 #include "control/controller/status/status_json.h"
 
 #define MAX_FOR_ONE_CALLER 4
+
+static const Glbf__Control__GetStatus everything = GLBF__CONTROL__GET_STATUS__INIT;
 
 struct status_query {
     struct caller caller;
@@ -43,7 +47,6 @@ bool monitor_ask(struct monitor *monitor, struct caller caller,
 /* Returns when the next is due. */
 static ns_t poll_regularly(struct monitor *monitor)
 {
-    static const Glbf__Control__GetStatus everything = GLBF__CONTROL__GET_STATUS__INIT;
     const struct deployment *wanted = &monitor->reconciler->state->wanted;
 
     if (wanted->node_ids.count == 0)
@@ -66,11 +69,48 @@ static void query_free(struct status_query *query)
     free(query);
 }
 
-static json_t *describe(const struct monitor *monitor, const struct stats_poll *poll,
+static void load_marks(struct monitor *monitor)
+{
+    AUTO_ARENA arena = {0};
+    const Glbf__Control__Marks *marks =
+        message_unpack(&glbf__control__marks__descriptor, monitor->reconciler->marks, &arena);
+
+    if (!marks)
+        return;
+    baseline_decode(&monitor->baseline, marks);
+    origins_decode(&monitor->origins, marks);
+}
+
+static void save_marks(struct monitor *monitor)
+{
+    AUTO_ARENA arena = {0};
+    Glbf__Control__Marks *marks = MESSAGE_NEW(&arena, glbf__control__marks);
+
+    baseline_encode(&monitor->baseline, marks);
+    origins_encode(&monitor->origins, marks, &arena);
+
+    ProtobufCBinaryData packed = message_pack(marks, &arena);
+
+    packed.data = xmemdup(packed.data, packed.len);
+    free(TAKE(monitor->reconciler->marks, packed).data);
+    monitor->reconciler->network_unsaved = true;
+    monitor->baseline.unsaved = monitor->origins.unsaved = false;
+}
+
+static json_t *describe(const struct monitor *monitor, const struct status_query *query,
                         const struct planning_status *planning)
 {
-    json_t *status = status_json(monitor->reconciler, monitor->symptoms, poll);
+    bool since_reset = query->request->since_reset && monitor->baseline.time;
 
+    if (since_reset)
+        baseline_subtract(&monitor->baseline, query->poll);
+
+    json_t *status = status_json(monitor->reconciler, monitor->symptoms, query->poll);
+
+    observed_json_add(status, monitor->reconciler, &monitor->origins, query->poll, query->request);
+    if (since_reset)
+        set_count(status, "reset_age_ns",
+                  MAX(ns_clock(CLOCK_REALTIME) - monitor->baseline.time, 0));
     if (planning->command)
         json_object_set_new(status, "planning",
                             json_pack("{ss sb sI sI}", "command", planning->command, "dry_run",
@@ -80,9 +120,38 @@ static json_t *describe(const struct monitor *monitor, const struct stats_poll *
     return status;
 }
 
+static void conclude(struct monitor *monitor, const struct status_query *query,
+                     const struct planning_status *planning)
+{
+    struct reconciler *reconciler = monitor->reconciler;
+    bool reset = query->request->reset && !query->request->no_counters;
+    /* The answer is still of the time before, and making it changes the poll. */
+    struct baseline next = reset ? baseline_new(reconciler, query->poll) : (struct baseline){0};
+
+    if (!query->request->no_counters) {
+        symptoms_take(monitor->symptoms, reconciler, query->poll);
+        baseline_take(&monitor->baseline, reconciler, query->poll);
+        origins_take(&monitor->origins, reconciler, query->poll);
+    }
+    if (query->answer)
+        query->answer(query->caller, query->request, describe(monitor, query, planning),
+                      &reconciler->state->wanted, query->poll);
+    if (reset) {
+        baseline_free(&monitor->baseline);
+        monitor->baseline = next;
+        origins_reset(&monitor->origins, query->poll);
+    }
+}
+
 ns_t monitor_step(struct monitor *monitor, struct planning_status planning)
 {
     struct reconciler *reconciler = monitor->reconciler;
+
+    if (!TAKE(monitor->has_marks, true))
+        load_marks(monitor);
+    if (origins_follow_rollout(&monitor->origins, reconciler))
+        monitor_ask(monitor, (struct caller){0}, &everything, NULL);
+
     ns_t next = poll_regularly(monitor);
     size_t kept = 0;
 
@@ -96,12 +165,12 @@ ns_t monitor_step(struct monitor *monitor, struct planning_status planning)
             monitor->queries.at[kept++] = query;
             continue;
         }
-        if (!query->request->no_counters)
-            symptoms_take(monitor->symptoms, reconciler, query->poll);
-        if (query->answer)
-            query->answer(query->caller, query->request, describe(monitor, query->poll, &planning),
-                          &reconciler->state->wanted, query->poll);
+        conclude(monitor, query, &planning);
         query_free(query);
+        if (monitor->baseline.unsaved || monitor->origins.unsaved) {
+            save_marks(monitor);
+            next = 0;
+        }
         /* A status is large. But trimming would also go through all that a plan is using. */
         if (!planning.command)
             malloc_trim(0);
@@ -116,4 +185,6 @@ void monitor_free(struct monitor *monitor)
         query_free(*query);
     vec_free(&monitor->queries);
     symptoms_free(monitor->symptoms);
+    baseline_free(&monitor->baseline);
+    origins_free(&monitor->origins);
 }

@@ -6,6 +6,8 @@
 #pragma once
 
 #include "control/api/reply.h"
+#include "control/controller/status/baseline.h"
+#include "control/controller/status/origins.h"
 #include "control/controller/status/symptoms.h"
 
 /* The change that is being planned. */
@@ -21,6 +23,9 @@ struct monitor {
     struct symptoms *symptoms;
     VEC(struct status_query *) queries;
     ns_t polled_at; /* of its own accord */
+    struct baseline baseline;
+    struct origins origins;
+    bool has_marks; /* it has taken those that were stored */
 };
 
 /* It takes over `json`, which is the status. */

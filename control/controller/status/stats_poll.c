@@ -64,7 +64,7 @@ struct stats_poll *stats_poll_start(struct reconciler *reconciler,
 
     poll->asked_at = ns_now();
     get_stats.flows = true;
-    get_stats.reset_peaks = request->reset_peaks;
+    get_stats.reset_peaks = request->reset_peaks || request->reset;
     question.body_case = GLBF__AGENT_REQUEST__BODY_GET_STATS;
     question.get_stats = &get_stats;
     for (size_t node = 0; !request->no_counters && node < wanted->node_ids.count; node++)

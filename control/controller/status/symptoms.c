@@ -74,9 +74,14 @@ static struct node_symptoms *find_node(const struct symptoms *symptoms, uint32_t
 }
 
 /* What was seen counts until two more polls have had their say. */
+static ns_t recent_time(const struct symptoms *symptoms)
+{
+    return symptoms->interval * 5 / 2;
+}
+
 static bool is_recent(const struct symptoms *symptoms, ns_t time)
 {
-    return time && ns_now() - time < symptoms->interval * 5 / 2;
+    return time && ns_now() - time < recent_time(symptoms);
 }
 
 ns_t symptoms_set_interval(struct symptoms *symptoms, size_t flows)
@@ -246,7 +251,7 @@ void symptoms_take(struct symptoms *symptoms, const struct reconciler *reconcile
     ns_t now = ns_now();
 
     follow_state(symptoms, wanted);
-    arrivals_take(&symptoms->arrivals, reconciler, poll, now);
+    arrivals_take(&symptoms->arrivals, reconciler, poll, now, recent_time(symptoms));
     for (uint32_t i = 0; i < wanted->node_ids.count; i++) {
         const Glbf__NodeStats *stats = stats_poll_find(poll, STATS_NODE, wanted->node_ids.at[i], 0);
 
@@ -312,7 +317,15 @@ bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow, uint32_t
 {
     const struct flow_arrival *record = arrivals_find(&symptoms->arrivals, flow, node);
 
-    return record && recurs(symptoms, &record->late);
+    return record && (recurs(symptoms, &record->late) || recurs(symptoms, &record->counted_late));
+}
+
+const struct excess *symptoms_flow_excess(const struct symptoms *symptoms, uint32_t flow,
+                                          uint32_t node)
+{
+    const struct flow_arrival *record = arrivals_find(&symptoms->arrivals, flow, node);
+
+    return record && recurs(symptoms, &record->excess.harm) ? &record->excess : NULL;
 }
 
 bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow, uint32_t node)

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "control/controller/status/excess.h"
 #include "control/controller/status/losses.h"
 #include "control/controller/status/stats_poll.h"
 
@@ -43,6 +44,9 @@ bool symptoms_queue_overruns(const struct symptoms *symptoms, uint32_t node, uin
 
 /* Whether its packets keep missing their window, as one stall of a host does not explain. */
 bool symptoms_flow_late(const struct symptoms *symptoms, uint32_t flow, uint32_t node);
+/* NULL unless its sender keeps exceeding its envelope, and packets suffer for it. */
+const struct excess *symptoms_flow_excess(const struct symptoms *symptoms, uint32_t flow,
+                                          uint32_t node);
 /* Whether it is being sent, and nothing of it arrives. */
 bool symptoms_flow_lost(const struct symptoms *symptoms, uint32_t flow, uint32_t node);
 /* What is known of its losses since it has had this placement. Never NULL. */
