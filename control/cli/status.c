@@ -2,8 +2,8 @@
 #include "control/api/metrics.h"
 #include "control/cli/commands.h"
 #include "control/cli/common/connect.h"
+#include "control/client/live_view.h"
 #include "control/client/status_text.h"
-#include "control/client/watch.h"
 #include "control/formats/plan_json.h"
 
 #define SHORTEST_INTERVAL (100 * NS_PER_MS)
@@ -64,9 +64,9 @@ static int show(const struct status_command *command, struct error *err)
     struct client *client = NULL;
 
     if (command->watch)
-        return watch_run(&(struct watch_options){connect_to, &command->target, flags,
-                                                 command->interval, command->json},
-                         err);
+        return live_view_run(&(struct live_view_options){connect_to, &command->target, flags,
+                                                         command->interval, command->json},
+                             err);
     flags |= command->prometheus ? STATUS_HISTOGRAMS : STATUS_SINCE_RESET;
 
     int result = controller_connect(&command->target, &client, err)

@@ -114,6 +114,7 @@ static char *compose(struct page *page, size_t *size)
     section_verdict(page);
     section_flows(page);
     section_comparison(page);
+    section_observed(page);
     section_network(page);
     section_rules(page);
     section_details(page);
@@ -162,7 +163,7 @@ int report_write(const char *path, const json_t *root, const struct report_optio
 {
     CLEANUP(result_free) struct result result;
     CLEANUP(page_free) struct page page = {.result = &result};
-    int code = result_read(root, &result, err);
+    int code = result_read(root, &result, err) ?: observed_read(root, &page.observed, err);
 
     if (!code)
         code = choose_flows(&page, options, err);

@@ -6,6 +6,7 @@
 
 void section_verdict(struct page *page);
 void section_flows(struct page *page);
+void section_observed(struct page *page);
 void section_comparison(struct page *page);
 void section_network(struct page *page);
 void section_rules(struct page *page);

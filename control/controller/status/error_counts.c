@@ -98,13 +98,14 @@ ns_t error_counts_quantile(const struct error_counts *counts, double share)
     return counts->most;
 }
 
-double error_counts_sum(const struct error_counts *counts)
+double error_counts_latency_sum(const struct error_counts *counts, ns_t planned)
 {
     double sum = 0;
 
-    for (uint32_t i = 0; i < GLBF_ERROR_BUCKETS; i++)
-        if (counts->buckets[i])
-            sum += (double)counts->buckets[i] *
-                   (double)(glbf_error_bucket_start(i) + glbf_error_bucket_start(i + 1)) / 2;
+    for (uint32_t i = 0; i < GLBF_ERROR_BUCKETS; i++) {
+        ns_t middle = (glbf_error_bucket_start(i) + glbf_error_bucket_start(i + 1)) / 2;
+
+        sum += (double)counts->buckets[i] * (double)MAX(planned + middle, 0);
+    }
     return sum;
 }

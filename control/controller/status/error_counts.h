@@ -29,9 +29,9 @@ void error_counts_add(struct error_counts *sum, const struct error_counts *more)
 /* Whether the agent must have started from nothing between the two. Either may be NULL. */
 bool error_counts_went_back(const Glbf__Observed *now, const Glbf__Observed *before);
 
-/* These are estimates within one bucket. There must be packets. */
+/* These are estimates within one bucket. With no packets they are 0. */
 ns_t error_counts_quantile(const struct error_counts *counts, double share);
-double error_counts_sum(const struct error_counts *counts);
+double error_counts_latency_sum(const struct error_counts *counts, ns_t planned);
 
 /* The bucket that has this error. */
 uint32_t error_bucket(ns_t error);

@@ -48,14 +48,13 @@ static void add_bucket(json_t *buckets, const struct observation *seen, uint32_t
 static void set_histogram(json_t *json, const struct observation *seen, bool early)
 {
     json_t *buckets = set_child(json, "buckets", json_array());
-    double sum = (double)seen->planned * (double)seen->errors.packets;
 
     for (int part = EARLY_PARTS - 1; early && part > 0; part--)
         add_bucket(buckets, seen, error_bucket(-seen->planned * part / EARLY_PARTS));
     add_bucket(buckets, seen, error_bucket(0));
     for (int shift = FIRST_BOUND_SHIFT; shift <= LAST_BOUND_SHIFT; shift += 2)
         add_bucket(buckets, seen, error_bucket(INT64_C(1) << shift));
-    set_child(json, "sum_ns", json_real(sum + error_counts_sum(&seen->errors)));
+    set_child(json, "sum_ns", json_real(error_counts_latency_sum(&seen->errors, seen->planned)));
     set_count(json, "planned_ns", seen->planned);
 }
 

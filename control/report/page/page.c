@@ -16,6 +16,7 @@ void page_free(struct page *page)
     vec_free(&page->flows);
     vec_free(&page->detailed);
     vec_free(&page->figures);
+    vec_free(&page->observed);
     free(page->has_detail);
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "control/report/input/groups.h"
+#include "control/report/input/observed.h"
 #include "control/report/page/map.h"
 #include "control/report/page/ranking.h"
 
@@ -17,6 +18,7 @@ struct page_figure {
 struct page {
     FILE *out;
     const struct result *result;
+    observed_list observed;
     struct map map;
     struct result_groups groups;
     ranking flows;    /* the admitted ones, those that most need attention first */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: BSD-2-Clause
-#include "control/client/watch.h"
+#include "control/client/live_view.h"
 
 #include <poll.h>
 #include <sys/param.h>
@@ -16,7 +16,7 @@
 #define TICK (250 * NS_PER_MS)
 
 struct live_view {
-    const struct watch_options *options;
+    const struct live_view_options *options;
     struct client *client;
     struct watch_rows rows;
     struct watch_window window;
@@ -134,7 +134,7 @@ static void ask_again(struct live_view *view)
     view->lost = lost;
 }
 
-int watch_run(const struct watch_options *options, struct error *err)
+int live_view_run(const struct live_view_options *options, struct error *err)
 {
     struct live_view view = {options};
 

@@ -4,7 +4,7 @@
 
 #include "control/client/client.h"
 
-struct watch_options {
+struct live_view_options {
     int (*connect)(const void *target, struct client **out, struct error *err);
     const void *target;
     unsigned first_flags; /* of client_status(), for the first request alone */
@@ -13,4 +13,4 @@ struct watch_options {
 };
 
 /* Returns when the user quits, or ends the program by a signal. Only the first request can fail. */
-int watch_run(const struct watch_options *options, struct error *err);
+int live_view_run(const struct live_view_options *options, struct error *err);
