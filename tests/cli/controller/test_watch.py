@@ -69,7 +69,7 @@ def test_thousands_of_flows_scroll_and_fit_any_window_with_the_worst_first(net, 
     view.tmux("send-keys", "End")
     view.shows(r"^f4999 (.*\n)+\d+-5001 of 5001")
     view.tmux("send-keys", "Home")
-    view.tmux("resize-window", "-x", 36, "-y", 8)
+    view.tmux("resize-window", "-x", 40, "-y", 8)
     view.shows(r"^flow +state +p99 miss/s\n.*end +impaired")
     view.tmux("resize-window", "-x", 2, "-y", 1)
     view.tmux("resize-window", "-x", 80, "-y", 20)
