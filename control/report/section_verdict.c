@@ -57,9 +57,9 @@ static void write_setting(const struct page *page)
         markup(page->out, ", with %s attached", phrase_plural(result->host_count, "host").text);
     markup(page->out, ".");
     if (!result->measured) {
-        markup(page->out, result->deployed ? " The counters are those of the agents; no latency "
-                                             "was measured."
-                                           : " This is a plan: nothing was measured.");
+        markup(page->out, result->deployed
+                              ? " The figures are those of the agents; no probe was sent."
+                              : " This is a plan: nothing was measured.");
     } else if (!isnan(run->duration)) {
         markup(page->out, " Measured for %s%s, %s cross traffic", phrase_time(run->duration).text,
                run->damper ? "" : " without dampers", run->cross_traffic ? "under" : "with no");

@@ -93,7 +93,7 @@ def test_shaped_packets_are_timed_and_blamed_and_the_advice_cures_them():
         if not VIRTUAL_TIME:
             return  # a sender that stalls catches up, and then needs a larger envelope
         assert found["bursty"]["detail"] == "the sender exceeds its burst; about 9 would do"
-        period = re.search(r"its rate; a period of about (2\.\d ms)", found["fast"]["detail"])[1]
+        period = re.search(r"its rate; .* a period of (2\.\d ms)", found["fast"]["detail"])[1]
         until(lambda: {x["state"] for x in flows().values()} == {"running"}, "the recovery")
         lab.glbf("flow", "add", "-", "--replace", stdin=json.dumps({"flows": {
             "bursty": FLOW | {"burst": 9}, "fast": FLOW | {"period": period}}}))

@@ -165,12 +165,10 @@ static char *describe_rate(const struct flow *flow, double load)
 {
     double factor = load * RATE_HEADROOM;
 
-    if (flow->period > 0)
-        return xasprintf("the sender exceeds its rate; a period of about %s would do, if it sends "
-                         "evenly",
-                         units_time((ns_t)two_digits(period_of(flow) / factor, floor)).text);
-    return xasprintf("the sender exceeds its rate; about %s would do, if it sends evenly",
-                     units_rate(two_digits(flow->rate * factor, ceil)).text);
+    return xasprintf("the sender exceeds its rate; about %s would do, or a period of %s, if it "
+                     "sends evenly",
+                     units_rate(two_digits(flow->rate * factor, ceil)).text,
+                     units_time((ns_t)two_digits(period_of(flow) / factor, floor)).text);
 }
 
 /* Each period for which a packet waited is one packet that the bucket was too shallow by. */
