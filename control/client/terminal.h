@@ -32,7 +32,7 @@ bool terminal_open(void);
 void terminal_close(void);
 
 /* Waits at most so long, or until a signal comes. */
-enum terminal_key terminal_key(ns_t timeout);
+enum terminal_key terminal_key(ns_t longest);
 
 size_t terminal_columns(void);
 size_t terminal_rows(void);

@@ -50,7 +50,7 @@ static void write_network(struct reconciler *reconciler, const struct deployment
 }
 
 /* What is learned from agents can be learned again, so it need not wait for the disk. */
-static void save_progress(struct reconciler *reconciler)
+void reconcile_save_progress(struct reconciler *reconciler)
 {
     if (reconciler->advanced.count == 0 && !reconciler->network_unsaved)
         return;
@@ -104,7 +104,7 @@ static void send_configure(void *context, uint32_t node, Glbf__Configure *config
 
     /* A restart must not bring back a version that this message replaces or gives away. */
     if (!reconciler->store_trouble)
-        save_progress(reconciler);
+        reconcile_save_progress(reconciler);
     request.body_case = GLBF__AGENT_REQUEST__BODY_CONFIGURE;
     request.configure = configure;
     agents_call(reconciler->agents, node, &request, NS_NEVER, on_configured, reconciler);
@@ -340,7 +340,7 @@ ns_t reconcile_step(struct reconciler *reconciler)
 
     ns_t next = rollout_step(reconciler->rollout, ns_now());
 
-    save_progress(reconciler);
+    reconcile_save_progress(reconciler);
     if (nodes_finish_retiring(reconciler) || reconciler->state->retry_left > 0)
         return 0;
     return MIN(next, reconciler->repair_at);

@@ -10,6 +10,8 @@ void reconcile_stop(struct reconciler *reconciler);
 
 /* Re-places flows and sends what can be sent. Returns when to call it again at the latest. */
 ns_t reconcile_step(struct reconciler *reconciler);
+/* Stores what is unsaved now, as each step does. */
+void reconcile_save_progress(struct reconciler *reconciler);
 
 /* Tells a state what agents have said of its ports. The word of those in `queried` comes first. */
 void reconcile_observe(struct reconciler *reconciler, struct state *state,

@@ -4,6 +4,7 @@
 #include <malloc.h>
 #include <sys/param.h>
 
+#include "control/controller/reconcile/reconcile.h"
 #include "control/controller/status/json_setters.h"
 #include "control/controller/status/observed_json.h"
 #include "control/controller/status/status_json.h"
@@ -94,6 +95,7 @@ static void save_marks(struct monitor *monitor)
     packed.data = xmemdup(packed.data, packed.len);
     free(TAKE(monitor->reconciler->marks, packed).data);
     monitor->reconciler->network_unsaved = true;
+    reconcile_save_progress(monitor->reconciler);
     monitor->baseline.unsaved = monitor->origins.unsaved = false;
 }
 
@@ -167,10 +169,8 @@ ns_t monitor_step(struct monitor *monitor, struct planning_status planning)
         }
         conclude(monitor, query, &planning);
         query_free(query);
-        if (monitor->baseline.unsaved || monitor->origins.unsaved) {
+        if (monitor->baseline.unsaved || monitor->origins.unsaved)
             save_marks(monitor);
-            next = 0;
-        }
         /* A status is large. But trimming would also go through all that a plan is using. */
         if (!planning.command)
             malloc_trim(0);
