@@ -67,27 +67,28 @@ __weak __noinline int glbf_send_to_outlet(struct __sk_buff *skb, const struct gl
     if (!outlet || (!is_frame && address_to_group(skb, outlet->mac)))
         return drop(GLBF_DROP_INTERNAL);
 
-    __u64 direction = outlet->is_edge ? 0 : BPF_F_INGRESS;
+    bool is_edge = outlet->kind == GLBF_OUTLET_EDGE;
+    __u64 direction = is_edge ? 0 : BPF_F_INGRESS;
 
-    skb->tc_index = outlet->is_edge ? 0 : DELIVERED_THROUGH_PORT;
+    skb->tc_index = is_edge ? 0 : DELIVERED_THROUGH_PORT;
     if (is_last)
         return bpf_redirect(outlet->ifindex, direction);
     /* An interface that is down refuses it, which the agent reports. */
-    bpf_clone_redirect(skb, outlet->ifindex, direction);
-    return TC_ACT_STOLEN;
+    return bpf_clone_redirect(skb, outlet->ifindex, direction) ? TC_ACT_SHOT : TC_ACT_STOLEN;
 }
 
 INLINE int send_to_outlets(struct __sk_buff *skb, const struct glbf_node *node, __u32 flow,
                            bool is_frame)
 {
     const struct glbf_outlets *outlets = lookup(&glbf_outlets, flow);
-    struct glbf_outlet stack = {node->stack_ifindex, false, GLBF_STACK_MAC};
+    struct glbf_outlet stack = {node->stack_ifindex, GLBF_OUTLET_IN, GLBF_STACK_MAC};
     int action = TC_ACT_SHOT;
 
     if (!outlets)
         return glbf_send_to_outlet(skb, &stack, is_frame, true);
     for (__u32 i = 0; i < GLBF_MAX_OUTLETS && i < outlets->count; i++)
-        action = glbf_send_to_outlet(skb, &outlets->at[i], is_frame, i + 1 == outlets->count);
+        if (outlets->at[i].kind != GLBF_OUTLET_STANDBY || action == TC_ACT_SHOT)
+            action = glbf_send_to_outlet(skb, &outlets->at[i], is_frame, i + 1 == outlets->count);
     return action;
 }
 

@@ -39,7 +39,8 @@ static void report(const struct outlet_choice *choice, uint32_t flow, const char
 }
 
 static void add_outlet(const struct outlet_choice *choice, uint32_t flow,
-                       const struct netdev *device, bool is_edge, struct glbf_outlets *out)
+                       const struct netdev *device, enum glbf_outlet_kind kind,
+                       struct glbf_outlets *out)
 {
     if (out->count == GLBF_MAX_OUTLETS) {
         report(choice, flow,
@@ -47,7 +48,7 @@ static void add_outlet(const struct outlet_choice *choice, uint32_t flow,
                device->name, GLBF_MAX_OUTLETS);
         return;
     }
-    out->at[out->count] = (struct glbf_outlet){device->index, is_edge};
+    out->at[out->count] = (struct glbf_outlet){device->index, kind};
     memcpy(out->at[out->count++].mac, device->mac, ETH_ALEN);
 }
 
@@ -115,7 +116,7 @@ static void add_joined(const struct outlet_choice *choice, const Glbf__EgressFlo
         const char *here = obstacle(choice, flow, device, !everywhere);
 
         if (!here) {
-            add_outlet(choice, flow->id, device, false, out);
+            add_outlet(choice, flow->id, device, GLBF_OUTLET_IN, out);
             continue;
         }
         blocked = device;
@@ -133,6 +134,10 @@ static void add_joined(const struct outlet_choice *choice, const Glbf__EgressFlo
             "its group is joined on %u interfaces, and a socket that hears on all of them gets "
             "each packet that often; join it on one, or turn IP_MULTICAST_ALL off in every socket",
             out->count);
+    /* The interface may be set down at any time, as when its link is cut. */
+    if (!everywhere && out->count && out->at[0].ifindex != GLBF_LOOPBACK_IFINDEX &&
+        memberships_join(choice->memberships, stack, &groups))
+        out->at[out->count++] = (struct glbf_outlet){stack, GLBF_OUTLET_STANDBY, GLBF_STACK_MAC};
 }
 
 static int write_flow(const struct outlet_choice *choice, const Glbf__Node *node,
@@ -147,10 +152,10 @@ static int write_flow(const struct outlet_choice *choice, const Glbf__Node *node
 
     vec_each (device, &choice->devices) {
         if (!has_sockets && device->index == (int)choice->datapath->node->stack_ifindex)
-            add_outlet(choice, flow->id, device, false, &outlets);
+            add_outlet(choice, flow->id, device, GLBF_OUTLET_IN, &outlets);
         for (size_t i = 0; i < node->n_edges; i++)
             if (strcmp(node->edges[i], device->name) == 0)
-                add_outlet(choice, flow->id, device, true, &outlets);
+                add_outlet(choice, flow->id, device, GLBF_OUTLET_EDGE, &outlets);
     }
     return bpf_map_update_elem(choice->datapath->maps.outlets, &flow->id, &outlets, BPF_ANY);
 }
@@ -160,9 +165,9 @@ static bool node_listens(const Glbf__EgressFlow *flow)
     return encode_is_group(flow->match) && (!flow->n_hosts || flow->also_to_node);
 }
 
-int delivery_interfaces_write(struct delivery_interfaces *outlets, struct rtnl *rtnl,
-                              const struct datapath *datapath, const struct wanted *wanted,
-                              struct problems *problems)
+static int write_flows(struct delivery_interfaces *outlets, struct rtnl *rtnl,
+                       const struct datapath *datapath, const struct wanted *wanted,
+                       struct problems *problems)
 {
     struct outlet_choice choice = {rtnl, datapath, &outlets->memberships, .problems = problems};
     int code = 0;
@@ -183,6 +188,16 @@ int delivery_interfaces_write(struct delivery_interfaces *outlets, struct rtnl *
     vec_free(&choice.devices);
     vec_free(&choice.sockets);
     return code;
+}
+
+int delivery_interfaces_write(struct delivery_interfaces *outlets, struct rtnl *rtnl,
+                              const struct datapath *datapath, const struct wanted *wanted,
+                              struct problems *problems)
+{
+    /* The agent first leaves the groups that it no longer needs, or they would count as joined. */
+    if (outlets->memberships.own.count)
+        write_flows(outlets, rtnl, datapath, wanted, NULL);
+    return write_flows(outlets, rtnl, datapath, wanted, problems);
 }
 
 ns_t delivery_interfaces_due(const struct delivery_interfaces *outlets)

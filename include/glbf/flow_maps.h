@@ -126,12 +126,18 @@ struct glbf_listeners {
 
 #define GLBF_MAX_OUTLETS 64
 
+enum glbf_outlet_kind {
+    GLBF_OUTLET_IN,      /* the packet comes in on the interface */
+    GLBF_OUTLET_EDGE,    /* it is sent out of it */
+    GLBF_OUTLET_STANDBY, /* it comes in there only if the outlet before has refused it */
+};
+
 /* Where a node that listens to a multicast or Ethernet flow delivers it. */
 struct glbf_outlets {
     __u32 count;
     struct glbf_outlet {
         __u32 ifindex;
-        __u16 is_edge; /* the packet is sent out of it. Otherwise it comes in on it. */
+        __u16 kind;
         __u8 mac[6];
     } at[GLBF_MAX_OUTLETS];
 };

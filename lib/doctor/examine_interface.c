@@ -92,12 +92,12 @@ static void read_route(struct nlmsghdr *message, void *context)
         nla_memcpy(&dst, attrs[RTA_DST], sizeof(dst));
     /* A route with several next hops names no one interface, and may use this one. */
     search->found |= header->rtm_type == RTN_UNICAST && !IN6_IS_ADDR_LINKLOCAL(&dst) &&
+                     !IN6_IS_ADDR_MULTICAST(&dst) &&
                      (!attrs[RTA_OIF] || nla_get_u32(attrs[RTA_OIF]) == search->index) &&
                      (!mtu || nla_get_u32(mtu) > ETH_DATA_LEN);
 }
 
-/* Whether best effort may be larger than plans allow for. A device that is down has no routes yet.
- */
+/* Whether best effort may need fragmenting. A device that is down has no routes yet. */
 static bool may_send_jumbo_frames(struct rtnl *rtnl, const struct netdev *device)
 {
     struct route_search search = {device->index};

@@ -317,7 +317,7 @@ static void change_at_random(struct problem *problem, struct planner *planner, s
 
     vec_each (placement, &planner_plan(planner)->flows)
         vec_push(&before.flows, placement_copy(placement));
-    if (problem->flows.count < 4 || action < 3) {
+    if (before.flows.count < 4 || action < 3) {
         add_newcomer(problem, planner, rng, step);
     } else if (action == 3) {
         planner_remove(planner, flow);

@@ -11,6 +11,7 @@
 #include "glbf/limits.h"
 #include "lib/log.h"
 #include "lib/os/interrupt.h"
+#include "lib/text/text.h"
 
 #define IPV6_MIN_MTU 1280
 #define FEW_FLOWS 4096
@@ -135,7 +136,8 @@ int lab_setup_start(struct lab_setup *setup, struct lab **out, struct network_st
     if (code)
         return code;
     delay_check_report(&lab->topology);
-    log_progress("placing and deploying %zu flows", setup->problem.flows.count);
+    log_progress("placing and deploying %zu flow%s", setup->problem.flows.count,
+                 text_plural(setup->problem.flows.count));
     code = lab_deploy(lab, &setup->problem, &setup->change, err);
     code = code ?: interrupt_check(err) ?: lab_status(lab, STATUS_DEPLOYMENT, status, err);
     log_progress_end();

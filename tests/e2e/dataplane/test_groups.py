@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: BSD-2-Clause
 """Ordinary multicast sockets work, whichever interface they have chosen."""
 
+import signal
 import socket
 import time
 
@@ -8,8 +9,8 @@ import pytest
 
 from support import trees
 from support.hosts import FAMILY
-from support.timing import LEEWAY, SECOND
-from support.traffic import send, stream
+from support.timing import LEEWAY, SECOND, until
+from support.traffic import Sending, send, stream
 from support.trees import group_sender, member, overheard
 from support.wired import prefix
 
@@ -70,6 +71,28 @@ def test_sockets_on_several_interfaces_get_one_copy_each_or_the_node_says_why_no
             assert problems(b) == []
     with member(flow, b, "to-a", True), member(flow, b, "lo", False):
         assert "joined on 2 interfaces" in problems(b)[0]
+
+
+@pytest.mark.parametrize("version", [4, 6])
+def test_a_socket_that_joined_on_a_port_loses_nothing_when_that_is_set_down(net, version):
+    a, b = net["a"], net["b"]
+    flow = trees.plan(net, ["a b"], ["a c b"], version=version)
+    sent = stream(flow, sender=group_sender(flow), receiver=member(flow, b, "to-a"))
+    # A stopped agent cannot react, and only `edt` goes on without it.
+    stopped = [b.agent] if net.hold == "edt" else []
+    try:
+        with Sending(sent, endless=True):
+            until(lambda: flow.egress().delivered > 2, "the first packets")
+            for agent in stopped:
+                agent.send_signal(signal.SIGSTOP)
+            b.ip("link set to-a down")
+            seen = flow.ingress().packets
+            until(lambda: flow.ingress().packets > seen + 20, "more packets")
+    finally:
+        for agent in stopped:
+            agent.send_signal(signal.SIGCONT)
+        net.mend(b, a)
+    sent.assert_whole()
 
 
 def test_a_reverse_path_filter_is_got_round_or_reported(net):
