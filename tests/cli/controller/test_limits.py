@@ -138,8 +138,8 @@ def test_apply_and_add_pass_on_the_plans_warnings(net, controller):
     assert warnings.stderr.count("warning") == 1 and "'n' can miss its window" in warnings.stderr
 
 
-def test_old_agents_are_given_no_multicast_flow(net, controller):
+def test_a_multicast_flow_on_old_agents_says_whom_it_reaches(net, controller):
     problem = net.problem({"m": flow("a", "b", match={"protocol": "udp", "dst": "239.1.2.3"})})
-    [refused] = controller.apply(problem, status=1)["flows"]
+    controller.apply(problem)
 
-    assert "node 'b' is too old for multicast" in refused["detail"]
+    assert "joined the group on glbf0" in controller.flows()["m"]["note"]
