@@ -10,6 +10,8 @@
 #include "control/controller/status/status_json.h"
 
 #define MAX_FOR_ONE_CALLER 4
+/* With more flows, a poll for each new latency would hold up the change that brought it. */
+#define MAX_FLOWS_TO_POLL_AT_ONCE 256
 
 static const Glbf__Control__GetStatus everything = GLBF__CONTROL__GET_STATUS__INIT;
 
@@ -151,7 +153,8 @@ ns_t monitor_step(struct monitor *monitor, struct planning_status planning)
 
     if (!TAKE(monitor->has_marks, true))
         load_marks(monitor);
-    if (origins_follow_rollout(&monitor->origins, reconciler))
+    if (origins_follow_rollout(&monitor->origins, reconciler) &&
+        reconciler->state->wanted.flow_ids.count <= MAX_FLOWS_TO_POLL_AT_ONCE)
         monitor_ask(monitor, (struct caller){0}, &everything, NULL);
 
     ns_t next = poll_regularly(monitor);
