@@ -83,12 +83,14 @@ def main() -> int:
 
     # The timed tests choose their own back ends, so each needs only one of the guests.
     holds = options.hold or HOLDS
-    shares = [sum(timed[turn::len(holds)], []) for turn in range(len(holds))]
+    shares = [[test for group in timed[turn::len(holds)] for test in group]
+              for turn in range(len(holds))]
     pytest, programs = [sys.executable, "-m", "pytest"], [[program] for program in options.programs]
     # The `user` hold is the slower to emulate. Its share gets a further guest, or it would finish
     # minutes after the other, with a processor idle.
     apart = shares.pop() if timed and holds == HOLDS else []
-    guests = [(hold, [[*pytest, *arguments, *share]]) for hold, share in zip(holds, [*shares, []])]
+    guests = [(hold, [[*pytest, *arguments, *(shares[turn] if turn < len(shares) else [])]])
+              for turn, hold in enumerate(holds)]
     if apart:
         guests.append((holds[-1], [[*pytest, "-q", *shlex.split(options.pytest), *apart]]))
     guests[-1][1].extend(programs)
