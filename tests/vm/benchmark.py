@@ -13,5 +13,5 @@ def in_guests(main: Callable[[], None]) -> None:
     if VIRTUAL_TIME:
         main()
         return
-    commands = [(hold, [[sys.executable, *sys.argv]]) for hold in suite.HOLDS]
+    commands = {hold: [[sys.executable, *sys.argv]] for hold in suite.HOLDS}
     sys.exit(0 if suite.run_guests(kernel.fetch("6.1"), commands) else 1)

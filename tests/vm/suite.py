@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: BSD-2-Clause
-"""Runs the data plane's tests under a stock kernel: guests for both hold back ends, at once."""
+"""Runs the data plane's tests under a stock kernel: one guest for each hold back end, at once."""
 
 import argparse
 import itertools
@@ -53,14 +53,13 @@ def run_guest(stock: kernel.Kernel, hold: str, commands: Sequence[Sequence[str]]
     return verdict == "passed"
 
 
-def run_guests(stock: kernel.Kernel, guests: Sequence[tuple[str, list[list[str]]]]) -> bool:
-    """Boots a guest for each pair of a hold back end and its commands."""
-    holds = ", ".join(hold for hold, _ in guests)
-    print(f"Booting Linux {stock.release} in virtual time: {holds}", flush=True)
+def run_guests(stock: kernel.Kernel, commands: dict[str, list[list[str]]]) -> bool:
+    """Runs the commands of each hold back end in a guest of its own."""
+    print(f"Booting Linux {stock.release} in virtual time: {', '.join(commands)}", flush=True)
     # Ctrl-C reaches each QEMU too, so the threads end by themselves and clean up.
     signal.signal(signal.SIGINT, lambda number, frame: None)
     with ThreadPoolExecutor() as pool:
-        return all(list(pool.map(lambda pair: run_guest(stock, *pair), guests)))
+        return all(list(pool.map(lambda hold: run_guest(stock, hold, commands[hold]), commands)))
 
 
 def main() -> int:
@@ -83,18 +82,12 @@ def main() -> int:
 
     # The timed tests choose their own back ends, so each needs only one of the guests.
     holds = options.hold or HOLDS
-    shares = [[test for group in timed[turn::len(holds)] for test in group]
-              for turn in range(len(holds))]
-    pytest, programs = [sys.executable, "-m", "pytest"], [[program] for program in options.programs]
-    # The `user` hold is the slower to emulate. Its share gets a further guest, or it would finish
-    # minutes after the other, with a processor idle.
-    apart = shares.pop() if timed and holds == HOLDS else []
-    guests = [(hold, [[*pytest, *arguments, *(shares[turn] if turn < len(shares) else [])]])
-              for turn, hold in enumerate(holds)]
-    if apart:
-        guests.append((holds[-1], [[*pytest, "-q", *shlex.split(options.pytest), *apart]]))
-    guests[-1][1].extend(programs)
-    return 0 if run_guests(stock, guests) else 1
+    commands = {
+        hold: [[sys.executable, "-m", "pytest", *arguments, *sum(timed[turn::len(holds)], [])]]
+        for turn, hold in enumerate(holds)
+    }
+    commands[holds[-1]] += [[program] for program in options.programs]
+    return 0 if run_guests(stock, commands) else 1
 
 
 if __name__ == "__main__":
