@@ -18,15 +18,15 @@
 
 #include "lib/time/nstime.h"
 
-/* A request that a signal interrupts has no response. */
+/* A request that a signal interrupts has no response. This is of the brake's own time on the CPU. */
 #define PATIENCE NS_PER_S
 
-static int open_tracepoint(const char *name, uint64_t sample_period)
+static int open_tracepoint(const char *name)
 {
     struct perf_event_attr event = {
         .type = PERF_TYPE_TRACEPOINT,
         .size = sizeof(event),
-        .sample_period = sample_period,
+        .sample_period = 1,
         .wakeup_events = 1,
     };
     char path[128], id[32];
@@ -53,25 +53,36 @@ static int64_t count(int tracepoint)
     return value;
 }
 
+/* Responses first, so that being preempted between the two cannot make it too low. */
+static int64_t unanswered(int requests, int responses)
+{
+    int64_t answered = count(responses);
+
+    return count(requests) - answered;
+}
+
 int main(void)
 {
-    int requests = open_tracepoint("9p_client_req", 1);
-    int responses = open_tracepoint("9p_client_res", 0);
-    int64_t abandoned = 0;
+    int requests = open_tracepoint("9p_client_req"), responses = open_tracepoint("9p_client_res");
+    struct pollfd events[] = {{requests, POLLIN}, {responses, POLLIN}};
+    int64_t abandoned = 0, waiting;
 
     if (daemon(1, 1) < 0 || sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){0}) < 0)
         err(1, "cannot go into the background");
     /* Only a mapped event wakes poll(). A read-only ring overwrites itself, so it never fills. */
-    if (mmap(NULL, 2 * (size_t)getpagesize(), PROT_READ, MAP_SHARED, requests, 0) == MAP_FAILED)
-        err(1, "cannot map the tracepoint");
+    for (int i = 0; i < 2; i++)
+        if (mmap(NULL, 2 * (size_t)getpagesize(), PROT_READ, MAP_SHARED, events[i].fd, 0) ==
+            MAP_FAILED)
+            err(1, "cannot map a tracepoint");
 
-    while (poll(&(struct pollfd){.fd = requests, .events = POLLIN}, 1, -1) > 0) {
-        int64_t awaited = count(requests);
-        ns_t give_up = ns_now() + PATIENCE;
+    /* A response that comes after all lowers the count of abandoned requests again. */
+    while (poll(events, 2, -1) > 0) {
+        ns_t give_up = ns_clock(CLOCK_THREAD_CPUTIME_ID) + PATIENCE;
 
-        while (count(responses) + abandoned < awaited)
-            if (ns_now() > give_up)
-                abandoned++;
+        do
+            waiting = unanswered(requests, responses);
+        while (waiting > abandoned && ns_clock(CLOCK_THREAD_CPUTIME_ID) < give_up);
+        abandoned = waiting;
     }
     return 1;
 }

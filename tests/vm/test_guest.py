@@ -2,6 +2,8 @@
 """The guest is what the other tests take it for."""
 
 import os
+import signal
+import subprocess
 import time
 
 from support.programs import glbf_json, run
@@ -20,11 +22,30 @@ def test_a_sleep_ends_on_time():
         os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
-def test_the_clock_does_not_leap_while_the_host_is_read():
+def idle_seconds_while_reading(folder):
     idle = lambda: float(open("/proc/uptime").read().split()[1])  # noqa: E731
     before = idle()
-    run("ls", "-lR", "/usr/include/linux/netfilter")
-    assert idle() - before < 0.1
+    run("ls", "-lR", folder)
+    return idle() - before
+
+
+def test_the_clock_does_not_leap_while_the_host_is_read():
+    assert idle_seconds_while_reading("/usr/include/linux/netfilter") < 0.1
+
+
+def test_the_clock_does_not_leap_after_the_brake_has_been_kept_waiting():
+    """As it is whenever other tasks keep the CPU busy."""
+    brake = int(run("/run/busybox", "pidof", "brake").stdout)
+    with subprocess.Popen(["ls", "-lR", "/usr/include"], stdout=subprocess.DEVNULL) as reader:
+        for _ in range(20):
+            time.sleep(0.003)
+            for process in brake, reader.pid:
+                os.kill(process, signal.SIGSTOP)
+            time.sleep(2)
+            for process in brake, reader.pid:
+                os.kill(process, signal.SIGCONT)
+        reader.kill()
+    assert idle_seconds_while_reading("/usr/share/dpkg") < 0.1
 
 
 def test_doctor_warns_of_a_ksoftirqd_that_waits_its_turn_on_an_old_kernel():
