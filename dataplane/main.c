@@ -39,6 +39,8 @@ static int parse(int argc, char **argv, struct agent_settings *settings, struct 
          "the most that the hold keeps (default 64MB)"},
         {"busy-poll", OPTION_COUNT, &agent->hold.busy_poll_cpu, "CPU",
          "give the user hold this core, and never let it sleep", 0, CPU_SETSIZE - 1},
+        {"no-standby", OPTION_FLAG, &agent->hold.no_standby, NULL,
+         "run the user hold with no second thread on another CPU"},
         {"max-flows", OPTION_COUNT, &agent->max_flows, "COUNT",
          "how many flows may start, and end, here (default 8192)", 1, GLBF_MAX_FLOWS},
         {"clock-offset", OPTION_TIME, &agent->clock_offset, "TIME",

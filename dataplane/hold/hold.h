@@ -21,6 +21,7 @@ struct hold_options {
     int choice;
     double memory;          /* the most bytes that `user` keeps */
     uint64_t busy_poll_cpu; /* a core that `user` has to itself, or NO_BUSY_POLL */
+    bool no_standby;        /* `user` has no second thread */
 };
 
 struct hold {

@@ -3,12 +3,11 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sched.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mount.h>
-#include <sys/stat.h>
 
+#include "lib/cpus.h"
 #include "lib/net/netdev.h"
 
 /* A mask is words of 32 bits in hexadecimal, with commas between them. */
@@ -44,23 +43,6 @@ static int count_cpus(const char *mask)
     return count;
 }
 
-/* The nodes of a lab share a host, so each namespace takes another. */
-static int choose_cpu(void)
-{
-    struct stat namespace = {0};
-    cpu_set_t allowed;
-
-    if (sched_getaffinity(0, sizeof(allowed), &allowed))
-        return 0;
-    stat("/proc/self/ns/net", &namespace);
-
-    int skip = namespace.st_ino % CPU_COUNT(&allowed), cpu = 0;
-
-    while (!CPU_ISSET(cpu, &allowed) || skip-- > 0)
-        cpu++;
-    return cpu;
-}
-
 static int write_mask(int sysfs, const char *file, bool one_cpu, int cpu)
 {
     AUTO_CLOSE int fd = openat(sysfs, file, O_WRONLY | O_CLOEXEC);
@@ -75,7 +57,7 @@ static int write_mask(int sysfs, const char *file, bool one_cpu, int cpu)
 /* The kernel refuses a CPU that is isolated or offline. */
 static int write_one_cpu(int sysfs, const char *file)
 {
-    int code = write_mask(sysfs, file, true, choose_cpu());
+    int code = write_mask(sysfs, file, true, cpus_choose(0));
 
     for (int cpu = 0; code == -EINVAL && cpu < sysconf(_SC_NPROCESSORS_CONF); cpu++)
         code = write_mask(sysfs, file, true, cpu);

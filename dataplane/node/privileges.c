@@ -7,8 +7,9 @@
 #include "lib/alloc.h"
 #include "lib/os/capability.h"
 
-/* Netlink and TC; packet sockets for the hold and for calibration; real-time threads. */
-static const cap_value_t kept[] = {CAP_NET_ADMIN, CAP_NET_RAW, CAP_SYS_NICE};
+/* Netlink and TC; packet sockets for the hold and for calibration; real-time threads whose memory
+ * is locked. */
+static const cap_value_t kept[] = {CAP_NET_ADMIN, CAP_NET_RAW, CAP_SYS_NICE, CAP_IPC_LOCK};
 
 int privileges_check(struct error *err)
 {

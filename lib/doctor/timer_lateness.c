@@ -5,7 +5,6 @@
 
 #include "lib/text/units.h"
 #include "lib/time/pacer.h"
-#include "lib/time/samples.h"
 
 #define MIN_DURATION (100 * NS_PER_MS)
 #define MAX_DURATION (600 * NS_PER_S)
@@ -21,11 +20,8 @@ int timer_lateness_check_duration(ns_t duration, struct error *err)
                        units_time(MIN_DURATION).text, units_time(MAX_DURATION).text);
 }
 
-struct timer_lateness timer_lateness_measure(ns_t duration, timer_lateness_tick *tick,
-                                             void *context)
+sample_list timer_lateness_sample(size_t wanted, timer_lateness_tick *tick, void *context)
 {
-    struct timer_lateness result = {.realtime = pacer_make_realtime() == 0};
-    size_t wanted = MAX(1, duration / TIMER_LATENESS_TICK);
     sample_list samples = {0};
 
     vec_reserve(&samples, wanted);
@@ -36,6 +32,16 @@ struct timer_lateness timer_lateness_measure(ns_t duration, timer_lateness_tick 
         if (tick && !tick(context))
             break;
     }
+    return samples;
+}
+
+struct timer_lateness timer_lateness_measure(ns_t duration, timer_lateness_tick *tick,
+                                             void *context)
+{
+    struct timer_lateness result = {.realtime = pacer_make_realtime() == 0};
+    sample_list samples =
+        timer_lateness_sample(MAX(1, duration / TIMER_LATENESS_TICK), tick, context);
+
     samples_sort(&samples);
     result.p50 = samples_quantile(&samples, 0.5);
     result.p99 = samples_quantile(&samples, 0.99);

@@ -5,7 +5,7 @@
 #include <stdbool.h>
 
 #include "lib/error.h"
-#include "lib/time/nstime.h"
+#include "lib/time/samples.h"
 
 #define TIMER_LATENESS_TICK NS_PER_MS
 
@@ -21,9 +21,12 @@ int timer_lateness_check_duration(ns_t duration, struct error *err);
 typedef bool timer_lateness_tick(void *context);
 
 /*
- * Makes the calling thread real-time if it may, and wakes it every TIMER_LATENESS_TICK. A stall
- * counts against every tick that falls in it, as it would against every packet. `tick` may be NULL.
+ * Wakes the calling thread every TIMER_LATENESS_TICK. A stall counts against every tick that falls
+ * in it, as it would against every packet. `tick` may be NULL.
  */
+sample_list timer_lateness_sample(size_t wanted, timer_lateness_tick *tick, void *context);
+
+/* Makes the calling thread real-time if it may, and sums up such samples. */
 struct timer_lateness timer_lateness_measure(ns_t duration, timer_lateness_tick *tick,
                                              void *context);
 

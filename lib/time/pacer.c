@@ -16,6 +16,7 @@
  */
 #define YIELD_MARGIN (15 * NS_PER_US)
 #define MAX_YIELD_MARGIN (50 * NS_PER_US)
+#define WAKE_BURST 64
 
 int pacer_make_realtime(void)
 {
@@ -80,13 +81,21 @@ bool pacer_sleep(struct pacer *pacer, struct pollfd *fds, nfds_t count, ns_t unt
     return ready > 0;
 }
 
+bool pacer_may_wake(struct pacer *pacer, ns_t now, ns_t interval)
+{
+    ns_t paid_until = MAX(pacer->wakes_paid_until, now - WAKE_BURST * interval) + interval;
+
+    pacer->wakes_paid_until = MIN(paid_until, now);
+    return paid_until <= now;
+}
+
 ns_t pacer_spin(struct pacer *pacer, ns_t deadline)
 {
     ns_t start = ns_now(), now = start;
     ns_t margin = MAX(YIELD_MARGIN, pacer->cautious ? MIN(pacer->lead, MAX_YIELD_MARGIN) : 0);
 
     while (now < deadline) {
-        if (deadline - now > margin)
+        if (pacer->polite || deadline - now > margin)
             sched_yield();
         now = ns_now();
     }

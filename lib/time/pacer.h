@@ -18,13 +18,15 @@
 
 #define PACER_MAX_LEAD (250 * NS_PER_US)
 
-/* Zero it and set the first two. */
+/* Zero it and set the first three. */
 struct pacer {
     unsigned spin_percent; /* the share of one core that spinning may use */
     bool cautious;         /* spends what is spare of that share on the latest wake-ups too */
+    bool polite;           /* gives way to other threads up to the very deadline */
     ns_t lead;             /* nine wake-ups in ten are less late than this */
     ns_t debt;             /* time spun and not yet earned */
     ns_t settled_at;
+    ns_t wakes_paid_until;
 };
 
 /* Gives the calling thread exact timers and SCHED_FIFO. Returns a negative errno if refused. */
@@ -41,6 +43,12 @@ bool pacer_sleep(struct pacer *pacer, struct pollfd *fds, nfds_t count, ns_t unt
 
 /* Spins until the deadline, giving way to other real-time threads. Returns the time. */
 ns_t pacer_spin(struct pacer *pacer, ns_t deadline);
+
+/*
+ * Wake-ups are dear, so past a burst they are kept `interval` apart. Counts one, and returns false
+ * if the thread should sleep for the interval instead, whatever is due.
+ */
+bool pacer_may_wake(struct pacer *pacer, ns_t now, ns_t interval);
 
 /* Moves an estimate one step towards a percentile of the samples, and returns it. */
 ns_t pacer_track(ns_t estimate, ns_t sample, unsigned percentile);

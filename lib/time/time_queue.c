@@ -14,7 +14,8 @@ bool time_queue_push(struct time_queue *queue, ns_t time, uint32_t tag, const vo
     if (queue->bytes + time_queue_cost(size) > queue->limit)
         return false;
 
-    struct time_queue_entry entry = {time, queue->pushed++, xmalloc(sizeof(*entry.frame) + size)};
+    struct time_queue_entry entry = {time, queue->pushed++,
+                                     block_pool_take(queue->pool, sizeof(*entry.frame) + size)};
     size_t at = queue->heap.count;
 
     *entry.frame = (struct timed_frame){.time = time, .tag = tag, .size = size};
@@ -48,10 +49,15 @@ struct timed_frame *time_queue_pop(struct time_queue *queue, ns_t now)
     return frame;
 }
 
+void time_queue_done(struct time_queue *queue, struct timed_frame *frame)
+{
+    block_pool_give(queue->pool, frame, sizeof(*frame) + frame->size);
+}
+
 void time_queue_free(struct time_queue *queue)
 {
     vec_each (entry, &queue->heap)
-        free(entry->frame);
+        time_queue_done(queue, entry->frame);
     vec_free(&queue->heap);
     queue->bytes = 0;
 }

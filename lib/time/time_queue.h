@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 
+#include "lib/block_pool.h"
 #include "lib/time/nstime.h"
 #include "lib/vec.h"
 
@@ -22,7 +23,8 @@ struct time_queue_entry {
 
 /* Zero it and set the limit. */
 struct time_queue {
-    size_t limit; /* of bytes, bookkeeping included */
+    size_t limit;            /* of bytes, bookkeeping included */
+    struct block_pool *pool; /* where the frames are kept, or NULL for malloc */
     size_t bytes;
     uint64_t pushed;
     VEC(struct time_queue_entry) heap;
@@ -38,8 +40,10 @@ static inline size_t time_queue_cost(uint32_t size)
 bool time_queue_push(struct time_queue *queue, ns_t time, uint32_t tag, const void *data,
                      uint32_t size);
 
-/* Takes the earliest frame if it is due by `now`, else returns NULL. The caller frees it. */
+/* Takes the earliest frame if it is due by `now`, else returns NULL. */
 struct timed_frame *time_queue_pop(struct time_queue *queue, ns_t now);
+/* Frees a frame that was taken. With no pool, free() does too. */
+void time_queue_done(struct time_queue *queue, struct timed_frame *frame);
 
 void time_queue_free(struct time_queue *queue);
 

@@ -9,18 +9,13 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "lib/cpus.h"
+
 /* Flows whose buckets make up for a short wait share their wake-ups, which are dear. */
 #define WAKE_GRID (200 * NS_PER_US)
 /* A late wake-up is a small part of any longer period. */
 #define SPIN_PERIOD (5 * NS_PER_MS)
 #define REALTIME_LOAD_PER_CORE 10000
-
-unsigned usable_cores(void)
-{
-    cpu_set_t cores;
-
-    return sched_getaffinity(0, sizeof(cores), &cores) ? 1 : CPU_COUNT(&cores);
-}
 
 void sender_prepare_thread(double load)
 {
@@ -30,7 +25,7 @@ void sender_prepare_thread(double load)
      * A real-time sender that filled the cores would have the agents throttled with it. An ordinary
      * one falls behind instead.
      */
-    if (load <= REALTIME_LOAD_PER_CORE * usable_cores())
+    if (load <= REALTIME_LOAD_PER_CORE * cpus_count())
         sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){.sched_priority = 1});
 }
 

@@ -28,9 +28,6 @@ static inline ns_t sender_time_limit(ns_t duration)
     return duration + duration / 4 + NS_PER_S;
 }
 
-/* The cores that the calling thread may run on. */
-unsigned usable_cores(void);
-
 /*
  * Has the calling thread woken promptly, where that is allowed, but never ahead of an agent. The
  * load is how many times a second this host will forward one of the thread's packets.

@@ -13,6 +13,7 @@
 
 #include "control/measure/packets/sender.h"
 #include "glbf/limits.h"
+#include "lib/cpus.h"
 #include "lib/net/netns.h"
 #include "lib/rng.h"
 #include "lib/time/pacer.h"
@@ -205,7 +206,7 @@ static void share_out(struct cross *cross, const struct problem *problem)
     }
 
     double share = cross_fair_share(demands, cross->ports.count,
-                                    FRAMES_PER_CORE * MIN(usable_cores(), MAX_CORES));
+                                    FRAMES_PER_CORE * MIN(cpus_count(), MAX_CORES));
 
     for (size_t i = 0; i < cross->ports.count; i++) {
         struct cross_port *port = &cross->ports.at[i];
