@@ -125,7 +125,7 @@ int glbf_core(struct __sk_buff *skb)
 
     if (!view(skb, &packet) || !is_consistent(skb, &packet)) {
         if (is_a_check(skb))
-            return receive_check(skb, node, now);
+            return glbf_receive_check(skb, now);
         return is_about_a_check(skb) ? TC_ACT_STOLEN : drop(GLBF_DROP_MALFORMED);
     }
 

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: BSD-2-Clause
-/* Egress of a port: lets what the mark stage sent go out, and diverts all else. */
+/* Egress of a port: lets what has departed go out, and diverts all else. */
 #include "bpf/first_node/local_source.h"
 #include "bpf/link/best_effort.h"
 #include "bpf/link/link_check.h"
 #include "bpf/link/send_delay.h"
+#include "bpf/link/shortcut.h"
 
 SEC("tc")
 int glbf_port_out(struct __sk_buff *skb)
@@ -12,7 +13,8 @@ int glbf_port_out(struct __sk_buff *skb)
 
     if (!node)
         return NOT_OURS;
-    if (skb->ingress_ifindex == node->queue_peer_ifindex) {
+    if (skb->ingress_ifindex == node->queue_peer_ifindex ||
+        (took_the_shortcut(skb) && is_for_a_sid(skb, node))) {
         finish_delay_sample(skb, node);
         return NOT_OURS;
     }

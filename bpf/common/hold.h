@@ -32,6 +32,15 @@ INLINE int hold_in_fq(struct __sk_buff *skb, const struct glbf_node *node, __u64
     return send_to(skb, node->hold_ifindex, copy || (owner && owner->src_port));
 }
 
+INLINE __u32 next_dwell(struct __sk_buff *skb)
+{
+    struct packet packet;
+
+    return view_linear(skb, &packet) && packet.tag->class < GLBF_CLASS_COUNT
+               ? bpf_ntohl(packet.tlv->damper_ns)
+               : 0;
+}
+
 INLINE int hold_in_agent(struct __sk_buff *skb, struct glbf_node *node, __u64 release,
                          bool delivery)
 {
@@ -43,6 +52,7 @@ INLINE int hold_in_agent(struct __sk_buff *skb, struct glbf_node *node, __u64 re
         return drop(GLBF_DROP_PORT_MTU);
     held->release = release;
     held->delivery = delivery;
+    held->dwell = delivery ? 0 : next_dwell(skb);
     if (bpf_skb_load_bytes(skb, 0, held->frame, size))
         return drop(GLBF_DROP_INTERNAL);
     if (bpf_ringbuf_output(&glbf_hold_ring, held, offsetof(struct glbf_held, frame) + size,

@@ -60,6 +60,7 @@ MAP(glbf_node, ARRAY, __u32, struct glbf_node, 1, BPF_F_MMAPABLE);
 MAP(glbf_ports, ARRAY, __u32, struct glbf_port, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
 MAP(glbf_cards, ARRAY, __u32, struct glbf_card, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
 MAP(glbf_peers, ARRAY, __u32, struct glbf_peer, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
+MAP(glbf_shapers, ARRAY, __u32, struct glbf_shaper, GLBF_MAX_PORT + 1, BPF_F_MMAPABLE);
 MAP(glbf_counters, PERCPU_ARRAY, __u32, struct glbf_counters, 1, 0);
 MAP(glbf_scratch, PERCPU_ARRAY, __u32, struct glbf_held, 1, 0);
 MAP(glbf_branching, PERCPU_ARRAY, __u32, struct branching, 1, 0);

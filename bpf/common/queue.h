@@ -22,10 +22,15 @@ INLINE __u32 host_class(const struct __sk_buff *skb)
     return skb->tc_index >> HOST_CLASS_SHIFT & 7;
 }
 
+INLINE __u64 link_time(const struct glbf_port *port, __u64 bytes)
+{
+    return bytes * port->byte_time >> GLBF_BYTE_TIME_SHIFT;
+}
+
 INLINE void note_backlog(const struct __sk_buff *skb, struct glbf_port *port, __u32 class,
                          __u64 now)
 {
-    __u64 duration = wire_bytes(skb) * port->byte_time >> GLBF_BYTE_TIME_SHIFT;
+    __u64 duration = link_time(port, wire_bytes(skb));
 
     if (class < GLBF_PRIORITIES)
         raise_peak(&port->peak_backlog, book(&port->backlog_free, now, duration) - now);
@@ -49,10 +54,15 @@ INLINE int queue_tagged(struct __sk_buff *skb, const struct glbf_node *node, str
                         __u64 now, bool copy)
 {
     struct glbf_port *port = lookup(&glbf_ports, tag.port);
+    struct glbf_shaper *shaper = lookup(&glbf_shapers, tag.port);
+    __u64 class = tag.class;
 
-    if (!port || !port->ifindex)
+    if (!port || !port->ifindex || !shaper)
         return drop(GLBF_DROP_UNKNOWN_SID);
     note_backlog(skb, port, tag.class, now);
+    barrier_var(class);
+    if (class < GLBF_PRIORITIES && shaper->shortcut_time)
+        skb->cb[CB_TICKET] = __sync_fetch_and_add(&shaper->entered[class], 1) + 1;
     skb->tc_index = 0;
     skb->priority = GLBF_CLASS_ID(tag.port, tag.class);
     return send_to(skb, node->queue_ifindex, copy);

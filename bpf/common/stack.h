@@ -13,6 +13,7 @@
 INLINE void forget_the_way(struct __sk_buff *skb)
 {
     skb->tstamp = 0;
+    skb->cb[CB_SHORTCUT] = 0;
     bpf_set_hash_invalid(skb);
 }
 

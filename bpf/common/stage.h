@@ -34,6 +34,8 @@ enum {
     CB_FRAME,                   /* at the intake: it may belong to an Ethernet flow */
     CB_QUEUED_AT = CB_PRIORITY, /* of a packet for a host: the low bits of the time */
     CB_HASH = CB_LOCAL,         /* in a queue: the hash that the packet came with */
+    CB_TICKET = CB_PRIORITY,    /* of a flow's packet in a queue: see shortcut.h */
+    CB_SHORTCUT = CB_FRAME,     /* likewise, at a port's egress */
 };
 
 char glbf_license[] __weak SEC("license") = "Dual BSD/GPL";

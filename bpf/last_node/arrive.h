@@ -81,11 +81,6 @@ __weak __noinline int glbf_arrive(struct __sk_buff *skb, __u64 due, __u64 now)
     struct glbf_tlv tlv = *packet.tlv;
     struct glbf_source source = packet.outer->source;
     __u32 id = bpf_ntohl(tlv.flow);
-
-    *receiver_field(&packet) =
-        glbf_find_receiver(skb, id, ETH_HLEN + header_bytes(&packet), packet.outer->inner_protocol);
-    *further_copy_field(&packet) = false;
-
     struct delivery_times times = {
         .now = now, .held = is_held(node, &packet), .early = tlv.flags & GLBF_DELIVER_EARLY};
     __u64 wanted = times.early ? now : due, monotonic = wanted - node->clock_offset;
@@ -96,8 +91,12 @@ __weak __noinline int glbf_arrive(struct __sk_buff *skb, __u64 due, __u64 now)
 
     int action = glbf_take_first_copy(&tlv, &source, &times);
 
+    if (action == TC_ACT_OK || receiver_may_be_bound(id))
+        *receiver_field(&packet) = glbf_find_receiver(skb, id, ETH_HLEN + header_bytes(&packet),
+                                                      packet.outer->inner_protocol);
     if (action != TC_ACT_OK)
         return action;
+    *further_copy_field(&packet) = false;
     times.planned = times.early || !times.held ? due : times.release - timer_late;
 
     const struct glbf_listeners *listeners = lookup(&glbf_listeners, id);

@@ -64,7 +64,7 @@ INLINE __u32 note_group_source(__u32 flow, const union glbf_fields *fields)
     return RECEIVER_GROUP;
 }
 
-/* In the core stage, for each copy. The user's packet starts at `offset`. */
+/* In the core stage. The user's packet starts at `offset`. */
 __weak __noinline __u32 glbf_find_receiver(struct __sk_buff *skb, __u32 flow, __u32 offset,
                                            __u32 protocol)
 {
@@ -88,6 +88,8 @@ __weak __noinline __u32 glbf_find_receiver(struct __sk_buff *skb, __u32 flow, __
 
     if (!known)
         return found;
+    if (known->unbound != (found == RECEIVER_UNBOUND))
+        known->unbound = found == RECEIVER_UNBOUND;
     if (found != RECEIVER_UNKNOWN && known->bound_to != found)
         known->bound_to = found;
     if (found != RECEIVER_UNBOUND) {
@@ -98,6 +100,14 @@ __weak __noinline __u32 glbf_find_receiver(struct __sk_buff *skb, __u32 flow, __
         known->protocol = fields->protocol;
     }
     return found;
+}
+
+/* Whether a further copy, which may have come in on another interface, could find out more. */
+INLINE bool receiver_may_be_bound(__u32 flow)
+{
+    const struct glbf_receiver *known = lookup(&glbf_receivers, flow);
+
+    return known && !known->unbound;
 }
 
 /* The last SID describes no hop, so its dwell is free to carry the answer through the hold. */

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "bpf/common/queue.h"
+#include "bpf/link/offloaded.h"
 
 #define DSCP_NETWORK_CONTROL 48
 #define ICMPV6_ROUTER_SOLICITATION 133
@@ -43,15 +44,31 @@ INLINE __u32 best_effort_limit(__u32 port)
     return peer && peer->best_effort_frame ? peer->best_effort_frame : ETH_MAX_MTU;
 }
 
+INLINE bool may_pass_whole(struct __sk_buff *skb, __u32 port)
+{
+    const struct glbf_shaper *shaper = lookup(&glbf_shapers, port);
+    struct segments segments = {0};
+
+    return shaper && skb->len < shaper->whole_bytes && glbf_measure_segments(skb, &segments) &&
+           segments.wire_bytes <= shaper->whole_bytes &&
+           segments.largest <= best_effort_limit(port);
+}
+
 /* From the port's egress. */
 INLINE int divert_best_effort(struct __sk_buff *skb, const struct glbf_node *node, __u32 port)
 {
     skb->cb[CB_PRIORITY] = skb->priority;
     if (!skb->gso_size && skb->len <= ETH_HLEN + best_effort_limit(port))
         return queue_best_effort(skb, node, port);
+    if (may_pass_whole(skb, port)) {
+        int action = queue_best_effort(skb, node, port);
+
+        skb->tc_index |= PADDED;
+        return add_padding(skb) ? action : drop(GLBF_DROP_INTERNAL);
+    }
     /*
-     * 64 KB in one piece would block the link for 43 frames. The way to the intake segments it and
-     * fills in its checksum, and the intake fragments what is still too long.
+     * It would block the link for too long. The way to the intake segments it and fills in its
+     * checksum, and the intake fragments what is still too long.
      */
     skb->tc_index = port;
     return bpf_redirect(node->stack_ifindex, 0);

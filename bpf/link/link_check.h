@@ -88,12 +88,16 @@ INLINE void note_check_sent(struct __sk_buff *skb, const struct glbf_node *node,
         check->asked_at = now - node->clock_offset;
 }
 
-/* At a core port's ingress. A switch may flood a check to other nodes, which ignore it. */
-INLINE int receive_check(struct __sk_buff *skb, const struct glbf_node *node, __u64 now)
+/*
+ * At a core port's ingress. A switch may flood a check to other nodes, which ignore it. Not
+ * inlined, as the core stage has no stack to spare.
+ */
+__weak __noinline int glbf_receive_check(struct __sk_buff *skb, __u64 now)
 {
+    const struct glbf_node *node = lookup(&glbf_node, 0);
     struct check_frame frame, answer;
 
-    if (bpf_skb_load_bytes(skb, 0, &frame, sizeof(frame)) ||
+    if (!node || bpf_skb_load_bytes(skb, 0, &frame, sizeof(frame)) ||
         frame.packet.destination.locator.node_high != node->locator.node_high ||
         frame.packet.destination.locator.node_low != node->locator.node_low)
         return TC_ACT_STOLEN;

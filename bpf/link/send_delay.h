@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: BSD-2-Clause
 /*
- * A frame reaches its port a microsecond or so after the mark stage has read the clock, and that
+ * A frame reaches its port a microsecond or so after its damper was worked out, and that
  * would add up over the hops. So some frames are timed again at the port, and the damper counts
  * the median.
  */
@@ -11,7 +11,7 @@
 #define SAMPLE_INTERVAL_NS 500000
 #define MOST_SEND_DELAY_NS 10000
 
-/* In the mark stage. skb->cb lasts until the port's egress. */
+/* As it departs. skb->cb lasts until the port's egress. */
 INLINE void start_delay_sample(struct __sk_buff *skb, struct glbf_port *port, __u32 number,
                                __u64 now)
 {

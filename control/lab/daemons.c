@@ -238,7 +238,7 @@ static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_o
     AUTO_FREE char *seed = xasprintf("--timer-seed=%u", node);
     double hold_memory = options->problem->nodes.at[node].hold_memory;
     AUTO_FREE char *memory = xasprintf("--hold-memory=%.0fB", hold_memory);
-    const char *command[12] = {AGENT,         "--listen",       address, "--hold",
+    const char *command[13] = {AGENT,         "--listen",       address, "--hold",
                                options->hold, "--clock-offset", offset};
     const char **more = command + 7;
 
@@ -246,6 +246,8 @@ static int launch_agent(const struct lab *lab, uint32_t node, const struct lab_o
         *more++ = flows;
     if (hold_memory > 0)
         *more++ = memory;
+    if (options->no_standby)
+        *more++ = "--no-standby";
     if (lateness) {
         *more++ = late;
         *more = seed;

@@ -11,6 +11,7 @@ struct lab_options {
     uint32_t max_flows; /* their --max-flows; 0 for the default */
     ns_t link_check; /* the controller's --link-check; negative for one that suits the lab's size */
     bool clock_offsets; /* set the agents' clocks hours apart */
+    bool no_standby;    /* for the agents */
     bool plain;         /* start no agents and no controller */
     bool transient;     /* the lab's processes end with this one */
     /* Each node's timers are late by up to this percentage of its `processing` in the problem. */

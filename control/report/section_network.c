@@ -79,7 +79,7 @@ static void write_links(struct page *page)
                "node’s processing time, covers the shaper’s lead on the wire and its late timers. "
                "A wait beyond the two is marked. It makes a packet late "
                "only if it also uses up the rest of the hop’s dwell.%s</p>\n",
-               emulated ? " The emulation error is the lab’s own, and no damper can see it." : "");
+               emulated ? " The emulation error is the lab’s own, and not gLBF’s." : "");
     vec_free(&links);
 }
 

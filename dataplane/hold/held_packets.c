@@ -49,6 +49,14 @@ void held_packets_close(struct held_packets *held)
     block_pool_close(&held->pool);
 }
 
+static void note_dwell(struct held_packets *held, const struct glbf_held *record)
+{
+    if (record->dwell > held->least_dwell && held->now <= held->least_dwell_until)
+        return;
+    held->least_dwell = record->dwell;
+    held->least_dwell_until = (ns_t)record->release;
+}
+
 static void take(void *context, const void *data, size_t size)
 {
     struct held_packets *held = context;
@@ -58,6 +66,8 @@ static void take(void *context, const void *data, size_t size)
     /* Left in the ring while no agent ran, and later than a damper can say. */
     bool abandoned = held->now - (ns_t)record->release > GLBF_MAX_DWELL_NS;
 
+    if (!record->delivery)
+        note_dwell(held, record);
     queue->limit = held->memory - other->bytes;
     if (abandoned || !time_queue_push(queue, record->release, 0, record->frame,
                                       size - offsetof(struct glbf_held, frame)))

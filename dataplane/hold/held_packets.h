@@ -17,8 +17,9 @@ struct held_packets {
     struct block_pool pool;
     size_t memory;
     ns_t now;
-    uint64_t deliveries_sent; /* to compare with the release stage's count */
-    ns_t all_arrived_at;      /* when the two last agreed */
+    ns_t least_dwell, least_dwell_until; /* of the packets in transit, until that one has left */
+    uint64_t deliveries_sent;            /* to compare with the release stage's count */
+    ns_t all_arrived_at;                 /* when the two last agreed */
 };
 
 struct held_batch {

@@ -20,6 +20,8 @@
 #define MAX_SEND_TIME (50 * NS_PER_US)
 /* Past a burst, wake-ups are kept this far apart, and packets share them. */
 #define WAKE_INTERVAL (50 * NS_PER_US)
+/* Sending, and a wake-up after it. The standby does not step in for what falls due meanwhile. */
+#define BUSY_TIME (300 * NS_PER_US)
 #define UNREAD_RING_GRACE (200 * NS_PER_US)
 
 struct keeper {
@@ -55,14 +57,17 @@ static bool may_deliver(struct keeper *keeper, ns_t now)
 }
 
 /* With `barred`, the other thread must make the deliveries, and so must see them as overdue. */
-static void say_what_is_next(struct keeper *keeper, ns_t now, bool barred)
+static void say_what_is_next(struct keeper *keeper, ns_t now, bool sending, bool barred)
 {
     ns_t delivery = delivery_time(keeper), transit = time_queue_next(&keeper->held.transit);
+    ns_t free_at = now + (sending ? BUSY_TIME : 0);
+    /* The next damper absorbs that much, and the standby wakes less often. */
+    ns_t overdue = transit == NS_NEVER ? transit : transit + keeper->held.least_dwell / 2;
 
-    if (barred || (keeper->spins && delivery > now))
-        standby_expect(keeper->standby, delivery, MAX(transit, now));
+    if (barred || (keeper->spins && delivery > free_at))
+        standby_expect(keeper->standby, delivery, MAX(overdue, free_at));
     else
-        standby_expect(keeper->standby, NS_NEVER, MAX(MIN(delivery, transit), now));
+        standby_expect(keeper->standby, NS_NEVER, MAX(MIN(delivery, overdue), free_at));
     if (standby_has_turn(keeper->standby))
         return;
     keeper->next_delivery = barred ? MAX(delivery, now + PACER_MAX_LEAD + WAKE_INTERVAL) : delivery;
@@ -92,7 +97,7 @@ static bool take_turn(void *context)
 
     held_packets_pop(&keeper->held.deliveries, barred ? 0 : now + keeper->send_time, &deliveries);
     held_packets_pop(&keeper->held.transit, now, &transit);
-    say_what_is_next(keeper, now, barred);
+    say_what_is_next(keeper, now, deliveries.count || transit.count, barred);
     if (deliveries.count)
         deliver(keeper, &deliveries, now);
     held_packets_send(&keeper->held, &transit);

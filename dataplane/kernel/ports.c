@@ -14,6 +14,7 @@
 #include "dataplane/kernel/queues.h"
 #include "dataplane/maps/map_walk.h"
 #include "dataplane/messages/encode.h"
+#include "dataplane/messages/slack.h"
 #include "lib/index.h"
 #include "lib/log.h"
 #include "lib/net/netdev.h"
@@ -113,7 +114,7 @@ static int open_output(struct rtnl *rtnl, const struct datapath *datapath, const
     struct glbf_port *entry = &datapath->ports[port->number];
     struct glbf_peer *peer = &datapath->peers[port->number];
     int code = queues_set_port(rtnl, datapath->node->queue_ifindex, port->number, port->rate_bps,
-                               port->slack_ns);
+                               slack_share(port).bucket);
 
     if (code)
         return code;
@@ -151,10 +152,18 @@ static int open_port(struct rtnl *rtnl, const struct datapath *datapath,
                    ?: open_output(rtnl, datapath, port, &device, give_up);
     else
         code = port_qdisc_remove(rtnl, device.index);
-    return code
+    code = code
                ?: filters_set(rtnl, device.index,
                               port->host ? datapath->programs.edge : datapath->programs.core,
                               port->rate_bps ? datapath->programs.port_out : NO_PROGRAM);
+    /* Last, as the egress stage of release 0.1.0 would drop what takes the shortcut. */
+    if (!code && port->rate_bps) {
+        struct slack_shares shares = slack_share(port);
+
+        datapath->shapers[port->number].shortcut_time = shares.shortcut_time;
+        datapath->shapers[port->number].whole_bytes = shares.whole_bytes;
+    }
+    return code;
 }
 
 static int open_edge(struct rtnl *rtnl, const struct datapath *datapath, const char *name)
@@ -232,6 +241,7 @@ static void prune_outputs(struct rtnl *rtnl, const struct datapath *datapath,
             continue;
         datapath->ports[number] = (struct glbf_port){0};
         datapath->peers[number] = (struct glbf_peer){0};
+        datapath->shapers[number] = (struct glbf_shaper){0};
         queues_remove_port(rtnl, datapath->node->queue_ifindex, number);
     }
     for (struct map_walk walk = MAP_WALK(datapath->maps.port_of, ifindex); map_walk_next(&walk);)
@@ -292,10 +302,14 @@ bool ports_refresh(struct rtnl *rtnl, const struct datapath *datapath, const Glb
     return device.up;
 }
 
-bool ports_peer_is_intact(const struct datapath *datapath, const Glbf__Port *port)
+bool ports_maps_are_intact(const struct datapath *datapath, const Glbf__Port *port)
 {
     const struct glbf_peer *peer = &datapath->peers[port->number];
+    const struct glbf_shaper *shaper = &datapath->shapers[port->number];
+    struct slack_shares shares = port->rate_bps ? slack_share(port) : (struct slack_shares){0};
 
     return peer->node == port->peer_node && peer->is_host == (uint32_t)port->host &&
-           peer->best_effort_frame == port->best_effort_frame;
+           peer->best_effort_frame == port->best_effort_frame &&
+           shaper->shortcut_time == shares.shortcut_time &&
+           shaper->whole_bytes == shares.whole_bytes;
 }

@@ -39,5 +39,5 @@ int ports_examine(struct rtnl *rtnl, const struct datapath *datapath, const Glbf
 /* Brings a port's entry in line with its interface and its router. Returns whether it is up. */
 bool ports_refresh(struct rtnl *rtnl, const struct datapath *datapath, const Glbf__Port *port);
 
-/* Whether the map still has what ports_apply() wrote about the other end of a port that sends. */
-bool ports_peer_is_intact(const struct datapath *datapath, const Glbf__Port *port);
+/* Whether the maps still have what ports_apply() wrote about a sending port's peer and shaper. */
+bool ports_maps_are_intact(const struct datapath *datapath, const Glbf__Port *port);

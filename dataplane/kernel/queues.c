@@ -14,13 +14,9 @@
 #define HTB_VERSION 3
 #define NS_PER_TICK 64
 
-/* With no slack, every late timer would cost throughput. With much, priority would mean little. */
-#define LEAST_SLACK (20 * NS_PER_US)
-#define MOST_SLACK (250 * NS_PER_US)
-
 /* A leaf never runs out of tokens, so only its priority decides. */
 #define LEAF_RATE (UINT64_C(1) << 44)
-#define LEAF_SLACK NS_PER_S
+#define LEAF_BUCKET NS_PER_S
 
 /* Best effort and excess may queue for this long, but always a whole offloaded packet or two. */
 #define SPARE_QUEUE_TIME (10 * NS_PER_MS)
@@ -81,7 +77,7 @@ static struct tc_ratespec on_the_wire(uint64_t bytes_per_second)
 
 /* The rate is in bytes a second. */
 static int set_class(struct rtnl *rtnl, int ifindex, uint32_t id, unsigned priority, uint64_t rate,
-                     ns_t slack)
+                     ns_t bucket)
 {
     struct nl_msg *request =
         qdiscs_request(RTM_NEWTCLASS, NLM_F_CREATE, ifindex, TC_H_MAJ(id), id, "htb");
@@ -89,8 +85,8 @@ static int set_class(struct rtnl *rtnl, int ifindex, uint32_t id, unsigned prior
     struct tc_htb_opt parameters = {
         .rate = on_the_wire(rate),
         .ceil = on_the_wire(rate),
-        .buffer = slack / NS_PER_TICK,
-        .cbuffer = slack / NS_PER_TICK,
+        .buffer = bucket / NS_PER_TICK,
+        .cbuffer = bucket / NS_PER_TICK,
         .quantum = ETH_FRAME_LEN,
         .prio = MIN(priority, TC_HTB_NUMPRIO - 1),
     };
@@ -114,17 +110,16 @@ static int limit_leaf(struct rtnl *rtnl, int ifindex, uint32_t port, unsigned le
     return rtnl_do(rtnl, request);
 }
 
-int queues_set_port(struct rtnl *rtnl, int ifindex, uint32_t port, uint64_t rate_bps, ns_t slack)
+int queues_set_port(struct rtnl *rtnl, int ifindex, uint32_t port, uint64_t rate_bps, ns_t bucket)
 {
     uint64_t rate = rate_bps / 8;
-    int code = set_class(rtnl, ifindex, GLBF_PORT_CLASS(port), 0, rate,
-                         MIN(MAX(slack, LEAST_SLACK), MOST_SLACK))
+    int code = set_class(rtnl, ifindex, GLBF_PORT_CLASS(port), 0, rate, bucket)
                    ?: add_htb(rtnl, ifindex, GLBF_PORT_CLASS(port), GLBF_PORT_QDISC(port));
 
     for (unsigned leaf = 0; !code && leaf < GLBF_CLASS_COUNT; leaf++) {
         code =
             set_class(rtnl, ifindex, GLBF_CLASS_ID(port, leaf),
-                      leaf == GLBF_CLASS_CONTROL ? GLBF_CLASS_LATE : leaf, LEAF_RATE, LEAF_SLACK);
+                      leaf == GLBF_CLASS_CONTROL ? GLBF_CLASS_LATE : leaf, LEAF_RATE, LEAF_BUCKET);
         if (!code && leaf >= GLBF_CLASS_EXCESS)
             code = limit_leaf(rtnl, ifindex, port, leaf, rate);
     }

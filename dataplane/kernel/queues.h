@@ -18,8 +18,8 @@ struct queue_drops {
 /* Keeps a qdisc that is already there, and its packets. */
 int queues_create(struct rtnl *rtnl, int ifindex, int sort_program);
 
-/* Adds a port, or changes it and keeps its packets. `slack` is Port.slack_ns of the schema. */
-int queues_set_port(struct rtnl *rtnl, int ifindex, uint32_t port, uint64_t rate_bps, ns_t slack);
+/* Adds a port, or changes it and keeps its packets. It may run `bucket` ahead of its rate. */
+int queues_set_port(struct rtnl *rtnl, int ifindex, uint32_t port, uint64_t rate_bps, ns_t bucket);
 void queues_remove_port(struct rtnl *rtnl, int ifindex, uint32_t port);
 
 /* Adds to an array that is indexed by port number. */

@@ -18,6 +18,7 @@
 #define NODE_BYTES sizeof(struct glbf_node)
 #define PORTS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_port))
 #define PEERS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_peer))
+#define SHAPERS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_shaper))
 #define CARDS_BYTES ((GLBF_MAX_PORT + 1) * sizeof(struct glbf_card))
 
 __attribute__((format(printf, 2, 0))) static int print_warnings(enum libbpf_print_level level,
@@ -185,7 +186,9 @@ static int load(struct datapath *datapath, uint32_t running, struct error *err)
     datapath->ports = map_memory(datapath->object->maps.glbf_ports, PORTS_BYTES);
     datapath->cards = map_memory(datapath->object->maps.glbf_cards, CARDS_BYTES);
     datapath->peers = map_memory(datapath->object->maps.glbf_peers, PEERS_BYTES);
-    if (!datapath->node || !datapath->ports || !datapath->cards || !datapath->peers)
+    datapath->shapers = map_memory(datapath->object->maps.glbf_shapers, SHAPERS_BYTES);
+    if (!datapath->node || !datapath->ports || !datapath->cards || !datapath->peers ||
+        !datapath->shapers)
         return error_errno(err, errno, "cannot map the BPF maps into memory");
     datapath->node->layout_version = GLBF_LAYOUT_VERSION;
     /* In case the last agent died while it replaced a qdisc. */
@@ -225,6 +228,8 @@ void loader_close(struct datapath *datapath)
         munmap(datapath->cards, CARDS_BYTES);
     if (datapath->peers)
         munmap(datapath->peers, PEERS_BYTES);
+    if (datapath->shapers)
+        munmap(datapath->shapers, SHAPERS_BYTES);
     datapath_bpf__destroy(datapath->object);
     *datapath = (struct datapath){0};
 }

@@ -19,9 +19,10 @@ struct datapath {
         int egress, out_state, history, receivers, observed, listeners, outlets, gap_edges;
     } maps;
     struct glbf_node *node;
-    struct glbf_port *ports; /* by number */
-    struct glbf_card *cards; /* likewise */
-    struct glbf_peer *peers; /* likewise */
+    struct glbf_port *ports;     /* by number */
+    struct glbf_card *cards;     /* likewise */
+    struct glbf_peer *peers;     /* likewise */
+    struct glbf_shaper *shapers; /* likewise */
     uint32_t max_flows;
     bool adopted;
     struct datapath_bpf *object;

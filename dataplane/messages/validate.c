@@ -48,7 +48,7 @@ static int check_port(const Glbf__Port *port, struct error *err)
         code = in_range("rate_bps", port->rate_bps, MIN_RATE_BPS, MAX_RATE_BPS, err);
     if (!code && port->best_effort_frame)
         code = in_range("best_effort_frame", port->best_effort_frame, GLBF_LEAST_BEST_EFFORT_FRAME,
-                        GLBF_MAX_MTU, err);
+                        GLBF_MOST_BEST_EFFORT_FRAME, err);
     if (!code && port->host && (!port->rate_bps || port->via.len || port->peer_node))
         code = error_input(err, "a port to a host needs a rate, and has no via or peer_node");
     if (!code && port->line_rate_bps)

@@ -380,7 +380,7 @@ static bool maps_are_intact(const struct restorer *restorer, size_t flows)
             return false;
     for (size_t i = 0; i < node->n_ports; i++)
         if (agent->datapath.ports[node->ports[i]->number].ifindex &&
-            !ports_peer_is_intact(&agent->datapath, node->ports[i]))
+            !ports_maps_are_intact(&agent->datapath, node->ports[i]))
             return false;
     return flows_are_intact(&agent->datapath, &agent->wanted, restorer->next_flow, flows);
 }

@@ -201,7 +201,8 @@ struct glbf_receiver {
     __u32 came_in_on;
     __be32 src, dst;
     __be16 port;
-    __u16 protocol;
+    __u8 protocol;
+    __u8 unbound; /* the latest copy that looked found a socket that is not bound */
 };
 
 #define GLBF_MAX_SOURCES 8

@@ -35,6 +35,8 @@
 /* The largest IP packet of best effort on a link, unless its best_effort_frame says otherwise. */
 #define GLBF_DEFAULT_BEST_EFFORT_FRAME 1500
 #define GLBF_LEAST_BEST_EFFORT_FRAME 128
+/* The segments of a full offloaded TCP packet take less than this on the wire. */
+#define GLBF_MOST_BEST_EFFORT_FRAME 72000
 /* A full best-effort frame with its framing. */
 #define GLBF_BEST_EFFORT_BYTES (GLBF_DEFAULT_BEST_EFFORT_FRAME + GLBF_FRAMING_BYTES)
 

@@ -128,11 +128,22 @@ struct glbf_peer {
     __u64 oversize; /* best effort that was too large, and could not be fragmented */
 };
 
+/* What may get past a port's shaper. Indexed by port number, and in the agent's memory too. */
+struct glbf_shaper {
+    __u32 shortcut_time; /* of the longest frame that may skip an empty queue; 0 for none */
+    __u32 whole_bytes;   /* on the wire, of the largest offloaded packet that is not segmented */
+
+    /* Kept only where there is a shortcut. */
+    __u64 link_free;                /* when a link of the shaper's rate will have sent all */
+    __u32 entered[GLBF_PRIORITIES]; /* the number of the last packet to join each queue, */
+    __u32 left[GLBF_PRIORITIES];    /* and of the last to leave it */
+};
+
 /* A record in the user hold's ring. */
 struct glbf_held {
     __u64 release;  /* CLOCK_MONOTONIC */
     __u32 delivery; /* the packet ends here, so no later damper absorbs an error */
-    __u32 reserved;
+    __u32 dwell;    /* otherwise that of its next hop, or 0 if it has several */
     __u8 frame[14 + GLBF_MAX_MTU];
 };
 

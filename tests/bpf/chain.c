@@ -39,6 +39,7 @@ static int reset(struct rig *rig)
     while (rig_take_held(rig, &frame))
         continue;
     memcpy(rig->datapath.ports, fresh_ports, sizeof(fresh_ports));
+    memset(rig->datapath.shapers, 0, (RIG_PORTS + 1) * sizeof(*rig->datapath.shapers));
     node->no_damper = false;
     node->hold_kind = GLBF_HOLD_USER;
     node->clock_offset = 0;

@@ -7,5 +7,6 @@ int run_intake_tests(void);
 int run_observed_tests(void);
 int run_profiled_tests(void);
 int run_sequence_tests(void);
+int run_shortcut_tests(void);
 int run_trust_tests(void);
 int run_receive_wait_tests(void);

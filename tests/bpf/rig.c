@@ -215,7 +215,7 @@ uint32_t rig_repeat(int program, struct frame *frame, int repeat)
     struct __sk_buff context = {.tstamp = frame->tstamp,
                                 .hwtstamp = frame->card_stamp,
                                 .ingress_ifindex = frame->came_in_on,
-                                .cb = {frame->cb}};
+                                .cb = {frame->cb, frame->ticket}};
     LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame->data, .data_size_in = frame->size,
                 .data_out = frame->data, .data_size_out = sizeof(frame->data), .ctx_in = &context,
                 .ctx_size_in = sizeof(context), .ctx_out = &context,
@@ -226,6 +226,7 @@ uint32_t rig_repeat(int program, struct frame *frame, int repeat)
     frame->action = (int)run.retval;
     frame->priority = context.priority;
     frame->cb = context.cb[0];
+    frame->ticket = context.cb[1];
     frame->tstamp = (ns_t)context.tstamp;
     return run.duration;
 }

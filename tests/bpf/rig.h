@@ -24,7 +24,7 @@ struct frame {
     ns_t card_stamp;     /* its hardware receive timestamp, or 0 */
     /* Of the last run. */
     int action;
-    uint32_t priority, cb;
+    uint32_t priority, cb, ticket;
     ns_t tstamp;
     /* Leaves the IP header aligned. */
     uint16_t padding;

@@ -48,7 +48,7 @@ OWN_COLUMNS = [
     (LINKS, "cost,power", '"1,000",40', "ignoring 'power'"),
     (LINKS, "best_effort", "yes", "ignoring 'best_effort'"),
     (LINKS, "best_effort", "2Gbit/s", "at most the link's rate"),
-    (LINKS, "best_effort_frame", "64B", "from 128B to 9216B"),
+    (LINKS, "best_effort_frame", "64B", "from 128B to 72000B"),
     (FLOWS, "src_mac,dst_mac,vlan", "02:00:00:00:00:01,02:00:00:00:00:02,5", "ignoring 'vlan'"),
     (FLOWS, "EtherType", "IPv4", "such as 0x88b8"),
     (FLOWS, "deliver,max_domains", "by May,0", "on-time|early"),

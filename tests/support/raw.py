@@ -5,12 +5,14 @@ import contextlib
 import mmap
 import socket
 import struct
+import time
 
 from support.hosts import Host
 from support.packets import ETHERTYPE, Header, read_glbf
 from support.traffic import BUFFER_BYTES, SO_RCVBUFFORCE, SO_SNDBUFFORCE
 
 ETH_P_ALL, ETH_P_8021Q = 3, 0x8100
+SO_TXTIME = 61
 SOL_PACKET, PACKET_TX_RING, PACKET_IGNORE_OUTGOING = 263, 13, 23
 RING_FRAME_BYTES, TP_STATUS_SEND_REQUEST, TPACKET_DATA_OFFSET = 4096, 1, 32
 
@@ -33,6 +35,14 @@ def inject(host: Host, neighbour: Host, *ip_packets: bytes, version: int = 0) ->
     raw = _open(host, neighbour, socket.SOCK_RAW, 0)
     for packet in ip_packets:
         raw.send(_frame(host, neighbour, packet, version))
+
+
+def inject_overdue(host: Host, neighbour: Host, packet: bytes, lateness: int) -> None:
+    """With the time at which it should have arrived, as the delay line sends it."""
+    raw = _open(host, neighbour, socket.SOCK_RAW, 0)
+    raw.setsockopt(socket.SOL_SOCKET, SO_TXTIME, struct.pack("iI", time.CLOCK_MONOTONIC, 0))
+    due = struct.pack("q", time.monotonic_ns() - lateness)
+    raw.sendmsg([_frame(host, neighbour, packet, 0)], [(socket.SOL_SOCKET, SO_TXTIME, due)])
 
 
 def inject_tagged(host: Host, neighbour: Host, packet: bytes, vlan: int) -> None:

@@ -7,11 +7,12 @@ import socket
 import struct
 import subprocess
 import tempfile
+import threading
 import time
 from dataclasses import dataclass, field
 from typing import Any, Optional
 
-from support.hosts import FAMILY
+from support.hosts import FAMILY, Host
 from support.programs import BUILD
 from support.timing import LEEWAY, MS, US, VIRTUAL_TIME
 from support.wired import SO_TIMESTAMPNS, Flow
@@ -192,3 +193,19 @@ def send(*streams: Stream) -> Stream:
     with Sending(*streams):
         pass
     return streams[0]
+
+
+def transfer(source: Host, sink: Host, data: bytes, version: int = 4) -> None:
+    """Over one TCP connection, and checks that it all arrives."""
+    server = sink.socket(FAMILY[version], socket.SOCK_STREAM)
+    server.bind((sink.address[version], 0))
+    server.listen()
+    client = source.socket(FAMILY[version], socket.SOCK_STREAM)
+    client.bind((source.address[version], 0))
+    client.connect(server.getsockname())
+    sending = threading.Thread(target=client.sendall, args=(data,))
+    sending.start()
+    with server.accept()[0] as accepted, accepted.makefile("rb") as received:
+        accepted.settimeout(20)
+        assert received.read(len(data)) == data
+    sending.join()

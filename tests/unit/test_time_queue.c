@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: BSD-2-Clause
 #include "tests/unit/unit.h"
 
+#include <string.h>
 #include <sys/eventfd.h>
 
 #include "lib/rng.h"
@@ -42,6 +43,41 @@ TEST(a_full_queue_refuses_until_a_frame_leaves)
     free(time_queue_pop(&queue, 1));
     assert_true(time_queue_push(&queue, 3, 0, data, sizeof(data)));
     time_queue_free(&queue);
+}
+
+TEST(a_pool_reuses_its_blocks_and_overflows_to_malloc)
+{
+    static struct block_pool pool;
+    struct time_queue queue = {.limit = 1 << 20, .pool = &pool};
+    uint8_t data[1000];
+
+    block_pool_open(&pool, 4096);
+    for (int round = 0; round < 3; round++) {
+        for (uint32_t tag = 0; tag < 10; tag++)
+            assert_true(time_queue_push(&queue, tag, tag, memset(data, (int)tag, sizeof(data)),
+                                        sizeof(data) - tag));
+        for (uint32_t tag = 0; tag < 10; tag++) {
+            struct timed_frame *frame = time_queue_pop(&queue, NS_NEVER);
+
+            assert_int_equal((uintptr_t)frame - (uintptr_t)pool.start < pool.size, tag < 4);
+            assert_memory_equal(frame->data, memset(data, (int)tag, sizeof(data)), frame->size);
+            time_queue_done(&queue, frame);
+        }
+    }
+    time_queue_free(&queue);
+    block_pool_close(&pool);
+}
+
+TEST(wake_ups_are_rationed_past_a_burst)
+{
+    struct pacer pacer = {0};
+    int burst = 0;
+
+    while (pacer_may_wake(&pacer, NS_PER_S, NS_PER_US))
+        burst++;
+    assert_int_equal(burst, 64);
+    assert_true(pacer_may_wake(&pacer, NS_PER_S + NS_PER_US, NS_PER_US));
+    assert_false(pacer_may_wake(&pacer, NS_PER_S + NS_PER_US, NS_PER_US));
 }
 
 TEST(the_estimate_settles_near_its_percentile_despite_stalls)
@@ -97,6 +133,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(frames_leave_by_time_and_then_by_arrival),
         cmocka_unit_test(a_full_queue_refuses_until_a_frame_leaves),
+        cmocka_unit_test(a_pool_reuses_its_blocks_and_overflows_to_malloc),
+        cmocka_unit_test(wake_ups_are_rationed_past_a_burst),
         cmocka_unit_test(the_estimate_settles_near_its_percentile_despite_stalls),
         cmocka_unit_test(spinning_stops_when_its_ration_is_used),
         cmocka_unit_test(caution_is_the_first_thing_to_go),

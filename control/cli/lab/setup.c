@@ -36,6 +36,8 @@ struct option_spec *lab_setup_options(struct lab_setup *setup)
          "forward without holding, to see what gLBF adds"},
         {"hold", OPTION_CHOICE, &setup->hold, "auto|edt|user",
          "hold packets in the kernel's fq, or in the agent"},
+        {"no-standby", OPTION_FLAG, &setup->lab.no_standby, NULL,
+         "run the user holds with no second threads"},
         {"links", OPTION_CHOICE, &setup->links, "auto|netem|line",
          "emulate links with netem, or with the lab's delay line"},
         {"mtu", OPTION_COUNT, &setup->mtu, "BYTES",

@@ -124,7 +124,7 @@ void draft_add_label(name_list *labels, const char *text, struct place place);
 
 static inline bool is_best_effort_frame(double bytes)
 {
-    return bytes >= GLBF_LEAST_BEST_EFFORT_FRAME && bytes <= GLBF_MAX_MTU &&
+    return bytes >= GLBF_LEAST_BEST_EFFORT_FRAME && bytes <= GLBF_MOST_BEST_EFFORT_FRAME &&
            bytes == (uint32_t)bytes;
 }
 

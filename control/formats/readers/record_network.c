@@ -113,7 +113,7 @@ static uint32_t read_best_effort_frame(const struct record *record)
         record_error(record, FIELD_BEST_EFFORT_FRAME,
                      "got '%.60s', expected whole bytes from %dB to %dB",
                      record_text(record, FIELD_BEST_EFFORT_FRAME), GLBF_LEAST_BEST_EFFORT_FRAME,
-                     GLBF_MAX_MTU);
+                     GLBF_MOST_BEST_EFFORT_FRAME);
     return 0;
 }
 

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <linux/if_packet.h>
+#include <linux/net_tstamp.h>
 #include <net/ethernet.h>
 #include <netinet/in.h>
 #include <string.h>
@@ -58,6 +59,7 @@ static int open_ring(struct delay_line *line, uint32_t mtu)
     struct tpacket_req ring = {BLOCK_BYTES, RING_BYTES / BLOCK_BYTES, line->slot_bytes,
                                line->slot_count};
     struct sockaddr_ll all = {.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL)};
+    struct sock_txtime due_times = {CLOCK_MONOTONIC};
     int fd = line->socket = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
 
     /* SO_TIMESTAMP makes the kernel note the time as the sender hands a frame over. */
@@ -66,6 +68,7 @@ static int open_ring(struct delay_line *line, uint32_t mtu)
         set_option(fd, SOL_PACKET, PACKET_QDISC_BYPASS, 1) ||
         set_option(fd, SOL_SOCKET, SO_TIMESTAMP, 1) ||
         set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, MAX_IN_FLIGHT_BYTES) ||
+        setsockopt(fd, SOL_SOCKET, SO_TXTIME, &due_times, sizeof(due_times)) ||
         setsockopt(fd, SOL_PACKET, PACKET_RX_RING, &ring, sizeof(ring)) ||
         bind(fd, (struct sockaddr *)&all, sizeof(all)))
         return -errno;
@@ -181,6 +184,26 @@ static void collect(struct delay_line *line)
         count_overruns(line);
 }
 
+/* From Linux 6.11 the time that it was due crosses the veth with it (bpf/link/arrival.h). */
+static bool send_frame(const struct delay_line *line, const struct timed_frame *frame, int out)
+{
+    union {
+        struct cmsghdr header;
+        char space[CMSG_SPACE(sizeof(ns_t))];
+    } control = {{CMSG_LEN(sizeof(ns_t)), SOL_SOCKET, SCM_TXTIME}};
+    struct msghdr message = {
+        .msg_name = &(struct sockaddr_ll){.sll_family = AF_PACKET, .sll_ifindex = out},
+        .msg_namelen = sizeof(struct sockaddr_ll),
+        .msg_iov = &(struct iovec){(void *)frame->data, frame->size},
+        .msg_iovlen = 1,
+        .msg_control = &control,
+        .msg_controllen = sizeof(control),
+    };
+
+    memcpy(CMSG_DATA(&control.header), &frame->time, sizeof(frame->time));
+    return sendmsg(line->socket, &message, MSG_DONTWAIT) >= 0;
+}
+
 /*
  * One call for each frame, because the receiving node's work runs inside it: only so is the
  * lateness of the frames behind it known.
@@ -189,12 +212,10 @@ static void deliver(struct delay_line *line, const struct timed_frame *frame, ns
 {
     struct carried_direction *way = &line->carried.at[frame->tag];
     struct cable_stats *stats = &way->shared->stats;
-    struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_ifindex = way->direction.out};
 
     if (frame->time - way->direction.delay < way->shared->cut_until)
         stats->cut++;
-    else if (sendto(line->socket, frame->data, frame->size, MSG_DONTWAIT, (struct sockaddr *)&to,
-                    sizeof(to)) < 0)
+    else if (!send_frame(line, frame, way->direction.out))
         stats->failed++;
     else
         cable_count_frame(stats, now - frame->time);

@@ -5,7 +5,7 @@
 #include "lib/time/nstime.h"
 #include "proto/agent.pb-c.h"
 
-/* The errors of an emulated link, which no damper can see. Zero where they are not known. */
+/* The errors of an emulated link. Zero where they are not known. */
 struct link_evidence {
     ns_t max_lateness; /* the most that a frame took beyond the link's delay and serialization */
     uint64_t drops;    /* frames lost while the link was up */

@@ -176,10 +176,9 @@ static void explain_links(struct unexplained *misses)
         sum += lateness;
     }
     if (2 * sum > misses->margin)
-        misses_explain(
-            misses, misses->left, CAUSE_LINK, worst.place,
-            "the link's emulation delivered frames up to %s late, which no damper can see",
-            units_time(worst.worst).text);
+        misses_explain(misses, misses->left, CAUSE_LINK, worst.place,
+                       "the link's emulation delivered frames up to %s late",
+                       units_time(worst.worst).text);
 }
 
 /* No damper follows the last node's queue towards a host. */

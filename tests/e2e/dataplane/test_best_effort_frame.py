@@ -1,16 +1,12 @@
 # SPDX-License-Identifier: BSD-2-Clause
 """Best effort leaves a port in packets no larger than its best_effort_frame, and still works."""
 
-import socket
-import threading
-
 import pytest
 
 from support import packets
-from support.hosts import FAMILY
 from support.raw import Tap, inject
 from support.timing import MS, until
-from support.traffic import best_effort, send
+from support.traffic import best_effort, send, transfer
 
 LIMIT = 300
 
@@ -40,18 +36,7 @@ def test_datagrams_of_any_size_arrive_in_small_pieces(net, tap, version):
 
 @pytest.mark.parametrize("version", [4, 6])
 def test_tcp_works_across_it(net, tap, version):
-    data = bytes(range(251)) * 200
-    server = net["b"].socket(FAMILY[version], socket.SOCK_STREAM)
-    server.bind((net["b"].address[version], 0))
-    server.listen()
-    client = net["a"].socket(FAMILY[version], socket.SOCK_STREAM)
-    client.connect(server.getsockname())
-    sending = threading.Thread(target=client.sendall, args=(data,))
-    sending.start()
-    with server.accept()[0] as accepted, accepted.makefile("rb") as received:
-        accepted.settimeout(20)
-        assert received.read(len(data)) == data
-    sending.join()
+    transfer(net["a"], net["b"], bytes(range(251)) * 200, version)
     assert max(map(len, tap.packets())) <= LIMIT
 
 

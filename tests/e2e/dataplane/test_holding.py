@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: BSD-2-Clause
 """Every packet is held until its planned latency, whatever else goes on."""
 
+import os
+import re
 import resource
 import signal
 import socket
@@ -9,13 +11,14 @@ import time
 
 import pytest
 
-from support.raw import Tap
+from support import packets
+from support.raw import SO_TXTIME, Tap, inject_overdue
 from support.timing import MS, SECOND, US, VIRTUAL_TIME, until
 from support.traffic import receiver, send, sender, stream
 from support.wired import HOLD
 
-SO_TXTIME = 61
 HOUR = 3600 * SECOND
+KERNEL = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
 
 
 def test_the_agents_say_which_back_end_they_use(net):
@@ -129,6 +132,18 @@ def test_a_senders_own_timestamp_changes_nothing(net, source):
     for each in streams:
         each.assert_on_time()
     assert net.drops() == {}
+
+
+@pytest.mark.only_if(KERNEL >= (6, 11))
+def test_the_lateness_of_an_emulated_link_comes_off_the_hold(net):
+    flow, b = net.flow("a b"), net["b"]
+    end, lateness = receiver(flow), 1500 * MS
+    inner = packets.udp_packet(net["x"].address[4], flow.destination, b"overdue")
+    packet = packets.glbf([packets.sid(b.number)], inner, flow.id, damper=lateness + 100 * MS)
+    start = time.monotonic_ns()
+    inject_overdue(net["x"], b, packet, lateness)
+    assert end.recv(100) == b"overdue"
+    assert 100 * MS <= time.monotonic_ns() - start < lateness
 
 
 def test_the_first_packet_on_a_fresh_network_waits_for_no_neighbour(fresh):
