@@ -9,6 +9,7 @@
 #include "bpf/first_node/police.h"
 #include "bpf/first_node/too_big.h"
 #include "bpf/link/fragment.h"
+#include "bpf/link/shortcut.h"
 
 /* What the copies of one packet have in common. */
 struct launch {
@@ -153,7 +154,9 @@ __noinline int glbf_launch(struct __sk_buff *skb, const struct launch *launch)
         return drop(GLBF_DROP_INTERNAL);
     if (eligible != now || class == TAG_ARRIVE)
         return hold(skb, node, eligible, now, false, copy);
-    return queue_tagged(skb, node, tag, now, copy);
+    if (launch->inner_protocol == GLBF_INNER_ETHERNET || !has_shortcut(route->port))
+        return queue_tagged(skb, node, tag, now, copy);
+    return send_or_queue(skb, node, tag, node_clock(node), copy);
 }
 
 INLINE bool leave_only_the_packet(struct __sk_buff *skb, const struct parsed *packet)
@@ -187,7 +190,7 @@ __noinline int glbf_admit(struct __sk_buff *skb, const struct parsed *packet, __
         drop(GLBF_DROP_TOO_BIG);
         if (!may_answer(state, now - node->clock_offset))
             return TC_ACT_SHOT;
-        return answer_too_big(skb, node, packet, flow->mtu);
+        return glbf_answer_too_big(skb, packet, flow->mtu);
     }
     if (!leave_only_the_packet(skb, packet))
         return drop(GLBF_DROP_INTERNAL);

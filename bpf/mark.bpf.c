@@ -84,5 +84,5 @@ int glbf_mark(struct __sk_buff *skb)
     if (card->closed && tag_age(&tag, now + RETRY_NS) < GLBF_MAX_DWELL_NS)
         return hold(skb, node, now + RETRY_NS, now, false, false);
     note_link_use(shaper, port, wire_bytes(skb), now);
-    return depart(skb, node, &packet, port, card, now);
+    return depart(skb, node, &packet, port, card, now, false);
 }

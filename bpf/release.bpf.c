@@ -2,7 +2,6 @@
 /* The far end of the hold: a packet whose time has come joins its port's queue, or is delivered. */
 #include "bpf/last_node/arrive.h"
 #include "bpf/link/branch.h"
-#include "bpf/link/depart.h"
 #include "bpf/link/shortcut.h"
 
 INLINE void count_lateness(struct glbf_node *node, struct glbf_counters *counters, bool delivery,
@@ -68,11 +67,5 @@ int glbf_release(struct __sk_buff *skb)
         tag.class < GLBF_PRIORITIES)
         tag.class = GLBF_CLASS_LATE;
     *packet.tag = tag;
-
-    struct glbf_port *port = lookup(&glbf_ports, tag.port);
-    const struct glbf_card *card = lookup(&glbf_cards, tag.port);
-
-    if (port && port->ifindex && card && !card->closed && take_shortcut(skb, port, tag, now))
-        return depart(skb, node, &packet, port, card, now);
-    return queue_tagged(skb, node, tag, now, false);
+    return send_or_queue(skb, node, tag, now, false);
 }

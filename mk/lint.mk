@@ -8,7 +8,7 @@ SHELL_FILES = $(shell grep -lE '^\#!.*\b(ba)?sh\b' $(ALL_FILES)) $(call sources,
 TYPED_PYTHON = $(wildcard mininet/*/ tests/bench/*.py)
 C_SOURCES := $(call sources,-name '*.c')
 TIDY_STAMPS := $(C_SOURCES:%=$(BUILD)/tidy/%.ok)
-options_of = $(if $(filter bpf/%,$(1)),$(BPF_OPTIONS),$(C_OPTIONS))
+options_of = $(if $(filter bpf/% %.bpf.c,$(1)),$(BPF_OPTIONS),$(C_OPTIONS))
 # At its default depth the analyzer takes ten times as long, which is more than CI has in all.
 TIDY_DEPTH ?= 10000
 TIDY_OPTIONS := -Wno-unknown-warning-option -Xclang -analyzer-config -Xclang max-nodes=$(TIDY_DEPTH)

@@ -101,9 +101,15 @@ INLINE int prepend_ipv6(struct __sk_buff *skb, const union glbf_fields *fields, 
 }
 
 /* The error seems to come from the packet's destination, which any sender has a route to. */
-INLINE int answer_too_big(struct __sk_buff *skb, const struct glbf_node *node,
-                          const struct parsed *packet, __u32 mtu)
+/* Not inlined, as its caller has no stack to spare. */
+__weak __noinline int glbf_answer_too_big(struct __sk_buff *skb, const struct parsed *packet,
+                                          __u32 mtu)
 {
+    const struct glbf_node *node = lookup(&glbf_node, 0);
+
+    if (!node || !packet)
+        return TC_ACT_SHOT;
+
     bool ipv4 = packet->fields.ip_version == 4;
     __u32 quoted[QUOTED_BYTES / 4];
 

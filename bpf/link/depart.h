@@ -2,6 +2,8 @@
 /* A packet leaves its node: writes the damper from the time that it really took, and sends it. */
 #pragma once
 
+#include <linux/errno.h>
+
 #include "bpf/common/packet.h"
 #include "bpf/link/send_delay.h"
 
@@ -28,8 +30,9 @@ INLINE void note_wait(struct glbf_port *port, __u64 class, __u64 wait)
     }
 }
 
+/* With `copy`, the caller keeps the original. */
 INLINE int depart(struct __sk_buff *skb, struct glbf_node *node, const struct packet *packet,
-                  struct glbf_port *port, const struct glbf_card *card, __u64 now)
+                  struct glbf_port *port, const struct glbf_card *card, __u64 now, bool copy)
 {
     struct tag tag = *packet->tag;
     struct glbf_tlv *tlv = packet->tlv;
@@ -65,5 +68,9 @@ INLINE int depart(struct __sk_buff *skb, struct glbf_node *node, const struct pa
     bpf_set_hash(skb, tlv->flow);
     skb->priority = card->flow_priority;
     start_delay_sample(skb, port, tag.port, now);
-    return bpf_redirect(port->ifindex, 0);
+    if (!copy)
+        return bpf_redirect(port->ifindex, 0);
+    /* A port that refuses it counts that itself, or is down. */
+    return bpf_clone_redirect(skb, port->ifindex, 0) == -ENOMEM ? drop(GLBF_DROP_INTERNAL)
+                                                                : TC_ACT_STOLEN;
 }

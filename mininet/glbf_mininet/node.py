@@ -48,6 +48,7 @@ class GlbfNode(Node):
 
     processing  its allowance for late timers, such as "500us"
     hold        the agent's back end: "auto", "edt" or "user"
+    standby     False for a "user" hold with no second thread
     label       its name in glbf's files and output, if not its name in Mininet
     address     where its flows go unless they say otherwise, if not to its IP()
     addresses   further IP addresses of its own
@@ -70,10 +71,12 @@ class GlbfNode(Node):
         addresses: Sequence[str] = (),
         flows: Optional[Mapping[str, Mapping[str, Any]]] = None,
         candidates: Sequence[Sequence[str]] = (),
+        standby: bool = True,
         **params: Any,
     ) -> None:
         self.processing = processing
         self.hold = hold
+        self.standby = standby
         self.label = label or name
         self.address = address
         self.addresses = [*([address] if address else []), *addresses]
@@ -89,6 +92,8 @@ class GlbfNode(Node):
 
     def startAgent(self, socket: Path) -> Daemon:
         command = [find("glbf-agent"), "--listen", f"unix:{socket}", "--hold", self.hold]
+        if not self.standby:
+            command.append("--no-standby")
         if self.keys.get("hold_memory"):
             command += ["--hold-memory", str(self.keys["hold_memory"])]
         self.agent = Daemon(f"the agent of {self.name}", [*inside(self), *command])

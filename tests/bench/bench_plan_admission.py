@@ -92,8 +92,9 @@ def main() -> None:
                 against_bound(title, path)
             else:
                 bench.skipped(title, "../shared is absent")
-        generate(path, "ba", nodes=8, flows=5000, protected=0.3, candidates=5)
-        against_bound("8 BA nodes, 5,000 flows, 30% protected, 5 candidates", path)
+        for nodes, flows, protected in (8, 5000, 0.3), (16, 10_000, 0):
+            generate(path, "ba", nodes=nodes, flows=flows, protected=protected, candidates=5)
+            against_bound(f"{nodes} BA nodes, {flows:,} flows, {protected:.0%} protected", path)
         priorities(avionics(path, flows=1500, seed=1))
 
 

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: BSD-2-Clause
 """The time that the TC programs take, from BPF_PROG_TEST_RUN.
 
-GLBF_PEER_XDPFRER is the command of xdpfrer, if it is installed.
+GLBF_PEER_XDPFRER is the command of xdpfrer, if it is installed. It must be built with its
+trace messages left out, which would otherwise take most of its time.
 """
 
 import json
 import shlex
+import statistics
+from collections import defaultdict
 from typing import Optional
 
 from support import bench
@@ -18,6 +21,14 @@ STAGES = BUILD / "tests/bench/stages"
 TRANSIT = "core", "release", "sort", "mark", "port_out"
 FLOW_LABEL = 10
 ROUNDS = 5
+LEAST = "the least that TC needs"
+# XDP makes the further copies after its program has returned, so each side is timed for one.
+PROTECTION = {
+    "replicate": "classify, number and encapsulate a copy",
+    "first": "accept a first copy, which xdpfrer also delivers",
+    "copy": "eliminate a further copy",
+    "deliver": "decapsulate and deliver, after the hold",
+}
 
 
 def times(*arguments: object) -> dict[str, float]:
@@ -28,16 +39,16 @@ def times(*arguments: object) -> dict[str, float]:
     return found
 
 
-def fastest(*cases: tuple[object, ...]) -> list[dict[str, float]]:
-    """Each stage's least time in each case. The cases take turns, to meet the same noise."""
+def typical(*cases: tuple[object, ...]) -> list[dict[str, float]]:
+    """Each stage's median time in each case. The cases take turns, to meet the same noise."""
     rounds = [[times(*case) for case in cases] for _ in range(ROUNDS)]
-    return [{stage: min(found[stage] for found in case) for stage in TRANSIT}
+    return [{stage: statistics.median(found[stage] for found in case) for stage in TRANSIT}
             for case in zip(*rounds)]
 
 
 def transit() -> None:
     bench.heading("BPF time for a transit packet (edt)")
-    few, many, frozen = fastest(("transit", 10), ("transit", 100_000), ("clockless", 10))
+    few, many, frozen = typical(("transit", 10), ("transit", 100_000), ("clockless", 10))
     for stage in TRANSIT:
         bench.figure(stage, few[stage], "ns")
     total, crowded, clockless = (sum(found.values()) for found in (few, many, frozen))
@@ -76,26 +87,35 @@ def xdpfrer_times(command: list[str]) -> dict[str, float]:
         eliminate = start_xdpfrer(
             last, command, "to-first", f"-m pef -i to-first:fl:{FLOW_LABEL} -e to-other:::"
         )
+        for program in replicate, eliminate:
+            code = run("bpftool", "prog", "dump", "xlated", "id", program).stdout
+            assert "printk" not in code, "this xdpfrer traces each packet: define bpf_printk away"
         return times("xdp", replicate, eliminate)
 
 
 def protection() -> None:
     bench.heading("BPF time to replicate and to eliminate (single runs, timer included)")
-    ours, command = times("protection"), bench.peer("GLBF_PEER_XDPFRER")
-    theirs = xdpfrer_times(command) if command else None
-    # XDP makes the further copies after its program has returned, so each side is timed for one.
-    for name, work in (
-        ("replicate", "classify, number and encapsulate a copy"),
-        ("first", "accept a first copy"),
-        ("copy", "eliminate a further copy"),
-    ):
-        bench.figure(work, ours[name], "ns")
-        if theirs:
-            bench.figure("  xdpfrer", theirs[name], "ns")
-            bench.figure("  against xdpfrer", ours[name] / theirs[name], "times", at_most=1)
-    bench.figure("decapsulate and deliver, after the hold", ours["deliver"], "ns")
-    if not theirs:
-        bench.skipped("against xdpfrer", "GLBF_PEER_XDPFRER is not set")
+    command = bench.peer("GLBF_PEER_XDPFRER")
+    rounds = defaultdict(list)
+    for _ in range(ROUNDS):
+        rounds["glbf"].append(times("protection"))
+        rounds[LEAST].append(times("least"))
+        if command:
+            rounds["xdpfrer"].append(xdpfrer_times(command))
+    total: dict[str, float] = defaultdict(float)
+    for step, work in PROTECTION.items():
+        print(f"  {work}")
+        for name, found in rounds.items():
+            if step in found[0]:
+                time = statistics.median(each[step] for each in found)
+                total[name] += time
+                bench.figure(f"  {name}", time, "ns")
+    for name, time in total.items():
+        bench.figure(f"in all: {name}", time, "ns")
+    if not command:
+        return bench.skipped("against xdpfrer", "GLBF_PEER_XDPFRER is not set")
+    bench.figure("glbf against xdpfrer", total["glbf"] / total["xdpfrer"], "times", at_most=1.2)
+    bench.figure(f"{LEAST} against xdpfrer", total[LEAST] / total["xdpfrer"], "times")
 
 
 if __name__ == "__main__":

@@ -5,14 +5,17 @@
  *     stages transit FLOWS          a transit packet, on a node where that many flows start and end
  *     stages clockless FLOWS        the same with the clock frozen, so that no stage reads it
  *     stages protection             replication and elimination
+ *     stages least                  the same for least.bpf.c
  *     stages xdp REPLICATE ELIMINATE   the same for two XDP programs of a peer, given by id
  */
 #include <arpa/inet.h>
 #include <bpf/bpf.h>
+#include <err.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "bench_least.skel.h"
 #include "lib/alloc.h"
 #include "tests/bpf/frames.h"
 
@@ -20,7 +23,8 @@
 /* A route that stays on one node lets the core stage run this often on one packet. */
 #define REPEAT 100
 #define PEER_FLOW_LABEL 10
-#define V6 .src = "fd00::1", .dst = "fd00::2"
+#define PORT 9000
+#define V6 .src = "fd00::1", .dst = "fd00::2", .dst_port = PORT
 
 static int compare(const void *a, const void *b)
 {
@@ -105,6 +109,11 @@ static void time_protection(void)
     struct rig *source = real_time_node(1, 1), *sink = real_time_node(2, 1);
     static uint32_t replicate[ROUNDS], first[ROUNDS], deliver[ROUNDS], copy[ROUNDS];
 
+    /* In the namespace of the rig that was made last. */
+    AUTO_CLOSE int receiver = socket(AF_INET6, SOCK_DGRAM, 0);
+
+    if (bind(receiver, &(struct sockaddr_in6){AF_INET6, htons(PORT)}, sizeof(struct sockaddr_in6)))
+        err(STATUS_HOST, "cannot bind the receiver");
     rig_add_ingress(source, &(struct rig_flow){.id = 1, .dst = "fd00::2", .period = 1}, 1);
     rig_add_egress(sink, 1, 1, 2, NS_PER_S);
     for (int i = 0; i < ROUNDS; i++) {
@@ -128,6 +137,35 @@ static void time_protection(void)
     printf("drops %" PRIu64 "\n", rig_all_drops(source) + rig_all_drops(sink));
     rig_free(source);
     rig_free(sink);
+}
+
+static void time_least(void)
+{
+    static uint32_t replicate[ROUNDS], first[ROUNDS], deliver[ROUNDS], copy[ROUNDS];
+    struct least_bpf *least = least_bpf__open_and_load();
+    unsigned eliminated = 0;
+
+    if (!least ||
+        bpf_map_update_elem(bpf_map__fd(least->maps.flows), &(uint32_t){0}, &(uint64_t){0}, 0))
+        err(STATUS_HOST, "cannot load the programs");
+    for (int i = 0; i < ROUNDS; i++) {
+        struct frame frame = frame_ip((struct ip_spec){V6});
+
+        replicate[i] = rig_repeat(bpf_program__fd(least->progs.replicate), &frame, 1);
+
+        struct frame twin = frame;
+
+        first[i] = rig_repeat(bpf_program__fd(least->progs.first), &frame, 1);
+        copy[i] = rig_repeat(bpf_program__fd(least->progs.copy), &twin, 1);
+        deliver[i] = rig_repeat(bpf_program__fd(least->progs.deliver), &frame, 1);
+        eliminated += frame.action == TC_ACT_REDIRECT && twin.action == TC_ACT_STOLEN;
+    }
+    report("replicate", replicate);
+    report("first", first);
+    report("deliver", deliver);
+    report("copy", copy);
+    printf("eliminated %u\n", eliminated);
+    least_bpf__destroy(least);
 }
 
 static uint32_t run_xdp(int program, struct frame *frame)
@@ -175,6 +213,8 @@ int main(int argc, char **argv)
         time_transit(strtoul(argv[2], NULL, 10), RIG_START);
     else if (argc == 2 && strcmp(argv[1], "protection") == 0)
         time_protection();
+    else if (argc == 2 && strcmp(argv[1], "least") == 0)
+        time_least();
     else if (argc == 4 && strcmp(argv[1], "xdp") == 0)
         time_xdp(bpf_prog_get_fd_by_id(strtoul(argv[2], NULL, 10)),
                  bpf_prog_get_fd_by_id(strtoul(argv[3], NULL, 10)));

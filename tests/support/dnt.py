@@ -29,10 +29,15 @@ out = eth iface=out
 in:streams = all
 
 [streams]
-all:packet = eth, cvlan
-all:match = cvlan vid=0
-all:actions = del cvlan, delay {milliseconds}, send out
+all:packet = eth, cvlan{headers}
+all:match = cvlan vid={vlan}
+all:actions = {actions}, send out
 """
+EVERY_HOP = ("", 0, "del cvlan, delay {}")
+# With one clock for all, the first node can stamp a frame, and the last hold it for the whole way.
+STAMP = ("", 0, "after cvlan add ttag, edit cvlan.vid=100")
+PASS_ON = (", ttag", 100, "edit cvlan.vid=100")
+HOLD_ONCE = (", ttag", 100, "readtstamp ttag, delay {}, del ttag, del cvlan")
 
 
 def installed() -> Optional[list[str]]:
@@ -40,12 +45,20 @@ def installed() -> Optional[list[str]]:
 
 
 class Chain:
-    """Each node holds every frame for `delay` ns. Send from `source` to `destination`."""
+    """Each node holds every frame for `delay` ns. Send from `source` to `destination`.
+
+    If `synchronised`, the last node holds it for all of them.
+    """
 
     destination = "198.18.0.2"
 
-    def __init__(self, command: list[str], nodes: int, delay: int) -> None:
+    def __init__(
+        self, command: list[str], nodes: int, delay: int, synchronised: bool = False
+    ) -> None:
         self._command, self._count, self._delay = command, nodes, delay
+        self._roles = [EVERY_HOP] * nodes
+        if synchronised and nodes > 1:
+            self._roles = [STAMP, *[PASS_ON] * (nodes - 2), HOLD_ONCE]
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> "Chain":
@@ -90,11 +103,15 @@ class Chain:
 
     def _start(self) -> None:
         folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="glbf-dnt-")))
-        config = folder / "dnt.ini"
-        config.write_text(CONFIG.format(milliseconds=self._delay / MS))
         program = shutil.which(self._command[0])
         assert program, f"{VARIABLE} names {self._command[0]}, which is not a program"
-        for node in self.nodes:
+        for node, role in zip(self.nodes, self._roles):
+            headers, vlan, actions = role
+            delay = self._delay * (self._count if role is HOLD_ONCE else 1)
+            config = folder / f"{node.name}.ini"
+            config.write_text(
+                CONFIG.format(headers=headers, vlan=vlan, actions=actions.format(delay / MS))
+            )
             # On an empty PATH it finds no pmc, with which it would subscribe to the host's ptp4l.
             node.start(
                 "sh", "-c", 'log=$1; shift; PATH=/nonexistent exec "$@" > "$log" 2>&1', "sh",

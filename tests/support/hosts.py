@@ -161,6 +161,12 @@ class Node(Host):
             self.call(configure=self.state)
             self._pushed = self.state.SerializeToString()
 
+    def processor_seconds(self) -> float:
+        """What the agent's threads have used."""
+        assert self.agent
+        tasks = Path(f"/proc/{self.agent.pid}/task").iterdir()
+        return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+
     def info(self) -> Any:
         return self.call(hello={})
 
