@@ -44,6 +44,7 @@ def cost(source: Host, sink: Host, rate: int) -> float:
             before = read_clocks()
             time.sleep(window)
             passed, idle = (new - old for old, new in zip(before, read_clocks()))
+            assert idle > passed / 10, "the guest cannot keep up"
             costs.append((passed - idle) / (rate * passed / SECOND))
         assert sender.poll() is None, "the stream ended too soon"
         sent = int(sender.communicate()[0].split()[0])

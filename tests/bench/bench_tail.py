@@ -15,8 +15,8 @@ from collections import defaultdict
 from typing import Iterator
 
 from support import bench, latency_errors
+from support.blast import BLAST
 from support.latency_errors import Errors
-from support.programs import BUILD
 from support.timing import MS, US
 from support.wired import MBIT, Flow, Wired, prefix
 
@@ -49,7 +49,7 @@ def load(flow: Flow) -> None:
         flow.source.start("taskset", "--cpu-list", cpu, sys.executable, "-c", spin)
     flow.sink.socket(socket.AF_INET, socket.SOCK_DGRAM).bind((flow.destination[0], 9))
     rate = 1.5 * RATE / 8 / FLOOD_BYTES
-    flow.source.start(BUILD / "tests/bench/blast", flow.destination[0], 9, FLOOD_BYTES, rate, seconds)
+    flow.source.start(BLAST, flow.destination[0], 9, FLOOD_BYTES, rate, seconds)
     time.sleep(0.3)
 
 

@@ -18,7 +18,7 @@
 
 #include "lib/time/nstime.h"
 
-/* A request that a signal interrupts has no response. This is of the brake's own time on the CPU. */
+/* A request that a signal interrupts has no response. Only the brake's own CPU time counts. */
 #define PATIENCE NS_PER_S
 
 static int open_tracepoint(const char *name)
