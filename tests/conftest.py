@@ -1,9 +1,16 @@
 # SPDX-License-Identifier: BSD-2-Clause
 """Which tests run where, and the rule that a test gives a verdict unless it lacks a shared file."""
 
+import signal
+
 import pytest
 
 from support.shared import ABSENT
+
+
+def pytest_configure():
+    """A shell's background job ignores SIGINT, and so would the programs that tests interrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(config, items):

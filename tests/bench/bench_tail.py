@@ -26,6 +26,7 @@ RATE = 250 * MBIT
 FLOOD_BYTES = 1500
 OURS, ALONE, TIMER = "glbf", "glbf with --no-standby", "a bare SCHED_FIFO timer"
 TWO_TIMERS = "the earlier of two timers"
+AGENT_OPTIONS: dict[str, list[str]] = {ALONE: ["--no-standby"], OURS: []}
 
 
 @contextlib.contextmanager
@@ -67,7 +68,7 @@ def main() -> None:
     used: dict[tuple[str, str], float] = defaultdict(float)
     rounds, flood_bytes, flood_seconds = int(sys.argv[1]) if sys.argv[1:] else ROUNDS, 0, 0.0
     for _ in range(rounds):
-        for name, options in (ALONE, ["--no-standby"]), (OURS, []):
+        for name, options in AGENT_OPTIONS.items():
             with chain(*options) as (net, flow):
                 places = {"in transit": net.nodes["b"], "at the last node": flow.last}
                 for place, node in places.items():
