@@ -81,7 +81,8 @@ def provoked(tmp_path_factory):
         "last": ("ab", {}),
         "transit": ("cde", {}),
         "strict": ("cde", {"late": "drop"}),
-        "queued": ("fg", {}),
+        # An IP packet would skip the idle port's queue.
+        "queued": ("fg", {"match": {"ethertype": 0x88B5}}),
         "emulated": ("hi", {}),
         "shaped": ("jk", {"match": {"protocol": "udp", "dst": "198.19.0.1", "dst_port": 7000}}),
         "severed": ("lm", {}),
