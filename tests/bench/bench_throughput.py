@@ -21,7 +21,7 @@ from support.wired import Wired
 
 HOLD = 2 * MS
 SECONDS = 10
-ROUNDS = 5
+ROUNDS = 3
 PUNCTUAL = 0.999
 UNLIMITED = 1e7
 # Of the most that arrives from a sender with no limit, on its best core. Each gets one try.
